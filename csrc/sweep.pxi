@@ -1,0 +1,131 @@
+# The product-limit recursion on kernel weights, run for LANES points in one pass over the rows.
+
+from libc.math cimport NAN
+
+# In the order of Masses in pysurvfit/_estimators/conditional/masses.py.
+cdef enum Masses:
+    OBSERVED
+    PRESMOOTHED
+    TILTED
+
+
+cdef inline void apply_event_model(
+    Masses masses, double time_logit, const double* point_logit, double* events, double* censored
+) noexcept nogil:
+    cdef Py_ssize_t lane
+    cdef double logit, small, large, chance, against, total
+    cdef bint tilted = masses == TILTED
+    for lane in range(LANES):
+        logit = time_logit + point_logit[lane]
+        small = vector_exp(-fabs(logit))
+        large = 1 / (1 + small)
+        small *= large
+        chance = large if logit > 0 else small
+        against = small if logit > 0 else large
+        total = events[lane] + censored[lane]
+        events[lane] = (
+            events[lane] * chance + censored[lane] * against if tilted else total * chance
+        )
+        censored[lane] = 0 if tilted else total * against
+
+
+cdef inline bint outside_box(
+    const Kernel* kernel, const double* row, const double[:, ::1] box
+) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(kernel.dims):
+        if max(box[0, j] - row[j], row[j] - box[1, j]) * kernel.scale[j] > 1:
+            return True
+    return False
+
+
+def sweep_points(
+    const double[:, ::1] rows,
+    const double[::1] time,
+    const unsigned char[::1] event,
+    const double[::1] mass,
+    const double[:, ::1] points,
+    const double[::1] scale,
+    int shape,
+    bint inverse,
+    const double[::1] anchor,
+    const double[:, ::1] box,
+    int masses,
+    const double[::1] time_logit,
+    const double[::1] point_logit,
+    bint exponential,
+    const double[::1] at,
+    double[:, ::1] lanes,
+    double[:, ::1] surv,
+):
+    """Fill surv[k, p] for the sorted times `at` and up to LANES points, which lie within `box`.
+
+    The rows are sorted by time. The event model's logit is time_logit[row] + point_logit[point].
+    With `exponential` the result is the cumulative hazard instead.
+    """
+    cdef Kernel kernel = Kernel(<Shape>shape, inverse, rows.shape[1], &scale[0])
+    cdef double[LANES] anchors
+    cdef double[LANES] logits
+    cdef double[LANES] weight
+    cdef double[LANES] events
+    cdef double[LANES] censored
+    cdef double[LANES] at_risk
+    cdef double[LANES] stretch  # the product, or the hazard, between two wanted times
+    cdef Py_ssize_t i, k = at.shape[0] - 1, lane, count = points.shape[0]
+    cdef double row_mass = 1, survivors, neutral = 0 if exponential else 1
+    cdef bint weighted = mass is not None, modelled = masses != OBSERVED, pending = False
+    with nogil:
+        load_lanes(points, 0, lanes)
+        for lane in range(LANES):
+            anchors[lane] = anchor[min(lane, count - 1)]
+            logits[lane] = point_logit[min(lane, count - 1)] if modelled else 0
+            events[lane] = censored[lane] = at_risk[lane] = 0
+            stretch[lane] = neutral
+        for i in range(rows.shape[0] - 1, -1, -1):
+            while k > 0 and time[i] <= at[k - 1]:
+                for lane in range(count):
+                    surv[k, lane] = stretch[lane]
+                    stretch[lane] = neutral
+                k -= 1
+            if shape < EPANECHNIKOV or not outside_box(&kernel, &rows[i, 0], box):
+                lane_weights(&kernel, &lanes[0, 0], &rows[i, 0], anchors, weight)
+                if weighted:
+                    row_mass = mass[i]
+                if event[i]:
+                    for lane in range(LANES):
+                        events[lane] += row_mass * weight[lane]
+                else:
+                    for lane in range(LANES):
+                        censored[lane] += row_mass * weight[lane]
+                pending = pending or event[i] or modelled
+            if not pending or (i > 0 and time[i - 1] == time[i]):
+                continue
+            pending = False
+            if modelled:
+                apply_event_model(<Masses>masses, time_logit[i], logits, events, censored)
+            if time[i] > at[k]:
+                for lane in range(LANES):
+                    at_risk[lane] += censored[lane] + events[lane]
+            elif exponential:
+                for lane in range(LANES):
+                    at_risk[lane] += censored[lane] + events[lane]
+                    stretch[lane] += events[lane] / at_risk[lane] if at_risk[lane] > 0 else 0
+            else:
+                for lane in range(LANES):
+                    survivors = at_risk[lane] + censored[lane]
+                    at_risk[lane] = survivors + events[lane]
+                    stretch[lane] *= survivors / at_risk[lane] if at_risk[lane] > 0 else 1
+            for lane in range(LANES):
+                events[lane] = censored[lane] = 0
+        for lane in range(count):
+            for i in range(k):
+                surv[i, lane] = neutral
+            surv[k, lane] = stretch[lane]
+            if not at_risk[lane] + censored[lane] > 0:
+                surv[0, lane] = NAN
+        for i in range(1, at.shape[0]):
+            for lane in range(count):
+                if exponential:
+                    surv[i, lane] += surv[i - 1, lane]
+                else:
+                    surv[i, lane] *= surv[i - 1, lane]

@@ -1,0 +1,24 @@
+"""The compiled routines, built from csrc/. Callers allocate the arrays that these fill."""
+
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+_HERE = Path(__file__).parent
+
+if any(find_spec(f"{__name__}.{stub.stem}") is None for stub in _HERE.glob("*.pyi")):
+    raise ImportError(
+        f"pysurvfit's compiled core has not been built in {_HERE.parents[1]}. "
+        "Run `python -m pip install -e .` in that folder (it needs a C compiler), or, if "
+        "pysurvfit is already installed, start Python in another folder."
+    )
+
+from . import lanes  # noqa: E402
+
+if TYPE_CHECKING:
+    from . import lanes as widest_lanes
+else:
+    widest_lanes = import_module(f"{__name__}.lanes_avx2") if lanes.has_avx2() else lanes
+
+__all__ = ["lanes", "widest_lanes"]

@@ -1,0 +1,13 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from .._types import Floats, Ints
+
+def pack_keys(
+    values: Floats, smallest: float, largest: float, keys: NDArray[np.uint64]
+) -> None: ...
+def unpack_keys(values: Floats, keys: NDArray[np.uint64], ordered: Floats) -> None: ...
+def merge_near_ties(ordered: Floats) -> None: ...
+def split_by_group(
+    rows: Ints, ordered: Floats, group: Ints, next_place: Ints, grouped_rows: Ints, grouped: Floats
+) -> None: ...

@@ -1,0 +1,42 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from .._types import Floats, Ints
+
+def sum_by_time(
+    time: Floats,
+    share: NDArray[np.uint8] | Floats,
+    mass: Floats | None,
+    bounds: Ints,
+    slot_time: Floats,
+    events: Floats,
+    censored: Floats,
+    slot_bounds: Ints,
+) -> None: ...
+def sum_from_end(events: Floats, censored: Floats, bounds: Ints, at_risk: Floats) -> None: ...
+def sum_over_spans(first: Ints, last: Ints, mass: Floats, tree: Floats) -> None: ...
+def product_limit(events: Floats, at_risk: Floats, bounds: Ints, surv: Floats) -> None: ...
+def greenwood(
+    events: Floats, at_risk: Floats, effective: Floats, surv: Floats, bounds: Ints, std_err: Floats
+) -> None: ...
+def nelson_aalen(events: Floats, at_risk: Floats, bounds: Ints, cumhaz: Floats) -> None: ...
+def spread_tied_events(
+    events: Floats,
+    at_risk: Floats,
+    tied: Ints,
+    hazard: Floats,
+    variance: Floats,
+    event_slope: Floats,
+) -> None: ...
+def influence_variance(
+    first: Ints,
+    last: Ints,
+    entry_order: Ints,
+    event: NDArray[np.uint8],
+    weight: Floats,
+    cluster: Ints,
+    event_slope: Floats,
+    risk_slope: Floats,
+    workspace: Floats,
+    variance: Floats,
+) -> None: ...

@@ -1,0 +1,117 @@
+"""Errors, warnings, and checks of arguments. A message names the value, cause and remedy."""
+
+import math
+import os
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from numbers import Real
+from types import FrameType
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ._types import Floats
+
+T = TypeVar("T")
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+class InputError(ValueError):
+    """The formula, the data or an argument cannot be used."""
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the user's own line."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and (
+        frame.f_code.co_filename.startswith(_PACKAGE) or frame.f_globals["__name__"] == "functools"
+    ):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def shown(value: object, width: int = 60) -> str:
+    """A value as a message quotes it."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    text = f"{value:.15g}" if isinstance(value, float) else " ".join(repr(value).split())
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def listed(values: Iterable[object], most: int = 20) -> str:
+    items = list(values)
+    more = f", ... ({len(items)} in all)" if len(items) > most else ""
+    return ", ".join(shown(item) for item in items[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def nearest(name: object, known: Iterable[object]) -> str:
+    """A sentence that suggests the closest of the known names, or nothing."""
+    from difflib import get_close_matches
+
+    folded = {str(item).strip().casefold(): item for item in known}
+    matches = get_close_matches(str(name).strip().casefold(), list(folded), n=1, cutoff=0.6)
+    return f" Did you mean {folded[matches[0]]!r}?" if matches else ""
+
+
+def check_choice(name: str, value: T, choices: Collection[Any]) -> T:
+    if isinstance(value, bool) or not isinstance(value, str | Real) or value not in choices:
+        hint = nearest(value, choices) if isinstance(value, str) else ""
+        raise InputError(
+            f"{name}={shown(value)} is not known.{hint} Choose from {listed(choices, 30)}."
+        )
+    return value
+
+
+def check_flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name}={shown(value)} is not True or False.")
+    return bool(value)
+
+
+def check_number(
+    name: str, value: object, above: float = -math.inf, below: float = math.inf
+) -> float:
+    """A finite number strictly between the bounds."""
+    if isinstance(value, Real) and not isinstance(value, bool) and above < float(value) < below:
+        return float(value)
+    if below < math.inf:
+        wanted = f"a number between {above:g} and {below:g}"
+    elif above == 0:
+        wanted = "a positive, finite number"
+    else:
+        wanted = "a finite number" + (f" above {above:g}" if above > -math.inf else "")
+    raise InputError(f"{name}={shown(value)} cannot be used: give {wanted}.")
+
+
+def check_count(name: str, value: object, least: int = 1) -> int:
+    if isinstance(value, int | np.integer) and not isinstance(value, bool) and value >= least:
+        return int(value)
+    raise InputError(f"{name}={shown(value)} cannot be used: give a whole number, {least} or more.")
+
+
+def check_numbers(name: str, values: Any) -> Floats:
+    """A new one-dimensional array of numbers. Durations are read as days, like the data's."""
+    try:
+        array = np.atleast_1d(values)
+        if array.dtype == object and array.size and hasattr(array.flat[0], "total_seconds"):
+            array = array.astype("timedelta64[us]")
+        if array.dtype.kind == "m":
+            array = array / np.timedelta64(1, "D")
+        numbers = array.astype(np.float64) if array.dtype.kind in "iufO" else None
+    except (TypeError, ValueError):
+        numbers = None
+    if numbers is None or numbers.ndim != 1:
+        raise InputError(
+            f"{name}={shown(values)} cannot be used: give a number or a flat list of numbers."
+        )
+    if np.isnan(numbers).any():
+        raise InputError(f"{name}={shown(values)} has a missing value: leave it out.")
+    return numbers

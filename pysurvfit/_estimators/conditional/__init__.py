@@ -1,0 +1,1 @@
+"""Estimators of a curve for each value of the covariates."""

@@ -1,0 +1,209 @@
+"""A conditional fit's curves at some points. Each is built when it is asked for."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ... import _core
+from ..._lazy import cached_property
+from ..._sample import Points, Sample
+from ..._types import Bools, Floats, Ints
+from ...smoothing._smoother import LANES
+from ..curve import Curve, CurveSet
+from .fit import Cell, KernelFit, Stratum
+from .local import EmptyCurve, Window
+from .masses import Masses
+from .repair import RepairedCurve
+
+# Curves are kept for reuse only while they hold fewer rows than this in all.
+_MOST_ROWS_KEPT = 2_000_000
+_FAR_IN_BANDWIDTHS = 5
+_FAR_AS_SHARE_OF_RANGE = 0.1
+
+
+class KernelCurves(CurveSet):
+    def __init__(self, fit: KernelFit, points: Points) -> None:
+        self.fit = fit
+        self.points = points
+        self._kept: dict[int, Curve] = {}
+        self._anchor = np.zeros(len(points))
+        self._reach = np.full(len(points), np.inf)
+        self._batches = list(self._split_into_batches())
+        located = fit.run.map(self._locate, self._batches, self._batch_cost, "Locating points")
+        for batch, (anchor, reach) in zip(self._batches, located, strict=True):
+            self._anchor[batch], self._reach[batch] = anchor, reach
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, index: int) -> Curve:  # type: ignore[override]
+        if index in self._kept:
+            return self._kept[index]
+        curve = self._build(index)
+        if len(self) == 1 or len(self) * self._largest_stratum <= _MOST_ROWS_KEPT:
+            self._kept[index] = curve
+        return curve
+
+    @property
+    def likelihood_obstacle(self) -> str | None:
+        return "some weights are negative" if self.fit.signed else None
+
+    @property
+    def band_obstacle(self) -> str | None:
+        plain = self.fit.weighting.masses != Masses.PRESMOOTHED and not self.fit.signed
+        return None if plain else super().band_obstacle
+
+    @property
+    def dependence(self) -> str | None:
+        shared = len(np.unique(self.points.group)) < len(self)
+        return "they are made from the same rows" if shared else None
+
+    def refit(self, sample: Sample) -> "KernelCurves":
+        return KernelCurves(self.fit.refit(sample), self.points)
+
+    def empty(self) -> Bools:
+        """The points whose curves are unknown, for want of rows."""
+        if self.fit.signed:
+            return np.array([isinstance(curve, EmptyCurve) for curve in self])
+        kernel = self.fit.strata[0].smoother.kernel
+        edge = 1 if kernel.compact else np.inf
+        return np.asarray(self._reach > edge if kernel.name == "uniform" else self._reach >= edge)
+
+    def extrapolated(self) -> Bools:
+        """The points that are far from every row, or well outside a covariate's range."""
+        far = self._reach > _FAR_IN_BANDWIDTHS
+        for batch in self._by_cell:
+            covariates = self._place(batch[0])[1].sample.covariates
+            assert covariates is not None
+            for rows, x in zip(covariates.T, self.points.x[batch].T, strict=True):
+                low, high = rows.min(), rows.max()
+                margin = _FAR_AS_SHARE_OF_RANGE * (high - low)
+                far[batch] |= (x < low - margin) | (x > high + margin)
+        return far
+
+    def survival(self, times: Floats) -> Floats:
+        masses, design = self.fit.weighting.masses, self.points.design
+        if (
+            masses is None
+            or self.fit.signed
+            or self.fit.strata[0].sample.start is not None
+            or (design is not None and not design.additive)
+            or len(times) == 0
+        ):
+            columns = self.fit.run.map(
+                lambda index: self[index].at("surv", times),
+                range(len(self)),
+                self._largest_stratum * 10,
+                "Curves",
+            )
+            return np.column_stack(list(columns))
+        at, back = np.unique(times, return_inverse=True)
+        surv = np.full((len(at), len(self)), np.nan)
+        logits = self._logits
+        swept = self.fit.run.map(
+            lambda batch: self._sweep(batch, at, masses, logits),
+            self._batches,
+            self._batch_cost,
+            "Curves",
+        )
+        for batch, values in zip(self._batches, swept, strict=True):
+            surv[:, batch] = values
+        return (surv if self.fit.stype == 1 else np.exp(-surv))[back]
+
+    @cached_property
+    def _largest_stratum(self) -> int:
+        return max(len(stratum.sample) for stratum in self.fit.strata)
+
+    @property
+    def _batch_cost(self) -> int:
+        return LANES * self._largest_stratum
+
+    def _key(self, index: int) -> tuple[int, int]:
+        return int(self.points.group[index]), int(self.points.cell[index])
+
+    def _place(self, index: int) -> tuple[Stratum, Cell]:
+        group, cell = self._key(index)
+        return self.fit.strata[group], self.fit.strata[group].cell(cell)
+
+    @cached_property
+    def _by_cell(self) -> list[Ints]:
+        """The points of each cell that has rows, neighbours together to suit compact kernels."""
+        points = self.points
+        order = np.lexsort((*points.x.T[::-1], points.cell, points.group))
+        changes = (np.diff(points.group[order]) != 0) | (np.diff(points.cell[order]) != 0)
+        cells = np.split(order, np.flatnonzero(changes) + 1)
+        return [members for members in cells if len(self._place(members[0])[1].sample)]
+
+    def _split_into_batches(self) -> Iterator[Ints]:
+        for members in self._by_cell:
+            yield from np.split(members, range(LANES, len(members), LANES))
+
+    def _locate(self, batch: Ints) -> tuple[Floats, Floats]:
+        stratum, cell = self._place(batch[0])
+        return stratum.smoother.locate(cell.x, stratum.smoother.coordinates(self.points.x[batch]))
+
+    def _build(self, index: int) -> Curve:
+        stratum, cell = self._place(index)
+        point = self.points.x[index]
+        (coordinates,) = stratum.smoother.coordinates(point[None])
+        kernel = stratum.smoother.weights(cell.x, coordinates, self._anchor[index])
+        reached = kernel != 0
+        if not reached.any():
+            return EmptyCurve(stratum.sample)
+        sample = cell.sample if reached.all() else cell.sample.where(reached)
+        design = None
+        if self.points.design is not None:
+            design = self.points.design.matrix(sample.time, np.full(len(sample), index))
+        curve = self.fit.weighting.curve(
+            Window(sample, kernel[reached], point, self.fit.stype, stratum.model, design)
+        )
+        if curve is not None and self.fit.signed:
+            repaired = RepairedCurve(curve)
+            return repaired if repaired.live else EmptyCurve(stratum.sample)
+        return EmptyCurve(stratum.sample) if curve is None else curve
+
+    @cached_property
+    def _logits(self) -> tuple[dict[tuple[int, int], Floats], Floats] | None:
+        """An additive event model's logit, as a part for each cell's rows and one for points."""
+        design = self.points.design
+        if design is None:
+            return None
+        of_rows, of_points = {}, np.zeros(len(self))
+        for members in self._by_cell:
+            stratum, cell = self._place(members[0])
+            assert stratum.model is not None
+            time = cell.sample.time
+            along_time = design.matrix(time, np.full(len(time), members[0]))
+            of_rows[self._key(members[0])] = stratum.model.logit(along_time)
+            across = design.matrix(np.full(len(members), time[0]), members)
+            of_points[members] = (across - across[0]) @ stratum.model.coef
+        return of_rows, of_points
+
+    def _sweep(
+        self,
+        batch: Ints,
+        at: Floats,
+        masses: Masses,
+        logits: tuple[dict[tuple[int, int], Floats], Floats] | None,
+    ) -> Floats:
+        stratum, cell = self._place(batch[0])
+        points = stratum.smoother.coordinates(self.points.x[batch])
+        surv = np.empty((len(at), len(batch)))
+        _core.widest_lanes.sweep_points(
+            cell.x,
+            cell.sample.time,
+            cell.sample.event.view(np.uint8),
+            cell.sample.weights,
+            points,
+            *stratum.smoother.settings,
+            self._anchor[batch],
+            np.array([points.min(axis=0), points.max(axis=0)]),
+            masses,
+            None if logits is None else logits[0][self._key(batch[0])],
+            None if logits is None else logits[1][batch],
+            self.fit.stype == 2,
+            at,
+            stratum.smoother.workspace(),
+            surv,
+        )
+        return surv

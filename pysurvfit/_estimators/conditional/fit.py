@@ -1,0 +1,97 @@
+"""A conditional fit: all that does not depend on the point."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ..._errors import InputError, check_flag
+from ..._parallel import SERIAL, Run
+from ..._sample import Sample
+from ..._types import Floats
+from ...smoothing._kernels import find_kernel
+from ...smoothing._smoother import Smoother
+from ..event_model import Logistic, fit_event_model
+from ..product_limit import check_stype
+from .bandwidths import DEFAULT_RULE, choose_bandwidth
+from .masses import Weighting
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """The rows of one stratum that share their categories."""
+
+    sample: Sample
+    #: Their covariates, in the smoother's coordinates.
+    x: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Stratum:
+    sample: Sample
+    smoother: Smoother
+    model: Logistic | None
+    _cells: dict[int, Cell] = field(default_factory=dict)
+
+    def cell(self, code: int) -> Cell:
+        if code not in self._cells:
+            rows = self.sample
+            if rows.cell is not None:
+                rows = rows.where(rows.cell == code)
+            assert rows.covariates is not None
+            self._cells[code] = Cell(rows, self.smoother.coordinates(rows.covariates))
+        return self._cells[code]
+
+
+@dataclass(frozen=True, eq=False)
+class KernelFit:
+    weighting: Weighting
+    strata: tuple[Stratum, ...]
+    #: The rule that chose the bandwidths; None if the user did.
+    rule: str | None
+    stype: int
+    run: Run
+
+    @property
+    def signed(self) -> bool:
+        return self.weighting.signed or self.strata[0].smoother.kernel.signed
+
+    def refit(self, sample: Sample) -> "KernelFit":
+        """The fit to a bootstrap sample, with the same bandwidths."""
+        pairs = zip(sample.groups(), self.strata, strict=True)
+        strata = tuple(_stratum(rows, old.smoother) for rows, old in pairs)
+        return replace(self, strata=strata, run=SERIAL)
+
+
+def _stratum(sample: Sample, smoother: Smoother) -> Stratum:
+    return Stratum(sample, smoother, None if sample.design is None else fit_event_model(sample))
+
+
+def fit_kernel_method(
+    sample: Sample,
+    weighting: Weighting,
+    run: Run,
+    *,
+    bandwidth: Any = None,
+    kernel: str | None = None,
+    stype: int = 1,
+    inverse_weights: bool = False,
+) -> KernelFit:
+    shape = find_kernel(weighting.kernel if kernel is None else kernel)
+    if check_flag("inverse_weights", inverse_weights) and (shape.compact or shape.signed):
+        raise InputError(
+            f"inverse_weights=True divides by the kernel, and {shape.name!r} is 0 in places. Use "
+            "kernel='cauchy' or 'gaussian', which are positive everywhere."
+        )
+    if shape.signed and sample.start is not None:
+        raise InputError(
+            f"kernel={shape.name!r} has negative weights, whose repair does not work with delayed "
+            "entry. Use another kernel, such as 'gaussian'."
+        )
+    stype = check_stype(stype)
+    bandwidth = DEFAULT_RULE if bandwidth is None else bandwidth
+    strata = tuple(
+        _stratum(rows, Smoother(shape, choose_bandwidth(rows, bandwidth, shape), inverse_weights))
+        for rows in sample.groups()
+    )
+    return KernelFit(
+        weighting, strata, bandwidth if isinstance(bandwidth, str) else None, stype, run
+    )

@@ -1,0 +1,28 @@
+"""Gebauer's estimator, as published.
+
+Every row, censored or not, is a drop whose size is its kernel weight times the event model's
+chance of its status. So the curve describes the observed time, not the lifetime.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..event_model import expit
+from .local import WeightedCurve, Window
+from .masses import Masses, Weighting
+
+
+def _curve(window: Window) -> WeightedCurve | None:
+    assert window.model is not None
+    assert window.design is not None
+    logit = window.model.logit(window.design)
+    weights = window.kernel * expit(np.where(window.sample.event, logit, -logit))
+    keep = weights != 0
+    if not keep.any():
+        return None
+    window = replace(window, sample=window.sample.where(keep), kernel=window.kernel[keep])
+    return WeightedCurve(window, weights[keep], np.ones(len(window.sample)))
+
+
+gebauer = Weighting(_curve, Masses.TILTED, kernel="cauchy")

@@ -1,0 +1,27 @@
+"""Iglesias-Pérez and de Uña-Álvarez's estimator: Beran's, presmoothed by the event model."""
+
+import numpy as np
+
+from ..._types import Floats, divide
+from ..modelled_variance import ModelledVariance
+from .local import WeightedCurve, Window
+from .masses import Masses, Weighting
+
+
+class IglesiasCurve(ModelledVariance, WeightedCurve):
+    def __init__(self, window: Window) -> None:
+        assert window.model is not None
+        assert window.design is not None
+        self.model, self.design = window.model, window.design
+        self.chance = self.model.chance(self.design)
+        super().__init__(window, window.kernel, self.chance)
+
+    def variance_parts(self) -> tuple[Floats, Floats]:
+        sums = self.sums
+        leaving = divide(sums.events + sums.censored, sums.at_risk)
+        design = self.design[np.searchsorted(self.sample.time, self.time)]
+        steps = self.over_squared_risk(self.chance**2)[1]
+        return steps, leaving[:, None] * self.model.gradient(design)
+
+
+iglesias = Weighting(IglesiasCurve, Masses.PRESMOOTHED)

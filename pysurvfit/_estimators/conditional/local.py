@@ -1,0 +1,89 @@
+"""The curve at one point, from the rows' weights there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._lazy import cached_property
+from ..._sample import Sample
+from ..._types import Bools, Floats, divide
+from ..curve import LikelihoodSums, StepCurve
+from ..event_model import Logistic
+from ..product_limit import ProductLimitCurve
+from ..risk import RiskSums, risk_sums
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The rows that have weight at a point, and what a method may need to know of them."""
+
+    sample: Sample
+    #: The kernel weights, none of them 0.
+    kernel: Floats
+    point: Floats
+    stype: int
+    #: The event model, and its design at each row's time and the point's covariates.
+    model: Logistic | None = None
+    design: Floats | None = None
+
+
+class WeightedCurve(ProductLimitCurve):
+    """Row i has the risk mass weights[i], of which `share` is an event (by default its status).
+
+    The masses are scaled to add up to the effective sample size.
+    """
+
+    def __init__(self, window: Window, weights: Floats, share: Floats | None = None) -> None:
+        sample = window.sample
+        mass = weights * sample.mass
+        mass /= np.abs(mass).max()
+        mass *= abs(mass.sum()) / (mass**2 / sample.counts).sum()
+        super().__init__(sample, risk_sums(sample, mass), window.stype, mass)
+        self.window = window
+        self.mass = mass
+        self.share = share
+
+    @cached_property
+    def sums(self) -> RiskSums:
+        return (
+            self.observed if self.share is None else risk_sums(self.sample, self.mass, self.share)
+        )
+
+    @property
+    def marks(self) -> Bools:
+        # Every row has some weight; only those near the point are worth a mark.
+        return (self.n_censor >= 0.5) & (self.share is None)
+
+    def over_squared_risk(self, share: Floats | Bools | None) -> tuple[Floats, Floats]:
+        """Over R^2: the sum of squared masses at risk, and of `share` of those at each time."""
+        # Far rows weigh as little as 1e-287, so their squares need scaling up.
+        lift = 1e140 / np.abs(self.mass).max()
+        squares = risk_sums(self.sample, (self.mass * lift) ** 2 / self.sample.counts, share)
+        squared_risk = (self.sums.at_risk * lift) ** 2
+        return divide(squares.at_risk, squared_risk, 1), divide(squares.events, squared_risk)
+
+    @cached_property
+    def effective(self) -> Floats:
+        return divide(1, self.over_squared_risk(None)[0], 1)
+
+    def likelihood_sums(self) -> LikelihoodSums:
+        return LikelihoodSums(
+            self.sums, binomial=not self.sums.censored.any() and self.sample.start is None
+        )
+
+
+class EmptyCurve(StepCurve):
+    """The curve at a point that no row reaches: unknown at all times."""
+
+    initial = np.nan
+
+    def __init__(self, sample: Sample) -> None:
+        nothing = np.zeros(len(sample))
+        super().__init__(sample, risk_sums(sample, nothing), nothing)
+
+    @cached_property
+    def surv(self) -> Floats:
+        return np.full(len(self.time), np.nan)
+
+    def likelihood_sums(self) -> LikelihoodSums:
+        return LikelihoodSums(self.observed)

@@ -1,0 +1,65 @@
+"""The repair of curves whose weights may be negative."""
+
+import numpy as np
+
+from ..._lazy import cached_property
+from ..._types import Bools, Floats, divide
+from ..modelled_variance import ModelledVariance
+from ..risk import risk_sums
+from .local import WeightedCurve
+
+
+class RepairedCurve(ModelledVariance):
+    """A curve on weights of both signs, made to fall and to stay in [0, 1].
+
+    The product is frozen once at most one effective row is at risk. Its values at the event times
+    are then replaced by their isotonic regression.
+    """
+
+    def __init__(self, raw: WeightedCurve) -> None:
+        super().__init__(raw.sample, raw.observed, raw.mass)
+        self.raw = raw
+        enough = (raw.sums.at_risk > 0) & (raw.effective > 1 + 1e-12)
+        self.live = int(np.argmin(np.append(enough, False)))
+        self._drops = risk_sums(raw.sample, None, raw.share).events > 0
+
+    @property
+    def drops(self) -> Bools:
+        return self._drops
+
+    @property
+    def marks(self) -> Bools:
+        return self.raw.marks
+
+    def _frozen(self, values: Floats, before: float) -> Floats:
+        held = np.append(before, values[: self.live])
+        return held[np.minimum(np.arange(len(values)) + 1, self.live)]
+
+    def _monotone(self, values: Floats, before: float, increasing: bool) -> Floats:
+        from scipy.optimize import isotonic_regression
+
+        at_events = self._frozen(values, before)[self.drops]
+        if len(at_events):
+            at_events = isotonic_regression(at_events, increasing=increasing).x
+        return np.append(before, at_events)[np.cumsum(self.drops)]
+
+    @cached_property
+    def surv(self) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.clip(self._monotone(self.raw.surv, 1, increasing=False), 0, 1)
+
+    @cached_property
+    def cumhaz(self) -> Floats:
+        return np.maximum(self._monotone(self.raw.cumhaz, 0, increasing=True), 0)
+
+    def variance_parts(self) -> tuple[Floats, Floats]:
+        # Squared masses keep the steps positive, which D*Q/R^3 would not be.
+        raw = self.raw
+        if isinstance(raw, ModelledVariance):
+            steps, gradient = raw.variance_parts()
+        else:
+            steps, gradient = raw.over_squared_risk(raw.share)[1], np.zeros((len(self.time), 0))
+            if raw.stype == 1:
+                steps *= np.abs(divide(raw.sums.at_risk, raw.sums.at_risk - raw.sums.events, 1))
+        steps[self.live :] = gradient[self.live :] = 0
+        return steps, gradient

@@ -1,0 +1,289 @@
+"""What estimators return: curves, as numbers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from .._errors import InputError
+from .._lazy import cached_property
+from .._sample import Sample
+from .._types import Bools, Floats, divide
+from .risk import RiskSums
+
+Count = Literal["time", "n_risk", "n_event", "n_censor"]
+#: `std_low` is the error that the lower limit uses; it differs from `std_err` under conf_lower.
+Quantity = Literal["surv", "std_err", "std_low", "cumhaz", "std_chaz"]
+#: Something that falls with time, such as a curve or one of its limits.
+Falling = Callable[[Floats], Floats]
+
+#: Within this of a level, a curve counts as being at that level, as in R.
+TOLERANCE = float(np.sqrt(np.finfo(float).eps))
+
+
+@dataclass(frozen=True, eq=False)
+class LikelihoodSums:
+    """Event and risk masses in units of one observation. If `binomial`, nothing is censored."""
+
+    sums: RiskSums
+    binomial: bool = False
+
+
+class Curve(ABC):
+    """One survival curve, with the rows behind it."""
+
+    #: Whether it is constant between its times.
+    stepped = False
+    #: Whether it says anything past its last time.
+    extends = False
+    #: Whether a formula gives its standard error.
+    has_variance = True
+
+    def __init__(self, sample: Sample, observed: RiskSums, mass: Floats | None = None) -> None:
+        """`observed` sums the rows' `mass`, which is by default their weight."""
+        self.sample = sample
+        self.observed = observed
+        self._mass = mass
+
+    @property
+    def time(self) -> Floats:
+        return self.observed.time
+
+    @property
+    def n_risk(self) -> Floats:
+        return self.observed.at_risk
+
+    @property
+    def n_event(self) -> Floats:
+        return self.observed.events
+
+    @property
+    def n_censor(self) -> Floats:
+        return self.observed.censored
+
+    @property
+    def size(self) -> float:
+        """The total weight of the rows."""
+        return float(self.observed.events.sum() + self.observed.censored.sum())
+
+    @property
+    def effective_size(self) -> float:
+        """How many equally weighted rows would carry as much."""
+        return self.size
+
+    @property
+    def origin(self) -> float:
+        """Where the curve starts."""
+        if self.sample.start_time is not None:
+            return self.sample.start_time
+        return min(0.0, float(self.time[0]))
+
+    @property
+    def drops(self) -> Bools:
+        """The times that a summary lists."""
+        return self.n_event > 0
+
+    @property
+    def marks(self) -> Bools:
+        """The times that a plot marks as censorings."""
+        return self.n_censor > 0
+
+    def number_at_risk(self, times: Floats) -> Floats:
+        """The weight under observation at each of a few times."""
+        start = self.sample.start
+        if start is None:
+            return np.append(self.n_risk, 0)[np.searchsorted(self.time, times)]
+        mass = self.sample.mass if self._mass is None else self._mass
+        # Nobody is at risk at the very moment of entry, but a table begins with those who enter.
+        entered = (start < t if t > start.min() else start <= t for t in times)
+        present = (seen & (self.sample.time >= t) for seen, t in zip(entered, times, strict=True))
+        return np.array([mass[rows].sum() for rows in present])
+
+    def knots(self, stop: float) -> Floats:
+        """Times up to `stop` between which the curve is flat if stepped, else near straight."""
+        return self.time[: np.searchsorted(self.time, stop, "right")]
+
+    @abstractmethod
+    def at(self, quantity: Quantity, times: Floats | None = None) -> Floats:
+        """The quantity at the times, by default the curve's own."""
+
+    @abstractmethod
+    def crossings(self, function: Falling, probs: Floats) -> Floats:
+        """When the curve, or one of its limits, falls to 1 - p; NaN if it never does."""
+
+    @abstractmethod
+    def restricted_mean(self, tau: float) -> tuple[float, float]:
+        """The mean of min(T, tau), and its standard error."""
+
+    def median_crossing(self, function: Falling) -> float:
+        """The crossing of one half that is printed."""
+        return float(self.crossings(function, np.array([0.5]))[0])
+
+    def likelihood_sums(self) -> LikelihoodSums:
+        raise InputError("This curve has no likelihood-ratio limits. Use conf_type='bootstrap'.")
+
+
+class StepCurve(Curve):
+    """A right-continuous step function. Subclasses give its values at `time`."""
+
+    stepped = True
+    #: The value before the first time.
+    initial = 1.0
+
+    @cached_property
+    @abstractmethod
+    def surv(self) -> Floats: ...
+
+    @cached_property
+    def std_err(self) -> Floats:
+        return np.full(len(self.time), np.nan)
+
+    @cached_property
+    def std_low(self) -> Floats:
+        return self.std_err
+
+    @cached_property
+    def cumhaz(self) -> Floats:
+        with np.errstate(divide="ignore"):
+            return 0.0 - np.log(self.surv)
+
+    @cached_property
+    def std_chaz(self) -> Floats:
+        return divide(self.std_err, self.surv, np.nan)
+
+    def at(self, quantity: Quantity, times: Floats | None = None) -> Floats:
+        values: Floats = getattr(self, quantity)
+        if times is None or times is self.time:
+            return values
+        before = self.initial if quantity == "surv" else self.initial * 0
+        slots = np.searchsorted(self.time, times, "right") - 1
+        return np.where(slots < 0, before, values[slots])
+
+    def crossings(self, function: Falling, probs: Floats) -> Floats:
+        values = function(self.time)
+        found = [self._crossing(values, 1 - p, flat_end=self.time[-1]) for p in probs]
+        return np.where(probs == 0, (self.sample.start_time or 0) * self.initial, found)
+
+    def median_crossing(self, function: Falling) -> float:
+        return self._crossing(function(self.time), 0.5, flat_end=None)
+
+    def _crossing(self, values: Floats, level: float, flat_end: float | None) -> float:
+        """The first time at or below the level; the middle of a flat stretch at it."""
+        reached = values < level + TOLERANCE
+        first = int(reached.argmax())
+        if not reached[first]:
+            return np.nan
+        end = self.time[first]
+        if values[first] > level - TOLERANCE:
+            below = values < level - TOLERANCE
+            end = self.time[below.argmax()] if below.any() else flat_end or end
+        return float(self.time[first] + end) / 2
+
+    def restricted_mean(self, tau: float) -> tuple[float, float]:
+        slots = int(np.searchsorted(self.time, tau, "right"))
+        heights = np.append(self.initial, self.surv[:slots])
+        widths = np.diff(self.time[:slots], prepend=min(self.origin, tau), append=tau)
+        if np.isinf(tau):
+            if heights[-1] > 0:
+                raise InputError(
+                    "The curve stops above 0, so the mean has no bound. Give a finite tau."
+                )
+            widths[-1] = 0
+        areas = np.cumsum((heights * widths)[::-1])[::-1]
+        variance = self.area_variance(np.append(areas[1:], np.zeros(len(self.time) - slots)))
+        return float(min(self.origin, tau) + areas[0]), float(np.sqrt(variance))
+
+    def area_variance(self, areas: Floats) -> float:
+        """The variance of the area under the curve, given the area after each time."""
+        return np.nan
+
+
+class CurveSet(Sequence[Curve]):
+    """An estimator's curves, in order. Subclasses may build them on demand."""
+
+    #: For the user's eyes. Estimators do not warn themselves, since the bootstrap reruns them.
+    warnings: Sequence[str] = ()
+    #: Options, such as a chosen bandwidth, that bootstrap samples should reuse.
+    chosen: Mapping[str, Any] = {}
+
+    @abstractmethod
+    def __getitem__(self, index: int) -> Curve: ...  # type: ignore[override]
+
+    def __iter__(self) -> Iterator[Curve]:
+        return map(self.__getitem__, range(len(self)))
+
+    @property
+    def likelihood_obstacle(self) -> str | None:
+        """Why these curves can have no likelihood-ratio limits, if their method usually can."""
+        return None
+
+    @property
+    def band_obstacle(self) -> str | None:
+        """Why the errors are not those of a sum of independent steps, as two bands assume."""
+        return "this method's errors do not build up in independent steps"
+
+    @property
+    def dependence(self) -> str | None:
+        """Why the curves' errors are correlated with each other, if they are."""
+        return None
+
+    def stacked(self, name: Count | Quantity) -> Floats:
+        """One of the curves' arrays, for all curves end to end."""
+        if name in ("time", "n_risk", "n_event", "n_censor"):
+            return join([getattr(curve, name) for curve in self])
+        return join([curve.at(name) for curve in self])
+
+    def sizes(self) -> list[int]:
+        """How many times each curve has."""
+        return [len(curve.time) for curve in self]
+
+    def survival(self, times: Floats) -> Floats:
+        """A row for each time and a column for each curve."""
+        return np.column_stack([curve.at("surv", times) for curve in self])
+
+    def pick(self, picks: Sequence[int]) -> "CurveSet":
+        return _Picked(self, picks)
+
+
+class _Picked(CurveSet):
+    def __init__(self, source: CurveSet, picks: Sequence[int]) -> None:
+        self.source = source
+        self.picks = picks
+
+    def __len__(self) -> int:
+        return len(self.picks)
+
+    def __getitem__(self, index: int) -> Curve:  # type: ignore[override]
+        return self.source[self.picks[index]]
+
+    @property
+    def band_obstacle(self) -> str | None:
+        return self.source.band_obstacle
+
+    @property
+    def dependence(self) -> str | None:
+        return self.source.dependence
+
+
+class CurveList(CurveSet):
+    def __init__(
+        self,
+        curves: Sequence[Curve],
+        warnings: Sequence[str] = (),
+        chosen: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.curves = curves
+        self.warnings = warnings
+        self.chosen = chosen or {}
+
+    def __len__(self) -> int:
+        return len(self.curves)
+
+    def __getitem__(self, index: int) -> Curve:  # type: ignore[override]
+        return self.curves[index]
+
+
+def join(arrays: Sequence[Floats]) -> Floats:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)

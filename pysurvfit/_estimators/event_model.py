@@ -1,0 +1,109 @@
+"""The event model: a logistic regression for the chance that a row's time is an event."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._sample import Sample
+from .._types import Bools, Floats
+
+_MAX_STEPS = 100
+
+
+def expit(logit: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.asarray(1 / (1 + np.exp(-logit)))
+
+
+@dataclass(frozen=True, eq=False)
+class Logistic:
+    """A fit. Columns that are not `used` repeat earlier ones, and have coefficient 0."""
+
+    coef: Floats
+    #: Its product with its transpose is the covariance of `coef`.
+    covariance_root: Floats
+    used: Bools
+    #: The logit if all rows, or none, are events: infinite. Otherwise 0.
+    certainty: float = 0.0
+    separated: bool = False
+
+    def logit(self, design: Floats) -> Floats:
+        return design @ self.coef + self.certainty
+
+    def chance(self, design: Floats) -> Floats:
+        return expit(self.logit(design))
+
+    def gradient(self, design: Floats) -> Floats:
+        """The chance's derivatives in parameters that are independent with variance 1."""
+        logit = self.logit(design)
+        return (expit(logit) * expit(-logit))[:, None] * (design @ self.covariance_root)
+
+    @property
+    def warnings(self) -> list[str]:
+        if not self.separated:
+            return []
+        return [
+            "The event model separates events from censored rows perfectly in part of the data "
+            "(separation), so some of its coefficients are infinite and its tests mean nothing. "
+            "Give a simpler event_model, or use a method that needs none, such as 'beran' or 'km'."
+        ]
+
+
+def fit_event_model(sample: Sample) -> Logistic:
+    """The maximum-likelihood fit to one group, whose weights are counts."""
+    assert sample.design is not None
+    size = sample.design.shape[1]
+    if sample.event.all() or not sample.event.any():
+        certainty = np.inf if sample.event.any() else -np.inf
+        return Logistic(np.zeros(size), np.zeros((size, 0)), np.zeros(size, bool), certainty)
+    basis, used = _orthonormal_basis(sample.design, sample.mass)
+    # On orthonormal columns the units of the covariates cannot spoil the convergence.
+    columns = basis.T @ sample.design.T
+    coef, information, separated = _newton(columns, sample.event, sample.mass)
+    values, vectors = np.linalg.eigh(information)
+    root = vectors / np.sqrt(np.maximum(values, 1e-15 * values.max(initial=0)))
+    return Logistic(basis @ coef, basis @ root, used, separated=separated)
+
+
+def _orthonormal_basis(design: Floats, counts: Floats) -> tuple[Floats, Bools]:
+    """B such that design @ B is orthonormal, without columns that repeat earlier ones."""
+    triangle = _triangle(design * np.sqrt(counts / counts.sum())[:, None])
+    used = np.zeros(design.shape[1], bool)
+    for column in range(len(used)):
+        used[column] = True
+        reduced = _triangle(triangle[:, used])
+        fresh = abs(reduced[-1, -1]) if len(reduced) == used.sum() else 0
+        used[column] = fresh > 1e-10 * np.linalg.norm(triangle[:, column])
+    basis = np.zeros((len(used), used.sum()))
+    basis[used] = np.linalg.inv(_triangle(triangle[:, used]))
+    return basis, used
+
+
+def _triangle(matrix: Floats) -> Floats:
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
+def _newton(columns: Floats, event: Bools, counts: Floats) -> tuple[Floats, Floats, bool]:
+    sign = np.where(event, 1.0, -1.0)
+    coef, margin = np.zeros(len(columns)), np.zeros(len(event))
+    loss = np.log(2) * counts.sum()
+    for _ in range(_MAX_STEPS):
+        miss = expit(-margin)
+        information = (columns * (counts * miss * (1 - miss))) @ columns.T
+        score = columns @ (counts * miss * sign)
+        step = np.linalg.lstsq(information, score, rcond=1e-15)[0]
+        change = (step @ columns) * sign
+        largest = np.abs(change).max()
+        if largest < 1e-9:
+            return coef + step, information, False
+        if score @ step < 1e-12 * counts.sum() and largest > 0.01:
+            break  # The likelihood has stopped rising, yet some logits still run away.
+        # Close to the maximum a full step is safe, and the loss is too flat to judge it.
+        while largest > 0.1:
+            trial = float(counts @ np.logaddexp(0, -(margin + change)))
+            if trial <= loss:
+                loss = trial
+                break
+            step, change, largest = step / 2, change / 2, largest / 2
+        coef, margin = coef + step, margin + change
+    return coef, information, True

@@ -1,0 +1,1 @@
+"""Estimators of one curve for each group."""

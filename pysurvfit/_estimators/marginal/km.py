@@ -1,0 +1,195 @@
+"""Kaplan-Meier, with the options of R's survfit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._core import risk
+from ..._errors import check_choice, check_flag
+from ..._lazy import cached_property
+from ..._sample import Sample
+from ..._types import Floats, divide
+from ..curve import TOLERANCE, Count, CurveSet, Falling, LikelihoodSums, Quantity
+from ..influence import robust_variance
+from ..product_limit import ProductLimitCurve, check_stype
+from ..risk import RiskSums, risk_sums
+
+
+@dataclass(frozen=True)
+class Settings:
+    stype: int = 1
+    ctype: int = 1
+    robust: bool = False
+    conf_lower: str = "usual"
+
+
+_PLAIN = Settings()
+
+
+class KaplanMeierCurve(ProductLimitCurve):
+    def __init__(self, sample: Sample, observed: RiskSums, settings: Settings = _PLAIN) -> None:
+        super().__init__(sample, observed, settings.stype)
+        self.settings = settings
+
+    @property
+    def n_censor(self) -> Floats:
+        return self._leaving
+
+    @cached_property
+    def _leaving(self) -> Floats:
+        if self.sample.continues is None:
+            return self.observed.censored
+        return risk_sums(self.sample, self.sample.mass * ~self.sample.continues).censored
+
+    @cached_property
+    def _hazard_steps(self) -> tuple[Floats, Floats, Floats]:
+        """The steps, their variances, and their slopes in the weight of an event."""
+        sums = self.sums
+        if self.settings.ctype == 1:
+            inverse = divide(1, sums.at_risk)
+            return sums.events * inverse, sums.events * inverse**2, inverse
+        tied = risk_sums(self.sample, self.sample.repeats).events.astype(np.intp)
+        hazard, variance, slope = np.empty((3, len(tied)))
+        risk.spread_tied_events(sums.events, sums.at_risk, tied, hazard, variance, slope)
+        return hazard, variance, slope
+
+    @cached_property
+    def cumhaz(self) -> Floats:
+        if self.settings.ctype == 1:
+            return self.sums.nelson_aalen()
+        return np.cumsum(self._hazard_steps[0])
+
+    @cached_property
+    def std_chaz(self) -> Floats:
+        _, variance, slope = self._hazard_steps
+        if self.settings.robust:
+            return np.sqrt(robust_variance(self.sample, self.sums, slope, variance))
+        return np.sqrt(np.cumsum(variance))
+
+    @cached_property
+    def std_err(self) -> Floats:
+        if self.stype == 2 or not self.settings.robust:
+            return super().std_err
+        sums = self.sums
+        slope = divide(1, sums.at_risk - sums.events)
+        risk_slope = divide(sums.events, sums.at_risk) * slope
+        return self.surv * np.sqrt(robust_variance(self.sample, sums, slope, risk_slope))
+
+    @cached_property
+    def std_low(self) -> Floats:
+        if self.settings.conf_lower == "usual":
+            return self.std_err
+        if self.settings.conf_lower == "peto":
+            peto = np.sqrt(divide(1 - self.surv, self.n_risk, np.nan))
+            # R takes this as the error of log S, but of S itself if the variance is robust.
+            return peto if self.settings.robust and self.stype == 1 else peto * self.surv
+        last_event = np.maximum.accumulate(np.arange(len(self.time)) * self.drops)
+        return self.std_err * np.sqrt(divide(self.n_risk[last_event], self.n_risk, np.nan))
+
+    def crossings(self, function: Falling, probs: Floats) -> Floats:
+        # Where a limit rises again, R's quantile takes the value nearest below the level.
+        values = function(self.time)
+        if not (np.diff(values[~np.isnan(values)]) > 0).any():
+            return super().crossings(lambda _: values, probs)
+        times = np.append(self.sample.start_time or 0, self.time)
+        fallen, first = np.unique(np.append(0, 1 - values), return_index=True)
+        known = ~np.isnan(fallen)
+        fallen, times = fallen[known], np.append(times[first[known]], np.nan)
+        left = times[np.searchsorted(fallen + TOLERANCE, probs)]
+        right = times[np.searchsorted(fallen - TOLERANCE, probs)]
+        if known[first.argmax()]:
+            right[np.abs(probs - fallen[first.argmax()]) < TOLERANCE] = self.time[-1]
+        return np.where(probs == 0, self.sample.start_time or 0, (left + right) / 2)
+
+    def likelihood_sums(self) -> LikelihoodSums:
+        return LikelihoodSums(self.sums.scaled(self.effective_size / (self.size or 1)))
+
+    @property
+    def effective_size(self) -> float:
+        weights = self.sample.effective_weights() if self.size else None
+        return self.size if weights is None else float(weights.sum())
+
+
+class KaplanMeierCurves(CurveSet):
+    """All groups' sums are taken in one pass; a curve's object is made only if it is asked for."""
+
+    def __init__(self, sample: Sample, settings: Settings) -> None:
+        self.sample = sample
+        self.settings = settings
+        self.sums = risk_sums(sample, sample.weights)
+        self._curves: dict[int, KaplanMeierCurve] = {}
+
+    def __len__(self) -> int:
+        return self.sample.n_groups
+
+    def __getitem__(self, index: int) -> KaplanMeierCurve:  # type: ignore[override]
+        if index not in self._curves:
+            sums = self.sums if len(self) == 1 else self.sums.group(index)
+            self._curves[index] = KaplanMeierCurve(self.sample.group(index), sums, self.settings)
+        return self._curves[index]
+
+    @property
+    def likelihood_obstacle(self) -> str | None:
+        if self.settings.robust and self.sample.clusters is not None:
+            return "the rows come in clusters"
+        return None
+
+    @property
+    def band_obstacle(self) -> str | None:
+        return self.likelihood_obstacle
+
+    @property
+    def dependence(self) -> str | None:
+        shared = self.settings.robust and self.sample.clusters_span_groups()
+        return "some clusters have rows in several groups" if shared else None
+
+    def sizes(self) -> list[int]:
+        sizes: list[int] = np.diff(self.sums.bounds).tolist()
+        return sizes
+
+    @cached_property
+    def _surv(self) -> Floats:
+        return self.sums.product_limit()
+
+    def stacked(self, name: Count | Quantity) -> Floats:
+        sums = self.sums
+        counts = {"time": sums.time, "n_risk": sums.at_risk, "n_event": sums.events}
+        if self.sample.continues is None:
+            counts["n_censor"] = sums.censored
+        if name in counts:
+            return counts[name]
+        if len(self) > 1 and self.settings == _PLAIN:
+            if name == "surv":
+                return self._surv
+            if name in ("std_err", "std_low"):
+                return sums.greenwood(self._surv, sums.at_risk)
+        return super().stacked(name)
+
+
+def needs_robust_variance(sample: Sample) -> bool:
+    """R's rule: clusters, weights that are not counts, or a subject with several events."""
+    if sample.cluster is not None or not sample.whole:
+        return True
+    return sample.subject is not None and bool(
+        (np.bincount(sample.subject[sample.event]) > 1).any()
+    )
+
+
+def kaplan_meier(
+    sample: Sample,
+    *,
+    stype: int = 1,
+    ctype: int = 1,
+    robust: bool | None = None,
+    conf_lower: str = "usual",
+) -> KaplanMeierCurves:
+    settings = Settings(
+        check_stype(stype),
+        check_choice("ctype", ctype, (1, 2)),
+        needs_robust_variance(sample) if robust is None else check_flag("robust", robust),
+        check_choice("conf_lower", conf_lower, ("usual", "peto", "modified")),
+    )
+    curves = KaplanMeierCurves(sample, settings)
+    if sample.cluster is not None and not settings.robust:
+        curves.warnings = ["The clusters are ignored, since robust=False."]
+    return curves

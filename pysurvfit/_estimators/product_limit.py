@@ -1,0 +1,65 @@
+"""Curves made by the product-limit recursion."""
+
+import numpy as np
+
+from .._errors import check_choice
+from .._lazy import cached_property
+from .._sample import Sample
+from .._types import Bools, Floats, divide
+from .curve import LikelihoodSums, StepCurve
+from .risk import RiskSums
+
+
+def check_stype(stype: int) -> int:
+    return check_choice("stype", stype, (1, 2))
+
+
+class ProductLimitCurve(StepCurve):
+    """The product of 1 - D/R, or exp(-sum of D/R) if `stype` is 2, with Greenwood's error."""
+
+    def __init__(
+        self, sample: Sample, observed: RiskSums, stype: int = 1, mass: Floats | None = None
+    ) -> None:
+        super().__init__(sample, observed, mass)
+        self.stype = stype
+
+    @cached_property
+    def sums(self) -> RiskSums:
+        """The sums that the recursion is fed."""
+        return self.observed
+
+    @cached_property
+    def effective(self) -> Floats:
+        """The number of equally weighted rows that would carry as much as those at risk."""
+        return self.sums.at_risk
+
+    @property
+    def drops(self) -> Bools:
+        return np.not_equal(self.sums.events, 0)
+
+    @cached_property
+    def surv(self) -> Floats:
+        return self.sums.product_limit() if self.stype == 1 else np.exp(-self.cumhaz)
+
+    @cached_property
+    def cumhaz(self) -> Floats:
+        return self.sums.nelson_aalen()
+
+    @cached_property
+    def std_err(self) -> Floats:
+        if self.stype == 1:
+            return self.sums.greenwood(self.surv, self.effective)
+        return self.surv * self.std_chaz
+
+    @cached_property
+    def std_chaz(self) -> Floats:
+        return np.sqrt(np.cumsum(self._variance_steps(self.sums.at_risk)))
+
+    def area_variance(self, areas: Floats) -> float:
+        return float(np.sum(areas**2 * self._variance_steps(self.sums.at_risk - self.sums.events)))
+
+    def _variance_steps(self, base: Floats) -> Floats:
+        return divide(divide(self.sums.events, base), self.effective)
+
+    def likelihood_sums(self) -> LikelihoodSums:
+        return LikelihoodSums(self.sums)

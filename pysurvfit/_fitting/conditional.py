@@ -1,0 +1,66 @@
+"""Methods that give a curve for any values of the covariates."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._errors import warn
+from .._estimators.conditional.curves import KernelCurves
+from .._estimators.conditional.fit import fit_kernel_method
+from .._formula.covariates import prepare_covariates
+from .._results.about import About
+from .._results.conditional import Conditional, CurveMaker
+from .._sample import Sample
+from .request import Request
+
+_COUNTS = "Counts are kernel weights, scaled to the effective sample size."
+
+
+def fit_conditional(
+    request: Request, explain: Callable[[About, Sample], About] | None = None
+) -> Conditional:
+    newdata = request.options.pop("newdata", None)
+    frame = request.read()
+    covariates = prepare_covariates(frame, request.timefix)
+    covariates.check_repeatable()
+    inputs = covariates.reference() if newdata is None else covariates.read(newdata)
+    sample = covariates.sample
+    fit = fit_kernel_method(sample, request.method.load_estimator(), request.run, **request.options)
+    for label, stratum in zip(covariates.groups.labels, fit.strata, strict=True):
+        for message in stratum.model.warnings if stratum.model else ():
+            warn(f"In {label}: {message}" if covariates.strata else message)
+
+    about = request.about(frame, (_COUNTS,), effective=True)
+    if explain is not None:
+        about = explain(about, sample)
+    points, groups = covariates.points(inputs)
+    curves = KernelCurves(fit, points)
+    maker = CurveMaker(fit, covariates, about, request.limits(curves, sample, curves.refit))
+    if newdata is None and inputs:
+        usual = " and most frequent categories" if covariates.categorical else ""
+        where = f"Shown at the covariates' medians{usual}; pass newdata= for other values."
+        about = replace(about, notes=(where, *about.notes))
+    return Conditional(about, curves, groups, maker.vouch_for(curves, groups), maker)
+
+
+def fit_gebauer(request: Request) -> Conditional:
+    return fit_conditional(request, _explain_observed_time)
+
+
+def _explain_observed_time(about: About, sample: Sample) -> About:
+    share = np.average(~sample.event, weights=sample.weights)
+    percent = f"{share:.0%}" if 0.01 <= share <= 0.99 or share in (0, 1) else f"{share:.2%}"
+    verdict = (
+        "so this is NOT the lifetime's survival: the curve also drops at censored rows"
+        if share
+        else "so here it is the lifetime too; with censoring it would not be"
+    )
+    return replace(
+        about,
+        estimand=f"{about.estimand} {percent} of the rows are censored, {verdict}. For the "
+        'lifetime use method="iglesias" or "beran".',
+        value_label="P(observed time > t)",
+        subject="observed time",
+        caveat=f"{percent} censored; lifetime: use iglesias or beran",
+    )

@@ -1,0 +1,113 @@
+"""One call of survfit, and the steps that all methods share."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, check_choice, counted, listed, shown, warn
+from .._estimators.curve import CurveSet
+from .._formula.frame import FrameReader, ModelFrame
+from .._inference.bootstrap import Bootstrap
+from .._inference.limits import CONF_TYPES, Limits
+from .._methods import METHODS, Method
+from .._parallel import Run
+from .._results.about import About
+from .._sample import Rows
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    method: Method
+    reader: FrameReader
+    weights: Any
+    subset: Any
+    na_action: str
+    timefix: bool
+    conf_int: float
+    conf_type: str | None
+    run: Run
+    #: The method's own options. A fitter takes out those that are not for the estimator.
+    options: dict[str, Any]
+    #: The call as it is printed, given the formula.
+    call: Callable[[str], str]
+
+    def read(
+        self, extras: Mapping[str, Any] | None = None, keep_weightless: bool = False
+    ) -> ModelFrame:
+        """The model frame, checked against what the method can honour."""
+        event_model = False
+        if "event_model" in self.method.options:
+            event_model = self.options.pop("event_model", True)
+            if event_model is False:
+                raise InputError("event_model=False cannot be used. For a constant, write '1'.")
+        frame = self.reader.read(
+            {"weights": self.weights, **(extras or {})},
+            self.subset,
+            self.na_action,
+            self.timefix,
+            event_model,
+        )
+        if "cluster" in frame.extras and "cluster" not in self.method.options:
+            raise InputError(self._cannot("clusters", lambda other: "cluster" in other.options))
+        self._check_times(frame)
+        if (weights := frame.weights()) is None:
+            return frame
+        if not self.method.fractional_weights and (fractions := weights[weights % 1 != 0]).size:
+            problem = f"weights that are not whole numbers, such as {shown(fractions[0])}"
+            raise InputError(self._cannot(problem, lambda other: other.fractional_weights))
+        return frame if keep_weightless else frame.take(weights > 0)
+
+    def _check_times(self, frame: ModelFrame) -> None:
+        for response in frame.responses:
+            if response.start is not None and not self.method.delayed_entry:
+                problem = "delayed entry, Surv(start, stop, status)"
+                raise InputError(self._cannot(problem, lambda other: other.delayed_entry))
+            time = response.time
+            if time.values.min() < 0:
+                rows = counted(int(np.sum(time.values < 0)), "row")
+                problem = (
+                    f"{time.label!r} is negative in {rows}, "
+                    f"down to {shown(time.values.min())}. Check for swapped dates, or a code for "
+                    "missing values."
+                )
+                if not self.method.negative_times:
+                    raise InputError(f"method={self.method.name!r} needs times from 0. {problem}")
+                warn(problem)
+
+    def _cannot(self, problem: str, can: Callable[[Method], bool]) -> str:
+        others = listed(name for name, other in METHODS.items() if can(other))
+        return f"method={self.method.name!r} cannot honour {problem}. These methods can: {others}."
+
+    def about(self, frame: ModelFrame, notes: tuple[str, ...] = (), **changes: Any) -> About:
+        time = frame.responses[0].time
+        label = "Time" if time.label in ("time", "stop") else time.label
+        if time.kind == "duration":
+            label, notes = f"{label} (days)", (*notes, "Times are in days.")
+        fields = {"estimand": self.method.estimand, "time_label": label, "notes": notes, **changes}
+        return About(
+            self.call(frame.formula), self.method.name, n_dropped=frame.n_dropped, **fields
+        )
+
+    def limits_kind(self, obstacle: str | None = None) -> str:
+        """The conf_type to use. `obstacle` is why this fit can have no likelihood limits."""
+        if self.conf_type is None:
+            usual = self.method.conf_type
+            return "log-log" if usual == "likelihood" and obstacle else usual
+        kind = check_choice("conf_type", self.conf_type, CONF_TYPES)
+        allowed = [k for k in self.method.conf_types if k != "likelihood" or not obstacle]
+        if kind not in allowed:
+            since = f", since {obstacle}" if kind == "likelihood" and obstacle else ""
+            raise InputError(
+                f"method={self.method.name!r} has no limits of conf_type={kind!r} here{since}. "
+                f"Choose from {listed(allowed)}."
+            )
+        return kind
+
+    def limits(self, curves: CurveSet, sample: Rows, refit: Callable[[Any], CurveSet]) -> Limits:
+        """The curves' limits. This is also where their warnings reach the user."""
+        kind = self.limits_kind(curves.likelihood_obstacle)
+        for message in curves.warnings:
+            warn(message)
+        return Limits(kind, self.conf_int, Bootstrap(sample, refit, self.run))

@@ -1,0 +1,163 @@
+"""The one form that every kind of input takes once it has been read."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._errors import InputError, shown
+from .._types import Bools, Floats, Ints
+
+Kind = Literal["number", "logical", "text", "factor", "date", "duration"]
+
+MICROSECONDS_A_DAY = 86_400e6
+MISSING_TEXT = ("", "na", "nan", "n/a", "<na>", "null", "none")
+_PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?inf", re.ASCII)
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A vector as R sees it; a scalar has length 1.
+
+    Text and factors hold codes into `levels`, with -1 for missing. The other kinds hold numbers,
+    with NaN for missing: days for durations, and microseconds for dates, which is exact.
+    """
+
+    label: str
+    kind: Kind
+    values: NDArray[Any]
+    levels: tuple[Any, ...] = ()
+    ordered: bool = False
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def coded(self) -> bool:
+        return self.kind in ("text", "factor")
+
+    @property
+    def categorical(self) -> bool:
+        return self.coded or self.kind == "logical"
+
+    def level_names(self) -> list[str]:
+        return [value_name(level) for level in self.levels]
+
+    def take(self, rows: Ints | Bools | slice) -> "Column":
+        return Column(self.label, self.kind, self.values[rows], self.levels, self.ordered)
+
+    def named(self, label: str) -> "Column":
+        return self if label == self.label else replace(self, label=label)
+
+    def missing(self) -> Bools | None:
+        """The missing rows, or None if there are none."""
+        if self.coded:
+            mask = self.values < 0
+        elif self.values.dtype.kind == "f":
+            mask = np.isnan(self.values)
+        else:
+            return None
+        return mask if mask.any() else None
+
+    def numbers(self) -> Floats:
+        """The values as numbers. Text must spell them plainly."""
+        if not self.coded:
+            return self.values.astype(np.float64, copy=False)
+        return self.map_levels([self._number(name) for name in self.used_names()])
+
+    def used_names(self) -> list[str]:
+        """The levels' names, with "" for those that no row has."""
+        used = np.bincount(self.values + 1, minlength=len(self.levels) + 1)[1:]
+        return [name if count else "" for name, count in zip(self.level_names(), used, strict=True)]
+
+    def map_levels(self, values: Sequence[float] | NDArray[Any]) -> Floats:
+        """A number for each row, given one for each level."""
+        mapped: Floats = np.append(np.asarray(values, np.float64), np.nan)[self.values]
+        return mapped
+
+    def as_factor(self) -> "Column":
+        """A factor of the values that occur, in the categories' own order, else sorted."""
+        if self.coded:
+            codes, used = compact_codes(self.values, len(self.levels))
+            levels = tuple(self.levels[code] for code in used.tolist())
+            return Column(self.label, "factor", codes, levels, self.ordered)
+        codes, values = _factorize(self.values)
+        return Column(self.label, "factor", codes, tuple(self._as_objects(values)))
+
+    def _as_objects(self, values: NDArray[Any]) -> list[Any]:
+        if self.kind == "date":
+            return list(pd.to_datetime(values.astype(np.int64), unit="us"))
+        objects: list[Any] = (values.astype(bool) if self.kind == "logical" else values).tolist()
+        return objects
+
+    def _number(self, name: str) -> float:
+        text = name.strip().lower().replace("\N{MINUS SIGN}", "-")
+        if text in MISSING_TEXT:
+            return np.nan
+        if _PLAIN_NUMBER.fullmatch(text):
+            return float(text)
+        raise InputError(
+            f"{self.label!r} must be numbers, but it has the text {shown(name)}. {_diagnose(text)}"
+        )
+
+
+def _diagnose(text: str) -> str:
+    if re.fullmatch(r"[-+]?[\d.,' \xa0\u202f]+", text) and "," in text:
+        return (
+            "The comma may be a decimal mark or a thousands separator: read the file with "
+            "decimal=',' or thousands=','."
+        )
+    if re.match(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}", text):
+        return (
+            "That looks like a date: convert it with pandas.to_datetime and subtract, as in "
+            "Surv(end - start, status)."
+        )
+    if re.search(r"\d", text):
+        return "A unit, a separator or a mark such as '+' or '<' is the likely cause: remove it."
+    return "If that marks a missing value, read the file with na_values=; else check the column."
+
+
+def value_name(value: Any) -> str:
+    """A value as R writes it in a label."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool | np.bool_):
+        return "TRUE" if value else "FALSE"
+    if isinstance(value, float | np.floating):
+        return f"{value + 0.0:.15g}".replace("inf", "Inf")
+    if isinstance(value, pd.Timestamp):
+        return str(value).removesuffix(" 00:00:00")
+    return str(value)
+
+
+def compact_codes(codes: Ints, count: int) -> tuple[Ints, Ints]:
+    """Renumber codes below `count` without gaps, keeping -1. Also gives the codes in use."""
+    used = np.zeros(count + 1, bool)
+    used[codes] = True
+    if used[:-1].all():
+        return codes, np.arange(count)
+    renumbered = np.cumsum(used) - 1
+    renumbered[-1] = -1
+    return renumbered[codes], np.flatnonzero(used[:-1])
+
+
+def _factorize(values: NDArray[Any]) -> tuple[Ints, NDArray[Any]]:
+    if values.dtype.kind in "ib" and len(values):
+        smallest = int(values.min())
+        span = int(values.max()) - smallest + 1
+        if span <= 4 * len(values):
+            codes, used = compact_codes(values.astype(np.intp, copy=False) - smallest, span)
+            return codes, used + smallest
+    return pd.factorize(values, sort=True)
+
+
+def text_column(label: str, codes: Ints, names: Sequence[str]) -> Column:
+    """Text, sorted as in a dictionary whatever the locale. `names` may repeat."""
+    levels = sorted(set(names), key=lambda name: (name.casefold(), name.swapcase()))
+    place = {name: code for code, name in enumerate(levels)}
+    recode = np.array([*(place[name] for name in names), -1], np.intp)
+    return Column(label, "text", recode[codes], tuple(levels))

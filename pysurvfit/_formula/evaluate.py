@@ -1,0 +1,228 @@
+"""Evaluating R's expressions on the user's data, and again on new data."""
+
+import inspect
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cache, reduce
+from types import FrameType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, listed, nearest
+from .column import Column
+from .functions import AGGREGATES, FUNCTIONS, Memory, word
+from .operators import OPERATORS, scalar
+from .reading import Aligner, Table, read_column
+from .surv import Surv
+from .syntax import Node
+
+_ABSENT = object()
+_R_NAMES = {"T": True, "F": False, "pi": math.pi, "np": np, "numpy": np}
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """All that is needed, besides the input columns, to evaluate some expressions again."""
+
+    inputs: dict[Node, Column] = field(default_factory=dict)
+    constants: dict[Node, Column] = field(default_factory=dict)
+    callables: dict[str, Callable[..., Any]] = field(default_factory=dict)
+    memories: dict[Node, Memory] = field(default_factory=dict)
+
+    def inputs_of(self, nodes: Iterable[Node]) -> list[Node]:
+        """The input columns on which the nodes depend."""
+        found: list[Node] = []
+        for node in nodes:
+            if node in self.inputs:
+                found.append(node)
+            elif node not in self.constants:
+                found += self.inputs_of(node.children)
+        return list(dict.fromkeys(found))
+
+    def replay(self, inputs: Mapping[Node, Column]) -> "Evaluator":
+        evaluator = Evaluator(Table(None), None)
+        evaluator.known = {**self.constants, **inputs}
+        evaluator.callables = dict(self.callables)
+        evaluator.memories = dict(self.memories)
+        return evaluator
+
+
+class Evaluator:
+    """Names come from the data, else from the scope of the frame `caller`."""
+
+    def __init__(self, table: Table, caller: FrameType | None) -> None:
+        self.table = table
+        self.caller = caller
+        self.aligner = Aligner()
+        self.known: dict[Node, Column] = {}
+        self.callables: dict[str, Callable[..., Any]] = {}
+        self.memories: dict[Node, Memory] = {}
+
+    def column(self, node: Node) -> Column:
+        if node not in self.known:
+            self.known[node] = self._evaluate(node).named(node.label)
+        return self.known[node]
+
+    def define(self, name: Node, column: Column) -> None:
+        """Give a name a new meaning, and forget what was computed from the old one."""
+        self.known = {
+            node: old for node, old in self.known.items() if name.name not in node.names()
+        }
+        self.known[name] = column.named(name.name)
+
+    def read(self, values: Any, label: str) -> Column:
+        self.aligner.check(values, label)
+        return read_column(values, label)
+
+    def surv(self, node: Node) -> Surv:
+        """The response that `node` builds or names."""
+        if node.calls("Surv"):
+            args = [self.column(arg) for arg in node.args]
+            keywords = {key: self._surv_keyword(key, arg) for key, arg in node.keywords}
+            _check_arguments(Surv, node, args, keywords)
+            return Surv(*args, **keywords)  # type: ignore[arg-type]
+        found = self._in_scope(node.name) if node.kind == "name" else None
+        if not isinstance(found, Surv):
+            raise InputError(
+                f"The left of the formula is {node.text!r}, but it must be a call of Surv, as in "
+                "'Surv(time, status) ~ group'."
+            )
+        return found
+
+    def recipe(self, nodes: Iterable[Node], n_rows: int) -> Recipe:
+        """The recipe for nodes that have been evaluated."""
+        recipe = Recipe(memories=self.memories)
+        waiting = list(nodes)[::-1]
+        while waiting:
+            node = waiting.pop()
+            column = self.known.get(node)
+            if column is None or node.kind == "constant":
+                continue
+            if len(column) != n_rows or node.calls(*AGGREGATES, ":"):
+                recipe.constants[node] = column
+            elif node.kind == "name" or node.calls("$"):
+                recipe.inputs[node] = column
+            else:
+                if node.name in self.callables:
+                    recipe.callables[node.name] = self.callables[node.name]
+                waiting += node.children[::-1]
+        return recipe
+
+    def _surv_keyword(self, key: str, node: Node) -> Any:
+        if key == "type":
+            return word(self.column(node))
+        return scalar(self.column(node)) if key == "origin" else self.column(node)
+
+    def _evaluate(self, node: Node) -> Column:
+        if node.kind == "constant":
+            return read_column(node.value, node.text)
+        if node.kind == "name" or node.calls("$"):
+            return self.read(self._object(node), node.label)
+        if node.calls("(", "I") and len(node.children) == 1:
+            return self.column(node.children[0])
+        if node.calls("Surv", "strata", "cluster", "~", "I"):
+            raise InputError(
+                f"{node.text!r} cannot stand there. A formula reads like "
+                "'Surv(time, status) ~ I(x^2) + strata(g) + cluster(id)'."
+            )
+        function = OPERATORS.get(node.name) or FUNCTIONS.get(node.name)
+        # As in R, log(0) and 0/0 are values; what is not finite is dealt with afterwards.
+        with np.errstate(all="ignore"):
+            return self._call_python(node) if function is None else self._call_r(function, node)
+
+    def _call_r(self, function: Callable[..., Column], node: Node) -> Column:
+        args = [self.column(arg) for arg in node.args]
+        keywords: dict[str, Any] = {
+            key.replace(".", "_"): self.column(arg)
+            for key, arg in node.keywords
+            if arg.text not in ("NULL", "None")
+        }
+        if "memory" in _signature(function).parameters:
+            keywords["memory"] = self.memories.setdefault(node, {})
+        _check_arguments(function, node, args, keywords)
+        try:
+            return function(*args, **keywords)
+        except (ValueError, OverflowError, IndexError) as error:
+            raise InputError(f"In {node.text}: {error}") from None
+
+    def _call_python(self, node: Node) -> Column:
+        function = self.callables.get(node.name) or self._in_scope(node.name)
+        if not callable(function):
+            raise InputError(
+                f"The function {node.name!r} in {node.text} is not known."
+                f"{nearest(node.name, [*FUNCTIONS, 'Surv', 'strata', 'cluster'])} Define it in "
+                "Python before the call, or compute the column first."
+            )
+        self.callables[node.name] = function
+        args = [self._python_value(arg) for arg in node.args]
+        keywords = {key: self._python_value(arg) for key, arg in node.keywords}
+        try:
+            result = function(*args, **keywords)
+        except Exception as error:
+            raise InputError(f"{node.text} failed with {type(error).__name__}: {error}") from error
+        return read_column(result, node.text)
+
+    def _python_value(self, node: Node) -> Any:
+        if node.kind == "constant":
+            whole = isinstance(node.value, float) and node.value.is_integer()
+            return int(node.text) if whole and node.text.isdigit() else node.value
+        column = self.column(node)
+        if column.coded:
+            return np.array([*column.levels, None], object)[column.values]
+        if column.kind == "logical" and column.missing() is None:
+            return column.values.astype(bool)
+        if column.kind == "date":
+            return column.values.astype("datetime64[us]")
+        return column.values.copy()
+
+    def _object(self, node: Node) -> Any:
+        if node.calls("$"):
+            frame, name = node.args[0], str(node.args[1].value)
+            found = self._in_scope(frame.name) if frame.kind == "name" else _ABSENT
+            if found is _ABSENT:
+                raise InputError(f"In {node.text}: there is no frame {frame.text!r} in scope.")
+            table = Table(found, frame.text)
+            if name not in table:
+                raise unknown_column(name, table, frame.text)
+            return table[name]
+        if node.name in self.table:
+            return self.table[node.name]
+        found = self._in_scope(node.name)
+        # A module or function called `time` is not what a formula means by that name.
+        if found is _ABSENT or found is None or isinstance(found, ModuleType) or callable(found):
+            raise unknown_column(node.name, self.table, "the data")
+        return found
+
+    def _in_scope(self, name: str) -> Any:
+        root, *attributes = name.split(".")
+        scopes = [] if self.caller is None else [self.caller.f_locals, self.caller.f_globals]
+        for scope in [*scopes, _R_NAMES]:
+            if root in scope:
+                return reduce(lambda at, part: getattr(at, part, _ABSENT), attributes, scope[root])
+        return _ABSENT
+
+
+def unknown_column(name: str, table: Table, where: str) -> InputError:
+    names = table.names()
+    if not names:
+        return InputError(f"There is no variable {name!r}. Pass the frame that has it as data=.")
+    unusual = [known for known in names if known.startswith(name) and not known.isidentifier()]
+    hint = f" Did you mean `{unusual[0]}`, in backticks?" if unusual else nearest(name, names)
+    return InputError(f"There is no column {name!r} in {where}.{hint} There are {listed(names)}.")
+
+
+_signature = cache(inspect.signature)
+
+
+def _check_arguments(
+    function: Callable[..., Any], node: Node, args: list[Column], keywords: dict[str, Any]
+) -> None:
+    try:
+        _signature(function).bind(*args, **keywords)
+    except TypeError as error:
+        names = [name for name in _signature(function).parameters if name != "memory"]
+        raise InputError(
+            f"In {node.text}: {error}. The arguments are {', '.join(names).replace('_', '.')}."
+        ) from None

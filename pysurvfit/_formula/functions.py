@@ -1,0 +1,313 @@
+"""The functions of R that formulas use. Argument names are R's, with `_` for `.`.
+
+A function with a `memory` argument keeps there what it learns from the data, so that it treats
+new data alike.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, check_choice, listed
+from .._types import Floats
+from .column import MICROSECONDS_A_DAY, Column, text_column
+from .groups import cross
+from .operators import (
+    arithmetic_values,
+    as_date,
+    check_lengths,
+    number,
+    scalar,
+    sequence,
+    truth,
+)
+
+Memory = dict[str, Any]
+
+_DAYS = {"secs": 1 / 86_400, "mins": 1 / 1440, "hours": 1 / 24, "days": 1, "weeks": 7}
+
+
+def _flag(column: Column | None, default: bool) -> bool:
+    return default if column is None else bool(scalar(column))
+
+
+def _names(column: Column) -> list[str]:
+    """Each value as text."""
+    factor = column.as_factor()
+    names = [*factor.level_names(), "NA"]
+    return [names[code] for code in factor.values]
+
+
+def word(column: Column) -> str:
+    if len(column) != 1 or not column.coded:
+        raise InputError(f"{column.label!r} must be a single word in quotes.")
+    return _names(column)[0]
+
+
+def recode(column: Column, levels: list[str]) -> Any:
+    """Each row's place among `levels`, matched by name; -1 if it has none."""
+    factor = column if column.coded else column.as_factor()
+    place = {name: code for code, name in enumerate(levels)}
+    codes = [place.get(name, -1) for name in factor.level_names()]
+    return np.array([*codes, -1], np.intp)[factor.values]
+
+
+def _combine(*parts: Column) -> Column:
+    if not parts:
+        return number([])
+    if not any(part.coded for part in parts):
+        kind = parts[0].kind if all(part.kind == parts[0].kind for part in parts) else "number"
+        return number(np.concatenate([part.numbers() for part in parts]), kind)
+    names = [name for part in parts for name in _names(part)]
+    present = np.concatenate([part.as_factor().values >= 0 for part in parts])
+    return text_column("", np.where(present, np.arange(len(names)), -1), names)
+
+
+def _factor(
+    x: Column,
+    levels: Column | None = None,
+    labels: Column | None = None,
+    *,
+    ordered: Column | None = None,
+    memory: Memory,
+) -> Column:
+    own = x.as_factor()
+    if levels is None and labels is None:
+        return replace(own, ordered=_flag(ordered, own.ordered))
+    names = memory.setdefault("levels", own.level_names() if levels is None else _names(levels))
+    if len(set(names)) < len(names):
+        raise InputError(f"The levels {listed(names)} repeat. Name each level once.")
+    coded = Column("", "factor", recode(x, names), tuple(names), _flag(ordered, False))
+    return coded if labels is None else _relabel(coded, labels)
+
+
+def _relabel(factor: Column, labels: Column) -> Column:
+    names = _names(labels)
+    if len(names) != len(factor.levels):
+        raise InputError(
+            f"There are {len(names)} labels for the {len(factor.levels)} levels "
+            f"{listed(factor.levels)}. Give one label for each."
+        )
+    distinct = list(dict.fromkeys(names))
+    merged = np.array([*(distinct.index(name) for name in names), -1], np.intp)
+    return replace(factor, values=merged[factor.values], levels=tuple(distinct))
+
+
+def _relevel(x: Column, ref: Column, *, memory: Memory) -> Column:
+    if "levels" not in memory:
+        names = x.as_factor().level_names()
+        first = check_choice("ref", _names(ref)[0], names)
+        memory["levels"] = [first, *(name for name in names if name != first)]
+    return Column("", "factor", recode(x, memory["levels"]), tuple(memory["levels"]))
+
+
+def _cut(
+    x: Column,
+    breaks: Column,
+    labels: Column | None = None,
+    include_lowest: Column | None = None,
+    right: Column | None = None,
+    dig_lab: Column | None = None,
+    *,
+    memory: Memory,
+) -> Column:
+    values = arithmetic_values(x)
+    if "edges" not in memory:
+        memory["edges"] = _cut_edges(values, breaks)
+    edges: Floats = memory["edges"]
+    closed_right = _flag(right, True)
+    codes = np.searchsorted(edges, values, "left" if closed_right else "right") - 1
+    codes[codes == len(edges) - 1] = -1
+    for digits in range(3 if dig_lab is None else int(scalar(dig_lab)), 18):
+        ends = [f"{edge + 0.0:.{max(digits, 1)}g}".replace("inf", "Inf") for edge in edges]
+        if len(set(ends)) == len(ends):
+            break
+    else:
+        raise InputError("dig.lab must be at most 17.")
+    opener, closer = "(]" if closed_right else "[)"
+    names = [f"{opener}{ends[i]},{ends[i + 1]}{closer}" for i in range(len(ends) - 1)]
+    if _flag(include_lowest, False):
+        outer = 0 if closed_right else -1
+        codes[values == edges[outer]] = outer % len(names)
+        names[outer] = f"[{names[outer][1:-1]}]"
+    factor = Column("", "factor", codes, tuple(names))
+    if labels is not None and labels.kind == "logical" and len(labels) == 1:
+        return _as_numeric(factor)
+    return factor if labels is None else _relabel(factor, labels)
+
+
+def _cut_edges(values: Floats, breaks: Column) -> Floats:
+    if len(breaks) != 1:
+        edges = np.sort(breaks.numbers())
+        if len(edges) == 0 or not (np.diff(edges) > 0).all():
+            raise InputError(f"The breaks {listed(edges)} repeat or are missing. Give each once.")
+        return edges
+    count, finite = scalar(breaks), values[np.isfinite(values)]
+    if not 2 <= count <= 10_000 or len(finite) == 0:
+        raise InputError("cut() needs some values, and 2 to 10,000 intervals or a list of breaks.")
+    low, high = finite.min(), finite.max()
+    margin = (high - low or abs(low) or 1) / 1000
+    if low == high:
+        return np.linspace(low - margin, high + margin, int(count) + 1)
+    edges = np.linspace(low, high, int(count) + 1)
+    edges[0], edges[-1] = low - margin, high + margin
+    return edges
+
+
+def _ifelse(test: Column, yes: Column, no: Column) -> Column:
+    size = check_lengths(test, yes, no)
+    chosen = np.broadcast_to(truth(test), size)
+    if yes.coded or no.coded:
+        first, second = yes.as_factor(), no.as_factor()
+        shifted = np.where(second.values < 0, -1, second.values + len(first.levels))
+        codes = np.select([chosen == 1, chosen == 0], [first.values, shifted], -1)
+        return text_column("", codes, first.level_names() + second.level_names())
+    values = np.select([chosen == 1, chosen == 0], [yes.numbers(), no.numbers()], np.nan)
+    kinds = {side.kind for side in (yes, no) if not np.isnan(side.numbers()).all()}
+    return number(values, kinds.pop() if len(kinds) == 1 else "number")
+
+
+def _as_numeric(x: Column, units: Column | None = None) -> Column:
+    if x.kind == "factor":
+        return number(x.map_levels(np.arange(1, len(x.levels) + 1)))
+    if x.kind == "date":
+        return number(x.values / MICROSECONDS_A_DAY)
+    return number(x.numbers() / _days_in(units))
+
+
+def _days_in(units: Column | None) -> float:
+    return 1 if units is None else _DAYS[check_choice("units", word(units), _DAYS)]
+
+
+def _difftime(time1: Column, time2: Column, *, units: Column | None = None) -> Column:
+    check_lengths(time1, time2)
+    days = (as_date(time1).values - as_date(time2).values) / MICROSECONDS_A_DAY
+    return number(days / _days_in(units), "duration" if _days_in(units) == 1 else "number")
+
+
+def _elementwise(function: Callable[[Floats], Floats], x: Column) -> Column:
+    return number(function(arithmetic_values(x)))
+
+
+def _log(x: Column, base: Column | None = None) -> Column:
+    return number(np.log(arithmetic_values(x)) / (1 if base is None else np.log(scalar(base))))
+
+
+def _round(x: Column, digits: Column | None = None) -> Column:
+    places = 0 if digits is None else int(np.clip(scalar(digits), -300, 300))
+    return number(np.round(arithmetic_values(x), places))
+
+
+def _extreme(
+    keep_missing: np.ufunc,
+    skip_missing: np.ufunc,
+    x: Column,
+    *more: Column,
+    na_rm: Column | None = None,
+) -> Column:
+    check_lengths(x, *more)
+    columns = [as_date(column) if x.kind == "date" else column for column in (x, *more)]
+    pick = skip_missing if _flag(na_rm, False) else keep_missing
+    kind = x.kind if x.kind in ("date", "duration") else "number"
+    return number(reduce(pick, (column.numbers() for column in columns)), kind)
+
+
+def _aggregate(
+    function: Callable[[Floats], Any], x: Column, *, na_rm: Column | None = None
+) -> Column:
+    # Without na.rm R would give NA and so drop every row, which no working script relies on.
+    values = x.numbers()
+    if _flag(na_rm, True):
+        values = values[~np.isnan(values)]
+    if len(values) == 0:
+        raise InputError(f"{x.label!r} has no values to summarise.")
+    return number(function(values), x.kind if x.kind in ("date", "duration") else "number")
+
+
+def _sd(values: Floats) -> float:
+    return float(values.std(ddof=1)) if len(values) > 1 else np.nan
+
+
+def _quantile(x: Column, probs: Column | None = None, na_rm: Column | None = None) -> Column:
+    levels = np.linspace(0, 1, 5) if probs is None else probs.numbers()
+    return _aggregate(partial(np.quantile, q=levels), x, na_rm=na_rm)
+
+
+def _scale(x: Column, *, memory: Memory) -> Column:
+    if not memory:
+        memory.update(mean=_aggregate(np.mean, x).values, sd=_aggregate(_sd, x).values)
+    return number((arithmetic_values(x) - memory["mean"]) / memory["sd"])
+
+
+def _seq(first: Column, to: Column, by: Column | None = None) -> Column:
+    start, stop = scalar(first), scalar(to)
+    return sequence(start, stop, (1 if stop >= start else -1) if by is None else scalar(by))
+
+
+def _is_na(x: Column) -> Column:
+    missing = x.missing()
+    return Column("", "logical", np.zeros(len(x), bool) if missing is None else missing)
+
+
+def _interaction(x: Column, *more: Column) -> Column:
+    # R varies the first factor fastest here.
+    columns = [*reversed(more), x]
+    size = check_lengths(*columns)
+    columns = [replace(column, values=np.broadcast_to(column.values, size)) for column in columns]
+    present = ~np.any([_is_na(column).values for column in columns], axis=0)
+    groups, found = cross([column.take(present) for column in columns])
+    codes = np.full(size, -1, np.intp)
+    codes[present] = found
+    names = zip(*(_names(key) for key in reversed(groups.keys)), strict=True)
+    return Column("", "factor", codes, tuple(".".join(parts) for parts in names))
+
+
+def _as_character(x: Column) -> Column:
+    factor = x.as_factor()
+    return text_column("", factor.values, factor.level_names())
+
+
+#: Functions whose result describes the whole column, and is kept for new data.
+AGGREGATES: dict[str, Callable[..., Column]] = {
+    "mean": partial(_aggregate, np.mean),
+    "median": partial(_aggregate, np.median),
+    "min": partial(_aggregate, np.min),
+    "max": partial(_aggregate, np.max),
+    "sum": partial(_aggregate, np.sum),
+    "sd": partial(_aggregate, _sd),
+    "quantile": _quantile,
+    "c": _combine,
+    "seq": _seq,
+}
+
+_ELEMENTWISE = ["exp", "sqrt", "abs", "log2", "log10", "log1p", "floor", "sign", "sin", "cos"]
+
+FUNCTIONS: dict[str, Callable[..., Column]] = {
+    **AGGREGATES,
+    **{name: partial(_elementwise, getattr(np, name)) for name in _ELEMENTWISE},
+    "ceiling": partial(_elementwise, np.ceil),
+    "trunc": partial(_elementwise, np.trunc),
+    "log": _log,
+    "round": _round,
+    "pmin": partial(_extreme, np.minimum, np.fmin),
+    "pmax": partial(_extreme, np.maximum, np.fmax),
+    "scale": _scale,
+    "factor": _factor,
+    "C": _factor,
+    "as.factor": lambda x: x if x.kind == "factor" else x.as_factor(),
+    "ordered": partial(_factor, ordered=number(1)),
+    "relevel": _relevel,
+    "interaction": _interaction,
+    "cut": _cut,
+    "ifelse": _ifelse,
+    "is.na": _is_na,
+    "as.numeric": _as_numeric,
+    "as.integer": lambda x: number(np.trunc(_as_numeric(x).values)),
+    "as.logical": lambda x: number(truth(x), "logical"),
+    "as.character": _as_character,
+    "as.Date": as_date,
+    "difftime": _difftime,
+}

@@ -1,0 +1,102 @@
+"""Groups of rows, ordered and labelled as in R."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError, listed, nearest, shown
+from .._lazy import cached_property
+from .._types import Ints
+from .column import Column, compact_codes, value_name
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """What tells curves apart: factors with one row a curve. With none there is one curve."""
+
+    keys: tuple[Column, ...] = ()
+    #: Whether labels may round numbers, where they stay distinct.
+    rounded: bool = False
+
+    def __len__(self) -> int:
+        return len(self.keys[0]) if self.keys else 1
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """R's labels, such as "sex=1, ph.ecog=0"."""
+        parts = []
+        for key in self.keys:
+            names = [f"{key.label}={name}" for name in self._names(key)]
+            parts.append([names[code] for code in key.values.tolist()])
+        return [", ".join(row) for row in zip(*parts, strict=True)] if parts else ["all"]
+
+    def _names(self, key: Column) -> list[str]:
+        if self.rounded:
+            short = [
+                value_name(
+                    float(f"{level:.6g}") if isinstance(level, float) and level % 1 else level
+                )
+                for level in key.levels
+            ]
+            if len(set(short)) == len(short):
+                return short
+        return key.level_names()
+
+    def take(self, picks: Sequence[int] | Ints) -> "Groups":
+        rows = np.asarray(picks, np.intp)
+        return Groups(tuple(key.take(rows) for key in self.keys), self.rounded)
+
+    def variables(self, curve_of_row: Ints) -> dict[str, Any]:
+        """The grouping variables as columns of a table."""
+        return {
+            key.label: pd.Index(key.levels, tupleize_cols=False).take(key.values[curve_of_row])
+            for key in self.keys
+        }
+
+    def find(self, key: object) -> list[int]:
+        """The curves meant by a label, a position, a slice, or a list of those."""
+        if isinstance(key, slice) and (picks := list(range(len(self))[key])):
+            return picks
+        if isinstance(key, list | tuple | np.ndarray) and len(key):
+            return [pick for item in key for pick in self.find(item)]
+        if isinstance(key, int | np.integer) and not isinstance(key, bool):
+            if not -len(self) <= key < len(self):
+                raise IndexError(f"There is no curve {key}: they run from 0 to {len(self) - 1}.")
+            return [int(key) % len(self)]
+        if not isinstance(key, str) or key not in self.labels:
+            raise KeyError(
+                f"There is no curve {shown(key)}.{nearest(key, self.labels)} "
+                f"Give a position or one of {listed(self.labels)}."
+            )
+        return [self.labels.index(key)]
+
+
+def cross(columns: Sequence[Column]) -> tuple[Groups, Ints]:
+    """The combinations that occur, the first column varying slowest, and each row's."""
+    factors = [column.as_factor() for column in columns]
+    codes, count = factors[0].values, len(factors[0].levels)
+    if len(factors) == 1:
+        first = factors[0]
+        return Groups((Column(first.label, "factor", np.arange(count), first.levels),)), codes
+    for factor in factors[1:]:
+        codes = codes * len(factor.levels) + factor.values
+        count *= len(factor.levels)
+        if count <= 4 * len(codes):
+            codes, used = compact_codes(codes, count)
+        else:
+            used, codes = np.unique(codes, return_inverse=True)
+        count = len(used)
+    example = np.empty(count, np.intp)
+    example[codes] = np.arange(len(codes))
+    return Groups(tuple(factor.take(example) for factor in factors)), codes
+
+
+MAX_CURVES = 1_000_000
+
+
+def check_curve_count(count: int, remedy: str) -> None:
+    if count > MAX_CURVES:
+        raise InputError(f"That makes {count:,} curves, and the limit is {MAX_CURVES:,}. {remedy}")

@@ -1,0 +1,98 @@
+"""From a model frame to the sorted arrays that estimators take."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, check_number, shown
+from .._ordering import merge_near_ties, sort_rows
+from .._sample import Sample
+from .._types import Bools, Floats, Ints
+from .frame import ModelFrame
+from .groups import Groups, check_curve_count, cross
+from .syntax import Node
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    sample: Sample
+    groups: Groups
+    #: The frame's row behind each row of the sample.
+    rows: Ints
+
+
+def main_effects(frame: ModelFrame) -> list[Node]:
+    """The formula's variables, which must be joined by + alone."""
+    for term in frame.terms.terms:
+        if len(term) > 1:
+            names = [node.text for node in term]
+            raise InputError(
+                f"The interaction {':'.join(names)} has no meaning here, since the terms always "
+                f"act jointly. Write {' + '.join(names)}; for a product, I({' * '.join(names)})."
+            )
+    return frame.terms.variables
+
+
+def group_rows(frame: ModelFrame, nodes: Sequence[Node]) -> tuple[Groups, Ints | None]:
+    """The groups that the variables make, and each row's; None if there is one for all."""
+    if not nodes:
+        return Groups(), None
+    groups, codes = cross([frame.variables[node] for node in nodes])
+    check_curve_count(len(groups), "Group a continuous term with cut(), or use method='beran'.")
+    return groups, codes
+
+
+def bookkeeping(frame: ModelFrame, rows: Ints) -> dict[str, Any]:
+    """The fields of `Rows` that come from weights, id and cluster, for these rows."""
+    fields: dict[str, Any] = {}
+    if (weights := frame.weights()) is not None:
+        fields.update(weights=weights[rows], whole=bool((weights == np.floor(weights)).all()))
+    for field, argument in (("cluster", "cluster"), ("subject", "id")):
+        if argument in frame.extras:
+            fields[field] = frame.extras[argument].as_factor().values[rows]
+    return fields
+
+
+def starting_at(frame: ModelFrame, start_time: object, timefix: bool) -> ModelFrame:
+    """The rows that last until `start_time`, with near ties already merged."""
+    start_time = check_number("start_time", start_time)
+    response = frame.responses[0]
+    time: Floats = response.time.values
+    if timefix and response.start is None:
+        time = merge_near_ties(time)
+        response = replace(response, time=replace(response.time, values=time))
+    if time.max() < start_time:
+        raise InputError(
+            f"start_time={shown(start_time)} is past the last time, {shown(time.max())}, so no "
+            "rows are left. Give an earlier one."
+        )
+    return replace(frame, responses=(response,)).take(time >= start_time)
+
+
+def prepare(frame: ModelFrame, group_by: Sequence[Node], timefix: bool) -> Prepared:
+    """The sample of a frame's one response."""
+    response = frame.responses[0]
+    groups, codes = group_rows(frame, group_by)
+    # With delayed entry, near ties were merged when the frame was read.
+    merge = timefix and response.start is None
+    rows, time, bounds = sort_rows(response.time.values, codes, len(groups), merge)
+    sample = Sample(
+        bounds=bounds,
+        time=time,
+        event=response.status.values.astype(bool, copy=False).take(rows),
+        start=None if response.start is None else response.start.values[rows],
+        **bookkeeping(frame, rows),
+    )
+    if sample.start is not None and sample.subject is not None:
+        sample = replace(sample, continues=_continues(sample.subject, sample.start, time))
+    return Prepared(sample, groups, rows)
+
+
+def _continues(subject: Ints, start: Floats, stop: Floats) -> Bools:
+    order = sort_rows(stop, subject, int(subject.max()) + 1, timefix=False)[0]
+    this, following = order[:-1], order[1:]
+    continues = np.zeros(len(stop), bool)
+    continues[this] = (subject[this] == subject[following]) & (stop[this] == start[following])
+    return continues

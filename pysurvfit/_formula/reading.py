@@ -1,0 +1,217 @@
+"""The one place where the user's frames, series, arrays and lists are read."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._errors import InputError, shown
+from .column import Column, text_column, value_name
+
+_EXACT_IN_A_FLOAT = 2**53
+
+
+class Table:
+    """Columns by name, from a pandas, Polars or Arrow frame, a dict or a record array."""
+
+    def __init__(self, data: Any, role: str = "data") -> None:
+        self.n_rows: int | None = None
+        if data is None:
+            data = {}
+        elif isinstance(data, pd.DataFrame):
+            self.n_rows = len(data)
+        elif isinstance(data, np.ndarray) and data.dtype.names:
+            data = {name: data[name] for name in data.dtype.names}
+        elif isinstance(data, pd.Series):
+            data = data.to_dict()
+        elif not isinstance(data, Mapping):
+            data = _other_frame(data, role)
+            self.n_rows = len(data)
+        self._data = data
+        self._names = data if isinstance(data, Mapping) else data.columns
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._names
+
+    def __getitem__(self, name: str) -> Any:
+        column = self._data[name]
+        if isinstance(column, pd.DataFrame):
+            raise InputError(f"More than one column is named {name!r}. Rename or drop the others.")
+        return column
+
+    def names(self) -> list[str]:
+        return [name for name in self._names if isinstance(name, str)]
+
+
+def _other_frame(data: Any, role: str) -> Any:
+    import narwhals as nw
+
+    frame = nw.from_native(data, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        raise InputError(f"{role} is a lazy frame, and its rows are needed here: collect it first.")
+    if not isinstance(frame, nw.DataFrame):
+        raise TypeError(
+            f"{role} is {shown(data)}, a {type(data).__name__}. Give a pandas, Polars or Arrow "
+            "frame, or a dict of columns."
+        )
+    return frame
+
+
+class Aligner:
+    """Refuses pandas series whose indexes differ, since rows are paired by position."""
+
+    def __init__(self) -> None:
+        self.first: tuple[str, pd.Index[Any]] | None = None
+
+    def check(self, values: Any, label: str) -> None:
+        if isinstance(values, pd.Series):
+            self.check_index(label, values.index)
+
+    def check_index(self, label: str, index: "pd.Index[Any]") -> None:
+        if self.first is None:
+            self.first = (label, index)
+        elif len(index) == len(self.first[1]) and not index.equals(self.first[1]):
+            raise InputError(
+                f"{label!r} and {self.first[0]!r} are pandas series with different indexes, so "
+                "their rows may not belong together. Put them in one frame to pair them by index, "
+                "or pass .to_numpy() to pair them by position."
+            )
+
+
+def read_column(values: Any, label: str) -> Column:
+    """Any vector or scalar as a Column. The values may be shared, and are never written to."""
+    if isinstance(values, Column):
+        return values.named(label)
+    if isinstance(values, pd.Series | pd.Index):
+        values = values.to_numpy() if isinstance(values.dtype, np.dtype) else values.array
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.tolist()
+    if isinstance(values, np.ndarray):
+        return _from_array(values, label)
+    if isinstance(values, pd.api.extensions.ExtensionArray):
+        return _from_extension(values, label)
+    if type(values).__module__.partition(".")[0] in ("narwhals", "polars", "pyarrow"):
+        return _from_other_series(values, label)
+    if isinstance(values, list | tuple | range):
+        return _from_array(np.fromiter(values, object, len(values)), label)
+    if pd.api.types.is_scalar(values):
+        return _from_array(np.array([values], object), label)
+    if hasattr(values, "__array__") or hasattr(values, "tolist"):
+        return _from_array(np.asarray(values), label)
+    raise _not_a_column(values, label)
+
+
+def _not_a_column(values: Any, label: str) -> InputError:
+    return InputError(
+        f"{label!r} is a {type(values).__name__}, not a column of values. Give a series, an array "
+        "or a list."
+    )
+
+
+def _from_array(array: NDArray[Any], label: str) -> Column:
+    if array.ndim != 1:
+        if array.ndim > 2 or (array.ndim == 2 and array.shape[1] != 1):
+            raise InputError(f"{label!r} has the shape {array.shape}. Give a single column.")
+        array = np.asarray(array).reshape(-1)
+    kind = array.dtype.kind
+    if kind == "f":
+        return Column(label, "number", _widen(array))
+    if kind in "iu":
+        return Column(label, "number", array if array.dtype == np.uint64 else _int64(array))
+    if kind == "b":
+        return Column(label, "logical", array)
+    if kind == "m":
+        if np.datetime_data(array.dtype)[0] in ("Y", "M"):
+            raise InputError(f"{label!r} is in months or years, whose days vary. Give numbers.")
+        return Column(label, "duration", array / np.timedelta64(1, "D"))
+    if kind == "M":
+        since = array.astype("datetime64[us]") - np.datetime64(0, "us")
+        return Column(label, "date", since / np.timedelta64(1, "us"))
+    if kind in "OUST":
+        return _from_objects(array.astype(str if kind == "S" else object).astype(object), label)
+    raise InputError(f"{label!r} has the type {array.dtype}. Give numbers, text or categories.")
+
+
+def _int64(array: NDArray[Any]) -> NDArray[np.int64]:
+    return array.astype(np.int64, copy=False)
+
+
+def _widen(array: NDArray[Any]) -> NDArray[np.float64]:
+    return np.ascontiguousarray(array, np.float64)
+
+
+def _from_objects(array: NDArray[Any], label: str) -> Column:
+    missing = pd.isna(array)
+    present = array[~missing]
+    inferred = pd.api.types.infer_dtype(present)
+    if inferred == "integer" and -(2**63) <= present.min() <= present.max() < 2**63:
+        return _from_integers(pd.array(np.where(missing, np.array(None), array), "Int64"), label)
+    if inferred in ("floating", "mixed-integer-float", "decimal", "boolean", "empty"):
+        numbers = np.where(missing, np.nan, array).astype(np.float64)
+        return Column(label, "logical" if inferred == "boolean" else "number", numbers)
+    if inferred in ("timedelta", "timedelta64"):
+        return _from_array(pd.to_timedelta(np.where(missing, np.nan, array)).to_numpy(), label)
+    if inferred in ("datetime", "datetime64", "date"):
+        dates = pd.to_datetime(np.where(missing, np.nan, array), utc=True)
+        return _from_array(dates.tz_localize(None).to_numpy(), label)
+    if inferred != "string" and any(pd.api.types.is_list_like(value) for value in present):
+        raise InputError(f"{label!r} has lists or other collections in it. Give one value a row.")
+    return _from_text(array, label)
+
+
+def _from_text(values: Any, label: str) -> Column:
+    codes, distinct = pd.factorize(values)
+    return text_column(label, codes, [value_name(value) for value in distinct])
+
+
+def _from_integers(values: Any, label: str) -> Column:
+    missing = values.isna()
+    if not missing.any():
+        return _from_array(values.to_numpy(values.dtype.numpy_dtype), label)
+    numbers = values.to_numpy(np.float64, na_value=np.nan)
+    if (np.abs(numbers) >= _EXACT_IN_A_FLOAT).any():
+        # Long identifiers, which floats would run together.
+        codes, distinct = pd.factorize(values, sort=True)
+        return Column(label, "text", codes, tuple(distinct.tolist()))
+    return Column(label, "number", numbers)
+
+
+def _from_extension(values: Any, label: str) -> Column:
+    if isinstance(values, pd.Categorical):
+        levels = tuple(values.categories.tolist())
+        return Column(label, "factor", values.codes.astype(np.intp), levels, bool(values.ordered))
+    dtype = values.dtype
+    if isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith("dictionary"):
+        return read_column(values.__arrow_array__().to_pandas(), label)
+    if isinstance(dtype, pd.SparseDtype):
+        return _from_array(np.asarray(values), label)
+    if dtype.kind in "iu":
+        return _from_integers(values, label)
+    if dtype.kind in "fb":
+        numbers = values.to_numpy(np.float64, na_value=np.nan)
+        return Column(label, "logical" if dtype.kind == "b" else "number", _widen(numbers))
+    if pd.api.types.is_string_dtype(dtype):
+        return _from_text(values, label)
+    return _from_objects(np.asarray(values, object), label)
+
+
+def _from_other_series(values: Any, label: str) -> Column:
+    import narwhals as nw
+
+    native = values.to_native() if isinstance(values, nw.Series) else values
+    if type(native).__module__.startswith("pyarrow") and hasattr(native, "null_count"):
+        return read_column(native.to_pandas(integer_object_nulls=True), label)
+    series = nw.from_native(native, series_only=True, pass_through=True)
+    if not isinstance(series, nw.Series):
+        raise _not_a_column(values, label)
+    if isinstance(series.dtype, nw.Enum):
+        categories = list(series.dtype.categories)
+        return _from_extension(pd.Categorical(series.to_list(), categories, ordered=True), label)
+    if series.dtype == nw.Categorical:
+        return replace(_from_array(series.cast(nw.String).to_numpy(), label), kind="factor")
+    if series.dtype.is_integer() and series.null_count():
+        return _from_integers(pd.array(series.to_list(), "Int64"), label)
+    return _from_array(series.to_numpy(), label)

@@ -1,0 +1,1 @@
+"""Limits, bands and tests. They know nothing of formulas or printing."""

@@ -1,0 +1,117 @@
+"""The bootstrap, as a refit with random whole weights."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._errors import InputError
+from .._lazy import cached_property
+from .._parallel import Run
+from .._sample import Rows
+from .._types import Floats, Ints, divide
+
+RowsT = TypeVar("RowsT", bound=Rows)
+FitT = TypeVar("FitT")
+
+_MOST_REDRAWS = 1000
+
+
+class Spread(NamedTuple):
+    """Percentile limits and the standard deviation; NaN where most replicates have no value."""
+
+    lower: Floats
+    upper: Floats
+    std_err: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Bootstrap(Generic[RowsT, FitT]):
+    """Resamples clusters or subjects if there are any, else rows; within groups where it can."""
+
+    sample: RowsT
+    refit: Callable[[RowsT], FitT]
+    run: Run
+
+    def draw(self, number: int) -> RowsT:
+        """One bootstrap sample. It depends on the seed and its number alone."""
+        rows, (unit, sizes, pools) = self._pooled, self._units
+        random = np.random.default_rng([self.run.seed, number])
+        for _ in range(_MOST_REDRAWS):
+            drawn = np.empty(len(sizes))
+            for pool in pools:
+                total = sizes[pool].sum()
+                drawn[pool] = random.multinomial(round(total), sizes[pool] / total)
+            factor = (drawn / sizes)[unit]
+            weights, counts = rows.mass * factor, rows.counts * factor
+            # A drawn count stands for that many rows; rounding undoes the division by sizes.
+            weights = np.rint(weights) if rows.whole else weights
+            redrawn = replace(rows, weights=weights, repeats=np.rint(counts)).where(factor > 0)
+            if np.diff(redrawn.bounds).all():
+                return redrawn
+        raise InputError(
+            "Bootstrap samples keep leaving a group without any of its clusters. Merge the "
+            "smallest groups, or use another conf_type."
+        )
+
+    def replicates(self, statistic: Callable[[FitT], Floats]) -> Iterator[Floats]:
+        def replicate(number: int) -> Floats:
+            return statistic(self.refit(self.draw(number)))
+
+        cost = 30 * len(self._pooled)
+        return self.run.map(replicate, range(self.run.n_boot), cost, "Bootstrap")
+
+    def spread(self, statistic: Callable[[FitT], Floats], level: float) -> Spread:
+        """Only the extreme replicates are kept, so memory is a small share of n_boot x values."""
+        tail = (1 - level) / 2
+        keep = int(tail * self.run.n_boot) + 2
+        replicates = self.replicates(statistic)
+        first = next(replicates)
+        centre = np.where(np.isfinite(first), first, 0)
+        count, total, squares = np.zeros((3, len(first)))
+        lowest = highest = np.empty((0, len(first)))
+        batch = [first, *islice(replicates, keep)]
+        while batch:
+            values = np.array(batch)
+            lowest = np.sort(np.vstack([lowest, values]), axis=0)[:keep]
+            highest = np.sort(np.vstack([highest, -values]), axis=0)[:keep]
+            count += (~np.isnan(values)).sum(axis=0)
+            total += np.nansum(values - centre, axis=0)
+            squares += np.nansum((values - centre) ** 2, axis=0)
+            batch = list(islice(replicates, keep))
+        with np.errstate(invalid="ignore"):
+            variance = divide(squares - divide(total**2, count), count - 1, np.nan)
+            spread = (
+                _order_statistic(lowest, tail * (count - 1)),
+                -_order_statistic(highest, tail * (count - 1)),
+                np.sqrt(np.maximum(variance, 0)),
+            )
+        return Spread(*(np.where(2 * count > self.run.n_boot, part, np.nan) for part in spread))
+
+    @cached_property
+    def _pooled(self) -> RowsT:
+        return self.sample.where(self.sample.mass > 0).pooled()
+
+    @cached_property
+    def _units(self) -> tuple[Ints, Floats, list[Ints]]:
+        """Each row's unit, how many each unit stands for, and the sets drawn from separately."""
+        rows = self._pooled
+        cluster = rows.clusters
+        if cluster is None:
+            unit, sizes, group = np.arange(len(rows)), rows.counts, rows.group_of_rows()
+        else:
+            unit = np.unique(cluster, return_inverse=True)[1]
+            sizes, group = np.ones(unit.max() + 1), np.zeros(unit.max() + 1, np.intp)
+            if not rows.clusters_span_groups():
+                group[unit] = rows.group_of_rows()
+        order = np.argsort(group, kind="stable")
+        return unit, sizes, np.split(order, np.flatnonzero(np.diff(group[order])) + 1)
+
+
+def _order_statistic(ordered: Floats, rank: Floats) -> Floats:
+    below = np.clip(rank.astype(np.intp), 0, len(ordered) - 1)
+    columns = np.arange(ordered.shape[1])
+    low, high = ordered[below, columns], ordered[np.minimum(below + 1, len(ordered) - 1), columns]
+    return np.where((rank > below) & (high > low), low + (rank - below) * (high - low), low)

@@ -1,0 +1,45 @@
+"""Likelihood-ratio limits (Thomas and Grunkemeier 1975; Gebauer 2015, section 2.2)."""
+
+import numpy as np
+
+from .._core import likelihood
+from .._estimators.curve import Curve
+from .._types import Floats, Ints
+from .normal import critical_value
+
+
+def likelihood_limits(curve: Curve, times: Floats, level: float) -> tuple[Floats, Floats]:
+    given = curve.likelihood_sums()
+    sums, critical = given.sums, critical_value(level) ** 2
+    slots = np.flatnonzero(sums.events > 0)
+    events, at_risk = sums.events[slots], sums.at_risk[slots]
+    seen: Ints
+    if times is curve.time:
+        seen = np.cumsum(sums.events > 0, dtype=np.intp)
+    else:
+        seen = np.searchsorted(sums.time[slots], times, "right")
+    # Entry k is for the time after k events.
+    lower, upper = np.ones(len(slots) + 1), np.ones(len(slots) + 1)
+    wanted = np.zeros(len(slots) + 1, bool)
+    wanted[seen] = True
+    asked = np.flatnonzero(wanted[1:])
+    if len(asked) and given.binomial:
+        limits = np.empty((2, len(asked)))
+        failed = at_risk[0] - (at_risk[asked] - events[asked])
+        likelihood.binomial_limits(failed, at_risk[0], critical, limits[0], limits[1])
+        lower[asked + 1], upper[asked + 1] = limits
+    elif len(asked):
+        needed = slice(asked[-1] + 1)
+        flags = wanted[1:].view(np.uint8)
+        likelihood.product_limits(
+            events[needed], at_risk[needed], flags, critical, lower[1:], upper[1:]
+        )
+    lower, upper = lower[seen], upper[seen]
+    if wanted[0]:
+        early = seen == 0
+        present = np.minimum(np.searchsorted(sums.time, times[early]), len(sums.time) - 1)
+        with np.errstate(divide="ignore", over="ignore"):
+            lower[early] = np.exp(-critical / (2 * sums.at_risk[present]))
+    # The limits are the product limit's; exp(-cumhaz) may lie above them where few are at risk.
+    surv = curve.at("surv", times)
+    return np.minimum(lower, surv), np.maximum(upper, surv)

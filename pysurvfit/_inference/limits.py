@@ -1,0 +1,148 @@
+"""Confidence limits of every kind, for curves and for what is read off them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._estimators.curve import Curve, CurveSet, Falling
+from .._types import Floats
+from .bootstrap import Bootstrap, Spread
+from .likelihood import likelihood_limits
+from .normal import critical_value
+from .transforms import TRANSFORMS, shifted
+
+CONF_TYPES = (*TRANSFORMS, "none", "likelihood", "bootstrap")
+
+ChooseTimes = Callable[[Curve], Floats]
+
+
+class Interval(NamedTuple):
+    curve: Curve
+    times: Floats
+    lower: Floats
+    upper: Floats
+    #: The bootstrap's standard error, for a curve that has no formula for one.
+    std_err: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    kind: str
+    level: float
+    bootstrap: Bootstrap[Any, CurveSet]
+    se_fit: bool = True
+    #: Which of the bootstrap's curves these limits are for; None for all.
+    picks: Sequence[int] | None = None
+
+    def pick(self, picks: Sequence[int]) -> "Limits":
+        return replace(self, picks=picks if self.picks is None else [self.picks[i] for i in picks])
+
+    def spread(self, statistic: Callable[[CurveSet], Floats]) -> Spread:
+        return self.bootstrap.spread(partial(self._of_picks, statistic), self.level)
+
+    def replicates(self, statistic: Callable[[CurveSet], Floats]) -> Iterator[Floats]:
+        return self.bootstrap.replicates(partial(self._of_picks, statistic))
+
+    def pointwise(self, curves: CurveSet, choose: ChooseTimes) -> Iterator[Interval]:
+        """Each curve's limits at the times chosen for it."""
+        if self.kind != "bootstrap":
+            for curve in curves:
+                times = choose(curve)
+                yield Interval(curve, times, *self._by_formula(curve, times))
+            return
+        wanted = [choose(curve) for curve in curves]
+        spread = self.spread(partial(survival_at, wanted))
+        cuts = np.cumsum([len(times) for times in wanted])[:-1]
+        parts = zip(curves, wanted, *(np.split(part, cuts) for part in spread), strict=True)
+        for curve, times, lower, upper, std_err in parts:
+            yield Interval(curve, times, lower, upper, None if curve.has_variance else std_err)
+
+    def stacked(self, curves: CurveSet, side: int) -> Floats:
+        """The lower (-1) or upper (+1) limits on a transformed scale, for all curves at once."""
+        error = curves.stacked("std_low" if side < 0 else "std_err")
+        return shifted(self.kind, curves.stacked("surv"), side * critical_value(self.level) * error)
+
+    def crossings(
+        self,
+        curves: CurveSet,
+        cross: Callable[[Curve, Falling], Floats],
+        own: Callable[[], list[Interval]],
+    ) -> Floats:
+        """Where each curve and its limits cross some levels: curves x (estimate, lower, upper).
+
+        `own` gives the bootstrap's limits at the curves' own times, which the caller keeps.
+        """
+
+        def estimate(curve: Curve) -> Floats:
+            return cross(curve, partial(curve.at, "surv"))
+
+        if self.kind == "bootstrap" and not all(curve.stepped for curve in curves):
+            # A search along the limits would rerun the bootstrap at each step.
+            spread = self.spread(
+                lambda refit: np.nan_to_num(
+                    np.concatenate([estimate(curve) for curve in refit]), nan=np.inf
+                )
+            )
+            found = np.array([np.concatenate([estimate(curve) for curve in curves]), *spread[:2]])
+            found[np.isinf(found)] = np.nan
+            return found.reshape(3, len(curves), -1).transpose(1, 0, 2)
+        rows = []
+        for index, curve in enumerate(curves):
+            sides: Callable[[Floats], Sequence[Floats]] = partial(self._by_formula, curve)
+            if curve.stepped:
+                known = own()[index][2:4] if self.kind == "bootstrap" else sides(curve.time)
+                sides = partial(_constant, known)
+            limits = [cross(curve, partial(_side, sides, side)) for side in (0, 1)]
+            rows.append([estimate(curve), *limits])
+        found = np.array(rows)
+        if self.kind == "none":
+            found[:, 1:] = np.nan
+        return found
+
+    def restricted_means(self, curves: CurveSet, tau: float) -> tuple[Floats, Spread]:
+        means, errors = np.array([curve.restricted_mean(tau) for curve in curves]).T
+        if self.kind == "bootstrap":
+            return means, self.spread(partial(restricted_means, tau))
+        return means, self.normal(means, errors)
+
+    def normal(self, estimates: Floats, errors: Floats) -> Spread:
+        errors = errors if self.se_fit else errors * np.nan
+        margin = errors * (np.nan if self.kind == "none" else critical_value(self.level))
+        return Spread(estimates - margin, estimates + margin, errors)
+
+    def _of_picks(self, statistic: Callable[[CurveSet], Floats], curves: CurveSet) -> Floats:
+        return statistic(curves if self.picks is None else curves.pick(self.picks))
+
+    def _by_formula(self, curve: Curve, times: Floats) -> tuple[Floats, Floats]:
+        if self.kind == "none":
+            return np.full(len(times), np.nan), np.full(len(times), np.nan)
+        if self.kind == "likelihood":
+            return likelihood_limits(curve, times, self.level)
+        z, surv = critical_value(self.level), curve.at("surv", times)
+        lower = shifted(self.kind, surv, -z * curve.at("std_low", times))
+        upper = shifted(self.kind, surv, z * curve.at("std_err", times))
+        untouched = (surv == 1) & ((times < curve.time[0]) | (not curve.stepped))
+        lower[untouched] = upper[untouched] = 1
+        return lower, upper
+
+
+def _constant(known: Sequence[Floats], times: Floats) -> Sequence[Floats]:
+    return known
+
+
+def _side(sides: Callable[[Floats], Sequence[Floats]], side: int, times: Floats) -> Floats:
+    return sides(times)[side]
+
+
+def survival_at(wanted: Sequence[Floats], curves: CurveSet) -> Floats:
+    """Each curve at its own wanted times, end to end."""
+    if all(np.array_equal(times, wanted[0]) for times in wanted[1:]):
+        return curves.survival(wanted[0]).T.ravel()
+    return np.concatenate([c.at("surv", times) for c, times in zip(curves, wanted, strict=True)])
+
+
+def restricted_means(tau: float, curves: CurveSet) -> Floats:
+    return np.array([curve.restricted_mean(tau)[0] for curve in curves])

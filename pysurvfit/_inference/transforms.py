@@ -1,0 +1,28 @@
+"""Limits from a standard error, on each of R's scales."""
+
+import numpy as np
+
+from .._types import Floats
+
+TRANSFORMS = ("log", "log-log", "plain", "logit", "arcsin")
+
+
+def shifted(kind: str, surv: Floats, margin: Floats) -> Floats:
+    """Move `surv` by `margin`, which is in its own units, along the scale `kind`."""
+    with np.errstate(all="ignore"):
+        if kind == "plain":
+            return np.clip(surv + margin, 0, 1)
+        relative = margin / surv
+        if kind == "log":
+            moved = np.minimum(surv * np.exp(relative), 1)
+        elif kind == "log-log":
+            moved = surv ** np.exp(relative / np.log(surv))
+        elif kind == "logit":
+            moved = 1 / (1 + (1 - surv) / surv * np.exp(-relative / (1 - surv)))
+        else:
+            angle = np.arcsin(np.sqrt(surv)) + relative * np.sqrt(surv / (1 - surv)) / 2
+            moved = np.sin(np.clip(angle, 0, np.pi / 2)) ** 2
+    if kind != "log":
+        moved[surv == 1] = np.nan if kind == "arcsin" else 1
+    moved[surv == 0] = np.nan
+    return moved

@@ -1,0 +1,70 @@
+"""Sorting rows, and R's rule for near ties."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._core import ordering
+from ._types import Bools, Floats, Ints
+
+
+def sort_values(values: Floats) -> tuple[Ints, Floats]:
+    """The stable order of finite values, and the values in it; several times `argsort`'s speed."""
+    values = np.ascontiguousarray(values)
+    keys, ordered = np.empty(len(values), np.uint64), np.empty(len(values))
+    if len(values):
+        ordering.pack_keys(values, values.min(), values.max(), keys)
+        keys.sort()
+        ordering.unpack_keys(values, keys, ordered)
+    return keys.view(np.int64).astype(np.intp, copy=False), ordered
+
+
+def merge_near_ties(values: Floats) -> Floats:
+    """The values, in their own order, after R's timefix."""
+    rows, ordered = sort_values(values)
+    ordering.merge_near_ties(ordered)
+    merged = np.empty_like(ordered)
+    merged[rows] = ordered
+    return merged
+
+
+def group_bounds(group: Ints, count: int) -> Ints:
+    """Where each group starts once rows are sorted by group, and where the last one ends."""
+    bounds = np.zeros(count + 1, np.intp)
+    np.cumsum(np.bincount(group, minlength=count), out=bounds[1:])
+    return bounds
+
+
+def sort_rows(
+    time: Floats, group: Ints | None, count: int, timefix: bool
+) -> tuple[Ints, Floats, Ints]:
+    """The order of the rows by group and then time, their times, and the groups' bounds."""
+    rows, ordered = sort_values(time)
+    if timefix:
+        ordering.merge_near_ties(ordered)
+    if group is None:
+        return rows, ordered, np.array([0, len(rows)], np.intp)
+    bounds = group_bounds(group, count)
+    grouped_rows, grouped = np.empty_like(rows), np.empty_like(ordered)
+    ordering.split_by_group(rows, ordered, group[rows], bounds[:-1].copy(), grouped_rows, grouped)
+    return grouped_rows, grouped, bounds
+
+
+def break_ties(starts: Bools, keys: Sequence[NDArray[Any]]) -> tuple[Ints, Bools]:
+    """Sort each run of rows by the keys; `starts` marks where the runs begin.
+
+    Returns the order, and in that order the rows that differ from the one before.
+    """
+    order, starts = np.arange(len(starts)), starts.copy()
+    for key in keys:
+        tied = np.flatnonzero(~(starts & np.append(starts[1:], True)))
+        if len(tied) == 0:
+            break
+        run = np.cumsum(starts[tied]) - 1
+        values = key[order[tied]].astype(np.float64, copy=False)
+        within, ordered, _ = sort_rows(values, run, int(run[-1]) + 1, timefix=False)
+        order[tied] = order[tied][within]
+        starts[tied[1:]] |= ordered[1:] != ordered[:-1]
+    return order, starts

@@ -1,0 +1,79 @@
+"""Threads and progress bars for long work. Results never depend on either."""
+
+import os
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Under this many simple operations in a task, threads spend their time waiting for each other.
+_SMALLEST_THREADED_TASK = 200_000
+
+
+@dataclass(frozen=True)
+class Run:
+    """The user's `workers`, `progress`, `seed` and `n_boot`."""
+
+    workers: int | None = None
+    progress: bool = True
+    seed: int = 0
+    n_boot: int = 1000
+
+    def map(
+        self, task: Callable[[Item], Result], items: Sequence[Item], cost: float, label: str
+    ) -> Iterator[Result]:
+        """The task's result for each item, in order; `cost` is roughly the operations in one.
+
+        Keep each task under a second or so: Ctrl-C waits for the running ones.
+        """
+        workers = self.workers or (_usable_cores() if cost >= _SMALLEST_THREADED_TASK else 1)
+        workers = min(workers, len(items))
+        results = _threaded(task, items, workers) if workers > 1 else map(task, items)
+        if self.progress and len(items) > 1 and _someone_is_watching():
+            return _with_bar(results, len(items), label)
+        return results
+
+
+#: For work inside a task, which must not start threads or bars of its own.
+SERIAL = Run(workers=1, progress=False)
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _threaded(
+    task: Callable[[Item], Result], items: Sequence[Item], workers: int
+) -> Iterator[Result]:
+    from concurrent.futures import Future, ThreadPoolExecutor
+
+    pool = ThreadPoolExecutor(workers)
+    # Only a few tasks are ahead of the reader, which bounds the memory that results hold.
+    ahead: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            ahead.append(pool.submit(task, item))
+            if len(ahead) > 2 * workers:
+                yield ahead.popleft().result()
+        while ahead:
+            yield ahead.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _someone_is_watching() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def _with_bar(results: Iterator[Result], total: int, label: str) -> Iterator[Result]:
+    # The text bar also works in notebooks, and needs no widgets there.
+    from tqdm import tqdm
+
+    with tqdm(results, total=total, desc=label, delay=1, leave=False) as bar:
+        yield from bar

@@ -1,0 +1,1 @@
+"""Drawing results. Imported on first use, since matplotlib is slow to load."""

@@ -1,0 +1,1 @@
+"""What the user holds and reads. Knows nothing of how formulas are parsed."""

@@ -1,0 +1,103 @@
+"""A printout as lines and tables, rendered as text for terminals and HTML for notebooks."""
+
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from html import escape
+
+import numpy as np
+
+from .._types import Ints
+
+_WIDTH = 80
+_MOST_ROWS = 60
+_FIRST_ROWS, _LAST_ROWS = 20, 10
+
+
+def rows_to_show(count: int) -> Ints:
+    """All rows of a short table; the first and the last of a long one."""
+    if count <= _MOST_ROWS:
+        return np.arange(count)
+    return np.concatenate([np.arange(_FIRST_ROWS), np.arange(count - _LAST_ROWS, count)])
+
+
+@dataclass(frozen=True)
+class Note:
+    """A paragraph, which is wrapped in a terminal. A plain string is a line, which is not."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """Formatted cells for `rows_to_show(count)`."""
+
+    columns: Mapping[str, Sequence[str]]
+    count: int
+    labels: Sequence[str] | None = None
+    title: str = ""
+
+    def _rows(self) -> tuple[list[list[str]], str]:
+        """The header and rows, each led by its label, and what stands for those left out."""
+        cells = zip(*self.columns.values(), strict=True)
+        labels = self.labels or [""] * min(self.count, _MOST_ROWS)
+        rows = [["", *self.columns], *([a, *b] for a, b in zip(labels, cells, strict=False))]
+        hidden = self.count + 1 - len(rows)
+        return rows, f"... {hidden:,} more rows ..." if hidden else ""
+
+    def text(self) -> str:
+        rows, gap = self._rows()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = [
+            " ".join([label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+            for label, *cells in rows
+        ]
+        if gap:
+            lines.insert(_FIRST_ROWS + 1, f" {gap}")
+        return "\n".join([" " * 16 + self.title] * bool(self.title) + lines)
+
+    def html(self) -> str:
+        rows, gap = self._rows()
+        lines = []
+        for number, (label, *cells) in enumerate(rows):
+            tag = "td" if number else "th"
+            lead = f'<th style="text-align:left">{escape(label)}</th>' if self.labels else ""
+            rest = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells)
+            lines.append(f"<tr>{lead}{rest}</tr>")
+        if gap:
+            lines.insert(_FIRST_ROWS + 1, f'<tr><td colspan="{len(rows[0])}">{gap}</td></tr>')
+        caption = '<caption style="caption-side:top;text-align:left">{}</caption>'
+        return (
+            '<table style="text-align:right;margin-left:0">'
+            f"{caption.format(escape(self.title)) if self.title else ''}"
+            f"<thead>{lines[0]}</thead><tbody>{''.join(lines[1:])}</tbody></table>"
+        )
+
+
+Block = str | Note | Table
+
+
+class Printable(ABC):
+    @abstractmethod
+    def _page(self) -> list[Block]: ...
+
+    def __repr__(self) -> str:
+        return "\n".join(map(_text, self._page())).strip("\n")
+
+    def _repr_html_(self) -> str:
+        # The classes keep notebooks from reading a label such as "$5-$10" as mathematics.
+        body = "".join(_html(block) for block in self._page() if block)
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+def _text(block: Block) -> str:
+    if isinstance(block, Note):
+        return textwrap.fill(block.text, _WIDTH, break_long_words=False, break_on_hyphens=False)
+    return block if isinstance(block, str) else block.text()
+
+
+def _html(block: Block) -> str:
+    if isinstance(block, Table):
+        return block.html()
+    return f"<p>{escape(block.text if isinstance(block, Note) else block.strip())}</p>"

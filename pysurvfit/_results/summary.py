@@ -1,0 +1,65 @@
+"""The result of `Curves.summary`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._formula.groups import Groups
+from .._types import Floats
+from .about import About, Result
+from .numbers import format_column
+from .page import Block, Table, rows_to_show
+from .tables import strata_frame
+
+_MOST_CURVES = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary(Result):
+    """Curves at chosen times. It prints as R's `summary.survfit` does.
+
+    Examples
+    --------
+    >>> from pysurvfit import datasets, survfit
+    >>> fit = survfit("Surv(time, status) ~ 1", data=datasets.load("aml"))
+    >>> fit.summary([10, 30]).to_frame()[["time", "n_risk", "surv"]].round(3)
+       time  n_risk   surv
+    0  10.0    18.0  0.783
+    1  30.0     9.0  0.442
+    """
+
+    _about: About
+    _groups: Groups
+    _sizes: list[int]
+    _columns: dict[str, Floats]
+    #: The printed columns, and their headings.
+    _headings: dict[str, str]
+
+    def to_frame(self) -> pd.DataFrame:
+        """The summary, with the columns of `Curves.to_frame`.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 3, 4])).summary([2.5]).to_frame()["n_event"].item()
+        2.0
+        """
+        return strata_frame(self._groups, self._sizes, self._columns, variables=True)
+
+    def _page(self) -> list[Block]:
+        page = self._about.head()
+        starts = np.cumsum([0, *self._sizes])
+        for curve, size in enumerate(self._sizes[:_MOST_CURVES]):
+            rows = starts[curve] + rows_to_show(size)
+            cells = {
+                heading: format_column(
+                    self._columns[name][rows], missing="NaN" if name == "std_err" else "NA"
+                )
+                for name, heading in self._headings.items()
+            }
+            title = self._groups.labels[curve] if self._groups.keys else ""
+            page += [*([""] if curve else []), Table(cells, size, title=title)]
+        if (hidden := len(self._sizes) - _MOST_CURVES) > 0:
+            page += ["", f"... and {hidden:,} more curves: see .to_frame()."]
+        return page + self._about.foot()

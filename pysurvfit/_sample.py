@@ -1,0 +1,177 @@
+"""The validated arrays that estimators are given."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from itertools import pairwise
+from typing import Any, Protocol, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._ordering import break_ties
+from ._types import Bools, Floats, Ints
+
+# The fields that say how much a row counts and with which others, not what was observed.
+_BOOKKEEPING = ("weights", "repeats", "cluster", "subject")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Rows:
+    """Rows sorted by group. Every array field but `bounds` has one entry a row, or is None.
+
+    Group g has the rows bounds[g]:bounds[g + 1]. A row stands for `repeats` identical rows of
+    data, whose weights add up to `weights`; None means 1. The arrays are never written to.
+    """
+
+    bounds: Ints
+    weights: Floats | None = None
+    repeats: Floats | None = None
+    cluster: Ints | None = None
+    subject: Ints | None = None
+    #: Whether the user's weights are whole, so that each counts as that many rows.
+    whole: bool = True
+
+    def __len__(self) -> int:
+        return int(self.bounds[-1])
+
+    @property
+    def n_groups(self) -> int:
+        return len(self.bounds) - 1
+
+    @property
+    def n_records(self) -> float:
+        """How many rows of the user's data these stand for."""
+        return len(self) if self.repeats is None else float(self.repeats.sum())
+
+    @property
+    def mass(self) -> Floats:
+        """The weights, with ones where none were given."""
+        return np.ones(len(self)) if self.weights is None else self.weights
+
+    @property
+    def counts(self) -> Floats:
+        """How many independent observations each row stands for."""
+        if self.whole:
+            return self.mass
+        return np.ones(len(self)) if self.repeats is None else self.repeats
+
+    @property
+    def clusters(self) -> Ints | None:
+        """Each row's independent unit; None if every row is its own."""
+        return self.subject if self.cluster is None else self.cluster
+
+    def clusters_span_groups(self) -> bool:
+        if self.clusters is None:
+            return False
+        group, home = self.group_of_rows(), np.zeros(self.clusters.max() + 1, np.intp)
+        home[self.clusters] = group
+        return bool((home[self.clusters] != group).any())
+
+    def effective_weights(self) -> Floats | None:
+        """The weights, scaled so that they add up to the effective number of rows."""
+        if self.weights is None or self.whole:
+            return self.weights
+        return self.weights * float(self.weights.sum() / (self.weights**2 / self.counts).sum())
+
+    def group_of_rows(self) -> Ints:
+        return np.repeat(np.arange(self.n_groups), np.diff(self.bounds))
+
+    def spans(self) -> list[slice]:
+        return [slice(first, last) for first, last in pairwise(self.bounds.tolist())]
+
+    def groups(self) -> Iterator[Self]:
+        return (self.group(g) for g in range(self.n_groups))
+
+    def group(self, g: int) -> Self:
+        if self.n_groups == 1:
+            return self
+        first, last = self.bounds[g : g + 2]
+        return self._take(slice(first, last), np.array([0, last - first], np.intp))
+
+    def where(self, keep: Bools) -> Self:
+        """The kept rows, in the same groups."""
+        rows = np.flatnonzero(keep)
+        return self._take(rows, np.searchsorted(rows, self.bounds))
+
+    def pooled(self) -> Self:
+        """Identical rows as one, in an order that the user's order of rows has no part in.
+
+        Random steps start from here, so that they see a weight of 2 and a repeated row alike.
+        """
+        arrays = self._arrays()
+        keys = [
+            column
+            for name, array in arrays.items()
+            if name not in _BOOKKEEPING
+            for column in array.reshape(len(self), -1).T
+        ]
+        keys += [arrays[name] for name in ("cluster", "subject") if name in arrays]
+        if not self.whole:
+            keys.append(self.mass / self.counts)
+        starts = np.zeros(len(self) + 1, bool)
+        starts[self.bounds] = True
+        order, starts = break_ties(starts[:-1], keys)
+        first = np.flatnonzero(starts)
+        repeats = np.ones(len(self)) if self.repeats is None else self.repeats
+        return replace(
+            self._take(order[first], np.searchsorted(first, self.bounds)),
+            weights=np.add.reduceat(self.mass[order], first),
+            repeats=np.add.reduceat(repeats[order], first),
+        )
+
+    def _arrays(self) -> dict[str, NDArray[Any]]:
+        return {
+            field.name: array
+            for field in fields(self)
+            if field.name != "bounds" and isinstance(array := getattr(self, field.name), np.ndarray)
+        }
+
+    def _take(self, rows: Ints | slice, bounds: Ints) -> Self:
+        taken: dict[str, Any] = {name: array[rows] for name, array in self._arrays().items()}
+        return replace(self, bounds=bounds, **taken)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sample(Rows):
+    """Right-censored lifetimes, sorted by time within each group."""
+
+    # `time` comes first, so that pooling keeps the rows in order of time.
+    time: Floats
+    event: Bools
+    #: Entry times: a row is at risk on (start, time].
+    start: Floats | None = None
+    #: Whether another row of the same subject starts where this one ends.
+    continues: Bools | None = None
+    #: The numeric covariates, a column each, and their names.
+    covariates: Floats | None = None
+    names: tuple[str, ...] = ()
+    #: A code for the row's combination of categorical covariates.
+    cell: Ints | None = None
+    #: The event model's design matrix.
+    design: Floats | None = None
+    #: Where the curves begin, if the user said so.
+    start_time: float | None = None
+
+
+class PointDesign(Protocol):
+    """The event model's design matrix away from the data."""
+
+    @property
+    def additive(self) -> bool:
+        """Whether no term mixes the time with a covariate."""
+
+    def matrix(self, times: Floats, points: Ints) -> Floats:
+        """A row for each pair of a time and a point's number."""
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Where conditional curves are wanted. A cell of -1 has no rows."""
+
+    x: Floats
+    group: Ints
+    cell: Ints
+    design: PointDesign | None
+
+    def __len__(self) -> int:
+        return len(self.x)

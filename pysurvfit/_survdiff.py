@@ -1,0 +1,86 @@
+"""The entry point of the log-rank test."""
+
+import sys
+from dataclasses import replace
+from typing import Any
+
+from ._errors import InputError, check_flag, check_number, shown, warn
+from ._fitting.call import written
+from ._formula.frame import FrameReader
+from ._formula.prepare import group_rows, main_effects, prepare
+from ._inference.logrank import log_rank
+from ._results.about import About
+from ._results.survdiff import SurvDiff
+
+_MOST_GROUPS = 5000
+
+
+def survdiff(
+    formula: str,
+    data: Any = None,
+    rho: float = 0,
+    *,
+    weights: Any = None,
+    subset: Any = None,
+    na_action: str = "omit",
+    timefix: bool = True,
+) -> SurvDiff:
+    """Test whether survival differs between groups, as R's `survdiff`.
+
+    Parameters
+    ----------
+    formula : str
+        Such as ``"Surv(time, status) ~ arm + strata(centre)"``. Delayed entry is allowed.
+    data : frame or dict, optional
+        As for `survfit`.
+    rho : float
+        Each event counts as S(t)^rho: 0 gives the log-rank test, and 1 Peto and Peto's.
+    weights, subset, na_action, timefix
+        As for `survfit`. Weights must be whole numbers, and count as rows.
+
+    Returns
+    -------
+    SurvDiff
+        With `statistic`, `df`, `pvalue` and `table`.
+
+    Examples
+    --------
+    >>> from pysurvfit import datasets, survdiff
+    >>> test = survdiff("Surv(time, status) ~ sex", data=datasets.load("lung"))
+    >>> round(test.statistic, 3), test.df, round(test.pvalue, 4)
+    (10.327, 1, 0.0013)
+    """
+    power = check_number("rho", rho)
+    reader = FrameReader(formula, data, sys._getframe(1))
+    frame = reader.read({"weights": weights}, subset, na_action, check_flag("timefix", timefix))
+    if len(frame.responses) > 1 or "cluster" in frame.extras:
+        raise InputError("survdiff takes one Surv() and independent rows, so no cluster().")
+    if (counts := frame.weights()) is not None:
+        if (fractions := counts[counts % 1 != 0]).size:
+            raise InputError(
+                f"survdiff counts each row by its weight, so {shown(fractions[0])} cannot be one. "
+                "Give whole numbers."
+            )
+        frame = frame.take(counts > 0)
+    nodes = main_effects(frame)
+    arms, arm = group_rows(frame, [node for node in nodes if node not in frame.strata])
+    if arm is None or not 2 <= len(arms) <= _MOST_GROUPS:
+        raise InputError(
+            f"survdiff compares 2 to {_MOST_GROUPS:,} groups, and {frame.formula!r} makes "
+            f"{len(arms):,}. Put a grouping variable on the right, outside strata()."
+        )
+    prepared = prepare(frame, [node for node in nodes if node in frame.strata], timefix)
+    sums = log_rank(replace(prepared.sample, cell=arm[prepared.rows]), len(arms), power)
+    statistic, df = sums.test()
+    if df == 0:
+        warn("No event happens while several groups are at risk, so there is nothing to test.")
+    name = f"Harrington-Fleming test (rho = {power:g})" if power else "Log-rank test"
+    arguments = {"rho": rho or None, "weights": weights, "subset": subset}
+    about = About(
+        written("survdiff", arguments, frame.formula),
+        "survdiff",
+        f"{name} of whether all groups have the same survival curve"
+        f"{' within each stratum' if frame.strata else ''}.",
+        frame.n_dropped,
+    )
+    return SurvDiff(about, arms.labels, sums, statistic, df)

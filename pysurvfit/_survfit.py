@@ -1,0 +1,136 @@
+"""The entry point."""
+
+from __future__ import annotations
+
+import sys
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
+
+from ._errors import InputError, check_choice, check_flag, check_number
+from ._fitting.call import split_options, written
+from ._fitting.request import Request
+from ._formula.frame import FrameReader
+from ._methods import METHODS, Method
+
+if TYPE_CHECKING:
+    from . import _options as takes
+    from ._formula.surv import Surv
+    from ._results.conditional import Conditional
+    from ._results.curves import Curves
+
+
+@overload
+def survfit(
+    formula: str | Surv,
+    data: Any = None,
+    *,
+    method: Literal["km"] | None = None,
+    **options: Unpack[takes.KaplanMeier],
+) -> Curves: ...
+@overload
+def survfit(
+    formula: str | Surv,
+    data: Any = None,
+    *,
+    method: Literal["beran"],
+    **options: Unpack[takes.Kernel],
+) -> Conditional: ...
+@overload
+def survfit(
+    formula: str | Surv,
+    data: Any = None,
+    *,
+    method: Literal["iglesias", "gebauer"],
+    **options: Unpack[takes.ModelledKernel],
+) -> Conditional: ...
+def survfit(
+    formula: str | Surv,
+    data: Any = None,
+    *,
+    method: str | None = None,
+    weights: Any = None,
+    subset: Any = None,
+    na_action: str = "omit",
+    conf_int: float = 0.95,
+    conf_type: str | None = None,
+    timefix: bool = True,
+    **options: Any,
+) -> Any:
+    """Estimate survival curves from R's formula.
+
+    Parameters
+    ----------
+    formula : str or Surv
+        Such as ``"Surv(time, status) ~ sex"``, in R's dialect. A formula is code: never build
+        one from untrusted text.
+    data : frame or dict, optional
+        A pandas, Polars or Arrow frame, or a dict of arrays. Names that it lacks are looked up
+        in the caller's scope. It is never changed.
+    method : str, optional
+        ``"km"``, the default
+            Kaplan-Meier, with the terms as groups, as in R.
+        ``"beran"``, ``"iglesias"``
+            The lifetime's survival given the covariates. Numeric terms are smoothed, categorical
+            ones matched exactly, and ``strata(g)`` gives a separate fit for each group.
+        ``"gebauer"``
+            The same for the **observed time**, min(lifetime, censoring time). With censoring
+            that is not the lifetime's survival, and the printout gives the share censored: for
+            the lifetime use ``"iglesias"`` or ``"beran"``.
+    weights, subset : str or array_like, optional
+        A column's name, an expression or an array. A whole weight is that many rows.
+    na_action : {"omit", "fail"}
+        Drop and count the rows with missing values, or refuse them.
+    conf_int : float
+        The level of the limits.
+    conf_type : str, optional
+        "log", "log-log", "plain", "logit", "arcsin", "none", "likelihood" or "bootstrap". The
+        default is "log" for "km", "likelihood" for "gebauer", and otherwise "log-log".
+    timefix : bool
+        Merge times that differ only by rounding, as R does.
+    **options
+        The method's own; an unknown one is an error that lists them. Every method takes
+        `n_boot` (1000) and `seed` (0) for the bootstrap, `workers` (threads) and `progress`.
+
+    Returns
+    -------
+    Curves or Conditional
+
+    Examples
+    --------
+    >>> from pysurvfit import datasets, survfit
+    >>> print(survfit("Surv(time, status) ~ sex", data=datasets.load("lung")))
+    Call: survfit("Surv(time, status) ~ sex")
+    <BLANKLINE>
+            n events median 0.95LCL 0.95UCL
+    sex=1 138    112    270     212     310
+    sex=2  90     53    426     345     550
+    <BLANKLINE>
+    Kaplan-Meier estimate of P(T > t), the chance of surviving past time t.
+    """
+    if method is not None:
+        check_choice("method", method, METHODS)
+    reader = FrameReader(formula, data, sys._getframe(1))
+    chosen = _choose_method(method, reader)
+    own_options, run = split_options(chosen, options)
+    shown = {"method": method, "weights": weights, "subset": subset, "conf_type": conf_type}
+    request = Request(
+        chosen,
+        reader,
+        weights,
+        subset,
+        na_action,
+        check_flag("timefix", timefix),
+        check_number("conf_int", conf_int, 0, 1),
+        conf_type,
+        run,
+        own_options,
+        partial(written, "survfit", shown | options),
+    )
+    return chosen.load_fitter()(request)
+
+
+def _choose_method(name: str | None, reader: FrameReader) -> Method:
+    method = METHODS[name or "km"]
+    if len(reader.responses) > 1:
+        raise InputError(f"method={method.name!r} takes one Surv() on the left of the formula.")
+    return method

@@ -1,0 +1,30 @@
+"""Array types, and the helpers that every layer needs for them."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Bools = NDArray[np.bool_]
+
+ArrayT = TypeVar("ArrayT", bound=NDArray[Any])
+
+
+def read_only(array: ArrayT) -> ArrayT:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def divide(top: Floats | float, bottom: Floats, otherwise: float = 0.0) -> Floats:
+    """top / bottom, and `otherwise` where bottom is 0."""
+    result = np.full(np.broadcast(top, bottom).shape, otherwise, np.float64)
+    np.divide(top, bottom, out=result, where=bottom != 0)
+    return result
+
+
+def sum_by(codes: Ints, values: Floats, count: int) -> Floats:
+    """The sum of the values for each code below `count`."""
+    return np.bincount(codes, values, count).astype(np.float64, copy=False)

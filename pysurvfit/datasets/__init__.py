@@ -1,0 +1,101 @@
+"""Small public data sets, each with its source and credit."""
+
+from importlib.resources import files
+
+import pandas as pd
+
+from .._errors import check_choice
+
+__all__ = ["describe", "load", "names"]
+
+_FROM_R = "Exported from R's survival package 3.5-3 (Terry M. Therneau; LGPL-2 or later)."
+
+_DESCRIPTIONS = {
+    "aml": (
+        "23 patients with acute myelogenous leukaemia. time: weeks; status: 1 for relapse; x: "
+        "whether chemotherapy was maintained.\n"
+        f"Source: R. G. Miller (1997), Survival Analysis, Wiley. {_FROM_R}"
+    ),
+    "diabetic_pairs": (
+        "197 patients of the Diabetic Retinopathy Study, a row each. time1, status1: months to "
+        "loss of vision in the eye treated by laser; time2, status2: in the other eye. eye is the "
+        "treated one, and risk1, risk2 are the eyes' risk scores.\n"
+        f"Source: Huster, Brookmeyer and Self (1989), Biometrics. {_FROM_R} There it is "
+        "`diabetic`, with a row for each eye."
+    ),
+    "german_credit": (
+        "1,000 consumer loans. time: the loan's term in months, which is not an observed time to "
+        "default; status: 1 for a bad credit; amount in Deutsche Mark; age in years.\n"
+        "Source: H. Hofmann (1994), Statlog (German Credit Data), UCI Machine Learning "
+        "Repository, doi:10.24432/C5NC77. Taken from R's caret package."
+    ),
+    "heart": (
+        "103 patients on the Stanford heart transplant waiting list, in 172 rows. start, stop: "
+        "days; event: 1 for death; transplant: 1 once it has taken place; age: years less 48.\n"
+        "Source: J. Crowley and M. Hu (1977), Journal of the American Statistical Association "
+        f"72, 27-36. {_FROM_R}"
+    ),
+    "lung": (
+        "228 patients with advanced lung cancer. time: days; status: 1 censored, 2 dead; sex: "
+        "1 male, 2 female.\n"
+        "Source: C. L. Loprinzi and others, for the North Central Cancer Treatment Group (1994), "
+        f"Journal of Clinical Oncology 12, 601-607. {_FROM_R}"
+    ),
+    "mgus2": (
+        "1,384 patients with monoclonal gammopathy. ptime, pstat: months to progression; futime, "
+        "death: months to death.\n"
+        "Source: Mayo Clinic, courtesy of Robert Kyle; R. Kyle and others (2002), New England "
+        f"Journal of Medicine 346, 564-569. {_FROM_R}"
+    ),
+    "pbc": (
+        "418 Mayo Clinic patients with primary biliary cholangitis. time: days; status: "
+        "0 censored, 1 transplant, 2 dead; trt: 1 D-penicillamine, 2 placebo, missing outside "
+        "the trial.\n"
+        "Source: T. Therneau and P. Grambsch (2000), Modeling Survival Data: Extending the Cox "
+        f"Model, Springer. {_FROM_R}"
+    ),
+}
+
+# R's factors whose levels are not in alphabetical order, which decides the order of the curves.
+_LEVELS = {"pbc": {"sex": ["m", "f"]}, "diabetic_pairs": {"laser": ["xenon", "argon"]}}
+
+
+def names() -> list[str]:
+    """The names that `load` takes.
+
+    Examples
+    --------
+    >>> from pysurvfit import datasets
+    >>> "lung" in datasets.names()
+    True
+    """
+    return list(_DESCRIPTIONS)
+
+
+def load(name: str) -> pd.DataFrame:
+    """A new frame with the data set.
+
+    Examples
+    --------
+    >>> from pysurvfit import datasets
+    >>> datasets.load("lung").shape
+    (228, 10)
+    """
+    check_choice("name", name, _DESCRIPTIONS)
+    with files(__name__).joinpath(f"{name}.csv").open("rb") as file:
+        frame = pd.read_csv(file)
+    for column, levels in _LEVELS.get(name, {}).items():
+        frame[column] = pd.Categorical(frame[column], levels)
+    return frame
+
+
+def describe(name: str) -> str:
+    """What the data set holds, its source and its credit.
+
+    Examples
+    --------
+    >>> from pysurvfit import datasets
+    >>> "Hofmann" in datasets.describe("german_credit")
+    True
+    """
+    return _DESCRIPTIONS[check_choice("name", name, _DESCRIPTIONS)]

@@ -1,0 +1,50 @@
+"""Compile each csrc/*.pyx into pysurvfit/_core/, against the limited API."""
+
+import os
+import sys
+import sysconfig
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+CHECKED = os.environ.get("PYSURVFIT_BOUNDS_CHECKS") == "1"
+MSVC = sys.platform == "win32"
+X86 = sysconfig.get_platform().endswith(("x86_64", "amd64"))
+
+# Neither maths flag changes a value; without them GCC will not vectorise a comparison.
+FLAGS = ["/O2"] if MSVC else ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+AVX2_FLAGS = ["/arch:AVX2"] if MSVC else ["-mavx2", "-mfma"]
+
+
+def extension(source: Path) -> Extension:
+    wide = X86 and source.stem.endswith("_avx2")
+    return Extension(
+        f"pysurvfit._core.{source.stem}",
+        [source.as_posix()],
+        define_macros=[("Py_LIMITED_API", "0x030B0000")],
+        py_limited_api=True,
+        include_dirs=["csrc"],
+        extra_compile_args=FLAGS + (AVX2_FLAGS if wide else []),
+    )
+
+
+setup(
+    ext_modules=cythonize(
+        [extension(source) for source in sorted(Path("csrc").glob("*.pyx"))],
+        build_dir="build/checked" if CHECKED else "build/unchecked",
+        include_path=["csrc"],
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+        },
+    ),
+    options={
+        "bdist_wheel": {"py_limited_api": "cp311"},
+        # Forced, or a switch between checked and unchecked would keep the other's binaries.
+        "build_ext": {"parallel": os.cpu_count(), "force": True},
+    },
+)
