@@ -13,7 +13,9 @@ MSVC = sys.platform == "win32"
 X86 = sysconfig.get_platform().endswith(("x86_64", "amd64"))
 
 # Neither maths flag changes a value; without them GCC will not vectorise a comparison.
-FLAGS = ["/O2"] if MSVC else ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+FLAGS = (
+    ["/O2"] if MSVC else ["-O3", "-g0", "-funroll-loops", "-fno-math-errno", "-fno-trapping-math"]
+)
 AVX2_FLAGS = ["/arch:AVX2"] if MSVC else ["-mavx2", "-mfma"]
 
 
@@ -44,7 +46,7 @@ setup(
     ),
     options={
         "bdist_wheel": {"py_limited_api": "cp311"},
-        # Forced, or a switch between checked and unchecked would keep the other's binaries.
-        "build_ext": {"parallel": os.cpu_count(), "force": True},
+        # Once both kinds have been built, file times cannot tell whose binaries are in place.
+        "build_ext": {"parallel": os.cpu_count(), "force": Path("build/checked").exists()},
     },
 )

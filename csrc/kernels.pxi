@@ -1,7 +1,7 @@
 # Kernel weights for LANES pairs at a time, written so that compilers vectorise each loop.
 # The kernels are symmetric, so the lanes may hold many points against one row, or the reverse.
 
-from libc.math cimport INFINITY, M_PI, M_SQRT1_2, cos, fabs, sin, sqrt
+from libc.math cimport M_PI, M_SQRT1_2, cos, fabs, sin
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
@@ -63,13 +63,17 @@ cdef inline void lane_distances(
     largest for the compact kernels. `many` has LANES values for each covariate in turn.
     """
     cdef Py_ssize_t j, lane
-    cdef double u, centre, scale
+    cdef double u, centre = one[0], scale = kernel.scale[0]
+    cdef bint squared = kernel.shape <= CAUCHY
+    # The first covariate sets the distances: compilers make a slow memset of a loop that zeroes.
     for lane in range(LANES):
-        distance[lane] = 0
-    for j in range(kernel.dims):
+        u = (many[lane] - centre) * scale
+        distance[lane] = u * u if squared else fabs(u)
+    for j in range(1, kernel.dims):
+        many += LANES
         centre = one[j]
         scale = kernel.scale[j]
-        if kernel.shape <= CAUCHY:
+        if squared:
             for lane in range(LANES):
                 u = (many[lane] - centre) * scale
                 distance[lane] += u * u
@@ -80,7 +84,6 @@ cdef inline void lane_distances(
             for lane in range(LANES):
                 u = fabs(many[lane] - centre) * scale
                 distance[lane] = u if u > distance[lane] else distance[lane]
-        many += LANES
 
 
 cdef inline void multiply_compact(Shape shape, double* u, double* weight) noexcept nogil:
@@ -166,64 +169,3 @@ cdef inline void load_lanes(
         row = min(first + lane, source.shape[0] - 1)
         for j in range(source.shape[1]):
             lanes[j, lane] = source[row, j]
-
-
-def heaviest_rows(
-    const double[:, ::1] rows,
-    const double[:, ::1] points,
-    const double[::1] scale,
-    int shape,
-    bint inverse,
-    double[:, ::1] lanes,
-    double[::1] anchor,
-    double[::1] reach,
-):
-    """For each point, the anchor for its weights and the bandwidths to its nearest row."""
-    cdef Kernel kernel = Kernel(<Shape>shape, inverse, rows.shape[1], &scale[0])
-    cdef double[LANES] distance
-    cdef double[LANES] nearest
-    cdef double[LANES] farthest
-    cdef Py_ssize_t i, lane, first = 0
-    with nogil:
-        while first < points.shape[0]:
-            load_lanes(points, first, lanes)
-            for lane in range(LANES):
-                nearest[lane] = INFINITY
-                farthest[lane] = 0
-            for i in range(rows.shape[0]):
-                lane_distances(&kernel, &lanes[0, 0], &rows[i, 0], distance)
-                for lane in range(LANES):
-                    nearest[lane] = min(nearest[lane], distance[lane])
-                if inverse:
-                    for lane in range(LANES):
-                        farthest[lane] = max(farthest[lane], distance[lane])
-            for lane in range(min(<Py_ssize_t>LANES, points.shape[0] - first)):
-                anchor[first + lane] = farthest[lane] if inverse else nearest[lane]
-                reach[first + lane] = sqrt(nearest[lane]) if shape <= CAUCHY else nearest[lane]
-            first += LANES
-
-
-def point_weights(
-    const double[:, ::1] rows,
-    const double[::1] point,
-    const double[::1] scale,
-    int shape,
-    bint inverse,
-    double anchor,
-    double[:, ::1] lanes,
-    double[::1] weights,
-):
-    """Every row's kernel weight at one point, up to a constant."""
-    cdef Kernel kernel = Kernel(<Shape>shape, inverse, rows.shape[1], &scale[0])
-    cdef double[LANES] anchors
-    cdef double[LANES] weight
-    cdef Py_ssize_t lane, first = 0
-    with nogil:
-        for lane in range(LANES):
-            anchors[lane] = anchor
-        while first < rows.shape[0]:
-            load_lanes(rows, first, lanes)
-            lane_weights(&kernel, &lanes[0, 0], &point[0], anchors, weight)
-            for lane in range(min(<Py_ssize_t>LANES, rows.shape[0] - first)):
-                weights[first + lane] = weight[lane]
-            first += LANES

@@ -1,6 +1,7 @@
 """The kernel loops, built for any processor."""
 
 include "kernels.pxi"
+include "weights.pxi"
 include "sweep.pxi"
 
 cdef extern from "processor.h":

@@ -1,4 +1,5 @@
 """The same loops, which setup.py builds with AVX2 and FMA. Import only if lanes.has_avx2()."""
 
 include "kernels.pxi"
+include "weights.pxi"
 include "sweep.pxi"

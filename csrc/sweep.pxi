@@ -73,6 +73,8 @@ def sweep_points(
     cdef double[LANES] stretch  # the product, or the hazard, between two wanted times
     cdef Py_ssize_t i, k = at.shape[0] - 1, lane, count = points.shape[0]
     cdef double row_mass = 1, survivors, neutral = 0 if exponential else 1
+    cdef double as_event, as_censored
+    cdef double carry = 0  # 0 once `events` and `censored` are spent: cheaper than clearing them
     cdef bint weighted = mass is not None, modelled = masses != OBSERVED, pending = False
     with nogil:
         load_lanes(points, 0, lanes)
@@ -91,16 +93,17 @@ def sweep_points(
                 lane_weights(&kernel, &lanes[0, 0], &rows[i, 0], anchors, weight)
                 if weighted:
                     row_mass = mass[i]
-                if event[i]:
-                    for lane in range(LANES):
-                        events[lane] += row_mass * weight[lane]
-                else:
-                    for lane in range(LANES):
-                        censored[lane] += row_mass * weight[lane]
+                as_event = row_mass * event[i]
+                as_censored = row_mass - as_event
+                for lane in range(LANES):
+                    events[lane] = carry * events[lane] + as_event * weight[lane]
+                    censored[lane] = carry * censored[lane] + as_censored * weight[lane]
+                carry = 1
                 pending = pending or event[i] or modelled
             if not pending or (i > 0 and time[i - 1] == time[i]):
                 continue
             pending = False
+            carry = 0
             if modelled:
                 apply_event_model(<Masses>masses, time_logit[i], logits, events, censored)
             if time[i] > at[k]:
@@ -115,13 +118,11 @@ def sweep_points(
                     survivors = at_risk[lane] + censored[lane]
                     at_risk[lane] = survivors + events[lane]
                     stretch[lane] *= survivors / at_risk[lane] if at_risk[lane] > 0 else 1
-            for lane in range(LANES):
-                events[lane] = censored[lane] = 0
         for lane in range(count):
             for i in range(k):
                 surv[i, lane] = neutral
             surv[k, lane] = stretch[lane]
-            if not at_risk[lane] + censored[lane] > 0:
+            if not at_risk[lane] + carry * censored[lane] > 0:
                 surv[0, lane] = NAN
         for i in range(1, at.shape[0]):
             for lane in range(count):

@@ -140,7 +140,7 @@ class Sample(Rows):
     event: Bools
     #: Entry times: a row is at risk on (start, time].
     start: Floats | None = None
-    #: Whether another row of the same subject starts where this one ends.
+    #: Whether another row of the same subject and group starts where this one ends.
     continues: Bools | None = None
     #: The numeric covariates, a column each, and their names.
     covariates: Floats | None = None

@@ -6,11 +6,11 @@ import sys
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
-from ._errors import InputError, check_choice, check_flag, check_number
+from ._errors import check_choice, check_flag, check_number
 from ._fitting.call import split_options, written
 from ._fitting.request import Request
 from ._formula.frame import FrameReader
-from ._methods import METHODS, Method
+from ._methods import METHODS, method_for
 
 if TYPE_CHECKING:
     from . import _options as takes
@@ -103,14 +103,14 @@ def survfit(
     <BLANKLINE>
             n events median 0.95LCL 0.95UCL
     sex=1 138    112    270     212     310
-    sex=2  90     53    426     345     550
+    sex=2  90     53    426     348     550
     <BLANKLINE>
     Kaplan-Meier estimate of P(T > t), the chance of surviving past time t.
     """
     if method is not None:
         check_choice("method", method, METHODS)
     reader = FrameReader(formula, data, sys._getframe(1))
-    chosen = _choose_method(method, reader)
+    chosen = method_for(method, len(reader.responses))
     own_options, run = split_options(chosen, options)
     shown = {"method": method, "weights": weights, "subset": subset, "conf_type": conf_type}
     request = Request(
@@ -127,10 +127,3 @@ def survfit(
         partial(written, "survfit", shown | options),
     )
     return chosen.load_fitter()(request)
-
-
-def _choose_method(name: str | None, reader: FrameReader) -> Method:
-    method = METHODS[name or "km"]
-    if len(reader.responses) > 1:
-        raise InputError(f"method={method.name!r} takes one Surv() on the left of the formula.")
-    return method

@@ -3,6 +3,7 @@
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 _HERE = Path(__file__).parent
@@ -16,9 +17,15 @@ if any(find_spec(f"{__name__}.{stub.stem}") is None for stub in _HERE.glob("*.py
 
 from . import lanes  # noqa: E402
 
+
+def widest(name: str) -> ModuleType:
+    """The module's AVX2 twin if this processor can run it, else the portable module."""
+    return import_module(f"{__name__}.{name}{'_avx2' if lanes.has_avx2() else ''}")
+
+
 if TYPE_CHECKING:
     from . import lanes as widest_lanes
 else:
-    widest_lanes = import_module(f"{__name__}.lanes_avx2") if lanes.has_avx2() else lanes
+    widest_lanes = widest("lanes")
 
-__all__ = ["lanes", "widest_lanes"]
+__all__ = ["lanes", "widest", "widest_lanes"]

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from .._errors import InputError, check_flag
+from .._estimators.marginal.km import needs_robust_variance
 from .._formula.frame import ModelFrame
 from .._formula.groups import Groups
 from .._formula.prepare import main_effects, prepare, starting_at
@@ -22,6 +23,8 @@ def fit_km(request: Request) -> Curves:
     # R lists the times of rows whose weight is 0.
     frame = request.read(extras, keep_weightless=True)
     if start_time is not None:
+        # R decides on the variance before it leaves out the early rows.
+        options.setdefault("robust", needs_robust_variance(prepare(frame, [], False).sample))
         frame = starting_at(frame, start_time, request.timefix)
     prepared = prepare(frame, main_effects(frame), request.timefix and start_time is None)
     sample = prepared.sample

@@ -86,12 +86,13 @@ def prepare(frame: ModelFrame, group_by: Sequence[Node], timefix: bool) -> Prepa
         **bookkeeping(frame, rows),
     )
     if sample.start is not None and sample.subject is not None:
-        sample = replace(sample, continues=_continues(sample.subject, sample.start, time))
+        in_group = sample.subject * len(groups) + sample.group_of_rows()
+        sample = replace(sample, continues=_continues(in_group, sample.start, time))
     return Prepared(sample, groups, rows)
 
 
 def _continues(subject: Ints, start: Floats, stop: Floats) -> Bools:
-    order = sort_rows(stop, subject, int(subject.max()) + 1, timefix=False)[0]
+    order = np.lexsort((stop, subject))
     this, following = order[:-1], order[1:]
     continues = np.zeros(len(stop), bool)
     continues[this] = (subject[this] == subject[following]) & (stop[this] == start[following])

@@ -16,7 +16,7 @@ _MOST_ROWS = 100
 _FONT = 9.0
 _LINE = 1.45 * _FONT
 _DIGIT = 0.65 * _FONT
-_BELOW_AXIS = 42.0
+_BELOW_AXIS = 50.0
 
 
 def check_table_size(curves: int) -> None:
@@ -51,7 +51,7 @@ def add_risk_table(
             (shift, -_BELOW_AXIS - line * _LINE),
             xycoords="axes fraction" if x is None else ("data", "axes fraction"),
             textcoords="offset points",
-            va="top",
+            va="baseline",
             fontsize=_FONT,
             parse_math=False,
             annotation_clip=False,

@@ -212,10 +212,7 @@ class Curves(Result):
         return Summary(self._about, self._groups, sizes, columns, self._summary_headings())
 
     def _summary_headings(self) -> dict[str, str]:
-        headings = {"time": "time", "n_risk": "n.risk", "n_event": "n.event"}
-        if self._limits.bootstrap.sample.start is not None:
-            headings["n_censor"] = "censored"
-        headings["surv"] = "survival"
+        headings = {"time": "time", "n_risk": "n.risk", "n_event": "n.event", "surv": "survival"}
         if self._limits.se_fit:
             headings["std_err"] = "std.err"
         if self._limits.kind != "none":
@@ -304,7 +301,7 @@ class Curves(Result):
         >>> fit.compare(tau=365)[["strata", "contrast", "estimate", "lower", "upper"]].round(2)
           strata    contrast  estimate  lower  upper
         0  sex=2  difference     55.97  26.65  85.29
-        1  sex=2       ratio      1.23   1.10   1.37
+        1  sex=2       ratio      1.23   1.10   1.38
         """
         if (time is None) == (tau is None):
             raise InputError("Give either time=, to compare survival, or tau=, to compare means.")

@@ -42,7 +42,7 @@ def summary_times(curve: Curve, times: Floats | None, extend: bool, censored: bo
     if times is None:
         return curve.time if censored else curve.time[curve.drops]
     last = np.inf if extend or curve.extends else curve.time[-1]
-    first = -np.inf if extend else curve.origin
+    first = -np.inf if extend else min(0, curve.origin)
     return times[(times >= first) & (times <= last)]
 
 

@@ -79,27 +79,28 @@ class KaplanMeierCurve(ProductLimitCurve):
     def std_low(self) -> Floats:
         if self.settings.conf_lower == "usual":
             return self.std_err
-        if self.settings.conf_lower == "peto":
-            peto = np.sqrt(divide(1 - self.surv, self.n_risk, np.nan))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if self.settings.conf_lower == "modified":
+                last_event = np.maximum.accumulate(np.arange(len(self.time)) * self.drops)
+                return self.std_err * np.sqrt(self.n_risk[last_event] / self.n_risk)
+            peto = np.sqrt((1 - self.surv) / self.n_risk)
             # R takes this as the error of log S, but of S itself if the variance is robust.
-            return peto if self.settings.robust and self.stype == 1 else peto * self.surv
-        last_event = np.maximum.accumulate(np.arange(len(self.time)) * self.drops)
-        return self.std_err * np.sqrt(divide(self.n_risk[last_event], self.n_risk, np.nan))
+            peto *= 1 if self.settings.robust and self.stype == 1 else self.surv
+        return np.where(self.surv > 0, peto, np.nan)
 
     def crossings(self, function: Falling, probs: Floats) -> Floats:
-        # Where a limit rises again, R's quantile takes the value nearest below the level.
+        # R's quantile inverts the distinct values. For a limit that rises again, that gives the
+        # value nearest below the level, which need not be the first.
+        origin = self.sample.start_time or 0
         values = function(self.time)
-        if not (np.diff(values[~np.isnan(values)]) > 0).any():
-            return super().crossings(lambda _: values, probs)
-        times = np.append(self.sample.start_time or 0, self.time)
         fallen, first = np.unique(np.append(0, 1 - values), return_index=True)
+        ends_flat = (np.abs(probs - fallen[first.argmax()]) < TOLERANCE) & ~np.isnan(values[-1])
         known = ~np.isnan(fallen)
-        fallen, times = fallen[known], np.append(times[first[known]], np.nan)
-        left = times[np.searchsorted(fallen + TOLERANCE, probs)]
-        right = times[np.searchsorted(fallen - TOLERANCE, probs)]
-        if known[first.argmax()]:
-            right[np.abs(probs - fallen[first.argmax()]) < TOLERANCE] = self.time[-1]
-        return np.where(probs == 0, self.sample.start_time or 0, (left + right) / 2)
+        times = np.append(np.append(origin, self.time)[first[known]], np.nan)
+        left = times[np.searchsorted(fallen[known] + TOLERANCE, probs)]
+        right = times[np.searchsorted(fallen[known] - TOLERANCE, probs)]
+        middle = (left + np.where(ends_flat, self.time[-1], right)) / 2
+        return np.where(probs == 0, np.where(ends_flat, np.nan, origin), middle)
 
     def likelihood_sums(self) -> LikelihoodSums:
         return LikelihoodSums(self.sums.scaled(self.effective_size / (self.size or 1)))

@@ -1,0 +1,5 @@
+"""The methods for paired lifetimes."""
+
+from .method import Method
+
+METHODS: tuple[Method, ...] = ()
