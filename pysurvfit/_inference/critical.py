@@ -11,7 +11,8 @@ from scipy.special import ndtr
 from .._types import Floats
 from .normal import critical_value
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(96)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
+_FINE_NODES, _FINE_WEIGHTS = np.polynomial.legendre.leggauss(200)
 
 
 def hall_wellner(a: float, b: float, level: float) -> float:
@@ -20,7 +21,7 @@ def hall_wellner(a: float, b: float, level: float) -> float:
     pointwise = critical_value(level) * widest
     if b - a < 1e-9 * b:
         return float(pointwise)
-    return brentq(lambda c: _bridge_stays(c, a, b) - level, pointwise / 2, 20 * widest, xtol=1e-10)
+    return brentq(lambda c: _bridge_stays(c, a, b) - level, pointwise / 2, 20 * widest, xtol=1e-8)
 
 
 def equal_precision(a: float, b: float, level: float) -> float:
@@ -28,7 +29,7 @@ def equal_precision(a: float, b: float, level: float) -> float:
     pointwise = critical_value(level)
     if duration < 1e-9:
         return pointwise
-    return brentq(lambda c: _standardised_stays(c, duration) - level, pointwise / 2, 9, xtol=1e-10)
+    return brentq(lambda c: _standardised_stays(c, duration) - level, pointwise / 2, 9, xtol=1e-8)
 
 
 def _normal_nodes(mean: Floats, sd: float, c: float) -> tuple[Floats, Floats]:
@@ -47,7 +48,8 @@ def _bridge_stays(c: float, a: float, b: float) -> float:
     end, end_weight = _normal_nodes(start * shrink, np.sqrt((b - a) * shrink), c)
     start = start[:, None]
     inside = np.zeros_like(end)
-    for k in range(-12, 13):
+    images = int(2.5 * np.sqrt(b - a) / c) + 3
+    for k in range(-images, images + 1):
         image = 2 * k * c + (-1) ** k * start
         inside += (-1) ** k * np.exp(((end - start) ** 2 - (end - image) ** 2) / (2 * (b - a)))
     return float(start_weight @ np.sum(end_weight * inside, axis=1))
@@ -59,9 +61,8 @@ def _standardised_stays(c: float, duration: float) -> float:
     Its generator, made symmetric, is -f'' + (x^2/4 - 1/2)f with f = 0 at -c and c. The even
     eigenfunctions are found in a basis of cosines.
     """
-    nodes, weights = np.polynomial.legendre.leggauss(400)
-    x, weights = nodes * c, weights * c
-    frequency = (np.arange(120) + 0.5) * np.pi / c
+    x, weights = _FINE_NODES * c, _FINE_WEIGHTS * c
+    frequency = (np.arange(50) + 0.5) * np.pi / c
     basis = np.cos(np.outer(frequency, x)) / np.sqrt(c)
     operator = np.diag(frequency**2) + (basis * weights * (x**2 / 4 - 0.5)) @ basis.T
     rates, vectors = np.linalg.eigh(operator)
