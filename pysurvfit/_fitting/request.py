@@ -34,7 +34,10 @@ class Request:
     call: Callable[[str], str]
 
     def read(
-        self, extras: Mapping[str, Any] | None = None, keep_weightless: bool = False
+        self,
+        extras: Mapping[str, Any] | None = None,
+        keep_weightless: bool = False,
+        any_response: bool = False,
     ) -> ModelFrame:
         """The model frame, checked against what the method can honour."""
         event_model = False
@@ -48,6 +51,7 @@ class Request:
             self.na_action,
             self.timefix,
             event_model,
+            any_response,
         )
         if "cluster" in frame.extras and "cluster" not in self.method.options:
             raise InputError(self._cannot("clusters", lambda other: "cluster" in other.options))

@@ -100,8 +100,15 @@ class FrameReader:
         na_action: str = "omit",
         timefix: bool = True,
         event_model: str | bool = False,
+        any_response: bool = False,
     ) -> ModelFrame:
-        """The frame. `event_model` is a right-hand side, or True for time and the terms."""
+        """The frame. `event_model` is a right-hand side, or True for time and the terms.
+
+        States and interval censoring are refused unless the caller takes `any_response`.
+        """
+        if not any_response:
+            for response in self.responses:
+                response.require_lifetimes()
         extras = {
             name: self._node(value) if isinstance(value, str) else value
             for name, value in extras.items()
@@ -133,6 +140,8 @@ class FrameReader:
         for column in frame.columns() + ([] if chosen is None else [chosen]):
             self._check_length(column, n_rows)
         frame = _check_values(_drop_rows(frame, chosen, na_action))
+        if frame.responses[0].kind == "intervals":
+            return _check_censoring_intervals(frame, timefix)
         return frame if frame.responses[0].start is None else _check_intervals(frame, timefix)
 
     def _node(self, text: str) -> Node:
@@ -256,15 +265,32 @@ def _check_values(frame: ModelFrame) -> ModelFrame:
     return frame
 
 
+def _merge_together(first: Column, second: Column) -> tuple[Column, Column]:
+    pooled = np.split(merge_near_ties(np.concatenate([first.values, second.values])), 2)
+    return replace(first, values=pooled[0]), replace(second, values=pooled[1])
+
+
+def _check_censoring_intervals(frame: ModelFrame, timefix: bool) -> ModelFrame:
+    """Merge near ties among both ends together, and drop intervals that run backwards."""
+    response = frame.responses[0]
+    time, end = response.time, response.end
+    assert end is not None
+    check_finite(end, "An interval cannot end at minus infinity.")
+    if timefix:
+        time, end = _merge_together(time, end)
+        frame = replace(frame, responses=(replace(response, time=time, end=end),))
+    problem = f"{time.label!r} is after {end.label!r}"
+    order = "The interval's left end comes first."
+    return _drop_impossible(frame, time.values <= end.values, problem, order, "holds no time")
+
+
 def _check_intervals(frame: ModelFrame, timefix: bool) -> ModelFrame:
     """Merge near ties among entries and exits together, and drop rows that are never at risk."""
     frame = _drop_empty_intervals(frame)
     response = frame.responses[0]
     if not timefix or response.start is None:
         return frame
-    pooled = merge_near_ties(np.concatenate([response.start.values, response.time.values]))
-    start = replace(response.start, values=pooled[: len(frame)])
-    time = replace(response.time, values=pooled[len(frame) :])
+    start, time = _merge_together(response.start, response.time)
     merged = replace(response, start=start, time=time)
     return _drop_empty_intervals(replace(frame, responses=(merged, *frame.responses[1:])))
 
@@ -272,11 +298,17 @@ def _check_intervals(frame: ModelFrame, timefix: bool) -> ModelFrame:
 def _drop_empty_intervals(frame: ModelFrame) -> ModelFrame:
     start, stop = frame.responses[0].start, frame.responses[0].time
     assert start is not None
-    keep = start.values < stop.values
-    empty = len(keep) - int(keep.sum())
     problem = f"{start.label!r} is not before {stop.label!r}"
+    order = "The order is Surv(start, stop, status)."
+    return _drop_impossible(frame, start.values < stop.values, problem, order, "is never at risk")
+
+
+def _drop_impossible(
+    frame: ModelFrame, keep: Bools, problem: str, remedy: str, fault: str
+) -> ModelFrame:
+    empty = len(keep) - int(keep.sum())
     if empty == len(keep):
-        raise InputError(f"In every row {problem}. The order is Surv(start, stop, status).")
+        raise InputError(f"In every row {problem}. {remedy}")
     if empty:
-        warn(f"Dropped {counted(empty, 'row')} in which {problem}: such a row is never at risk.")
+        warn(f"Dropped {counted(empty, 'row')} in which {problem}: such a row {fault}.")
     return frame.take(keep, empty)

@@ -1,33 +1,72 @@
 """The response of a survival formula, and the reading of times and event indicators."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 
-from .._errors import InputError, check_choice, check_number, listed
+from .._errors import InputError, check_choice, check_number, counted, listed, shown
 from .._types import Bools, Floats, Ints
 from .column import MISSING_TEXT, Column
 from .reading import Aligner, read_column
 
 _STATUS_WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+#: How many arrays each type takes, and how it is written.
+_USAGE = {
+    "right": ((1, 2), "Surv(time, status), or Surv(start, stop, status) for delayed entry"),
+    "counting": ((3,), "Surv(start, stop, status), or Surv(time, status) without delayed entry"),
+    "left": ((2,), "Surv(time, status, type='left')"),
+    "interval": ((3,), "Surv(time, time2, status, type='interval'), or use type='interval2'"),
+    "interval2": ((2,), "Surv(left, right, type='interval2')"),
+    "mstate": ((2, 3), "Surv(time, state), or Surv(start, stop, state)"),
+}
+
+#: R's codes for the status of interval-censored rows.
+RIGHT_CENSORED, EXACT, LEFT_CENSORED, BETWEEN = range(4)
 
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """Times and a 0/1 status, with entry times if there is delayed entry."""
+    """Times and a 0/1 status, with entry times if there is delayed entry.
+
+    For states the status is a factor, whose first level is censoring. Under interval censoring it
+    holds R's four codes, and `end` is the interval's right end: `time` again unless BETWEEN.
+    """
 
     time: Column
     status: Column
     start: Column | None = None
+    end: Column | None = None
+
+    @property
+    def kind(self) -> Literal["lifetimes", "states", "intervals"]:
+        if self.end is not None:
+            return "intervals"
+        return "states" if self.status.kind == "factor" else "lifetimes"
 
     @property
     def columns(self) -> list[Column]:
-        return [column for column in (self.start, self.time, self.status) if column is not None]
+        columns = (self.start, self.time, self.end, self.status)
+        return [column for column in columns if column is not None]
 
     def take(self, rows: Ints | Bools) -> "Response":
-        start = None if self.start is None else self.start.take(rows)
-        return Response(self.time.take(rows), self.status.take(rows), start)
+        start, end = (None if part is None else part.take(rows) for part in (self.start, self.end))
+        return Response(self.time.take(rows), self.status.take(rows), start, end)
+
+    def require_lifetimes(self) -> None:
+        """Refuse the responses that only method="km" understands."""
+        only = "which only survfit's method='km' takes"
+        if self.kind == "states":
+            label, levels = self.status.label, self.status.levels
+            raise InputError(
+                f"The status {label!r} is categorical, so it means competing risks, {only}. To "
+                f"study one event, name it, as in Surv(time, {label} == {shown(levels[-1])})."
+            )
+        if self.kind == "intervals":
+            raise InputError(
+                f"The times {self.time.label!r} are left- or interval-censored, {only}. Use that "
+                "for Turnbull's curve, or give right-censored times as Surv(time, status)."
+            )
 
 
 class Surv:
@@ -41,12 +80,16 @@ class Surv:
         The follow-up time; with three arrays, the time of entry. Durations are read as days.
     time2 : array_like, optional
         With two arrays, the status. With three, the time at which follow-up ended: the row is
-        at risk on (time, time2].
+        at risk on (time, time2]. Under interval censoring, the interval's right end.
     event : array_like, optional
         The status: 0/1, False/True, or 1/2, where the second of each pair is the event.
-        If there is none, every row is an event.
-    type : {"right", "counting"}, optional
-        By default it follows from the number of arrays.
+        If there is none, every row is an event. A categorical status names the state that is
+        entered, and its first level means censoring.
+    type : {"right", "counting", "mstate", "left", "interval", "interval2"}, optional
+        The first three follow from the arrays; "mstate" makes any status categorical. With
+        "left", a status of 0 means that the event came at or before `time`. With "interval2" it
+        came in (time, time2], and an end that is missing or infinite is open. With "interval"
+        the status is 0 (right-censored), 1 (exact), 2 (left-censored) or 3 (in the interval).
     origin : float, default 0
         Subtracted from the times.
 
@@ -58,6 +101,8 @@ class Surv:
     Surv(9, 13, 13+, 18)
     >>> survfit(lifetimes).surv
     array([0.75, 0.5 , 0.  ])
+    >>> Surv([1, 2, None, 4], [3, 2, 5, None], type="interval2")
+    Surv((1, 3], 2, 5-, 4+)
     """
 
     def __init__(
@@ -73,6 +118,8 @@ class Surv:
         if time is None:
             raise InputError("Surv() has no times. Write Surv(time, status).")
         labels = [["time"], ["time", "status"], ["start", "stop", "status"]][len(arrays) - 1]
+        if type is not None and check_choice("type", type, _USAGE).startswith("interval"):
+            labels = ["time", "time2", "status"][: len(arrays)]
         self._aligner = Aligner()
         columns = []
         for values, label in zip(arrays, labels, strict=True):
@@ -84,20 +131,31 @@ class Surv:
         return len(self._response.time)
 
     def __repr__(self) -> str:
-        first = self._response.take(np.arange(min(len(self), 10)))
-        marks = [{0: "+", 1: ""}.get(status, "?") for status in first.status.values.tolist()]
-        items = [f"{time:g}{mark}" for time, mark in zip(first.time.values, marks, strict=True)]
-        if first.start is not None:
-            items = [f"({a:g}, {b}]" for a, b in zip(first.start.values, items, strict=True)]
+        items = _written(self._response.take(np.arange(min(len(self), 10))))
         return f"Surv({', '.join(items)}{f', ... {len(self):,} rows' if len(self) > 10 else ''})"
 
 
+def _written(response: Response) -> list[str]:
+    """Each row as R prints it."""
+    marks = {RIGHT_CENSORED: "+", EXACT: "", LEFT_CENSORED: "-"}
+    if response.kind == "states":
+        marks = {code: f":{name}" for code, name in enumerate(response.status.level_names())}
+        marks[0] = "+"
+    times, codes = response.time.values, response.status.values.tolist()
+    items = [f"{time:g}{marks.get(code, '?')}" for time, code in zip(times, codes, strict=True)]
+    if response.start is not None:
+        return [f"({a:g}, {b}]" for a, b in zip(response.start.values, items, strict=True)]
+    if response.end is not None:
+        for row in np.flatnonzero(response.status.values == BETWEEN):
+            items[row] = f"({times[row]:g}, {response.end.values[row]:g}]"
+    return items
+
+
 def _response(columns: list[Column], kind: str | None, origin: float) -> Response:
-    expected = "counting" if len(columns) == 3 else "right"
-    if kind is not None and check_choice("type", kind, ("right", "counting")) != expected:
+    if kind is not None and len(columns) not in _USAGE[kind][0]:
         raise InputError(
-            f"type={kind!r} does not go with {len(columns)} arrays. Write Surv(time, status), or "
-            "Surv(start, stop, status) for delayed entry."
+            f"type={kind!r} does not go with {counted(len(columns), 'array')}. "
+            f"Write {_USAGE[kind][1]}."
         )
     for column in columns[1:]:
         if len(column) != len(columns[0]):
@@ -105,11 +163,63 @@ def _response(columns: list[Column], kind: str | None, origin: float) -> Respons
                 f"{columns[0].label!r} has {len(columns[0])} values but {column.label!r} has "
                 f"{len(column)}. Surv() needs one of each for every row."
             )
+    if kind == "interval2":
+        return _between(*(read_time(column, origin) for column in columns))
     if len(columns) == 1:
         columns = [*columns, Column("status", "logical", np.ones(len(columns[0]), bool))]
     *times, status = columns
     times = [read_time(column, origin) for column in times]
-    return Response(times[-1], read_status(status), times[0] if len(times) == 2 else None)
+    if kind == "interval":
+        return _coded_intervals(times[0], times[1], status)
+    if kind == "left":
+        exact = read_status(replace(status, kind="text") if status.coded else status).numbers()
+        codes = Column(status.label, "number", LEFT_CENSORED - exact)
+        return Response(times[0], codes, end=times[0])
+    read = _read_states if kind == "mstate" or status.kind == "factor" else read_status
+    return Response(times[-1], read(status), times[0] if len(times) == 2 else None)
+
+
+def _between(left: Column, right: Column) -> Response:
+    """Rows known to end in (left, right]. An end that is missing or infinite is open."""
+    no_left = np.isnan(left.values) | (left.values == -np.inf)
+    no_right = np.isnan(right.values) | (right.values == np.inf)
+    codes = np.select(
+        [no_left & no_right, no_left, no_right, left.values == right.values],
+        [np.nan, LEFT_CENSORED, RIGHT_CENSORED, EXACT],
+        BETWEEN,
+    )
+    time = np.where(no_left, right.values, left.values)
+    end = np.where(no_right, time, right.values)
+    return Response(
+        Column(left.label, "duration" if right.kind == "duration" else left.kind, time),
+        Column(f"{left.label} and {right.label}", "number", codes),
+        end=replace(right, values=end),
+    )
+
+
+def _coded_intervals(time: Column, time2: Column, status: Column) -> Response:
+    codes = status.numbers()
+    if (unknown := codes[~np.isin(codes, range(4)) & ~np.isnan(codes)]).size:
+        raise InputError(
+            f"The status {status.label!r} has the value {shown(unknown[0])}. With type='interval' "
+            "it must be 0 (right-censored), 1 (exact), 2 (left-censored) or 3 (in an interval)."
+        )
+    end = np.where(codes == BETWEEN, time2.values, time.values)
+    missing = np.isnan(codes) | np.isnan(time.values) | np.isnan(end)
+    left = np.where(missing | (codes == LEFT_CENSORED), np.nan, time.values)
+    right = np.where(missing | (codes == RIGHT_CENSORED), np.nan, end)
+    return _between(replace(time, values=left), replace(time2, values=right))
+
+
+def _read_states(column: Column) -> Column:
+    states = column if column.kind == "factor" else column.as_factor()
+    if len(states.levels) < 2:
+        raise InputError(
+            f"The status {column.label!r} is categorical, and its first level means censoring, "
+            f"so its levels [{listed(states.levels)}] leave no event. List them all, as in "
+            "factor(status, levels=c(0, 1, 2))."
+        )
+    return states
 
 
 def read_time(column: Column, origin: float = 0) -> Column:
@@ -131,11 +241,6 @@ def read_status(column: Column) -> Column:
     """The status as a logical column."""
     if column.kind == "logical":
         return column
-    if column.kind == "factor":
-        raise InputError(
-            f"{column.label!r} is categorical. Name the level that is the event, as in "
-            f"Surv(time, {column.label} == {column.levels[-1] if column.levels else 1!r})."
-        )
     if column.kind in ("date", "duration"):
         raise InputError(
             f"{column.label!r} holds times, so it cannot be the status. Write "
