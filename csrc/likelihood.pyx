@@ -14,6 +14,8 @@ L is held as the `gap` between the pole and the smallest A, since it may be far 
 from libc.math cimport INFINITY, exp, fabs, log, log1p, sqrt
 from libc.stdlib cimport free, realloc
 
+from interrupt cimport allow_interrupt
+
 cdef enum:
     TERMS = 22
     MAX_STEPS = 200
@@ -197,6 +199,14 @@ cdef void pool_pieces(Problem* problem, double gap) noexcept nogil:
     problem.count = kept + 1
 
 
+cdef int reserve(Problem* problem, Py_ssize_t capacity) except -1 nogil:
+    cdef Piece* grown = <Piece*>realloc(problem.pieces, capacity * sizeof(Piece))
+    if grown == NULL:
+        raise MemoryError
+    problem.pieces = grown
+    return 0
+
+
 def product_limits(
     const double[::1] events,
     const double[::1] at_risk,
@@ -209,33 +219,28 @@ def product_limits(
     cdef Problem problem = Problem(NULL, 0, INFINITY, critical / 2)
     cdef Py_ssize_t slot, capacity = 0
     cdef double lower_gap = 0, upper_gap = 0, fall
-    cdef Piece* grown = NULL
     cdef Piece* newest
-    with nogil:
-        for slot in range(events.shape[0]):
-            if problem.count == capacity:
-                capacity = 2 * capacity + 64
-                grown = <Piece*>realloc(problem.pieces, capacity * sizeof(Piece))
-                if grown == NULL:
-                    break
-                problem.pieces = grown
-            newest = &problem.pieces[problem.count]
-            set_interval(newest, events[slot], at_risk[slot])
-            problem.count += 1
-            if newest.low < problem.smallest:
-                fall = problem.smallest - newest.low
-                lower_gap = max(0.0, lower_gap - fall)
-                upper_gap = max(0.0, upper_gap - fall)
-                problem.smallest = newest.low
-            pool_pieces(&problem, lower_gap)
-            if wanted[slot]:
-                upper[slot] = solve(&problem, &upper_gap, True)
-                lower[slot] = 0
-                if problem.smallest > 0:
-                    lower[slot] = solve(&problem, &lower_gap, False)
+    try:
+        with nogil:
+            for slot in range(events.shape[0]):
+                allow_interrupt(slot)
+                if problem.count == capacity:
+                    capacity = 2 * capacity + 64
+                    reserve(&problem, capacity)
+                newest = &problem.pieces[problem.count]
+                set_interval(newest, events[slot], at_risk[slot])
+                problem.count += 1
+                if newest.low < problem.smallest:
+                    fall = problem.smallest - newest.low
+                    lower_gap = max(0.0, lower_gap - fall)
+                    upper_gap = max(0.0, upper_gap - fall)
+                    problem.smallest = newest.low
+                pool_pieces(&problem, lower_gap)
+                if wanted[slot]:
+                    upper[slot] = solve(&problem, &upper_gap, True)
+                    lower[slot] = solve(&problem, &lower_gap, False) if problem.smallest > 0 else 0
+    finally:
         free(problem.pieces)
-    if capacity and grown == NULL:
-        raise MemoryError
 
 
 def binomial_limits(
@@ -248,6 +253,7 @@ def binomial_limits(
     cdef double gap, width, reach, skew
     with nogil:
         for i in range(failed.shape[0]):
+            allow_interrupt(i)
             set_interval(&piece, failed[i], total)
             problem.smallest = piece.low
             width = total - piece.low

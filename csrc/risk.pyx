@@ -5,6 +5,8 @@ Several curves lie end to end in each array: curve g has the places bounds[g]:bo
 
 from libc.math cimport NAN, fabs, sqrt
 
+from interrupt cimport allow_interrupt
+
 ctypedef fused share_t:
     unsigned char
     double
@@ -72,6 +74,7 @@ def sum_over_spans(
     cdef Py_ssize_t i, left, right, slots = tree.shape[0] // 2
     with nogil:
         for i in range(first.shape[0]):
+            allow_interrupt(i)
             left = first[i] + slots
             right = last[i] + slots
             while left < right:
@@ -119,7 +122,7 @@ def greenwood(
             for slot in range(bounds[g], bounds[g + 1]):
                 survivors = at_risk[slot] - events[slot]
                 if survivors > 0:
-                    variance += events[slot] / survivors / effective[slot]
+                    variance += events[slot] / (survivors * effective[slot])
                 elif events[slot] > 0:
                     variance = NAN
                 std_err[slot] = surv[slot] * sqrt(variance)
@@ -236,6 +239,7 @@ def influence_variance(
     cdef double slope, largest_variance = 0, largest_square = 0
     with nogil:
         for slot in range(variance.shape[0]):
+            allow_interrupt(slot)
             while entered < n and first[entry_order[entered]] <= slot:
                 i = entry_order[entered]
                 change_cluster(&clusters[cluster[i]], &totals, 0, weight[i], 1)
