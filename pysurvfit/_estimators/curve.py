@@ -40,6 +40,8 @@ class Curve(ABC):
     extends = False
     #: Whether a formula gives its standard error.
     has_variance = True
+    #: What went wrong with this curve alone, for the user's eyes.
+    problem = ""
 
     def __init__(self, sample: Sample, observed: RiskSums, mass: Floats | None = None) -> None:
         """`observed` sums the rows' `mass`, which is by default their weight."""
