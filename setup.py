@@ -10,7 +10,9 @@ from setuptools import Extension, setup
 
 CHECKED = os.environ.get("PYSURVFIT_BOUNDS_CHECKS") == "1"
 MSVC = sys.platform == "win32"
-X86 = sysconfig.get_platform().endswith(("x86_64", "amd64"))
+# On macOS, ARCHFLAGS names the processors being built for, which may not be this machine's.
+TARGET = os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
+X86 = TARGET.endswith(("x86_64", "amd64")) and "arm64" not in TARGET
 
 # Neither maths flag changes a value; without them GCC will not vectorise a comparison.
 FLAGS = (
