@@ -1,0 +1,1 @@
+"""Estimators of the joint survival of several lifetimes. Each is a `Surface`."""

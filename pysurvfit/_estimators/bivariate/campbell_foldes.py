@@ -1,0 +1,23 @@
+"""Campbell and Földes's product of curves along a path (Anthonio 4.1.8, 4.1.10, 4.2.19, 4.2.21)."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._parallel import Run
+from ..._types import Floats
+from ..product_limit import check_stype
+from .pairs import Pairs
+from .paths import Path, check_path
+from .surface import Surface
+
+
+class CampbellFoldes(Surface):
+    def __init__(self, pairs: Pairs, run: Run, path: Any = None, stype: int = 1) -> None:
+        super().__init__(pairs, run)
+        self.stype = self.margin_stype = check_stype(stype)
+        self.path = Path(pairs.time, pairs.event, pairs.mass, check_path(path, pairs.dims))
+
+    def _at(self, points: Floats) -> Floats:
+        surv, beyond = self.path.follow(points, self.stype, self.run)
+        return np.where(beyond > 0, surv, 0.0)

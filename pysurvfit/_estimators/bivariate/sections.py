@@ -1,0 +1,67 @@
+"""One lifetime's curve, cut from a joint estimate with the other lifetimes held past some times."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..._lazy import cached_property
+from ..._types import Bools, Floats, divide
+from ..curve import CurveList, CurveSet, StepCurve
+from ..risk import RiskSums, risk_sums
+from .pairs import Pairs
+from .surface import Surface
+
+_ROUNDING = 1e-12
+
+
+class SectionCurve(StepCurve):
+    """S at `corner` with lifetime k set free, over S at `corner`, where that one is -inf.
+
+    The counts are of the rows beyond the corner. If there are none, or the estimate there is 0,
+    the curve is NaN, as it may be in a bootstrap sample.
+    """
+
+    has_variance = False
+
+    def __init__(self, surface: Surface, k: int, corner: Floats) -> None:
+        beyond = np.asarray((surface.pairs.time > corner).all(axis=1))
+        sample = (surface.pairs.where(beyond) if beyond.any() else surface.pairs).margin(k)
+        own = risk_sums(sample, sample.weights)
+        times = np.union1d(own.time, surface.knots(k))
+        points = np.tile(corner, (len(times) + 1, 1))
+        points[1:, k] = times
+        joint = surface.at(points)
+        self.defined = bool(beyond.any() and joint[0] > 0)
+        self.initial = 1.0 if self.defined else np.nan
+        values = divide(joint[1:], joint[:1], np.nan) * self.initial
+
+        # The estimate may also step at the times of other rows, or of the other lifetime.
+        moves = np.abs(np.diff(values, prepend=1)) > _ROUNDING
+        slots = np.searchsorted(times, own.time)
+        counts = np.zeros((2, len(times)))
+        counts[:, slots] = own.events, own.censored
+        kept = moves | counts.any(axis=0)
+        events, censored = counts[0, kept], counts[1, kept]
+        at_risk = np.cumsum((events + censored)[::-1])[::-1]
+        bounds = np.array([0, len(events)], np.intp)
+        super().__init__(sample, RiskSums(times[kept], events, censored, at_risk, bounds))
+        self._values, self._moves = values[kept], moves[kept]
+
+    @cached_property
+    def surv(self) -> Floats:
+        return self._values
+
+    @cached_property
+    def cumhaz(self) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return 0.0 - np.log(self.surv)
+
+    @property
+    def drops(self) -> Bools:
+        return self._moves | (self.n_event > 0)
+
+
+def refit_sections(
+    refit: Callable[[Pairs], Sequence[Surface]], k: int, corner: Floats, pairs: Pairs
+) -> CurveSet:
+    return CurveList([SectionCurve(surface, k, corner) for surface in refit(pairs)])

@@ -1,0 +1,102 @@
+"""What every estimator of a joint survival function is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from math import prod
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+
+from ..._parallel import SERIAL, Run
+from ..._types import Floats
+from ..curve import join
+from .pairs import Pairs
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+#: The simple operations in one compiled call: few enough for Ctrl-C to be heard.
+OPERATIONS_A_CALL = 30_000_000
+_POINTS_A_BLOCK = 2**19
+
+
+class Surface(ABC):
+    """One group's estimate of P(T1 > s, T2 > t, ...). Points are rows; -inf frees a lifetime."""
+
+    #: Whether one lifetime's times are compared with the other's, so that they need one scale.
+    compares_times: ClassVar[bool] = False
+    #: What the estimate does where no row lies beyond the point.
+    past_the_data: ClassVar[str] = "is 0"
+
+    #: If the margins are Kaplan-Meier's, their `stype`.
+    margin_stype: int | None = None
+    iterations = 0
+    converged = True
+
+    def __init__(self, pairs: Pairs, run: Run) -> None:
+        self.pairs = pairs
+        self.run = run
+
+    @classmethod  # noqa: B027
+    def check(cls, pairs: Pairs) -> None:
+        """Refuse data that cannot work, before any group is fitted."""
+
+    def warnings(self) -> list[str]:
+        """For the user's eyes. Estimators do not warn, since the bootstrap reruns them."""
+        return []
+
+    def facts(self) -> dict[str, float]:
+        """Further columns for the printout."""
+        return {}
+
+    def knots(self, k: int) -> Floats:
+        """The times of lifetime k between which the estimate is flat."""
+        return np.unique(self.pairs.time if self.compares_times else self.pairs.time[:, k])
+
+    @abstractmethod
+    def _at(self, points: Floats) -> Floats:
+        """The estimate at one or more points."""
+
+    def at(self, points: Floats) -> Floats:
+        return self._in_blocks(len(points), lambda first, last: points[first:last])
+
+    def tabulate(self, axes: Sequence[Floats]) -> Floats:
+        """The estimate at every combination of the axes' times."""
+        shape = [len(axis) for axis in axes]
+
+        def points(first: int, last: int) -> Floats:
+            places = np.unravel_index(np.arange(first, last), shape)
+            return np.column_stack([axis[at] for axis, at in zip(axes, places, strict=True)])
+
+        return self._in_blocks(prod(shape), points).reshape(shape)
+
+    def _in_blocks(self, count: int, points: Callable[[int, int], Floats]) -> Floats:
+        values = np.empty(count)
+
+        def fill(first: int) -> None:
+            last = min(first + _POINTS_A_BLOCK, count)
+            values[first:last] = self._at(points(first, last))
+
+        list(in_turn(self.run, fill, range(0, count, _POINTS_A_BLOCK), "Points"))
+        return values
+
+
+def in_turn(
+    run: Run, task: Callable[[Item], Result], items: Sequence[Item], label: str
+) -> Iterator[Result]:
+    """`Run.map` for tasks that must follow one another."""
+    if len(items) < 2 or not run.progress:
+        return map(task, items)
+    return replace(run, workers=1).map(task, items, 0, label)
+
+
+def fit_groups(
+    estimator: type[Surface], options: Mapping[str, Any], pairs: Pairs, run: Run = SERIAL
+) -> list[Surface]:
+    return [estimator(group, run, **options) for group in pairs.groups()]
+
+
+def at_points(points: Floats, surfaces: Sequence[Surface]) -> Floats:
+    """Each group's estimates, end to end."""
+    return join([surface.at(points) for surface in surfaces])

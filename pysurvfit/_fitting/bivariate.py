@@ -1,0 +1,80 @@
+"""Methods that give the joint survival of several lifetimes, for each group."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from .._errors import InputError, counted, listed, shown, warn
+from .._estimators.bivariate.surface import Surface, fit_groups
+from .._formula.frame import ModelFrame
+from .._formula.groups import Groups
+from .._formula.pairs import prepare_pairs, split_limits
+from .._results.bivariate import Bivariate, Resampling
+from .._results.bivariate_methods import BoundedBivariate, SmoothedBivariate
+from .request import Request
+
+_MOST_WARNINGS = 3
+
+
+def fit_bivariate(request: Request, result: type[Bivariate] = Bivariate) -> Bivariate:
+    options, estimator = request.options, request.method.load_estimator()
+    kind = request.limits_kind()
+    extras: dict[str, Any] = {}
+    constants: dict[str, float] = {}
+    if "censor_times" in request.method.options:
+        extras, constants = split_limits(options.pop("censor_times", None))
+    frame = request.read(extras)
+    names = _names(frame)
+    if isinstance(options.get("bandwidth"), Mapping):
+        options["bandwidth"] = _in_order(options["bandwidth"], names)
+    pairs, groups = prepare_pairs(frame, request.timefix, estimator.compares_times, constants)
+    estimator.check(pairs)
+    surfaces = fit_groups(estimator, options, pairs, request.run)
+    problems = _warnings(surfaces, groups)
+    for message in problems:
+        warn(message)
+
+    estimand = request.method.estimand
+    if len(names) > 2:
+        estimand = estimand.replace("t), the chance that both", "t, ...), the chance that all")
+    about = request.about(frame, estimand=estimand)
+    refit = partial(fit_groups, estimator, options)
+    chosen = request.conf_type is not None
+    resampling = Resampling(kind, chosen, request.conf_int, refit, request.run)
+    units = [" (days)" if r.time.kind == "duration" else "" for r in frame.responses]
+    labels = tuple(name + unit for name, unit in zip(names, units, strict=True))
+    return result(about, tuple(surfaces), groups, resampling, names, labels)
+
+
+def fit_tsai(request: Request) -> Bivariate:
+    return fit_bivariate(request, SmoothedBivariate)
+
+
+def fit_hanley_parnes(request: Request) -> Bivariate:
+    return fit_bivariate(request, BoundedBivariate)
+
+
+def _names(frame: ModelFrame) -> tuple[str, ...]:
+    """What the times are called; by their positions, unless their labels tell them apart."""
+    labels = tuple(response.time.label for response in frame.responses)
+    if len(set(labels)) == len(labels):
+        return labels
+    return tuple(f"time{k + 1}" for k in range(len(labels)))
+
+
+def _in_order(bandwidth: Mapping[str, Any], names: Sequence[str]) -> list[Any]:
+    if set(bandwidth) != set(names):
+        raise InputError(f"bandwidth={shown(bandwidth)} must have the keys {listed(names)}.")
+    return [bandwidth[name] for name in names]
+
+
+def _warnings(surfaces: Sequence[Surface], groups: Groups) -> list[str]:
+    messages = [
+        f"In {label}: {message}" if groups.keys else message
+        for label, surface in zip(groups.labels, surfaces, strict=True)
+        for message in surface.warnings()
+    ]
+    if (hidden := len(messages) - _MOST_WARNINGS) > 1:
+        more = f"Left out: {counted(hidden, 'more warning')}. Print a group to see its own."
+        return [*messages[:_MOST_WARNINGS], more]
+    return messages

@@ -1,0 +1,62 @@
+"""Checking the points and the grids at which a joint estimate is asked for."""
+
+from collections.abc import Sequence
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, check_numbers, counted, shown
+from .._types import Floats
+
+MOST_VALUES = 50_000_000
+
+
+def time_names(dims: int) -> list[str]:
+    return ["s", "t", *(f"t{k + 1}" for k in range(2, dims))]
+
+
+def check_size(shape: Sequence[int], copies: int, remedy: str) -> None:
+    """Refuse `copies` numbers for each cell of the shape, if they would not fit."""
+    if (count := prod(shape) * copies) > MOST_VALUES:
+        raise InputError(
+            f"{' x '.join(f'{size:,}' for size in shape)} points would take {count:,} numbers, or "
+            f"{8 * count / 1e6:,.0f} MB, and the limit is {MOST_VALUES:,}. {remedy}"
+        )
+
+
+def read_points(times: Sequence[Any], dims: int, groups: int) -> tuple[Floats, tuple[int, ...]]:
+    """The times broadcast against each other, a row a point, and the shape that they had."""
+    if len(times) != dims:
+        raise InputError(
+            f"The fit has {dims} lifetimes, but got times for {len(times)}. Give one argument for "
+            "each lifetime."
+        )
+    arrays = [_array(name, value) for name, value in zip(time_names(dims), times, strict=True)]
+    try:
+        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    except ValueError:
+        raise InputError(
+            f"Times of the shapes {' and '.join(str(array.shape) for array in arrays)} cannot be "
+            "paired. Give as many of each, or use grid() for every combination."
+        ) from None
+    check_size(shape, dims + groups, "Ask for fewer points at a time.")
+    return np.stack(np.broadcast_arrays(*arrays), axis=-1).reshape(-1, dims), shape
+
+
+def read_others(name: str, times: Any, count: int) -> Floats:
+    """One time for each of `count` other lifetimes; a single one serves for all."""
+    found = check_numbers(name, times)
+    if len(found) not in (1, count) or count == 0:
+        raise InputError(
+            f"{name}={shown(times)} cannot be used: the fit has "
+            f"{counted(count, 'other lifetime')}. Give {'one time for each' if count else 'none'}."
+        )
+    return np.resize(found, count)
+
+
+def _array(name: str, value: Any) -> Floats:
+    if isinstance(value, list | tuple) and len({np.shape(item) for item in value[:100]}) > 1:
+        raise InputError(f"{name}={shown(value)} is ragged. Give a number or an array of numbers.")
+    shape = np.shape(value)
+    return check_numbers(name, np.ravel(value) if len(shape) > 1 else value).reshape(shape)
