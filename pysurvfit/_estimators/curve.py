@@ -23,6 +23,11 @@ Falling = Callable[[Floats], Floats]
 TOLERANCE = float(np.sqrt(np.finfo(float).eps))
 
 
+class UnboundedMean(InputError):
+    def __str__(self) -> str:
+        return "The curve stops above 0, so the mean has no bound. Give a finite tau."
+
+
 @dataclass(frozen=True, eq=False)
 class LikelihoodSums:
     """Event and risk masses in units of one observation. If `binomial`, nothing is censored."""
@@ -119,6 +124,10 @@ class Curve(ABC):
     def restricted_mean(self, tau: float) -> tuple[float, float]:
         """The mean of min(T, tau), and its standard error."""
 
+    def mean_until(self, tau: float) -> float:
+        """The restricted mean alone, where that is cheaper."""
+        return self.restricted_mean(tau)[0]
+
     def median_crossing(self, function: Falling) -> float:
         """The crossing of one half that is printed."""
         return float(self.crossings(function, np.array([0.5]))[0])
@@ -165,41 +174,48 @@ class StepCurve(Curve):
 
     def crossings(self, function: Falling, probs: Floats) -> Floats:
         values = function(self.time)
-        found = [self._crossing(values, 1 - p, flat_end=self.time[-1]) for p in probs]
+        found = [step_crossing(self.time, values, 1 - p, self.time[-1]) for p in probs]
         return np.where(probs == 0, (self.sample.start_time or 0) * self.initial, found)
 
     def median_crossing(self, function: Falling) -> float:
-        return self._crossing(function(self.time), 0.5, flat_end=None)
+        return step_crossing(self.time, function(self.time), 0.5, flat_end=None)
 
-    def _crossing(self, values: Floats, level: float, flat_end: float | None) -> float:
-        """The first time at or below the level; the middle of a flat stretch at it."""
-        reached = values < level + TOLERANCE
-        first = int(reached.argmax())
-        if not reached[first]:
-            return np.nan
-        end = self.time[first]
-        if values[first] > level - TOLERANCE:
-            below = values < level - TOLERANCE
-            end = self.time[below.argmax()] if below.any() else flat_end or end
-        return float(self.time[first] + end) / 2
-
-    def restricted_mean(self, tau: float) -> tuple[float, float]:
+    def areas(self, tau: float) -> tuple[float, Floats]:
+        """The mean of min(T, tau), and the area under the curve from each time to tau."""
         slots = int(np.searchsorted(self.time, tau, "right"))
         heights = np.append(self.initial, self.surv[:slots])
         widths = np.diff(self.time[:slots], prepend=min(self.origin, tau), append=tau)
         if np.isinf(tau):
             if heights[-1] > 0:
-                raise InputError(
-                    "The curve stops above 0, so the mean has no bound. Give a finite tau."
-                )
+                raise UnboundedMean
             widths[-1] = 0
         areas = np.cumsum((heights * widths)[::-1])[::-1]
-        variance = self.area_variance(np.append(areas[1:], np.zeros(len(self.time) - slots)))
-        return float(min(self.origin, tau) + areas[0]), float(np.sqrt(variance))
+        after = np.append(areas[1:], np.zeros(len(self.time) - slots))
+        return float(min(self.origin, tau) + areas[0]), after
+
+    def restricted_mean(self, tau: float) -> tuple[float, float]:
+        mean, after = self.areas(tau)
+        return mean, float(np.sqrt(self.area_variance(after)))
+
+    def mean_until(self, tau: float) -> float:
+        return self.areas(tau)[0]
 
     def area_variance(self, areas: Floats) -> float:
         """The variance of the area under the curve, given the area after each time."""
         return np.nan
+
+
+def step_crossing(times: Floats, values: Floats, level: float, flat_end: float | None) -> float:
+    """The first time at or below the level; the middle of a flat stretch at it."""
+    reached = values < level + TOLERANCE
+    first = int(reached.argmax())
+    if not reached[first]:
+        return np.nan
+    end = times[first]
+    if values[first] > level - TOLERANCE:
+        below = values < level - TOLERANCE
+        end = times[below.argmax()] if below.any() else flat_end or end
+    return float(times[first] + end) / 2
 
 
 class CurveSet(Sequence[Curve]):

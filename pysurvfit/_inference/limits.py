@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._estimators.curve import Curve, CurveSet, Falling
+from .._estimators.curve import Curve, CurveSet, Falling, UnboundedMean
 from .._types import Floats
 from .bootstrap import Bootstrap, Spread
 from .likelihood import likelihood_limits
@@ -79,13 +79,13 @@ class Limits:
         def estimate(curve: Curve) -> Floats:
             return cross(curve, partial(curve.at, "surv"))
 
+        def or_never(curve: Curve) -> Floats:
+            failed = np.isnan(curve.at("surv", curve.time[:1])[0])
+            return np.nan_to_num(estimate(curve), nan=np.nan if failed else np.inf)
+
         if self.kind == "bootstrap" and not all(curve.stepped for curve in curves):
             # A search along the limits would rerun the bootstrap at each step.
-            spread = self.spread(
-                lambda refit: np.nan_to_num(
-                    np.concatenate([estimate(curve) for curve in refit]), nan=np.inf
-                )
-            )
+            spread = self.spread(lambda refit: np.concatenate([or_never(c) for c in refit]))
             found = np.array([np.concatenate([estimate(curve) for curve in curves]), *spread[:2]])
             found[np.isinf(found)] = np.nan
             return found.reshape(3, len(curves), -1).transpose(1, 0, 2)
@@ -145,4 +145,12 @@ def survival_at(wanted: Sequence[Floats], curves: CurveSet) -> Floats:
 
 
 def restricted_means(tau: float, curves: CurveSet) -> Floats:
-    return np.array([curve.restricted_mean(tau)[0] for curve in curves])
+    return np.array([_mean_of_replicate(curve, tau) for curve in curves])
+
+
+def _mean_of_replicate(curve: Curve, tau: float) -> float:
+    # A curve that gets to 0 may have bootstrap samples that do not.
+    try:
+        return curve.mean_until(tau)
+    except UnboundedMean:
+        return np.inf

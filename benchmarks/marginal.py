@@ -1,0 +1,62 @@
+"""The speed of jensen beside statsmodels and on large data, and of grama beside Kaplan-Meier."""
+
+import warnings
+
+from measure import best_times, peak_megabytes
+from statsmodels.duration.survfunc import SurvfuncRight
+
+from pysurvfit import simulate, survfit
+
+
+def curve_and_limits(terms, data, method, **options):
+    fit = survfit(f"Surv(time, status) ~ {terms}", data, method=method, **options)
+    return fit.surv, fit.lower, fit.upper
+
+
+def beside_statsmodels():
+    data = simulate.dependent_censoring(3000).data
+    time, status, z = data.time.to_numpy(), data.status.to_numpy(), data[["z"]].to_numpy()
+    peer, ours = best_times(
+        lambda: SurvfuncRight(time, status, exog=z),
+        lambda: curve_and_limits("z", data, "jensen", workers=1),
+    )
+    print(f"jensen, 3,000 rows, with limits  {ours:7.3f} s on one thread")
+    print(f"statsmodels, without             {peer:7.3f} s: {peer / ours:.0f} times as long")
+
+
+def on_large_data():
+    data = simulate.dependent_censoring(250_000).data
+    for kernel in ("gaussian", "epanechnikov"):
+
+        def job(kernel=kernel):
+            return curve_and_limits("z", data, "jensen", kernel=kernel)
+
+        (seconds,) = best_times(job, rounds=2)
+        print(f"jensen, 250,000 rows, {kernel:12} {seconds:5.2f} s, {peak_megabytes(job):.0f} MB")
+
+
+def beside_kaplan_meier():
+    samples = {
+        # No test rejects an exponential, so the search runs through all of the rows.
+        "exponential": simulate.gamma(10**6, (1, 1), (1, 0.5)).data,
+        "rescaled Cauchy": simulate.rescaled_cauchy(10**6).data,
+        "gamma, rejected": simulate.gamma(10**6).data,
+    }
+    for name, data in samples.items():
+        km, grama = best_times(
+            *(
+                lambda data=data, method=method: (
+                    survfit("Surv(time, status) ~ 1", data, method=method).surv
+                )
+                for method in ("km", "grama")
+            )
+        )
+        print(f"grama, a million rows, {name:16} {grama:6.3f} s: {grama / km:.1f} times km's")
+
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "The test rejects")
+    warnings.filterwarnings("ignore", module="statsmodels")
+    beside_statsmodels()
+    on_large_data()
+    beside_kaplan_meier()

@@ -1,0 +1,4 @@
+"""Averages of kernel curves, built for any processor."""
+
+include "kernels.pxi"
+include "average.pxi"

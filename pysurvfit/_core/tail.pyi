@@ -1,0 +1,6 @@
+from .._types import Floats, Ints
+
+def block_offsets(events: Floats, exposure: Floats, size: int, offsets: Floats) -> None: ...
+def largest_gains(
+    events: Floats, exposure: Floats, size: int, offsets: Floats, tests: Ints, statistic: Floats
+) -> None: ...

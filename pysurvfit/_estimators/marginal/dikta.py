@@ -1,0 +1,37 @@
+"""Dikta's curve: Kaplan-Meier with each event indicator replaced by its modelled chance."""
+
+import numpy as np
+
+from ..._lazy import cached_property
+from ..._parallel import SERIAL, Run
+from ..._sample import Sample
+from ..._types import Floats
+from ..curve import CurveList
+from ..event_model import fit_event_model
+from ..modelled_variance import ModelledVariance
+from ..product_limit import ProductLimitCurve
+from ..risk import RiskSums, risk_sums
+
+
+class PresmoothedCurve(ModelledVariance, ProductLimitCurve):
+    def __init__(self, sample: Sample) -> None:
+        super().__init__(sample, risk_sums(sample, sample.weights))
+        assert sample.design is not None
+        self.design = sample.design
+        self.model = fit_event_model(sample)
+        self.chance = self.model.chance(self.design)
+        self.problem = " ".join(self.model.warnings)
+
+    @cached_property
+    def sums(self) -> RiskSums:
+        return risk_sums(self.sample, self.sample.weights, self.chance)
+
+    def variance_parts(self) -> tuple[Floats, Floats]:
+        mass, first = self.sample.mass, np.searchsorted(self.sample.time, self.time)
+        squares = np.add.reduceat(mass * self.chance**2, first)
+        gradient = np.add.reduceat(mass[:, None] * self.model.gradient(self.design), first)
+        return squares / self.n_risk**2, gradient / self.n_risk[:, None]
+
+
+def dikta(sample: Sample, run: Run = SERIAL) -> CurveList:
+    return CurveList([PresmoothedCurve(rows) for rows in sample.groups()])

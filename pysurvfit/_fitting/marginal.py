@@ -1,0 +1,131 @@
+"""Methods that improve on Kaplan-Meier, with one curve for each group or stratum."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError, check_number, counted, listed, nearest, shown, warn
+from .._estimators.curve import CurveSet
+from .._formula.covariates import Covariates, prepare_covariates
+from .._formula.frame import ModelFrame
+from .._formula.groups import Groups
+from .._formula.prepare import main_effects, prepare
+from .._inference.limits import Limits
+from .._results.about import About
+from .._results.averaged import AveragedCurves, PresmoothedCurves
+from .._results.marginal import ParametricCurves, SmoothCurves, TailCurves, problems
+from .._sample import Sample
+from .request import Request
+
+_Parts = tuple[About, CurveSet, Groups, Limits]
+
+
+def fit_grama(request: Request) -> TailCurves:
+    about, curves, groups, limits = _fit_groups(request, per_group="threshold")
+    if request.options.get("stype") == 2:
+        about = replace(about, estimand=about.estimand.replace("Kaplan-Meier", "Breslow's curve"))
+    return TailCurves(about, curves, groups, limits)
+
+
+def fit_smooth(request: Request) -> SmoothCurves:
+    return SmoothCurves(*_fit_groups(request, per_group="bandwidth"))
+
+
+def fit_parametric(request: Request) -> ParametricCurves:
+    return ParametricCurves(*_fit_groups(request))
+
+
+def fit_dikta(request: Request) -> PresmoothedCurves:
+    frame = request.read()
+    covariates = prepare_covariates(frame, request.timefix, interactions=True)
+    assert covariates.design is not None
+    recipe, design = covariates.recipe, covariates.design
+    used = recipe.inputs_of(design.variables)
+    notes = _one_curve(covariates)
+    if idle := [node.label for node in covariates.inputs if node not in used]:
+        notes = (f"The event model leaves out {', '.join(idle)}, so the curve does not use it.",)
+    terms = [":".join(node.label for node in term) for term in design.model.terms]
+    parts = _fit(request, frame, covariates.sample, covariates.groups, notes)
+    return PresmoothedCurves(*parts, design.names, " + ".join(terms) or "1")
+
+
+def fit_jensen(request: Request) -> AveragedCurves:
+    frame = request.read()
+    covariates = prepare_covariates(frame, request.timefix)
+    bandwidth = request.options.get("bandwidth", "default")
+    return AveragedCurves(
+        *_fit(request, frame, covariates.sample, covariates.groups, _one_curve(covariates)),
+        bandwidth if isinstance(bandwidth, str) else "given",
+        tuple(node.label for node in covariates.categorical),
+    )
+
+
+def fit_cheng(request: Request) -> AveragedCurves:
+    fit = fit_jensen(request)
+    caveat = "Cheng's lower bound, not an estimate"
+    return replace(fit, _about=replace(fit._about, caveat=caveat))
+
+
+def _one_curve(covariates: Covariates) -> tuple[str, ...]:
+    """Users of km expect a factor to split the curves."""
+    if not covariates.categorical:
+        return ()
+    name = covariates.categorical[0].label
+    return (f"Here {name} is a covariate. For a curve in each group, write strata({name}).",)
+
+
+def _fit_groups(request: Request, per_group: str | None = None) -> _Parts:
+    """`per_group` is an option that may differ between the groups."""
+    frame = request.read()
+    prepared = prepare(frame, main_effects(frame), request.timefix)
+    given = request.options.get(per_group or "")
+    if per_group and given is not None and not (per_group == "bandwidth" and type(given) is str):
+        request.options[per_group] = _for_each_group(per_group, given, prepared.groups.labels)
+    return _fit(request, frame, prepared.sample, prepared.groups)
+
+
+def _fit(
+    request: Request, frame: ModelFrame, sample: Sample, groups: Groups, notes: tuple[str, ...] = ()
+) -> _Parts:
+    request.limits_kind()  # A wrong conf_type is refused before the long work.
+    estimator = request.method.load_estimator()
+    curves = estimator(sample, request.run, **request.options)
+    for message in problems(curves, groups):
+        warn(message)
+    refit = partial(estimator, **{**request.options, **curves.chosen})
+    return request.about(frame, notes), curves, groups, request.limits(curves, sample, refit)
+
+
+def _for_each_group(name: str, given: Any, labels: list[str]) -> list[float]:
+    """From one number, a sequence in the groups' order, or a mapping by their labels."""
+    if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
+        given = given.to_dict()
+    if isinstance(given, Mapping):
+        if set(given) != set(labels):
+            hint = "".join([nearest(key, labels) for key in given if key not in labels][:1])
+            raise InputError(
+                f"{name} names {listed(given) or 'nothing'}.{hint} Give one value for each of "
+                f"{listed(labels)}."
+            )
+        given = [given[label] for label in labels]
+    values = np.asarray(given, object)
+    if values.ndim and values.shape != (len(labels),):
+        raise InputError(
+            f"{name}={shown(given)} has {counted(values.size, 'value')}. Give one number, or one "
+            f"for each of {listed(labels)}."
+        )
+    return [_span_of_time(name, value) for value in np.broadcast_to(values, len(labels))]
+
+
+def _span_of_time(name: str, value: Any) -> float:
+    if hasattr(value, "total_seconds"):
+        value = value.total_seconds() / 86_400
+    if name == "bandwidth":
+        return check_number(name, value, 0)
+    if check_number(name, value) < 0:
+        raise InputError(f"{name}={shown(value)} is before the start. Give a time from 0 on.")
+    return float(value)
