@@ -17,7 +17,7 @@ def holds(band):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=2000)
+    parser.add_argument("--samples", type=int, default=1000)
     samples = parser.parse_args().samples
     print(f"Monte Carlo error: {100 * np.sqrt(0.95 * 0.05 / samples):.1f} points")
     print("| n | range | hall-wellner | equal-precision |\n|---|---|---|---|")
