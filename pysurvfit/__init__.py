@@ -6,15 +6,21 @@ from typing import TYPE_CHECKING, Any
 from . import _core  # noqa: F401  (first, so that an unbuilt checkout says what to run)
 
 if TYPE_CHECKING:
-    from . import datasets, smoothing
+    from . import datasets, simulate, smoothing
     from ._formula.surv import Surv
+    from ._screen import screen
     from ._survdiff import survdiff
     from ._survfit import survfit
 
 __version__ = "0.1.0"
-__all__ = ["Surv", "datasets", "smoothing", "survdiff", "survfit"]
+__all__ = ["Surv", "datasets", "screen", "simulate", "smoothing", "survdiff", "survfit"]
 
-_HOMES = {"Surv": "._formula.surv", "survdiff": "._survdiff", "survfit": "._survfit"}
+_HOMES = {
+    "Surv": "._formula.surv",
+    "screen": "._screen",
+    "survdiff": "._survdiff",
+    "survfit": "._survfit",
+}
 
 
 def __getattr__(name: str) -> Any:

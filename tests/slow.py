@@ -91,3 +91,15 @@ def likelihood_limits(d, r):
     centre = np.log(max(smallest, 1e-12))
     upper = limit(centre, 25) if excess(np.exp(25)) > 0 else 1
     return limit(-200, centre) if smallest > 0 and excess(np.exp(-200)) > 0 else 0, upper
+
+
+def local_linear_weights(x, point, k):
+    design = np.column_stack([np.ones(len(k)), np.asarray(x) - point])
+    return np.linalg.solve(design.T @ (design * k[:, None]), design.T * k)[0]
+
+
+def repaired_curve(time, status, w):
+    """The curve on signed weights at its event times: frozen, made to fall, and clipped."""
+    _, d, r, q = risk_sums(time, status * w, w)
+    raw = np.cumprod(np.where(np.cumsum(r <= np.sqrt(q) * (1 + 1e-12)) > 0, 1, 1 - d / r))[d != 0]
+    return np.clip(optimize.isotonic_regression(raw, increasing=False).x, 0, 1)

@@ -8,9 +8,10 @@ import numpy as np
 from .._errors import warn
 from .._estimators.conditional.curves import KernelCurves
 from .._estimators.conditional.fit import fit_kernel_method
-from .._formula.covariates import prepare_covariates
+from .._formula.covariates import Inputs, prepare_covariates
 from .._results.about import About
-from .._results.conditional import Conditional, CurveMaker
+from .._results.conditional import Conditional
+from .._results.curve_maker import CurveMaker
 from .._sample import Sample
 from .request import Request
 
@@ -26,7 +27,8 @@ def fit_conditional(
     covariates.check_repeatable()
     inputs = covariates.reference() if newdata is None else covariates.read(newdata)
     sample = covariates.sample
-    fit = fit_kernel_method(sample, request.method.load_estimator(), request.run, **request.options)
+    weighting = request.method.load_estimator()
+    fit = fit_kernel_method(sample, weighting, request.run, covariates.timed, **request.options)
     for label, stratum in zip(covariates.groups.labels, fit.strata, strict=True):
         for message in stratum.model.warnings if stratum.model else ():
             warn(f"In {label}: {message}" if covariates.strata else message)
@@ -41,7 +43,13 @@ def fit_conditional(
         usual = " and most frequent categories" if covariates.categorical else ""
         where = f"Shown at the covariates' medians{usual}; pass newdata= for other values."
         about = replace(about, notes=(where, *about.notes))
-    return Conditional(about, curves, groups, maker.vouch_for(curves, groups), maker)
+    about = maker.cautioned(about, curves, groups)
+    reference = inputs if _is_one_row(inputs) else covariates.reference()
+    return Conditional(about, curves, groups, maker.limits_for(curves), maker, reference)
+
+
+def _is_one_row(inputs: Inputs) -> bool:
+    return all(len(column) == 1 for column in inputs.values())
 
 
 def fit_gebauer(request: Request) -> Conditional:

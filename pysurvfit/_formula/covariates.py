@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import InputError, counted, listed, nearest
 from .._sample import Points, Sample
-from .._types import Floats, Ints
+from .._types import Bools, Floats, Ints
 from ..smoothing._spread import weighted_quantile
 from .column import Column
 from .design import Design, known_codes, variable_of
@@ -40,6 +40,21 @@ class Covariates:
     #: The columns that a point needs, in the formula's order.
     inputs: tuple[Node, ...]
 
+    @property
+    def timed(self) -> Bools | None:
+        """Which columns of the event model's design involve the time."""
+        if self.design is None:
+            return None
+        inputs = map(self.recipe.inputs_of, self.design.factors)
+        return np.array([any(node in self.time_names for node in used) for used in inputs])
+
+    @property
+    def movable(self) -> list[Node]:
+        """The columns behind the smoothed terms that can take any value."""
+        fixed = self.recipe.inputs_of((*self.categorical, *self.strata))
+        nodes = self.recipe.inputs_of(self.numeric)
+        return [n for n in nodes if n not in fixed and not self.recipe.inputs[n].categorical]
+
     def reference(self) -> Inputs:
         """The medians, within the most frequent category for what categories are made from."""
         counts = self.sample.mass
@@ -59,8 +74,11 @@ class Covariates:
                 point[node] = replace(column, values=median)
         return point
 
-    def read(self, newdata: Any) -> Inputs:
-        """The columns of the user's `newdata`, checked against those that were fitted."""
+    def read(self, newdata: Any, defaults: Inputs | None = None) -> Inputs:
+        """The columns of the user's `newdata`, checked against those that were fitted.
+
+        With `defaults`, which are for one point, it need not have them all.
+        """
         table, aligner = Table(newdata, "newdata"), Aligner()
         optional = self.recipe.inputs_of(self.strata)
         given: Inputs = {}
@@ -71,12 +89,19 @@ class Covariates:
             if name in table:
                 aligner.check(table[name], name)
                 given[node] = self._like_fitted(read_column(table[name], node.label), node)
+            elif defaults is not None and node in defaults:
+                given[node] = defaults[node]
             elif node in self.inputs:
                 raise InputError(
                     f"newdata has no column {name!r}."
                     f"{nearest(name, table.names()).replace('Did you mean', 'Is it misspelt as')} "
                     f"It needs {listed(node.label for node in self.inputs)}."
                 )
+        if defaults is not None and all(c is defaults.get(n) for n, c in given.items()):
+            raise InputError(
+                f"newdata has none of the covariates, only {listed(table.names())}. Give values "
+                f"for some of {listed(node.label for node in self.inputs)}."
+            )
         lengths = {len(column) for column in given.values()} - {1} or {1}
         if len(lengths) > 1 or 0 in lengths:
             sizes = ", ".join(f"{c.label!r} has {counted(len(c), 'value')}" for c in given.values())

@@ -69,10 +69,13 @@ class Design:
             if columns[node].categorical
         }
         self._spec: Any = None
+        #: The variables behind each column.
+        self.factors: list[list[Node]]
         if self.levels or any(len(term) > 1 or term[0].calls(*_BASES) for term in model.terms):
-            self._spec, self.names = self._learn(columns, n_rows)
+            self._spec, self.names, self.factors = self._learn(columns, n_rows)
         else:
             self.names = ["(Intercept)"] * model.intercept + [node.label for node in self.variables]
+            self.factors = [[]] * model.intercept + [[node] for node in self.variables]
 
     def matrix(self, columns: Mapping[Node, Column], n_rows: int) -> Floats:
         if self._spec is None:
@@ -105,7 +108,9 @@ class Design:
         extend = ["extrapolation='extend'"] if node.name == "bs" else []
         return f"{node.name}({', '.join([name, *(k + arg.text for k, arg in settings), *extend])})"
 
-    def _learn(self, columns: Mapping[Node, Column], n_rows: int) -> tuple[Any, list[str]]:
+    def _learn(
+        self, columns: Mapping[Node, Column], n_rows: int
+    ) -> tuple[Any, list[str], list[list[Node]]]:
         from formulaic import model_matrix
 
         nodes = {self._code(node): node for node in self.model.variables}
@@ -129,7 +134,10 @@ class Design:
                 f"={self.levels[node][int(place)]}" if node in self.levels else place
             )
 
-        return spec, [":".join(map(name, column.split(":"))) for column in spec.column_names]
+        parts = [column.split(":") for column in spec.column_names]
+        codes = ([factor.partition("[")[0] for factor in factors] for factors in parts)
+        behind = [[variable_of(nodes[code]) for code in some if code in nodes] for some in codes]
+        return spec, [":".join(map(name, factors)) for factors in parts], behind
 
     def _failure(self, error: Exception) -> InputError:
         terms = " + ".join(":".join(node.text for node in term) for term in self.model.terms)

@@ -20,6 +20,17 @@ METHODS = (
         negative_times=True,
     ),
     Method(
+        "kiosse",
+        "conditional.kiosse:kiosse",
+        "conditional:fit_conditional",
+        "Local-linear Kaplan-Meier estimate (after Kiosse) of P(T > t | x), the chance of "
+        "surviving past time t given the covariates.",
+        _KERNEL,
+        conf_types=CONF_TYPES,
+        fractional_weights=True,
+        negative_times=True,
+    ),
+    Method(
         "iglesias",
         "conditional.iglesias:iglesias",
         "conditional:fit_conditional",

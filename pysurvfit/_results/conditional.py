@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from .._errors import counted, warn
-from .._estimators.conditional.curves import KernelCurves
-from .._estimators.conditional.fit import KernelFit
-from .._formula.covariates import Covariates, Inputs
-from .._formula.groups import Groups
-from .._inference.limits import Limits
-from .._types import Bools, Floats
-from .about import About
-from .curves import QUARTILES, Curves, Fun
+from .._errors import InputError, check_choice, check_flag, check_numbers, shown
+from .._estimators.conditional.fit import Stratum
+from .._formula.covariates import Inputs
+from .._types import Floats
+from ..smoothing._bandwidth import describe_bandwidth, named_bandwidth
+from .curve_maker import CurveMaker
+from .curves import QUARTILES, Curves, Fun, one_time
 from .event_model import EventModel
-from .numbers import format_number
+from .explore import Explorer
 from .page import Block, Note
 from .summary import Summary
 
@@ -26,50 +25,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
 
+__all__ = ["Conditional", "describe_bandwidth", "named_bandwidth"]
+
 T = TypeVar("T")
 
 _MOST_STRATA_DESCRIBED = 10
-
-
-@dataclass(frozen=True, eq=False)
-class CurveMaker:
-    """Makes a fit's curves at any values of the covariates."""
-
-    fit: KernelFit
-    covariates: Covariates
-    about: About
-    #: The limits' settings; their bootstrap is pointed at each new set of curves.
-    limits: Limits
-
-    def curves(self, inputs: Inputs) -> Curves:
-        points, groups = self.covariates.points(inputs)
-        curves = KernelCurves(self.fit, points)
-        return Curves(self.about, curves, groups, self.vouch_for(curves, groups))
-
-    def vouch_for(self, curves: KernelCurves, groups: Groups) -> Limits:
-        """The curves' limits, after warning of points that the data do not support."""
-        empty = curves.empty()
-        _warn_of(
-            empty,
-            groups,
-            "Too few rows have weight at {}, so the curve there is NaN. Widen the bandwidth, or "
-            "choose values and categories that the data have.",
-        )
-        _warn_of(
-            curves.extrapolated() & ~empty,
-            groups,
-            "The data are far from {}: the curve there is an extrapolation from the nearest rows. "
-            "Choose values within the data.",
-        )
-        bootstrap = replace(self.limits.bootstrap, refit=curves.refit)
-        return replace(self.limits, bootstrap=bootstrap)
-
-
-def _warn_of(affected: Bools, groups: Groups, message: str) -> None:
-    if affected.any():
-        first = groups.take(np.flatnonzero(affected)[:1]).labels[0]
-        more = int(affected.sum()) - 1
-        warn(message.format(f"{first} and {counted(more, 'other point')}" if more else first))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,6 +54,8 @@ class Conditional(Curves):
     """
 
     _maker: CurveMaker
+    #: The one point from which the covariates are moved.
+    _reference: Inputs
 
     def _pick(self, picks: list[int]) -> Curves:
         return Curves(*self._parts(picks))
@@ -181,6 +143,120 @@ class Conditional(Curves):
         """`Curves.plot`, of the curves at `newdata` if it is given."""
         return self._at(newdata).plot(ax, fun, conf_int, mark_time, risk_table, xmax=xmax)
 
+    def _explorer(self, newdata: Any) -> Explorer:
+        if newdata is None:
+            return Explorer(self._maker, self._reference)
+        return Explorer(self._maker, self._maker.covariates.read(newdata, self._reference))
+
+    def importance(self, shifts: ArrayLike = (-1, 1), newdata: Any = None) -> pd.DataFrame:
+        """Rank the numeric covariates by how far moving each one moves the curve.
+
+        Parameters
+        ----------
+        shifts : array_like
+            The moves, in standard deviations. A column that enters through a function, such as
+            ``log(amount)``, stops at the edge of its data, and `shift` says how far it got.
+        newdata : frame or dict, optional
+            Values of some covariates at the point to move from. The others are as in the fit's
+            own `newdata` if that was one row, and else at their medians.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `covariate`, `shift` and `area`, the most influential covariate first. The area is the
+            integral of ``|S(t | moved) - S(t | reference)|`` up to the last time. With strata()
+            there is a ranking for each, and a column `strata`.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> credit = datasets.load("german_credit")
+        >>> fit = survfit("Surv(time, status) ~ age + amount", data=credit, method="beran")
+        >>> fit.importance(1)["covariate"].tolist()
+        ['amount', 'age']
+        """
+        return self._explorer(newdata).importance(_some_finite("shifts", shifts))
+
+    def plot_effect(
+        self,
+        time: ArrayLike,
+        covariate: str | Sequence[str] | None = None,
+        *,
+        ax: Axes | None = None,
+        conf_int: bool = True,
+        newdata: Any = None,
+    ) -> Axes:
+        """Draw the curve's value at `time` as each covariate in turn runs over its data.
+
+        Parameters
+        ----------
+        time : float or array_like
+            One or more times.
+        covariate : str or list of str, optional
+            By default all the numeric ones. One is drawn in its own units; several share an axis
+            of standard deviations from the reference point.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+        conf_int : bool
+            Shade the pointwise limits.
+        newdata : frame or dict, optional
+            Where the other covariates are held, as for `importance`.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> fit = survfit("Surv(time, status) ~ age", data=datasets.load("lung"), method="beran")
+        >>> fit.plot_effect(365).get_xlabel()
+        'age'
+        """
+        from .._plotting.effects import plot_effect
+
+        explorer, times = self._explorer(newdata), _some_finite("time", time)
+        shade = check_flag("conf_int", conf_int)
+        return plot_effect(explorer, explorer.find(covariate), times, shade, ax)
+
+    def plot_surface(
+        self,
+        covariate: str | Sequence[str] | None = None,
+        kind: Literal["heatmap", "surface"] = "heatmap",
+        *,
+        time: float | None = None,
+        ax: Axes | None = None,
+        newdata: Any = None,
+    ) -> Axes:
+        """Draw the curves over time and one covariate, or at one `time` over two covariates.
+
+        Each covariate takes 50 values. Points that the data barely reach are left blank.
+
+        Parameters
+        ----------
+        covariate : str or pair of str, optional
+            It may be left out if the fit has only those to draw.
+        kind : {"heatmap", "surface"}
+            Colours on a plane, or a surface in three dimensions.
+        time : float, optional
+            Needed with two covariates.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; for a surface, axes with ``projection="3d"``.
+        newdata : frame or dict, optional
+            Where the other covariates are held, as for `importance`, and which stratum.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> credit = datasets.load("german_credit")
+        >>> fit = survfit("Surv(time, status) ~ amount + age", data=credit, method="beran")
+        >>> fit.plot_surface("amount").get_ylabel()
+        'amount'
+        >>> fit.plot_surface(["amount", "age"], "surface", time=24).name
+        '3d'
+        """
+        from .._plotting.effects import plot_surface
+
+        check_choice("kind", kind, ("heatmap", "surface"))
+        explorer, at = self._explorer(newdata), None if time is None else one_time("time", time)
+        return plot_surface(explorer, explorer.find(covariate), at, kind == "surface", ax)
+
     def _details(self) -> list[Block]:
         fit, covariates = self._maker.fit, self._maker.covariates
         smoother = fit.strata[0].smoother
@@ -194,6 +270,9 @@ class Conditional(Curves):
                 where = f" in {label}" if covariates.strata else ""
                 widths = describe_bandwidth(stratum.smoother.bandwidth, covariates.sample.names)
                 lines.append(Note(f"Bandwidth{where} ({fit.rule or 'given'}): {widths}"))
+                if away := _smoothed_away(stratum):
+                    fate = "Linear throughout" if fit.weighting.signed else "Smoothed away"
+                    lines.append(Note(f"{fate}{where}: {', '.join(away)}"))
         if covariates.categorical:
             lines.append(f"Matched exactly: {', '.join(n.label for n in covariates.categorical)}")
         if covariates.design is not None:
@@ -204,13 +283,18 @@ class Conditional(Curves):
         return lines if len(lines) > 1 else []
 
 
-def named_bandwidth(bandwidth: Floats, names: tuple[str, ...]) -> dict[str, float] | pd.DataFrame:
-    if bandwidth.ndim == 2:
-        return pd.DataFrame(bandwidth, index=list(names), columns=list(names), copy=True)
-    return dict(zip(names, bandwidth.tolist(), strict=True))
+def _some_finite(name: str, values: ArrayLike) -> Floats:
+    numbers = check_numbers(name, values)
+    if len(numbers) == 0 or not np.isfinite(numbers).all():
+        raise InputError(f"{name}={shown(values)} cannot be used: give one or more finite numbers.")
+    return numbers
 
 
-def describe_bandwidth(bandwidth: Floats, names: tuple[str, ...]) -> str:
-    widths = bandwidth if bandwidth.ndim == 1 else np.sqrt(np.diag(bandwidth))
-    text = ", ".join(f"{n} {format_number(h, 4)}" for n, h in zip(names, widths, strict=True))
-    return text if bandwidth.ndim == 1 else f"a full matrix, with the widths {text}"
+def _smoothed_away(stratum: Stratum) -> list[str]:
+    """The covariates whose bandwidths are so wide that all their values weigh alike."""
+    smoother, sample = stratum.smoother, stratum.sample
+    assert sample.covariates is not None
+    if smoother.bandwidth.ndim == 2:
+        return []
+    wide = smoother.bandwidth >= 2 * smoother.kernel.rescale * np.ptp(sample.covariates, axis=0)
+    return [name for name, is_wide in zip(sample.names, wide, strict=True) if is_wide]

@@ -1,16 +1,79 @@
 """The fitted event model, as the user holds it."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from .._errors import InputError, check_choice, check_count, check_flag
 from .._estimators.event_model import Logistic
+from .._inference.lack_of_fit import LackOfFit, lack_of_fit
 from .._inference.normal import two_sided_pvalue
+from .._parallel import Run
 from .._sample import Sample
 from .._types import Floats, divide
 from .numbers import format_column, format_pvalue
 from .page import Block, Note, Printable, Table, rows_to_show
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelCheck(Printable):
+    """A lack-of-fit test of the event model, as `EventModel.check` returns it.
+
+    Examples
+    --------
+    >>> from pysurvfit import datasets, survfit
+    >>> fit = survfit("Surv(time, status) ~ age", data=datasets.load("lung"), method="iglesias")
+    >>> list(fit.event_model.check().table.index)
+    ['(fitted)', '(time)', 'age']
+    """
+
+    _test: LackOfFit
+
+    @property
+    def statistic(self) -> float:
+        """The largest of the table's statistics."""
+        return float(self._test.statistics.max(initial=0))
+
+    @property
+    def pvalue(self) -> float:
+        """The chance of so large a statistic if the model is right."""
+        return self._test.pvalue
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each order of summing, with its own `statistic` and `pvalue`.
+
+        The statistic is the largest cumulative residual, over its mean under the model.
+        """
+        columns = {"statistic": self._test.statistics, "pvalue": self._test.pvalues}
+        return pd.DataFrame(columns, index=pd.Index(self._test.names, name="along"))
+
+    def _page(self) -> list[Block]:
+        test = self._test
+        title = f"Lack-of-fit test of the event model ({test.n_boot:,} bootstrap samples)"
+        if not test.names:
+            return [title, "", "The model fits every pattern of the data exactly: p = 1."]
+        table = self.table.iloc[rows_to_show(len(test.names))]
+        cells = {
+            "statistic": format_column(table["statistic"]),
+            "p": format_column(table["pvalue"], 2),
+        }
+        verdict = "no evidence against the model."
+        if test.pvalue <= 0.05:
+            verdict = (
+                f"the model does not fit, least of all along {test.names[test.statistics.argmax()]}"
+                ". Give a richer event_model, with terms such as bs(time, df = 4), or use a "
+                "method that needs none."
+            )
+        overall = Note(f"Overall p = {format_pvalue(test.pvalue, 2)}: {verdict}")
+        return [title, "", Table(cells, len(test.names), list(table.index)), "", overall]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +95,7 @@ class EventModel(Printable):
     _sample: Sample
 
     @property
-    def coef(self) -> "pd.Series[float]":
+    def coef(self) -> pd.Series[float]:
         """The coefficients; NaN for a column that repeats earlier ones."""
         return pd.Series(self._estimates, index=self._names, name="coef")
 
@@ -62,6 +125,59 @@ class EventModel(Printable):
             "pvalue": two_sided_pvalue(z),
         }
         return pd.DataFrame(columns, index=pd.Index(self._names, name="term"))
+
+    def check(
+        self, n_boot: int = 1000, seed: int = 0, workers: int | None = None, progress: bool = True
+    ) -> ModelCheck:
+        """Test whether the model fits. The curves that use it are right only if it does.
+
+        The residuals are summed in the order of the fitted chance, of the time and of each
+        covariate. The largest sums are compared with those of statuses drawn from the model.
+
+        Returns
+        -------
+        ModelCheck
+            With `statistic`, `pvalue`, and a `table` that shows where the model fails.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> credit = datasets.load("german_credit")
+        >>> fit = survfit("Surv(time, status) ~ age", data=credit, method="iglesias",
+        ...               event_model="1")
+        >>> fit.event_model.check().pvalue < 0.01
+        True
+        """
+        run = Run(
+            None if workers is None else check_count("workers", workers),
+            check_flag("progress", progress),
+            check_count("seed", seed, 0),
+            check_count("n_boot", n_boot, 2),
+        )
+        if self._fit.separated:
+            raise InputError(self._fit.warnings[0])
+        return ModelCheck(lack_of_fit(self._fit, self._sample, run))
+
+    def plot(self, covariate: str | None = None, *, ax: Axes | None = None) -> Axes:
+        """Draw the share of events in bins of the time, or of a covariate, beside the model's.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> fit = survfit("Surv(time, status) ~ age", data=datasets.load("lung"), method="iglesias")
+        >>> fit.event_model.plot("age").get_xlabel()
+        'age'
+        """
+        from .._plotting.event_model import plot_event_model
+
+        sample = self._sample
+        assert sample.design is not None
+        along, label = sample.time, "Observed time"
+        if covariate is not None:
+            label = check_choice("covariate", covariate, (*sample.names, "time"))
+            if sample.covariates is not None and label in sample.names:
+                along = sample.covariates[:, sample.names.index(label)]
+        return plot_event_model(sample, self._fit.chance(sample.design), along, label, ax)
 
     def _page(self) -> list[Block]:
         title = "Event model: logistic regression for the chance that an observed time is an event."

@@ -1,4 +1,4 @@
-"""Reading the bandwidths that users give."""
+"""Reading the bandwidths that users give, and showing those that were used."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, check_number, counted, listed, nearest, shown
+from .._results.numbers import format_number
 from .._types import Floats
 
 
@@ -69,3 +70,15 @@ def _matrix(array: Any, names: Sequence[str]) -> Floats:
         f"The bandwidth matrix {shown(matrix.tolist())} is not symmetric and positive definite. "
         "Give it like a covariance matrix, with squared bandwidths on the diagonal."
     )
+
+
+def named_bandwidth(bandwidth: Floats, names: tuple[str, ...]) -> dict[str, float] | pd.DataFrame:
+    if bandwidth.ndim == 2:
+        return pd.DataFrame(bandwidth, index=list(names), columns=list(names), copy=True)
+    return dict(zip(names, bandwidth.tolist(), strict=True))
+
+
+def describe_bandwidth(bandwidth: Floats, names: tuple[str, ...]) -> str:
+    widths = bandwidth if bandwidth.ndim == 1 else np.sqrt(np.diag(bandwidth))
+    text = ", ".join(f"{n} {format_number(h, 4)}" for n, h in zip(names, widths, strict=True))
+    return text if bandwidth.ndim == 1 else f"a full matrix, with the widths {text}"

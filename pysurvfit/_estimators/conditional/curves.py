@@ -9,6 +9,7 @@ from ..._lazy import cached_property
 from ..._sample import Points, Sample
 from ..._types import Bools, Floats, Ints
 from ...smoothing._smoother import LANES
+from ...smoothing._tally import support
 from ..curve import Curve, CurveSet
 from .fit import Cell, KernelFit, Stratum
 from .local import EmptyCurve, Window
@@ -19,6 +20,9 @@ from .repair import RepairedCurve
 _MOST_ROWS_KEPT = 2_000_000
 _FAR_IN_BANDWIDTHS = 5
 _FAR_AS_SHARE_OF_RANGE = 0.1
+#: A curve on fewer effective rows than this is barely reached.
+FEWEST_ROWS = 5
+_FEWEST_EVENTS = 0.5
 
 
 class KernelCurves(CurveSet):
@@ -64,7 +68,7 @@ class KernelCurves(CurveSet):
     def empty(self) -> Bools:
         """The points whose curves are unknown, for want of rows."""
         if self.fit.signed:
-            return np.array([isinstance(curve, EmptyCurve) for curve in self])
+            return np.asarray(self._inspected[0] == 0)
         kernel = self.fit.strata[0].smoother.kernel
         edge = 1 if kernel.compact else np.inf
         return np.asarray(self._reach > edge if kernel.name == "uniform" else self._reach >= edge)
@@ -80,6 +84,62 @@ class KernelCurves(CurveSet):
                 margin = _FAR_AS_SHARE_OF_RANGE * (high - low)
                 far[batch] |= (x < low - margin) | (x > high + margin)
         return far
+
+    def singular(self) -> Bools:
+        """The points at which no local-linear fit exists."""
+        if not self.fit.weighting.signed:
+            return np.zeros(len(self), bool)
+        return np.asarray(self._inspected[1] > 0)
+
+    def barely_reached(self) -> Bools:
+        """The points whose curves rest on a few rows, though their cells have many more."""
+        size = self._inspected[0] if self.fit.signed else self._support[0]
+        return np.asarray(size < np.minimum(FEWEST_ROWS, self._available[0] / 2) * (1 - 1e-9))
+
+    def eventless(self) -> Bools:
+        """The points that have next to no events near them, though their cells have some."""
+        if self.fit.weighting.masses == Masses.TILTED:
+            return np.zeros(len(self), bool)
+        return np.asarray((self._support[1] < _FEWEST_EVENTS) & (self._available[1] > 0))
+
+    @cached_property
+    def _inspected(self) -> Floats:
+        """For signed weights, each curve's effective size and whether its fit was singular."""
+
+        def inspect(index: int) -> tuple[float, bool]:
+            curve = self[index]
+            return (
+                (curve.size, curve.raw.singular) if isinstance(curve, RepairedCurve) else (0, False)
+            )
+
+        found = self.fit.run.map(inspect, range(len(self)), self._largest_stratum * 10, "Curves")
+        return np.array(list(found), np.float64).T
+
+    @cached_property
+    def _support(self) -> Floats:
+        """The effective numbers of rows and of events under each point's kernel, up to a few."""
+
+        def measure(batch: Ints) -> Floats:
+            stratum, cell = self._place(batch[0])
+            rows, smoother = cell.sample, stratum.smoother
+            weights = None if rows.weights is None else (rows.weights, rows.counts)
+            points, anchor = smoother.coordinates(self.points.x[batch]), self._anchor[batch]
+            return support(smoother, cell.x, weights, rows.event, points, anchor, FEWEST_ROWS)
+
+        found = np.zeros((2, len(self)))
+        measured = self.fit.run.map(measure, self._batches, self._batch_cost / 4, "Checking points")
+        for batch, values in zip(self._batches, measured, strict=True):
+            found[:, batch] = values
+        return found
+
+    @cached_property
+    def _available(self) -> Floats:
+        """The numbers of rows and of events in each point's cell."""
+        found = np.zeros((2, len(self)))
+        for members in self._by_cell:
+            rows = self._place(members[0])[1].sample
+            found[:, members] = [[rows.counts.sum()], [np.count_nonzero(rows.event)]]
+        return found
 
     def survival(self, times: Floats) -> Floats:
         masses, design = self.fit.weighting.masses, self.points.design

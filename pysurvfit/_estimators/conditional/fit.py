@@ -6,7 +6,7 @@ from typing import Any
 from ..._errors import InputError, check_flag
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
-from ..._types import Floats
+from ..._types import Bools, Floats
 from ...smoothing._kernels import find_kernel
 from ...smoothing._smoother import Smoother
 from ..event_model import Logistic, fit_event_model
@@ -57,24 +57,26 @@ class KernelFit:
     def refit(self, sample: Sample) -> "KernelFit":
         """The fit to a bootstrap sample, with the same bandwidths."""
         pairs = zip(sample.groups(), self.strata, strict=True)
-        strata = tuple(_stratum(rows, old.smoother) for rows, old in pairs)
+        strata = tuple(Stratum(rows, old.smoother, _event_model(rows)) for rows, old in pairs)
         return replace(self, strata=strata, run=SERIAL)
 
 
-def _stratum(sample: Sample, smoother: Smoother) -> Stratum:
-    return Stratum(sample, smoother, None if sample.design is None else fit_event_model(sample))
+def _event_model(sample: Sample) -> Logistic | None:
+    return None if sample.design is None else fit_event_model(sample)
 
 
 def fit_kernel_method(
     sample: Sample,
     weighting: Weighting,
     run: Run,
+    timed: Bools | None = None,
     *,
     bandwidth: Any = None,
     kernel: str | None = None,
     stype: int = 1,
     inverse_weights: bool = False,
 ) -> KernelFit:
+    """`timed` marks the columns of the event model's design that involve the time."""
     shape = find_kernel(weighting.kernel if kernel is None else kernel)
     if check_flag("inverse_weights", inverse_weights) and (shape.compact or shape.signed):
         raise InputError(
@@ -88,10 +90,22 @@ def fit_kernel_method(
         )
     stype = check_stype(stype)
     bandwidth = DEFAULT_RULE if bandwidth is None else bandwidth
-    strata = tuple(
-        _stratum(rows, Smoother(shape, choose_bandwidth(rows, bandwidth, shape), inverse_weights))
-        for rows in sample.groups()
-    )
+
+    def stratum(rows: Sample) -> Stratum:
+        model = _event_model(rows)
+        widths = choose_bandwidth(
+            rows,
+            bandwidth,
+            shape,
+            run,
+            weighting=weighting,
+            inverse=inverse_weights,
+            model=model,
+            timed=timed,
+        )
+        return Stratum(rows, Smoother(shape, widths, inverse_weights), model)
+
+    strata = tuple(map(stratum, sample.groups()))
     return KernelFit(
         weighting, strata, bandwidth if isinstance(bandwidth, str) else None, stype, run
     )

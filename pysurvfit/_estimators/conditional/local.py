@@ -33,6 +33,9 @@ class WeightedCurve(ProductLimitCurve):
     The masses are scaled to add up to the effective sample size.
     """
 
+    #: Whether local-linear weights were wanted, and the kernel's own had to do.
+    singular = False
+
     def __init__(self, window: Window, weights: Floats, share: Floats | None = None) -> None:
         sample = window.sample
         mass = weights * sample.mass

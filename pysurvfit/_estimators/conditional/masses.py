@@ -22,5 +22,5 @@ class Weighting:
     #: Its compiled equivalent, if there is one.
     masses: Masses | None
     kernel: str = "gaussian"
-    #: Whether the weights may be negative under every kernel.
+    #: Whether the weights are local-linear, and so may be negative under every kernel.
     signed: bool = False

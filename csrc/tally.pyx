@@ -1,0 +1,4 @@
+"""Sums of kernel weights at many points, built for any processor."""
+
+include "kernels.pxi"
+include "tally.pxi"

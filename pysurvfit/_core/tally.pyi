@@ -1,0 +1,46 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from .._types import Floats, Ints
+
+def slot_sums(
+    rows: Floats,
+    mass: Floats,
+    slot: Ints,
+    other: Ints | None,
+    row_odds: Floats | None,
+    points: Floats,
+    views: Floats,
+    point_odds: Floats | None,
+    slopes: Floats | None,
+    scale: Floats,
+    shape: int,
+    inverse: bool,
+    lanes: Floats,
+    sums: Floats,
+) -> None: ...
+def local_moments(
+    rows: Floats,
+    mass: Floats,
+    points: Floats,
+    views: Floats,
+    scale: Floats,
+    shape: int,
+    inverse: bool,
+    lanes: Floats,
+    moments: Floats,
+) -> None: ...
+def support_sums(
+    rows: Floats,
+    mass: Floats | None,
+    counts: Floats | None,
+    event: NDArray[np.uint8],
+    points: Floats,
+    scale: Floats,
+    shape: int,
+    inverse: bool,
+    anchor: Floats,
+    enough: float,
+    lanes: Floats,
+    sums: Floats,
+) -> None: ...

@@ -1,0 +1,1 @@
+"""The rules that choose a conditional method's bandwidths from the data."""

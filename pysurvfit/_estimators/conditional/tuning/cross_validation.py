@@ -1,0 +1,63 @@
+"""The rule "cv": the least leave-one-out Brier score."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...._types import Floats, divide
+from .problem import Problem
+from .search import for_all_rows, minimise
+
+# No row stands in for more than this many censored ones.
+_HEAVIEST = 20
+# A covariate must gain this many rows' worth of score, which chance alone seldom does.
+_TOLL = 1.5
+
+
+def cv(problem: Problem) -> Floats:
+    return for_all_rows(problem, least_brier_score(problem), problem.share)
+
+
+def least_brier_score(problem: Problem) -> Floats:
+    """The best bandwidths for one part of the rows."""
+    failed, alive = _outcomes(problem)
+    seen = failed + alive
+    own = np.arange(len(problem.points))
+    points = replace(problem.points, own=own, kept=problem.kept_of_own_row())
+    # A point that no other row reaches is charged what predicting it by any one row would cost.
+    overall = divide(alive.sum(axis=1), seen.sum(axis=1))[:, None]
+    unreached = 2 * np.sum(failed * overall**2 + alive * (1 - overall) ** 2, axis=0)
+    constant = alive.sum(axis=0)
+
+    def score(widths: Floats) -> float:
+        tallies = problem.tally(widths, points)
+        surv = tallies.survival()
+        losses = constant + np.einsum("kp,kp->p", surv, seen * surv - 2 * alive)
+        return float(np.where(tallies.total > 0, losses, unreached).sum())
+
+    rows = problem.sample.effective_weights()
+    return minimise(problem, score, _TOLL / (len(own) if rows is None else rows.sum()))
+
+
+def _outcomes(problem: Problem) -> tuple[Floats, Floats]:
+    """At each time, each row's weight as one that has failed and as one that is alive."""
+    times = np.arange(problem.n_times)[:, None]
+    at_risk = (problem.entered <= times) & (times < problem.left)
+    fails = problem.failed & (times == problem.left - 1)
+    weights = problem.importance * _inverse_chance_of_being_seen(problem)
+    return np.cumsum(weights * fails, axis=0), weights * (at_risk & ~fails)
+
+
+def _inverse_chance_of_being_seen(problem: Problem) -> Floats:
+    """1/G(t- | x), from a wide pilot: the share at risk is S(t- | x) G(t- | x).
+
+    Under delayed entry the same ratio also undoes the chance of having entered.
+    """
+    # The score must not lean on the event model, so the pilot counts rows by their status.
+    slot = np.where(problem.failed, problem.left - 1, problem.n_times + problem.left)
+    other = None if problem.sample.start is None else problem.rows.other
+    rows = replace(problem.rows, slot=slot, other=other, odds=None)
+    pilot = problem.plain().tally(problem.wide, rows=rows)
+    before = np.vstack([np.ones(len(slot)), pilot.survival()[:-1]])
+    most = _HEAVIEST * divide(pilot.total, pilot.at_risk.max(axis=0))
+    return np.asarray(np.clip(divide(before * pilot.total, pilot.at_risk), 0, most))

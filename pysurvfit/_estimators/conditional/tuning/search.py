@@ -1,0 +1,94 @@
+"""The search for the bandwidths with the least loss, on a lattice that no unit can move."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from ...._types import Floats
+from .problem import Problem
+
+# A position p is a Gaussian bandwidth of 2^p spreads. From _AWAY on the covariate is smoothed away.
+_LOWEST, _AWAY = -9.0, 3.0
+_SCAN = np.arange(_AWAY, -6, -1)
+_STEPS = (1, 1 / 2, 1 / 4, 1 / 8)
+
+
+def widest(problem: Problem) -> Floats:
+    """Gaussian bandwidths under which the covariates make no difference."""
+    return np.where(problem.varying, np.maximum(8 * np.ptp(problem.rows.x, axis=0), 16), np.inf)
+
+
+def narrowest(problem: Problem) -> Floats:
+    """Gaussian bandwidths that already match the covariates' distinct values exactly."""
+    gaps = [np.diff(np.unique(x)).min(initial=1e9) for x in problem.rows.x.T]
+    return np.asarray(np.maximum(np.array(gaps) / 4, 2**_LOWEST))
+
+
+def minimise(problem: Problem, loss: Callable[[Floats], float], toll: float = 0) -> Floats:
+    """One bandwidth for all, then each alone over its whole range, then ever smaller steps.
+
+    Each covariate that is not smoothed away adds the share `toll` to the loss.
+    """
+    top, floor = widest(problem), narrowest(problem)
+    axes = np.flatnonzero(problem.varying)
+
+    def widths(position: Floats) -> Floats:
+        gaussian = np.where(position >= _AWAY, top, np.maximum(2**position, floor))
+        return np.asarray(gaussian * problem.method.kernel.rescale)
+
+    @cache
+    def known(*bandwidths: float) -> float:
+        return loss(np.array(bandwidths))
+
+    def cost(position: Floats) -> float:
+        return known(*widths(position)) * (1 + toll * np.count_nonzero(position < _AWAY))
+
+    best = np.full(len(top), _AWAY)
+
+    def attempt(position: Floats) -> bool:
+        nonlocal best
+        # A gain that could be rounding error must not decide.
+        better = cost(position) < cost(best) * (1 - 1e-9)
+        best = position if better else best
+        return better
+
+    def moved(axis: int, place: float) -> Floats:
+        return np.where(np.arange(len(best)) == axis, min(place, _AWAY), best)
+
+    def scan(position_at: Callable[[float], Floats]) -> None:
+        least = np.inf
+        for place in _SCAN:
+            attempt(position := position_at(place))
+            least = min(least, value := cost(position))
+            if value > 1.1 * least and place < 0:
+                return  # The variance has taken over.
+
+    def stage(plan: tuple[int, float]) -> None:
+        axis, step = plan
+        if axis < 0:
+            scan(lambda place: np.where(problem.varying, place, _AWAY))
+        elif step == 0:
+            scan(lambda place: moved(axis, place))
+        else:
+            for direction in (step, -step):
+                while attempt(moved(axis, best[axis] + direction)):
+                    pass
+
+    plans = [(-1, 0.0), *((int(axis), step) for step in (0, *_STEPS) for axis in axes)]
+    for _ in replace(problem.method.run, workers=1).map(stage, plans, 0, "Bandwidth"):
+        pass
+    return widths(best)
+
+
+def for_all_rows(problem: Problem, widths: Floats, share: float) -> Floats:
+    """Bandwidths that suit a share of the rows, shrunk at the optimal rate to suit them all."""
+    if share == 1:
+        return widths
+    # An effect too weak for a part to see may be plain in the whole, so none is ruled out.
+    ceiling = 2 ** (_AWAY - 1) * problem.method.kernel.rescale
+    floor = narrowest(problem) * problem.method.kernel.rescale
+    dims = max(int(np.sum(widths < ceiling / 2)), 1)
+    shrunk = np.maximum(np.minimum(widths, ceiling) * share ** (1 / (dims + 4)), floor)
+    return np.where(problem.varying, shrunk, np.inf)

@@ -1,0 +1,160 @@
+"""Plots of a conditional curve against its covariates."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._errors import InputError, listed, shown
+from .._estimators.conditional.curves import KernelCurves
+from .._formula.groups import Groups
+from .._formula.syntax import Node
+from .._results.about import About
+from .._results.explore import Explorer
+from .._types import Bools, Floats
+from ..smoothing._spread import weighted_quantile
+from .style import add_legend, axes_for, figure_of, line_styles, set_labels, shorten
+
+_TIMES = 200
+
+
+def plot_effect(
+    explorer: Explorer, nodes: list[Node], times: Floats, conf_int: bool, ax: Axes | None
+) -> Axes:
+    maker, alone = explorer.maker, len(nodes) == 1
+    drawn: list[tuple[Any, Floats, str]] = []
+    for node in nodes:
+        grid = explorer.grid(node)
+        curves, _ = maker.at(explorer.moved({node: grid}))
+        values = np.full((3, len(times), len(curves)), np.nan)
+        values[0] = curves.survival(times)
+        if conf_int:
+            for index, part in enumerate(
+                maker.limits_for(curves).pointwise(curves, lambda _: times)
+            ):
+                values[1:, :, index] = part.lower, part.upper
+        values[:, :, _unsupported(curves)] = np.nan
+        x = (grid - explorer.centre(node)) / (explorer.deviation(node) or 1)
+        for first in range(0, len(curves), len(grid)):
+            stratum = maker.covariates.groups.labels[curves.points.group[first]]
+            for place, time in enumerate(times):
+                parts = [node.label] * (not alone) + [stratum] * bool(maker.covariates.strata)
+                label = ", ".join(parts + [f"t = {time:g}"] * (len(times) > 1))
+                line = values[:, place, first : first + len(grid)]
+                drawn.append((_axis(explorer, node, grid) if alone else x, line, label))
+    _check_some(np.hstack([line[0] for _, line, _ in drawn]))
+    ours, ax = ax is None, axes_for(ax)
+    lines = []
+    for (x, (surv, lower, upper), label), style in zip(drawn, line_styles(len(drawn)), strict=True):
+        lines += ax.plot(x, surv, label=label, marker="o" if len(x) <= 10 else "", **style)
+        if np.isfinite(lower).any():
+            opacity = min(0.18, 0.5 / len(drawn))
+            ax.fill_between(x, lower, upper, color=style["color"], alpha=opacity, linewidth=0)
+    across = nodes[0].label if alone else "Standard deviations from the reference point"
+    set_labels(ax, across, _value_label(maker.about, times[0] if len(times) == 1 else None))
+    _say_where(ax, explorer, nodes if alone else ())
+    if len(lines) > 1:
+        add_legend(ax, lines, [label for _, _, label in drawn], ours)
+    return ax
+
+
+def plot_surface(
+    explorer: Explorer, nodes: list[Node], time: float | None, raised: bool, ax: Axes | None
+) -> Axes:
+    maker = explorer.maker
+    if len(nodes) != (1 if time is None else 2):
+        raise InputError(
+            f"plot_surface cannot draw {listed(node.label for node in nodes)} with "
+            f"time={shown(time)}. Name one covariate and no time, or two covariates and a time."
+        )
+    grids = [explorer.grid(node) for node in nodes]
+    for node, grid in zip(nodes, grids, strict=True):
+        if len(grid) < 2:
+            raise InputError(f"{node.label!r} is constant, so it has no surface. Name another.")
+    mesh = {node: part.ravel() for node, part in zip(nodes, np.meshgrid(*grids), strict=True)}
+    curves, _ = maker.at(explorer.moved(mesh))
+    if len(np.unique(curves.points.group)) > 1:
+        raise InputError(
+            "A surface is of one stratum. Say in newdata= which of "
+            f"{listed(maker.covariates.groups.labels)}."
+        )
+    labels = [node.label for node in nodes]
+    axes = [_axis(explorer, node, grid, raised) for node, grid in zip(nodes, grids, strict=True)]
+    if time is None:
+        rows = maker.fit.strata[curves.points.group[0]].sample
+        (last,) = weighted_quantile(rows.time, [0.995], rows.effective_weights())
+        times = np.linspace(min(0, rows.time[0]), last, _TIMES // (2 if raised else 1))
+        axes, labels = [times, *axes], [maker.about.time_label, *labels]
+    else:
+        times = np.array([time])
+    surv = np.where(_unsupported(curves), np.nan, curves.survival(times))
+    _check_some(surv)
+    heights = surv.T.reshape(len(axes[1]), len(axes[0]))
+    ax = (_draw_raised if raised else _draw_flat)(
+        ax, axes, heights, _value_label(maker.about, time)
+    )
+    set_labels(ax, *labels)
+    _say_where(ax, explorer, nodes, "Blank: too few rows" if np.isnan(heights).any() else "")
+    return ax
+
+
+def _draw_flat(ax: Axes | None, axes: list[Any], heights: Floats, label: str) -> Axes:
+    ax = axes_for(ax)
+    if ax.name == "3d":
+        raise InputError("A heat map needs flat axes. Use kind='surface', or other axes.")
+    colours = ax.pcolormesh(axes[0], axes[1], heights, vmax=_top(heights), rasterized=True)
+    figure_of(ax).colorbar(colours, ax=ax).set_label(label, parse_math=False)
+    return ax
+
+
+def _draw_raised(ax: Any, axes: list[Any], heights: Floats, label: str) -> Axes:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.figure(figsize=(6.4, 5), layout="constrained").add_subplot(projection="3d")
+        ax.view_init(elev=24, azim=-52)
+        ax.set_box_aspect(None, zoom=0.88)
+    elif axes_for(ax).name != "3d":
+        raise InputError("A surface needs axes made with projection='3d'. Give those, or no ax.")
+    x, y = np.meshgrid(*axes)
+    ax.plot_surface(x, y, heights, cmap="viridis", rstride=1, cstride=1, antialiased=False)
+    ax.set_zlabel(label, parse_math=False)
+    return axes_for(ax)
+
+
+def _top(heights: Floats) -> float | None:
+    """A flat surface would otherwise get a scale that runs past 1."""
+    return 1.0 if np.nanmin(heights) > 1 - 1e-9 else None
+
+
+def _unsupported(curves: KernelCurves) -> Bools:
+    return curves.empty() | curves.barely_reached()
+
+
+def _check_some(surv: Floats) -> None:
+    if np.isnan(surv).all():
+        raise InputError(
+            "The data barely reach any of the points to draw. Widen the bandwidth, use fewer "
+            "covariates, or hold the others at commoner values with newdata=."
+        )
+
+
+def _axis(explorer: Explorer, node: Node, grid: Floats, numeric: bool = False) -> Any:
+    """A grid as it is drawn: dates as dates, or as years where the axes cannot show dates."""
+    if explorer.reference[node].kind != "date":
+        return grid
+    return 1970 + grid / (365.2425 * 86_400e6) if numeric else grid.astype("datetime64[us]")
+
+
+def _value_label(about: About, time: float | None) -> str:
+    label = about.value_label if time is None else f"{about.value_label} at t = {time:g}"
+    return f"{label}\n({about.caveat})" if about.caveat else label
+
+
+def _say_where(ax: Axes, explorer: Explorer, moved: Collection[Node], remark: str = "") -> None:
+    held = [column.as_factor() for node, column in explorer.reference.items() if node not in moved]
+    where = [f"At {Groups(tuple(held), rounded=True).labels[0]}"] if held else []
+    title = ". ".join([*map(shorten, where), *filter(None, [remark])])
+    if title:
+        ax.set_title(title, loc="left", fontsize="small", parse_math=False)

@@ -1,0 +1,261 @@
+"""The kernel estimate of a density and a distribution function, for complete data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError, check_choice, check_numbers, counted, listed, shown
+from .._formula.reading import Aligner, Table
+from .._parallel import Run
+from .._results.page import Block, Note, Printable
+from .._types import Floats
+from ._bandwidth import describe_bandwidth, named_bandwidth, read_bandwidth
+from ._kernels import find_kernel
+from ._profiles import profile_of
+from ._rules import RULES, apply_rule
+from ._smoother import LANES, Smoother
+from ._tally import Sources, Targets, slot_sums
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
+
+_PAIRS_AT_ONCE = 500_000
+# Points at infinity are moved in to where every kernel is still a number.
+_FARTHEST = 1e100
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Density(Printable):
+    """A kernel estimate, as `kde` returns it.
+
+    Examples
+    --------
+    >>> from pysurvfit import smoothing
+    >>> smoothing.kde([0, 1, 3], bandwidth=2, kernel="uniform")
+    Kernel density estimate from 3 observations
+    Kernel: uniform
+    Bandwidth (given): x 2
+    """
+
+    _names: tuple[str, ...]
+    _rows: Floats
+    _weights: Floats
+    _smoother: Smoother
+    _rule: str | None
+
+    @property
+    def bandwidth(self) -> dict[str, float] | pd.DataFrame:
+        """The bandwidths used: a dict by variable, or a frame for a full matrix."""
+        return named_bandwidth(self._smoother.bandwidth, self._names)
+
+    def density(self, points: Any) -> Floats:
+        """The density at each point: values of one variable, or a frame, dict or matrix of several.
+
+        Examples
+        --------
+        >>> from pysurvfit import smoothing
+        >>> smoothing.kde([0, 1, 3, 4], bandwidth=2, kernel="uniform").density([0, 2])
+        array([0.125, 0.25 ])
+        """
+        smoother, widths = self._smoother, self._smoother.bandwidth
+        at = smoother.coordinates(self._read(points))
+        shares, slot = self._weights / self._weights.sum(), np.zeros(len(self._rows), np.intp)
+        rows = Sources(smoother.coordinates(self._rows), shares, slot, 1)
+        targets = Targets(at, np.zeros(len(at), np.intp), np.full(len(at), len(shares)))
+        step = LANES * max(_PAIRS_AT_ONCE // len(shares), 1)
+
+        def task(first: int) -> Floats:
+            return slot_sums(smoother, rows, targets.take(slice(first, first + step))).ravel()
+
+        sums = Run().map(task, range(0, len(at), step), step * len(shares), "Density")
+        volume = widths.prod() if widths.ndim == 1 else np.linalg.cholesky(widths).diagonal().prod()
+        return np.asarray(np.hstack([[], *sums]) * smoother.kernel.constant ** len(widths) / volume)
+
+    def cdf(self, points: Any) -> Floats:
+        """The chance that no variable exceeds its value at the point, for each point.
+
+        Examples
+        --------
+        >>> from pysurvfit import smoothing
+        >>> smoothing.kde([0, 1, 3, 4], bandwidth=2, kernel="uniform").cdf([0, 2])
+        array([0.1875, 0.5   ])
+        """
+        at, kernel, widths = self._read(points), self._smoother.kernel, self._smoother.bandwidth
+        if widths.ndim == 2 and np.count_nonzero(widths) == len(widths):
+            widths = np.sqrt(np.diag(widths))
+        if widths.ndim == 2 and kernel.name != "gaussian":
+            raise InputError(
+                f"Under a full matrix the {kernel.name!r} kernel has no distribution function in "
+                "closed form. Use kernel='gaussian', or a bandwidth for each variable."
+            )
+        # Probabilities of a tilted normal are integrals, each thousands of times as slow.
+        budget = _PAIRS_AT_ONCE if widths.ndim == 1 else 50
+        below, total = profile_of(kernel).below, np.zeros(len(at))
+        step = max(budget // len(self._rows), 1)
+        for first in range(0, len(at), step):
+            for start in range(0, len(self._rows), budget):
+                rows = slice(start, start + budget)
+                gaps = at[first : first + step, None] - self._rows[rows]
+                shares = below(gaps / widths).prod(2) if widths.ndim == 1 else _normal(gaps, widths)
+                total[first : first + step] += shares @ self._weights[rows]
+        return total / float(self._weights.sum())
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the density of one variable as a line, or of two as filled contours.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, smoothing
+        >>> smoothing.kde(datasets.load("lung")["age"]).plot().get_xlabel()
+        'age'
+        """
+        from .._plotting.style import COLOURS, axes_for, figure_of, set_labels
+
+        if len(self._names) > 2:
+            raise InputError(
+                f"A plot shows one or two variables, and there are {len(self._names)}."
+            )
+        widths = self._smoother.bandwidth
+        widths = widths if widths.ndim == 1 else np.sqrt(np.diag(widths))
+        margin = widths * (1 if self._smoother.kernel.compact else 3)
+        ends = self._rows.min(axis=0) - margin, self._rows.max(axis=0) + margin
+        grids, ax = np.linspace(*ends, 512 if len(widths) == 1 else 80).T, axes_for(ax)
+        if len(grids) == 1:
+            ax.plot(grids[0], self.density(grids[0]), color=COLOURS[len(ax.lines) % len(COLOURS)])
+            set_labels(ax, self._names[0], "Density")
+        else:
+            x, y = np.meshgrid(*grids)
+            heights = self.density(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)
+            figure_of(ax).colorbar(ax.contourf(x, y, heights, cmap="Blues"), ax=ax, label="Density")
+            set_labels(ax, *self._names)
+        return ax
+
+    def _read(self, points: Any) -> Floats:
+        names, dims = self._names, len(self._names)
+        if _has_names(points):
+            table = Table(points, "points")
+            if missing := [name for name in names if name not in table]:
+                raise InputError(
+                    f"points has no column {listed(missing)}. It needs {listed(names)}."
+                )
+            points = {name: table[name] for name in names}
+        elif dims > 1 and np.ndim(points) == 1:
+            points = [points]
+        matrix = _variables("points", points)[1]
+        if matrix.shape[1] != dims:
+            raise InputError(
+                f"points has {counted(matrix.shape[1], 'column')}. Give a row for each point and a "
+                f"column for each of {listed(names)}."
+            )
+        return np.clip(matrix, -_FARTHEST, _FARTHEST)
+
+    def _page(self) -> list[Block]:
+        widths = describe_bandwidth(self._smoother.bandwidth, self._names)
+        return [
+            f"Kernel density estimate from {counted(len(self._rows), 'observation')}",
+            f"Kernel: {self._smoother.kernel.name}",
+            Note(f"Bandwidth ({self._rule or 'given'}): {widths}"),
+        ]
+
+
+def kde(
+    x: Any, bandwidth: Any = "nrd", kernel: str = "gaussian", *, weights: ArrayLike | None = None
+) -> Density:
+    """Estimate the density and the distribution function of uncensored data.
+
+    Parameters
+    ----------
+    x : array_like, frame or dict
+        The values of one variable, or a column for each of several.
+    bandwidth : str, float, dict, sequence or matrix
+        A rule: "nrd", "SJ" (or "SJ-ste"), "SJ-dpi" (or "plugin"), "ucv" (or "cv") or "bcv". Or
+        the bandwidths, as for `survfit`. With d variables a rule is applied to each alone, and
+        then widened to shrink as n^(-1/(d + 4)).
+    kernel : str
+        One of the ten that `survfit` takes. A bandwidth is the Gaussian's standard deviation and
+        a compact kernel's half-width, whereas R's is always the standard deviation.
+    weights : array_like, optional
+        A whole weight is that many rows. With other weights the only rule is "nrd".
+
+    Returns
+    -------
+    Density
+        With `density(points)`, `cdf(points)`, `bandwidth` and `plot()`.
+
+    Examples
+    --------
+    >>> from pysurvfit import datasets, smoothing
+    >>> ages = smoothing.kde(datasets.load("german_credit")["age"])
+    >>> ages.density([25, 50]).round(4), ages.cdf(35).round(3)
+    (array([0.0393, 0.0116]), array([0.565]))
+    """
+    shape, aligner = find_kernel(kernel), Aligner()
+    aligner.check(x.iloc[:, 0] if isinstance(x, pd.DataFrame) and x.size else x, "x")
+    aligner.check(weights, "weights")
+    names, rows = _variables("x", x)
+    if rows.size == 0 or not np.isfinite(rows).all():
+        raise InputError(f"x={shown(x)} is empty or has an infinite value. Give finite numbers.")
+    mass = np.ones(len(rows)) if weights is None else check_numbers("weights", weights)
+    if len(mass) != len(rows) or not 0 <= mass.min() <= mass.max() < np.inf or not mass.any():
+        raise InputError(
+            f"weights={shown(weights)} cannot be used: give {counted(len(rows), 'finite number')}, "
+            "none below 0 and not all 0."
+        )
+    rows, mass = rows[mass > 0], mass[mass > 0]
+    rule = check_choice("bandwidth", bandwidth, RULES) if isinstance(bandwidth, str) else None
+    if rule is None:
+        widths = read_bandwidth(bandwidth, names)
+        if np.isinf(widths).any():
+            raise InputError("An infinite bandwidth leaves no density. Give a finite one.")
+    else:
+        counts = None if weights is None else _as_counts(mass, rule)
+        pairs = zip(names, rows.T, strict=True)
+        widths = np.array([apply_rule(rule, *pair, counts, shape, len(names)) for pair in pairs])
+    return Density(names, rows, mass, Smoother(shape, widths), rule)
+
+
+def _as_counts(weights: Floats, rule: str) -> Floats:
+    if not (weights % 1).any():
+        return weights
+    if rule != "nrd":
+        raise InputError(
+            f"bandwidth={rule!r} counts pairs of rows, so it needs whole weights. Use 'nrd', or "
+            "give the bandwidth."
+        )
+    return weights * float(weights.sum() / (weights @ weights))
+
+
+def _has_names(values: Any) -> bool:
+    return isinstance(values, Mapping) or hasattr(values, "columns")
+
+
+def _variables(role: str, values: Any) -> tuple[tuple[str, ...], Floats]:
+    """The variables' names, and a matrix with a column for each."""
+    if isinstance(values, Mapping | pd.DataFrame):
+        columns = {str(name): column for name, column in values.items()}
+    elif _has_names(values):
+        table = Table(values, role)
+        columns = {name: table[name] for name in table.names()}
+    elif (array := np.asarray(values, None if hasattr(values, "dtype") else object)).ndim == 2:
+        columns = {f"{role}{place + 1}": column for place, column in enumerate(array.T)}
+    else:
+        columns = {str(getattr(values, "name", None) or role): values}
+    arrays = [check_numbers(name, column) for name, column in columns.items()]
+    if len({len(array) for array in arrays}) != 1:
+        raise InputError(f"{role}={shown(values)} cannot be used: give columns of one length.")
+    return tuple(columns), np.column_stack(arrays)
+
+
+def _normal(gaps: Floats, covariance: Floats) -> Floats:
+    from scipy.stats import multivariate_normal
+
+    widths = np.sqrt(np.diag(covariance))
+    normal = multivariate_normal(cov=covariance / widths / widths[:, None], seed=0)
+    scores = np.clip(gaps / widths, -40, 40).reshape(-1, len(widths))
+    return np.reshape(normal.cdf(scores), gaps.shape[:2])
