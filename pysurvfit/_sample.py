@@ -153,6 +153,31 @@ class Sample(Rows):
     start_time: float | None = None
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StateSample(Sample):
+    """Stays in states. A row is in `origin` until its time, and then in `target`."""
+
+    #: Places in `states`. The two are equal where the row is censored.
+    origin: Ints
+    target: Ints
+    states: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class IntervalSample(Sample):
+    """Lifetimes that end in (time, end], or at `time` if the two are equal.
+
+    Without `event` a lifetime ends after its time; with `earlier`, at or before it.
+    """
+
+    end: Floats
+    earlier: Bools
+
+    def ends(self) -> tuple[Floats, Floats]:
+        """Each row's interval, with infinite ends where it is open."""
+        return np.where(self.earlier, -np.inf, self.time), np.where(self.event, self.end, np.inf)
+
+
 class PointDesign(Protocol):
     """The event model's design matrix away from the data."""
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from .._errors import InputError, check_number, shown
 from .._ordering import merge_near_ties, sort_rows
-from .._sample import Sample
+from .._sample import IntervalSample, Sample
 from .._types import Bools, Floats, Ints
 from .frame import ModelFrame
 from .groups import Groups, check_curve_count, cross
+from .surv import LEFT_CENSORED
 from .syntax import Node
 
 
@@ -89,6 +90,15 @@ def prepare(frame: ModelFrame, group_by: Sequence[Node], timefix: bool) -> Prepa
         in_group = sample.subject * len(groups) + sample.group_of_rows()
         sample = replace(sample, continues=_continues(in_group, sample.start, time))
     return Prepared(sample, groups, rows)
+
+
+def prepare_intervals(frame: ModelFrame, group_by: Sequence[Node]) -> tuple[IntervalSample, Groups]:
+    """The sample of an interval-censored response, whose near ties are already merged."""
+    prepared, response = prepare(frame, group_by, timefix=False), frame.responses[0]
+    assert response.end is not None
+    end, status = response.end.values[prepared.rows], response.status.values[prepared.rows]
+    sample = IntervalSample(**vars(prepared.sample), end=end, earlier=status == LEFT_CENSORED)
+    return sample, prepared.groups
 
 
 def _continues(subject: Ints, start: Floats, stop: Floats) -> Bools:

@@ -5,15 +5,19 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import LogFormatter
 
-from .._errors import InputError, shown
+from .._errors import InputError, check_choice, check_flag, shown
 from .._estimators.curve import Curve, CurveSet
+from .._estimators.marginal.turnbull import TurnbullCurve
 from .._formula.groups import Groups
 from .._inference.limits import Interval, Limits
 from .._inference.normal import critical_value
 from .._results.about import About
+from .._results.curve_result import one_time
 from .._types import Floats, Ints, divide
 from .risk_table import add_risk_table, check_table_size
 from .style import add_legend, axes_for, line_styles, set_labels
@@ -22,6 +26,8 @@ from .style import add_legend, axes_for, line_styles, set_labels
 _RESOLUTION = 2000
 _MOST_MARKS = 150
 _CURVE = "pysurvfit-curve"
+_UNDETERMINED = "pysurvfit-undetermined"
+_BOX: dict[str, Any] = {"facecolor": "none", "hatch": "/////", "linewidth": 0.6}
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,29 @@ class Options:
     mark_time: bool
     risk_table: bool
     xmax: float | None
+
+    @classmethod
+    def checked(
+        cls,
+        fun: str | None,
+        conf_int: object,
+        mark_time: object,
+        risk_table: object,
+        xmax: object,
+        funs: tuple[str, ...] = ("event", "cumhaz", "cloglog", "pct"),
+    ) -> "Options":
+        return cls(
+            None if fun is None else check_choice("fun", fun, funs),
+            check_flag("conf_int", conf_int),
+            check_flag("mark_time", mark_time),
+            check_flag("risk_table", risk_table),
+            None if xmax is None else one_time("xmax", xmax),
+        )
+
+
+def check_xmax(curve: Curve, options: Options) -> None:
+    if options.xmax is not None and not curve.origin < options.xmax < np.inf:
+        raise InputError(f"xmax={shown(options.xmax)} cannot be used: give a time after the start.")
 
 
 def plot_curves(
@@ -43,8 +72,7 @@ def plot_curves(
 ) -> Axes:
     if options.risk_table:
         check_table_size(len(curves))
-    if options.xmax is not None and not curves[0].origin < options.xmax < np.inf:
-        raise InputError(f"xmax={shown(options.xmax)} cannot be used: give a time after the start.")
+    check_xmax(curves[0], options)
     ours, ax = ax is None, axes_for(ax)
     earlier = [line for line in ax.lines if line.get_gid() == _CURVE]
     styles = line_styles(len(curves), len(earlier))
@@ -55,7 +83,7 @@ def plot_curves(
         ax.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1, 0.4)))
 
     def choose(curve: Curve) -> Floats:
-        return _drawn_times(curve, options)
+        return drawn_times(curve, options)
 
     if options.conf_int and limits.kind != "none":
         intervals = limits.pointwise(curves, choose)
@@ -66,15 +94,20 @@ def plot_curves(
     for interval, style, label in zip(intervals, styles, labels, strict=True):
         lines.append(_draw_curve(ax, interval, options, style, label))
         _shade(ax, interval, options.fun, limits.level, style["color"], opacity)
+        if isinstance(interval.curve, TurnbullCurve):
+            _box_undetermined(ax, interval.curve, options.fun, style["color"])
 
     _scale_axes(ax, lines, options)
-    set_labels(ax, about.time_label, _value_label(about, options.fun))
+    set_labels(ax, about.time_label, value_label(about, options.fun))
     if options.risk_table:
         title = "Effective number at risk" if about.effective else "Number at risk"
         names = labels if groups.keys else [""]
         add_risk_table(ax, curves, names, [style["color"] for style in styles], title, ours)
-    if groups.keys or earlier:
-        add_legend(ax, lines, [str(line.get_label()) for line in lines], ours)
+    keys: list[Line2D | Patch] = list(lines) if groups.keys or earlier else []
+    if any(area.get_gid() == _UNDETERMINED for area in ax.collections):
+        keys.append(Patch(edgecolor="grey", label="not determined", **_BOX))
+    if keys:
+        add_legend(ax, keys, [str(key.get_label()) for key in keys], ours)
     return ax
 
 
@@ -108,7 +141,7 @@ def _thin(times: Floats, heights: Floats, logarithmic: bool, count: int) -> Floa
     return times.compress(np.append(True, moved))
 
 
-def _drawn_times(curve: Curve, options: Options) -> Floats:
+def drawn_times(curve: Curve, options: Options) -> Floats:
     stop = curve.time[-1] if options.xmax is None else options.xmax
     stop = stop if curve.extends else min(stop, curve.time[-1])
     knots = curve.knots(stop)
@@ -169,6 +202,17 @@ def _shade(
     ax.fill_between(times, lower, upper, color=colour, alpha=opacity, linewidth=0)
 
 
+def _box_undetermined(ax: Axes, curve: TurnbullCurve, fun: str | None, colour: Any) -> None:
+    """Any fall from a box's one corner to the opposite one fits the data equally well."""
+    left, right = curve.undetermined()
+    before, after = _heights(curve, left, fun), _heights(curve, right, fun)
+    boxes = np.array([(left, before), (right, before), (right, after), (left, after)])
+    drawable = np.isfinite(before + after) & ((left > 0) | (fun != "cloglog"))
+    if drawable.any():
+        corners = list(boxes.transpose(2, 0, 1)[drawable])
+        ax.add_collection(PolyCollection(corners, edgecolor=colour, gid=_UNDETERMINED, **_BOX))
+
+
 def _scale_axes(ax: Axes, lines: list[Line2D], options: Options) -> None:
     if options.fun == "cloglog":
         if not any(np.isfinite(np.asarray(line.get_ydata())).any() for line in lines):
@@ -185,7 +229,7 @@ def _scale_axes(ax: Axes, lines: list[Line2D], options: Options) -> None:
     ax.set_ylim(-0.02 * top, 1.03 * top)
 
 
-def _value_label(about: About, fun: str | None) -> str:
+def value_label(about: About, fun: str | None) -> str:
     of = f" of the {about.subject}" if about.subject else ""
     label = {
         None: about.value_label,

@@ -2,39 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, check_choice, check_flag, check_numbers, shown
-from .._estimators.curve import Count, Curve, CurveSet, Falling, Quantity, join
-from .._formula.groups import Groups
-from .._inference.bands import BANDS, bands
-from .._inference.contrasts import contrasts
-from .._inference.limits import Interval, Limits
-from .._inference.transforms import TRANSFORMS
+from .._errors import InputError, check_numbers, shown
+from .._estimators.curve import Curve, Falling
 from .._lazy import cached_property
-from .._types import Floats, read_only
-from .about import About, Result
+from .._types import Floats
+from .curve_result import CurveResult, one_time
 from .numbers import format_column
 from .page import Block, Table, rows_to_show
-from .summary import Summary
-from .tables import COLUMNS, stack, strata_frame, summary_columns, summary_times
+from .tables import strata_frame
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
+
+__all__ = ["QUARTILES", "Curves", "Fun", "one_time"]
 
 Fun = Literal["event", "cumhaz", "cloglog", "pct"]
 QUARTILES = (0.25, 0.5, 0.75)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Curves(Result):
+class Curves(CurveResult["Curves"]):
     """One or more survival curves, as `survfit` returns them.
 
     The arrays `time`, `n_risk`, `n_event`, `n_censor`, `surv`, `std_err`, `lower`, `upper`,
@@ -51,99 +46,10 @@ class Curves(Result):
     array([0.9889, 0.9778, 0.9667])
     """
 
-    _about: About
-    _curves: CurveSet
-    _groups: Groups
-    _limits: Limits
-
-    def __len__(self) -> int:
-        return len(self._curves)
-
-    def __getitem__(self, key: str | int | slice | list[str] | list[int]) -> Curves:
-        return self._pick(self._groups.find(key))
-
-    def __iter__(self) -> Iterator[Curves]:
-        return (self._pick([index]) for index in range(len(self)))
-
-    def __contains__(self, label: object) -> bool:
-        return label in self._groups.labels
-
-    def _parts(self, picks: list[int]) -> tuple[About, CurveSet, Groups, Limits]:
-        picked = self._curves.pick(picks)
-        return self._about, picked, self._groups.take(picks), self._limits.pick(picks)
-
-    def _pick(self, picks: list[int]) -> Curves:
-        return type(self)(*self._parts(picks))
-
-    def _array(self, name: Count | Quantity) -> Floats:
-        if name in ("std_err", "std_chaz") and not self._limits.se_fit:
-            return read_only(np.full(len(self.time), np.nan))
-        return read_only(self._curves.stacked(name))
-
-    @cached_property
-    def time(self) -> Floats:
-        """The distinct times of events and censorings."""
-        return self._array("time")
-
-    @cached_property
-    def n_risk(self) -> Floats:
-        """The number at risk just before each time."""
-        return self._array("n_risk")
-
-    @cached_property
-    def n_event(self) -> Floats:
-        """The number of events at each time."""
-        return self._array("n_event")
-
-    @cached_property
-    def n_censor(self) -> Floats:
-        """The number censored at each time."""
-        return self._array("n_censor")
-
     @cached_property
     def surv(self) -> Floats:
         """The curve at each time, after that time's events."""
         return self._array("surv")
-
-    @cached_property
-    def std_err(self) -> Floats:
-        """The standard error of `surv` itself, never of its logarithm."""
-        if self._limits.kind == "bootstrap" and not self._curves[0].has_variance:
-            return read_only(join([part.std_err for part in self._own if part.std_err is not None]))
-        return self._array("std_err")
-
-    @cached_property
-    def cumhaz(self) -> Floats:
-        """The cumulative hazard."""
-        return self._array("cumhaz")
-
-    @cached_property
-    def std_chaz(self) -> Floats:
-        """The standard error of `cumhaz`."""
-        return self._array("std_chaz")
-
-    @cached_property
-    def lower(self) -> Floats:
-        """The lower pointwise confidence limit of `surv`."""
-        return self._limit(-1)
-
-    @cached_property
-    def upper(self) -> Floats:
-        """The upper pointwise confidence limit of `surv`."""
-        return self._limit(1)
-
-    def _limit(self, side: int) -> Floats:
-        if self._limits.kind in TRANSFORMS:
-            return read_only(self._limits.stacked(self._curves, side))
-        return read_only(join([part.lower if side < 0 else part.upper for part in self._own]))
-
-    @cached_property
-    def _own(self) -> list[Interval]:
-        return list(self._limits.pointwise(self._curves, lambda curve: curve.time))
-
-    def __getstate__(self) -> dict[str, Any]:
-        # Arrays come out of a pickle writable, so the read-only ones are made afresh.
-        return {name: value for name, value in vars(self).items() if name not in COLUMNS}
 
     def _crossings(self, cross: Callable[[Curve, Falling], Floats]) -> Floats:
         return self._limits.crossings(self._curves, cross, lambda: self._own)
@@ -173,69 +79,6 @@ class Curves(Result):
         }
         return pd.DataFrame(columns, index=pd.Index(self._groups.labels, name="strata"))
 
-    def to_frame(self) -> pd.DataFrame:
-        """The curves' arrays as columns, after `strata` and the grouping variables.
-
-        Examples
-        --------
-        >>> from pysurvfit import Surv, survfit
-        >>> survfit(Surv([1, 2, 2], [1, 0, 1])).to_frame()[["strata", "time", "n_risk"]]
-          strata  time  n_risk
-        0    all   1.0     3.0
-        1    all   2.0     2.0
-        """
-        columns = {name: getattr(self, name) for name in COLUMNS}
-        return strata_frame(self._groups, self._curves.sizes(), columns, variables=True)
-
-    def summary(
-        self, times: ArrayLike | None = None, extend: bool = False, censored: bool = False
-    ) -> Summary:
-        """R's summary: the curves at their event times, or at `times`, which it sorts.
-
-        Events and censorings are summed since the time before. Times past a curve's end are left
-        out unless `extend`. Without `times`, `censored` lists the censoring times too.
-
-        Examples
-        --------
-        >>> from pysurvfit import Surv, survfit
-        >>> survfit(Surv([1, 2, 3, 4])).summary([2, 9], extend=True).to_frame()["surv"].tolist()
-        [0.5, 0.0]
-        """
-        choose = partial(
-            summary_times,
-            times=None if times is None else np.sort(check_numbers("times", times)),
-            extend=check_flag("extend", extend),
-            censored=check_flag("censored", censored),
-        )
-        intervals = self._limits.pointwise(self._curves, choose)
-        sizes, columns = stack(summary_columns(part, self._limits.se_fit) for part in intervals)
-        return Summary(self._about, self._groups, sizes, columns, self._summary_headings())
-
-    def _summary_headings(self) -> dict[str, str]:
-        headings = {"time": "time", "n_risk": "n.risk", "n_event": "n.event", "surv": "survival"}
-        if self._limits.se_fit:
-            headings["std_err"] = "std.err"
-        if self._limits.kind != "none":
-            percent = f"{100 * self._limits.level:.6g}%"
-            headings |= {"lower": f"lower {percent} CI", "upper": f"upper {percent} CI"}
-        return headings
-
-    def predict(self, times: ArrayLike) -> pd.DataFrame:
-        """The curves at `times`, in the order given: a row a time, a column a curve.
-
-        A step curve carries its last value forward.
-
-        Examples
-        --------
-        >>> from pysurvfit import datasets, survfit
-        >>> fit = survfit("Surv(time, status) ~ sex", data=datasets.load("lung"))
-        >>> fit.predict([365]).loc[365].round(3).to_dict()
-        {'sex=1': 0.336, 'sex=2': 0.526}
-        """
-        at = check_numbers("times", times)
-        index = pd.Index(at, name="time")
-        return pd.DataFrame(self._curves.survival(at), index=index, columns=self._groups.labels)
-
     def quantile(self, probs: ArrayLike = QUARTILES) -> pd.DataFrame:
         """The times by which the shares `probs` have had the event, with limits, as in R.
 
@@ -258,104 +101,6 @@ class Curves(Result):
         return strata_frame(
             self._groups, len(levels), {"prob": np.tile(levels, len(self)), **columns}
         )
-
-    def rmst(self, tau: float | None = None) -> pd.DataFrame:
-        """The restricted mean survival time: the area under each curve up to `tau`.
-
-        By default `tau` is the largest time over all curves.
-
-        Examples
-        --------
-        >>> from pysurvfit import Surv, survfit
-        >>> survfit(Surv([1, 2, 3, 4])).rmst(4).round(3)
-          strata  tau  rmst  std_err  lower  upper
-        0    all  4.0   2.5    0.559  1.404  3.596
-        """
-        limit = self._horizon(tau)
-        means, spread = self._limits.restricted_means(self._curves, limit)
-        columns = {"std_err": spread.std_err, "lower": spread.lower, "upper": spread.upper}
-        return strata_frame(self._groups, 1, {"tau": limit, "rmst": means, **columns})
-
-    def _horizon(self, tau: float | None) -> float:
-        if tau is None:
-            return max(float(curve.time[-1]) for curve in self._curves)
-        limit, origin = one_time("tau", tau), self._curves[0].origin
-        if limit < origin:
-            raise InputError(
-                f"tau={shown(tau)} is before the start, {origin:g}. Give a later time."
-            )
-        return limit
-
-    def compare(
-        self, *, time: float | None = None, tau: float | None = None, reference: str | int = 0
-    ) -> pd.DataFrame:
-        """The difference and the ratio of each curve to the `reference` curve, with limits.
-
-        Give `time` to compare survival then, or `tau` to compare restricted means. A ratio's
-        limits and p-value come from its logarithm.
-
-        Examples
-        --------
-        >>> from pysurvfit import datasets, survfit
-        >>> fit = survfit("Surv(time, status) ~ sex", data=datasets.load("lung"))
-        >>> fit.compare(tau=365)[["strata", "contrast", "estimate", "lower", "upper"]].round(2)
-          strata    contrast  estimate  lower  upper
-        0  sex=2  difference     55.97  26.65  85.29
-        1  sex=2       ratio      1.23   1.10   1.38
-        """
-        if (time is None) == (tau is None):
-            raise InputError("Give either time=, to compare survival, or tau=, to compare means.")
-        if len(self) < 2:
-            raise InputError("There is one curve, and nothing to compare it with. Fit by a group.")
-        base = self._groups.find(reference)[0]
-        name, at = ("tau", self._horizon(tau)) if time is None else ("time", one_time("time", time))
-        measure = partial(_mean_until if time is None else _survival_at, at)
-        found = contrasts(self._curves, self._limits, measure, base)
-        others = self._groups.take(np.delete(np.arange(len(self)), base))
-        columns = {
-            "reference": self._groups.labels[base],
-            name: at,
-            "contrast": ["difference", "ratio"] * len(others),
-            "estimate": found.estimate,
-            "std_err": found.spread.std_err,
-            "lower": found.spread.lower,
-            "upper": found.spread.upper,
-            "pvalue": found.pvalue,
-        }
-        return strata_frame(others, 2, columns)
-
-    def band(
-        self,
-        kind: Literal["hall-wellner", "equal-precision", "bootstrap"],
-        start: float | None = None,
-        stop: float | None = None,
-    ) -> pd.DataFrame:
-        """A band that holds at all times from `start` to `stop` at once, at the fit's level.
-
-        It covers the times from a curve's first event to its last at which it is above 0.
-
-        Examples
-        --------
-        >>> from pysurvfit import datasets, survfit
-        >>> fit = survfit("Surv(time, status) ~ 1", data=datasets.load("lung"))
-        >>> list(fit.band("equal-precision", 100, 600).columns)
-        ['strata', 'time', 'surv', 'lower', 'upper']
-        """
-        check_choice("kind", kind, BANDS)
-        first = -np.inf if start is None else one_time("start", start)
-        last = np.inf if stop is None else one_time("stop", stop)
-        sizes, columns = stack(
-            {"time": times, "surv": curve.at("surv", times), "lower": lower, "upper": upper}
-            for curve, times, lower, upper, _ in bands(
-                kind, self._curves, self._limits, first, last
-            )
-        )
-        if not any(sizes):
-            raise InputError(
-                f"From {first:g} to {last:g} no curve is strictly between 0 and 1, so there is no "
-                "band. Give a range that has events."
-            )
-        return strata_frame(self._groups, sizes, columns)
 
     def plot(
         self,
@@ -393,15 +138,7 @@ class Curves(Result):
         """
         from .._plotting.curves import Options, plot_curves
 
-        options = Options(
-            None
-            if fun is None
-            else check_choice("fun", fun, ("event", "cumhaz", "cloglog", "pct")),
-            check_flag("conf_int", conf_int),
-            check_flag("mark_time", mark_time),
-            check_flag("risk_table", risk_table),
-            None if xmax is None else one_time("xmax", xmax),
-        )
+        options = Options.checked(fun, conf_int, mark_time, risk_table, xmax)
         return plot_curves(self._curves, self._groups, self._limits, self._about, options, ax)
 
     def _page(self) -> list[Block]:
@@ -425,19 +162,3 @@ class Curves(Result):
     def _details(self) -> list[Block]:
         """What a method adds to the printout, under the table."""
         return []
-
-
-def one_time(name: str, value: Any) -> float:
-    times = check_numbers(name, value)
-    if len(times) != 1:
-        raise InputError(f"{name}={shown(value)} cannot be used: give a single time.")
-    return float(times[0])
-
-
-def _mean_until(tau: float, curve: Curve) -> tuple[float, float]:
-    return curve.restricted_mean(tau)
-
-
-def _survival_at(time: float, curve: Curve) -> tuple[float, float]:
-    at = np.array([time])
-    return curve.at("surv", at)[0], curve.at("std_err", at)[0]

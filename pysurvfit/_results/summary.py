@@ -10,7 +10,8 @@ from .._types import Floats
 from .about import About, Result
 from .numbers import format_column
 from .page import Block, Table, rows_to_show
-from .tables import strata_frame
+from .state_groups import StateGroups, places
+from .tables import stack, strata_frame
 
 _MOST_CURVES = 20
 
@@ -63,3 +64,42 @@ class Summary(Result):
         if (hidden := len(self._sizes) - _MOST_CURVES) > 0:
             page += ["", f"... and {hidden:,} more curves: see .to_frame()."]
         return page + self._about.foot()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StateSummary(Summary):
+    """State probabilities at chosen times.
+
+    As in R, several states print side by side, and a single one with its errors and limits.
+    `to_frame` always has those.
+
+    Examples
+    --------
+    >>> from pysurvfit import Surv, survfit
+    >>> fit = survfit(Surv([1, 2, 3, 4], [1, 0, 2, 1], type="mstate"))
+    >>> fit.summary([3]).to_frame()["pstate"].tolist()
+    [0.375, 0.25, 0.375]
+    """
+
+    _groups: StateGroups
+
+    def _page(self) -> list[Block]:
+        groups, starts = self._groups, np.cumsum([0, *self._sizes])
+        members = list(places(groups.strata).values())
+        states = [groups.states[curve] for curve in members[0]]
+        if len(states) == 1 or any([groups.states[i] for i in own] != states for own in members):
+            return super()._page()
+
+        def side_by_side(own: list[int]) -> dict[str, Floats]:
+            time, n_risk, n_event, pstate = (
+                np.array([self._columns[name][starts[i] : starts[i + 1]] for i in own])
+                for name in ("time", "n_risk", "n_event", "pstate")
+            )
+            counts = {"time": time[0], "n.risk": n_risk.sum(0), "n.event": n_event.sum(0)}
+            return counts | {f"Pr({name})": row for name, row in zip(states, pstate, strict=True)}
+
+        sizes, columns = stack(map(side_by_side, members))
+        strata = groups.without_state.take([own[0] for own in members])
+        return Summary(
+            self._about, strata, sizes, columns, {name: name for name in columns}
+        )._page()

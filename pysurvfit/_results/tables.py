@@ -10,6 +10,7 @@ from .._estimators.curve import Curve, join
 from .._formula.groups import Groups
 from .._inference.limits import Interval
 from .._types import Floats, sum_by
+from .state_groups import StateGroups
 
 COLUMNS = (
     *("time", "n_risk", "n_event", "n_censor"),
@@ -20,9 +21,13 @@ COLUMNS = (
 def strata_frame(
     groups: Groups, sizes: Sequence[int] | int, columns: Mapping[str, Any], variables: bool = False
 ) -> pd.DataFrame:
-    """The columns, after each row's label and, if asked, its grouping variables."""
+    """The columns, after each row's label, its grouping variables if asked, and any state."""
     curve = np.repeat(np.arange(len(groups)), sizes)
-    leading: dict[str, Any] = {"strata": pd.Index(groups.labels).take(curve)}
+    labels = groups.labels
+    if isinstance(groups, StateGroups):
+        columns = {"state": pd.Index(groups.states).take(curve), **columns}
+        labels, groups = groups.strata, groups.without_state
+    leading: dict[str, Any] = {"strata": pd.Index(labels).take(curve)}
     for name, values in (groups.variables(curve) if variables else {}).items():
         # A variable called "time" or "upper" must not displace the column of that name.
         while name in columns or name in leading:
@@ -35,7 +40,7 @@ def stack(parts: Iterable[Mapping[str, Floats]]) -> tuple[list[int], dict[str, F
     """Each curve's number of rows, and the curves' columns end to end."""
     listed = list(parts)
     columns = {name: join([part[name] for part in listed]) for name in listed[0]}
-    return [len(part["time"]) for part in listed], columns
+    return [len(next(iter(part.values()))) for part in listed], columns
 
 
 def summary_times(curve: Curve, times: Floats | None, extend: bool, censored: bool) -> Floats:

@@ -141,8 +141,7 @@ class KaplanMeierCurves(CurveSet):
 
     @property
     def dependence(self) -> str | None:
-        shared = self.settings.robust and self.sample.clusters_span_groups()
-        return "some clusters have rows in several groups" if shared else None
+        return shared_clusters(self.sample) if self.settings.robust else None
 
     def sizes(self) -> list[int]:
         sizes: list[int] = np.diff(self.sums.bounds).tolist()
@@ -165,6 +164,11 @@ class KaplanMeierCurves(CurveSet):
             if name in ("std_err", "std_low"):
                 return sums.greenwood(self._surv, sums.at_risk)
         return super().stacked(name)
+
+
+def shared_clusters(sample: Sample) -> str | None:
+    """Why the groups' curves are correlated, if they are."""
+    return "some clusters have rows in several groups" if sample.clusters_span_groups() else None
 
 
 def needs_robust_variance(sample: Sample) -> bool:

@@ -1,0 +1,201 @@
+"""Aalen and Johansen's recursion over states, and its infinitesimal-jackknife variance.
+
+Arrays with two axes have a row for each state and a column for each slot (distinct time).
+A row of data is in the state `origin`, and at its last slot goes to `target` (itself if it stays).
+"""
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport sqrt
+
+cdef enum:
+    MOST_STATES = 256
+    # Ctrl-C is looked for after about this many operations.
+    PATIENCE = 20000000
+
+
+cdef struct Move:
+    # All who go from one state to another in one slot.
+    int origin
+    int target
+    double hazard
+    double lever  # P(origin) just before, over the weight at risk in it
+
+
+cdef inline int look_for_interrupt(double* work, double more) except -1 nogil:
+    work[0] += more
+    if work[0] > PATIENCE:
+        work[0] = 0
+        with gil:
+            PyErr_CheckSignals()
+    return 0
+
+
+def advance(
+    const Py_ssize_t[::1] last,
+    const Py_ssize_t[::1] origin,
+    const Py_ssize_t[::1] target,
+    const double[::1] weight,
+    const double[:, ::1] at_risk,
+    const double[:, ::1] moving,
+    const double[::1] initial,
+    Py_ssize_t[:, ::1] place,
+    Move[::1] moves,
+    Py_ssize_t[::1] bounds,
+    double[:, ::1] pstate,
+):
+    """Fill `pstate`, and list slot t's moves in moves[bounds[t]:bounds[t + 1]].
+
+    `moving` is the weight that leaves each state. `place` is states x states, filled with -1.
+    """
+    cdef Py_ssize_t slot, s, k, occupied, i = 0, count = 0, states = initial.shape[0]
+    cdef double p[MOST_STATES]
+    cdef double before[MOST_STATES]
+    cdef double risk
+    with nogil:
+        for s in range(states):
+            p[s] = initial[s]
+        bounds[0] = 0
+        for slot in range(pstate.shape[1]):
+            while i < last.shape[0] and last[i] == slot:
+                if target[i] != origin[i]:
+                    if place[origin[i], target[i]] < bounds[slot]:
+                        place[origin[i], target[i]] = count
+                        moves[count] = Move(<int>origin[i], <int>target[i], 0, 0)
+                        before[origin[i]] = p[origin[i]]
+                        count += 1
+                    moves[place[origin[i], target[i]]].hazard += weight[i]
+                i += 1
+            bounds[slot + 1] = count
+            for k in range(bounds[slot], count):
+                s = moves[k].origin
+                risk = at_risk[s, slot]
+                moves[k].hazard /= risk
+                moves[k].lever = before[s] / risk
+                # A product, not a difference, so that a state that empties is exactly 0.
+                p[s] = before[s] * ((risk - moving[s, slot]) / risk)
+            for k in range(bounds[slot], count):
+                p[moves[k].target] += before[moves[k].origin] * moves[k].hazard
+            occupied = 0
+            for s in range(states):
+                occupied += p[s] > 0
+            for s in range(states):
+                pstate[s, slot] = 1 if p[s] > 1 or (occupied == 1 and p[s] > 0) else p[s]
+
+
+def time_to_come(
+    const Move[::1] moves,
+    const Py_ssize_t[::1] bounds,
+    const double[::1] widths,
+    Py_ssize_t state,
+    double[:, ::1] ahead,
+    double[:, ::1] drift,
+):
+    """Column t of `ahead`: the mean time in `state` still to come, from each state after t slots.
+
+    widths[t] is the time between slots t - 1 and t. A unit of weight at risk in slot t lowers the
+    whole mean by drift[:, t + 1]. Both arrays start zeroed.
+    """
+    cdef Py_ssize_t t, s, k, slots = widths.shape[0] - 1
+    cdef double gain
+    with nogil:
+        ahead[state, slots] = widths[slots]
+        for t in range(slots - 1, -1, -1):
+            for s in range(ahead.shape[0]):
+                ahead[s, t] = ahead[s, t + 1]
+            for k in range(bounds[t], bounds[t + 1]):
+                s = moves[k].origin
+                gain = moves[k].hazard * (ahead[moves[k].target, t + 1] - ahead[s, t + 1])
+                ahead[s, t] += gain
+                drift[s, t + 1] += moves[k].lever * gain
+            ahead[state, t] += widths[t]
+
+
+cdef inline void carry(
+    const Move* moves, Py_ssize_t count, double* u, const double* risk, Py_ssize_t stride,
+    double* flow,
+) noexcept nogil:
+    """Take an influence `u` through one slot. `risk` is its owner's weight in each state."""
+    cdef Py_ssize_t k
+    for k in range(count):
+        flow[k] = u[moves[k].origin * stride]
+        if risk != NULL:
+            flow[k] -= risk[moves[k].origin * stride] * moves[k].lever
+        flow[k] *= moves[k].hazard
+    for k in range(count):
+        u[moves[k].origin * stride] -= flow[k]
+        u[moves[k].target * stride] += flow[k]
+
+
+cdef inline double lever_of(const Move* moves, Py_ssize_t origin) noexcept nogil:
+    """The lever of a state that some of these moves leave."""
+    while moves.origin != origin:
+        moves += 1
+    return moves.lever
+
+
+cdef inline double error_of(double variance, double p) noexcept nogil:
+    # No change of positive weights moves a probability of 0 or 1; what is left there is rounding.
+    return sqrt(variance) if variance > 0 and 0 < p < 1 else 0
+
+
+def independent_errors(
+    const Move[::1] moves,
+    const Py_ssize_t[::1] bounds,
+    const double[:, ::1] pstate,
+    const Py_ssize_t[::1] last,
+    const Py_ssize_t[::1] origin,
+    const Py_ssize_t[::1] target,
+    const double[::1] square,
+    const Py_ssize_t[::1] live,
+    const double[:, ::1] remaining,
+    double[:, ::1] shared,
+    double[:, ::1] gone,
+    double[::1] flow,
+    double[:, ::1] std_err,
+):
+    """The errors when rows are independent and all at risk from the first slot.
+
+    Rows still at risk in state s then share one influence for each unit of weight, shared[s, :K],
+    which is followed by the unit vector for s. `square` is a row's squared weight, and `remaining`
+    its sum over a state's rows from each slot on; only the states `live` have any. `gone` starts
+    zeroed, and sums the outer products of the influences of the rows that have left.
+    """
+    cdef Py_ssize_t slot, a, b, s, count, i = 0, states = pstate.shape[0]
+    cdef Py_ssize_t slots = pstate.shape[1]
+    cdef const Move* these = NULL
+    cdef double u[MOST_STATES]
+    cdef double lever, variance, work = 0
+    with nogil:
+        for slot in range(slots):
+            count = bounds[slot + 1] - bounds[slot]
+            if count:
+                these = &moves[bounds[slot]]
+                for a in range(states):
+                    carry(these, count, &gone[a, 0], NULL, 1, &flow[0])
+                for a in range(states):
+                    carry(these, count, &gone[0, a], NULL, states, &flow[0])
+                for a in range(live.shape[0]):
+                    s = live[a]
+                    carry(these, count, &shared[s, 0], &shared[s, states], 1, &flow[0])
+            while i < last.shape[0] and last[i] == slot:
+                for a in range(states):
+                    u[a] = shared[origin[i], a]
+                if target[i] != origin[i]:
+                    lever = lever_of(these, origin[i])
+                    u[origin[i]] -= lever
+                    u[target[i]] += lever
+                for a in range(states):
+                    for b in range(states):
+                        gone[a, b] += square[i] * u[a] * u[b]
+                look_for_interrupt(&work, states * states)
+                i += 1
+            for a in range(states):
+                variance = gone[a, a]
+                if slot + 1 < slots:
+                    for b in range(live.shape[0]):
+                        s = live[b]
+                        variance += remaining[s, slot + 1] * shared[s, a] * shared[s, a]
+                std_err[a, slot] = error_of(variance, pstate[a, slot])
+
+
+include "clusters.pxi"

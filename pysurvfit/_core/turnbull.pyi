@@ -1,0 +1,13 @@
+from .._types import Floats, Ints
+
+def climb(
+    first: Ints,
+    stop: Ints,
+    weight: Floats,
+    mass: Floats,
+    chance: Floats,
+    work: Floats,
+    ends: Ints,
+    rounds: int,
+    tolerance: float,
+) -> float: ...

@@ -1,0 +1,152 @@
+"""Turnbull's curve: the nonparametric maximum-likelihood estimate under interval censoring."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._core import turnbull as core
+from ..._lazy import cached_property
+from ..._ordering import sort_values
+from ..._sample import IntervalSample, Sample
+from ..._types import Floats, Ints, sum_by
+from ..curve import CurveList, StepCurve
+from ..risk import RiskSums, risk_sums
+from .km import shared_clusters
+
+#: The fit stops when no cell's derivative of the mean log-likelihood is above 1 + TOLERANCE.
+TOLERANCE = 1e-10
+_MOST_ROUNDS = 100_000
+_ROWS_A_CALL = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The innermost intervals (left, right], which alone can hold mass; a point if they are equal.
+
+    Row i covers the cells first[i]:stop[i].
+    """
+
+    left: Floats
+    right: Floats
+    first: Ints
+    stop: Ints
+
+    def middles(self) -> Floats:
+        """Where R puts each cell's drop. It is infinite for a cell that is open to the right."""
+        middle = np.maximum(self.left / 2 + self.right / 2, np.nextafter(self.left, np.inf))
+        return np.where(self.left == -np.inf, self.right, np.minimum(middle, self.right))
+
+
+def innermost_cells(sample: IntervalSample) -> Cells:
+    """A cell runs from a left end to the right end that directly follows it."""
+    left, right = sample.ends()
+    order, ordered = sort_values(np.concatenate([left, right]))
+    new = np.append(True, ordered[1:] != ordered[:-1])
+    values, rank = ordered[new], np.empty_like(order)
+    rank[order] = np.cumsum(new) - 1
+    # At one value, exact times open first, then intervals close, then other intervals open.
+    opens = 3 * rank[: len(left)] + 2 * (left < right)
+    closes = 3 * rank[len(left) :] + 1
+    used = np.zeros(3 * len(values), bool)
+    used[opens] = used[closes] = True
+    places = np.flatnonzero(used)
+    closing = places % 3 == 1
+    cells = np.flatnonzero(~closing[:-1] & closing[1:])
+    closed = np.zeros(len(used), np.intp)
+    closed[places[cells + 1]] = 1
+    np.cumsum(closed, out=closed)
+    lefts, rights = values[places[cells] // 3], values[places[cells + 1] // 3]
+    return Cells(lefts, rights, closed[opens], closed[closes])
+
+
+def _cover(first: Ints, stop: Ints, values: Floats, count: int) -> Floats:
+    """For each cell, the sum of the values of the rows that cover it."""
+    steps = sum_by(first, values, count + 1) - sum_by(stop, values, count + 1)
+    return np.maximum(np.cumsum(steps[:-1]), 0)
+
+
+def maximise(cells: Cells, weights: Floats) -> tuple[Floats, Floats, float]:
+    """The cells' masses, the rows' probabilities, and the excess left in the optimality test."""
+    count = len(cells.left)
+    spans, row = np.unique(cells.first * (count + 1) + cells.stop, return_inverse=True)
+    first, stop = np.divmod(spans, count + 1)
+    share = sum_by(row, weights / weights.sum(), len(spans))
+    mass, chance = np.full(count, 1 / count), np.empty(len(spans))
+    work, ends = np.empty((5, count + 1)), np.empty(count + 1, np.intp)
+    rounds = min(_MOST_ROUNDS, 1 + _ROWS_A_CALL // len(spans))
+    for _ in range(0, _MOST_ROUNDS, rounds):
+        excess = core.climb(first, stop, share, mass, chance, work, ends, rounds, TOLERANCE)
+        if excess <= TOLERANCE:
+            break
+    # EM only ever shrinks a mass towards 0. No row owes as much as 1e-8 of its chance to these.
+    mass[mass < 1e-8 * share.min()] = 0
+    return mass, chance[row], excess
+
+
+class TurnbullCurve(StepCurve):
+    """The product-limit curve of the expected events in each cell, which is the maximum itself."""
+
+    has_variance = False
+
+    def __init__(self, sample: IntervalSample) -> None:
+        self.cells = innermost_cells(sample)
+        self.masses, self._chances, self.excess = maximise(self.cells, sample.mass)
+        super().__init__(sample, self._expected_sums(sample))
+
+    def _expected_sums(self, sample: Sample) -> RiskSums:
+        cells, weights, count = self.cells, sample.mass, len(self.masses)
+        settled = cells.stop - cells.first == 1
+        shared = weights * (sample.event & ~settled) / self._chances
+        events = self.masses * _cover(cells.first, cells.stop, shared, count)
+        events += sum_by(cells.first, weights * (sample.event & settled), count)
+        if sample.whole and (total := weights[sample.event].sum()):
+            # On this binary grid every sum is exact, so that whole counts come out whole.
+            grid, running = np.spacing(2 * weights.sum()), np.cumsum(events)
+            events = np.diff(np.rint(running / running[-1] * total / grid) * grid, prepend=0)
+        closed, censored = np.isfinite(cells.right), ~sample.event
+        order, time = sort_values(np.append(cells.middles()[closed], sample.time[censored]))
+        rows = Sample(
+            bounds=np.array([0, len(time)], np.intp), time=time, event=order < closed.sum()
+        )
+        return risk_sums(rows, np.append(events[closed], weights[censored])[order])
+
+    @cached_property
+    def surv(self) -> Floats:
+        return self.observed.product_limit()
+
+    @cached_property
+    def cumhaz(self) -> Floats:
+        return self.observed.nelson_aalen()
+
+    @property
+    def loglik(self) -> float:
+        return float(self.sample.mass @ np.log(self._chances))
+
+    def undetermined(self) -> tuple[Floats, Floats]:
+        """The ends of the bounded cells within which the curve falls, nobody knows where."""
+        left, right = (
+            np.maximum(self.cells.left, min(self.origin, self.cells.right[0])),
+            self.cells.right,
+        )
+        wide = (self.masses > 0) & (left < right) & np.isfinite(right)
+        return left[wide], right[wide]
+
+    @property
+    def origin(self) -> float:
+        return min(0.0, float(self.sample.time[0]))
+
+
+class TurnbullCurves(CurveList):
+    def __init__(self, sample: IntervalSample) -> None:
+        curves = [TurnbullCurve(group) for group in sample.groups()]
+        excess = max(curve.excess for curve in curves)
+        unfinished = (
+            f"Turnbull's curve has not converged after {_MOST_ROUNDS:,} rounds: its mean "
+            f"log-likelihood may be {excess:.1g} below the maximum. Check for extreme weights."
+        )
+        super().__init__(curves, [] if excess <= TOLERANCE else [unfinished])
+        self.sample = sample
+
+    @property
+    def dependence(self) -> str | None:
+        return shared_clusters(self.sample)

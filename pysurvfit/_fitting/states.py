@@ -1,0 +1,52 @@
+"""method="km" with a categorical status: state probabilities."""
+
+from dataclasses import replace
+from functools import partial
+
+from .._errors import InputError, check_flag, shown
+from .._estimators.marginal.aalen_johansen import aalen_johansen
+from .._formula.histories import ENTRY_STATE, prepare_states, trace_histories
+from .._formula.prepare import main_effects, starting_at
+from .._methods.method import WITH_VARIANCE
+from .._results.state_groups import StateGroups
+from .._results.states import StateProbabilities
+from .grouped import advice, refuse_options, with_errors
+from .request import Request
+
+_ESTIMAND = "Aalen-Johansen estimate of the chance of being in each state at time t."
+
+
+def fit_states(request: Request, se_fit: bool) -> StateProbabilities:
+    options = request.options
+    refuse_options(options, ("id", "cluster", "istate", "start_time", "robust"), "states")
+    robust, start_time = options.get("robust"), options.get("start_time")
+    if robust is not None and not check_flag("robust", robust):
+        raise InputError(
+            "robust=False cannot be used: the errors of state probabilities always come from the "
+            "infinitesimal jackknife. Leave it out."
+        )
+    method = replace(request.method, estimand=_ESTIMAND, conf_types=WITH_VARIANCE)
+    request = replace(request, method=method)
+    extras = {name: options.get(name) for name in ("id", "cluster", "istate")}
+    # A row whose weight is 0 still links the rows before and after it.
+    frame = trace_histories(request.read(extras, keep_weightless=True, any_response=True))
+    if (weights := frame.weights()) is not None:
+        frame = frame.take(weights > 0)
+    status = frame.responses[0].status
+    notes = [f"The first level of {status.label}, {shown(status.level_names()[0])}, is censoring."]
+    if extras["istate"] is None:
+        notes[0] += f" Everyone starts in {ENTRY_STATE}."
+    if start_time is not None:
+        frame = starting_at(frame, start_time, request.timefix)
+        notes.append(f"The curves start from the states held at time {start_time:g}.")
+    sample, groups = prepare_states(
+        frame, main_effects(frame), request.timefix and start_time is None
+    )
+    if start_time is not None:
+        sample = replace(sample, start_time=float(start_time))
+    estimator = partial(aalen_johansen, robust=robust)
+    curves = estimator(sample)
+    limits = with_errors(request.limits(curves, sample, estimator), se_fit)
+    notes += advice(frame, groups, "Group it with cut().")
+    about = request.about(frame, tuple(notes), value_label="Probability of the state")
+    return StateProbabilities(about, curves, StateGroups.of(groups, sample.states), limits)
