@@ -28,7 +28,7 @@ def plain_states(rows, states, times, weights):
 
 
 def nudged(statistic, weights, units):
-    """A statistic and its jackknife error. An imaginary nudge gives derivatives to full precision."""
+    """A statistic and its jackknife error. Imaginary nudges give exact derivatives."""
     slopes = [
         statistic(weights * (1 + 1e-30j * (units == unit))).imag / 1e-30
         for unit in np.unique(units)

@@ -66,7 +66,8 @@ def test_right_censoring_alone_is_kaplan_meier(lung, weights):
 
 def test_left_censoring_alone_is_kaplan_meier_backwards(lung):
     fit = survfit("Surv(time, status, type='left') ~ 1", lung)
-    backwards = survfit("Surv(2000 - time, status) ~ 1", lung)
+    # A left-censored time is included in its interval, and a right-censored one is not.
+    backwards = survfit("Surv(2000 - time - 0.1 * (status == 1), status) ~ 1", lung)
     times = np.arange(5.5, 1000, 7)
     assert_allclose(fit.predict(times), 1 - backwards.predict(2000 - times), atol=1e-9)
 

@@ -22,5 +22,7 @@ def fit_intervals(request: Request, se_fit: bool) -> IntervalCurves:
     sample, groups = prepare_intervals(frame, main_effects(frame))
     curves = TurnbullCurves(sample)
     limits = with_errors(request.limits(curves, sample, TurnbullCurves), se_fit)
-    about = request.about(frame, advice(frame, groups, "Group it with cut()."))
+    about = request.about(
+        frame, advice(frame, groups, "Group it with cut()."), curve_label="Turnbull"
+    )
     return IntervalCurves(about, curves, groups, limits)

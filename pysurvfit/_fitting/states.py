@@ -38,7 +38,7 @@ def fit_states(request: Request, se_fit: bool) -> StateProbabilities:
         notes[0] += f" Everyone starts in {ENTRY_STATE}."
     if start_time is not None:
         frame = starting_at(frame, start_time, request.timefix)
-        notes.append(f"The curves start from the states held at time {start_time:g}.")
+        notes.append(f"It is of those who are still followed at time {start_time:g}.")
     sample, groups = prepare_states(
         frame, main_effects(frame), request.timefix and start_time is None
     )

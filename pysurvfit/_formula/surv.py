@@ -188,7 +188,7 @@ def _between(left: Column, right: Column) -> Response:
         [np.nan, LEFT_CENSORED, RIGHT_CENSORED, EXACT],
         BETWEEN,
     )
-    time = np.where(no_left, right.values, left.values)
+    time = np.where(np.isnan(codes), np.nan, np.where(no_left, right.values, left.values))
     end = np.where(no_right, time, right.values)
     return Response(
         Column(left.label, "duration" if right.kind == "duration" else left.kind, time),

@@ -76,7 +76,7 @@ def plot_curves(
     ours, ax = ax is None, axes_for(ax)
     earlier = [line for line in ax.lines if line.get_gid() == _CURVE]
     styles = line_styles(len(curves), len(earlier))
-    labels = groups.labels if groups.keys else [about.method]
+    labels = groups.labels if groups.keys else [about.curve_label or about.method]
     if options.fun == "cloglog":
         ax.set_xscale("log")
         ax.xaxis.set_major_formatter("{x:g}")

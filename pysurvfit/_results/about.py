@@ -15,6 +15,8 @@ class About:
     #: For axes: the time's name, and the name of what the curve gives.
     time_label: str = "Time"
     value_label: str = "Survival probability"
+    #: What a legend calls a lone curve; by default the method.
+    curve_label: str = ""
     #: What the curve is of, if not the lifetime, and a warning to go with it on an axis.
     subject: str = ""
     caveat: str = ""

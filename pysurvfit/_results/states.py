@@ -200,6 +200,6 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
         cells = {
             headings[name]: format_column(part, 7) for name, part in shown._overview(tau).items()
         }
-        legend = f"   *restricted mean time in state (max time = {format_number(tau, 7)})"
+        legend = f"   *restricted mean time in state (max time = {format_number(tau, 7)} )"
         table = Table(cells, len(self), shown._groups.labels)
         return [*self._about.head(), table, legend, *self._about.foot()]
