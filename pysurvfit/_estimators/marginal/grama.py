@@ -119,7 +119,8 @@ def _searched(head: ProductLimitCurve, settings: Settings, run: Run) -> TailCurv
             "so the curve is Kaplan-Meier's. Give a threshold, or merge small groups."
             if search.size < search.k0
             else "The test rejects an exponential tail from every start, so the curve is "
-            "Kaplan-Meier's. See plot_threshold(); to impose a tail, give a threshold."
+            f"Kaplan-Meier's. To test a shorter tail than the last {search.k0:,} rows, lower k0; "
+            "to impose one, give a threshold."
         )
     else:
         times, gains = search.candidates(choice.stop)
