@@ -60,7 +60,7 @@ def test_the_fit_is_the_maximum_whatever_the_weights(spread):
 def test_right_censoring_alone_is_kaplan_meier(lung, weights):
     plain = survfit("Surv(time, status) ~ sex", lung, weights=weights)
     fit = survfit("Surv(time, time, status - 1, type='interval') ~ sex", lung, weights=weights)
-    for name in ("time", "n_risk", "n_event", "n_censor", "surv", "cumhaz"):
+    for name in ("time", "n_risk", "n_event", "n_censor", "surv"):
         assert_allclose(getattr(fit, name), getattr(plain, name), rtol=1e-13)
 
 

@@ -106,6 +106,17 @@ def test_errors_survive_weights_of_very_different_sizes():
     assert_allclose(fit.summary(times).to_frame()["std_err"], errors[1:].T.ravel(), atol=1e-9)
 
 
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_the_scale_of_sampling_weights_changes_no_error(scale):
+    data = histories(2, 20, rows=1)
+    usual, scaled = (
+        survfit(RISKS, data, istate="origin", weights=weights, robust=True)
+        for weights in (data["w"], data["w"] * scale)
+    )
+    assert_allclose([scaled.std_err, scaled.std_chaz], [usual.std_err, usual.std_chaz], atol=1e-12)
+    assert_frame_equal(scaled.rmst(), usual.rmst())
+
+
 @pytest.mark.parametrize("options", [{}, {"weights": "sex"}, {"weights": "age / 60"}])
 def test_one_cause_is_kaplan_meier(lung, options):
     plain = survfit("Surv(time, status) ~ sex", lung, **options)

@@ -53,6 +53,11 @@ class Occupancy:
             self._bounds,
             self.pstate,
         )
+        # Influences are for this much weight, so that their squares stay in range at any scale.
+        self._scale = 1.0
+        if sample.weights is not None:
+            self._scale = float(sample.weights.max())
+            self._moves["lever"][: self._bounds[-1]] *= self._scale
 
     @cached_property
     def listed(self) -> Ints | slice:
@@ -76,11 +81,12 @@ class Occupancy:
     @cached_property
     def _units(self) -> tuple[Ints, Floats]:
         """Each row's independent unit, and the weight with which its influence counts there."""
-        sample = self.sample
-        if sample.clusters is not None:
-            return np.unique(sample.clusters, return_inverse=True)[1], sample.mass
-        weight = sample.mass if self.repeats is None else sample.mass / np.sqrt(self.repeats)
-        return np.arange(len(sample)), weight
+        clusters, weight = self.sample.clusters, self.sample.mass / self._scale
+        if clusters is not None:
+            return np.unique(clusters, return_inverse=True)[1], weight
+        if self.repeats is not None:
+            weight /= np.sqrt(self.repeats)
+        return np.arange(len(weight)), weight
 
     @cached_property
     def _opens(self) -> Bools:
@@ -90,7 +96,7 @@ class Occupancy:
     @cached_property
     def _pull(self) -> Floats:
         """Row s: the change in the initial probabilities for a unit of such weight in state s."""
-        total = float(self.at_risk[:, self._opening].sum())
+        total = float(self.at_risk[:, self._opening].sum()) / self._scale
         pull: Floats = (np.eye(len(self.initial)) - self.initial) / total
         return pull
 
@@ -178,7 +184,7 @@ class Occupancy:
         np.cumsum(drift, axis=1, out=drift)
         origin, target, last = sample.origin, sample.target, self.last
         before = np.where(last > 0, self.pstate[origin, last - 1], self.initial[origin])
-        lever = divide(before, self.at_risk[origin, last])
+        lever = divide(before, self.at_risk[origin, last] / self._scale)
         influence = (
             self._opens * (self._pull @ ahead[:, 0])[origin]
             + lever * (ahead[target, last + 1] - ahead[origin, last + 1])

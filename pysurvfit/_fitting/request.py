@@ -85,8 +85,10 @@ class Request:
         return f"method={self.method.name!r} cannot honour {problem}. These methods can: {others}."
 
     def about(self, frame: ModelFrame, notes: tuple[str, ...] = (), **changes: Any) -> About:
-        time = frame.responses[0].time
-        label = "Time" if time.label in ("time", "stop") else time.label
+        time, end = frame.responses[0].time, frame.responses[0].end
+        # The name of an interval's left end is no name for the time axis.
+        unnamed = time.label in ("time", "stop") or (end is not None and end.label != time.label)
+        label = "Time" if unnamed else time.label
         if time.kind == "duration":
             label, notes = f"{label} (days)", (*notes, "Times are in days.")
         fields = {"estimand": self.method.estimand, "time_label": label, "notes": notes, **changes}

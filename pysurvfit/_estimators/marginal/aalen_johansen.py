@@ -96,6 +96,7 @@ class StateCurve(StepCurve):
         exposed = replace(sample, event=self._arrivals, repeats=self.occupancy.repeats).where(
             sample.origin == sources[0]
         )
+        exposed = replace(exposed, weights=exposed.mass / exposed.mass.max())
         sums = risk_sums(exposed, exposed.weights)
         return KaplanMeierCurve(exposed, sums, Settings(robust=True)).at(quantity, self.time)
 

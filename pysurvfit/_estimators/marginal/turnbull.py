@@ -114,10 +114,6 @@ class TurnbullCurve(StepCurve):
     def surv(self) -> Floats:
         return self.observed.product_limit()
 
-    @cached_property
-    def cumhaz(self) -> Floats:
-        return self.observed.nelson_aalen()
-
     @property
     def loglik(self) -> float:
         return float(self.sample.mass @ np.log(self._chances))
