@@ -18,7 +18,7 @@ RATES = {
 }
 FORMULA = "Surv(time, status) ~ x"
 POINTS, TIMES = np.linspace(0.02, 0.98, 25), np.linspace(0.1, 1.5, 15)
-FIXED = np.append(0.0125 * 2 ** np.arange(0, 5, 0.25), [0.6, 1, np.inf])
+FIXED = np.append(0.025 * 2 ** np.arange(0, 4.1, 0.25), [0.6, 1, np.inf])
 
 
 def draws(truth, samples, n=400):

@@ -295,3 +295,34 @@ def test_gebauer_says_what_it_estimates(credit):
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         survfit(XY + " + g", slow.random_rows(11), method="iglesias", **options)
+
+
+@pytest.mark.parametrize("method", [*METHODS, "kiosse"])
+@pytest.mark.parametrize("conf_type", ["log-log", "logit"])
+def test_a_distant_first_event_does_not_set_the_medians_limit(method, conf_type):
+    rows = slow.random_rows(12, 400)
+    options = {"method": method, "kernel": "gaussian", "bandwidth": 0.5, "newdata": {"x": 0}}
+    without = survfit("Surv(time, status) ~ x", rows, conf_type=conf_type, **options)
+    rows.loc[400] = {"time": 1e-6, "status": 1, "x": 2.5, "y": 0, "g": "a", "w": 1}
+    fit = survfit("Surv(time, status) ~ x", rows, conf_type=conf_type, **options)
+    assert fit.lower[:10].min() > 0.8
+    assert fit.table["lower"].item() == pytest.approx(without.table["lower"].item(), rel=0.05)
+
+
+@pytest.mark.parametrize("method", ["beran", "kiosse"])
+def test_bands_hold_the_curve_in_spite_of_distant_rows(method):
+    held = []
+    for seed in range(12):
+        rows = slow.random_rows(seed, 300)
+        options = {"bandwidth": 0.25, "newdata": {"x": 0}, "n_boot": 40}
+        band = survfit("Surv(time, status) ~ x", rows, method=method, **options).band("bootstrap")
+        assert (band["upper"] - band["lower"]).max() < 0.5
+        held.append(np.exp(-band["time"]).between(band["lower"], band["upper"]).all())
+    assert sum(held) >= 10
+
+
+def test_a_long_band_is_made_in_two_passes(monkeypatch):
+    fit = survfit(XY, slow.random_rows(0), method="iglesias", bandwidth=1, n_boot=20)
+    kept = fit.band("bootstrap")
+    monkeypatch.setattr("pysurvfit._inference.bands._MOST_VALUES_KEPT", 0)
+    pd.testing.assert_frame_equal(fit.band("bootstrap"), kept)

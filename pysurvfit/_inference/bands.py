@@ -1,17 +1,22 @@
 """Bands that hold at all times of a range at once. All are drawn on the arcsine scale."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 import numpy as np
 
 from .._errors import InputError
+from .._estimators.conditional.local import WeightedCurve
+from .._estimators.conditional.repair import RepairedCurve
 from .._estimators.curve import Curve, CurveSet
 from .._types import Floats, divide
 from .limits import Interval, Limits, survival_at
 from .transforms import shifted
 
 BANDS = ("hall-wellner", "equal-precision", "bootstrap")
+
+# Up to this many bootstrap values are kept, which saves drawing them a second time.
+_MOST_VALUES_KEPT = 5_000_000
 
 
 def bands(
@@ -28,14 +33,29 @@ def bands(
     return (_brownian_band(kind, curve, limits.level, start, stop) for curve in curves)
 
 
+def _drop_times(curve: Curve) -> Floats:
+    """The curve's drops; for a kernel curve, those between its first whole event and last rows.
+
+    Beyond those, distant rows make slivers of drops, about which no band can hold.
+    """
+    weighted = curve.raw if isinstance(curve, RepairedCurve) else curve
+    if not isinstance(weighted, WeightedCurve):
+        return curve.time[curve.drops]
+    sums = weighted.sums
+    begun = np.logical_or.accumulate(np.cumsum(sums.events) > 1 - 1e-9)
+    lasting = np.logical_or.accumulate((sums.at_risk - sums.events > 2 - 1e-9)[::-1])[::-1]
+    return curve.time[curve.drops & begun & lasting]
+
+
 def _band_times(curve: Curve, start: float, stop: float) -> Floats:
-    drops = curve.time[curve.drops]
+    drops = _drop_times(curve)
     if len(drops) == 0:
         return drops
     last = stop if np.isfinite(stop) and curve.extends else min(stop, drops[-1])
     times = drops[drops <= last] if curve.stepped else curve.knots(last)
     times = times[times >= max(start, drops[0])]
-    if drops[0] < start <= min(stop, curve.time[-1]) and start not in times:
+    end = drops[-1] if isinstance(curve, WeightedCurve | RepairedCurve) else curve.time[-1]
+    if drops[0] < start <= min(stop, end) and start not in times:
         times = np.append(start, times)
     surv = curve.at("surv", times)
     return times[(surv > 0) & (surv < 1)]
@@ -70,15 +90,42 @@ def _bootstrap_bands(
     wanted = [_band_times(curve, start, stop) for curve in curves]
     cuts = np.cumsum([len(times) for times in wanted])[:-1]
     angles = partial(_angles, wanted)
-    centre, error = angles(curves), limits.spread(angles).std_err
+    centre = angles(curves)
+    if len(centre) == 0:
+        yield from (Interval(curve, centre, centre, centre) for curve in curves)
+        return
+    replicates: Iterable[Floats]
+    if len(centre) * limits.bootstrap.run.n_boot <= _MOST_VALUES_KEPT:
+        replicates = drawn = np.array(list(limits.replicates(angles)))
+        error = _deviation(drawn)
+    else:
+        replicates, error = limits.replicates(angles), limits.spread(angles).std_err
     largest = [
         [np.fmax.reduce(part, initial=0) for part in np.split(divide(abs(a - centre), error), cuts)]
-        for a in limits.replicates(angles)
+        for a in replicates
     ]
     widths = np.quantile(largest, limits.level, axis=0)
     parts = zip(curves, wanted, widths, np.split(centre, cuts), np.split(error, cuts), strict=True)
     for curve, times, width, angle, spread in parts:
-        lower, upper = (
-            np.sin(np.clip([angle - width * spread, angle + width * spread], 0, np.pi / 2)) ** 2
-        )
+        margin = width * np.maximum(spread, _least_error(curve, times))
+        lower, upper = np.sin(np.clip([angle - margin, angle + margin], 0, np.pi / 2)) ** 2
         yield Interval(curve, times, lower, upper)
+
+
+def _deviation(drawn: Floats) -> Floats:
+    """Each column's standard deviation; NaN where most replicates have no value."""
+    count = np.asarray(np.sum(~np.isnan(drawn), axis=0), np.float64)
+    squares = np.nansum((drawn - divide(np.nansum(drawn, axis=0), count)) ** 2, axis=0)
+    return np.where(2 * count > len(drawn), np.sqrt(divide(squares, count - 1)), np.nan)
+
+
+def _least_error(curve: Curve, times: Floats) -> Floats | float:
+    """Peto's error on the arcsine scale, from the rows still at risk.
+
+    The bootstrap sees no doubt where few events fall, and without this the band is too narrow.
+    """
+    if not curve.stepped or len(times) == 0:
+        return 0
+    slots = np.searchsorted(curve.time, times, "right") - 1
+    survivors = (curve.n_risk - curve.n_event)[slots] * curve.effective_size / curve.size
+    return np.asarray(np.sqrt(curve.at("surv", times) / np.maximum(survivors, 1)) / 2)

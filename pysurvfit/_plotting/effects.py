@@ -119,6 +119,7 @@ def _draw_raised(ax: Any, axes: list[Any], heights: Floats, label: str) -> Axes:
         raise InputError("A surface needs axes made with projection='3d'. Give those, or no ax.")
     x, y = np.meshgrid(*axes)
     ax.plot_surface(x, y, heights, cmap="viridis", rstride=1, cstride=1, antialiased=False)
+    ax.locator_params(nbins=4)
     ax.set_zlabel(label, parse_math=False)
     return axes_for(ax)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from .._estimators.marginal.dikta import PresmoothedCurve
 from .._estimators.marginal.jensen import AveragedCurve
-from .conditional import describe_bandwidth, named_bandwidth
+from ..smoothing._bandwidth import describe_bandwidth, named_bandwidth
 from .event_model import EventModel
 from .marginal import MarginalCurves
 from .page import Block, Note

@@ -25,8 +25,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
 
-__all__ = ["Conditional", "describe_bandwidth", "named_bandwidth"]
-
 T = TypeVar("T")
 
 _MOST_STRATA_DESCRIBED = 10

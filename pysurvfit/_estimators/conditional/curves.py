@@ -30,6 +30,8 @@ class KernelCurves(CurveSet):
         self.fit = fit
         self.points = points
         self._kept: dict[int, Curve] = {}
+        #: The drops of inspected curves, which are far smaller than the curves themselves.
+        self._steps: dict[int, tuple[Floats, Floats]] = {}
         self._anchor = np.zeros(len(points))
         self._reach = np.full(len(points), np.inf)
         self._batches = list(self._split_into_batches())
@@ -108,9 +110,11 @@ class KernelCurves(CurveSet):
 
         def inspect(index: int) -> tuple[float, bool]:
             curve = self[index]
-            return (
-                (curve.size, curve.raw.singular) if isinstance(curve, RepairedCurve) else (0, False)
-            )
+            if not isinstance(curve, RepairedCurve):
+                return 0, False
+            if np.count_nonzero(curve.drops) * len(self) <= _MOST_ROWS_KEPT:
+                self._steps[index] = curve.time[curve.drops], np.append(1, curve.surv[curve.drops])
+            return curve.size, curve.raw.singular
 
         found = self.fit.run.map(inspect, range(len(self)), self._largest_stratum * 10, "Curves")
         return np.array(list(found), np.float64).T
@@ -151,7 +155,7 @@ class KernelCurves(CurveSet):
             or len(times) == 0
         ):
             columns = self.fit.run.map(
-                lambda index: self[index].at("surv", times),
+                lambda index: self._one_survival(index, times),
                 range(len(self)),
                 self._largest_stratum * 10,
                 "Curves",
@@ -169,6 +173,12 @@ class KernelCurves(CurveSet):
         for batch, values in zip(self._batches, swept, strict=True):
             surv[:, batch] = values
         return (surv if self.fit.stype == 1 else np.exp(-surv))[back]
+
+    def _one_survival(self, index: int, times: Floats) -> Floats:
+        if index not in self._steps:
+            return self[index].at("surv", times)
+        drops, values = self._steps[index]
+        return values[np.searchsorted(drops, times, "right")]
 
     @cached_property
     def _largest_stratum(self) -> int:

@@ -69,6 +69,12 @@ class WeightedCurve(ProductLimitCurve):
     def effective(self) -> Floats:
         return divide(1, self.over_squared_risk(None)[0], 1)
 
+    @cached_property
+    def std_low(self) -> Floats:
+        # After a mere sliver of an event Greenwood's error dwarfs the drop, and on a log-log or
+        # logit scale the lower limit would plunge to 0. Treat it as a whole event's would be.
+        return self.std_err * np.sqrt(np.minimum(np.cumsum(self.sums.events), 1))
+
     def likelihood_sums(self) -> LikelihoodSums:
         return LikelihoodSums(
             self.sums, binomial=not self.sums.censored.any() and self.sample.start is None

@@ -78,7 +78,7 @@ class AveragedHazardCurve(AveragedCurve):
 
 def _bandwidth(sample: Sample, bandwidth: Any, kernel: Kernel, run: Run) -> Floats:
     if bandwidth is not None:
-        return choose_bandwidth(sample, bandwidth, kernel)
+        return choose_bandwidth(sample, bandwidth, kernel, run)
     # Averaging removes variance but not bias, so the theory asks for less smoothing.
     return reference_bandwidth(sample, kernel, 1 / 3 if len(sample.names) == 1 else 1 / 5)
 

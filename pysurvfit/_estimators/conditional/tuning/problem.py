@@ -42,7 +42,7 @@ class Tallies:
     @property
     def hazard(self) -> Floats:
         # With signed weights or delayed entry a risk sum can be rounding error, or below 0.
-        risk = np.where(self.at_risk > 1e-12 * self.total, self.at_risk, np.inf)
+        risk = np.where(self.at_risk > 1e-12 * np.abs(self.total), self.at_risk, np.inf)
         return np.asarray(np.clip(self.events / risk, -1, 1))
 
     def survival(self) -> Floats:

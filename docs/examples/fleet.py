@@ -1,0 +1,24 @@
+"""A simulated fleet of cars, from screening twelve covariates to the most influential one."""
+
+import matplotlib.pyplot as plt
+
+from pysurvfit import screen, simulate, survfit
+
+cars = simulate.fleet().data
+plt.rcParams["savefig.dpi"] = 80
+
+found = screen("Surv(time, status) ~ .", data=cars)
+print(found)
+found.plot().figure.savefig("fleet-correlogram.png")
+
+formula = "Surv(time, status) ~ km_per_year + cold_starts + torque"
+modelled = survfit(formula, data=cars, method="iglesias", bandwidth="nrd")
+print(modelled.event_model.check())
+modelled.event_model.plot("cold_starts").figure.savefig("fleet-event-model.png")
+
+fit = survfit(formula, data=cars, method="beran")
+print(fit.importance())
+figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
+fit.plot_effect(100_000, ax=left)
+fit.plot_surface("cold_starts", ax=right)
+figure.savefig("fleet-effects.png")
