@@ -21,12 +21,15 @@ cdef inline void multiply_cross_ratios(
 ) noexcept nogil:
     cdef Py_ssize_t j
     cdef double r, d, ratio, bottom
+    cdef const double* at_risk = line.at_risk
+    cdef const double* failing = line.failing
+    cdef double* value = line.value
     for j in range(first, last):
-        r = line.at_risk[j]
-        d = line.failing[j]
+        r = at_risk[j]
+        d = failing[j]
         bottom = (r - ended) * (r - d)
         ratio = r * (r - ended - d + both) / bottom
-        line.value[j] *= ratio if bottom > 0 else 1
+        value[j] *= ratio if bottom > 0 else 1
 
 
 cdef inline void set_covariances(

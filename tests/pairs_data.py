@@ -46,7 +46,7 @@ def fit_frame(data, method, formula=TWO, **options):
     if method == "reduced-sample":
         options.setdefault("censor_times", ("censor1", "censor2"))
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*(total mass|one censoring|discrete|not converge)")
+        warnings.filterwarnings("ignore", ".*(total mass|Ying|discrete|not converge)")
         return survfit(formula, data, method=method, **options)
 
 

@@ -9,7 +9,7 @@ import slow_pairs as slow
 from numpy.testing import assert_allclose, assert_array_equal
 from pairs_data import EYES, METHODS, TWO, as_frame, draw, fit_arrays, fit_frame, places
 
-from pysurvfit import survfit
+from pysurvfit import simulate, survfit
 from pysurvfit._estimators.bivariate import cross_hazards, paths, surface, tsai
 
 close = partial(assert_allclose, rtol=0, atol=1e-12)
@@ -110,6 +110,19 @@ def test_three_lifetimes(method, options, ties):
     expected = [literal(time, event, point, **options) for point in points]
     assert np.count_nonzero(expected) > 5
     close(fit_arrays(time, event, method, **options).predict(*points.T), expected)
+
+
+def test_a_large_tied_sample_recovers_the_truth():
+    data = as_frame(*draw(60_000, 0, ties=True, common=True))
+    s, t = np.array([[1, 2, 3], [1, 1, 2.5]])
+    # The lifetimes are floored to halves, so outlasting s is lasting until s + 1/2.
+    truth = simulate.bivariate_gamma(1).survival(s + 0.5, t + 0.5)
+    for method in set(METHODS) - {"lin-ying"}:
+        options = {"bandwidth": 0} if method == "tsai" else {}
+        close(fit_frame(data, method, **options).predict(s, t), truth, atol=0.007, err_msg=method)
+    # As published, Lin and Ying's does not.
+    with pytest.warns(UserWarning, match=r"ties in these data lower it by as much as 0\.03"):
+        assert (survfit(TWO, data, method="lin-ying").predict(s, t) < truth - 0.01).all()
 
 
 def test_paths_by_letters():
