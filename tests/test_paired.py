@@ -1,5 +1,6 @@
 """The estimators for paired lifetimes give the right numbers."""
 
+import re
 from functools import cache, partial
 from itertools import product
 
@@ -10,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pairs_data import EYES, METHODS, TWO, as_frame, draw, fit_arrays, fit_frame, places
 
 from pysurvfit import simulate, survfit
+from pysurvfit._core import pair_sweep
 from pysurvfit._estimators.bivariate import cross_hazards, paths, surface, tsai
 
 close = partial(assert_allclose, rtol=0, atol=1e-12)
@@ -78,6 +80,13 @@ def test_closed_forms_match_their_formulas(method, options, ties):
         close(fit.predict(*points.T), [literal(time, event, p, **options) for p in points])
 
 
+@pytest.mark.parametrize("method", ["dabrowska", "prentice-cai"])
+def test_the_portable_sweep_matches_the_widest(method, monkeypatch):
+    widest = survfit(TWO, EYES, method=method).grid()
+    monkeypatch.setattr(cross_hazards, "pair_sweep", pair_sweep)
+    close(survfit(TWO, EYES, method=method).grid(), widest)
+
+
 @TIES
 def test_reduced_sample(ties):
     time, event, limit = draw(30, 1, ties)
@@ -121,8 +130,11 @@ def test_a_large_tied_sample_recovers_the_truth():
         options = {"bandwidth": 0} if method == "tsai" else {}
         close(fit_frame(data, method, **options).predict(s, t), truth, atol=0.007, err_msg=method)
     # As published, Lin and Ying's does not.
-    with pytest.warns(UserWarning, match=r"ties in these data lower it by as much as 0\.03"):
-        assert (survfit(TWO, data, method="lin-ying").predict(s, t) < truth - 0.01).all()
+    with pytest.warns(UserWarning, match="ties in these data lower it") as caught:
+        biased = survfit(TWO, data, method="lin-ying")
+    assert (biased.predict(s, t) < truth - 0.01).all()
+    stated = float(re.search(r"as much as ([\d.]+)", str(caught[0].message))[1])
+    close(stated, (survfit(TWO, data).grid() - biased.grid()).max(axis=None), atol=0.003)
 
 
 def test_paths_by_letters():
@@ -259,3 +271,4 @@ def test_degenerate_samples(method, rows):
     assert fit.diagnostics["negative_mass"].item() == 0
     assert fit.marginal(0).table["n"].item() == len(rows)
     assert fit.predict([], []).shape == (0,)
+    assert fit.summary([], []).to_frame().empty

@@ -143,5 +143,6 @@ def _draw_surface(ax: Any, surface: Surface, ends: Floats) -> None:
     style = {"cmap": _SHADES, "vmin": 0, "vmax": 1, "edgecolor": (0, 0, 0, 0.25), "linewidth": 0.2}
     ax.plot_surface(*np.meshgrid(s, t), values, rstride=1, cstride=1, **style)
     ax.set(xlim=(0, ends[0]), ylim=(0, ends[1]), zlim=(0, 1), zlabel=_VALUE)
+    ax.locator_params(nbins=5)
     ax.view_init(elev=24, azim=40)
     ax.set_box_aspect(None, zoom=0.88)

@@ -144,7 +144,8 @@ class Bivariate(Result):
         """
         first, second = self._axis(0, s), self._axis(1, t)
         remedy = "Give fewer times, such as grid(np.linspace(0, end, 200), ...), or use predict()."
-        check_size((len(first), len(second)), len(self), remedy)
+        # Stacking groups makes a second copy.
+        check_size((len(first), len(second)), 1 if len(self) == 1 else 2 * len(self), remedy)
         axes = [first, second, *self._held(more)[:, None]]
         parts = [each.tabulate(axes).reshape(len(first), len(second)) for each in self._surfaces]
         index: pd.Index[Any] = pd.Index(first, name="s")

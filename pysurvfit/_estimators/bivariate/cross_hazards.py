@@ -1,14 +1,19 @@
 """Estimators that multiply both Kaplan-Meier margins by a factor for their dependence."""
 
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from ..._core import pair_sweep
+from ... import _core
 from ..._lazy import cached_property
 from ..._ordering import group_bounds
 from ..._types import Floats, divide, sum_by
 from .surface import OPERATIONS_A_CALL, Surface, in_turn
+
+if TYPE_CHECKING:
+    from ..._core import pair_sweep
+else:
+    pair_sweep = _core.widest("pair_sweep")
 
 
 class _Margin:

@@ -1,5 +1,7 @@
 """Lin and Ying's estimator, for pairs with one censoring time."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._lazy import cached_property
@@ -36,7 +38,7 @@ class LinYing(Surface):
     def _bias_from_ties(self) -> float:
         """A pair whose last event ties with a censoring hides its own, yet is counted at risk."""
         sums, pairs = self.censoring, self.pairs
-        fair = np.cumprod(1 - divide(sums.events, sums.at_risk - sums.censored))
+        fair = replace(sums, at_risk=sums.at_risk - sums.censored).product_limit()
         shortfall = divide(1, fair) - divide(1, sums.product_limit())
         # It is largest along one of the margins.
         margins = np.full((2, len(fair), 2), -np.inf)
