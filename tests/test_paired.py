@@ -137,6 +137,17 @@ def test_a_large_tied_sample_recovers_the_truth():
     close(stated, (survfit(TWO, data).grid() - biased.grid()).max(axis=None), atol=0.003)
 
 
+@TIES
+@pytest.mark.parametrize("method", ["tsai", "hanley-parnes", "campbell", "burke"])
+def test_monotone_methods_never_rise(method, ties):
+    for seed in range(5):
+        data = as_frame(*draw(30, seed, ties, common=method == "hanley-parnes"))
+        found = fit_frame(data, method).diagnostics.iloc[0]
+        assert found["largest_rise"] == 0
+        # Burke's floor at 0 can take mass from a rectangle.
+        assert found["negative_mass"] == 0 or found["total_mass"] > 1
+
+
 def test_paths_by_letters():
     time, event, _ = draw(40, 4, dims=3)
     fits = [fit_arrays(time, event, None, path=path) for path in ("zxy", (2, 0, 1))]

@@ -13,7 +13,7 @@ import slow_pairs as slow
 from numpy.testing import assert_allclose, assert_array_equal
 from pairs_data import EYES, METHODS, TWO, as_frame, draw, fit_arrays, fit_frame
 
-from pysurvfit import survfit
+from pysurvfit import smoothing, survfit
 from pysurvfit._estimators.bivariate import diagnostics
 
 close = partial(assert_allclose, rtol=0, atol=1e-12)
@@ -195,6 +195,8 @@ def test_failed_assumptions():
 def test_bandwidths():
     fit = partial(survfit, TWO, EYES, method="tsai")
     close(fit().bandwidth, [EYES[["time1", "time2"]].std() * 197**-0.2])
+    rule = [smoothing.bw_nrd(EYES[name], "uniform") for name in ("time1", "time2")]
+    close(fit(bandwidth="nrd").bandwidth, [rule])
     named = fit(bandwidth={"time2": 6, "time1": 0})
     close(named.bandwidth, [[0, 6]])
     assert named.predict(36, 12) == pytest.approx(0.631764, abs=5e-7)

@@ -14,9 +14,15 @@ from .._results.bivariate_methods import BoundedBivariate, SmoothedBivariate
 from .request import Request
 
 _MOST_WARNINGS = 3
+_UNPLACED = (
+    "Mass that the data cannot place is left beyond every time, so this is the highest estimate "
+    "of maximum likelihood. The fit's bounds(s, t) gives the lowest too."
+)
 
 
-def fit_bivariate(request: Request, result: type[Bivariate] = Bivariate) -> Bivariate:
+def fit_bivariate(
+    request: Request, result: type[Bivariate] = Bivariate, notes: tuple[str, ...] = ()
+) -> Bivariate:
     options, estimator = request.options, request.method.load_estimator()
     kind = request.limits_kind()
     extras: dict[str, Any] = {}
@@ -37,7 +43,7 @@ def fit_bivariate(request: Request, result: type[Bivariate] = Bivariate) -> Biva
     estimand = request.method.estimand
     if len(names) > 2:
         estimand = estimand.replace("t), the chance that both", "t, ...), the chance that all")
-    about = request.about(frame, estimand=estimand)
+    about = request.about(frame, notes, estimand=estimand)
     refit = partial(fit_groups, estimator, options)
     chosen = request.conf_type is not None
     resampling = Resampling(kind, chosen, request.conf_int, refit, request.run)
@@ -51,7 +57,7 @@ def fit_tsai(request: Request) -> Bivariate:
 
 
 def fit_hanley_parnes(request: Request) -> Bivariate:
-    return fit_bivariate(request, BoundedBivariate)
+    return fit_bivariate(request, BoundedBivariate, (_UNPLACED,))
 
 
 def _names(frame: ModelFrame) -> tuple[str, ...]:

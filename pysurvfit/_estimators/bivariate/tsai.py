@@ -9,7 +9,8 @@ from ..._core import pair_walks
 from ..._errors import InputError, check_numbers, shown
 from ..._parallel import Run
 from ..._types import Floats
-from ...smoothing._kernels import find_kernel
+from ...smoothing._kernels import Kernel, find_kernel
+from ...smoothing._rules import normal_reference
 from ...smoothing._smoother import Smoother
 from ...smoothing._spread import standard_deviation
 from .pairs import Pairs, just_before, step_at
@@ -35,7 +36,7 @@ class Tsai(Surface):
                 "another, such as 'uniform' or 'gaussian'."
             )
         #: For smoothing over the times of each lifetime.
-        self.bandwidth = _default(pairs) if bandwidth is None else _checked(bandwidth)
+        self.bandwidth = _bandwidths(bandwidth, pairs, self.kernel)
         earliest = pairs.time.min(axis=1)
         ended = (pairs.event & (pairs.time == earliest[:, None])).any(axis=1)
         self.first = pairs.sums(earliest, ended)
@@ -106,15 +107,15 @@ class Tsai(Surface):
         return lambda centre: smoother.weights(y[:, None], np.array([centre]), 0.0)
 
 
-def _default(pairs: Pairs) -> Floats:
-    spreads = np.array([standard_deviation(time, pairs.mass) for time in pairs.time.T])
-    return np.asarray(spreads * pairs.size ** (-1 / 5))
-
-
-def _checked(bandwidth: Any) -> Floats:
+def _bandwidths(bandwidth: Any, pairs: Pairs, kernel: Kernel) -> Floats:
+    if bandwidth is None:
+        rate = pairs.size ** (-1 / 5)
+        return np.array([standard_deviation(time, pairs.mass) * rate for time in pairs.time.T])
+    if isinstance(bandwidth, str) and bandwidth == "nrd":
+        return np.array([normal_reference(time, pairs.mass, kernel) for time in pairs.time.T])
     problem = InputError(
         f"bandwidth={shown(bandwidth)} cannot be used. Give a time, 0 or more, or one for each "
-        "lifetime; or leave it out for sd * n^(-1/5)."
+        "lifetime, or 'nrd'; or leave it out for sd * n^(-1/5)."
     )
     try:
         widths = check_numbers("bandwidth", bandwidth)
