@@ -316,3 +316,10 @@ def test_panels_and_surfaces():
     assert panels[0].name == "3d"
     ax = plt.subplots()[1]
     assert fit[0].plot(ax=ax) is ax
+
+
+def test_curves_drawn_together_are_told_apart():
+    fit = survfit(TWO, EYES, conf_type="none")
+    ax = fit.conditional(0, 24).plot(fit.marginal(0).plot())
+    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert labels == ["time1", "time1, given that time2 outlasts 24"]

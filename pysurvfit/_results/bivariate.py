@@ -266,12 +266,15 @@ class Bivariate(Result):
             f"that {words}"
         )
         about = self._about_curve(k, f"conditional({k}, given={shown(given)})", meaning)
-        return self._section(k, corner, replace(about, value_label=f"Survival, given that {words}"))
+        label = f"{self._names[k]}, given that {words}"
+        about = replace(about, value_label="Conditional survival probability", curve_label=label)
+        return self._section(k, corner, about)
 
     def _about_curve(self, k: int, call: str, meaning: str, whose: str = "") -> About:
         estimand = f"{whose or self.estimand.partition(' of P(')[0]} of {meaning}."
         call = f"{self._about.call}.{call}"
-        return replace(self._about, call=call, estimand=estimand, time_label=self._labels[k])
+        labels: dict[str, Any] = {"time_label": self._labels[k], "curve_label": self._names[k]}
+        return replace(self._about, call=call, estimand=estimand, **labels)
 
     def _section(self, k: int, corner: Floats, about: About) -> Curves:
         how = self._resampling
