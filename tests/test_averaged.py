@@ -101,6 +101,21 @@ def test_categories_give_the_mean_of_kaplan_meier_curves(lung):
     groups = survfit("Surv(time, status) ~ sex", lung).predict(fit.time)
     assert fit.surv == pytest.approx(groups.to_numpy() @ [138 / 228, 90 / 228])
     assert "strata(" in str(fit)
+    assert "follow-up ends" not in str(fit)
+
+
+def test_a_category_that_ends_early_is_pointed_out():
+    data = {"time": [1, 2, 3, 4], "status": [1, 0, 1, 1], "g": list("aabb")}
+    fit = survfit("Surv(time, status) ~ g", data, method="jensen")
+    assert fit.surv == pytest.approx([3 / 4, 3 / 4, 1 / 2, 1 / 4])
+    assert "follow-up ends at time 2." in str(fit)
+
+
+@pytest.mark.parametrize("rule", ["cv", "plugin", "bootstrap"])
+def test_other_rules_are_berans(rule):
+    formula, data = "Surv(time, status) ~ x", slow.random_rows(1)
+    ours, berans = (survfit(formula, data, method=m, bandwidth=rule) for m in ("jensen", "beran"))
+    assert ours.bandwidth == berans.bandwidth
 
 
 def test_default_bandwidths(credit):

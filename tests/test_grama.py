@@ -117,6 +117,12 @@ def test_a_threshold_for_each_group(pbc):
         assert survfit(PBC, pbc, method="grama", threshold=given).surv == pytest.approx(chosen.surv)
 
 
+def test_a_threshold_may_be_a_duration():
+    rows = Surv(pd.to_timedelta([1, 2, 3, 5], "D"))
+    for given in (pd.Timedelta(hours=36), np.timedelta64(36, "h").astype("m8[ns]")):
+        assert survfit(rows, method="grama", threshold=given).tail.threshold.item() == 1.5
+
+
 def test_the_bootstrap_chooses_the_threshold_afresh(pbc):
     options = {"method": "grama", "conf_type": "bootstrap", "n_boot": 100, "subset": "trt == 2"}
     free, fixed = (survfit(PBC, pbc, threshold=at, **options) for at in (None, 2615))
@@ -164,7 +170,7 @@ def test_the_plot_is_exact_and_dots_the_extrapolation(pbc):
     ("options", "message"),
     [
         ({"threshold": -1}, "before the start"),
-        ({"threshold": "auto"}, "finite number"),
+        ({"threshold": "auto"}, "give a number"),
         ({"threshold": [1, 2, 3]}, "3 values"),
         ({"threshold": {"trt=1": 9, "trt 2": 9}}, "Did you mean 'trt=2'"),
         ({"threshold": 9, "critical": 5}, "needs no search"),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, check_number, counted, listed, nearest, shown, warn
+from .._errors import InputError, check_number, check_numbers, counted, listed, nearest, shown, warn
 from .._estimators.curve import CurveSet
 from .._formula.covariates import Covariates, prepare_covariates
 from .._formula.frame import ModelFrame
@@ -83,7 +83,8 @@ def _fit_groups(request: Request, per_group: str | None = None) -> _Parts:
     frame = request.read()
     prepared = prepare(frame, main_effects(frame), request.timefix)
     given = request.options.get(per_group or "")
-    if per_group and given is not None and not (per_group == "bandwidth" and type(given) is str):
+    is_rule = per_group == "bandwidth" and isinstance(given, str)
+    if per_group and given is not None and not is_rule:
         request.options[per_group] = _for_each_group(per_group, given, prepared.groups.labels)
     return _fit(request, frame, prepared.sample, prepared.groups)
 
@@ -112,8 +113,8 @@ def _for_each_group(name: str, given: Any, labels: list[str]) -> list[float]:
                 f"{listed(labels)}."
             )
         given = [given[label] for label in labels]
-    values = np.asarray(given, object)
-    if values.ndim and values.shape != (len(labels),):
+    values = check_numbers(name, given)
+    if np.ndim(given) and len(values) != len(labels):
         raise InputError(
             f"{name}={shown(given)} has {counted(values.size, 'value')}. Give one number, or one "
             f"for each of {listed(labels)}."
@@ -121,9 +122,7 @@ def _for_each_group(name: str, given: Any, labels: list[str]) -> list[float]:
     return [_span_of_time(name, value) for value in np.broadcast_to(values, len(labels))]
 
 
-def _span_of_time(name: str, value: Any) -> float:
-    if hasattr(value, "total_seconds"):
-        value = value.total_seconds() / 86_400
+def _span_of_time(name: str, value: float) -> float:
     if name == "bandwidth":
         return check_number(name, value, 0)
     if check_number(name, value) < 0:

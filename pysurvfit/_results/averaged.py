@@ -1,6 +1,7 @@
 """One curve for the whole population, estimated with the help of covariates."""
 
 from dataclasses import dataclass
+from math import inf
 from typing import Any
 
 from .._estimators.marginal.dikta import PresmoothedCurve
@@ -93,4 +94,10 @@ class AveragedCurves(MarginalCurves[AveragedCurve]):
                 lines.append(Note(f"Bandwidth{where} ({self._rule}): {widths}{grid}"))
         if self._categorical:
             lines.append(f"Matched exactly: {', '.join(self._categorical)}")
+            if (gap := min(curve.first_gap for curve in self._each)) < inf:
+                note = (
+                    f"A category's follow-up ends at time {gap:g}. Its curve is held flat from "
+                    "there, so later values tend to be too high."
+                )
+                lines.append(Note(note))
         return lines

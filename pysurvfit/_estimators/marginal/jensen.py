@@ -40,6 +40,17 @@ class AveragedCurve(StepCurve):
     def std_err(self) -> Floats:
         return np.where(self.surv > 0, np.sqrt(self._variance), np.nan)
 
+    @property
+    def first_gap(self) -> float:
+        """When a category's follow-up first ends on a censored row while events go on elsewhere."""
+        time, event = self.sample.time, self.sample.event
+        ends = [np.inf]
+        for cell in self.average.cells:
+            end = time[cell.rows[-1]]
+            if not event[cell.rows[time[cell.rows] == end]].all():
+                ends.append(end)
+        return min(ends) if event[time > min(ends)].any() else np.inf
+
     def area_variance(self, areas: Floats) -> float:
         widths = divide(-np.diff(areas, append=0), self.surv)
         return self.average.area_variance(np.cumsum(widths[::-1])[::-1])

@@ -31,7 +31,7 @@ def choose_bandwidths(
         width = normal_reference(sums.time[failed], sums.events[failed], gaussian, 1 / 3)
         if rule != "nrd":
             width *= _multiple(Jumps.of(sums), sums.events[failed], width, widening, rule, reflect)
-    width *= kernel.roughness / gaussian.roughness
+    width *= kernel.rescale
     return float(width), float(width * widening)
 
 
