@@ -75,6 +75,25 @@ def unpack_keys(const double[::1] values, uint64_t[::1] keys, double[::1] ordere
             keys[i] &= row_mask
 
 
+def pack_lifetimes(const double[::1] time, const unsigned char[::1] event, uint64_t[::1] keys):
+    """Keys that sort as times from 0 on do, with the status in the lowest bit."""
+    cdef Py_ssize_t i
+    cdef uint64_t bits
+    with nogil:
+        for i in range(time.shape[0]):
+            memcpy(&bits, &time[i], 8)
+            keys[i] = (bits << 1) | (event[i] != 0)
+
+
+def unpack_lifetimes(uint64_t[::1] keys, unsigned char[::1] event):
+    """Take the status out of each key, which leaves the bits of its time."""
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(keys.shape[0]):
+            event[i] = keys[i] & 1
+            keys[i] >>= 1
+
+
 def merge_near_ties(double[::1] ordered):
     """R's timefix, in place: each chain of near neighbours takes its smallest value."""
     cdef Py_ssize_t i, distinct = 1, n = ordered.shape[0]

@@ -125,7 +125,10 @@ def greenwood(
                     variance += events[slot] / (survivors * effective[slot])
                 elif events[slot] > 0:
                     variance = NAN
-                std_err[slot] = surv[slot] * sqrt(variance)
+                std_err[slot] = variance
+        # On its own, this loop is vectorised.
+        for slot in range(std_err.shape[0]):
+            std_err[slot] = surv[slot] * sqrt(std_err[slot])
 
 
 def nelson_aalen(

@@ -21,6 +21,20 @@ def sort_values(values: Floats) -> tuple[Ints, Floats]:
     return keys.view(np.int64).astype(np.intp, copy=False), ordered
 
 
+def sort_lifetimes(time: Floats, event: Bools, timefix: bool) -> tuple[Floats, Bools]:
+    """Times from 0 on, in order, with their status, which rides in the unused sign bit."""
+    keys, sorted_event = np.empty(len(time), np.uint64), np.empty(len(time), bool)
+    ordering.pack_lifetimes(
+        np.ascontiguousarray(time), np.ascontiguousarray(event).view(np.uint8), keys
+    )
+    keys.sort()
+    ordering.unpack_lifetimes(keys, sorted_event.view(np.uint8))
+    ordered = keys.view(np.float64)
+    if timefix:
+        ordering.merge_near_ties(ordered)
+    return ordered, sorted_event
+
+
 def merge_near_ties(values: Floats) -> Floats:
     """The values, in their own order, after R's timefix."""
     rows, ordered = sort_values(values)
@@ -48,7 +62,9 @@ def sort_rows(
         return rows, ordered, np.array([0, len(rows)], np.intp)
     bounds = group_bounds(group, count)
     grouped_rows, grouped = np.empty_like(rows), np.empty_like(ordered)
-    ordering.split_by_group(rows, ordered, group[rows], bounds[:-1].copy(), grouped_rows, grouped)
+    ordering.split_by_group(
+        rows, ordered, group.take(rows), bounds[:-1].copy(), grouped_rows, grouped
+    )
     return grouped_rows, grouped, bounds
 
 

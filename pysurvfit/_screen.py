@@ -9,7 +9,7 @@ from ._errors import InputError, check_count, listed, shown, warn
 from ._estimators.event_model import fit_event_model
 from ._fitting.call import written
 from ._formula.covariates import prepare_covariates
-from ._formula.frame import FrameReader
+from ._formula.frame_reader import FrameReader
 from ._results.about import About
 from ._results.event_model import EventModel
 from ._results.screen import Screen

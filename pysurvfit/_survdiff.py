@@ -6,8 +6,9 @@ from typing import Any
 
 from ._errors import InputError, check_flag, check_number, shown, warn
 from ._fitting.call import written
-from ._formula.frame import FrameReader
+from ._formula.frame_reader import FrameReader
 from ._formula.prepare import group_rows, main_effects, prepare
+from ._formula.reading import is_lazy
 from ._inference.logrank import log_rank
 from ._results.about import About
 from ._results.survdiff import SurvDiff
@@ -51,7 +52,12 @@ def survdiff(
     (10.327, 1, 0.0013)
     """
     power = check_number("rho", rho)
-    reader = FrameReader(formula, data, sys._getframe(1))
+    caller = sys._getframe(1)
+    if is_lazy(data):
+        from ._formula.engine import count_rows
+
+        data = count_rows(formula, data, caller, {"weights": weights, "subset": subset})
+    reader = FrameReader(formula, data, caller)
     frame = reader.read({"weights": weights}, subset, na_action, check_flag("timefix", timefix))
     if len(frame.responses) > 1 or "cluster" in frame.extras:
         raise InputError("survdiff takes one Surv() and independent rows, so no cluster().")

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 from ._errors import check_choice, check_flag, check_number
 from ._fitting.call import split_options, written
 from ._fitting.request import Request
-from ._formula.frame import FrameReader
+from ._formula.frame_reader import FrameReader
+from ._formula.reading import is_lazy
 from ._methods import METHODS, method_for
 
 if TYPE_CHECKING:
@@ -109,7 +110,13 @@ def survfit(
     """
     if method is not None:
         check_choice("method", method, METHODS)
-    reader = FrameReader(formula, data, sys._getframe(1))
+    caller = sys._getframe(1)
+    if method in (None, "km", "grama") and is_lazy(data):
+        from ._formula.engine import count_rows
+
+        linking = {name: options.get(name) for name in ("id", "cluster", "istate")}
+        data = count_rows(formula, data, caller, {"weights": weights, "subset": subset, **linking})
+    reader = FrameReader(formula, data, caller)
     chosen = method_for(method, len(reader.responses))
     own_options, run = split_options(chosen, options)
     shown = {"method": method, "weights": weights, "subset": subset, "conf_type": conf_type}

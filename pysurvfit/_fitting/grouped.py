@@ -9,7 +9,7 @@ from .._errors import InputError, check_flag, shown
 from .._estimators.marginal.km import needs_robust_variance
 from .._formula.frame import ModelFrame
 from .._formula.groups import Groups
-from .._formula.prepare import main_effects, prepare, starting_at
+from .._formula.prepare import prepare, prepare_groups, starting_at
 from .._inference.limits import Limits
 from .._results.curve_result import CurveResult
 from .._results.curves import Curves
@@ -52,9 +52,8 @@ def _fit_lifetimes(request: Request, se_fit: bool) -> Curves:
         # R decides on the variance before it leaves out the early rows.
         options.setdefault("robust", needs_robust_variance(prepare(frame, [], False).sample))
         frame = starting_at(frame, start_time, request.timefix)
-    prepared = prepare(frame, main_effects(frame), request.timefix and start_time is None)
-    sample = prepared.sample
-    notes = advice(frame, prepared.groups)
+    sample, groups = prepare_groups(frame, request.timefix and start_time is None)
+    notes = advice(frame, groups)
     if start_time is not None:
         sample = replace(sample, start_time=float(start_time))
         notes = (f"It is conditional on surviving until time {start_time:g}.", *notes)
@@ -65,7 +64,7 @@ def _fit_lifetimes(request: Request, se_fit: bool) -> Curves:
     if options.get("stype") == 2:
         name = "Fleming-Harrington" if options.get("ctype") == 2 else "Breslow"
         about = replace(about, estimand=about.estimand.replace("Kaplan-Meier", name))
-    return Curves(about, curves, prepared.groups, with_errors(limits, se_fit))
+    return Curves(about, curves, groups, with_errors(limits, se_fit))
 
 
 def with_errors(limits: Limits, se_fit: bool) -> Limits:

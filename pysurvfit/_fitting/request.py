@@ -4,11 +4,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from .._errors import InputError, check_choice, counted, listed, shown, warn
 from .._estimators.curve import CurveSet
-from .._formula.frame import FrameReader, ModelFrame
+from .._formula.frame import ModelFrame
+from .._formula.frame_reader import FrameReader
 from .._inference.bootstrap import Bootstrap
 from .._inference.limits import CONF_TYPES, Limits
 from .._methods import METHODS, Method
@@ -70,7 +69,7 @@ class Request:
                 raise InputError(self._cannot(problem, lambda other: other.delayed_entry))
             time = response.time
             if time.values.min() < 0:
-                rows = counted(int(np.sum(time.values < 0)), "row")
+                rows = counted(frame.count(time.values < 0), "row")
                 problem = (
                     f"{time.label!r} is negative in {rows}, "
                     f"down to {shown(time.values.min())}. Check for swapped dates, or a code for "

@@ -95,16 +95,20 @@ class Evaluator:
         """The recipe for nodes that have been evaluated."""
         recipe = Recipe(memories=self.memories)
         waiting = list(nodes)[::-1]
+        settings: set[Node] = set()  # such as breaks, which may be as many as the rows by chance
         while waiting:
             node = waiting.pop()
             column = self.known.get(node)
             if column is None or node.kind == "constant":
                 continue
-            if len(column) != n_rows or node.calls(*AGGREGATES, ":"):
+            whole = node.calls(*AGGREGATES, ":")
+            if len(column) != n_rows or node in settings or (whole and n_rows == 1):
                 recipe.constants[node] = column
-            elif node.kind == "name" or node.calls("$"):
+            elif node.kind == "name" or node.calls("$") or whole:
                 recipe.inputs[node] = column
             else:
+                if node.calls("cut", "factor", "ordered", "C", "%in%"):
+                    settings.update(node.children[1:])
                 if node.name in self.callables:
                     recipe.callables[node.name] = self.callables[node.name]
                 waiting += node.children[::-1]

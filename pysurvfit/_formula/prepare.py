@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, check_number, shown
-from .._ordering import merge_near_ties, sort_rows
+from .._ordering import merge_near_ties, sort_lifetimes, sort_rows
 from .._sample import IntervalSample, Sample
 from .._types import Bools, Floats, Ints
 from .frame import ModelFrame
@@ -50,6 +50,9 @@ def bookkeeping(frame: ModelFrame, rows: Ints) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     if (weights := frame.weights()) is not None:
         fields.update(weights=weights[rows], whole=bool((weights == np.floor(weights)).all()))
+    if frame.repeats is not None:
+        repeats = frame.repeats[rows]
+        fields.update(weights=fields.get("weights", 1) * repeats, repeats=repeats)
     for field, argument in (("cluster", "cluster"), ("subject", "id")):
         if argument in frame.extras:
             fields[field] = frame.extras[argument].as_factor().values[rows]
@@ -90,6 +93,18 @@ def prepare(frame: ModelFrame, group_by: Sequence[Node], timefix: bool) -> Prepa
         in_group = sample.subject * len(groups) + sample.group_of_rows()
         sample = replace(sample, continues=_continues(in_group, sample.start, time))
     return Prepared(sample, groups, rows)
+
+
+def prepare_groups(frame: ModelFrame, timefix: bool) -> tuple[Sample, Groups]:
+    """The sample of a method whose terms are all groups."""
+    response = frame.responses[0]
+    time, bare = response.time.values, len(frame.columns()) == 2 and frame.repeats is None
+    if bare and time.min() >= 0:
+        # With nothing else to carry along, there is no need to know where each row went.
+        time, event = sort_lifetimes(time, response.status.values.astype(bool, copy=False), timefix)
+        return Sample(bounds=np.array([0, len(time)], np.intp), time=time, event=event), Groups()
+    prepared = prepare(frame, main_effects(frame), timefix)
+    return prepared.sample, prepared.groups
 
 
 def prepare_intervals(frame: ModelFrame, group_by: Sequence[Node]) -> tuple[IntervalSample, Groups]:

@@ -1,7 +1,7 @@
 """The one place where the user's frames, series, arrays and lists are read."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,29 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._errors import InputError, shown
+from .._types import Floats
 from .column import Column, text_column, value_name
 
 _EXACT_IN_A_FLOAT = 2**53
+
+
+@dataclass(frozen=True, eq=False)
+class Counted:
+    """One row of each kind that a lazy frame has, and how many there are of each.
+
+    A row whose count is 0 only shows a value that the status takes outside the subset.
+    """
+
+    columns: dict[str, Column]
+    repeats: Floats
+
+
+def is_lazy(data: Any) -> bool:
+    if data is None or isinstance(data, pd.DataFrame | Mapping | np.ndarray):
+        return False
+    import narwhals as nw
+
+    return isinstance(nw.from_native(data, pass_through=True), nw.LazyFrame)
 
 
 class Table:
@@ -51,7 +71,10 @@ def _other_frame(data: Any, role: str) -> Any:
 
     frame = nw.from_native(data, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
-        raise InputError(f"{role} is a lazy frame, and its rows are needed here: collect it first.")
+        raise InputError(
+            f"{role} is a lazy frame, but this needs every row in memory: only 'km', 'grama' and "
+            "survdiff can work from the engine's counts. Collect it, or a sample of it, first."
+        )
     if not isinstance(frame, nw.DataFrame):
         raise TypeError(
             f"{role} is {shown(data)}, a {type(data).__name__}. Give a pandas, Polars or Arrow "

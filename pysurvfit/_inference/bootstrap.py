@@ -106,6 +106,11 @@ class Bootstrap(Generic[RowsT, FitT]):
             sizes, group = np.ones(unit.max() + 1), np.zeros(unit.max() + 1, np.intp)
             if not rows.clusters_span_groups():
                 group[unit] = rows.group_of_rows()
+        if sizes.sum() > 2**53:
+            raise InputError(
+                f"Whole weights count as rows, and {sizes.sum():.3g} are too many to resample. "
+                "Scale the weights down, or use another conf_type."
+            )
         order = np.argsort(group, kind="stable")
         return unit, sizes, np.split(order, np.flatnonzero(np.diff(group[order])) + 1)
 

@@ -1,0 +1,201 @@
+"""Counting the rows of a lazy frame on its own engine: Dask, DuckDB, Polars or Spark.
+
+The engine never evaluates R's expressions, whose rules for missing values are not its own. It
+counts the rows that the formula cannot tell apart, and hands over one of each kind. A column
+that is only compared with constants tells rows apart only by their side of each constant.
+"""
+
+import operator
+from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
+from types import FrameType
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+
+from .._errors import InputError
+from .column import Column
+from .evaluate import Evaluator, unknown_column
+from .frame_reader import argument_node, terms_of
+from .functions import AGGREGATES, FUNCTIONS
+from .operators import OPERATORS
+from .reading import Counted, Table, read_column
+from .syntax import Node
+from .terms import split_formula
+
+_COUNT = "pysurvfit_count"
+_COMPARISONS = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+_ROW_BY_ROW = {*OPERATORS, *FUNCTIONS, "(", "I", "Surv", "strata"} - {*AGGREGATES, "scale"} | {"c"}
+# These depend on which categories occur, so rows outside the subset must be seen too.
+_NUMBER_THE_LEVELS = ("as.numeric", "as.integer", "factor", "ordered", "C", "relevel")
+_MOST_THRESHOLDS = 50
+
+
+def count_rows(
+    formula: object, data: Any, caller: FrameType, arguments: Mapping[str, Any]
+) -> Counted:
+    """The counts for a call, whose per-row `arguments` are given by name."""
+    frame = nw.from_native(data)
+    table = Table(dict(frame.collect_schema()))
+    given = {name: value for name, value in arguments.items() if value is not None}
+    for name, value in {"the formula": formula, **given}.items():
+        if not isinstance(value, str):
+            raise InputError(
+                f"The rows of a lazy frame have no order, so {name} cannot be an array. Give text "
+                "that names its columns."
+            )
+    nodes = {name: argument_node(text, table) for name, text in given.items()}
+    subset = nodes.pop("subset", None)
+    left, right = split_formula(str(formula))
+    variables = terms_of(left, right, nodes.values(), table).variables
+    if len(left) > 1 or set(nodes) - {"weights"} or any(v.calls("cluster") for v in variables):
+        raise InputError(
+            "Pairs, id, cluster and istate need to know which rows belong together, and a lazy "
+            "frame gives only counts. Collect it first."
+        )
+    counter = _Counter(frame, Evaluator(Table(None), caller))
+    status = dict(left[0].keywords).get("event", left[0].args[-1] if left[0].args[1:] else None)
+    return counter.count([*left, *variables, *nodes.values()], subset, status)
+
+
+class _Counter:
+    def __init__(self, frame: "nw.LazyFrame[Any]", constants: Evaluator) -> None:
+        self.frame = frame
+        self.schema = frame.collect_schema()
+        self.constants = constants
+        #: For each column in use, the constants it is compared with; None if its values matter.
+        self.thresholds: dict[str, set[float] | None] = {}
+        self.needs_all_rows = False
+
+    def count(self, nodes: Sequence[Node], subset: Node | None, status: Node | None) -> Counted:
+        for node in (*nodes, *([subset] if subset else [])):
+            self._note_uses(node)
+        if not self.thresholds:
+            raise InputError("The formula names no column of the lazy frame. Check the names.")
+        conditions = [] if subset is None or self.needs_all_rows else list(self._may_hold(subset))
+        used = self.frame.select(*self.thresholds)
+        counts = self._tally(used.filter(*conditions) if conditions else used)
+        if len(counts) == 0:
+            raise InputError("The data are empty, or no row meets the subset. Check the filter.")
+        columns = {name: read_column(counts[name], name) for name in self.thresholds}
+        counted = Counted(columns, counts[_COUNT].to_numpy().astype(np.float64))
+        if conditions and status is not None and not status.calls(*_COMPARISONS, "%in%"):
+            return self._with_every_status(counted, counts, status)
+        return counted
+
+    def _uses_frame(self, node: Node) -> bool:
+        return any(name in self.schema for name in node.names())
+
+    def _constant(self, node: Node) -> Column:
+        try:
+            return self.constants.column(node)
+        except InputError:
+            if node.kind != "name":
+                raise
+            raise unknown_column(node.name, Table(dict(self.schema)), "the data") from None
+
+    def _against_constants(self, node: Node) -> tuple[str, Column] | None:
+        """The column and the constants, if the node only compares the one with the others."""
+        if not node.calls(*_COMPARISONS, "%in%", "cut") or not node.args:
+            return None
+        column, others = node.args[0], _second_argument(node)
+        plain = column.kind == "name" and column.name in self.schema
+        if not plain or not others or any(map(self._uses_frame, node.children[1:])):
+            return None
+        return column.name, self._constant(others[0])
+
+    def _has_breaks(self, cut: Node) -> bool:
+        """Whether cut() is given its breaks, rather than their number."""
+        given = _second_argument(cut)
+        return not given or (not self._uses_frame(given[0]) and len(self._constant(given[0])) > 1)
+
+    def _note_uses(self, node: Node) -> None:
+        if not self._uses_frame(node):
+            if node.kind == "name":
+                self._constant(node)
+            return
+        if node.kind == "name":
+            self.thresholds[node.name] = None
+            return
+        compared = self._against_constants(node)
+        if node.name not in _ROW_BY_ROW or (node.calls("cut") and not self._has_breaks(node)):
+            raise InputError(
+                f"{node.text} needs all rows at once, and a lazy frame gives only counts. Compute "
+                "it as a column on the engine, or write its constants out."
+            )
+        self.needs_all_rows |= node.calls(*_NUMBER_THE_LEVELS)
+        if compared and self.schema[compared[0]].is_numeric() and compared[1].kind == "number":
+            known = self.thresholds.setdefault(compared[0], set())
+            if known is not None:
+                known.update(value for value in compared[1].numbers().tolist() if value == value)
+        else:
+            for child in node.children:
+                self._note_uses(child)
+
+    def _number(self, name: str) -> nw.Expr:
+        # Some engines order NaN above every number; for R it is missing.
+        number = nw.col(name).cast(nw.Float64)
+        return number.fill_nan(None) if self.schema[name].is_float() else number
+
+    def _may_hold(self, subset: Node) -> Iterator[nw.Expr]:
+        """Conditions that every row of the subset meets, and every row where it is missing."""
+        if subset.calls("&", "("):
+            for part in subset.args:
+                yield from self._may_hold(part)
+        elif (compared := self._against_constants(subset)) and not subset.calls("cut"):
+            name, constant = compared
+            values: list[Any]
+            if self.schema[name].is_numeric() and constant.kind == "number":
+                column, values = self._number(name), constant.numbers().tolist()
+            elif self.schema[name] == nw.String and constant.kind == "text":
+                column, values = nw.col(name), constant.level_names()
+                if not subset.calls("==", "!=", "%in%"):
+                    return
+            else:
+                return
+            if constant.missing() is None and subset.calls("%in%"):
+                yield column.is_null() | column.is_in(values)
+            elif constant.missing() is None and len(constant) == 1:
+                yield column.is_null() | _COMPARISONS[subset.name](column, values[0])
+
+    def _tally(self, frame: "nw.LazyFrame[Any]") -> "nw.DataFrame[Any]":
+        keys: dict[str, nw.Expr] = {}
+        examples: dict[str, nw.Expr] = {}
+        for name, thresholds in self.thresholds.items():
+            if thresholds is None or not 0 < len(thresholds) <= _MOST_THRESHOLDS:
+                keys[name] = nw.col(name)
+                continue
+            number = examples[name] = self._number(name)
+            sides = [side for cut in sorted(thresholds) for side in (number >= cut, number > cut)]
+            counted = (side.fill_null(False).cast(nw.Int32) for side in [~number.is_null(), *sides])
+            keys[f"{_COUNT}_{name}"] = reduce(operator.add, counted)
+        grouped = frame.select(**keys, **examples).group_by(*keys, drop_null_keys=False)
+        least = [nw.col(name).min() for name in examples]
+        return grouped.agg(*least, nw.len().alias(_COUNT)).collect()
+
+    def _with_every_status(
+        self, counted: Counted, counts: "nw.DataFrame[Any]", status: Node
+    ) -> Counted:
+        """Whether 1 means an event depends on all rows, also on those outside the subset."""
+        names = [name for name in dict.fromkeys(status.names()) if name in self.schema]
+        if not names:
+            return counted
+        seen = self.frame.select(*names).unique().collect()
+        rows = np.append(np.arange(len(counts)), np.zeros(len(seen), np.intp))
+        columns = {name: column.take(rows) for name, column in counted.columns.items()}
+        for name in names:
+            parts = [part.select(nw.col(name).cast(seen.schema[name])) for part in (counts, seen)]
+            columns[name] = read_column(nw.concat(parts)[name], name)
+        return Counted(columns, np.append(counted.repeats, np.zeros(len(seen))))
+
+
+def _second_argument(node: Node) -> list[Node]:
+    return [*(value for key, value in node.keywords if key == "breaks"), *node.args[1:2]]

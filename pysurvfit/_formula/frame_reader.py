@@ -1,0 +1,170 @@
+"""Reading a call's formula, data and per-row arguments into a model frame."""
+
+from collections.abc import Iterable, Mapping
+from types import FrameType
+from typing import Any
+
+from .._errors import InputError, counted, listed, shown
+from .column import Column
+from .design import model_terms, model_variables
+from .evaluate import Evaluator
+from .frame import ModelFrame
+from .reading import Counted, Table
+from .rows import usable_rows
+from .surv import Surv
+from .syntax import Node, name_node, parse
+from .terms import Terms, expand, split_formula, uses_dot
+
+
+class FrameReader:
+    """Reads a call in two steps, since the response decides which method the rest is for."""
+
+    def __init__(self, formula: object, data: Any, caller: FrameType | None) -> None:
+        self.repeats = data.repeats if isinstance(data, Counted) else None
+        self.table = Table(data.columns if isinstance(data, Counted) else data)
+        if self.table.n_rows == 0:
+            raise InputError("The data are empty: there are no rows. Check how they were filtered.")
+        self.evaluator = Evaluator(self.table, caller)
+        if isinstance(formula, Surv):
+            self.formula, survs = "Surv(...) ~ 1", [formula]
+            self.left: tuple[Node, ...] = ()
+            self.right = parse("1")
+        elif isinstance(formula, str):
+            self.left, self.right = split_formula(formula)
+            self.formula = f"{' + '.join(node.text for node in self.left)} ~ {self.right.text}"
+            survs = [self.evaluator.surv(node) for node in self.left]
+        else:
+            raise TypeError(
+                f"The formula is a {type(formula).__name__}. Give text such as "
+                "'Surv(time, status) ~ group', or Surv(times, events); the data come second."
+            )
+        for surv in survs:
+            if surv._aligner.first is not None:
+                self.evaluator.aligner.check_index(*surv._aligner.first)
+        self.responses = tuple(surv._response for surv in survs)
+
+    def read(
+        self,
+        extras: Mapping[str, Any],
+        subset: Any = None,
+        na_action: str = "omit",
+        timefix: bool = True,
+        event_model: str | bool = False,
+        any_response: bool = False,
+    ) -> ModelFrame:
+        """The frame. `event_model` is a right-hand side, or True for time and the terms.
+
+        States and interval censoring are refused unless the caller takes `any_response`.
+        """
+        if not any_response:
+            for response in self.responses:
+                response.require_lifetimes()
+        extras = {
+            name: argument_node(value, self.table) if isinstance(value, str) else value
+            for name, value in extras.items()
+            if value is not None
+        }
+        terms, strata = _split_specials(
+            terms_of(self.left, self.right, extras.values(), self.table), extras
+        )
+        variables = {node: self.evaluator.column(node) for node in terms.variables}
+        arguments = {name: self._argument(name, value) for name, value in extras.items()}
+        chosen = None if subset is None else self._subset(subset)
+        model = None
+        time_names: tuple[Node, ...] = ()
+        if event_model is not False:
+            time_names = self._name_the_time(terms)
+            model = model_terms(event_model, time_names[0], terms, strata)
+            variables |= {node: self.evaluator.column(node) for node in model_variables(model)}
+        n_rows = len(self.responses[0].time)
+        recipe = self.evaluator.recipe(variables, n_rows)
+        frame = ModelFrame(
+            self.formula,
+            self.responses,
+            terms,
+            strata,
+            variables,
+            arguments,
+            recipe,
+            model,
+            time_names,
+            self.repeats,
+        )
+        for column in frame.columns() + ([] if chosen is None else [chosen]):
+            self._check_length(column, n_rows)
+        return usable_rows(frame, chosen, na_action, timefix)
+
+    def _name_the_time(self, terms: Terms) -> tuple[Node, ...]:
+        """From here on, let the observed time go by its label, and by "time" if that is free."""
+        time = self.responses[0].time
+        taken = {name for node in terms.variables for name in node.names()}
+        names = dict.fromkeys([time.label, *({"time"} - taken)])
+        for name in names:
+            self.evaluator.define(name_node(name), time)
+        return tuple(map(name_node, names))
+
+    def _argument(self, name: str, value: Any) -> Column:
+        if isinstance(value, Node):
+            return self.evaluator.column(value)
+        return self.evaluator.read(value, name)
+
+    def _subset(self, subset: Any) -> Column:
+        chosen = self._argument(
+            "subset", argument_node(subset, self.table) if isinstance(subset, str) else subset
+        )
+        if chosen.kind != "logical":
+            raise InputError(
+                f"subset={shown(subset)} is not TRUE or FALSE for each row. Give a condition, such "
+                "as 'age > 60', or a boolean array."
+            )
+        return chosen
+
+    def _check_length(self, column: Column, n_rows: int) -> None:
+        if len(column) != n_rows:
+            names = self.table.names()
+            outside = (
+                f" It is not a column of the data, which has {listed(names)}."
+                if names and column.label.isidentifier() and column.label not in names
+                else ""
+            )
+            raise InputError(
+                f"{column.label!r} has {counted(len(column), 'value')}, but the response has "
+                f"{counted(n_rows, 'row')}. Give one value for each row.{outside}"
+            )
+
+
+def argument_node(text: str, table: Table) -> Node:
+    """An argument given as text: a column's name, however odd, or else an expression."""
+    return name_node(text) if text in table else parse(text)
+
+
+def terms_of(left: Iterable[Node], right: Node, extras: Iterable[Any], table: Table) -> Terms:
+    """The terms, with "." for the columns that the rest of the call does not use."""
+    if not uses_dot(right):
+        return expand(right)
+    if not table.names():
+        raise InputError("'.' stands for the other columns of the data: pass them as data=.")
+    specials = [node for node in expand(right).variables if node.calls("cluster")]
+    used = [*left, *specials, *(node for node in extras if isinstance(node, Node))]
+    taken = {name for node in used for name in node.names()}
+    return expand(right, tuple(name for name in table.names() if name not in taken))
+
+
+def _split_specials(terms: Terms, extras: dict[str, Any]) -> tuple[Terms, frozenset[Node]]:
+    """Unwrap strata(), and move cluster() into `extras`."""
+    kept: list[tuple[Node, ...]] = []
+    strata: list[Node] = []
+    for term in terms.terms:
+        node = term[0]
+        if len(term) > 1 or not node.calls("strata", "cluster"):
+            kept.append(term)
+        elif node.keywords or not node.args or (node.name == "cluster" and len(node.args) > 1):
+            raise InputError(f"{node.text} cannot be read. Write strata(a, b) or cluster(id).")
+        elif node.name == "strata":
+            strata += node.args
+            kept += [(arg,) for arg in node.args]
+        elif "cluster" in extras:
+            raise InputError(f"Clusters are given twice, once as {node.text}. Keep one.")
+        else:
+            extras["cluster"] = node.args[0]
+    return Terms(tuple(dict.fromkeys(kept)), terms.intercept), frozenset(strata)
