@@ -1,7 +1,12 @@
 """Timing and memory, shared by the benchmarks."""
 
+import ctypes
+import gc
+import re
+import sys
 import time
 import tracemalloc
+from pathlib import Path
 
 
 def best_times(*jobs, rounds=5):
@@ -23,3 +28,19 @@ def peak_megabytes(job):
         return tracemalloc.get_traced_memory()[1] / 1e6
     finally:
         tracemalloc.stop()
+
+
+def resident_megabytes(job):
+    """How far the job raises the process's memory, in any language; NaN except on Linux."""
+    if sys.platform != "linux":
+        return float("nan")
+
+    def kilobytes(field):
+        return int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
+    gc.collect()
+    ctypes.CDLL(None).malloc_trim(0)  # or the job would reuse freed memory unseen
+    Path("/proc/self/clear_refs").write_text("5")  # resets this process's high-water mark
+    before = kilobytes("VmRSS")
+    job()
+    return (kilobytes("VmHWM") - before) / 1e3

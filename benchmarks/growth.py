@@ -1,0 +1,122 @@
+"""How each method's time and memory grow at ten times the rows, and how soon Ctrl-C is heard.
+
+python benchmarks/growth.py [part of a job's name ...]       Not on Windows.
+"""
+
+import signal
+import sys
+import time
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from measure import best_times, peak_megabytes
+
+from pysurvfit import survdiff, survfit
+
+PLAIN = "Surv(time, status) ~ 1"
+ONE, TWO = "Surv(time, status) ~ x", "Surv(time, status) ~ x + y"
+PAIRS = "Surv(time, status) + Surv(time2, status2) ~ 1"
+POINTS = np.random.default_rng(1).uniform(0, 1500, (2, 100))
+
+
+def rows(count, days=None):
+    """With `days`, times are rounded up to multiples of that."""
+    random = np.random.default_rng(0)
+    x, y = random.normal(size=(2, count))
+    life, other = random.exponential(1000 * np.exp(x / 4), (2, count))
+    limit = random.exponential(2500, count)
+    if days:
+        life, other, limit = (np.ceil(times / days) * days for times in (life, other, limit))
+    seen, visit = np.minimum(life, limit), random.uniform(50, 300, count)
+    return {
+        **{"time": seen, "status": life <= limit, "x": x, "y": y, "limit": limit},
+        **{"time2": np.minimum(other, limit), "status2": other <= limit},
+        "start": seen * random.uniform(-0.5, 0.9, count),
+        "unit": random.integers(0, count // 5, count),
+        "cause": pd.Categorical((life <= limit) * random.integers(1, 3, count)),
+        "left": seen // visit * visit,
+        "right": np.where(life <= limit, (seen // visit + 1) * visit, np.inf),
+    }
+
+
+def curve(formula, data, **options):
+    fit = survfit(formula, data, **options)
+    return fit.std_err, fit.lower, fit.upper
+
+
+def surface(method, data):
+    more = {"censor_times": "limit"} if method == "reduced-sample" else {}
+    return survfit(PAIRS, data, method=method, **more).predict(*POINTS)
+
+
+def of(method, formula=PLAIN, **options):
+    return partial(curve, formula, method=method, **options)
+
+
+# The job, its smaller number of rows, and the order of its time. Memory is O(n) for all.
+SORT = "n log n"
+JOBS = {
+    "km": (of("km"), 10**6, SORT),
+    "km, delayed entry": (of("km", "Surv(start, time, status) ~ 1"), 10**5, SORT),
+    "km, clusters": (of("km", cluster="unit"), 10**5, SORT),
+    "km, likelihood limits": (of("km", conf_type="likelihood"), 10**5, SORT),
+    "km, bootstrap of 100": (of("km", conf_type="bootstrap", n_boot=100), 10**4, SORT),
+    "km, competing risks": (of("km", "Surv(time, cause) ~ 1"), 10**5, SORT),
+    "km, interval censoring": (
+        lambda data: survfit("Surv(left, right, type='interval2') ~ 1", data).surv,
+        10**4,
+        "n log n, then n an iteration",
+    ),
+    "survdiff": (lambda data: survdiff("Surv(time, status) ~ I(y > 0)", data), 10**5, SORT),
+    **{name: (of(name), 10**5, SORT) for name in ("grama", "exponential", "weibull")},
+    "smooth": (of("smooth"), 10**4, SORT),
+    "dikta": (of("dikta", TWO), 10**5, SORT),
+    **{name: (of(name, ONE), 25_000, "n times the grid") for name in ("jensen", "cheng")},
+    "jensen, two covariates": (of("jensen", TWO), 2000, "n²"),
+    **{name: (of(name, TWO), 10**5, SORT) for name in ("beran", "kiosse", "iglesias", "gebauer")},
+    **{
+        name: (partial(surface, name), 2000, "n²") for name in ("dabrowska", "prentice-cai", "tsai")
+    },
+    **{
+        name: (partial(surface, name), 10**4, SORT)
+        for name in ("lin-ying", "campbell-foldes", "burke", "hanley-parnes", "reduced-sample")
+    },
+    **{
+        f"{name}, monthly times": (
+            partial(surface, name),
+            10**4,
+            "n log n, then cells an iteration",
+        )
+        for name in ("campbell", "korwar-dahiya")
+    },
+}
+
+
+def longest_deafness(job):
+    """The longest stretch of the job, in seconds, during which a signal is not handled."""
+    heard = [time.perf_counter()]
+    signal.signal(signal.SIGALRM, lambda *_: heard.append(time.perf_counter()))
+    signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
+    job()
+    signal.setitimer(signal.ITIMER_REAL, 0)
+    return np.diff([*heard, time.perf_counter()]).max()
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", UserWarning)
+    print("| Job | Order of time | Rows | Seconds | Growth | Bytes a row | Growth | Ctrl-C (s) |")
+    print("|---" * 8 + "|")
+    for name, (job, count, order) in JOBS.items():
+        if sys.argv[1:] and not any(part in name for part in sys.argv[1:]):
+            continue
+        days = 30 if "monthly" in name else None
+        small, large = (partial(job, rows(size, days)) for size in (count, 10 * count))
+        before, after = best_times(small, large, rounds=2)
+        less, more = peak_megabytes(small), peak_megabytes(large)
+        print(
+            f"| {name} | {order} | {10 * count:,} | {after:.2f} | {after / before:.0f} | "
+            f"{more * 1e5 / count:.0f} | {more / less:.0f} | {longest_deafness(large):.2f} |",
+            flush=True,
+        )
