@@ -86,10 +86,10 @@ def coverage(samples, _):
         print(f"| {method} | {truth} | {bandwidth} | {kind} | {found} |", flush=True)
 
 
-def bands(samples, _):
+def bands(samples, method):
     print("Coverage of the 95% bootstrap band on the flat truth, with 200 replicates")
     print("| method | n | 0.1 to 1.5 | all events |\n|---|---|---|---|")
-    for method, n in (("km", 50), ("km", 200), ("beran", 400), ("kiosse", 400)):
+    for n in (50, 200) if method == "km" else (400,):
         formula, options = "Surv(time, status) ~ 1", {"method": method, "n_boot": 200}
         if method != "km":
             formula, options = FORMULA, {**options, "bandwidth": 0.08, "newdata": {"x": 0.5}}
@@ -115,7 +115,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=STUDIES)
     parser.add_argument("--samples", type=int, default=200)
-    parser.add_argument("--method", default="beran", help="for the study of the rules")
+    parser.add_argument("--method", default="beran", help="for the rules and the bands")
     arguments = parser.parse_args()
     # The narrowest fixed bandwidths are meant to be too narrow.
     warnings.filterwarnings("ignore", "The data barely reach|Almost no events")

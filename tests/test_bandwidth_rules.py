@@ -150,6 +150,17 @@ def test_large_data_are_scored_in_parts(monkeypatch, rule):
     assert 0.018 < fit.bandwidth["x"] < 0.045
 
 
+def test_rare_events_in_large_data():
+    random = np.random.default_rng(0)
+    x = random.uniform(size=200_000)
+    life, limit = (
+        random.exponential(800 * np.exp(1.2 * np.sin(12 * x))),
+        random.uniform(1, 2, len(x)),
+    )
+    rows = {"time": np.minimum(life, limit), "status": life <= limit, "x": x}
+    assert 0.02 < survfit(X, rows, method="beran").bandwidth["x"] < 0.06
+
+
 def test_ten_covariates():
     noise = {f"z{j}": np.random.default_rng(j + 9).uniform(size=400) for j in range(8)}
     rows = wavy(5).assign(**noise)

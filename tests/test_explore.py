@@ -126,7 +126,7 @@ def test_gebauers_plots_say_what_they_show(rows):
         (lambda fit: fit.plot_surface(), "one covariate and no time"),
         (lambda fit: fit.plot_surface("x"), "one stratum"),
         (lambda fit: fit.importance(newdata={"x": [0, 1]}), "2 rows"),
-        (lambda fit: fit.importance(newdata={"X": 0}), "'X'"),
+        (lambda fit: fit.importance(newdata={"x": 0, "Y": 0}), "'Y'.*Did you mean 'y'"),
     ],
 )
 def test_bad_requests(rows, call, message):

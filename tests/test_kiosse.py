@@ -120,3 +120,9 @@ def test_what_it_cannot_do_is_refused():
         survfit(X, rows, method="kiosse", bandwidth=1, conf_type="likelihood")
     with pytest.raises(ValueError, match="cannot honour delayed entry"):
         survfit("Surv(time / 2, time, status) ~ x", rows, method="kiosse")
+
+
+def test_a_rare_category_is_barely_reached():
+    rows = slow.random_rows(8).assign(g=lambda f: f.g.where(f.index > 2, "rare"), status=1)
+    with pytest.warns(UserWarning, match="barely reach x=.*, g=rare"):
+        survfit(X + " + g", rows, method="beran", newdata=rows[:1])

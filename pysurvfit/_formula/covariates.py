@@ -82,6 +82,8 @@ class Covariates:
         table, aligner = Table(newdata, "newdata"), Aligner()
         optional = self.recipe.inputs_of(self.strata)
         given: Inputs = {}
+        if defaults is not None:
+            _check_spelling(table.names(), [node.label for node in (*self.inputs, *optional)])
         for node in dict.fromkeys([*self.inputs, *optional]):
             name = node.label
             if node.calls("$") and name not in table:
@@ -97,11 +99,6 @@ class Covariates:
                     f"{nearest(name, table.names()).replace('Did you mean', 'Is it misspelt as')} "
                     f"It needs {listed(node.label for node in self.inputs)}."
                 )
-        if defaults is not None and all(c is defaults.get(n) for n, c in given.items()):
-            raise InputError(
-                f"newdata has none of the covariates, only {listed(table.names())}. Give values "
-                f"for some of {listed(node.label for node in self.inputs)}."
-            )
         lengths = {len(column) for column in given.values()} - {1} or {1}
         if len(lengths) > 1 or 0 in lengths:
             sizes = ", ".join(f"{c.label!r} has {counted(len(c), 'value')}" for c in given.values())
@@ -214,6 +211,16 @@ class _DesignAtPoints:
         columns = {node: evaluator.column(node) for node in self.design.variables}
         _check_numbers(columns.values())
         return self.design.matrix(columns, len(times))
+
+
+def _check_spelling(names: list[str], known: list[str]) -> None:
+    """Where covariates may be left out, a misspelt one would quietly keep its default."""
+    missing = [name for name in known if name not in names]
+    if missing and (unknown := [name for name in names if name not in known]):
+        raise InputError(
+            f"newdata has {unknown[0]!r}, which is not a covariate.{nearest(unknown[0], missing)} "
+            f"Give values for some of {listed(known)}."
+        )
 
 
 def _check_numbers(columns: Iterable[Column]) -> None:

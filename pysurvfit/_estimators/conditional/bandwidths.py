@@ -13,11 +13,11 @@ from ...smoothing._kernels import Kernel
 from ...smoothing._rules import normal_reference
 from ..event_model import Logistic
 from .beran import beran
-from .masses import Weighting
+from .masses import Masses, Weighting
 from .tuning.bootstrap import bootstrap
 from .tuning.cross_validation import cv
 from .tuning.plugin import plugin
-from .tuning.problem import Estimator, pose
+from .tuning.problem import Estimator, pose, thin_censored
 
 DEFAULT_RULE = "cv"
 _RULES = {"cv": cv, "plugin": plugin, "bootstrap": bootstrap}
@@ -57,7 +57,11 @@ def choose_bandwidth(
         )
     problem = None
     if sample.names and bandwidth != "nrd":
-        problem = pose(sample, Estimator(weighting, kernel, inverse, run), model, timed)
+        rows = sample.pooled()
+        # The other rules, and gebauer's target, need each row to stand for itself alone.
+        if bandwidth == "cv" and weighting.masses != Masses.TILTED:
+            rows = thin_censored(rows)
+        problem = pose(rows, Estimator(weighting, kernel, inverse, run), model, timed)
     if problem is None:
         return reference_bandwidth(sample, kernel)
     widths: Floats = _RULES[bandwidth](problem) * np.where(problem.varying, problem.spread, 1)

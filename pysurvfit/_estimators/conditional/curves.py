@@ -94,12 +94,12 @@ class KernelCurves(CurveSet):
         return np.asarray(self._inspected[1] > 0)
 
     def barely_reached(self) -> Bools:
-        """The points whose curves rest on a few rows, though their cells have many more."""
+        """The points whose curves rest on a few rows, though their strata have many more."""
         size = self._inspected[0] if self.fit.signed else self._support[0]
         return np.asarray(size < np.minimum(FEWEST_ROWS, self._available[0] / 2) * (1 - 1e-9))
 
     def eventless(self) -> Bools:
-        """The points that have next to no events near them, though their cells have some."""
+        """The points that have next to no events near them, though their strata have some."""
         if self.fit.weighting.masses == Masses.TILTED:
             return np.zeros(len(self), bool)
         return np.asarray((self._support[1] < _FEWEST_EVENTS) & (self._available[1] > 0))
@@ -138,12 +138,10 @@ class KernelCurves(CurveSet):
 
     @cached_property
     def _available(self) -> Floats:
-        """The numbers of rows and of events in each point's cell."""
-        found = np.zeros((2, len(self)))
-        for members in self._by_cell:
-            rows = self._place(members[0])[1].sample
-            found[:, members] = [[rows.counts.sum()], [np.count_nonzero(rows.event)]]
-        return found
+        """The numbers of rows and of events in each point's stratum."""
+        samples = (stratum.sample for stratum in self.fit.strata)
+        totals = np.array([(rows.counts.sum(), np.count_nonzero(rows.event)) for rows in samples])
+        return totals[self.points.group].T
 
     def survival(self, times: Floats) -> Floats:
         masses, design = self.fit.weighting.masses, self.points.design

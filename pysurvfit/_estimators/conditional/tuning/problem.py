@@ -139,10 +139,10 @@ class Problem:
 def pose(
     sample: Sample, method: Estimator, model: Logistic | None, timed: Bools | None
 ) -> Problem | None:
-    """The problem for one stratum; None if the data cannot tell bandwidths apart."""
+    """The problem for one stratum's pooled rows; None if the data cannot tell bandwidths apart."""
     assert sample.covariates is not None
     dims = sample.covariates.shape[1]
-    sample, pool, share = _split(sample.pooled(), most_parts=min(4, max(8 // dims, 1)))
+    sample, pool, share = _split(sample, most_parts=min(4, max(8 // dims, 1)))
     assert sample.covariates is not None
     masses = method.weighting.masses
     drops = np.ones(len(sample), bool) if masses == Masses.TILTED else sample.event
@@ -176,6 +176,21 @@ def pose(
     return Problem(
         method, rows, points, sample, spread, k, entered, left, failed, importance, share
     )
+
+
+def thin_censored(sample: Sample) -> Sample:
+    """Where events are rare in large data, all of them and a reweighted draw of the other rows.
+
+    A plain draw would hold too few events to judge a bandwidth by.
+    """
+    censored = np.flatnonzero(~sample.event)
+    events = len(sample) - len(censored)
+    wanted = max(PART_SIZE - events, 4 * events)
+    if wanted >= len(censored):
+        return sample
+    factor = sample.event.astype(np.float64)
+    factor[np.random.default_rng(0).permutation(censored)[:wanted]] = len(censored) / wanted
+    return replace(sample, weights=sample.mass * factor).where(factor > 0)
 
 
 def _against(logit: Floats) -> Floats:
