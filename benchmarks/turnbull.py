@@ -5,6 +5,7 @@ python benchmarks/turnbull.py coverage
 """
 
 import sys
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,8 @@ sys.path[:0] = [str(Path(__file__).parents[1] / "tests" / folder) for folder in 
 
 FORMULA = "Surv(left, right, type='interval2') ~ 1"
 DESIGNS = ("fixed visits", "random visits", "half exact", "one visit")
+#: R can need many minutes, so it is stopped after this many seconds.
+PATIENCE = 20
 
 
 def observe(design, rows, random):
@@ -39,20 +42,22 @@ def speed():
     from state_judge import check_turnbull
 
     random = np.random.default_rng(0)
-    print("n = 2,000       R (s)  ours (s)  ratio  with limits (s)  R's shortfall  distance")
-    for design in DESIGNS:
-        data = observe(design, 2000, random)
-        case = {**interval_case(**data), "timed": True}
+    print("design         rows   R (s)  ours (s)   ratio  with limits (s)  R's shortfall, distance")
+    for rows, design in product((100, 2000), DESIGNS):
+        # Rounded, so that exact times survive the trip to R and back.
+        data = {name: ends.round(6) for name, ends in observe(design, rows, random).items()}
+        case = {**interval_case(**data), "patience": PATIENCE}
         (answer,) = ask_r([case], "states.R")
-        theirs = answer["seconds"][0]
         (ours,) = best_times(lambda data=data: survfit(FORMULA, data).surv)
         (limits,) = best_times(lambda data=data: survfit(FORMULA, data).lower, rounds=1)
-        shortfall, distance = check_turnbull(case, answer)
-        print(
-            f"{design:13} {theirs:7.2f} {ours:9.4f} {theirs / ours:6.0f} {limits:16.2f} "
-            f"{shortfall:14.1e} {distance:9.1e}",
-            flush=True,
-        )
+        if "error" in answer:
+            assert "time limit" in answer["error"][0], answer
+            theirs, verdict = PATIENCE, "R was stopped: the ratio is a lower bound"
+        else:
+            theirs = answer["seconds"][0]
+            verdict = "{:.0e}, {:.0e}".format(*check_turnbull(case, answer))
+        times = f"{theirs:7.2f} {ours:9.4f} {theirs / ours:7.0f} {limits:16.2f}"
+        print(f"{design:13} {rows:5} {times}  {verdict}", flush=True)
     for design in DESIGNS:
         data = observe(design, 100_000, random)
         (ours,) = best_times(lambda data=data: survfit(FORMULA, data).surv, rounds=2)

@@ -30,7 +30,7 @@ def mixed(rows, seed=0):
 @pytest.mark.parametrize(("case", "answer"), stored("r_intervals"))
 def test_r_converges_towards_our_curve(case, answer):
     shortfall, distance = check_turnbull(case, answer)
-    # R stops once a round of EM moves its curve by less than 5e-5, well short of the limit.
+    # R's EM stops well short of its limit.
     assert shortfall < 1e-4
     assert distance < 5e-3
 

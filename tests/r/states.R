@@ -39,10 +39,11 @@ judge_states <- function(fit, case) {
 
 paths <- commandArgs(trailingOnly = TRUE)
 answers <- lapply(fromJSON(paths[1], simplifyVector = FALSE), function(case) tryCatch({
+  if (!is.null(case$patience)) setTimeLimit(elapsed = case$patience, transient = TRUE)
   seconds <- system.time(fit <- suppressWarnings(fit_of(case)))[["elapsed"]]
   if (inherits(fit, "survfitms")) suppressWarnings(judge_states(fit, case)) else list(
     time = fit$time, surv = fit$surv, sizes = if (is.null(fit$strata)) length(fit$time) else
-      unname(fit$strata), seconds = if (isTRUE(case$timed)) seconds
+      unname(fit$strata), seconds = if (!is.null(case$patience)) seconds
   )
 }, error = function(e) list(error = conditionMessage(e))))
 write_json(answers, paths[2], digits = I(13), na = "string", null = "null")
