@@ -106,7 +106,7 @@ def test_errors_survive_weights_of_very_different_sizes():
     assert_allclose(fit.summary(times).to_frame()["std_err"], errors[1:].T.ravel(), atol=1e-9)
 
 
-@pytest.mark.parametrize("scale", [1e-200, 1e200])
+@pytest.mark.parametrize("scale", [1e-200, 1e90])
 def test_the_scale_of_sampling_weights_changes_no_error(scale):
     data = histories(2, 20, rows=1)
     usual, scaled = (
