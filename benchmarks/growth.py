@@ -31,8 +31,13 @@ def rows(count, days=None):
         life, other, limit = (np.ceil(times / days) * days for times in (life, other, limit))
     seen, visit = np.minimum(life, limit), random.uniform(50, 300, count)
     return {
-        **{"time": seen, "status": life <= limit, "x": x, "y": y, "limit": limit},
-        **{"time2": np.minimum(other, limit), "status2": other <= limit},
+        "time": seen,
+        "status": life <= limit,
+        "x": x,
+        "y": y,
+        "limit": limit,
+        "time2": np.minimum(other, limit),
+        "status2": other <= limit,
         "start": seen * random.uniform(-0.5, 0.9, count),
         "unit": random.integers(0, count // 5, count),
         "cause": pd.Categorical((life <= limit) * random.integers(1, 3, count)),
