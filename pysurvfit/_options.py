@@ -1,6 +1,7 @@
 """The options of each method, for editors and type checkers."""
 
-from typing import Any, Literal, TypedDict
+from collections.abc import Sequence
+from typing import Any, Literal, Required, TypedDict
 
 ConfType = Literal["log", "log-log", "plain", "logit", "arcsin", "none", "likelihood", "bootstrap"]
 KernelName = Literal[
@@ -41,13 +42,58 @@ class KaplanMeier(Common, total=False):
     se_fit: bool
 
 
-class Kernel(Common, total=False):
-    bandwidth: Any
-    kernel: KernelName
-    newdata: Any
+class States(Common, total=False):
+    istate: Required[Any]
+    id: Any
+    cluster: Any
+    robust: Literal[True] | None
+    start_time: float | None
+    se_fit: bool
+
+
+class Tail(Common, total=False):
+    threshold: Any
+    critical: float
+    k0: int | None
+    k_step: int | None
+    window: tuple[float, float]
     stype: Literal[1, 2]
 
 
-class ModelledKernel(Kernel, total=False):
+class Smoothed(Common, total=False):
+    bandwidth: Any
+    kernel: KernelName
+
+
+class Smooth(Smoothed, total=False):
+    boundary: Literal["reflect", "none"]
+
+
+class Presmoothed(Common, total=False):
     event_model: str
+
+
+class Averaged(Smoothed, total=False):
+    stype: Literal[1, 2]
+
+
+class Kernel(Averaged, total=False):
+    newdata: Any
+
+
+class ModelledKernel(Kernel, Presmoothed, total=False):
     inverse_weights: bool
+
+
+class Path(Common, total=False):
+    path: str | Sequence[int]
+    stype: Literal[1, 2]
+
+
+class Iterative(Common, total=False):
+    tol: float
+    max_iter: int
+
+
+class KnownLimits(Common, total=False):
+    censor_times: Required[Any]

@@ -16,8 +16,13 @@ from ._methods import METHODS, method_for
 if TYPE_CHECKING:
     from . import _options as takes
     from ._formula.surv import Surv
+    from ._results.averaged import AveragedCurves, PresmoothedCurves
+    from ._results.bivariate import Bivariate
+    from ._results.bivariate_methods import BoundedBivariate, SmoothedBivariate
     from ._results.conditional import Conditional
     from ._results.curves import Curves
+    from ._results.marginal import ParametricCurves, SmoothCurves, TailCurves
+    from ._results.states import StateProbabilities
 
 
 @overload
@@ -33,7 +38,55 @@ def survfit(
     formula: str | Surv,
     data: Any = None,
     *,
-    method: Literal["beran"],
+    method: Literal["km"] | None = None,
+    **options: Unpack[takes.States],
+) -> StateProbabilities: ...
+@overload
+def survfit(
+    formula: str | Surv,
+    data: Any = None,
+    *,
+    method: Literal["grama"],
+    **options: Unpack[takes.Tail],
+) -> TailCurves: ...
+@overload
+def survfit(
+    formula: str | Surv,
+    data: Any = None,
+    *,
+    method: Literal["smooth"],
+    **options: Unpack[takes.Smooth],
+) -> SmoothCurves: ...
+@overload
+def survfit(
+    formula: str | Surv,
+    data: Any = None,
+    *,
+    method: Literal["exponential", "weibull"],
+    **options: Unpack[takes.Common],
+) -> ParametricCurves: ...
+@overload
+def survfit(
+    formula: str | Surv,
+    data: Any = None,
+    *,
+    method: Literal["dikta"],
+    **options: Unpack[takes.Presmoothed],
+) -> PresmoothedCurves: ...
+@overload
+def survfit(
+    formula: str | Surv,
+    data: Any = None,
+    *,
+    method: Literal["jensen", "cheng"],
+    **options: Unpack[takes.Averaged],
+) -> AveragedCurves: ...
+@overload
+def survfit(
+    formula: str | Surv,
+    data: Any = None,
+    *,
+    method: Literal["beran", "kiosse"],
     **options: Unpack[takes.Kernel],
 ) -> Conditional: ...
 @overload
@@ -44,6 +97,54 @@ def survfit(
     method: Literal["iglesias", "gebauer"],
     **options: Unpack[takes.ModelledKernel],
 ) -> Conditional: ...
+@overload
+def survfit(
+    formula: str | Surv,
+    data: Any = None,
+    *,
+    method: Literal["dabrowska", "prentice-cai", "lin-ying"],
+    **options: Unpack[takes.Common],
+) -> Bivariate: ...
+@overload
+def survfit(
+    formula: str | Surv,
+    data: Any = None,
+    *,
+    method: Literal["campbell-foldes", "burke"],
+    **options: Unpack[takes.Path],
+) -> Bivariate: ...
+@overload
+def survfit(
+    formula: str | Surv,
+    data: Any = None,
+    *,
+    method: Literal["tsai"],
+    **options: Unpack[takes.Smoothed],
+) -> SmoothedBivariate: ...
+@overload
+def survfit(
+    formula: str | Surv,
+    data: Any = None,
+    *,
+    method: Literal["hanley-parnes"],
+    **options: Unpack[takes.Common],
+) -> BoundedBivariate: ...
+@overload
+def survfit(
+    formula: str | Surv,
+    data: Any = None,
+    *,
+    method: Literal["campbell", "korwar-dahiya"],
+    **options: Unpack[takes.Iterative],
+) -> Bivariate: ...
+@overload
+def survfit(
+    formula: str | Surv,
+    data: Any = None,
+    *,
+    method: Literal["reduced-sample"],
+    **options: Unpack[takes.KnownLimits],
+) -> Bivariate: ...
 def survfit(
     formula: str | Surv,
     data: Any = None,
@@ -65,18 +166,30 @@ def survfit(
         Such as ``"Surv(time, status) ~ sex"``, in R's dialect. A formula is code: never build
         one from untrusted text.
     data : frame or dict, optional
-        A pandas, Polars or Arrow frame, or a dict of arrays. Names that it lacks are looked up
-        in the caller's scope. It is never changed.
+        A pandas, Polars or Arrow frame, or a dict of arrays; for "km" and "grama" also a lazy
+        frame. Names that it lacks are looked up in the caller's scope. It is never changed.
     method : str, optional
-        ``"km"``, the default
-            Kaplan-Meier, with the terms as groups, as in R.
-        ``"beran"``, ``"iglesias"``
-            The lifetime's survival given the covariates. Numeric terms are smoothed, categorical
-            ones matched exactly, and ``strata(g)`` gives a separate fit for each group.
-        ``"gebauer"``
-            The same for the **observed time**, min(lifetime, censoring time). With censoring
-            that is not the lifetime's survival, and the printout gives the share censored: for
-            the lifetime use ``"iglesias"`` or ``"beran"``.
+        With the terms as groups:
+
+        - "km", the default: Kaplan-Meier, as in R. A categorical status gives state
+          probabilities, and an interval-censored response Turnbull's curve.
+        - "grama": Kaplan-Meier with an exponential tail, for times past the data.
+        - "smooth", "exponential", "weibull": curves with a density and a hazard.
+
+        With the terms as covariates, of which numeric ones are smoothed, categorical ones are
+        matched exactly, and ``strata(g)`` gives a separate fit for each group:
+
+        - "dikta": one curve, presmoothed by a model for the status.
+        - "jensen": one curve, allowing for censoring that depends on the covariates. "cheng" is a
+          lower bound for it.
+        - "beran", "kiosse", "iglesias": the lifetime's curve at any values of the covariates.
+        - "gebauer": the same for the **observed time**, min(lifetime, censoring time). With
+          censoring that is not the lifetime's survival, and the printout gives the share
+          censored: for the lifetime use "iglesias" or "beran".
+
+        For paired lifetimes, ``Surv(time1, status1) + Surv(time2, status2) ~ groups``:
+        "dabrowska" (the default), "prentice-cai", "lin-ying", "campbell-foldes", "burke", "tsai",
+        "hanley-parnes", "campbell", "korwar-dahiya" and "reduced-sample".
     weights, subset : str or array_like, optional
         A column's name, an expression or an array. A whole weight is that many rows.
     na_action : {"omit", "fail"}
@@ -85,7 +198,8 @@ def survfit(
         The level of the limits.
     conf_type : str, optional
         "log", "log-log", "plain", "logit", "arcsin", "none", "likelihood" or "bootstrap". The
-        default is "log" for "km", "likelihood" for "gebauer", and otherwise "log-log".
+        default is "log" for "km", "likelihood" for "gebauer", "bootstrap" where no formula gives
+        the variance, and otherwise "log-log".
     timefix : bool
         Merge times that differ only by rounding, as R does.
     **options
@@ -94,7 +208,8 @@ def survfit(
 
     Returns
     -------
-    Curves or Conditional
+    Curves, Conditional, StateProbabilities or Bivariate
+        Some methods add members of their own, such as `tail`, `coef` and `bandwidth`.
 
     Examples
     --------
