@@ -169,19 +169,20 @@ def support_sums(
     int shape,
     bint inverse,
     const double[::1] anchor,
-    double enough,
+    double enough_rows,
+    double enough_events,
     double[:, ::1] lanes,
     double[:, ::1] sums,
 ):
     """For up to LANES points, add the weights, their squares and the events' weights to `sums`.
 
-    It stops once the events of every point weigh `enough`.
+    It stops once the rows and the events weigh enough at every point.
     """
     cdef Kernel kernel = Kernel(<Shape>shape, inverse, rows.shape[1], &scale[0])
     cdef double[LANES] anchors
     cdef double[LANES] weight
-    cdef Py_ssize_t i, lane
-    cdef double row_mass = 1, square = 1, least
+    cdef Py_ssize_t i, lane, lacking
+    cdef double row_mass = 1, square = 1
     cdef bint weighted = mass is not None
     with nogil:
         load_lanes(points, 0, lanes)
@@ -198,8 +199,8 @@ def support_sums(
             if event[i]:
                 add_lanes(&sums[2, 0], row_mass, weight)
             if i % 64 == 63:
-                least = enough
+                lacking = 0
                 for lane in range(LANES):
-                    least = min(least, sums[2, lane])
-                if least == enough:
+                    lacking += sums[0, lane] < enough_rows or sums[2, lane] < enough_events
+                if lacking == 0:
                     break

@@ -40,7 +40,8 @@ def support_sums(
     shape: int,
     inverse: bool,
     anchor: Floats,
-    enough: float,
+    enough_rows: float,
+    enough_events: float,
     lanes: Floats,
     sums: Floats,
 ) -> None: ...

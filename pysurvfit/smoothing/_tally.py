@@ -100,7 +100,7 @@ def support(
     event: Bools,
     points: Floats,
     anchor: Floats,
-    enough: float,
+    enough: tuple[float, float],
 ) -> Floats:
     """The effective numbers of rows and of events at up to LANES points, up to `enough`.
 
@@ -110,12 +110,12 @@ def support(
     if mass is not None and counts is not None:
         mass = mass / (mass / counts).max()
     # While no weight is above 1, the sum of some of them is a floor for the effective number.
-    stop = np.inf if smoother.inverse or smoother.kernel.signed else enough
+    stop = (np.inf, np.inf) if smoother.inverse or smoother.kernel.signed else enough
     sums = np.zeros((3, LANES))
     sources = (rows, mass, counts, event.view(np.uint8))
     tally.support_sums(
-        *sources, points, *smoother.settings, anchor, stop, smoother.workspace(), sums
+        *sources, points, *smoother.settings, anchor, *stop, smoother.workspace(), sums
     )
     total, squares, events = sums[:, : len(points)]
     unit = np.abs(total) / np.maximum(squares, np.finfo(float).tiny)
-    return np.minimum(np.abs([total * unit, events * unit]), enough)
+    return np.asarray(np.minimum(np.abs([total * unit, events * unit]).T, enough).T)

@@ -128,7 +128,8 @@ class KernelCurves(CurveSet):
             rows, smoother = cell.sample, stratum.smoother
             weights = None if rows.weights is None else (rows.weights, rows.counts)
             points, anchor = smoother.coordinates(self.points.x[batch]), self._anchor[batch]
-            return support(smoother, cell.x, weights, rows.event, points, anchor, FEWEST_ROWS)
+            enough = FEWEST_ROWS, _FEWEST_EVENTS
+            return support(smoother, cell.x, weights, rows.event, points, anchor, enough)
 
         found = np.zeros((2, len(self)))
         measured = self.fit.run.map(measure, self._batches, self._batch_cost / 4, "Checking points")

@@ -36,7 +36,9 @@ def least_brier_score(problem: Problem) -> Floats:
         return float(np.where(tallies.total > 0, losses, unreached).sum())
 
     rows = problem.sample.effective_weights()
-    return minimise(problem, score, _TOLL / (len(own) if rows is None else rows.sum()))
+    # A local-linear fit keeps every covariate, however wide its bandwidth.
+    toll = 0 if problem.method.weighting.signed else _TOLL
+    return minimise(problem, score, toll / (len(own) if rows is None else rows.sum()))
 
 
 def _outcomes(problem: Problem) -> tuple[Floats, Floats]:
