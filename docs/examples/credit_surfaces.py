@@ -1,4 +1,4 @@
-"""The German credit data: time to default given the amount, the age, and both."""
+"""The German credit data: the term of bad loans given the amount, the age, and both."""
 
 import matplotlib.pyplot as plt
 

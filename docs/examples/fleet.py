@@ -11,10 +11,10 @@ found = screen("Surv(time, status) ~ .", data=cars)
 print(found)
 found.plot().figure.savefig("fleet-correlogram.png")
 
-formula = "Surv(time, status) ~ km_per_year + cold_starts + torque"
+formula = "Surv(time, status) ~ log(km_per_year) + log(cold_starts) + log(torque)"
 modelled = survfit(formula, data=cars, method="iglesias", bandwidth="nrd")
 print(modelled.event_model.check())
-modelled.event_model.plot("cold_starts").figure.savefig("fleet-event-model.png")
+modelled.event_model.plot("log(cold_starts)").figure.savefig("fleet-event-model.png")
 
 fit = survfit(formula, data=cars, method="beran")
 print(fit.importance())
