@@ -138,7 +138,7 @@ def test_the_bootstrap_chooses_the_threshold_afresh(pbc):
         ([1, 2], [1, 0], {}, "too few rows"),
         ([1, 2, 3, 4, 5], [1, 0, 0, 0, 0], {}, "No event lies past the threshold"),
         ([1, 2, 3, 4], [1, 1, 0, 0], {"threshold": 2.5}, "No event lies past the threshold, 2.5"),
-        (np.exp(np.arange(300) ** 2 / 300), [1] * 299 + [0], {"timefix": False}, "rejects"),
+        (np.exp(np.arange(300) ** 2 / 450), [1] * 299 + [0], {"timefix": False}, "rejects"),
     ],
 )
 def test_a_group_without_a_tail_keeps_kaplan_meier(time, status, options, message):
