@@ -95,7 +95,7 @@ class SmoothCurve(ContinuousCurve):
         tau = self._finite(tau)
         lost = self.smoothing.time_lost(self.jumps, tau)
         variance = self.jumps.variance(lost[None, :])[0]
-        return float(tau - max(lost @ self.jumps.size, 0)), float(np.sqrt(variance))
+        return tau - max(float(lost @ self.jumps.size), 0), float(np.sqrt(variance))
 
 
 class RepairedSmoothCurve(SmoothCurve):
