@@ -4,7 +4,7 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from numbers import Real
 from types import FrameType
 from typing import Any, TypeVar
@@ -16,6 +16,7 @@ from ._types import Floats
 T = TypeVar("T")
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+_MOST_VALUES = 50_000_000
 
 
 class InputError(ValueError):
@@ -115,3 +116,12 @@ def check_numbers(name: str, values: Any) -> Floats:
     if np.isnan(numbers).any():
         raise InputError(f"{name}={shown(values)} has a missing value: leave it out.")
     return numbers
+
+
+def check_size(shape: Sequence[int], copies: int, remedy: str) -> None:
+    """Refuse `copies` numbers for each cell of the shape, if they would not fit."""
+    if (count := math.prod(shape) * copies) > _MOST_VALUES:
+        raise InputError(
+            f"{' x '.join(f'{size:,}' for size in shape)} points would take {count:,} numbers, or "
+            f"{8 * count / 1e6:,.0f} MB, and the limit is {_MOST_VALUES:,}. {remedy}"
+        )

@@ -326,3 +326,19 @@ def test_a_long_band_is_made_in_two_passes(monkeypatch):
     kept = fit.band("bootstrap")
     monkeypatch.setattr("pysurvfit._inference.bands._MOST_VALUES_KEPT", 0)
     pd.testing.assert_frame_equal(fit.band("bootstrap"), kept)
+
+
+def test_a_sliver_of_an_event_has_the_lower_limit_of_a_whole_one():
+    rows = {"time": np.arange(1, 502), "status": np.ones(501), "x": [5] + [0] * 500}
+    fit = survfit("Surv(time, status) ~ x", rows, method="beran", bandwidth=1, newdata={"x": 0})
+    assert fit.n_event[0] < 1e-5
+    assert fit.lower[0] == pytest.approx(np.exp(-np.exp(1.96) / 500), abs=1e-5)
+
+
+def test_results_that_would_not_fit_are_refused():
+    fit = survfit(XY, slow.random_rows(0, 8000), method="beran", bandwidth=1)
+    curves = fit.curves({"x": np.linspace(-1, 1, 7000), "y": 0})
+    with pytest.raises(ValueError, match=r"7,000 x .* limit is 50,000,000. Use predict"):
+        curves.to_frame()
+    with pytest.raises(ValueError, match="fewer times"):
+        curves.predict(np.arange(8000))

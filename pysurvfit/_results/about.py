@@ -37,15 +37,36 @@ class Result(Printable):
 
     @property
     def method(self) -> str:
-        """The name of the method that made this result."""
+        """The name of the method that made this result.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).method
+        'km'
+        """
         return self._about.method
 
     @property
     def estimand(self) -> str:
-        """What the result estimates, in words."""
+        """What the result estimates, in words.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).estimand
+        'Kaplan-Meier estimate of P(T > t), the chance of surviving past time t.'
+        """
         return self._about.estimand
 
     @property
     def n_dropped(self) -> int:
-        """How many rows were left out for missing values."""
+        """How many rows were left out for missing values.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, None, 3], [1, 1, 0])).n_dropped
+        1
+        """
         return self._about.n_dropped

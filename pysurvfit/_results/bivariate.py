@@ -10,7 +10,15 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, check_choice, check_flag, check_numbers, counted, shown
+from .._errors import (
+    InputError,
+    check_choice,
+    check_flag,
+    check_numbers,
+    check_size,
+    counted,
+    shown,
+)
 from .._estimators.bivariate.diagnostics import Faults, find_faults
 from .._estimators.bivariate.pairs import Pairs, joined, just_before
 from .._estimators.bivariate.paths import mass_beyond
@@ -26,7 +34,7 @@ from .._parallel import Run
 from .._types import Floats
 from .about import About, Result
 from .bivariate_page import counts, overview
-from .bivariate_points import check_size, read_others, read_points, time_names
+from .bivariate_points import read_others, read_points, time_names
 from .curves import Curves
 from .page import Block
 from .summary import Summary

@@ -1,28 +1,16 @@
 """Checking the points and the grids at which a joint estimate is asked for."""
 
 from collections.abc import Sequence
-from math import prod
 from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, check_numbers, counted, shown
+from .._errors import InputError, check_numbers, check_size, counted, shown
 from .._types import Floats
-
-MOST_VALUES = 50_000_000
 
 
 def time_names(dims: int) -> list[str]:
     return ["s", "t", *(f"t{k + 1}" for k in range(2, dims))]
-
-
-def check_size(shape: Sequence[int], copies: int, remedy: str) -> None:
-    """Refuse `copies` numbers for each cell of the shape, if they would not fit."""
-    if (count := prod(shape) * copies) > MOST_VALUES:
-        raise InputError(
-            f"{' x '.join(f'{size:,}' for size in shape)} points would take {count:,} numbers, or "
-            f"{8 * count / 1e6:,.0f} MB, and the limit is {MOST_VALUES:,}. {remedy}"
-        )
 
 
 def read_points(times: Sequence[Any], dims: int, groups: int) -> tuple[Floats, tuple[int, ...]]:

@@ -86,6 +86,14 @@ class Conditional(Curves):
         """The bandwidths used: a dict by covariate, or a frame for a full matrix.
 
         With strata() it is a dict of those, by stratum.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="beran", bandwidth=5)
+        >>> fit.bandwidth
+        {'age': 5.0}
         """
         names = self._maker.covariates.sample.names
         widths = [stratum.smoother.bandwidth for stratum in self._maker.fit.strata]
@@ -93,7 +101,16 @@ class Conditional(Curves):
 
     @property
     def event_model(self) -> Any:
-        """The fitted `EventModel`; with strata(), a dict of them by stratum."""
+        """The fitted `EventModel`; with strata(), a dict of them by stratum.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="iglesias", bandwidth=5)
+        >>> list(fit.event_model.coef.index)
+        ['(Intercept)', 'time', 'age']
+        """
         design = self._maker.covariates.design
         if design is None:
             raise AttributeError(
@@ -112,19 +129,55 @@ class Conditional(Curves):
         *,
         newdata: Any = None,
     ) -> Summary:
-        """`Curves.summary`, of the curves at `newdata` if it is given."""
+        """`Curves.summary`, of the curves at `newdata` if it is given.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="beran", bandwidth=5)
+        >>> fit.summary([365], newdata={"age": 70}).to_frame()["lower"].round(3).item()
+        0.3
+        """
         return self._at(newdata).summary(times, extend, censored)
 
     def predict(self, times: ArrayLike, newdata: Any = None) -> pd.DataFrame:
-        """`Curves.predict`, of the curves at `newdata` if it is given."""
+        """`Curves.predict`, of the curves at `newdata` if it is given.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="beran", bandwidth=5)
+        >>> fit.predict([365], newdata={"age": 70}).round(3).to_dict("list")
+        {'age=70': [0.395]}
+        """
         return self._at(newdata).predict(times)
 
     def quantile(self, probs: ArrayLike = QUARTILES, newdata: Any = None) -> pd.DataFrame:
-        """`Curves.quantile`, of the curves at `newdata` if it is given."""
+        """`Curves.quantile`, of the curves at `newdata` if it is given.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="beran", bandwidth=5)
+        >>> fit.quantile(0.5, newdata={"age": 70})["quantile"].item()
+        306.0
+        """
         return self._at(newdata).quantile(probs)
 
     def rmst(self, tau: float | None = None, newdata: Any = None) -> pd.DataFrame:
-        """`Curves.rmst`, of the curves at `newdata` if it is given."""
+        """`Curves.rmst`, of the curves at `newdata` if it is given.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="beran", bandwidth=5)
+        >>> fit.rmst(365, newdata={"age": 70})["rmst"].round(1).item()
+        258.4
+        """
         return self._at(newdata).rmst(tau)
 
     def plot(
@@ -138,7 +191,15 @@ class Conditional(Curves):
         xmax: float | None = None,
         newdata: Any = None,
     ) -> Axes:
-        """`Curves.plot`, of the curves at `newdata` if it is given."""
+        """`Curves.plot`, of the curves at `newdata` if it is given.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="beran", bandwidth=5)
+        >>> ax = fit.plot(newdata={"age": [55, 70]})
+        """
         return self._at(newdata).plot(ax, fun, conf_int, mark_time, risk_table, xmax=xmax)
 
     def _explorer(self, newdata: Any) -> Explorer:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, check_choice, check_flag, check_numbers, shown
+from .._errors import InputError, check_choice, check_flag, check_numbers, check_size, shown
 from .._estimators.curve import Count, Curve, CurveSet, Quantity, join
 from .._formula.groups import Groups
 from .._inference.bands import BANDS, bands
@@ -70,49 +70,112 @@ class CurveResult(Result, Generic[PartT]):
 
     @cached_property
     def time(self) -> Floats:
-        """The distinct times of events and censorings."""
+        """The distinct times of events and censorings.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).time
+        array([1., 2., 4.])
+        """
         return self._array("time")
 
     @cached_property
     def n_risk(self) -> Floats:
-        """The number at risk just before each time."""
+        """The number at risk just before each time.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).n_risk
+        array([4., 3., 1.])
+        """
         return self._array("n_risk")
 
     @cached_property
     def n_event(self) -> Floats:
-        """The number of events at each time."""
+        """The number of events at each time.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).n_event
+        array([1., 1., 0.])
+        """
         return self._array("n_event")
 
     @cached_property
     def n_censor(self) -> Floats:
-        """The number censored at each time."""
+        """The number censored at each time.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).n_censor
+        array([0., 1., 1.])
+        """
         return self._array("n_censor")
 
     @cached_property
     def std_err(self) -> Floats:
-        """The standard error of the curve itself, never of its logarithm."""
+        """The standard error of the curve itself, never of its logarithm.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).std_err.round(3)
+        array([0.217, 0.25 , 0.25 ])
+        """
         if self._limits.kind == "bootstrap" and not self._curves[0].has_variance:
             return read_only(join([part.std_err for part in self._own if part.std_err is not None]))
         return self._array("std_err")
 
     @cached_property
     def cumhaz(self) -> Floats:
-        """The cumulative hazard."""
+        """The cumulative hazard.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).cumhaz.round(3)
+        array([0.25 , 0.583, 0.583])
+        """
         return self._array("cumhaz")
 
     @cached_property
     def std_chaz(self) -> Floats:
-        """The standard error of `cumhaz`."""
+        """The standard error of `cumhaz`.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).std_chaz.round(3)
+        array([0.25 , 0.417, 0.417])
+        """
         return self._array("std_chaz")
 
     @cached_property
     def lower(self) -> Floats:
-        """The curve's lower pointwise confidence limit."""
+        """The curve's lower pointwise confidence limit.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).lower.round(3)
+        array([0.426, 0.188, 0.188])
+        """
         return self._limit(-1)
 
     @cached_property
     def upper(self) -> Floats:
-        """The curve's upper pointwise confidence limit."""
+        """The curve's upper pointwise confidence limit.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).upper.round(3)
+        array([1., 1., 1.])
+        """
         return self._limit(1)
 
     def _limit(self, side: int) -> Floats:
@@ -194,6 +257,7 @@ class CurveResult(Result, Generic[PartT]):
         {'sex=1': 0.336, 'sex=2': 0.526}
         """
         at = check_numbers("times", times)
+        check_size((len(at), len(self)), 1, "Ask for fewer times, or fewer curves, at once.")
         index = pd.Index(at, name="time")
         return pd.DataFrame(self._curves.survival(at), index=index, columns=self._groups.labels)
 

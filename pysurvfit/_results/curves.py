@@ -48,7 +48,14 @@ class Curves(CurveResult["Curves"]):
 
     @cached_property
     def surv(self) -> Floats:
-        """The curve at each time, after that time's events."""
+        """The curve at each time, after that time's events.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).surv
+        array([0.75, 0.5 , 0.5 ])
+        """
         return self._array("surv")
 
     def _crossings(self, cross: Callable[[Curve, Falling], Floats]) -> Floats:

@@ -38,12 +38,32 @@ class ModelCheck(Printable):
 
     @property
     def statistic(self) -> float:
-        """The largest of the table's statistics."""
+        """The largest of the table's statistics.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="iglesias", bandwidth=5)
+        >>> check = fit.event_model.check()
+        >>> round(check.statistic, 2)
+        2.24
+        """
         return float(self._test.statistics.max(initial=0))
 
     @property
     def pvalue(self) -> float:
-        """The chance of so large a statistic if the model is right."""
+        """The chance of so large a statistic if the model is right.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="iglesias", bandwidth=5)
+        >>> check = fit.event_model.check()
+        >>> round(check.pvalue, 2)
+        0.0
+        """
         return self._test.pvalue
 
     @property
@@ -51,6 +71,15 @@ class ModelCheck(Printable):
         """A row for each order of summing, with its own `statistic` and `pvalue`.
 
         The statistic is the largest cumulative residual, over its mean under the model.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="iglesias", bandwidth=5)
+        >>> check = fit.event_model.check()
+        >>> list(check.table.index)
+        ['(fitted)', '(time)', 'age']
         """
         columns = {"statistic": self._test.statistics, "pvalue": self._test.pvalues}
         return pd.DataFrame(columns, index=pd.Index(self._test.names, name="along"))
@@ -96,7 +125,16 @@ class EventModel(Printable):
 
     @property
     def coef(self) -> pd.Series[float]:
-        """The coefficients; NaN for a column that repeats earlier ones."""
+        """The coefficients; NaN for a column that repeats earlier ones.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="iglesias", bandwidth=5)
+        >>> fit.event_model.coef.round(3).to_dict()
+        {'(Intercept)': -0.677, 'time': -0.002, 'age': 0.035}
+        """
         return pd.Series(self._estimates, index=self._names, name="coef")
 
     @property

@@ -153,7 +153,14 @@ class TailCurves(MarginalCurves[TailCurve]):
         *,
         xmax: float | None = None,
     ) -> Axes:
-        """`Curves.plot`, by default to 1.5 times the last time. Extrapolation is dotted."""
+        """`Curves.plot`, by default to 1.5 times the last time. Extrapolation is dotted.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> fit = survfit("Surv(time, status == 2) ~ trt", datasets.load("pbc"), method="grama")
+        >>> ax = fit.plot(xmax=7300)
+        """
         if xmax is None and any(curve.extends for curve in self._curves):
             xmax = _TAIL_SHOWN * max(float(curve.time[-1]) for curve in self._curves)
         return super().plot(ax, fun, conf_int, mark_time, risk_table, xmax=xmax)

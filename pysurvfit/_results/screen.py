@@ -44,12 +44,30 @@ class Screen(Result):
 
     @property
     def correlation(self) -> pd.DataFrame:
-        """The covariates' correlations with each other."""
+        """The covariates' correlations with each other.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, screen
+        >>> found = screen("Surv(time, status) ~ amount + age", datasets.load("german_credit"))
+        >>> found.correlation.round(2)
+                amount   age
+        amount    1.00  0.03
+        age       0.03  1.00
+        """
         return pd.DataFrame(self._correlation[:-1, :-1], self._names, self._names, copy=True)
 
     @property
     def wald(self) -> pd.DataFrame:
-        """The event model on the time and all covariates: `coef`, `std_err`, `z`, `pvalue`."""
+        """The event model on the time and all covariates: `coef`, `std_err`, `z`, `pvalue`.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, screen
+        >>> found = screen("Surv(time, status) ~ amount + age", datasets.load("german_credit"))
+        >>> found.wald["z"].round(2).to_dict()
+        {'(Intercept)': -3.75, 'time': 4.51, 'amount': 0.94, 'age': -2.81}
+        """
         return self._model.summary()
 
     @property
@@ -58,6 +76,16 @@ class Screen(Result):
 
         The R-squared is of the observed time, so it ignores censoring. A subset in which one
         covariate repeats others is left out.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, screen
+        >>> found = screen("Surv(time, status) ~ amount + age", datasets.load("german_credit"))
+        >>> found.subsets.round(3)
+           size     covariates     r2
+        0     1      (amount,)  0.391
+        1     1         (age,)  0.001
+        2     2  (amount, age)  0.394
         """
         if obstacle := self._subsets_obstacle:
             raise InputError(obstacle)

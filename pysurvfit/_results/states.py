@@ -70,12 +70,28 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
 
     @cached_property
     def pstate(self) -> Floats:
-        """The chance of being in the state at each time, after that time's events."""
+        """The chance of being in the state at each time, after that time's events.
+
+        Examples
+        --------
+        >>> from pysurvfit import survfit
+        >>> fit = survfit("Surv(t, factor(cause)) ~ 1", {"t": [1, 2, 3, 4], "cause": [1, 2, 0, 1]})
+        >>> fit.pstate[fit.time == 2]
+        array([0.5 , 0.25, 0.25])
+        """
         return self._array("surv")
 
     @property
     def states(self) -> tuple[str, ...]:
-        """The names of the states, in the order of the curves."""
+        """The names of the states, in the order of the curves.
+
+        Examples
+        --------
+        >>> from pysurvfit import survfit
+        >>> fit = survfit("Surv(t, factor(cause)) ~ 1", {"t": [1, 2, 3, 4], "cause": [1, 2, 0, 1]})
+        >>> fit.states
+        ('(s0)', '1', '2')
+        """
         return tuple(dict.fromkeys(self._groups.states))
 
     def _overview(self, tau: float) -> dict[str, Floats]:

@@ -40,14 +40,33 @@ class SurvDiff(Result):
 
     @property
     def pvalue(self) -> float:
-        """The chance of a larger statistic if the groups do not differ."""
+        """The chance of a larger statistic if the groups do not differ.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survdiff
+        >>> test = survdiff("Surv(time, status) ~ x", datasets.load("aml"))
+        >>> round(test.pvalue, 4)
+        0.0653
+        """
         from scipy.special import chdtrc
 
         return float(chdtrc(self.df, self.statistic)) if self.df else 1.0
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row a group: `n`, and the `observed` and `expected` events with their `variance`."""
+        """A row a group: `n`, and the `observed` and `expected` events with their `variance`.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survdiff
+        >>> test = survdiff("Surv(time, status) ~ x", datasets.load("aml"))
+        >>> test.table.round(2)
+                            n  observed  expected  variance
+        strata
+        x=Maintained     11.0       7.0     10.69      4.01
+        x=Nonmaintained  12.0      11.0      7.31      4.01
+        """
         sums = self._sums
         columns = {
             "n": sums.size,

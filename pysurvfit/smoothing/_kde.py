@@ -51,7 +51,14 @@ class Density(Printable):
 
     @property
     def bandwidth(self) -> dict[str, float] | pd.DataFrame:
-        """The bandwidths used: a dict by variable, or a frame for a full matrix."""
+        """The bandwidths used: a dict by variable, or a frame for a full matrix.
+
+        Examples
+        --------
+        >>> from pysurvfit import smoothing
+        >>> smoothing.kde([1, 2, 4], bandwidth=0.5).bandwidth
+        {'x': 0.5}
+        """
         return named_bandwidth(self._smoother.bandwidth, self._names)
 
     def density(self, points: Any) -> Floats:

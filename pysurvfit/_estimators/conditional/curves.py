@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from ... import _core
+from ..._errors import check_size
 from ..._lazy import cached_property
 from ..._sample import Points, Sample
 from ..._types import Bools, Floats, Ints
 from ...smoothing._smoother import LANES
 from ...smoothing._tally import support
-from ..curve import Curve, CurveSet
+from ..curve import Count, Curve, CurveSet, Quantity
+from ..risk import slot_of_rows
 from .fit import Cell, KernelFit, Stratum
 from .local import EmptyCurve, Window
 from .masses import Masses
@@ -63,6 +65,15 @@ class KernelCurves(CurveSet):
     def dependence(self) -> str | None:
         shared = len(np.unique(self.points.group)) < len(self)
         return "they are made from the same rows" if shared else None
+
+    def stacked(self, name: Count | Quantity) -> Floats:
+        remedy = "Use predict(times) or summary(times), or fewer rows of newdata."
+        check_size((len(self), self._most_times), 1, remedy)
+        return super().stacked(name)
+
+    @cached_property
+    def _most_times(self) -> int:
+        return max(int(slot_of_rows(stratum.sample)[-1]) + 1 for stratum in self.fit.strata)
 
     def refit(self, sample: Sample) -> "KernelCurves":
         return KernelCurves(self.fit.refit(sample), self.points)

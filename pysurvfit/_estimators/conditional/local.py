@@ -72,8 +72,11 @@ class WeightedCurve(ProductLimitCurve):
     @cached_property
     def std_low(self) -> Floats:
         # After a mere sliver of an event Greenwood's error dwarfs the drop, and on a log-log or
-        # logit scale the lower limit would plunge to 0. Treat it as a whole event's would be.
-        return self.std_err * np.sqrt(np.minimum(np.cumsum(self.sums.events), 1))
+        # logit scale the lower limit would plunge to 0. This factor puts a 95% log-log limit where
+        # one whole event would.
+        events = np.clip(np.cumsum(self.sums.events), 1e-300, 1)
+        factor: Floats = np.sqrt(events) * (1 - np.log(events) / 1.96)
+        return self.std_err * np.minimum(factor, 1)
 
     def likelihood_sums(self) -> LikelihoodSums:
         return LikelihoodSums(
