@@ -1,9 +1,8 @@
-"""The speed of jensen beside statsmodels and on large data, and of grama beside Kaplan-Meier."""
+"""The speed of jensen on large data, and of grama beside Kaplan-Meier."""
 
 import warnings
 
 from measure import best_times, peak_megabytes
-from statsmodels.duration.survfunc import SurvfuncRight
 
 from pysurvfit import simulate, survfit
 
@@ -11,17 +10,6 @@ from pysurvfit import simulate, survfit
 def curve_and_limits(terms, data, method, **options):
     fit = survfit(f"Surv(time, status) ~ {terms}", data, method=method, **options)
     return fit.surv, fit.lower, fit.upper
-
-
-def beside_statsmodels():
-    data = simulate.dependent_censoring(3000).data
-    time, status, z = data.time.to_numpy(), data.status.to_numpy(), data[["z"]].to_numpy()
-    peer, ours = best_times(
-        lambda: SurvfuncRight(time, status, exog=z),
-        lambda: curve_and_limits("z", data, "jensen", workers=1),
-    )
-    print(f"jensen, 3,000 rows, with limits  {ours:7.3f} s on one thread")
-    print(f"statsmodels, without             {peer:7.3f} s: {peer / ours:.0f} times as long")
 
 
 def on_large_data():
@@ -56,7 +44,5 @@ def beside_kaplan_meier():
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "The test rejects")
-    warnings.filterwarnings("ignore", module="statsmodels")
-    beside_statsmodels()
     on_large_data()
     beside_kaplan_meier()

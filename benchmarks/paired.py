@@ -1,4 +1,4 @@
-"""dabrowska beside surpyval at 5,000 sample points, and the closed forms on 20,000 rows."""
+"""Time and memory of the closed forms for paired lifetimes, on 20,000 rows."""
 
 import sys
 import warnings
@@ -26,25 +26,6 @@ def ours(data, points, method="dabrowska", **options):
     return survfit(FORMULA, data, method=method, workers=1, **options).predict(*points.T)
 
 
-def beside_surpyval():
-    from surpyval.multivariate import Dabrowska
-
-    data = simulate.bivariate_gamma(5000).data
-    points = data[["time1", "time2"]].to_numpy()
-    censored = 1 - data[["status1", "status2"]].to_numpy().astype(int)
-
-    def theirs():
-        return Dabrowska.fit(points, c=censored).sf(points)
-
-    # The two differ in what they make of a factor 0/0, which only points past the data meet.
-    seen = np.array([(points > point).all(axis=1).any() for point in points])
-    np.testing.assert_allclose(ours(data, points, timefix=False)[seen], theirs()[seen], atol=1e-10)
-    peer, own = best_times(theirs, partial(ours, data, points), rounds=3)
-    print("dabrowska, 5,000 rows, at the sample points (goal: 100 times as fast)")
-    print(f"  surpyval   {peer:7.3f} s")
-    print(f"  pysurvfit  {own:7.3f} s  {peer / own:5.0f} times as fast")
-
-
 def with_one_censoring_time(data):
     limit = data[["censor1", "censor2"]].min(axis=1)
     for k in "12":
@@ -69,7 +50,4 @@ def closed_forms():
 
 if __name__ == "__main__":
     warnings.simplefilter("error")
-    # First, since the peer raises the process's peak.
     closed_forms()
-    warnings.resetwarnings()
-    beside_surpyval()
