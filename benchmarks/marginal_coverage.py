@@ -1,6 +1,7 @@
 """How often each marginal method's 95% limits hold the truth, by formula and by bootstrap."""
 
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 from repeated import fit, sample_count, show
@@ -12,6 +13,15 @@ N_BOOT = 200
 BOOTSTRAPPED = 1 / 8
 
 EXPONENTIAL = partial(simulate.gamma, 200, (1, 1), (1, 0.5))
+
+
+def with_noise(seed):
+    sample = EXPONENTIAL(seed=seed)
+    noise = np.random.default_rng([1, seed]).normal(size=(4, 200))
+    data = sample.data[["time", "status"]].assign(**dict(zip("abcd", noise, strict=True)))
+    return SimpleNamespace(data=data, survival=sample.survival)
+
+
 STUDIES = [
     (
         "Exponential lifetimes, n = 200, a third censored",
@@ -39,6 +49,12 @@ STUDIES = [
         simulate.independent_censoring,
         [0.5, 1, 1.5],
         {"jensen": {"method": "jensen", "terms": "z"}},
+    ),
+    (
+        "Exponential lifetimes and noise covariates, n = 200",
+        with_noise,
+        [0.5, 1, 2.5],
+        {f"jensen ~ {terms}": {"method": "jensen", "terms": terms} for terms in ("a + b", ".")},
     ),
 ]
 

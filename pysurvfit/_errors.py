@@ -98,13 +98,14 @@ def check_count(name: str, value: object, least: int = 1) -> int:
     raise InputError(f"{name}={shown(value)} cannot be used: give a whole number, {least} or more.")
 
 
-def check_numbers(name: str, values: Any) -> Floats:
-    """A new one-dimensional array of numbers. Durations are read as days, like the data's."""
+def check_numbers(name: str, values: Any, days: bool = False) -> Floats:
+    """A new one-dimensional array of numbers. Durations are read only if the unit is `days`."""
+    duration = False
     try:
         array = np.atleast_1d(values)
         if array.dtype == object and array.size and hasattr(array.flat[0], "total_seconds"):
             array = array.astype("timedelta64[us]")
-        if array.dtype.kind == "m":
+        if duration := array.dtype.kind == "m":
             array = array / np.timedelta64(1, "D")
         numbers = array.astype(np.float64) if array.dtype.kind in "iufO" else None
     except (TypeError, ValueError):
@@ -112,6 +113,11 @@ def check_numbers(name: str, values: Any) -> Floats:
     if numbers is None or numbers.ndim != 1:
         raise InputError(
             f"{name}={shown(values)} cannot be used: give a number or a flat list of numbers."
+        )
+    if duration and not days:
+        raise InputError(
+            f"{name}={shown(values)} is a duration, but the data's times are plain numbers whose "
+            "unit is not known. Give a number in that unit."
         )
     if np.isnan(numbers).any():
         raise InputError(f"{name}={shown(values)} has a missing value: leave it out.")

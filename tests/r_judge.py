@@ -112,7 +112,9 @@ def check_survfit(fit, case, answer):
     check_columns(fit.to_frame(), answer["columns"], case, trusted, "fit")
     assert_same(fit.table["events"], answer["events"], "events")
     assert_same(fit.table["median"], answer["median"], "median")
-    means = pd.concat([fit.rmst(), fit.rmst(case["tau"])])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "As in R, the std_err of the restricted mean")
+        means = pd.concat([fit.rmst(), fit.rmst(case["tau"])])
     assert_same(means["rmst"], answer["rmst"], "rmst")
     if args.get("se_fit", True):
         assert_same(means["std_err"], answer["rmst_std_err"], "rmst std_err")

@@ -91,6 +91,7 @@ def test_kernel_weights_and_constants(kernel):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The data barely reach")
 @pytest.mark.skipif(not _core.lanes.has_avx2(), reason="this processor has only the portable path")
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("method", ["beran", "iglesias", "gebauer"])

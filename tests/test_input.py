@@ -205,3 +205,16 @@ def test_unknown_options(lung):
 def test_datasets(name, rows):
     assert len(datasets.load(name)) == rows
     assert "Source:" in datasets.describe(name)
+
+
+def test_the_order_of_an_arrow_dictionary_is_not_that_of_the_rows():
+    causes = ["death", "censor", "death", "death"]
+    table = pa.table({"t": [1, 2, 3, 4], "cause": pa.array(causes).dictionary_encode()})
+    assert survfit("Surv(t, cause) ~ 1", table).states == ("(s0)", "death")
+    chosen = pd.DataFrame({"t": [1, 2, 3, 4], "cause": pd.Categorical(causes, ["death", "censor"])})
+    assert survfit("Surv(t, cause) ~ 1", pa.table(chosen)).states == ("(s0)", "censor")
+
+
+def test_numbers_that_print_alike_are_one_group():
+    fit = survfit("Surv(t) ~ x", {"t": [1, 2, 3], "x": [0.1 + 0.2, 0.3, 0.5]})
+    assert fit.table["n"].to_dict() == {"x=0.3": 2, "x=0.5": 1}

@@ -126,3 +126,11 @@ def test_a_rare_category_is_barely_reached():
     rows = slow.random_rows(8).assign(g=lambda f: f.g.where(f.index > 2, "rare"), status=1)
     with pytest.warns(UserWarning, match="barely reach x=.*, g=rare"):
         survfit(X + " + g", rows, method="beran", newdata=rows[:1])
+
+
+def test_counts_are_never_negative(lung):
+    fit = survfit(
+        "Surv(time, status) ~ age", lung, method="kiosse", bandwidth=5, newdata={"age": 42}
+    )
+    assert min(fit.n_risk.min(), fit.n_event.min(), fit.n_censor.min()) >= 0
+    assert fit.n_risk[0] == pytest.approx(fit.table["n"].item())

@@ -102,3 +102,12 @@ def test_only_counts_leave_the_engine(rows, lazy):
 def test_refusals(rows, formula, options, message):
     with pytest.raises(ValueError, match=message):
         survfit(formula, pl.from_pandas(rows).lazy(), **options)
+
+
+def test_an_enum_keeps_its_order():
+    query = (
+        "select i as t, (['low', 'high'][i % 2 + 1])::enum('low', 'high') as g from range(6) r(i)"
+    )
+    with duckdb.connect() as connection:
+        fit = survfit("Surv(t) ~ g", connection.sql(query))
+    assert list(fit.table.index) == ["g=low", "g=high"]

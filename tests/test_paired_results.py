@@ -32,7 +32,10 @@ def test_shapes():
     close(fit.predict(s[:, None], t), fit.grid(s, t))
     assert fit.grid(s, t).loc[6, 24] == pytest.approx(fit.predict(6, 24))
     assert fit.grid().shape == (EYES["time1"].nunique() + 1, EYES["time2"].nunique() + 1)
-    close(fit.predict(pd.Timedelta(days=24), pd.to_timedelta([24], "D")), [fit.predict(24, 24)])
+    in_days = survfit(
+        TWO, EYES.assign(**{k: pd.to_timedelta(EYES[k], "D") for k in ("time1", "time2")})
+    )
+    close(in_days.predict(pd.Timedelta(days=24), pd.to_timedelta([24], "D")), [fit.predict(24, 24)])
 
 
 def test_groups_are_separate_fits():

@@ -94,3 +94,12 @@ def test_a_large_curve_is_thinned_but_stays_true():
     assert len(times) < 5000
     drawn = heights[np.searchsorted(times, fit.time, "right") - 1]
     assert np.abs(drawn - fit.surv).max() < 1e-3
+
+
+def test_the_same_groups_under_two_methods_are_told_apart(lung):
+    ax = survfit("Surv(time, status) ~ sex", lung).plot()
+    survfit("Surv(time, status) ~ sex", lung, method="weibull").plot(ax)
+    assert [text.get_text() for text in ax.get_legend().get_texts()][1:3] == [
+        "km: sex=2",
+        "weibull: sex=1",
+    ]

@@ -178,3 +178,38 @@ def test_survdiff_with_delayed_entry_and_counts(lung):
     formula = "Surv(time, status) ~ ph.ecog"
     expected = survdiff(formula, repeated, rho=1).table
     pd.testing.assert_frame_equal(survdiff(formula, lung, rho=1, weights="sex").table, expected)
+
+
+def test_restricted_means_are_compared_by_their_robust_error(lung):
+    robust = survfit(BY_SEX, lung, robust=True).compare(tau=365)
+    copies = survfit(BY_SEX, pd.concat([lung] * 9).reset_index(), cluster="index")
+    for fit in (copies, survfit(BY_SEX, lung, weights=np.full(228, 100.5))):
+        pd.testing.assert_frame_equal(fit.compare(tau=365), robust)
+        with pytest.warns(UserWarning, match="where the robust error is"):
+            means = fit.rmst(365)
+        assert_allclose(means["lower"], survfit(BY_SEX, lung).rmst(365)["lower"], rtol=1e-6)
+
+
+def test_a_duration_needs_a_fit_in_days(lung):
+    year = pd.Timedelta(days=365)
+    with pytest.raises(ValueError, match="unit is not known"):
+        survfit("Surv(time/365.25, status) ~ 1", lung).predict(year)
+    in_days = lung.assign(time=pd.to_timedelta(lung["time"], "D"))
+    fit = survfit(BY_SEX, in_days, start_time=year / 5)
+    assert_allclose(fit.predict(year), survfit(BY_SEX, lung, start_time=73).predict(365))
+
+
+@pytest.mark.parametrize("options", [{"method": "smooth"}, {"conf_type": "bootstrap", "n_boot": 9}])
+def test_one_row_has_no_limits(lung, options):
+    table = survfit("Surv(time, status) ~ ph.ecog", lung, **options).table
+    assert table.loc["ph.ecog=3", ["lower", "upper"]].isna().all()
+    assert table.loc["ph.ecog=1"].notna().all()
+
+
+def test_the_start_of_a_label_picks_its_curves(lung):
+    fit = survfit("Surv(time, status) ~ age + strata(sex)", lung, method="beran")
+    assert list(fit["sex=2"].table.index) == ["sex=2, age=63"]
+    again = survfit(
+        "Surv(time, status) ~ age + strata(sex)", lung, method="beran", bandwidth=fit.bandwidth
+    )
+    assert_allclose(again.surv, fit.surv)

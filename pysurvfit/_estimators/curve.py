@@ -128,6 +128,10 @@ class Curve(ABC):
         """The restricted mean alone, where that is cheaper."""
         return self.restricted_mean(tau)[0]
 
+    def customary_mean_error(self, tau: float) -> float | None:
+        """The error that R reports for the restricted mean, where that is not the right one."""
+        return None
+
     def median_crossing(self, function: Falling) -> float:
         """The crossing of one half that is printed."""
         return float(self.crossings(function, np.array([0.5]))[0])

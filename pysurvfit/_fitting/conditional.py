@@ -1,13 +1,13 @@
 """Methods that give a curve for any values of the covariates."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from .._errors import warn
 from .._estimators.conditional.curves import KernelCurves
-from .._estimators.conditional.fit import fit_kernel_method
+from .._estimators.conditional.fit import EachStratum, fit_kernel_method
 from .._formula.covariates import Inputs, prepare_covariates
 from .._results.about import About
 from .._results.conditional import Conditional
@@ -16,6 +16,7 @@ from .._sample import Sample
 from .request import Request
 
 _COUNTS = "Counts are kernel weights, scaled to the effective sample size."
+_FROZEN = "Once at most one effective row is left at risk, the curve is held flat."
 
 
 def fit_conditional(
@@ -28,12 +29,16 @@ def fit_conditional(
     inputs = covariates.reference() if newdata is None else covariates.read(newdata)
     sample = covariates.sample
     weighting = request.method.load_estimator()
+    given, labels = request.options.get("bandwidth"), covariates.groups.labels
+    if covariates.strata and isinstance(given, Mapping) and set(given) == set(labels):
+        request.options["bandwidth"] = EachStratum(given[label] for label in labels)
     fit = fit_kernel_method(sample, weighting, request.run, covariates.timed, **request.options)
     for label, stratum in zip(covariates.groups.labels, fit.strata, strict=True):
         for message in stratum.model.warnings if stratum.model else ():
             warn(f"In {label}: {message}" if covariates.strata else message)
 
-    about = request.about(frame, (_COUNTS,), effective=True)
+    notes = (_COUNTS, _FROZEN) if fit.signed else (_COUNTS,)
+    about = request.about(frame, notes, effective=True)
     if explain is not None:
         about = explain(about, sample)
     points, groups = covariates.points(inputs)

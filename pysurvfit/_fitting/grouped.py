@@ -45,7 +45,7 @@ def _fit_lifetimes(request: Request, se_fit: bool) -> Curves:
             "Write factor(status), with censoring as its first level, or leave istate out."
         )
     extras = {name: options.pop(name, None) for name in ("id", "cluster")}
-    start_time = options.pop("start_time", None)
+    start_time = request.take_start_time()
     # R lists the times of rows whose weight is 0.
     frame = request.read(extras, keep_weightless=True)
     if start_time is not None:

@@ -19,6 +19,7 @@ from .._results.about import About
 from .._results.averaged import AveragedCurves, PresmoothedCurves
 from .._results.marginal import ParametricCurves, SmoothCurves, TailCurves, problems
 from .._sample import Sample
+from .grouped import advice
 from .request import Request
 
 _Parts = tuple[About, CurveSet, Groups, Limits]
@@ -57,8 +58,14 @@ def fit_jensen(request: Request) -> AveragedCurves:
     frame = request.read()
     covariates = prepare_covariates(frame, request.timefix)
     bandwidth = request.options.get("bandwidth", "default")
+    notes = _one_curve(covariates)
+    if len(covariates.numeric) > 1 and request.conf_type != "bootstrap":
+        notes += (
+            "With several numeric covariates the formula's errors are too small, and its limits "
+            'too narrow. Use conf_type="bootstrap".',
+        )
     return AveragedCurves(
-        *_fit(request, frame, covariates.sample, covariates.groups, _one_curve(covariates)),
+        *_fit(request, frame, covariates.sample, covariates.groups, notes),
         bandwidth if isinstance(bandwidth, str) else "given",
         tuple(node.label for node in covariates.categorical),
     )
@@ -85,8 +92,11 @@ def _fit_groups(request: Request, per_group: str | None = None) -> _Parts:
     given = request.options.get(per_group or "")
     is_rule = per_group == "bandwidth" and isinstance(given, str)
     if per_group and given is not None and not is_rule:
-        request.options[per_group] = _for_each_group(per_group, given, prepared.groups.labels)
-    return _fit(request, frame, prepared.sample, prepared.groups)
+        request.options[per_group] = _for_each_group(
+            per_group, given, prepared.groups.labels, request.days
+        )
+    notes = advice(frame, prepared.groups)
+    return _fit(request, frame, prepared.sample, prepared.groups, notes)
 
 
 def _fit(
@@ -101,7 +111,7 @@ def _fit(
     return request.about(frame, notes), curves, groups, request.limits(curves, sample, refit)
 
 
-def _for_each_group(name: str, given: Any, labels: list[str]) -> list[float]:
+def _for_each_group(name: str, given: Any, labels: list[str], days: bool) -> list[float]:
     """From one number, a sequence in the groups' order, or a mapping by their labels."""
     if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
         given = given.to_dict()
@@ -113,7 +123,7 @@ def _for_each_group(name: str, given: Any, labels: list[str]) -> list[float]:
                 f"{listed(labels)}."
             )
         given = [given[label] for label in labels]
-    values = check_numbers(name, given)
+    values = check_numbers(name, given, days)
     if np.ndim(given) and len(values) != len(labels):
         raise InputError(
             f"{name}={shown(given)} has {counted(values.size, 'value')}. Give one number, or one "

@@ -2,9 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any
 
-from .._errors import InputError, check_choice, counted, listed, shown, warn
+import numpy as np
+
+from .._errors import InputError, check_choice, check_numbers, counted, listed, shown, warn
 from .._estimators.curve import CurveSet
 from .._formula.frame import ModelFrame
 from .._formula.frame_reader import FrameReader
@@ -31,6 +34,17 @@ class Request:
     options: dict[str, Any]
     #: The call as it is printed, given the formula.
     call: Callable[[str], str]
+
+    @property
+    def days(self) -> bool:
+        """Whether the times are durations, and so in days."""
+        return all(response.time.kind == "duration" for response in self.reader.responses)
+
+    def take_start_time(self) -> Any:
+        given = self.options.pop("start_time", None)
+        if isinstance(given, timedelta | np.timedelta64):
+            return float(check_numbers("start_time", given, self.days)[0])
+        return given
 
     def read(
         self,
@@ -92,7 +106,11 @@ class Request:
             label, notes = f"{label} (days)", (*notes, "Times are in days.")
         fields = {"estimand": self.method.estimand, "time_label": label, "notes": notes, **changes}
         return About(
-            self.call(frame.formula), self.method.name, n_dropped=frame.n_dropped, **fields
+            self.call(frame.formula),
+            self.method.name,
+            n_dropped=frame.n_dropped,
+            days=self.days,
+            **fields,
         )
 
     def limits_kind(self, obstacle: str | None = None) -> str:

@@ -19,7 +19,7 @@ _ESTIMAND = "Aalen-Johansen estimate of the chance of being in each state at tim
 def fit_states(request: Request, se_fit: bool) -> StateProbabilities:
     options = request.options
     refuse_options(options, ("id", "cluster", "istate", "start_time", "robust"), "states")
-    robust, start_time = options.get("robust"), options.get("start_time")
+    robust, start_time = options.get("robust"), request.take_start_time()
     if robust is not None and not check_flag("robust", robust):
         raise InputError(
             "robust=False cannot be used: the errors of state probabilities always come from the "

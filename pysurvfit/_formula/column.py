@@ -152,7 +152,15 @@ def _factorize(values: NDArray[Any]) -> tuple[Ints, NDArray[Any]]:
         if span <= 4 * len(values):
             codes, used = compact_codes(values.astype(np.intp, copy=False) - smallest, span)
             return codes, used + smallest
-    return pd.factorize(values, sort=True)
+    codes, distinct = pd.factorize(values, sort=True)
+    if distinct.dtype.kind == "f" and np.isclose(distinct[1:], distinct[:-1], 1e-14, 0).any():
+        # As in R, numbers that print alike are one level; whole ones may be long identifiers.
+        printed = [
+            value if value % 1 == 0 else float(f"{value:.15g}") for value in distinct.tolist()
+        ]
+        distinct, merged = np.unique(printed, return_inverse=True)
+        codes = np.append(merged, -1)[codes]
+    return codes, distinct
 
 
 def text_column(label: str, codes: Ints, names: Sequence[str]) -> Column:

@@ -13,6 +13,7 @@ from typing import Any
 
 import narwhals as nw
 import numpy as np
+import pandas as pd
 
 from .._errors import InputError
 from .column import Column
@@ -85,11 +86,20 @@ class _Counter:
         counts = self._tally(used.filter(*conditions) if conditions else used)
         if len(counts) == 0:
             raise InputError("The data are empty, or no row meets the subset. Check the filter.")
-        columns = {name: read_column(counts[name], name) for name in self.thresholds}
+        columns = {name: self._read(counts[name]) for name in self.thresholds}
         counted = Counted(columns, counts[_COUNT].to_numpy().astype(np.float64))
         if conditions and status is not None and not status.calls(*_COMPARISONS, "%in%"):
             return self._with_every_status(counted, counts, status)
         return counted
+
+    def _read(self, series: "nw.Series[Any]") -> Column:
+        dtype = self.schema[series.name]
+        if isinstance(dtype, nw.Enum):
+            # The counts may come back without the order of the categories.
+            return read_column(
+                pd.Categorical(series.to_list(), list(dtype.categories), True), series.name
+            )
+        return read_column(series, series.name)
 
     def _uses_frame(self, node: Node) -> bool:
         return any(name in self.schema for name in node.names())
@@ -193,7 +203,7 @@ class _Counter:
         columns = {name: column.take(rows) for name, column in counted.columns.items()}
         for name in names:
             parts = [part.select(nw.col(name).cast(seen.schema[name])) for part in (counts, seen)]
-            columns[name] = read_column(nw.concat(parts)[name], name)
+            columns[name] = self._read(nw.concat(parts)[name])
         return Counted(columns, np.append(counted.repeats, np.zeros(len(seen))))
 
 

@@ -66,6 +66,11 @@ class Groups:
             if not -len(self) <= key < len(self):
                 raise IndexError(f"There is no curve {key}: they run from 0 to {len(self) - 1}.")
             return [int(key) % len(self)]
+        if isinstance(key, str) and key not in self.labels:
+            # "sex=1" stands for all of "sex=1, ph.ecog=0", "sex=1, ph.ecog=1" and so on.
+            picks = [i for i, label in enumerate(self.labels) if label.startswith(f"{key}, ")]
+            if picks:
+                return picks
         if not isinstance(key, str) or key not in self.labels:
             raise KeyError(
                 f"There is no curve {shown(key)}.{nearest(key, self.labels)} "

@@ -60,7 +60,13 @@ class Table:
         column = self._data[name]
         if isinstance(column, pd.DataFrame):
             raise InputError(f"More than one column is named {name!r}. Rename or drop the others.")
-        return column
+        if isinstance(self._data, Mapping | pd.DataFrame):
+            return column
+        # An Arrow table that came from pandas has its categories in the user's order.
+        schema = getattr(self._data.to_native(), "schema", None)
+        described = (getattr(schema, "pandas_metadata", None) or {}).get("columns", ())
+        ordered = any(c["name"] == name and c["pandas_type"] == "categorical" for c in described)
+        return column.to_native().to_pandas() if ordered else column
 
     def names(self) -> list[str]:
         return [name for name in self._names if isinstance(name, str)]
@@ -208,7 +214,7 @@ def _from_extension(values: Any, label: str) -> Column:
         return Column(label, "factor", values.codes.astype(np.intp), levels, bool(values.ordered))
     dtype = values.dtype
     if isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith("dictionary"):
-        return read_column(values.__arrow_array__().to_pandas(), label)
+        return _from_other_series(values.__arrow_array__(), label)
     if isinstance(dtype, pd.SparseDtype):
         return _from_array(np.asarray(values), label)
     if dtype.kind in "iu":
@@ -226,7 +232,13 @@ def _from_other_series(values: Any, label: str) -> Column:
 
     native = values.to_native() if isinstance(values, nw.Series) else values
     if type(native).__module__.startswith("pyarrow") and hasattr(native, "null_count"):
-        return read_column(native.to_pandas(integer_object_nulls=True), label)
+        column = native.to_pandas(integer_object_nulls=True)
+        if isinstance(column.dtype, pd.CategoricalDtype) and not column.dtype.ordered:
+            # A dictionary lists its values as they first appear, and the order of rows must not
+            # decide which level is censoring.
+            by_value = read_column(column.cat.categories, label).as_factor()
+            column = column.cat.reorder_categories(column.cat.categories[by_value.values.argsort()])
+        return read_column(column, label)
     series = nw.from_native(native, series_only=True, pass_through=True)
     if not isinstance(series, nw.Series):
         raise _not_a_column(values, label)

@@ -58,6 +58,8 @@ class Limits:
         cuts = np.cumsum([len(times) for times in wanted])[:-1]
         parts = zip(curves, wanted, *(np.split(part, cuts) for part in spread), strict=True)
         for curve, times, lower, upper, std_err in parts:
+            if _lone(curve):
+                lower = upper = std_err = np.full(len(times), np.nan)
             yield Interval(curve, times, lower, upper, None if curve.has_variance else std_err)
 
     def stacked(self, curves: CurveSet, side: int) -> Floats:
@@ -88,7 +90,9 @@ class Limits:
             spread = self.spread(lambda refit: np.concatenate([or_never(c) for c in refit]))
             found = np.array([np.concatenate([estimate(curve) for curve in curves]), *spread[:2]])
             found[np.isinf(found)] = np.nan
-            return found.reshape(3, len(curves), -1).transpose(1, 0, 2)
+            found = found.reshape(3, len(curves), -1).transpose(1, 0, 2)
+            found[[_lone(curve) for curve in curves], 1:] = np.nan
+            return found
         rows = []
         for index, curve in enumerate(curves):
             sides: Callable[[Floats], Sequence[Floats]] = partial(self._by_formula, curve)
@@ -96,6 +100,8 @@ class Limits:
                 known = own()[index][2:4] if self.kind == "bootstrap" else sides(curve.time)
                 sides = partial(_constant, known)
             limits = [cross(curve, partial(_side, sides, side)) for side in (0, 1)]
+            if not curve.stepped and _lone(curve):
+                limits = [limit * np.nan for limit in limits]
             rows.append([estimate(curve), *limits])
         found = np.array(rows)
         if self.kind == "none":
@@ -127,6 +133,11 @@ class Limits:
         untouched = (surv == 1) & ((times < curve.time[0]) | (not curve.stepped))
         lower[untouched] = upper[untouched] = 1
         return lower, upper
+
+
+def _lone(curve: Curve) -> bool:
+    """Whether the curve rests on one row, which shows no spread however unsure it is."""
+    return len(curve.sample) == 1 and curve.sample.counts[0] == 1
 
 
 def _constant(known: Sequence[Floats], times: Floats) -> Sequence[Floats]:

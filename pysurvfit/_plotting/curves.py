@@ -17,7 +17,6 @@ from .._formula.groups import Groups
 from .._inference.limits import Interval, Limits
 from .._inference.normal import critical_value
 from .._results.about import About
-from .._results.curve_result import one_time
 from .._types import Floats, Ints, divide
 from .risk_table import add_risk_table, check_table_size
 from .style import add_legend, axes_for, line_styles, set_labels
@@ -45,7 +44,7 @@ class Options:
         conf_int: object,
         mark_time: object,
         risk_table: object,
-        xmax: object,
+        xmax: float | None,
         funs: tuple[str, ...] = ("event", "cumhaz", "cloglog", "pct"),
     ) -> "Options":
         return cls(
@@ -53,7 +52,7 @@ class Options:
             check_flag("conf_int", conf_int),
             check_flag("mark_time", mark_time),
             check_flag("risk_table", risk_table),
-            None if xmax is None else one_time("xmax", xmax),
+            xmax,
         )
 
 
@@ -74,7 +73,7 @@ def plot_curves(
         check_table_size(len(curves))
     check_xmax(curves[0], options)
     ours, ax = ax is None, axes_for(ax)
-    earlier = [line for line in ax.lines if line.get_gid() == _CURVE]
+    earlier = [line for line in ax.lines if str(line.get_gid()).startswith(_CURVE)]
     styles = line_styles(len(curves), len(earlier))
     labels = groups.labels if groups.keys else [about.curve_label or about.method]
     if options.fun == "cloglog":
@@ -93,6 +92,7 @@ def plot_curves(
     lines = list(earlier)
     for interval, style, label in zip(intervals, styles, labels, strict=True):
         lines.append(_draw_curve(ax, interval, options, style, label))
+        lines[-1].set_gid(_CURVE + (about.method if groups.keys else ""))
         _shade(ax, interval, options.fun, limits.level, style["color"], opacity)
         if isinstance(interval.curve, TurnbullCurve):
             _box_undetermined(ax, interval.curve, options.fun, style["color"])
@@ -107,7 +107,12 @@ def plot_curves(
     if any(area.get_gid() == _UNDETERMINED for area in ax.collections):
         keys.append(Patch(edgecolor="grey", label="not determined", **_BOX))
     if keys:
-        add_legend(ax, keys, [str(key.get_label()) for key in keys], ours)
+        names = [str(key.get_label()) for key in keys]
+        if len(set(names)) < len(names):
+            # The same groups under several methods.
+            methods = [(key.get_gid() or "").removeprefix(_CURVE) for key in keys]
+            names = [f"{m}: {name}" if m else name for m, name in zip(methods, names, strict=True)]
+        add_legend(ax, keys, names, ours)
     return ax
 
 
@@ -161,9 +166,7 @@ def _draw_curve(
     drawstyle = "steps-post" if curve.stepped else "default"
     # What lies past the data is dotted, so that it shows as extrapolation.
     within = int(np.searchsorted(times, curve.time[-1], "right"))
-    (line,) = ax.plot(
-        times[:within], heights[:within], drawstyle=drawstyle, label=label, gid=_CURVE, **style
-    )
+    (line,) = ax.plot(times[:within], heights[:within], drawstyle=drawstyle, label=label, **style)
     if within < len(times):
         beyond = slice(max(within - 1, 0), None)
         ax.plot(times[beyond], heights[beyond], **{**style, "linestyle": (0, (1, 1.5))})

@@ -16,7 +16,7 @@ _MOST_NUMBERED = 14
 def plot_correlogram(correlation: Floats, names: list[str], ax: Axes | None) -> Axes:
     side = float(np.clip(2.5 + 0.3 * len(names), 4, 14))
     ax = axes_for(ax, (side + 1, side))
-    image = ax.imshow(correlation, cmap="RdBu_r", vmin=-1, vmax=1)
+    image = ax.imshow(correlation, cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto")
     labels = [shorten(name) for name in names]
     text: dict[str, Any] = {"fontsize": "small", "parse_math": False}
     ax.set_xticks(

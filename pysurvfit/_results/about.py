@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from .._errors import counted
+from .._errors import InputError, check_numbers, counted, shown
+from .._types import Floats
 from .page import Block, Note, Printable
 
 
@@ -23,6 +24,8 @@ class About:
     #: Whether counts are kernel weights scaled to the effective sample size.
     effective: bool = False
     notes: tuple[str, ...] = ()
+    #: Whether the times were durations, so that later times may be given as durations too.
+    days: bool = False
 
     def head(self) -> list[Block]:
         dropped = f"   {counted(self.n_dropped, 'observation')} deleted due to missingness"
@@ -70,3 +73,12 @@ class Result(Printable):
         1
         """
         return self._about.n_dropped
+
+    def _times(self, name: str, values: object) -> Floats:
+        return check_numbers(name, values, self._about.days)
+
+    def _time(self, name: str, value: object) -> float:
+        times = self._times(name, value)
+        if len(times) != 1:
+            raise InputError(f"{name}={shown(value)} cannot be used: give a single time.")
+        return float(times[0])

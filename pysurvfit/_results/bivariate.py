@@ -14,7 +14,6 @@ from .._errors import (
     InputError,
     check_choice,
     check_flag,
-    check_numbers,
     check_size,
     counted,
     shown,
@@ -126,7 +125,7 @@ class Bivariate(Result):
         return self._evaluate(self._surfaces, (s, t, *more))
 
     def _evaluate(self, surfaces: Sequence[Surface], times: Sequence[ArrayLike]) -> Floats:
-        points, shape = read_points(times, len(self._names), len(self))
+        points, shape = read_points(times, len(self._names), len(self), self._about.days)
         values = at_points(points, surfaces).reshape(len(self), len(points)).T
         return values.reshape(shape if len(self) == 1 else (*shape, len(self)))[()]
 
@@ -163,12 +162,14 @@ class Bivariate(Result):
 
     def _axis(self, k: int, times: ArrayLike | None) -> Floats:
         if times is not None:
-            return check_numbers("st"[k], times)
+            return self._times("st"[k], times)
         return np.union1d(0.0, self._pairs.time[:, k])
 
     def _held(self, more: Sequence[float]) -> Floats:
         count = len(self._names) - 2
-        return read_others("more", more, count) if more else np.full(count, -np.inf)
+        return (
+            read_others("more", more, count, self._about.days) if more else np.full(count, -np.inf)
+        )
 
     def summary(self, s: ArrayLike, t: ArrayLike, *more: ArrayLike) -> Summary:
         """A row for each point, paired as in `predict`, with bootstrap percentile limits.
@@ -186,7 +187,7 @@ class Bivariate(Result):
         1  24.0  24.0   103.0  0.558
         """
         dims, how = len(self._names), self._resampling
-        points, _ = read_points((s, t, *more), dims, len(self))
+        points, _ = read_points((s, t, *more), dims, len(self), self._about.days)
         estimate = partial(at_points, points)
         spread: Sequence[Floats] = list(np.full((3, len(self) * len(points)), np.nan))
         names = time_names(dims)
@@ -258,7 +259,9 @@ class Bivariate(Result):
         [0.881, 0.789]
         """
         k = self._lifetime(k)
-        corner = np.insert(read_others("given", given, len(self._names) - 1), k, -np.inf)
+        corner = np.insert(
+            read_others("given", given, len(self._names) - 1, self._about.days), k, -np.inf
+        )
         others = [j for j in range(len(corner)) if j != k]
         symbols = ", ".join(f"T{j + 1} > {corner[j]:g}" for j in others)
         words = " and ".join(f"{self._names[j]} outlasts {corner[j]:g}" for j in others)

@@ -15,7 +15,7 @@ from .._formula.covariates import Inputs
 from .._types import Floats
 from ..smoothing._bandwidth import describe_bandwidth, named_bandwidth
 from .curve_maker import CurveMaker
-from .curves import QUARTILES, Curves, Fun, one_time
+from .curves import QUARTILES, Curves, Fun
 from .event_model import EventModel
 from .explore import Explorer
 from .page import Block, Note
@@ -270,7 +270,7 @@ class Conditional(Curves):
         """
         from .._plotting.effects import plot_effect
 
-        explorer, times = self._explorer(newdata), _some_finite("time", time)
+        explorer, times = self._explorer(newdata), _some_finite("time", self._times("time", time))
         shade = check_flag("conf_int", conf_int)
         return plot_effect(explorer, explorer.find(covariate), times, shade, ax)
 
@@ -313,7 +313,7 @@ class Conditional(Curves):
         from .._plotting.effects import plot_surface
 
         check_choice("kind", kind, ("heatmap", "surface"))
-        explorer, at = self._explorer(newdata), None if time is None else one_time("time", time)
+        explorer, at = self._explorer(newdata), None if time is None else self._time("time", time)
         return plot_surface(explorer, explorer.find(covariate), at, kind == "surface", ax)
 
     def _details(self) -> list[Block]:

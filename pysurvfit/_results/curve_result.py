@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, check_choice, check_flag, check_numbers, check_size, shown
+from .._errors import InputError, check_choice, check_flag, check_size, shown, warn
 from .._estimators.curve import Count, Curve, CurveSet, Quantity, join
 from .._formula.groups import Groups
 from .._inference.bands import BANDS, bands
@@ -220,9 +220,11 @@ class CurveResult(Result, Generic[PartT]):
         >>> survfit(Surv([1, 2, 3, 4])).summary([2, 9], extend=True).to_frame()["surv"].tolist()
         [0.5, 0.0]
         """
+        if times is not None and censored is True:
+            warn("censored=True adds rows only when no times are given. Leave one of them out.")
         choose = partial(
             summary_times,
-            times=None if times is None else np.sort(check_numbers("times", times)),
+            times=None if times is None else np.sort(self._times("times", times)),
             extend=check_flag("extend", extend),
             censored=check_flag("censored", censored),
         )
@@ -256,7 +258,7 @@ class CurveResult(Result, Generic[PartT]):
         >>> fit.predict([365]).loc[365].round(3).to_dict()
         {'sex=1': 0.336, 'sex=2': 0.526}
         """
-        at = check_numbers("times", times)
+        at = self._times("times", times)
         check_size((len(at), len(self)), 1, "Ask for fewer times, or fewer curves, at once.")
         index = pd.Index(at, name="time")
         return pd.DataFrame(self._curves.survival(at), index=index, columns=self._groups.labels)
@@ -264,7 +266,8 @@ class CurveResult(Result, Generic[PartT]):
     def rmst(self, tau: float | None = None) -> pd.DataFrame:
         """The restricted mean survival time: the area under each curve up to `tau`.
 
-        By default `tau` is the largest time over all curves.
+        By default `tau` is the largest time over all curves. Under a robust variance `std_err` is
+        still Greenwood's, as in R, but the limits use the robust error.
 
         Examples
         --------
@@ -275,13 +278,29 @@ class CurveResult(Result, Generic[PartT]):
         """
         limit = self._horizon(tau)
         means, spread = self._limits.restricted_means(self._curves, limit)
-        columns = {"std_err": spread.std_err, "lower": spread.lower, "upper": spread.upper}
+        errors = spread.std_err
+        if self._limits.kind != "bootstrap" and self._limits.se_fit:
+            errors = self._as_r_reports(errors, limit)
+        columns = {"std_err": errors, "lower": spread.lower, "upper": spread.upper}
         return strata_frame(self._groups, 1, {"tau": limit, "rmst": means, **columns})
+
+    def _as_r_reports(self, errors: Floats, tau: float) -> Floats:
+        customary = [curve.customary_mean_error(tau) for curve in self._curves]
+        if None in customary:
+            return errors
+        reported = np.array(customary, np.float64)
+        if (far := ~np.isclose(reported, errors, rtol=0.25)).any():
+            warn(
+                "As in R, the std_err of the restricted mean takes weights as counts and ignores "
+                f"clusters: it is {reported[far][0]:.3g} where the robust error is "
+                f"{errors[far][0]:.3g}. The limits and compare() use the robust one."
+            )
+        return reported
 
     def _horizon(self, tau: float | None) -> float:
         if tau is None:
             return max(float(curve.time[-1]) for curve in self._curves)
-        limit, origin = one_time("tau", tau), self._curves[0].origin
+        limit, origin = self._time("tau", tau), self._curves[0].origin
         if limit < origin:
             raise InputError(
                 f"tau={shown(tau)} is before the start, {origin:g}. Give a later time."
@@ -310,7 +329,9 @@ class CurveResult(Result, Generic[PartT]):
         if len(self) < 2:
             raise InputError("There is one curve, and nothing to compare it with. Fit by a group.")
         base = self._groups.find(reference)[0]
-        name, at = ("tau", self._horizon(tau)) if time is None else ("time", one_time("time", time))
+        name, at = (
+            ("tau", self._horizon(tau)) if time is None else ("time", self._time("time", time))
+        )
         measure = partial(_mean_until if time is None else _survival_at, at)
         found = contrasts(self._curves, self._limits, measure, base)
         others = self._groups.take(np.delete(np.arange(len(self)), base))
@@ -344,8 +365,8 @@ class CurveResult(Result, Generic[PartT]):
         ['strata', 'time', 'surv', 'lower', 'upper']
         """
         check_choice("kind", kind, BANDS)
-        first = -np.inf if start is None else one_time("start", start)
-        last = np.inf if stop is None else one_time("stop", stop)
+        first = -np.inf if start is None else self._time("start", start)
+        last = np.inf if stop is None else self._time("stop", stop)
         sizes, columns = stack(
             {"time": times, "surv": curve.at("surv", times), "lower": lower, "upper": upper}
             for curve, times, lower, upper, _ in bands(
@@ -358,13 +379,6 @@ class CurveResult(Result, Generic[PartT]):
                 "band. Give a range that has events."
             )
         return strata_frame(self._groups, sizes, self._renamed(columns))
-
-
-def one_time(name: str, value: Any) -> float:
-    times = check_numbers(name, value)
-    if len(times) != 1:
-        raise InputError(f"{name}={shown(value)} cannot be used: give a single time.")
-    return float(times[0])
 
 
 def _mean_until(tau: float, curve: Curve) -> tuple[float, float]:

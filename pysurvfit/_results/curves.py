@@ -13,7 +13,7 @@ from .._errors import InputError, check_numbers, shown
 from .._estimators.curve import Curve, Falling
 from .._lazy import cached_property
 from .._types import Floats
-from .curve_result import CurveResult, one_time
+from .curve_result import CurveResult
 from .numbers import format_column
 from .page import Block, Table, rows_to_show
 from .tables import strata_frame
@@ -21,8 +21,6 @@ from .tables import strata_frame
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
-
-__all__ = ["QUARTILES", "Curves", "Fun", "one_time"]
 
 Fun = Literal["event", "cumhaz", "cloglog", "pct"]
 QUARTILES = (0.25, 0.5, 0.75)
@@ -145,6 +143,7 @@ class Curves(CurveResult["Curves"]):
         """
         from .._plotting.curves import Options, plot_curves
 
+        xmax = None if xmax is None else self._time("xmax", xmax)
         options = Options.checked(fun, conf_int, mark_time, risk_table, xmax)
         return plot_curves(self._curves, self._groups, self._limits, self._about, options, ax)
 

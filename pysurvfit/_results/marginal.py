@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, check_numbers, counted
+from .._errors import InputError, counted
 from .._estimators.curve import Curve, CurveSet
 from .._estimators.marginal.grama import TailCurve
 from .._estimators.marginal.parametric import ParametricCurve
@@ -211,7 +211,7 @@ class CurvesWithDensity(MarginalCurves[DenseT]):
         return self._at_times(times, lambda curve, at: curve.hazard(at))
 
     def _at_times(self, times: ArrayLike, read: Callable[[DenseT, Floats], Floats]) -> pd.DataFrame:
-        at = check_numbers("times", times)
+        at = self._times("times", times)
         values = np.column_stack([read(curve, at) for curve in self._each])
         return pd.DataFrame(values, index=pd.Index(at, name="time"), columns=self._groups.labels)
 

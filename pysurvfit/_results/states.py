@@ -204,6 +204,7 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
         conf_int, mark_time = (
             not stacked if flag is None else flag for flag in (conf_int, mark_time)
         )
+        xmax = None if xmax is None else self._time("xmax", xmax)
         options = Options.checked(fun, conf_int, mark_time, risk_table, xmax, ("cumhaz", "pct"))
         if stacked:
             return plot_stacks(self._members, self._groups, self._about, options, ax)

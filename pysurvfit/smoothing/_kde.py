@@ -253,7 +253,7 @@ def _variables(role: str, values: Any) -> tuple[tuple[str, ...], Floats]:
         columns = {f"{role}{place + 1}": column for place, column in enumerate(array.T)}
     else:
         columns = {str(getattr(values, "name", None) or role): values}
-    arrays = [check_numbers(name, column) for name, column in columns.items()]
+    arrays = [check_numbers(name, column, days=True) for name, column in columns.items()]
     if len({len(array) for array in arrays}) != 1:
         raise InputError(f"{role}={shown(values)} cannot be used: give columns of one length.")
     return tuple(columns), np.column_stack(arrays)

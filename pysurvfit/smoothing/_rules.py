@@ -51,7 +51,7 @@ def apply_rule(
 
 
 def _of_one_variable(rule: str, x: ArrayLike, kernel: str) -> float:
-    return apply_rule(rule, "x", check_numbers("x", x), None, find_kernel(kernel))
+    return apply_rule(rule, "x", check_numbers("x", x, days=True), None, find_kernel(kernel))
 
 
 def bw_nrd(x: ArrayLike, kernel: str = "gaussian") -> float:

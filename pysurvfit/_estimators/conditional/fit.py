@@ -65,6 +65,10 @@ def _event_model(sample: Sample) -> Logistic | None:
     return None if sample.design is None else fit_event_model(sample)
 
 
+class EachStratum(list[Any]):
+    """A bandwidth for each stratum, rather than for each covariate."""
+
+
 def fit_kernel_method(
     sample: Sample,
     weighting: Weighting,
@@ -91,11 +95,11 @@ def fit_kernel_method(
     stype = check_stype(stype)
     bandwidth = DEFAULT_RULE if bandwidth is None else bandwidth
 
-    def stratum(rows: Sample) -> Stratum:
+    def stratum(rows: Sample, given: Any) -> Stratum:
         model = _event_model(rows)
         widths = choose_bandwidth(
             rows,
-            bandwidth,
+            given,
             shape,
             run,
             weighting=weighting,
@@ -105,7 +109,8 @@ def fit_kernel_method(
         )
         return Stratum(rows, Smoother(shape, widths, inverse_weights), model)
 
-    strata = tuple(map(stratum, sample.groups()))
+    each = bandwidth if isinstance(bandwidth, EachStratum) else [bandwidth] * sample.n_groups
+    strata = tuple(map(stratum, sample.groups(), each))
     return KernelFit(
         weighting, strata, bandwidth if isinstance(bandwidth, str) else None, stype, run
     )

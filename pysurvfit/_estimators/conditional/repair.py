@@ -17,7 +17,9 @@ class RepairedCurve(ModelledVariance):
     """
 
     def __init__(self, raw: WeightedCurve) -> None:
-        super().__init__(raw.sample, raw.observed, raw.mass)
+        # Counts are shown without the weights' signs, or some would be negative.
+        shown = np.abs(raw.mass) * (raw.size / np.abs(raw.mass).sum())
+        super().__init__(raw.sample, risk_sums(raw.sample, shown), shown)
         self.raw = raw
         enough = (raw.sums.at_risk > 0) & (raw.effective > 1 + 1e-12)
         self.live = int(np.argmin(np.append(enough, False)))

@@ -70,10 +70,16 @@ class KaplanMeierCurve(ProductLimitCurve):
     def std_err(self) -> Floats:
         if self.stype == 2 or not self.settings.robust:
             return super().std_err
+        return self.surv * np.sqrt(robust_variance(self.sample, self.sums, *self._log_slopes))
+
+    @property
+    def _log_slopes(self) -> tuple[Floats, Floats]:
+        """The slopes of the steps of -log S, as `robust_variance` takes them."""
+        if self.stype == 2:
+            return self._hazard_steps[2], self._hazard_steps[1]
         sums = self.sums
         slope = divide(1, sums.at_risk - sums.events)
-        risk_slope = divide(sums.events, sums.at_risk) * slope
-        return self.surv * np.sqrt(robust_variance(self.sample, sums, slope, risk_slope))
+        return slope, divide(sums.events, sums.at_risk) * slope
 
     @cached_property
     def std_low(self) -> Floats:
@@ -87,6 +93,17 @@ class KaplanMeierCurve(ProductLimitCurve):
             # R takes this as the error of log S, but of S itself if the variance is robust.
             peto *= 1 if self.settings.robust and self.stype == 1 else self.surv
         return np.where(self.surv > 0, peto, np.nan)
+
+    def area_variance(self, areas: Floats) -> float:
+        if not self.settings.robust:
+            return super().area_variance(areas)
+        event_slope, risk_slope = (areas * slope for slope in self._log_slopes)
+        return float(robust_variance(self.sample, self.sums, event_slope, risk_slope)[-1])
+
+    def customary_mean_error(self, tau: float) -> float | None:
+        if not self.settings.robust:
+            return None
+        return float(np.sqrt(super().area_variance(self.areas(tau)[1])))
 
     def crossings(self, function: Falling, probs: Floats) -> Floats:
         # R's quantile inverts the distinct values. For a limit that rises again, that gives the

@@ -54,7 +54,9 @@ class SmoothCurve(ContinuousCurve):
         return np.maximum(self.wide.density(self.jumps, times), 0)
 
     def hazard(self, times: Floats) -> Floats:
-        return divide(self.density(times), self.wide.survival(self.jumps, times).clip(0, 1), np.nan)
+        surv = self.wide.survival(self.jumps, times).clip(0, 1)
+        # Past the follow-up the kernel's fading tail would read as a hazard that falls to 0.
+        return np.where(times > self.time[-1], np.nan, divide(self.density(times), surv, np.nan))
 
     def _lattice(self, radius: float, fineness: int) -> Floats:
         """Times within `radius` bandwidths of a jump, `fineness` to each if they are few enough."""
