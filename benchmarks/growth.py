@@ -82,11 +82,12 @@ JOBS = {
     "jensen, two covariates": (of("jensen", TWO), 2000, "n²"),
     **{name: (of(name, TWO), 10**5, SORT) for name in ("beran", "kiosse", "iglesias", "gebauer")},
     **{
-        name: (partial(surface, name), 2000, "n²") for name in ("dabrowska", "prentice-cai", "tsai")
+        name: (partial(surface, name), 2000, "n²")
+        for name in ("dabrowska", "prentice-cai", "burke", "tsai", "hanley-parnes")
     },
     **{
         name: (partial(surface, name), 10**4, SORT)
-        for name in ("lin-ying", "campbell-foldes", "burke", "hanley-parnes", "reduced-sample")
+        for name in ("lin-ying", "campbell-foldes", "reduced-sample")
     },
     **{
         f"{name}, monthly times": (

@@ -44,6 +44,14 @@ def merge_near_ties(values: Floats) -> Floats:
     return merged
 
 
+def dense_ranks(codes: Ints) -> Ints:
+    """The codes renumbered from 0 without gaps, in the same order."""
+    rows, ordered = sort_values(codes.astype(np.float64))
+    ranks = np.zeros(len(codes), np.intp)
+    ranks[rows[1:]] = np.cumsum(ordered[1:] != ordered[:-1])
+    return ranks
+
+
 def group_bounds(group: Ints, count: int) -> Ints:
     """Where each group starts once rows are sorted by group, and where the last one ends."""
     bounds = np.zeros(count + 1, np.intp)

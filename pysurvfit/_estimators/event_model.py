@@ -8,6 +8,7 @@ from .._sample import Sample
 from .._types import Bools, Floats
 
 _MAX_STEPS = 100
+_BLOCK_ROWS = 20_000
 
 
 def expit(logit: Floats) -> Floats:
@@ -80,6 +81,10 @@ def _orthonormal_basis(design: Floats, counts: Floats) -> tuple[Floats, Bools]:
 
 
 def _triangle(matrix: Floats) -> Floats:
+    """R of the QR decomposition, taken in blocks that fit the cache and let Ctrl-C through."""
+    if len(matrix) > max(_BLOCK_ROWS, 4 * matrix.shape[1]):
+        half = len(matrix) // 2
+        matrix = np.vstack([_triangle(matrix[:half]), _triangle(matrix[half:])])
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 

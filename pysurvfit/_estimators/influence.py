@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._core import risk
-from .._ordering import sort_values
+from .._ordering import dense_ranks, sort_values
 from .._sample import Sample
 from .._types import Floats
 from .risk import RiskSums, slot_spans
@@ -24,7 +24,7 @@ def robust_variance(
         if sample.repeats is not None:
             weight = weight / np.sqrt(sample.repeats)
     else:
-        cluster = np.unique(cluster, return_inverse=True)[1]
+        cluster = dense_ranks(cluster)
     entry_order = np.arange(len(sample)) if sample.start is None else sort_values(sample.start)[0]
     variance = np.empty(len(sums.time))
     risk.influence_variance(

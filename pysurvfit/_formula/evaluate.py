@@ -4,7 +4,7 @@ import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from types import FrameType, ModuleType
 from typing import Any
 
@@ -81,7 +81,7 @@ class Evaluator:
         if node.calls("Surv"):
             args = [self.column(arg) for arg in node.args]
             keywords = {key: self._surv_keyword(key, arg) for key, arg in node.keywords}
-            _check_arguments(Surv, node, args, keywords)
+            _check_arguments(Surv, node, tuple(keywords))
             return Surv(*args, **keywords)  # type: ignore[arg-type]
         found = self._in_scope(node.name) if node.kind == "name" else None
         if not isinstance(found, Surv):
@@ -145,7 +145,7 @@ class Evaluator:
         }
         if "memory" in _signature(function).parameters:
             keywords["memory"] = self.memories.setdefault(node, {})
-        _check_arguments(function, node, args, keywords)
+        _check_arguments(function, node, tuple(keywords))
         try:
             return function(*args, **keywords)
         except (ValueError, OverflowError, IndexError) as error:
@@ -220,11 +220,10 @@ def unknown_column(name: str, table: Table, where: str) -> InputError:
 _signature = cache(inspect.signature)
 
 
-def _check_arguments(
-    function: Callable[..., Any], node: Node, args: list[Column], keywords: dict[str, Any]
-) -> None:
+@lru_cache(maxsize=512)
+def _check_arguments(function: Callable[..., Any], node: Node, keywords: tuple[str, ...]) -> None:
     try:
-        _signature(function).bind(*args, **keywords)
+        _signature(function).bind(*node.args, **dict.fromkeys(keywords))
     except TypeError as error:
         names = [name for name in _signature(function).parameters if name != "memory"]
         raise InputError(

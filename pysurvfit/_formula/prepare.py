@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, check_number, shown
-from .._ordering import merge_near_ties, sort_lifetimes, sort_rows
+from .._ordering import merge_near_ties, sort_lifetimes, sort_rows, sort_values
 from .._sample import IntervalSample, Sample
 from .._types import Bools, Floats, Ints
 from .frame import ModelFrame
@@ -90,8 +90,7 @@ def prepare(frame: ModelFrame, group_by: Sequence[Node], timefix: bool) -> Prepa
         **bookkeeping(frame, rows),
     )
     if sample.start is not None and sample.subject is not None:
-        in_group = sample.subject * len(groups) + sample.group_of_rows()
-        sample = replace(sample, continues=_continues(in_group, sample.start, time))
+        sample = replace(sample, continues=_continues(sample, sample.subject, sample.start))
     return Prepared(sample, groups, rows)
 
 
@@ -116,9 +115,15 @@ def prepare_intervals(frame: ModelFrame, group_by: Sequence[Node]) -> tuple[Inte
     return sample, prepared.groups
 
 
-def _continues(subject: Ints, start: Floats, stop: Floats) -> Bools:
-    order = np.lexsort((stop, subject))
+def _continues(sample: Sample, subject: Ints, start: Floats) -> Bools:
+    # The sort is stable, so each subject's rows stay in order of group and time.
+    order, stop, group = (
+        sort_values(subject.astype(np.float64))[0],
+        sample.time,
+        sample.group_of_rows(),
+    )
     this, following = order[:-1], order[1:]
+    same = (subject[this] == subject[following]) & (group[this] == group[following])
     continues = np.zeros(len(stop), bool)
-    continues[this] = (subject[this] == subject[following]) & (stop[this] == start[following])
+    continues[this] = same & (stop[this] == start[following])
     return continues

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._lazy import cached_property
+from .._ordering import dense_ranks
 from .._parallel import Run
 from .._sample import Rows
 from .._types import Floats, Ints, divide
@@ -102,7 +103,7 @@ class Bootstrap(Generic[RowsT, FitT]):
         if cluster is None:
             unit, sizes, group = np.arange(len(rows)), rows.counts, rows.group_of_rows()
         else:
-            unit = np.unique(cluster, return_inverse=True)[1]
+            unit = dense_ranks(cluster)
             sizes, group = np.ones(unit.max() + 1), np.zeros(unit.max() + 1, np.intp)
             if not rows.clusters_span_groups():
                 group[unit] = rows.group_of_rows()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._estimators.risk import risk_sums, slot_spans
+from .._ordering import sort_values
 from .._sample import Sample
 from .._types import Floats, divide, sum_by
 
@@ -49,7 +50,7 @@ def log_rank(sample: Sample, arms: int, rho: float) -> LogRank:
     # The weights are whole, so adding entries and subtracting exits is exact.
     rank = np.append(0, np.cumsum(sums.events > 0))
     change_at = np.concatenate([rank[first], rank[last + 1]]) * arms + np.tile(sample.cell, 2)
-    order = np.argsort(change_at, kind="stable")
+    order = sort_values(change_at.astype(np.float64))[0]
     change_at, change = change_at[order], np.concatenate([sample.mass, -sample.mass])[order]
 
     result = LogRank(
