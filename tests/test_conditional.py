@@ -342,3 +342,10 @@ def test_results_that_would_not_fit_are_refused():
         curves.to_frame()
     with pytest.raises(ValueError, match="fewer times"):
         curves.predict(np.arange(8000))
+
+
+def test_a_point_that_the_event_model_cannot_take_is_refused_at_once():
+    options = {"method": "iglesias", "bandwidth": 1, "event_model": "factor(w)"}
+    fit = survfit("Surv(time, status) ~ w", slow.random_rows(0), newdata={"w": 1}, **options)
+    with pytest.raises(ValueError, match=r"'factor\(w\)' is 1.5, a category"):
+        fit.curves({"w": 1.5})

@@ -130,3 +130,7 @@ def test_the_lattice_for_large_data_is_accurate(kernel, monkeypatch):
 def test_bad_options(lung, options, message):
     with pytest.raises(InputError, match=message):
         survfit(ONE, lung, method="smooth", **options)
+
+
+def test_times_that_are_all_zero_get_no_unit_from_nowhere():
+    assert survfit(Surv([0, 0], [1, 0]), method="smooth").predict(1e-6).iloc[0, 0] == 0.5

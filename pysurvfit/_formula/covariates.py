@@ -124,6 +124,9 @@ class Covariates:
         x = _matrix([evaluator.column(node) for node in self.numeric], size)
         cell = self._match(self.categorical, self.cells, inputs, size)
         design = None if self.design is None else _DesignAtPoints(self, self.design, inputs)
+        if design is not None:
+            # Curves are built later, so a point that the model cannot take is refused now.
+            design.matrix(np.full(size, self.sample.time[-1]), np.arange(size))
         keys = [inputs[node].as_factor() for node in self.inputs if node not in self.strata]
         labels = Groups((*self.groups.take(group).keys, *keys), rounded=True)
         return Points(x, group, cell, design), labels

@@ -81,8 +81,9 @@ class Design:
         if self._spec is None:
             numbers = [arithmetic_values(columns[node]) for node in self.variables]
             return np.column_stack([np.ones(n_rows)] * self.model.intercept + numbers)
+        frame = self._frame(columns, n_rows)
         try:
-            return np.asarray(self._spec.get_model_matrix(self._frame(columns, n_rows)), np.float64)
+            return np.asarray(self._spec.get_model_matrix(frame), np.float64)
         except Exception as error:
             raise self._failure(error) from None
 

@@ -25,7 +25,8 @@ def choose_bandwidths(
     if failed.sum() < 2:
         # The events have no spread, so that of all times stands in, or else their size.
         everyone = sums.events + sums.censored
-        width = normal_reference(sums.time, everyone, gaussian, 0) or sums.time[0] / 4 or 1
+        # Times that are all 0 have no unit either, and are left as good as unsmoothed.
+        width = normal_reference(sums.time, everyone, gaussian, 0) or sums.time[0] / 4 or 1e-100
         width *= events ** (-1 / 3)
     else:
         width = normal_reference(sums.time[failed], sums.events[failed], gaussian, 1 / 3)
