@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._errors import InputError, check_count, listed, shown, warn
+from ._errors import InputError, check_count, listed, warn
 from ._estimators.event_model import fit_event_model
 from ._fitting.call import written
 from ._formula.covariates import prepare_covariates
@@ -65,13 +65,7 @@ def screen(
             "screen takes no strata() or cluster(). Write the variable as a plain term, or screen "
             "each group with subset=."
         )
-    if (counts := frame.weights()) is not None:
-        if (fractions := counts[counts % 1 != 0]).size:
-            raise InputError(
-                f"screen's tests take weights as numbers of rows, and {shown(fractions[0])} is "
-                "not one. Give whole numbers."
-            )
-        frame = frame.take(counts > 0)
+    frame = frame.as_counts("screen")
     covariates = prepare_covariates(frame, timefix=False, interactions=True)
     sample, design, timed = covariates.sample, covariates.design, covariates.timed
     assert design is not None

@@ -4,7 +4,7 @@ import sys
 from dataclasses import replace
 from typing import Any
 
-from ._errors import InputError, check_flag, check_number, shown, warn
+from ._errors import InputError, check_flag, check_number, warn
 from ._fitting.call import written
 from ._formula.frame_reader import FrameReader
 from ._formula.prepare import group_rows, main_effects, prepare
@@ -61,13 +61,7 @@ def survdiff(
     frame = reader.read({"weights": weights}, subset, na_action, check_flag("timefix", timefix))
     if len(frame.responses) > 1 or "cluster" in frame.extras:
         raise InputError("survdiff takes one Surv() and independent rows, so no cluster().")
-    if (counts := frame.weights()) is not None:
-        if (fractions := counts[counts % 1 != 0]).size:
-            raise InputError(
-                f"survdiff counts each row by its weight, so {shown(fractions[0])} cannot be one. "
-                "Give whole numbers."
-            )
-        frame = frame.take(counts > 0)
+    frame = frame.as_counts("survdiff")
     nodes = main_effects(frame)
     arms, arm = group_rows(frame, [node for node in nodes if node not in frame.strata])
     if arm is None or not 2 <= len(arms) <= _MOST_GROUPS:

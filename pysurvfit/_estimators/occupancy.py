@@ -4,7 +4,7 @@ import numpy as np
 
 from .._core import states as core
 from .._lazy import cached_property
-from .._ordering import sort_values
+from .._ordering import dense_ranks, sort_values
 from .._sample import StateSample
 from .._types import Bools, Floats, Ints, divide, sum_by
 from .risk import RiskSums, risk_sums, slot_spans
@@ -83,7 +83,7 @@ class Occupancy:
         """Each row's independent unit, and the weight with which its influence counts there."""
         clusters, weight = self.sample.clusters, self.sample.mass / self._scale
         if clusters is not None:
-            return np.unique(clusters, return_inverse=True)[1], weight
+            return dense_ranks(clusters), weight
         if self.repeats is not None:
             weight /= np.sqrt(self.repeats)
         return np.arange(len(weight)), weight

@@ -68,6 +68,17 @@ class ModelFrame:
     def weights(self) -> Floats | None:
         return self.extras["weights"].values if "weights" in self.extras else None
 
+    def as_counts(self, caller: str) -> "ModelFrame":
+        """The rows that count, for tests that take each weight as a number of rows."""
+        if (counts := self.weights()) is None:
+            return self
+        if (fractions := counts[counts % 1 != 0]).size:
+            raise InputError(
+                f"{caller} takes weights as numbers of rows, and {shown(fractions[0])} is not one. "
+                "Give whole numbers."
+            )
+        return self.take(counts > 0)
+
 
 def check_finite(column: Column, remedy: str) -> None:
     values = column.values
