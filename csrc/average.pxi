@@ -44,8 +44,7 @@ cdef void sweep_hazards(
     for i in range(rows.shape[0] - 1, -1, -1):
         lane_weights(kernel, lanes, &rows[i, 0], anchor, weight)
         row_mass = mass[i]
-        for lane in range(LANES):
-            at_risk[lane] += row_mass * weight[lane]
+        add_lanes(at_risk, row_mass, weight)
         if event[i]:
             for lane in range(LANES):
                 events[lane] = carry * events[lane] + row_mass * weight[lane]
@@ -130,7 +129,7 @@ def sum_curves(
                 else:
                     for lane in range(LANES):
                         cumhaz[lane] += hazard[slot, lane]
-                        value[lane] = vector_exp(-cumhaz[lane])
+                    lane_exp(-1, cumhaz, value)
                 if integrate:
                     for lane in range(LANES):
                         areas[lane] += (value[lane] - before[lane]) * remaining[slot]

@@ -1,7 +1,7 @@
 # Kernel weights for LANES pairs at a time, written so that compilers vectorise each loop.
 # The kernels are symmetric, so the lanes may hold many points against one row, or the reverse.
 
-from libc.math cimport M_PI, M_SQRT1_2, cos, fabs, sin
+from libc.math cimport M_LOG2E, M_PI, M_SQRT1_2, cos, fabs, sin
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
@@ -27,31 +27,36 @@ cdef struct Kernel:
     Py_ssize_t dims
     const double* scale  # 1/bandwidth for each covariate
 
-# Lighter weights, relative to the heaviest, are 0. Their squares can then still be scaled to range.
-cdef double LOG_LIGHTEST = -660
 
-
-cdef inline double vector_exp(double x) noexcept nogil:
-    """exp(x) for x up to 700, to two units in the last place, with no branch and no call."""
+cdef inline void lane_exp(double rate, const double* x, double* result) noexcept nogil:
+    """exp(rate * x) in each lane, up to e^690, with no branch and no call."""
     cdef double rounder = 6755399441055744.0 + 1023  # leaves 2^k's exponent in the low bits
-    cdef double shifted = x * 1.4426950408889634 + rounder
-    cdef double k = shifted - rounder
-    cdef double r = (x - k * 0.6931471803691238) - k * 1.9082149292705877e-10
-    cdef double r2 = r * r
-    # Even and odd halves of a Chebyshev fit on |r| <= log(2)/2, side by side to hide latency.
-    cdef double even = 1.0 + r2 * (0.5000000000000019 + r2 * (
-        0.04166666666648795 + r2 * (0.0013888888952352863 + r2 * (
-            2.4801485441561313e-05 + r2 * 2.763265472252779e-07))))
-    cdef double odd = 1.0 + r2 * (0.1666666666666668 + r2 * (
-        0.008333333333319589 + r2 * (0.00019841269890076403 + r2 * (
-            2.755724088722987e-06 + r2 * 2.5110049204818658e-08))))
+    cdef double[LANES] power
+    cdef double[LANES] rest
+    cdef double exponent, shifted, r
     cdef uint64_t bits
-    cdef double power
-    memcpy(&bits, &shifted, 8)
-    bits <<= 52
-    memcpy(&power, &bits, 8)
-    power *= even + r * odd
-    return power if x >= LOG_LIGHTEST else 0
+    cdef Py_ssize_t lane
+    rate *= M_LOG2E
+    # In one loop the chain of dependent steps would be too long for the processor to overlap.
+    for lane in range(LANES):
+        exponent = rate * x[lane]
+        # Lighter weights, relative to the heaviest, become 0, whose exponent this is. The squares
+        # of the others can then be scaled to range.
+        exponent = exponent if exponent >= -952 else -1023
+        shifted = exponent + rounder
+        rest[lane] = exponent - (shifted - rounder)
+        memcpy(&bits, &shifted, 8)
+        bits <<= 52
+        memcpy(&power[lane], &bits, 8)
+    for lane in range(LANES):
+        r = rest[lane]
+        # A Chebyshev fit to 2^r on |r| <= 1/2, good to 6e-16.
+        result[lane] = power[lane] * (1.0 + r * (0.6931471805599462 + r * (
+            0.24022650695910075 + r * (0.05550410866465167 + r * (
+                0.009618129107618665 + r * (0.0013333558200794592 + r * (
+                    0.00015403530424776529 + r * (1.5252672924850737e-05 + r * (
+                        1.3215451633221434e-06 + r * (
+                            1.0205905413765595e-07 + r * 7.070977866508138e-09))))))))))
 
 
 cdef inline void lane_distances(
@@ -137,7 +142,8 @@ cdef inline void lane_weights(
     if kernel.shape == GAUSSIAN or kernel.shape == SILVERMAN:
         lane_distances(kernel, many, one, u)
         for lane in range(LANES):
-            weight[lane] = vector_exp(-rate * fabs(u[lane] - anchor[lane]))
+            u[lane] = fabs(u[lane] - anchor[lane])
+        lane_exp(-rate, u, weight)
         if kernel.shape == GAUSSIAN:
             return
     else:
@@ -158,6 +164,12 @@ cdef inline void lane_weights(
     if kernel.shape == CAUCHY and not kernel.inverse:
         for lane in range(LANES):
             weight[lane] = 1 / weight[lane]
+
+
+cdef inline void add_lanes(double* total, double factor, const double* weight) noexcept nogil:
+    cdef Py_ssize_t lane
+    for lane in range(LANES):
+        total[lane] += factor * weight[lane]
 
 
 cdef inline void load_lanes(

@@ -14,12 +14,15 @@ cdef inline void apply_event_model(
 ) noexcept nogil:
     cdef Py_ssize_t lane
     cdef double logit, small, large, chance, against, total
+    cdef double[LANES] odds  # of the less likely status
     cdef bint tilted = masses == TILTED
     for lane in range(LANES):
+        odds[lane] = fabs(time_logit + point_logit[lane])
+    lane_exp(-1, odds, odds)
+    for lane in range(LANES):
         logit = time_logit + point_logit[lane]
-        small = vector_exp(-fabs(logit))
-        large = 1 / (1 + small)
-        small *= large
+        large = 1 / (1 + odds[lane])
+        small = odds[lane] * large
         chance = large if logit > 0 else small
         against = small if logit > 0 else large
         total = events[lane] + censored[lane]
@@ -37,6 +40,15 @@ cdef inline bint outside_box(
         if max(box[0, j] - row[j], row[j] - box[1, j]) * kernel.scale[j] > 1:
             return True
     return False
+
+
+cdef inline bint only_events(
+    const double* time, const unsigned char* event, Py_ssize_t i
+) noexcept nogil:
+    """Whether row i and the rows before it with the same time are all events."""
+    while event[i] and i > 0 and time[i - 1] == time[i]:
+        i -= 1
+    return event[i]
 
 
 def sweep_points(
@@ -75,7 +87,8 @@ def sweep_points(
     cdef double row_mass = 1, survivors, neutral = 0 if exponential else 1
     cdef double as_event, as_censored
     cdef double carry = 0  # 0 once `events` and `censored` are spent: cheaper than clearing them
-    cdef bint weighted = mass is not None, modelled = masses != OBSERVED, pending = False
+    cdef bint weighted = mass is not None, modelled = masses != OBSERVED
+    cdef bint telescopes = not (modelled or exponential), same_stretch
     with nogil:
         load_lanes(points, 0, lanes)
         for lane in range(LANES):
@@ -93,36 +106,45 @@ def sweep_points(
                 lane_weights(&kernel, &lanes[0, 0], &rows[i, 0], anchors, weight)
                 if weighted:
                     row_mass = mass[i]
-                as_event = row_mass * event[i]
-                as_censored = row_mass - as_event
-                for lane in range(LANES):
-                    events[lane] = carry * events[lane] + as_event * weight[lane]
-                    censored[lane] = carry * censored[lane] + as_censored * weight[lane]
-                carry = 1
-                pending = pending or event[i] or modelled
-            if not pending or (i > 0 and time[i - 1] == time[i]):
+                if modelled:
+                    as_event = row_mass * event[i]
+                    as_censored = row_mass - as_event
+                    for lane in range(LANES):
+                        events[lane] = carry * events[lane] + as_event * weight[lane]
+                        censored[lane] = carry * censored[lane] + as_censored * weight[lane]
+                    carry = 1
+                elif event[i] and time[i] <= at[k]:
+                    for lane in range(LANES):
+                        events[lane] = carry * events[lane] + row_mass * weight[lane]
+                    carry = 1
+                else:
+                    add_lanes(at_risk, row_mass, weight)
+            if carry == 0 or (i > 0 and time[i - 1] == time[i]):
                 continue
-            pending = False
+            # With no censoring between them, successive factors cancel down to one division.
+            same_stretch = i > 0 and (k == 0 or time[i - 1] > at[k - 1])
+            if telescopes and same_stretch and only_events(&time[0], &event[0], i - 1):
+                continue
             carry = 0
             if modelled:
                 apply_event_model(<Masses>masses, time_logit[i], logits, events, censored)
+                add_lanes(at_risk, 1, censored)
             if time[i] > at[k]:
-                for lane in range(LANES):
-                    at_risk[lane] += censored[lane] + events[lane]
+                add_lanes(at_risk, 1, events)
             elif exponential:
                 for lane in range(LANES):
-                    at_risk[lane] += censored[lane] + events[lane]
+                    at_risk[lane] += events[lane]
                     stretch[lane] += events[lane] / at_risk[lane] if at_risk[lane] > 0 else 0
             else:
                 for lane in range(LANES):
-                    survivors = at_risk[lane] + censored[lane]
+                    survivors = at_risk[lane]
                     at_risk[lane] = survivors + events[lane]
                     stretch[lane] *= survivors / at_risk[lane] if at_risk[lane] > 0 else 1
         for lane in range(count):
             for i in range(k):
                 surv[i, lane] = neutral
             surv[k, lane] = stretch[lane]
-            if not at_risk[lane] + carry * censored[lane] > 0:
+            if not at_risk[lane] > 0:
                 surv[0, lane] = NAN
         for i in range(1, at.shape[0]):
             for lane in range(count):

@@ -46,12 +46,6 @@ cdef inline void hide_unseen(const Batch* batch, Py_ssize_t i, double* weight) n
             weight[lane] *= batch.kept[lane] if batch.own[lane] == row else 1
 
 
-cdef inline void add_lanes(double* total, double factor, const double* weight) noexcept nogil:
-    cdef Py_ssize_t lane
-    for lane in range(LANES):
-        total[lane] += factor * weight[lane]
-
-
 def slot_sums(
     const double[:, ::1] rows,
     const double[::1] mass,

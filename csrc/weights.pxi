@@ -3,6 +3,14 @@
 from libc.math cimport INFINITY, sqrt
 
 
+cdef inline bint all_near(const double* distance) noexcept nogil:
+    cdef Py_ssize_t lane
+    for lane in range(LANES):
+        if distance[lane] >= 1:
+            return False
+    return True
+
+
 def heaviest_rows(
     const double[:, ::1] rows,
     const double[:, ::1] points,
@@ -13,7 +21,10 @@ def heaviest_rows(
     double[::1] anchor,
     double[::1] reach,
 ):
-    """For each point, the anchor for its weights and the bandwidths to its nearest row."""
+    """For each point, the anchor for its weights and the bandwidths to its nearest row.
+
+    Unless `inverse`, both are 0 if a row is within one bandwidth, which ends most searches early.
+    """
     cdef Kernel kernel = Kernel(<Shape>shape, inverse, rows.shape[1], &scale[0])
     cdef double[LANES] distance
     cdef double[LANES] nearest
@@ -32,7 +43,11 @@ def heaviest_rows(
                 if inverse:
                     for lane in range(LANES):
                         farthest[lane] = max(farthest[lane], distance[lane])
+                elif i % 64 == 63 and all_near(nearest):
+                    break
             for lane in range(min(<Py_ssize_t>LANES, points.shape[0] - first)):
+                if not inverse and nearest[lane] < 1:
+                    nearest[lane] = 0
                 anchor[first + lane] = farthest[lane] if inverse else nearest[lane]
                 reach[first + lane] = sqrt(nearest[lane]) if shape <= CAUCHY else nearest[lane]
             first += LANES

@@ -91,6 +91,15 @@ def test_kernel_weights_and_constants(kernel):
     )
 
 
+def test_gaussian_weights_keep_their_digits_until_they_vanish():
+    rows = np.append(np.linspace(0, 36, 5000), [37, 1e10, 1e100, 1e200])
+    weights = Smoother(KERNELS["gaussian"], np.ones(1)).weights(rows[:, None], np.zeros(1), 0)
+    assert weights[0] == 1
+    assert_allclose(weights[:200], np.exp(-(rows[:200] ** 2) / 2), rtol=2e-15)
+    assert_allclose(weights[:-4], np.exp(-(rows[:-4] ** 2) / 2), rtol=2e-13)
+    assert weights[-4:].tolist() == [0, 0, 0, 0]
+
+
 @pytest.mark.filterwarnings("ignore:The data barely reach")
 @pytest.mark.skipif(not _core.lanes.has_avx2(), reason="this processor has only the portable path")
 @pytest.mark.parametrize("kernel", KERNELS)

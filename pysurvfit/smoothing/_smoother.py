@@ -50,7 +50,10 @@ class Smoother:
         return np.empty((len(self.scale), LANES))
 
     def locate(self, rows: Floats, points: Floats) -> tuple[Floats, Floats]:
-        """For each point, the anchor that `weights` needs and the bandwidths to its nearest row."""
+        """For each point, the anchor that `weights` needs and the bandwidths to its nearest row.
+
+        Less than one bandwidth may be given as 0.
+        """
         anchor, reach = np.empty(len(points)), np.empty(len(points))
         _core.widest_lanes.heaviest_rows(
             rows, points, *self.settings, self.workspace(), anchor, reach
