@@ -76,7 +76,7 @@ cdef class Clusters:
                     self.leap(z, 2 * node + 1)
                 for b in range(self.states):
                     self.tree[node, a, b] = z[b]
-                look_for_interrupt(&self.work, 4 * self.states * self.states + self.block)
+                allow_interrupt_after(&self.work, 4 * self.states * self.states + self.block)
         return 0
 
     cdef double* current(self, Py_ssize_t cluster, Py_ssize_t now) except NULL nogil:
@@ -87,7 +87,7 @@ cdef class Clusters:
         cdef Py_ssize_t later[64]
         cdef bint idle = True
         self.stamp[cluster] = now
-        look_for_interrupt(&self.work, 40 * self.states * self.states + 8 * self.block)
+        allow_interrupt_after(&self.work, 40 * self.states * self.states + 8 * self.block)
         for a in range(2 * self.states):
             idle = idle and z[a] == 0
         if idle:

@@ -2,6 +2,8 @@
 
 from libc.math cimport exp
 
+from interrupt cimport allow_interrupt
+
 
 def sum_beyond(
     const double[::1] row_time,
@@ -20,7 +22,9 @@ def sum_beyond(
     cdef double total
     with nogil:
         for point in range(point_time.shape[0] - 1, -1, -1):
+            allow_interrupt(point)
             while row >= 0 and row_time[row] > point_time[point]:
+                allow_interrupt(row)
                 node = row_rank[row]
                 while node < tree.shape[0]:
                     tree[node] += mass[row]

@@ -4,13 +4,12 @@ Arrays with two axes have a row for each state and a column for each slot (disti
 A row of data is in the state `origin`, and at its last slot goes to `target` (itself if it stays).
 """
 
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport sqrt
+
+from interrupt cimport allow_interrupt, allow_interrupt_after
 
 cdef enum:
     MOST_STATES = 256
-    # Ctrl-C is looked for after about this many operations.
-    PATIENCE = 20000000
 
 
 cdef struct Move:
@@ -19,15 +18,6 @@ cdef struct Move:
     int target
     double hazard
     double lever  # P(origin) just before, over the weight at risk in it
-
-
-cdef inline int look_for_interrupt(double* work, double more) except -1 nogil:
-    work[0] += more
-    if work[0] > PATIENCE:
-        work[0] = 0
-        with gil:
-            PyErr_CheckSignals()
-    return 0
 
 
 def advance(
@@ -56,6 +46,7 @@ def advance(
             p[s] = initial[s]
         bounds[0] = 0
         for slot in range(pstate.shape[1]):
+            allow_interrupt(slot)
             while i < last.shape[0] and last[i] == slot:
                 if target[i] != origin[i]:
                     if place[origin[i], target[i]] < bounds[slot]:
@@ -187,7 +178,7 @@ def independent_errors(
                 for a in range(states):
                     for b in range(states):
                         gone[a, b] += square[i] * u[a] * u[b]
-                look_for_interrupt(&work, states * states)
+                allow_interrupt_after(&work, states * states)
                 i += 1
             for a in range(states):
                 variance = gone[a, a]

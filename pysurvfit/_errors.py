@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Collection, Iterable, Sequence
+from datetime import timedelta
 from numbers import Real
 from types import FrameType
 from typing import Any, TypeVar
@@ -98,14 +99,23 @@ def check_count(name: str, value: object, least: int = 1) -> int:
     raise InputError(f"{name}={shown(value)} cannot be used: give a whole number, {least} or more.")
 
 
+def is_duration(values: Any) -> bool:
+    try:
+        array = np.atleast_1d(values)
+    except (TypeError, ValueError):
+        return False
+    if array.dtype == object and array.size:
+        return isinstance(array.flat[0], timedelta | np.timedelta64)
+    return array.dtype.kind == "m"
+
+
 def check_numbers(name: str, values: Any, days: bool = False) -> Floats:
     """A new one-dimensional array of numbers. Durations are read only if the unit is `days`."""
     duration = False
     try:
         array = np.atleast_1d(values)
-        if array.dtype == object and array.size and hasattr(array.flat[0], "total_seconds"):
-            array = array.astype("timedelta64[us]")
-        if duration := array.dtype.kind == "m":
+        if duration := is_duration(array):
+            array = array.astype("timedelta64[us]") if array.dtype == object else array
             array = array / np.timedelta64(1, "D")
         numbers = array.astype(np.float64) if array.dtype.kind in "iufO" else None
     except (TypeError, ValueError):
@@ -116,7 +126,7 @@ def check_numbers(name: str, values: Any, days: bool = False) -> Floats:
         )
     if duration and not days:
         raise InputError(
-            f"{name}={shown(values)} is a duration, but the data's times are plain numbers whose "
+            f"{name}={shown(values)} is a duration, but the data are plain numbers whose "
             "unit is not known. Give a number in that unit."
         )
     if np.isnan(numbers).any():

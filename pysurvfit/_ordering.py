@@ -1,17 +1,18 @@
 """Sorting rows, and R's rule for near ties."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._core import ordering
-from ._types import Bools, Floats, Ints
+from ._types import Bools, Floats, Ints, blockwise
 
 
 def sort_values(values: Floats) -> tuple[Ints, Floats]:
-    """The stable order of finite values, and the values in it; several times `argsort`'s speed."""
+    """The stable order of values with no NaN, and the values in it; far faster than `argsort`."""
     values = np.ascontiguousarray(values)
     keys, ordered = np.empty(len(values), np.uint64), np.empty(len(values))
     if len(values):
@@ -50,6 +51,14 @@ def dense_ranks(codes: Ints) -> Ints:
     ranks = np.zeros(len(codes), np.intp)
     ranks[rows[1:]] = np.cumsum(ordered[1:] != ordered[:-1])
     return ranks
+
+
+def count_below(ordered: Floats, values: Floats, side: Literal["left", "right"]) -> Ints:
+    """`np.searchsorted`, several times as fast: values taken in order stay in the cache."""
+    rows, values = sort_values(values)
+    counts = np.empty_like(rows)
+    counts[rows] = blockwise(partial(np.searchsorted, ordered, side=side), values)
+    return counts
 
 
 def group_bounds(group: Ints, count: int) -> Ints:

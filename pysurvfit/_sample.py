@@ -15,6 +15,11 @@ from ._types import Bools, Floats, Ints
 _BOOKKEEPING = ("weights", "repeats", "cluster", "subject")
 
 
+def _rows_of(array: NDArray[Any], rows: Ints | slice) -> NDArray[Any]:
+    # For a matrix, `take` is several times as fast as indexing.
+    return array[rows] if isinstance(rows, slice) else array.take(rows, axis=0)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Rows:
     """Rows sorted by group. Every array field but `bounds` has one entry a row, or is None.
@@ -127,7 +132,9 @@ class Rows:
         }
 
     def _take(self, rows: Ints | slice, bounds: Ints) -> Self:
-        taken: dict[str, Any] = {name: array[rows] for name, array in self._arrays().items()}
+        taken: dict[str, Any] = {
+            name: _rows_of(array, rows) for name, array in self._arrays().items()
+        }
         return replace(self, bounds=bounds, **taken)
 
 

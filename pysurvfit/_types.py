@@ -1,5 +1,6 @@
 """Array types, and the helpers that every layer needs for them."""
 
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,6 +11,8 @@ Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 
 ArrayT = TypeVar("ArrayT", bound=NDArray[Any])
+
+_BLOCK_ROWS = 1 << 16
 
 
 def read_only(array: ArrayT) -> ArrayT:
@@ -28,3 +31,16 @@ def divide(top: Floats | float, bottom: Floats, otherwise: float = 0.0) -> Float
 def sum_by(codes: Ints, values: Floats, count: int) -> Floats:
     """The sum of the values for each code below `count`."""
     return np.bincount(codes, values, count).astype(np.float64, copy=False)
+
+
+def blockwise(function: Callable[..., Any], *arrays: NDArray[Any]) -> NDArray[Any]:
+    """A function that treats each row alone, in blocks that fit the cache and let Ctrl-C in."""
+    first: NDArray[Any] = function(*(array[:_BLOCK_ROWS] for array in arrays))
+    if len(arrays[0]) <= _BLOCK_ROWS:
+        return first
+    result = np.empty_like(first, shape=(len(arrays[0]), *first.shape[1:]))
+    result[:_BLOCK_ROWS] = first
+    for start in range(_BLOCK_ROWS, len(result), _BLOCK_ROWS):
+        rows = slice(start, start + _BLOCK_ROWS)
+        result[rows] = function(*(array[rows] for array in arrays))
+    return result

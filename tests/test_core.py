@@ -8,8 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pysurvfit import _core, survfit
 from pysurvfit._core import likelihood
 from pysurvfit._estimators.risk import risk_sums
-from pysurvfit._ordering import break_ties, merge_near_ties, sort_rows, sort_values
+from pysurvfit._ordering import break_ties, count_below, merge_near_ties, sort_rows, sort_values
 from pysurvfit._sample import Sample
+from pysurvfit._types import blockwise
 from pysurvfit.smoothing._kernels import KERNELS
 from pysurvfit.smoothing._smoother import Smoother
 
@@ -19,6 +20,7 @@ TO_SORT = {
     "tied": RANDOM.integers(-3, 9, 5000).astype(float),
     "last bits": np.append(1 + RANDOM.integers(0, 50, 5000) * 2e-16, [-1e300, 1e300]),
     "signed zeros": np.array([0.0, -0.0, 5e-324, 0.0, -5e-324, -0.0]),
+    "infinite": np.append(RANDOM.normal(size=5000), [np.inf, -np.inf] * 3),
     "one": np.array([2.0]),
 }
 
@@ -89,6 +91,15 @@ def test_kernel_weights_and_constants(kernel):
     assert np.trapezoid(slow.KERNELS[kernel](u) ** 2, u) == pytest.approx(
         KERNELS[kernel].roughness, rel=1e-5
     )
+
+
+@pytest.mark.parametrize("size", [0, 5, 2**16, 2**16 + 1, 200_000])
+def test_work_in_blocks(size):
+    matrix, ordered = RANDOM.integers(0, 50, (size, 2)) / 2, np.arange(20.0).repeat(2)
+    assert_array_equal(blockwise(np.subtract, matrix, matrix[::-1]), matrix - matrix[::-1])
+    for side in ("left", "right"):
+        expected = np.searchsorted(ordered, matrix[:, 0], side)
+        assert_array_equal(count_below(ordered, matrix[:, 0], side), expected)
 
 
 def test_gaussian_weights_keep_their_digits_until_they_vanish():

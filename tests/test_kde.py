@@ -98,11 +98,18 @@ def test_rules_follow_the_kernel_and_the_dimension():
     assert both == pytest.approx(dict.fromkeys(["x1", "x2"], gaussian * 150 ** (1 / 5 - 1 / 6)))
 
 
+def test_durations_are_in_days():
+    stays = smoothing.kde(pd.to_timedelta([24, 72], "h"), bandwidth=1, kernel="uniform")
+    assert stays.cdf(pd.Timedelta(hours=24)).tolist() == stays.cdf(1).tolist() == [0.25]
+    assert "in days" in str(stays)
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
         (lambda: smoothing.kde([1, 1, 1]), "no spread"),
         (lambda: smoothing.kde([1, np.nan]), "missing"),
+        (lambda: smoothing.kde([1, 2]).density(pd.Timedelta(days=1)), "is a duration"),
         (lambda: smoothing.kde([]), "empty"),
         (lambda: smoothing.kde([[1, 2], [3]]), "cannot be used"),
         (lambda: smoothing.kde([1, 2], "sj"), "Did you mean 'SJ'"),

@@ -97,6 +97,11 @@ class Curve(ABC):
         """The times that a plot marks as censorings."""
         return self.n_censor > 0
 
+    @property
+    def supported(self) -> Bools | None:
+        """The times at which enough rows lie behind the curve for a band; None if all."""
+        return None
+
     def number_at_risk(self, times: Floats) -> Floats:
         """The weight under observation at each of a few times."""
         start = self.sample.start

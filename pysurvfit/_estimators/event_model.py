@@ -1,11 +1,12 @@
 """The event model: a logistic regression for the chance that a row's time is an event."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from .._sample import Sample
-from .._types import Bools, Floats
+from .._types import Bools, Floats, blockwise
 
 _MAX_STEPS = 100
 _BLOCK_ROWS = 20_000
@@ -36,6 +37,9 @@ class Logistic:
 
     def gradient(self, design: Floats) -> Floats:
         """The chance's derivatives in parameters that are independent with variance 1."""
+        return blockwise(self._gradient, design)
+
+    def _gradient(self, design: Floats) -> Floats:
         logit = self.logit(design)
         return (expit(logit) * expit(-logit))[:, None] * (design @ self.covariance_root)
 
@@ -105,7 +109,7 @@ def _newton(columns: Floats, event: Bools, counts: Floats) -> tuple[Floats, Floa
             break  # The likelihood has stopped rising, yet some logits still run away.
         # Close to the maximum a full step is safe, and the loss is too flat to judge it.
         while largest > 0.1:
-            trial = float(counts @ np.logaddexp(0, -(margin + change)))
+            trial = float(counts @ blockwise(partial(np.logaddexp, 0), -(margin + change)))
             if trial <= loss:
                 loss = trial
                 break

@@ -19,8 +19,10 @@ class ModelledVariance(StepCurve):
     @cached_property
     def std_chaz(self) -> Floats:
         steps, gradient = self.variance_parts()
-        from_model: Floats = np.sum(np.cumsum(gradient, axis=0) ** 2, axis=1)
-        return np.sqrt(np.cumsum(steps) + from_model)
+        variance = np.cumsum(steps)
+        for column in gradient.T:
+            variance += np.cumsum(column) ** 2
+        return np.sqrt(variance)
 
     @cached_property
     def std_err(self) -> Floats:

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._core import risk
-from .._ordering import sort_values
+from .._ordering import count_below
 from .._sample import Sample
 from .._types import Bools, Floats, Ints
 
@@ -89,7 +89,5 @@ def slot_spans(sample: Sample, time: Floats, bounds: Ints) -> tuple[Ints, Ints]:
     first = np.repeat(bounds[:-1], np.diff(sample.bounds))
     if sample.start is not None:
         for rows, (begin, end) in zip(sample.spans(), pairwise(bounds), strict=True):
-            # Searching for sorted values stays in the cache, and is several times as fast.
-            order, starts = sort_values(sample.start[rows])
-            first[rows][order] = begin + np.searchsorted(time[begin:end], starts, "right")
+            first[rows] += count_below(time[begin:end], sample.start[rows], "right")
     return first, slot_of_rows(sample)

@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import InputError, counted, shown
 from .._estimators.bivariate.pairs import Pairs
 from .._estimators.curve import TOLERANCE
-from .._ordering import group_bounds, merge_near_ties
+from .._ordering import group_bounds, merge_near_ties, sort_values
 from .._types import Bools, Floats
 from .frame import ModelFrame
 from .groups import Groups
@@ -54,11 +54,11 @@ def prepare_pairs(
     if limit is not None:
         limit = np.where(event, np.maximum(limit, time), time)
     codes = np.zeros(len(frame), np.intp) if codes is None else codes
-    rows = np.argsort(codes, kind="stable")
+    rows = sort_values(codes.astype(np.float64))[0]
     pairs = Pairs(
         bounds=group_bounds(codes, len(groups)),
-        time=time[rows],
-        event=event[rows],
+        time=time.take(rows, axis=0),
+        event=event.take(rows, axis=0),
         limit=None if limit is None else limit[rows],
         **bookkeeping(frame, rows),
     )

@@ -6,8 +6,6 @@ from functools import partial
 import numpy as np
 
 from .._errors import InputError
-from .._estimators.conditional.local import WeightedCurve
-from .._estimators.conditional.repair import RepairedCurve
 from .._estimators.curve import Curve, CurveSet
 from .._types import Floats, divide
 from .limits import Interval, Limits, survival_at
@@ -33,28 +31,15 @@ def bands(
     return (_brownian_band(kind, curve, limits.level, start, stop) for curve in curves)
 
 
-def _drop_times(curve: Curve) -> Floats:
-    """The curve's drops; for a kernel curve, those between its first whole event and last rows.
-
-    Beyond those, distant rows make slivers of drops, about which no band can hold.
-    """
-    weighted = curve.raw if isinstance(curve, RepairedCurve) else curve
-    if not isinstance(weighted, WeightedCurve):
-        return curve.time[curve.drops]
-    sums = weighted.sums
-    begun = np.logical_or.accumulate(np.cumsum(sums.events) > 1 - 1e-9)
-    lasting = np.logical_or.accumulate((sums.at_risk - sums.events > 2 - 1e-9)[::-1])[::-1]
-    return curve.time[curve.drops & begun & lasting]
-
-
 def _band_times(curve: Curve, start: float, stop: float) -> Floats:
-    drops = _drop_times(curve)
+    supported = curve.supported
+    drops = curve.time[curve.drops if supported is None else curve.drops & supported]
     if len(drops) == 0:
         return drops
     last = stop if np.isfinite(stop) and curve.extends else min(stop, drops[-1])
     times = drops[drops <= last] if curve.stepped else curve.knots(last)
     times = times[times >= max(start, drops[0])]
-    end = drops[-1] if isinstance(curve, WeightedCurve | RepairedCurve) else curve.time[-1]
+    end = curve.time[-1] if supported is None else drops[-1]
     if drops[0] < start <= min(stop, end) and start not in times:
         times = np.append(start, times)
     surv = curve.at("surv", times)

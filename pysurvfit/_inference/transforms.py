@@ -1,14 +1,20 @@
 """Limits from a standard error, on each of R's scales."""
 
+from functools import partial
+
 import numpy as np
 
-from .._types import Floats
+from .._types import Floats, blockwise
 
 TRANSFORMS = ("log", "log-log", "plain", "logit", "arcsin")
 
 
 def shifted(kind: str, surv: Floats, margin: Floats) -> Floats:
     """Move `surv` by `margin`, which is in its own units, along the scale `kind`."""
+    return blockwise(partial(_shifted, kind), surv, margin)
+
+
+def _shifted(kind: str, surv: Floats, margin: Floats) -> Floats:
     with np.errstate(all="ignore"):
         if kind == "plain":
             return np.clip(surv + margin, 0, 1)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, check_choice, check_numbers, counted, listed, shown
+from .._errors import InputError, check_choice, check_numbers, counted, is_duration, listed, shown
 from .._formula.reading import Aligner, Table
 from .._parallel import Run
 from .._results.page import Block, Note, Printable
@@ -48,6 +48,8 @@ class Density(Printable):
     _weights: Floats
     _smoother: Smoother
     _rule: str | None
+    #: Which variables were durations, and so are in days.
+    _days: tuple[bool, ...]
 
     @property
     def bandwidth(self) -> dict[str, float] | pd.DataFrame:
@@ -154,13 +156,13 @@ class Density(Printable):
             points = {name: table[name] for name in names}
         elif dims > 1 and np.ndim(points) == 1:
             points = [points]
-        matrix = _variables("points", points)[1]
-        if matrix.shape[1] != dims:
+        columns = _columns("points", points)
+        if len(columns) != dims:
             raise InputError(
-                f"points has {counted(matrix.shape[1], 'column')}. Give a row for each point and a "
+                f"points has {counted(len(columns), 'column')}. Give a row for each point and a "
                 f"column for each of {listed(names)}."
             )
-        return np.clip(matrix, -_FARTHEST, _FARTHEST)
+        return np.clip(_matrix("points", columns, self._days), -_FARTHEST, _FARTHEST)
 
     def _page(self) -> list[Block]:
         widths = describe_bandwidth(self._smoother.bandwidth, self._names)
@@ -168,6 +170,7 @@ class Density(Printable):
             f"Kernel density estimate from {counted(len(self._rows), 'observation')}",
             f"Kernel: {self._smoother.kernel.name}",
             Note(f"Bandwidth ({self._rule or 'given'}): {widths}"),
+            *([Note("Durations are in days.")] if any(self._days) else []),
         ]
 
 
@@ -205,7 +208,9 @@ def kde(
     shape, aligner = find_kernel(kernel), Aligner()
     aligner.check(x.iloc[:, 0] if isinstance(x, pd.DataFrame) and x.size else x, "x")
     aligner.check(weights, "weights")
-    names, rows = _variables("x", x)
+    columns = _columns("x", x)
+    days = tuple(map(is_duration, columns.values()))
+    names, rows = tuple(columns), _matrix("x", columns, days)
     if rows.size == 0 or not np.isfinite(rows).all():
         raise InputError(f"x={shown(x)} is empty or has an infinite value. Give finite numbers.")
     mass = np.ones(len(rows)) if weights is None else check_numbers("weights", weights)
@@ -224,7 +229,7 @@ def kde(
         counts = None if weights is None else _as_counts(mass, rule)
         pairs = zip(names, rows.T, strict=True)
         widths = np.array([apply_rule(rule, *pair, counts, shape, len(names)) for pair in pairs])
-    return Density(names, rows, mass, Smoother(shape, widths), rule)
+    return Density(names, rows, mass, Smoother(shape, widths), rule, days)
 
 
 def _as_counts(weights: Floats, rule: str) -> Floats:
@@ -242,21 +247,23 @@ def _has_names(values: Any) -> bool:
     return isinstance(values, Mapping) or hasattr(values, "columns")
 
 
-def _variables(role: str, values: Any) -> tuple[tuple[str, ...], Floats]:
-    """The variables' names, and a matrix with a column for each."""
+def _columns(role: str, values: Any) -> dict[str, Any]:
+    """The variables by name."""
     if isinstance(values, Mapping | pd.DataFrame):
-        columns = {str(name): column for name, column in values.items()}
-    elif _has_names(values):
+        return {str(name): column for name, column in values.items()}
+    if _has_names(values):
         table = Table(values, role)
-        columns = {name: table[name] for name in table.names()}
-    elif (array := np.asarray(values, None if hasattr(values, "dtype") else object)).ndim == 2:
-        columns = {f"{role}{place + 1}": column for place, column in enumerate(array.T)}
-    else:
-        columns = {str(getattr(values, "name", None) or role): values}
-    arrays = [check_numbers(name, column, days=True) for name, column in columns.items()]
+        return {name: table[name] for name in table.names()}
+    if (array := np.asarray(values, None if hasattr(values, "dtype") else object)).ndim == 2:
+        return {f"{role}{place + 1}": column for place, column in enumerate(array.T)}
+    return {str(getattr(values, "name", None) or role): values}
+
+
+def _matrix(role: str, columns: Mapping[str, Any], days: Sequence[bool]) -> Floats:
+    arrays = list(map(check_numbers, columns, columns.values(), days))
     if len({len(array) for array in arrays}) != 1:
-        raise InputError(f"{role}={shown(values)} cannot be used: give columns of one length.")
-    return tuple(columns), np.column_stack(arrays)
+        raise InputError(f"{role}={shown(columns)} cannot be used: give columns of one length.")
+    return np.column_stack(arrays)
 
 
 def _normal(gaps: Floats, covariance: Floats) -> Floats:

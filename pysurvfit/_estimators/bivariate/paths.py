@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._core import pair_walks
 from ..._errors import InputError, shown
+from ..._ordering import count_below, sort_values
 from ..._parallel import SERIAL, Run
 from ..._types import Bools, Floats, Ints
 from .surface import OPERATIONS_A_CALL
@@ -57,12 +58,14 @@ class Path:
         self.order = list(order)
         self.legs = []
         for place, k in enumerate(order):
-            rows = np.lexsort((~event[:, k], time[:, k]))
-            times, ended = time[rows, k], event[rows, k]
+            events_first = np.append(np.flatnonzero(event[:, k]), np.flatnonzero(~event[:, k]))
+            by_time, times = sort_values(time[events_first, k])
+            rows = events_first[by_time]
+            ended = event[rows, k]
             changes = np.flatnonzero((times[1:] != times[:-1]) | (ended[1:] != ended[:-1])) + 1
             starts, ends = np.append(0, changes), np.append(changes, len(rows))
             steps = ended[starts] != censoring
-            earlier = np.ascontiguousarray(time[rows][:, self.order[:place]].T)
+            earlier = np.ascontiguousarray(time[:, self.order[:place]].take(rows, axis=0).T)
             self.legs.append(_Leg(times, earlier, mass[rows], starts[steps], ends[steps]))
 
     def follow(self, points: Floats, stype: int, run: Run) -> tuple[Floats, Floats]:
@@ -98,14 +101,12 @@ def mass_beyond(time: Floats, mass: Floats, points: Floats) -> Floats:
     if time.shape[1] > 2:
         path = Path(time, np.zeros(time.shape, bool), mass, range(time.shape[1]))
         return path.follow(points, 1, SERIAL)[1]
-    rows, order = np.argsort(time[:, 0], kind="stable"), np.argsort(points[:, 0], kind="stable")
+    (rows, firsts), (order, at) = sort_values(time[:, 0]), sort_values(points[:, 0])
     seconds = np.sort(time[:, 1])
     # Ranks run down from the latest time, so that the tree sums the later rows.
-    row_rank = len(seconds) - np.searchsorted(seconds, time[rows, 1])
-    point_rank = len(seconds) - np.searchsorted(seconds, points[order, 1], "right")
+    row_rank = len(seconds) - count_below(seconds, time[rows, 1], "left")
+    point_rank = len(seconds) - count_below(seconds, points[order, 1], "right")
     tree, (ordered, beyond) = np.zeros(len(seconds) + 1), np.empty((2, len(points)))
-    pair_walks.sum_beyond(
-        time[rows, 0], row_rank, mass[rows], points[order, 0], point_rank, tree, ordered
-    )
+    pair_walks.sum_beyond(firsts, row_rank, mass[rows], at, point_rank, tree, ordered)
     beyond[order] = ordered
     return np.asarray(beyond)

@@ -57,6 +57,14 @@ class WeightedCurve(ProductLimitCurve):
         # Every row has some weight; only those near the point are worth a mark.
         return (self.n_censor >= 0.5) & (self.share is None)
 
+    @property
+    def supported(self) -> Bools:
+        # Before the first whole event and after the last rows, distant rows make slivers of drops.
+        sums = self.sums
+        begun = np.logical_or.accumulate(np.cumsum(sums.events) > 1 - 1e-9)
+        lasting = np.logical_or.accumulate((sums.at_risk - sums.events > 2 - 1e-9)[::-1])[::-1]
+        return np.asarray(begun & lasting)
+
     def over_squared_risk(self, share: Floats | Bools | None) -> tuple[Floats, Floats]:
         """Over R^2: the sum of squared masses at risk, and of `share` of those at each time."""
         # Far rows weigh as little as 1e-287, so their squares need scaling up.

@@ -33,6 +33,10 @@ class RepairedCurve(ModelledVariance):
     def marks(self) -> Bools:
         return self.raw.marks
 
+    @property
+    def supported(self) -> Bools:
+        return self.raw.supported
+
     def _frozen(self, values: Floats, before: float) -> Floats:
         held = np.append(before, values[: self.live])
         return held[np.minimum(np.arange(len(values)) + 1, self.live)]

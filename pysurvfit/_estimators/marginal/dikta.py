@@ -5,12 +5,12 @@ import numpy as np
 from ..._lazy import cached_property
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
-from ..._types import Floats
+from ..._types import Floats, sum_by
 from ..curve import CurveList
 from ..event_model import fit_event_model
 from ..modelled_variance import ModelledVariance
 from ..product_limit import ProductLimitCurve
-from ..risk import RiskSums, risk_sums
+from ..risk import RiskSums, risk_sums, slot_of_rows
 
 
 class PresmoothedCurve(ModelledVariance, ProductLimitCurve):
@@ -27,10 +27,13 @@ class PresmoothedCurve(ModelledVariance, ProductLimitCurve):
         return risk_sums(self.sample, self.sample.weights, self.chance)
 
     def variance_parts(self) -> tuple[Floats, Floats]:
-        mass, first = self.sample.mass, np.searchsorted(self.sample.time, self.time)
-        squares = np.add.reduceat(mass * self.chance**2, first)
-        gradient = np.add.reduceat(mass[:, None] * self.model.gradient(self.design), first)
-        return squares / self.n_risk**2, gradient / self.n_risk[:, None]
+        slot, slots = slot_of_rows(self.sample), len(self.time)
+        share = self.sample.mass / self.n_risk[slot]
+        of_rows = self.model.gradient(self.design).T
+        gradient = np.empty((len(of_rows), slots))
+        for total, column in zip(gradient, of_rows, strict=True):
+            total[:] = sum_by(slot, share * column, slots)
+        return sum_by(slot, share * self.chance**2, slots) / self.n_risk, gradient.T
 
 
 def dikta(sample: Sample, run: Run = SERIAL) -> CurveList:

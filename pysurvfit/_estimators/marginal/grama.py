@@ -1,6 +1,7 @@
 """Kaplan-Meier up to a threshold, and an exponential tail beyond it."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from ..._errors import InputError, listed
 from ..._lazy import cached_property
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
-from ..._types import Floats
+from ..._types import Floats, blockwise
 from ..continuous import DRAWN_PIECES, HAZARD_LADDER, ContinuousCurve
 from ..curve import TOLERANCE, CurveList, Falling, Quantity, step_crossing
 from ..product_limit import ProductLimitCurve, check_stype
@@ -50,6 +51,9 @@ class TailCurve(ContinuousCurve):
             return np.maximum(times - self._joint, 0) / self.theta
 
     def evaluate(self, quantity: Quantity, times: Floats) -> Floats:
+        return blockwise(partial(self._evaluate, quantity), times)
+
+    def _evaluate(self, quantity: Quantity, times: Floats) -> Floats:
         held, elapsed = np.minimum(times, self._joint), self._elapsed(times)
         value = self.head.at(quantity, held)
         decay: Floats = np.exp(-elapsed)
