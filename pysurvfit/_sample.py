@@ -33,7 +33,7 @@ class Rows:
     repeats: Floats | None = None
     cluster: Ints | None = None
     subject: Ints | None = None
-    #: Whether the user's weights are whole, so that each counts as that many rows.
+    #: Whether the user's weights are counts: whole, and each standing for that many rows.
     whole: bool = True
 
     def __len__(self) -> int:
@@ -64,6 +64,10 @@ class Rows:
     def clusters(self) -> Ints | None:
         """Each row's independent unit; None if every row is its own."""
         return self.subject if self.cluster is None else self.cluster
+
+    def with_sampling_weights(self) -> Self:
+        """Each row as one observation, even if its weight is whole."""
+        return self if self.weights is None else replace(self, whole=False)
 
     def clusters_span_groups(self) -> bool:
         if self.clusters is None:

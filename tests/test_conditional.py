@@ -347,5 +347,55 @@ def test_results_that_would_not_fit_are_refused():
 def test_a_point_that_the_event_model_cannot_take_is_refused_at_once():
     options = {"method": "iglesias", "bandwidth": 1, "event_model": "factor(w)"}
     fit = survfit("Surv(time, status) ~ w", slow.random_rows(0), newdata={"w": 1}, **options)
-    with pytest.raises(ValueError, match=r"'factor\(w\)' is 1.5, a category"):
+    with pytest.raises(ValueError, match=r"factor\(w\): 'w' is 1.5, a category"):
         fit.curves({"w": 1.5})
+
+
+@pytest.mark.parametrize("conf_type", ["log-log", "logit"])
+@pytest.mark.parametrize("distance", [7, 7.5, 7.7, 7.9, 12])
+def test_a_sliver_lost_in_rounding_has_that_limit_too(conf_type, distance):
+    rows = {"time": np.arange(1, 502), "status": np.ones(501), "x": [distance] + [0] * 500}
+    options = {"bandwidth": 1, "newdata": {"x": 0}, "conf_type": conf_type}
+    fit = survfit("Surv(time, status) ~ x", rows, method="beran", **options)
+    expected = pytest.approx(np.exp(-np.exp(1.96) / 500), abs=1e-5)
+    assert fit.lower[0] == expected
+    assert fit.summary([1]).to_frame()["lower"].item() == expected
+
+
+@pytest.mark.filterwarnings("ignore:The data barely reach")
+@pytest.mark.parametrize(
+    ("method", "kernel"),
+    [("kiosse", "gaussian"), ("beran", "silverman"), ("iglesias", "silverman")],
+)
+def test_a_repaired_curve_near_one_keeps_its_lower_limit(lung, method, kernel):
+    options = {
+        "method": method,
+        "kernel": kernel,
+        "bandwidth": 8,
+        "newdata": {"age": range(48, 56)},
+    }
+    steep, log = (
+        survfit("Surv(time, status) ~ age", lung, conf_type=kind, **options).table["lower"]
+        for kind in ("log-log", "log")
+    )
+    assert_allclose(steep, log, rtol=0.2)
+
+
+@pytest.mark.parametrize("term", ["factor(g)", "as.factor(g)", "ordered(g)", "interaction(g, g)"])
+def test_a_factor_keeps_its_numbers_on_new_data(term):
+    rows = slow.random_rows(0)
+    rows["code"] = 1 + (rows["g"] == "b")
+
+    def predict(side, newdata):
+        options = {"method": "iglesias", "bandwidth": 0.3, "event_model": f"time + {side}"}
+        return survfit(f"Surv(time, status) ~ {side}", rows, **options).predict(TIMES, newdata)
+
+    assert_allclose(predict(f"as.numeric({term})", {"g": "b"}), predict("code", {"code": 2}))
+
+
+def test_a_bandwidth_matrix_is_read_by_its_names():
+    named = pd.DataFrame({"y": [4, 0.5], "x": [0.5, 1]})
+    fit = survfit(XY, slow.random_rows(0), method="beran", bandwidth=named)
+    assert fit.bandwidth.to_numpy().tolist() == [[1, 0.5], [0.5, 4]]
+    with pytest.raises(ValueError, match="names 'z'"):
+        survfit(XY, slow.random_rows(0), method="beran", bandwidth=named.rename(columns={"x": "z"}))

@@ -44,6 +44,16 @@ def evaluate(text):
         ("pmin(x, a.b, 2)", [1, 0, -1, NA]),
         ("x - mean(x, na.rm = T)", [-1, 0, 1, NA]),
         ("np.sqrt(abs(a.b))", [2, 0, 1, 3]),
+        ("round(c(.15, .25, .35, .45, -.15, Inf), 1)", [0.1, 0.2, 0.3, 0.4, -0.1, np.inf]),
+        ("round(c(0.5, 1.5, 2.5, NA))", [0, 2, 2, NA]),
+        ("round(c(150, 250, 251), -2)", [200, 200, 300]),
+        ("ordered(x, levels = c(3, 2, 1)) > 2", [1, 0, 0, NA]),
+        ("2 <= ordered(x, levels = c(3, 2, 1))", [1, 1, 0, NA]),
+        ("as.numeric(relevel(factor(a.b), ref = 2))", [3, 1, 2, 4]),
+        ("as.numeric(relevel(factor(a.b), ref = '4'))", [1, 3, 2, 4]),
+        ("as.numeric(as.Date('2020-01-03 01:00') - as.Date('2020-01-01 23:00'))", [2]),
+        ("as.numeric(as.Date('1969-12-31 12:00'))", [-1]),
+        ("as.numeric(difftime('2020-01-15', '2020-01-01'), units = 'weeks')", [2]),
     ],
 )
 def test_expressions(text, expected):
@@ -62,12 +72,29 @@ def test_expressions(text, expected):
         ("cut(x, c(-Inf, 1.5, Inf), labels = c('lo', 'hi'))", ["lo", "hi", "hi", None]),
         ("cut(a.b * 1000, 2)", ["(-1.01e+03,4e+03]"] * 3 + ["(4e+03,9.01e+03]"]),
         ("factor(x, levels = c(3, 1), labels = c('c', 'a'))", ["a", None, "c", None]),
+        ("factor(g, exclude = NULL)", ["u", "v", "NA", "u"]),
+        ("factor(x, exclude = c(2, NA), ordered = NULL)", ["1", None, "3", None]),
         ("interaction(g, a.b > 0)", ["u.TRUE", "v.FALSE", None, "u.TRUE"]),
     ],
 )
 def test_factors(text, expected):
     column = evaluate(text)
     assert [[*column.level_names(), None][code] for code in column.values] == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("as.numeric(difftime('2020-01-15', '2020-01-01', units='weeks'), units='days')", "once"),
+        ("relevel(x, ref = 2)", "position.*in quotes"),
+        ("relevel(factor(x), ref = 0)", "position.*in quotes"),
+        ("c('1.1', '1.10') == 1.1", "both '1.1' and '1.10'"),
+        ("cut(x, 2, wrong = NULL)", "unexpected keyword argument 'wrong'"),
+    ],
+)
+def test_what_would_not_mean_the_same_as_in_r_is_refused(text, message):
+    with pytest.raises(ValueError, match=message):
+        evaluate(text)
 
 
 def labels(side, data):

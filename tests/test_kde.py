@@ -126,3 +126,20 @@ def test_durations_are_in_days():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_full_matrix_on_very_different_scales():
+    shape = 0.3 * np.array([[1, 0.5, 0.3], [0.5, 1, 0.4], [0.3, 0.4, 1]])
+    rows, units = np.random.default_rng(0).normal(size=(40, 3)), np.array([1, 1e-3, 1e9])
+    found = smoothing.kde(rows * units, shape * np.outer(units, units)).density(rows[:5] * units)
+    expected = stats.multivariate_normal(cov=shape).pdf(rows[:5, None] - rows).mean(axis=1)
+    assert found * units.prod() == pytest.approx(expected, rel=1e-10)
+
+
+def test_points_are_read_by_their_names():
+    fit = smoothing.kde(PAIRS)
+    assert fit.density(pd.Series({"y": 1, "x": 0})) == fit.density([0, 1])
+    numbered = PAIRS.set_axis([0, 1], axis=1)
+    assert smoothing.kde(numbered).density(numbered[:1]) == fit.density(PAIRS[:1])
+    with pytest.raises(ValueError, match="More than one column is named 'x'"):
+        smoothing.kde(PAIRS.set_axis(["x", "x"], axis=1))

@@ -23,6 +23,7 @@ def rows():
     rows["start"] = np.floor(rows["time"] - 1)
     rows["cause"] = (rows["status"] - 1) * (1 + rows["w"] % 2)
     rows["x"] = rows["x"].round(2)
+    rows["a.b"], rows["rows"] = rows["x"], rows["g"]
     for name, step in (("time", 97), ("x", 89), ("g", 83)):
         rows.loc[::step, name] = None
     return rows
@@ -57,6 +58,8 @@ def lazy(request, rows, tmp_path_factory):
         ("Surv(time, status) ~ g", {}),
         ("Surv(time, status) ~ 1", {"subset": "g == 'c'"}),
         ("Surv(time, status == 2) ~ g", {"subset": "x > 0.25 & w %in% c(1, 2) & !(y < -1)"}),
+        ("Surv(time, time2 = status) ~ rows", {"subset": "status == 1 & a.b > 0"}),
+        ("Surv(time, status) ~ sign(a.b)", {}),
         ("Surv(time * 12, status) ~ cut(x, c(-1, 0, 0.5, Inf))", {"stype": 2, "ctype": 2}),
         ("Surv(start, time, status) ~ I(x <= 0)", {"weights": "w/2", "start_time": 0.5}),
         ("Surv(time, status) ~ 1", {"weights": "w", "conf_type": "bootstrap", "n_boot": 20}),
@@ -111,3 +114,12 @@ def test_an_enum_keeps_its_order():
     with duckdb.connect() as connection:
         fit = survfit("Surv(t) ~ g", connection.sql(query))
     assert list(fit.table.index) == ["g=low", "g=high"]
+
+
+def test_intervals_are_days():
+    query = "select unnest([interval 36 hour, interval 2 day, null]) as t, interval 1 month as m"
+    with duckdb.connect() as connection:
+        fit = survfit("Surv(t) ~ 1", connection.sql(query))
+        assert (fit.time.tolist(), fit.n_dropped) == ([1.5, 2], 1)
+        with pytest.raises(ValueError, match="months or years"):
+            survfit("Surv(m) ~ 1", connection.sql(query))

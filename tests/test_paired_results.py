@@ -326,3 +326,26 @@ def test_curves_drawn_together_are_told_apart():
     ax = fit.conditional(0, 24).plot(fit.marginal(0).plot())
     labels = [text.get_text() for text in ax.get_legend().get_texts()]
     assert labels == ["time1", "time1, given that time2 outlasts 24"]
+
+
+@pytest.mark.filterwarnings("ignore:The curve rises")
+@pytest.mark.parametrize("method", ["korwar-dahiya", "prentice-cai", "lin-ying", "campbell-foldes"])
+def test_the_end_of_follow_up_is_no_fall(method):
+    fit = survfit(TWO, EYES, method=method, n_boot=10)
+    for curve in (fit.marginal(0), fit.conditional(0, 24)):
+        assert curve.surv[-1] == curve.surv[-2] > 0.5
+        assert np.isnan(curve.quantile(0.5)["quantile"].item())
+
+
+def test_a_conditional_curve_above_one_warns():
+    rows = {"time1": [1, 2, 3], "status1": [0, 1, 0], "time2": [0.2, 3, 3], "status2": [1, 0, 0]}
+    # Two of three are beyond both (0, 0.5) and (1, 0.5), but G falls from 1 to 2/3 between them.
+    with pytest.warns(UserWarning, match="rises to 1.5,"):
+        curve = survfit(TWO, rows, method="lin-ying", n_boot=10).conditional(0, 0.5)
+    assert "no probability can" in words(curve)
+
+
+def test_a_bandwidth_may_be_a_duration():
+    days = EYES.assign(**{name: pd.to_timedelta(EYES[name], "D") for name in ("time1", "time2")})
+    fit = survfit(TWO, days, method="tsai", bandwidth=pd.Timedelta(days=6))
+    assert fit.predict(36, 12) == pytest.approx(0.631764, abs=1e-6)

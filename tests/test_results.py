@@ -213,3 +213,23 @@ def test_the_start_of_a_label_picks_its_curves(lung):
         "Surv(time, status) ~ age + strata(sex)", lung, method="beran", bandwidth=fit.bandwidth
     )
     assert_allclose(again.surv, fit.surv)
+
+
+@pytest.mark.parametrize("conf_type", ["bootstrap", "likelihood"])
+def test_robust_weights_are_not_counts_for_any_limits(lung, conf_type):
+    def limits(**options):
+        fit = survfit("Surv(time, status) ~ 1", lung, conf_type=conf_type, n_boot=50, **options)
+        return fit.summary([365]).to_frame()[["std_err", "lower", "upper"]]
+
+    assert_allclose(limits(weights=np.full(228, 100), robust=True), limits())
+    counted = {"weights": np.full(228, 100)}
+    assert_allclose(limits(id=np.arange(228), **counted), limits(**counted))
+    with pytest.warns(UserWarning, match="clusters are ignored"):
+        assert_allclose(limits(cluster="sex", robust=False), limits())
+
+
+def test_a_second_subscript_is_refused(lung):
+    fit = survfit("Surv(time, status) ~ sex", lung)
+    assert len(fit[[0, "sex=1"]]) == 1
+    with pytest.raises(KeyError, match=r"fit\[\[0, 1\]\]"):
+        fit[0, 1]

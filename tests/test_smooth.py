@@ -134,3 +134,11 @@ def test_bad_options(lung, options, message):
 
 def test_times_that_are_all_zero_get_no_unit_from_nowhere():
     assert survfit(Surv([0, 0], [1, 0]), method="smooth").predict(1e-6).iloc[0, 0] == 0.5
+
+
+def test_a_repaired_curve_near_one_keeps_its_lower_limit(credit):
+    steep, log = (
+        survfit(ONE, credit, method="smooth", kernel="silverman", conf_type=kind).table["lower"]
+        for kind in ("log-log", "log")
+    )
+    assert steep.item() == pytest.approx(log.item(), rel=0.02)

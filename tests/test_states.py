@@ -263,3 +263,32 @@ def test_only_km_takes_states_and_intervals(lung, method, response):
     plain = ["Surv(time, status)"] * (0 if callable(method) else METHODS[method].responses[0] - 1)
     with pytest.raises(InputError, match="only survfit's method='km' takes"):
         function(" + ".join([*plain, response]) + " ~ sex", lung, **options)
+
+
+def test_two_subscripts_are_the_group_and_the_state(mgus2):
+    fit = survfit("Surv(ptime, event) ~ sex", mgus2)
+    assert_array_equal(fit["sex=M", "pcm"].pstate, fit["sex=M, pcm"].pstate)
+    assert_array_equal(fit[1, 2].pstate, fit["sex=M, death"].pstate)
+    assert_array_equal(fit[:, "pcm"].pstate, fit["pcm"].pstate)
+    assert_array_equal(fit["sex=F", :].pstate, fit["sex=F"].pstate)
+    with pytest.raises(KeyError, match="no curve 'pcm'"):
+        fit["pcm", "sex=F"]
+
+
+@pytest.mark.parametrize("weight", [1e-3, 100])
+def test_with_one_cause_both_bands_are_kaplan_meiers(lung, weight):
+    def band(formula, **options):
+        fit = survfit(formula, lung, n_boot=40, **options)
+        return fit.band("bootstrap", 100, 500)[["lower", "upper"]].to_numpy()
+
+    states = band("Surv(time, factor(status)) ~ 1", weights=np.full(228, weight), robust=True)
+    alive, dead = np.split(states, 2)
+    assert_allclose(alive, band("Surv(time, status) ~ 1"))
+    assert_allclose(dead, 1 - alive[:, ::-1])
+
+
+def test_all_groups_count_time_in_state_from_one_origin():
+    rows = {"t": [-2, 1, 3, 1, 2, 3], "c": [1, 1, 0, 1, 1, 0], "g": [1, 1, 1, 2, 2, 2]}
+    with pytest.warns(UserWarning, match="negative"):
+        fit = survfit("Surv(t, factor(c)) ~ g", rows)
+    assert_allclose(fit.rmst(3)["rmst"], [8 / 3, 4, 7 / 3, 1])

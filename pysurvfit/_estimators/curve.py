@@ -113,6 +113,10 @@ class Curve(ABC):
         present = (seen & (self.sample.time >= t) for seen, t in zip(entered, times, strict=True))
         return np.array([mass[rows].sum() for rows in present])
 
+    def one_event(self, times: Floats) -> Floats:
+        """The hazard of one whole event, if the curve can fall far less than its error; or NaN."""
+        return np.full(len(times), np.nan)
+
     def knots(self, stop: float) -> Floats:
         """Times up to `stop` between which the curve is flat if stepped, else near straight."""
         return self.time[: np.searchsorted(self.time, stop, "right")]
@@ -180,6 +184,14 @@ class StepCurve(Curve):
         before = self.initial if quantity == "surv" else self.initial * 0
         slots = np.searchsorted(self.time, times, "right") - 1
         return np.where(slots < 0, before, values[slots])
+
+    def survivors(self) -> Floats:
+        """The effective number still at risk just after each time."""
+        return (self.n_risk - self.n_event) * (self.effective_size / self.size)
+
+    def rows_left(self) -> Floats:
+        """Peto's sample size at each time: how many uncensored rows would leave the survivors."""
+        return divide(np.maximum(self.survivors(), 1), self.surv, np.inf)
 
     def crossings(self, function: Falling, probs: Floats) -> Floats:
         values = function(self.time)
@@ -261,6 +273,10 @@ class CurveSet(Sequence[Curve]):
         if name in ("time", "n_risk", "n_event", "n_censor"):
             return join([getattr(curve, name) for curve in self])
         return join([curve.at(name) for curve in self])
+
+    def one_event(self) -> Floats | None:
+        """`Curve.one_event` for all curves end to end, or None if it is known to be NaN."""
+        return join([curve.one_event(curve.time) for curve in self])
 
     def sizes(self) -> list[int]:
         """How many times each curve has."""

@@ -28,6 +28,10 @@ class ModelledVariance(StepCurve):
     def std_err(self) -> Floats:
         return self.surv * self.std_chaz
 
+    def one_event(self, times: Floats) -> Floats:
+        # Every row is part of an event, so there is no whole one to wait for.
+        return np.zeros(len(times))
+
     def area_variance(self, areas: Floats) -> float:
         steps, gradient = self.variance_parts()
         return float(areas**2 @ steps + np.sum((areas @ gradient) ** 2))

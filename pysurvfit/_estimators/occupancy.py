@@ -14,14 +14,13 @@ _MOVE = np.dtype([("origin", np.intc), ("target", np.intc), ("hazard", float), (
 
 
 class Occupancy:
-    """Aalen and Johansen's estimate. Arrays have a row for each state and a column for each time.
+    """Aalen and Johansen's estimate. Arrays have a row a state and a column a time."""
 
-    If `frequencies`, a whole weight on an independent row is that many rows.
-    """
-
-    def __init__(self, sample: StateSample, frequencies: bool) -> None:
+    def __init__(self, sample: StateSample) -> None:
         self.sample = sample
-        self.repeats = sample.counts if frequencies else sample.repeats
+        self.repeats = (
+            sample.counts if sample.whole and sample.weights is not None else sample.repeats
+        )
         self.sums = risk_sums(sample, sample.weights)
         count, slots = len(sample.states), len(self.sums.time)
         self.first, self.last = slot_spans(sample, self.sums.time, self.sums.bounds)

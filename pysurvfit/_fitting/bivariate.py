@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from .._errors import InputError, counted, listed, shown, warn
+from .._errors import InputError, check_numbers, counted, is_duration, listed, shown, warn
 from .._estimators.bivariate.surface import Surface, fit_groups
 from .._formula.frame import ModelFrame
 from .._formula.groups import Groups
@@ -33,6 +33,8 @@ def fit_bivariate(
     names = _names(frame)
     if isinstance(options.get("bandwidth"), Mapping):
         options["bandwidth"] = _in_order(options["bandwidth"], names)
+    if is_duration(options.get("bandwidth")):
+        options["bandwidth"] = check_numbers("bandwidth", options["bandwidth"], request.days)
     pairs, groups = prepare_pairs(frame, request.timefix, estimator.compares_times, constants)
     estimator.check(pairs)
     surfaces = fit_groups(estimator, options, pairs, request.run)

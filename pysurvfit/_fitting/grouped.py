@@ -59,7 +59,7 @@ def _fit_lifetimes(request: Request, se_fit: bool) -> Curves:
         notes = (f"It is conditional on surviving until time {start_time:g}.", *notes)
     estimator = partial(request.method.load_estimator(), **options)
     curves = estimator(sample)
-    limits = request.limits(curves, sample, estimator)
+    limits = request.limits(curves, curves.sample, estimator)
     about = request.about(frame, notes)
     if options.get("stype") == 2:
         name = "Fleming-Harrington" if options.get("ctype") == 2 else "Breslow"

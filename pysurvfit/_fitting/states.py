@@ -1,7 +1,6 @@
 """method="km" with a categorical status: state probabilities."""
 
 from dataclasses import replace
-from functools import partial
 
 from .._errors import InputError, check_flag, shown
 from .._estimators.marginal.aalen_johansen import aalen_johansen
@@ -44,9 +43,10 @@ def fit_states(request: Request, se_fit: bool) -> StateProbabilities:
     )
     if start_time is not None:
         sample = replace(sample, start_time=float(start_time))
-    estimator = partial(aalen_johansen, robust=robust)
-    curves = estimator(sample)
-    limits = with_errors(request.limits(curves, sample, estimator), se_fit)
+    if robust or sample.clusters is not None:
+        sample = sample.with_sampling_weights()
+    curves = aalen_johansen(sample)
+    limits = with_errors(request.limits(curves, sample, aalen_johansen), se_fit)
     notes += advice(frame, groups, "Group it with cut().")
     about = request.about(frame, tuple(notes), value_label="Probability of the state")
     return StateProbabilities(about, curves, StateGroups.of(groups, sample.states), limits)

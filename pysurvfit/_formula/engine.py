@@ -25,7 +25,7 @@ from .reading import Counted, Table, read_column
 from .syntax import Node
 from .terms import split_formula
 
-_COUNT = "pysurvfit_count"
+_COUNT = "rows"
 _COMPARISONS = {
     "==": operator.eq,
     "!=": operator.ne,
@@ -63,14 +63,18 @@ def count_rows(
             "frame gives only counts. Collect it first."
         )
     counter = _Counter(frame, Evaluator(Table(None), caller))
-    status = dict(left[0].keywords).get("event", left[0].args[-1] if left[0].args[1:] else None)
+    arrays = dict(zip(("time", "time2", "event"), left[0].args, strict=False))
+    arrays.update(left[0].keywords)
+    status = arrays.get("event", arrays.get("time2"))
     return counter.count([*left, *variables, *nodes.values()], subset, status)
 
 
 class _Counter:
     def __init__(self, frame: "nw.LazyFrame[Any]", constants: Evaluator) -> None:
-        self.frame = frame
         self.schema = frame.collect_schema()
+        # Engines read a name such as ph.ecog as a path, so they see only plain ones.
+        self.alias = {name: f"column{place}" for place, name in enumerate(self.schema)}
+        self.frame = frame.rename(self.alias)
         self.constants = constants
         #: For each column in use, the constants it is compared with; None if its values matter.
         self.thresholds: dict[str, set[float] | None] = {}
@@ -82,24 +86,22 @@ class _Counter:
         if not self.thresholds:
             raise InputError("The formula names no column of the lazy frame. Check the names.")
         conditions = [] if subset is None or self.needs_all_rows else list(self._may_hold(subset))
-        used = self.frame.select(*self.thresholds)
+        used = self.frame.select(self.alias[name] for name in self.thresholds)
         counts = self._tally(used.filter(*conditions) if conditions else used)
         if len(counts) == 0:
             raise InputError("The data are empty, or no row meets the subset. Check the filter.")
-        columns = {name: self._read(counts[name]) for name in self.thresholds}
+        columns = {name: self._read(name, counts) for name in self.thresholds}
         counted = Counted(columns, counts[_COUNT].to_numpy().astype(np.float64))
         if conditions and status is not None and not status.calls(*_COMPARISONS, "%in%"):
             return self._with_every_status(counted, counts, status)
         return counted
 
-    def _read(self, series: "nw.Series[Any]") -> Column:
-        dtype = self.schema[series.name]
+    def _read(self, name: str, counts: "nw.DataFrame[Any]") -> Column:
+        dtype, series = self.schema[name], counts[self.alias[name]]
         if isinstance(dtype, nw.Enum):
             # The counts may come back without the order of the categories.
-            return read_column(
-                pd.Categorical(series.to_list(), list(dtype.categories), True), series.name
-            )
-        return read_column(series, series.name)
+            return read_column(pd.Categorical(series.to_list(), list(dtype.categories), True), name)
+        return read_column(series, name)
 
     def _uses_frame(self, node: Node) -> bool:
         return any(name in self.schema for name in node.names())
@@ -152,7 +154,7 @@ class _Counter:
 
     def _number(self, name: str) -> nw.Expr:
         # Some engines order NaN above every number; for R it is missing.
-        number = nw.col(name).cast(nw.Float64)
+        number = nw.col(self.alias[name]).cast(nw.Float64)
         return number.fill_nan(None) if self.schema[name].is_float() else number
 
     def _may_hold(self, subset: Node) -> Iterator[nw.Expr]:
@@ -166,7 +168,7 @@ class _Counter:
             if self.schema[name].is_numeric() and constant.kind == "number":
                 column, values = self._number(name), constant.numbers().tolist()
             elif self.schema[name] == nw.String and constant.kind == "text":
-                column, values = nw.col(name), constant.level_names()
+                column, values = nw.col(self.alias[name]), constant.level_names()
                 if not subset.calls("==", "!=", "%in%"):
                     return
             else:
@@ -180,15 +182,16 @@ class _Counter:
         keys: dict[str, nw.Expr] = {}
         examples: dict[str, nw.Expr] = {}
         for name, thresholds in self.thresholds.items():
+            alias = self.alias[name]
             if thresholds is None or not 0 < len(thresholds) <= _MOST_THRESHOLDS:
-                keys[name] = nw.col(name)
+                keys[alias] = nw.col(alias)
                 continue
-            number = examples[name] = self._number(name)
+            number = examples[alias] = self._number(name)
             sides = [side for cut in sorted(thresholds) for side in (number >= cut, number > cut)]
             counted = (side.fill_null(False).cast(nw.Int32) for side in [~number.is_null(), *sides])
-            keys[f"{_COUNT}_{name}"] = reduce(operator.add, counted)
+            keys[f"side_of_{alias}"] = reduce(operator.add, counted)
         grouped = frame.select(**keys, **examples).group_by(*keys, drop_null_keys=False)
-        least = [nw.col(name).min() for name in examples]
+        least = [nw.col(alias).min() for alias in examples]
         return grouped.agg(*least, nw.len().alias(_COUNT)).collect()
 
     def _with_every_status(
@@ -198,12 +201,12 @@ class _Counter:
         names = [name for name in dict.fromkeys(status.names()) if name in self.schema]
         if not names:
             return counted
-        seen = self.frame.select(*names).unique().collect()
+        seen = self.frame.select(self.alias[name] for name in names).unique().collect()
         rows = np.append(np.arange(len(counts)), np.zeros(len(seen), np.intp))
         columns = {name: column.take(rows) for name, column in counted.columns.items()}
         for name in names:
-            parts = [part.select(nw.col(name).cast(seen.schema[name])) for part in (counts, seen)]
-            columns[name] = self._read(nw.concat(parts)[name])
+            alike = nw.col(self.alias[name]).cast(seen.schema[self.alias[name]])
+            columns[name] = self._read(name, nw.concat([counts.select(alike), seen.select(alike)]))
         return Counted(columns, np.append(counted.repeats, np.zeros(len(seen))))
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from .._errors import InputError, listed, nearest
 from .column import Column
 from .functions import AGGREGATES, FUNCTIONS, Memory, word
-from .operators import OPERATORS, scalar
+from .operators import OPERATORS, number, scalar
 from .reading import Aligner, Table, read_column
 from .surv import Surv
 from .syntax import Node
@@ -138,12 +138,16 @@ class Evaluator:
 
     def _call_r(self, function: Callable[..., Column], node: Node) -> Column:
         args = [self.column(arg) for arg in node.args]
-        keywords: dict[str, Any] = {
-            key.replace(".", "_"): self.column(arg)
-            for key, arg in node.keywords
-            if arg.text not in ("NULL", "None")
-        }
-        if "memory" in _signature(function).parameters:
+        parameters = _signature(function).parameters
+        keywords: dict[str, Any] = {}
+        for key, arg in node.keywords:
+            name = key.replace(".", "_")
+            # NULL is the empty vector, and for most optional arguments means "not given".
+            if arg.text not in ("NULL", "None"):
+                keywords[name] = self.column(arg)
+            elif name not in parameters or parameters[name].default is not None:
+                keywords[name] = number([])
+        if "memory" in parameters:
             keywords["memory"] = self.memories.setdefault(node, {})
         _check_arguments(function, node, tuple(keywords))
         try:

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._errors import InputError, check_choice, listed
 from .._types import Floats
-from .column import MICROSECONDS_A_DAY, Column, text_column
+from .column import MICROSECONDS_A_DAY, Column, text_column, value_name
 from .groups import cross
 from .operators import (
     arithmetic_values,
@@ -28,6 +28,7 @@ from .operators import (
 Memory = dict[str, Any]
 
 _DAYS = {"secs": 1 / 86_400, "mins": 1 / 1440, "hours": 1 / 24, "days": 1, "weeks": 7}
+_NA = number(np.nan)
 
 
 def _flag(column: Column | None, default: bool) -> bool:
@@ -71,17 +72,34 @@ def _factor(
     levels: Column | None = None,
     labels: Column | None = None,
     *,
+    exclude: Column = _NA,
     ordered: Column | None = None,
     memory: Memory,
 ) -> Column:
-    own = x.as_factor()
-    if levels is None and labels is None:
-        return replace(own, ordered=_flag(ordered, own.ordered))
-    names = memory.setdefault("levels", own.level_names() if levels is None else _names(levels))
+    own, excluded = x.as_factor(), _names(exclude) if exclude is not _NA else []
+    keeps_missing = exclude.missing() is None
+    if "levels" not in memory:
+        found = own.levels if levels is None else _names(levels)
+        if keeps_missing and levels is None and own.missing() is not None:
+            found = (*found, "NA")
+        memory["levels"] = tuple(level for level in found if value_name(level) not in excluded)
+    names = [value_name(level) for level in memory["levels"]]
     if len(set(names)) < len(names):
         raise InputError(f"The levels {listed(names)} repeat. Name each level once.")
-    coded = Column("", "factor", recode(x, names), tuple(names), _flag(ordered, False))
+    if levels is None and (unseen := set(own.level_names()) - {*names, *excluded}):
+        raise InputError(
+            f"{x.label!r} is {min(unseen)}, a category that the fitted data do not have. Use one "
+            f"of {listed(names)}."
+        )
+    codes = recode(own, names)
+    if keeps_missing and "NA" in names:
+        codes[own.values < 0] = names.index("NA")
+    coded = Column("", "factor", codes, memory["levels"], _flag(ordered, own.ordered))
     return coded if labels is None else _relabel(coded, labels)
+
+
+def _as_factor(x: Column, *, memory: Memory) -> Column:
+    return x if x.kind == "factor" else _factor(x, memory=memory)
 
 
 def _relabel(factor: Column, labels: Column) -> Column:
@@ -98,8 +116,16 @@ def _relabel(factor: Column, labels: Column) -> Column:
 
 def _relevel(x: Column, ref: Column, *, memory: Memory) -> Column:
     if "levels" not in memory:
-        names = x.as_factor().level_names()
-        first = check_choice("ref", _names(ref)[0], names)
+        names = (x if x.kind == "factor" else x.as_factor()).level_names()
+        if ref.kind != "number":
+            first = check_choice("ref", (_names(ref) or [""])[0], names)
+        elif x.coded and scalar(ref) in range(1, len(names) + 1):
+            first = names[int(scalar(ref)) - 1]
+        else:
+            raise InputError(
+                f"ref={ref.label} is a position among a factor's levels, from 1. Name the level in "
+                f"quotes: one of {listed(names)}."
+            )
         memory["levels"] = [first, *(name for name in names if name != first)]
     return Column("", "factor", recode(x, memory["levels"]), tuple(memory["levels"]))
 
@@ -171,11 +197,20 @@ def _ifelse(test: Column, yes: Column, no: Column) -> Column:
 
 
 def _as_numeric(x: Column, units: Column | None = None) -> Column:
+    if units is not None and x.kind != "duration":
+        raise InputError(
+            f"{x.label!r} is not a duration in days, so it cannot be put in other units. Name the "
+            "units once, as in as.numeric(end - start, units='weeks')."
+        )
     if x.kind == "factor":
         return number(x.map_levels(np.arange(1, len(x.levels) + 1)))
     if x.kind == "date":
         return number(x.values / MICROSECONDS_A_DAY)
     return number(x.numbers() / _days_in(units))
+
+
+def _as_day(x: Column) -> Column:
+    return number(as_date(x).values // MICROSECONDS_A_DAY * MICROSECONDS_A_DAY, "date")
 
 
 def _days_in(units: Column | None) -> float:
@@ -198,7 +233,13 @@ def _log(x: Column, base: Column | None = None) -> Column:
 
 def _round(x: Column, digits: Column | None = None) -> Column:
     places = 0 if digits is None else int(np.clip(scalar(digits), -300, 300))
-    return number(np.round(arithmetic_values(x), places))
+    values, scale = arithmetic_values(x), 10.0**places
+    # R takes the nearer candidate as stored, so 0.15, which is a hair less, goes to 0.1.
+    scaled = values * scale
+    down, up = np.floor(scaled) / scale, np.ceil(scaled) / scale
+    below, above = values - down, up - values
+    goes_down = (below < above) | ((below == above) & (np.floor(scaled) % 2 == 0))
+    return number(np.where(np.abs(scaled) < 1e15, np.where(goes_down, down, up), values))
 
 
 def _extreme(
@@ -252,7 +293,7 @@ def _is_na(x: Column) -> Column:
     return Column("", "logical", np.zeros(len(x), bool) if missing is None else missing)
 
 
-def _interaction(x: Column, *more: Column) -> Column:
+def _interaction(x: Column, *more: Column, memory: Memory) -> Column:
     # R varies the first factor fastest here.
     columns = [*reversed(more), x]
     size = check_lengths(*columns)
@@ -262,7 +303,8 @@ def _interaction(x: Column, *more: Column) -> Column:
     codes = np.full(size, -1, np.intp)
     codes[present] = found
     names = zip(*(_names(key) for key in reversed(groups.keys)), strict=True)
-    return Column("", "factor", codes, tuple(".".join(parts) for parts in names))
+    crossed = Column("interaction", "factor", codes, tuple(".".join(parts) for parts in names))
+    return _factor(crossed, memory=memory)
 
 
 def _as_character(x: Column) -> Column:
@@ -297,7 +339,7 @@ FUNCTIONS: dict[str, Callable[..., Column]] = {
     "scale": _scale,
     "factor": _factor,
     "C": _factor,
-    "as.factor": lambda x: x if x.kind == "factor" else x.as_factor(),
+    "as.factor": _as_factor,
     "ordered": partial(_factor, ordered=number(1)),
     "relevel": _relevel,
     "interaction": _interaction,
@@ -308,6 +350,6 @@ FUNCTIONS: dict[str, Callable[..., Column]] = {
     "as.integer": lambda x: number(np.trunc(_as_numeric(x).values)),
     "as.logical": lambda x: number(truth(x), "logical"),
     "as.character": _as_character,
-    "as.Date": as_date,
+    "as.Date": _as_day,
     "difftime": _difftime,
 }

@@ -58,10 +58,15 @@ class Groups:
 
     def find(self, key: object) -> list[int]:
         """The curves meant by a label, a position, a slice, or a list of those."""
+        if isinstance(key, tuple):
+            raise KeyError(
+                f"These curves take one subscript, not {shown(key)}. For several curves give a "
+                f"list, as in fit[{shown(list(key))}]."
+            )
         if isinstance(key, slice) and (picks := list(range(len(self))[key])):
             return picks
-        if isinstance(key, list | tuple | np.ndarray) and len(key):
-            return [pick for item in key for pick in self.find(item)]
+        if isinstance(key, list | np.ndarray) and len(key):
+            return list(dict.fromkeys(pick for item in key for pick in self.find(item)))
         if isinstance(key, int | np.integer) and not isinstance(key, bool):
             if not -len(self) <= key < len(self):
                 raise IndexError(f"There is no curve {key}: they run from 0 to {len(self) - 1}.")

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,7 @@ import pandas as pd
 
 from .._errors import InputError, shown
 from .._types import Floats
-from .column import MICROSECONDS_A_DAY, Column, Kind, text_column
+from .column import MICROSECONDS_A_DAY, Column, Kind, text_column, value_name
 from .reading import read_column
 
 _MAX_SEQUENCE = 10_000_000
@@ -85,6 +86,21 @@ def _arithmetic(function: Callable[..., Floats], left: Column, right: Column) ->
     return number(function(arithmetic_values(left), arithmetic_values(right)))
 
 
+def _check_one_spelling(text: Column, sought: Column) -> None:
+    """R compares text with a number as text, so it tells apart codes such as 1.1 and 1.10."""
+    rows = np.unique(text.values[text.values >= 0])
+    levels = replace(text, values=rows)
+    wanted, spellings = set(sought.numbers().tolist()), dict[float, str]()
+    for code, value in zip(rows.tolist(), levels.numbers().tolist(), strict=True):
+        name = value_name(text.levels[code]).strip()
+        if value in wanted and spellings.setdefault(value, name) != name:
+            raise InputError(
+                f"{text.label!r} has both {spellings[value]!r} and {name!r}, so it is not clear "
+                f"which is meant by {shown(value)}. Put that in quotes, or convert the column with "
+                "as.numeric(as.character())."
+            )
+
+
 def _comparable(left: Column, right: Column, ordering: bool) -> tuple[Floats, Floats]:
     """Both sides on one numeric scale."""
     if "date" in (left.kind, right.kind):
@@ -92,12 +108,19 @@ def _comparable(left: Column, right: Column, ordering: bool) -> tuple[Floats, Fl
     if not (left.coded or right.coded):
         return left.numbers(), right.numbers()
     if not (left.coded and right.coded):
-        try:
-            return left.numbers(), right.numbers()
-        except InputError:
-            if ordering or "logical" not in (left.kind, right.kind):
-                raise
-        left, right = left.as_factor(), right.as_factor()
+        if not (ordering and (left.ordered or right.ordered)):
+            try:
+                numbers = left.numbers(), right.numbers()
+            except InputError:
+                if ordering or "logical" not in (left.kind, right.kind):
+                    raise
+            else:
+                if not ordering:
+                    _check_one_spelling(*((left, right) if left.coded else (right, left)))
+                return numbers
+        left, right = (
+            side if side.coded else replace(side.as_factor(), kind="text") for side in (left, right)
+        )
     names = left.level_names() + right.level_names()
     scale = text_column("", np.arange(0), names).level_names()
     factor = left if left.kind == "factor" else right

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._errors import InputError, shown
 from .._types import Floats
-from .column import Column, text_column, value_name
+from .column import MICROSECONDS_A_DAY, Column, text_column, value_name
 
 _EXACT_IN_A_FLOAT = 2**53
 
@@ -154,7 +154,7 @@ def _from_array(array: NDArray[Any], label: str) -> Column:
         return Column(label, "logical", array)
     if kind == "m":
         if np.datetime_data(array.dtype)[0] in ("Y", "M"):
-            raise InputError(f"{label!r} is in months or years, whose days vary. Give numbers.")
+            raise _unequal_days(label)
         return Column(label, "duration", array / np.timedelta64(1, "D"))
     if kind == "M":
         since = array.astype("datetime64[us]") - np.datetime64(0, "us")
@@ -227,11 +227,26 @@ def _from_extension(values: Any, label: str) -> Column:
     return _from_objects(np.asarray(values, object), label)
 
 
+def _from_intervals(intervals: list[Any], label: str) -> Column:
+    """SQL's INTERVAL: months, days and nanoseconds."""
+    parts = np.array([(np.nan,) * 3 if part is None else part for part in intervals], np.float64)
+    months, days, nanoseconds = parts.reshape(-1, 3).T
+    if (np.abs(months) > 0).any():
+        raise _unequal_days(label)
+    return Column(label, "duration", days + nanoseconds / (1000 * MICROSECONDS_A_DAY))
+
+
+def _unequal_days(label: str) -> InputError:
+    return InputError(f"{label!r} is in months or years, whose days vary. Give numbers.")
+
+
 def _from_other_series(values: Any, label: str) -> Column:
     import narwhals as nw
 
     native = values.to_native() if isinstance(values, nw.Series) else values
     if type(native).__module__.startswith("pyarrow") and hasattr(native, "null_count"):
+        if str(native.type) == "month_day_nano_interval":
+            return _from_intervals(native.to_pylist(), label)
         column = native.to_pandas(integer_object_nulls=True)
         if isinstance(column.dtype, pd.CategoricalDtype) and not column.dtype.ordered:
             # A dictionary lists its values as they first appear, and the order of rows must not

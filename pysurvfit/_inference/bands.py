@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._errors import InputError
-from .._estimators.curve import Curve, CurveSet
+from .._estimators.curve import Curve, CurveSet, StepCurve
 from .._types import Floats, divide
 from .limits import Interval, Limits, survival_at
 from .transforms import shifted
@@ -65,7 +65,7 @@ def _brownian_band(kind: str, curve: Curve, level: float, start: float, stop: fl
 
 
 def _angles(wanted: list[Floats], curves: CurveSet) -> Floats:
-    return np.arcsin(np.sqrt(survival_at(wanted, curves)))
+    return np.arcsin(np.sqrt(np.clip(survival_at(wanted, curves), 0, 1)))
 
 
 def _bootstrap_bands(
@@ -109,8 +109,6 @@ def _least_error(curve: Curve, times: Floats) -> Floats | float:
 
     The bootstrap sees no doubt where few events fall, and without this the band is too narrow.
     """
-    if not curve.stepped or len(times) == 0:
+    if not isinstance(curve, StepCurve) or len(times) == 0:
         return 0
-    slots = np.searchsorted(curve.time, times, "right") - 1
-    survivors = (curve.n_risk - curve.n_event)[slots] * curve.effective_size / curve.size
-    return np.asarray(np.sqrt(curve.at("surv", times) / np.maximum(survivors, 1)) / 2)
+    return 0.5 / np.sqrt(curve.rows_left()[np.searchsorted(curve.time, times, "right") - 1])

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._estimators.curve import Curve, CurveSet, Falling, UnboundedMean
-from .._types import Floats
+from .._types import Floats, blockwise
 from .bootstrap import Bootstrap, Spread
 from .likelihood import likelihood_limits
 from .normal import critical_value
-from .transforms import TRANSFORMS, shifted
+from .transforms import STEEP, TRANSFORMS, held_up, shifted
 
 CONF_TYPES = (*TRANSFORMS, "none", "likelihood", "bootstrap")
 
@@ -65,7 +65,11 @@ class Limits:
     def stacked(self, curves: CurveSet, side: int) -> Floats:
         """The lower (-1) or upper (+1) limits on a transformed scale, for all curves at once."""
         error = curves.stacked("std_low" if side < 0 else "std_err")
-        return shifted(self.kind, curves.stacked("surv"), side * critical_value(self.level) * error)
+        z, surv = critical_value(self.level), curves.stacked("surv")
+        limit = shifted(self.kind, surv, side * z * error)
+        if side < 0 and self.kind in STEEP and (one_event := curves.one_event()) is not None:
+            return blockwise(partial(held_up, z=z), limit, surv, error, one_event)
+        return limit
 
     def crossings(
         self,
@@ -128,7 +132,10 @@ class Limits:
         if self.kind == "likelihood":
             return likelihood_limits(curve, times, self.level)
         z, surv = critical_value(self.level), curve.at("surv", times)
-        lower = shifted(self.kind, surv, -z * curve.at("std_low", times))
+        error = curve.at("std_low", times)
+        lower = shifted(self.kind, surv, -z * error)
+        if self.kind in STEEP:
+            lower = blockwise(partial(held_up, z=z), lower, surv, error, curve.one_event(times))
         upper = shifted(self.kind, surv, z * curve.at("std_err", times))
         untouched = (surv == 1) & ((times < curve.time[0]) | (not curve.stepped))
         lower[untouched] = upper[untouched] = 1

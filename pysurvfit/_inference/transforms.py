@@ -7,6 +7,8 @@ import numpy as np
 from .._types import Floats, blockwise
 
 TRANSFORMS = ("log", "log-log", "plain", "logit", "arcsin")
+#: These stretch the values near 1 without bound.
+STEEP = ("log-log", "logit")
 
 
 def shifted(kind: str, surv: Floats, margin: Floats) -> Floats:
@@ -32,3 +34,16 @@ def _shifted(kind: str, surv: Floats, margin: Floats) -> Floats:
         moved[surv == 1] = np.nan if kind == "arcsin" else 1
     moved[surv == 0] = np.nan
     return moved
+
+
+def held_up(lower: Floats, surv: Floats, std_err: Floats, one_event: Floats, z: float) -> Floats:
+    """A lower limit on a steep scale, which plunges to 0 where the error dwarfs the curve's fall.
+
+    There it is put no lower than a fall of one error, or of one whole event, would put it.
+    """
+    with np.errstate(all="ignore"):
+        error = std_err / surv
+        floor = np.exp(-np.maximum(error, one_event) * np.exp(z))
+        slight = (error > -np.log(surv)) & ~np.isnan(floor)
+    held = np.where(surv == 1, floor, np.maximum(lower, floor))
+    return np.where(slight, np.minimum(held, surv), lower)

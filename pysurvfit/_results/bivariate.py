@@ -17,6 +17,7 @@ from .._errors import (
     check_size,
     counted,
     shown,
+    warn,
 )
 from .._estimators.bivariate.diagnostics import Faults, find_faults
 from .._estimators.bivariate.pairs import Pairs, joined, just_before
@@ -290,6 +291,14 @@ class Bivariate(Result):
     def _section(self, k: int, corner: Floats, about: About) -> Curves:
         how = self._resampling
         curves = CurveList([SectionCurve(surface, k, corner) for surface in self._surfaces])
+        if (highest := max(curve.at("surv").max() for curve in curves)) > 1.005:
+            problem = (
+                f"The curve rises to {highest:.3g}, which no probability can: the joint estimate "
+                "is not monotone where few rows are left. Trust only its earlier times, or use a "
+                'monotone method such as "campbell".'
+            )
+            warn(problem)
+            about = replace(about, notes=(*about.notes, problem))
         bootstrap = Bootstrap(self._pairs, partial(refit_sections, how.refit, k, corner), how.run)
         return Curves(about, curves, self._groups, Limits(how.kind, how.level, bootstrap))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._errors import listed, shown
 from .._formula.column import Column
 from .._formula.groups import Groups
 from .._lazy import cached_property
@@ -45,12 +46,40 @@ class StateGroups(Groups):
         return StateGroups(super().take(picks).keys)
 
     def find(self, key: object) -> list[int]:
-        """A state's name or a group's label also stands for all of its curves."""
+        """A state's name or a group's label also stands for all of its curves.
+
+        As in R, two subscripts are the groups and the states.
+        """
+        if isinstance(key, tuple) and len(key) == 2:
+            groups, states = (
+                _chosen(names, part)
+                for names, part in zip((self.strata, self.states), key, strict=True)
+            )
+            picks = [i for state in states for group in groups for i in state & group]
+            if not picks:
+                raise KeyError(f"There is no curve {shown(key)}. They are {listed(self.labels)}.")
+            return picks
         if isinstance(key, str):
             for names in (self.states, self.strata):
                 if key in names:
                     return places(names)[key]
         return super().find(key)
+
+
+@dataclass(frozen=True, eq=False)
+class _Names(Groups):
+    """One key, whose levels are the labels."""
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return list(self.keys[0].levels)
+
+
+def _chosen(names: Sequence[str], key: object) -> list[set[int]]:
+    """For each distinct name that the key picks, where it occurs."""
+    found = places(names)
+    distinct = _Names((Column("", "factor", np.arange(len(found)), tuple(found)),))
+    return [set(found[distinct.labels[pick]]) for pick in distinct.find(key)]
 
 
 def places(names: Sequence[str]) -> dict[str, list[int]]:

@@ -37,7 +37,7 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
     and `n_risk` and `n_censor` those who are in it. `cumhaz` is that of the transition into the
     state, and NaN if several lead there. `rmst` gives the mean time spent in the state.
 
-    Index by a state, by a group, by both as in ``"sex=F, pcm"``, or by position.
+    Index by a state, by a group, by both as in ``fit["sex=F", "pcm"]``, or by position.
 
     Examples
     --------

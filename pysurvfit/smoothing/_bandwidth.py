@@ -22,8 +22,8 @@ def read_bandwidth(given: Any, names: Sequence[str]) -> Floats:
         given = given.to_dict()
     if isinstance(given, Mapping):
         given = _in_order(given, names)
-    elif isinstance(given, pd.DataFrame) and set(given.columns) == set(given.index) == set(names):
-        given = given.loc[list(names), list(names)]
+    elif isinstance(given, pd.DataFrame):
+        given = _matrix_in_order(given, names)
     array = np.asarray(given, object)
     if array.ndim == 2:
         return _matrix(array, names)
@@ -52,6 +52,18 @@ def _in_order(given: Mapping[Any, Any], names: Sequence[str]) -> list[Any]:
     if missing := [name for name in names if name not in given]:
         raise InputError(f"bandwidth has none for {listed(missing)}. Give one for each covariate.")
     return [given[name] for name in names]
+
+
+def _matrix_in_order(given: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """The names along either side count; the other side, if it has none, is in the same order."""
+    sides = [side for side in given.axes if not isinstance(side, pd.RangeIndex)]
+    if not sides or given.shape != (len(names), len(names)):
+        return given
+    rows, columns = (
+        _in_order({str(name): place for place, name in enumerate(side)}, names)
+        for side in (sides[0], sides[-1])
+    )
+    return given.iloc[rows, columns]
 
 
 def _matrix(array: Any, names: Sequence[str]) -> Floats:

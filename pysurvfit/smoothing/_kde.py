@@ -147,16 +147,18 @@ class Density(Printable):
 
     def _read(self, points: Any) -> Floats:
         names, dims = self._names, len(self._names)
-        if _has_names(points):
-            table = Table(points, "points")
-            if missing := [name for name in names if name not in table]:
+        if dims > 1 and isinstance(points, pd.Series) and points.index.dtype.kind == "O":
+            points = points.to_dict()
+        named = _has_names(points)
+        if not named and dims > 1 and np.ndim(points) == 1:
+            points = [points]
+        columns = _columns("points", points)
+        if named:
+            if missing := [name for name in names if name not in columns]:
                 raise InputError(
                     f"points has no column {listed(missing)}. It needs {listed(names)}."
                 )
-            points = {name: table[name] for name in names}
-        elif dims > 1 and np.ndim(points) == 1:
-            points = [points]
-        columns = _columns("points", points)
+            columns = {name: columns[name] for name in names}
         if len(columns) != dims:
             raise InputError(
                 f"points has {counted(len(columns), 'column')}. Give a row for each point and a "
@@ -250,6 +252,9 @@ def _has_names(values: Any) -> bool:
 def _columns(role: str, values: Any) -> dict[str, Any]:
     """The variables by name."""
     if isinstance(values, Mapping | pd.DataFrame):
+        names = [str(name) for name in values]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"More than one column is named {repeated[0]!r}. Rename the others.")
         return {str(name): column for name, column in values.items()}
     if _has_names(values):
         table = Table(values, role)

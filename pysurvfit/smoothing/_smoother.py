@@ -27,9 +27,18 @@ class Smoother:
             return np.zeros((len(x), 1))
         if self.bandwidth.ndim == 1:
             return np.ascontiguousarray(x)
-        values, vectors = np.linalg.eigh(self.bandwidth)
-        rotated: Floats = x @ (vectors / np.sqrt(values) @ vectors.T)
+        rotated: Floats = x @ self._inverse_root.T
         return rotated
+
+    @cached_property
+    def _inverse_root(self) -> Floats:
+        """H^(-1/2). H's own eigenvalues lose their digits if the covariates' units differ much."""
+        widths = np.sqrt(np.diag(self.bandwidth))
+        values, vectors = np.linalg.eigh(self.bandwidth / widths / widths[:, None])
+        root = (vectors / np.sqrt(values)).T / widths
+        # Any root gives the same distances. This turn makes it the symmetric one.
+        left, _, right = np.linalg.svd(root)
+        return np.asarray((left @ right).T @ root)
 
     @cached_property
     def scale(self) -> Floats:

@@ -18,7 +18,8 @@ class SectionCurve(StepCurve):
     """S at `corner` with lifetime k set free, over S at `corner`, where that one is -inf.
 
     The counts are of the rows beyond the corner. If there are none, or the estimate there is 0,
-    the curve is NaN, as it may be in a bootstrap sample.
+    the curve is NaN, as it may be in a bootstrap sample. Like Kaplan-Meier it is flat after the
+    lifetime's last event.
     """
 
     has_variance = False
@@ -34,6 +35,8 @@ class SectionCurve(StepCurve):
         self.defined = bool(beyond.any() and joint[0] > 0)
         self.initial = 1.0 if self.defined else np.nan
         values = divide(joint[1:], joint[:1], np.nan) * self.initial
+        if self.defined:
+            _hold_the_end(times, values, own, surface.pairs.time[surface.pairs.event[:, k], k])
 
         # The estimate may also step at the times of other rows, or of the other lifetime.
         moves = np.abs(np.diff(values, prepend=1)) > _ROUNDING
@@ -59,6 +62,15 @@ class SectionCurve(StepCurve):
     @property
     def drops(self) -> Bools:
         return self._moves | (self.n_event > 0)
+
+
+def _hold_the_end(times: Floats, values: Floats, own: RiskSums, events: Floats) -> None:
+    """Several estimates fall to 0 where no row outlasts the point, which is no evidence."""
+    last = int(np.searchsorted(times, own.time[-1]))
+    if own.censored[-1] > 0 and values[last] == 0:
+        values[last:] = (values[last - 1] if last else 1) * own.censored[-1] / own.at_risk[-1]
+    quiet = int(np.searchsorted(times, events.max(initial=-np.inf), "right"))
+    values[quiet:] = values[quiet - 1] if quiet else 1
 
 
 def refit_sections(

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..._lazy import cached_property
 from ..._types import Floats, divide
 from ..modelled_variance import ModelledVariance
 from .local import WeightedCurve, Window
@@ -16,10 +15,6 @@ class IglesiasCurve(ModelledVariance, WeightedCurve):
         self.model, self.design = window.model, window.design
         self.chance = self.model.chance(self.design)
         super().__init__(window, window.kernel, self.chance)
-
-    @cached_property
-    def std_low(self) -> Floats:
-        return self.std_err
 
     def variance_parts(self) -> tuple[Floats, Floats]:
         sums = self.sums

@@ -77,14 +77,9 @@ class WeightedCurve(ProductLimitCurve):
     def effective(self) -> Floats:
         return divide(1, self.over_squared_risk(None)[0], 1)
 
-    @cached_property
-    def std_low(self) -> Floats:
-        # After a mere sliver of an event Greenwood's error dwarfs the drop, and on a log-log or
-        # logit scale the lower limit would plunge to 0. This factor puts a 95% log-log limit where
-        # one whole event would.
-        events = np.clip(np.cumsum(self.sums.events), 1e-300, 1)
-        factor: Floats = np.sqrt(events) * (1 - np.log(events) / 1.96)
-        return self.std_err * np.minimum(factor, 1)
+    def one_event(self, times: Floats) -> Floats:
+        at_drops = np.append(0, divide(1, self.effective[self.drops]))
+        return at_drops[np.searchsorted(self.time[self.drops], times, "right")]
 
     def likelihood_sums(self) -> LikelihoodSums:
         return LikelihoodSums(

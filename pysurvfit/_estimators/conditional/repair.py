@@ -37,6 +37,9 @@ class RepairedCurve(ModelledVariance):
     def supported(self) -> Bools:
         return self.raw.supported
 
+    def one_event(self, times: Floats) -> Floats:
+        return self.raw.one_event(np.minimum(times, self.time[self.live - 1]))
+
     def _frozen(self, values: Floats, before: float) -> Floats:
         held = np.append(before, values[: self.live])
         return held[np.minimum(np.arange(len(values)) + 1, self.live)]

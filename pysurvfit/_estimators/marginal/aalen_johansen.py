@@ -7,7 +7,7 @@ import numpy as np
 from ..._errors import InputError
 from ..._lazy import cached_property
 from ..._sample import StateSample
-from ..._types import Bools, Floats
+from ..._types import Bools, Floats, divide
 from ..curve import Count, CurveSet, Quantity, StepCurve
 from ..occupancy import Occupancy
 from ..risk import risk_sums
@@ -19,11 +19,17 @@ _MOST_VALUES = 100_000_000
 class StateCurve(StepCurve):
     """P(in one state), under the name `surv`. Events enter the state; the rest count its rows."""
 
-    def __init__(self, occupancy: Occupancy, state: int) -> None:
+    def __init__(self, occupancy: Occupancy, state: int, earliest: float) -> None:
+        """`earliest` is the first time in any group, since all must count from one origin."""
         super().__init__(occupancy.sample, occupancy.sums)
         self.occupancy = occupancy
         self.state = state
         self.initial = float(occupancy.initial[state])
+        self._earliest = earliest
+
+    @property
+    def origin(self) -> float:
+        return min(0.0, self._earliest) if self.sample.start_time is None else super().origin
 
     @cached_property
     def time(self) -> Floats:
@@ -65,6 +71,12 @@ class StateCurve(StepCurve):
     @property
     def marks(self) -> Bools:
         return self.everyone.marks[self.occupancy.listed]
+
+    def rows_left(self) -> Floats:
+        followed = self.occupancy.pstate[self.occupancy.live].sum(axis=0)
+        return divide(np.maximum(self.everyone.survivors(), 1), followed, np.inf)[
+            self.occupancy.listed
+        ]
 
     @cached_property
     def everyone(self) -> KaplanMeierCurve:
@@ -116,11 +128,14 @@ class StateCurve(StepCurve):
 class StateCurves(CurveSet):
     """In R's order: the first state in each group, then the second."""
 
-    def __init__(self, sample: StateSample, frequencies: bool) -> None:
+    def __init__(self, sample: StateSample) -> None:
         self.sample = sample
-        self.groups = [Occupancy(group, frequencies) for group in sample.groups()]
+        self.groups = [Occupancy(group) for group in sample.groups()]
+        earliest = min(group.sums.time[0] for group in self.groups)
         self._curves = [
-            StateCurve(group, state) for state in range(len(sample.states)) for group in self.groups
+            StateCurve(group, state, float(earliest))
+            for state in range(len(sample.states))
+            for group in self.groups
         ]
 
     def __len__(self) -> int:
@@ -140,8 +155,7 @@ class StateCurves(CurveSet):
         return super().stacked(name)
 
 
-def aalen_johansen(sample: StateSample, *, robust: bool | None = None) -> StateCurves:
-    """With `robust`, as with Kaplan-Meier, even a whole weight belongs to a single row."""
+def aalen_johansen(sample: StateSample) -> StateCurves:
     count = len(sample.states)
     if count * len(sample) > _MOST_VALUES:
         times = np.count_nonzero(np.diff(sample.time)) + 1
@@ -150,6 +164,4 @@ def aalen_johansen(sample: StateSample, *, robust: bool | None = None) -> StateC
                 f"{count} states at {times:,} distinct times make more than {_MOST_VALUES:,} "
                 "probabilities. Round the times, or merge some states."
             )
-    return StateCurves(
-        sample, sample.weights is not None and sample.clusters is None and not robust
-    )
+    return StateCurves(sample)

@@ -1,6 +1,6 @@
 """Kaplan-Meier, with the options of R's survfit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -160,6 +160,9 @@ class KaplanMeierCurves(CurveSet):
     def dependence(self) -> str | None:
         return shared_clusters(self.sample) if self.settings.robust else None
 
+    def one_event(self) -> None:
+        return None
+
     def sizes(self) -> list[int]:
         sizes: list[int] = np.diff(self.sums.bounds).tolist()
         return sizes
@@ -197,6 +200,17 @@ def needs_robust_variance(sample: Sample) -> bool:
     )
 
 
+def _as_sampled(sample: Sample, robust: bool) -> Sample:
+    """The sample with the units that its variance assumes, so that all kinds of limits agree."""
+    if robust:
+        return sample.with_sampling_weights()
+    if sample.clusters is None:
+        return sample
+    # A subject whose weight is a count stands for many, and cannot be drawn as one.
+    counted = sample.whole and sample.weights is not None and bool((sample.weights > 1).any())
+    return replace(sample, cluster=None, subject=None if counted else sample.subject)
+
+
 def kaplan_meier(
     sample: Sample,
     *,
@@ -211,7 +225,7 @@ def kaplan_meier(
         needs_robust_variance(sample) if robust is None else check_flag("robust", robust),
         check_choice("conf_lower", conf_lower, ("usual", "peto", "modified")),
     )
-    curves = KaplanMeierCurves(sample, settings)
+    curves = KaplanMeierCurves(_as_sampled(sample, settings.robust), settings)
     if sample.cluster is not None and not settings.robust:
         curves.warnings = ["The clusters are ignored, since robust=False."]
     return curves

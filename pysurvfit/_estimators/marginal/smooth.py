@@ -118,6 +118,9 @@ class RepairedSmoothCurve(SmoothCurve):
     def _survival(self, times: Floats) -> Floats:
         return np.interp(times, self.brackets, self._repaired)
 
+    def one_event(self, times: Floats) -> Floats:
+        return np.zeros(len(times))
+
     def restricted_mean(self, tau: float) -> tuple[float, float]:
         times = np.unique(np.append(self.brackets, [0, np.inf]).clip(0, self._finite(tau)))
         return float(np.trapezoid(self._survival(times), times)), super().restricted_mean(tau)[1]
