@@ -1,6 +1,8 @@
 """How each method's time and memory grow at ten times the rows, and how soon Ctrl-C is heard.
 
-python benchmarks/growth.py [part of a job's name ...]       Not on Windows.
+python benchmarks/growth.py [--ctrl-c] [part of a job's name ...]       Not on Windows.
+
+With --ctrl-c it measures only that, on ten million rows, for the jobs that are not quadratic.
 """
 
 import signal
@@ -18,6 +20,7 @@ from pysurvfit import survdiff, survfit
 PLAIN = "Surv(time, status) ~ 1"
 ONE, TWO = "Surv(time, status) ~ x", "Surv(time, status) ~ x + y"
 PAIRS = "Surv(time, status) + Surv(time2, status2) ~ 1"
+PATIENCE = 40  # seconds
 POINTS = np.random.default_rng(1).uniform(0, 1500, (2, 100))
 
 
@@ -101,24 +104,38 @@ JOBS = {
 
 
 def longest_deafness(job):
-    """The longest stretch of the job, in seconds, during which a signal is not handled."""
+    """The longest stretch of the job, in seconds, during which a signal is not handled.
+
+    A job that outlasts the patience is interrupted, and the wait for it to stop counts too.
+    """
     heard = [time.perf_counter()]
-    signal.signal(signal.SIGALRM, lambda *_: heard.append(time.perf_counter()))
+
+    def hear(*_):
+        heard.append(time.perf_counter())
+        if heard[-1] - heard[0] > PATIENCE:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            raise KeyboardInterrupt
+
+    signal.signal(signal.SIGALRM, hear)
     signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
-    job()
+    try:
+        job()
+    except KeyboardInterrupt:
+        if heard[-1] - heard[0] <= PATIENCE:
+            raise
     signal.setitimer(signal.ITIMER_REAL, 0)
     return np.diff([*heard, time.perf_counter()]).max()
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", UserWarning)
+def data_for(name, count):
+    return rows(count, 30 if "monthly" in name else None)
+
+
+def growth(jobs):
     print("| Job | Order of time | Rows | Seconds | Growth | Bytes a row | Growth | Ctrl-C (s) |")
     print("|---" * 8 + "|")
-    for name, (job, count, order) in JOBS.items():
-        if sys.argv[1:] and not any(part in name for part in sys.argv[1:]):
-            continue
-        days = 30 if "monthly" in name else None
-        small, large = (partial(job, rows(size, days)) for size in (count, 10 * count))
+    for name, (job, count, order) in jobs.items():
+        small, large = (partial(job, data_for(name, size)) for size in (count, 10 * count))
         before, after = best_times(small, large, rounds=2)
         less, more = peak_megabytes(small), peak_megabytes(large)
         print(
@@ -126,3 +143,18 @@ if __name__ == "__main__":
             f"{more * 1e5 / count:.0f} | {more / less:.0f} | {longest_deafness(large):.2f} |",
             flush=True,
         )
+
+
+def ctrl_c(jobs):
+    print("| Job | Ctrl-C (s) |\n|---|---|")
+    for name, (job, _, order) in jobs.items():
+        if order != "n²":
+            wait = longest_deafness(partial(job, data_for(name, 10**7)))
+            print(f"| {name} | {wait:.2f} |", flush=True)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", UserWarning)
+    parts = [word for word in sys.argv[1:] if word != "--ctrl-c"] or [""]
+    chosen = {name: job for name, job in JOBS.items() if any(part in name for part in parts)}
+    (ctrl_c if "--ctrl-c" in sys.argv else growth)(chosen)

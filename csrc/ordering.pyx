@@ -5,6 +5,8 @@ from libc.stdint cimport uint64_t
 from libc.stdlib cimport qsort
 from libc.string cimport memcpy
 
+from interrupt cimport allow_interrupt
+
 cdef uint64_t SIGN_BIT = (<uint64_t>1) << 63
 cdef double NEAR = 1.4901161193847656e-08  # the square root of machine precision, as in R
 
@@ -48,6 +50,7 @@ def unpack_keys(const double[::1] values, uint64_t[::1] keys, double[::1] ordere
     cdef uint64_t row_mask = ((<uint64_t>1) << row_bits) - 1, lead, base
     with nogil:
         for i in range(n):
+            allow_interrupt(i)
             ordered[i] = values[keys[i] & row_mask]
         i = 1
         while i < n:

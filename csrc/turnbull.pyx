@@ -6,6 +6,8 @@ between the edges j and j + 1.
 
 from libc.math cimport fabs, log1p
 
+from interrupt cimport allow_interrupt_after
+
 
 cdef struct Rows:
     Py_ssize_t count
@@ -14,9 +16,14 @@ cdef struct Rows:
     const Py_ssize_t* stop
     const double* weight
     double* chance
+    double* effort
 
 
-cdef void find_chances(Rows rows, const double* mass, double* high, double* low) noexcept nogil:
+cdef inline int after_pass(Rows rows) except -1 nogil:
+    return allow_interrupt_after(rows.effort, 4.0 * (rows.count + rows.cells))
+
+
+cdef int find_chances(Rows rows, const double* mass, double* high, double* low) except -1 nogil:
     """Each row's probability. The running sum keeps its rounding in `low`, for the tiny ones."""
     cdef Py_ssize_t i, j, a, b
     cdef double added
@@ -28,9 +35,10 @@ cdef void find_chances(Rows rows, const double* mass, double* high, double* low)
     for i in range(rows.count):
         a, b = rows.first[i], rows.stop[i]
         rows.chance[i] = (high[b] - high[a]) + (low[b] - low[a])
+    return after_pass(rows)
 
 
-cdef void find_slopes(Rows rows, double* slope, double* curvature) noexcept nogil:
+cdef int find_slopes(Rows rows, double* slope, double* curvature) except -1 nogil:
     """The log-likelihood's first and minus its second derivative in P(T <= edge)."""
     cdef Py_ssize_t i, j
     cdef double inverse, ratio
@@ -43,6 +51,7 @@ cdef void find_slopes(Rows rows, double* slope, double* curvature) noexcept nogi
         slope[rows.first[i]] -= ratio
         curvature[rows.stop[i]] += ratio * inverse
         curvature[rows.first[i]] += ratio * inverse
+    return after_pass(rows)
 
 
 cdef double em_step(Py_ssize_t cells, const double* slope, double* mass) noexcept nogil:
@@ -85,11 +94,12 @@ cdef void minorant_target(
             target[j] = min(max(slope[pool], 0), below[cells])
 
 
-cdef double step_length(Rows rows, const double* change) noexcept nogil:
+cdef double step_length(Rows rows, const double* change) except -1 nogil:
     """Armijo's rule, on the gain itself, which is known far more exactly than the likelihood."""
     cdef Py_ssize_t i
     cdef double relative, promised, gain, length = 1
     while length > 1e-3:
+        after_pass(rows)
         promised = gain = 0
         for i in range(rows.count):
             relative = length * (change[rows.stop[i]] - change[rows.first[i]]) / rows.chance[i]
@@ -123,8 +133,9 @@ def climb(
     Returns that excess, and leaves each row's probability in `chance`. `work` has five rows, and
     like `ends` a place for each edge.
     """
+    cdef double effort = 0
     cdef Rows rows = Rows(
-        first.shape[0], mass.shape[0], &first[0], &stop[0], &weight[0], &chance[0]
+        first.shape[0], mass.shape[0], &first[0], &stop[0], &weight[0], &chance[0], &effort
     )
     cdef double* below = &work[0, 0]
     cdef double* change = &work[1, 0]

@@ -97,9 +97,12 @@ def _newton(columns: Floats, event: Bools, counts: Floats) -> tuple[Floats, Floa
     coef, margin = np.zeros(len(columns)), np.zeros(len(event))
     loss = np.log(2) * counts.sum()
     for _ in range(_MAX_STEPS):
-        miss = expit(-margin)
-        information = (columns * (counts * miss * (1 - miss))) @ columns.T
-        score = columns @ (counts * miss * sign)
+        information, score = np.zeros((len(columns),) * 2), np.zeros(len(columns))
+        for first in range(0, len(event), _BLOCK_ROWS):
+            rows = slice(first, first + _BLOCK_ROWS)
+            block, miss = columns[:, rows], expit(-margin[rows])
+            information += (block * (counts[rows] * miss * (1 - miss))) @ block.T
+            score += block @ (counts[rows] * miss * sign[rows])
         step = np.linalg.lstsq(information, score, rcond=1e-15)[0]
         change = (step @ columns) * sign
         largest = np.abs(change).max()

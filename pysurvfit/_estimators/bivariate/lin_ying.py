@@ -20,7 +20,7 @@ class LinYing(Surface):
     @cached_property
     def censoring(self) -> RiskSums:
         """The sums in which censoring is the event."""
-        return self.pairs.sums(self.pairs.time.max(axis=1), ~self.pairs.complete)
+        return self.pairs.sums(np.maximum(*self.pairs.time.T), ~self.pairs.complete)
 
     def warnings(self) -> list[str]:
         if (evidence := self.pairs.separate_censoring()) is not None:

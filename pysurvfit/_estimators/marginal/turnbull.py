@@ -16,7 +16,6 @@ from .km import shared_clusters
 #: The fit stops when no cell's derivative of the mean log-likelihood is above 1 + TOLERANCE.
 TOLERANCE = 1e-10
 _MOST_ROUNDS = 100_000
-_ROWS_A_CALL = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +72,7 @@ def maximise(cells: Cells, weights: Floats) -> tuple[Floats, Floats, float]:
     share = sum_by(row, weights / weights.sum(), len(spans))
     mass, chance = np.full(count, 1 / count), np.empty(len(spans))
     work, ends = np.empty((5, count + 1)), np.empty(count + 1, np.intp)
-    rounds = min(_MOST_ROUNDS, 1 + _ROWS_A_CALL // len(spans))
-    for _ in range(0, _MOST_ROUNDS, rounds):
-        excess = core.climb(first, stop, share, mass, chance, work, ends, rounds, TOLERANCE)
-        if excess <= TOLERANCE:
-            break
+    excess = core.climb(first, stop, share, mass, chance, work, ends, _MOST_ROUNDS, TOLERANCE)
     # EM only ever shrinks a mass towards 0. No row owes as much as 1e-8 of its chance to these.
     mass[mass < 1e-8 * share.min()] = 0
     return mass, chance[row], excess
