@@ -399,3 +399,38 @@ def test_a_bandwidth_matrix_is_read_by_its_names():
     assert fit.bandwidth.to_numpy().tolist() == [[1, 0.5], [0.5, 4]]
     with pytest.raises(ValueError, match="names 'z'"):
         survfit(XY, slow.random_rows(0), method="beran", bandwidth=named.rename(columns={"x": "z"}))
+
+
+def test_terms_that_fill_in_missing_values(lung):
+    rows = lung.assign(filled=lung["meal.cal"].fillna(0))
+    options = {"method": "beran", "bandwidth": 300}
+    fit = survfit("Surv(time, status) ~ ifelse(is.na(meal.cal), 0, meal.cal)", rows, **options)
+    plain = survfit("Surv(time, status) ~ filled", rows, **options)
+    median, spread = rows["meal.cal"].agg(["median", "std"])
+    assert_allclose(fit.surv, plain.curves({"filled": median}).surv)
+    curves = fit.curves({"meal.cal": [None, 500]})
+    assert list(curves.table.index) == ["meal.cal=NA", "meal.cal=500"]
+    assert_allclose(curves.surv, plain.curves({"filled": [0, 500]}).surv)
+    moved = plain.predict(fit.time, newdata={"filled": [median, median + spread]})
+    area = np.abs(moved.iloc[:-1, 0] - moved.iloc[:-1, 1]) @ np.diff(fit.time)
+    assert fit.importance(shifts=[1])["area"].item() == pytest.approx(area)
+    with pytest.raises(ValueError, match="missing at the reference point"):
+        fit.importance(newdata={"meal.cal": [None]})
+
+
+@pytest.mark.parametrize("term", ["is.na(g)", "factor(g, exclude = NULL)"])
+@pytest.mark.parametrize("known", [("u", "v"), (1, 2), (True, False)])
+def test_missing_as_the_most_frequent_category(lung, term, known):
+    rows = lung.assign(g=[*known, None, None] * 57)
+    options = {"method": "beran", "bandwidth": 9}
+    fit = survfit(f"Surv(time, status) ~ age + {term}", rows, subset=rows.index > 0, **options)
+    alone = survfit("Surv(time, status) ~ age", rows, subset="is.na(g)", **options)
+    assert "age=63, g=NA" in str(fit)
+    assert_allclose(fit.predict([100, 400]), alone.predict([100, 400], newdata={"age": 63}))
+
+
+def test_the_column_may_be_named_after_the_settings(lung):
+    sides = ["cut(breaks = c(0, 60, 99), x = age)", "cut(age, c(0, 60, 99))"]
+    options = {"method": "beran", "bandwidth": 9, "newdata": {"age": [50, 70], "wt.loss": 5}}
+    named, placed = (survfit(f"Surv(time, status) ~ wt.loss + {s}", lung, **options) for s in sides)
+    assert_allclose(named.surv, placed.surv)

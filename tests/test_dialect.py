@@ -52,6 +52,18 @@ def evaluate(text):
         ("as.numeric(relevel(factor(a.b), ref = 2))", [3, 1, 2, 4]),
         ("as.numeric(relevel(factor(a.b), ref = '4'))", [1, 3, 2, 4]),
         ("as.numeric(as.Date('2020-01-03 01:00') - as.Date('2020-01-01 23:00'))", [2]),
+        ("floor(log(c(1000, 1e15), 10))", [3, 15]),
+        ("log(2^29, base = 2) == 29", [1]),
+        ("max(seq(0, 0.3, 0.1)) == 0.3", [1]),
+        ("factor(x, exclude = NULL) == 1", [1, 0, 0, 0]),
+        ("factor(x, exclude = NULL) != 1", [0, 1, 1, 1]),
+        ("as.numeric(factor(x, levels = c(NA, 3, 1)))", [2, NA, 1, NA]),
+        ("as.numeric(factor(c('NA', 'EU', NA), exclude = NA))", [2, 1, NA]),
+        ("np.where(x > 1, 5, 6)", [6, 5, 5, NA]),
+        ("np.where(x > 1, 'a', 'b') == 'a'", [0, 1, 1, NA]),
+        ("as.numeric(ifelse(x > 1, as.Date('1970-01-03'), '1970-01-09'))", [8, 2, 2, NA]),
+        ("as.numeric(pmin('1970-01-02', as.Date('1970-01-03')))", [1]),
+        ("as.numeric(c(NA, as.Date('1970-01-03')))", [NA, 2]),
         ("as.numeric(as.Date('1969-12-31 12:00'))", [-1]),
         ("as.numeric(difftime('2020-01-15', '2020-01-01'), units = 'weeks')", [2]),
     ],
@@ -122,6 +134,37 @@ def test_odd_names_and_the_dot():
         assert list(fit.table.index) == ["hsa-miR-93-5p=hi", "hsa-miR-93-5p=lo"]
     with pytest.raises(ValueError, match="`hsa-miR-93-5p`, in backticks"):
         survfit("Surv(`fu time`) ~ I(hsa-miR)", rows)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("ifelse(x > 1, as.Date('2020-01-01'), 0)", "'0' does not hold dates"),
+        ("pmin(x, as.Date('2020-01-01'))", "'x' does not hold dates"),
+        ("c(1, as.Date('2020-01-01'))", "'1' does not hold dates"),
+        ("sd(as.Date(c('2020-01-01', '2020-01-02')))", "holds dates"),
+        ("x %in% as.Date('1970-01-01'):3", "holds dates"),
+        (
+            "difftime('2020-02-01', '2020-01-01', units='weeks') > "
+            "difftime('2020-01-09', '2020-01-01')",
+            "not in days",
+        ),
+        ("np.mean(x > 1)", "x > 1 has missing values"),
+    ],
+)
+def test_values_that_cannot_be_mixed(text, message):
+    with pytest.raises(ValueError, match=message):
+        evaluate(text)
+
+
+cutoff = 0
+
+
+def test_the_scope_around_a_comprehension_comes_before_globals(lung):
+    cutoff, formula, subset = 70, "Surv(time, status) ~ 1", "age > cutoff"
+    fits = [survfit(formula, rows, subset=subset) for rows in [lung]]
+    fits += map(lambda rows: survfit(formula, rows, subset=subset), [lung])  # noqa: C417
+    assert [fit.n_risk[0] for fit in fits] == [(lung["age"] > cutoff).sum()] * 2
 
 
 def test_the_callers_scope(lung):

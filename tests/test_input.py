@@ -218,3 +218,25 @@ def test_the_order_of_an_arrow_dictionary_is_not_that_of_the_rows():
 def test_numbers_that_print_alike_are_one_group():
     fit = survfit("Surv(t) ~ x", {"t": [1, 2, 3], "x": [0.1 + 0.2, 0.3, 0.5]})
     assert fit.table["n"].to_dict() == {"x=0.3": 2, "x=0.5": 1}
+
+
+@pytest.mark.parametrize("dtype", ["float16", "float32", "Float32", "float32[pyarrow]"])
+def test_narrow_floats_are_the_decimals_they_show(dtype):
+    rows = pd.DataFrame({"time": [0.1, 0.3, 0.7, 12.6, None]}).astype(dtype)
+    fit = survfit("Surv(time) ~ 1", rows, subset="time > 0.1")
+    assert fit.time.tolist() == [0.3, 0.7, 12.6]
+
+
+def test_every_six_digit_decimal_survives_single_precision():
+    times = np.arange(100_000, 1_000_000, 7) / np.array([[1], [1e3], [1e9]])
+    fit = survfit(Surv(times.astype(np.float32).ravel()), timefix=False)
+    assert np.array_equal(fit.time, np.sort(times.ravel()))
+
+
+def test_surv_keeps_the_values_it_was_given():
+    times, events = np.array([1.0, 2]), np.array([True, False])
+    lifetimes = Surv(times, events)
+    times *= 10
+    events[:] = True
+    fit = survfit(lifetimes)
+    assert (fit.time.tolist(), fit.surv.tolist()) == ([1, 2], [0.5, 0.5])

@@ -12,6 +12,7 @@ from pysurvfit._formula.engine import count_rows
 
 duckdb = pytest.importorskip("duckdb")
 pl = pytest.importorskip("polars")
+OUTSIDE = np.arange(3000) % 2
 
 
 @pytest.fixture(scope="module")
@@ -24,6 +25,8 @@ def rows():
     rows["cause"] = (rows["status"] - 1) * (1 + rows["w"] % 2)
     rows["x"] = rows["x"].round(2)
     rows["a.b"], rows["rows"] = rows["x"], rows["g"]
+    rows["single"] = rows["x"].round(1).astype(np.float32)
+    rows["gappy"] = rows["cause"].astype("Int64").where(rows.index % 50 > 0)
     for name, step in (("time", 97), ("x", 89), ("g", 83)):
         rows.loc[::step, name] = None
     return rows
@@ -60,6 +63,10 @@ def lazy(request, rows, tmp_path_factory):
         ("Surv(time, status == 2) ~ g", {"subset": "x > 0.25 & w %in% c(1, 2) & !(y < -1)"}),
         ("Surv(time, time2 = status) ~ rows", {"subset": "status == 1 & a.b > 0"}),
         ("Surv(time, status) ~ sign(a.b)", {}),
+        ("Surv(time, status) ~ cut(single, c(-9, 0.1, 0.7, 9))", {"subset": "single != 0.3"}),
+        ("Surv(time, status) ~ factor(levels = c(3, 2, 1), x = w)", {}),
+        ("Surv(time, ifelse(gappy > 0, 2, 1)) ~ 1", {"subset": "w > 1"}),
+        ("Surv(time, sign(gappy)) ~ 1", {"subset": "w > 1"}),
         ("Surv(time * 12, status) ~ cut(x, c(-1, 0, 0.5, Inf))", {"stype": 2, "ctype": 2}),
         ("Surv(start, time, status) ~ I(x <= 0)", {"weights": "w/2", "start_time": 0.5}),
         ("Surv(time, status) ~ 1", {"weights": "w", "conf_type": "bootstrap", "n_boot": 20}),
@@ -98,6 +105,11 @@ def test_only_counts_leave_the_engine(rows, lazy):
         ("Surv(time, status) ~ cut(x, 3)", {}, "needs all rows"),
         ("Surv(time, status) ~ 1", {"id": "w"}, "belong together"),
         ("Surv(time, status) ~ 1", {"weights": [1, 2]}, "weights cannot be an array"),
+        ("Surv(time, status) ~ OUTSIDE", {}, "OUTSIDE cannot be an array"),
+        ("Surv(time, status) ~ I(x > OUTSIDE)", {}, "OUTSIDE cannot be an array"),
+        ("Surv(time, status) ~ 1", {"weights": "OUTSIDE"}, "cannot be an array"),
+        ("Surv(time, status) ~ 1", {"subset": "OUTSIDE == 1"}, "cannot be an array"),
+        ("Surv(time, status) ~ I(OUTSIDE %in% w)", {}, "needs all rows"),
         ("Surv(tim, status) ~ 1", {}, "no column 'tim'.*Did you mean 'time'"),
         ("Surv(time, status) ~ 1", {"subset": "w > 9"}, "no row meets the subset"),
     ],
@@ -123,3 +135,21 @@ def test_intervals_are_days():
         assert (fit.time.tolist(), fit.n_dropped) == ([1.5, 2], 1)
         with pytest.raises(ValueError, match="months or years"):
             survfit("Surv(m) ~ 1", connection.sql(query))
+
+
+def test_a_status_computed_from_an_interval():
+    query = "select i as t, to_days(i::int) as gap from range(1, 6) r(i)"
+    with duckdb.connect() as connection:
+        fit = survfit("Surv(t, as.numeric(gap < 4)) ~ 1", connection.sql(query), subset="t > 1")
+    assert fit.n_event.tolist() == [1, 1, 0, 0]
+
+
+@pytest.mark.parametrize("subset", [None, "t > 0"])
+def test_dask_keeps_the_order_of_categories(subset):
+    frames = pytest.importorskip("dask.dataframe")
+    states = pd.Categorical(["lost", "dead", "dead", "lost"], ["lost", "dead"])
+    lazy = frames.from_pandas(pd.DataFrame({"t": [1, 2, 3, 4], "s": states}), 2)
+    table = survfit("Surv(t, s) ~ 1", lazy, subset=subset).to_frame()
+    assert table.query("state == 'dead'")["pstate"].tolist() == pytest.approx(
+        [0, 1 / 3, 2 / 3, 2 / 3]
+    )

@@ -65,6 +65,8 @@ class Column:
 
     def numbers(self) -> Floats:
         """The values as numbers. Text must spell them plainly."""
+        if self.kind == "date":
+            raise InputError(f"{self.label!r} holds dates. Subtract another date to get days.")
         if not self.coded:
             return self.values.astype(np.float64, copy=False)
         return self.map_levels([self._number(name) for name in self.used_names()])
@@ -129,6 +131,8 @@ def value_name(value: Any) -> str:
         return "TRUE" if value else "FALSE"
     if isinstance(value, float | np.floating):
         return f"{value + 0.0:.15g}".replace("inf", "Inf")
+    if value is pd.NA:
+        return "NA"
     if isinstance(value, pd.Timestamp):
         return str(value).removesuffix(" 00:00:00")
     return str(value)

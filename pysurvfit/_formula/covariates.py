@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._errors import InputError, counted, listed, nearest
 from .._sample import Points, Sample
@@ -15,7 +16,6 @@ from .design import Design, known_codes, variable_of
 from .evaluate import Recipe
 from .frame import ModelFrame, check_finite
 from .groups import Groups, check_curve_count
-from .operators import arithmetic_values
 from .prepare import group_rows, main_effects, prepare
 from .reading import Aligner, Table, read_column
 from .syntax import Node
@@ -64,15 +64,27 @@ class Covariates:
         point: Inputs = {}
         for node in self.inputs:
             column = self.recipe.inputs[node]
-            if node in categorical or column.categorical:
-                among = counts * usual if node in categorical else counts
+            among = counts * usual if node in categorical else counts
+            gaps = column.missing()
+            if gaps is not None and not among[~gaps].any():
+                point[node] = column.take(np.flatnonzero(gaps)[:1])
+            elif node in categorical or column.categorical:
+                among = among if gaps is None else among * ~gaps
                 order = np.argsort(column.values)
                 middle = np.searchsorted(np.cumsum(among[order]), among.sum() / 2)
                 point[node] = column.take(order[[middle]])
             else:
-                median = weighted_quantile(column.numbers(), [0.5], self.sample.effective_weights())
-                point[node] = replace(column, values=median)
+                values, weights = self.known_values(node)
+                point[node] = replace(column, values=weighted_quantile(values, [0.5], weights))
         return point
+
+    def known_values(self, node: Node) -> tuple[Floats, Floats | None]:
+        """An input's values and weights, less the missing ones that a term may have filled in."""
+        column, weights = self.recipe.inputs[node], self.sample.effective_weights()
+        values = column.values.astype(np.float64, copy=False)
+        if (gaps := column.missing()) is None:
+            return values, weights
+        return values[~gaps], None if weights is None else weights[~gaps]
 
     def read(self, newdata: Any, defaults: Inputs | None = None) -> Inputs:
         """The columns of the user's `newdata`, checked against those that were fitted.
@@ -127,7 +139,7 @@ class Covariates:
         if design is not None:
             # Curves are built later, so a point that the model cannot take is refused now.
             design.matrix(np.full(size, self.sample.time[-1]), np.arange(size))
-        keys = [inputs[node].as_factor() for node in self.inputs if node not in self.strata]
+        keys = [_label_key(inputs[node]) for node in self.inputs if node not in self.strata]
         labels = Groups((*self.groups.take(group).keys, *keys), rounded=True)
         return Points(x, group, cell, design), labels
 
@@ -152,10 +164,10 @@ class Covariates:
         model = [] if self.design is None else self.design.variables
         for node in (*self.numeric, *self.categorical, *self.strata, *model):
             expected, found = whole.column(node).take(last), alone.column(node)
-            if expected.coded:
+            if expected.coded or found.coded:
                 same = expected.as_factor().levels == found.as_factor().levels
             else:
-                same = np.allclose(expected.numbers(), found.numbers(), rtol=1e-9, atol=0)
+                same = np.allclose(expected.values, found.values, rtol=1e-9, atol=0)
             if not same:
                 raise InputError(
                     f"{node.text} depends on the other rows, so it would mean something else on "
@@ -164,8 +176,16 @@ class Covariates:
 
     def _like_fitted(self, column: Column, node: Node) -> Column:
         fitted = self.recipe.inputs[node]
-        if column.missing() is not None:
-            raise InputError(f"In newdata, {column.label!r} has a missing value. Drop that row.")
+        if (gaps := column.missing()) is not None:
+            # Only a term such as is.na(x) leaves missing values among the fitted rows.
+            if fitted.missing() is None:
+                raise InputError(
+                    f"In newdata, {column.label!r} has a missing value. Drop that row."
+                )
+            values = np.full(len(column), -1 if fitted.coded else np.nan)
+            if not gaps.all():
+                values[~gaps] = self._like_fitted(column.take(~gaps), node).values
+            return replace(fitted, values=values)
         if fitted.coded:
             return replace(fitted, values=known_codes(column, fitted.level_names(), "newdata"))
         if fitted.kind == "logical":
@@ -216,6 +236,14 @@ class _DesignAtPoints:
         return self.design.matrix(columns, len(times))
 
 
+def _label_key(column: Column) -> Column:
+    key = column.as_factor()
+    if key.missing() is None:
+        return key
+    codes = np.where(key.values < 0, len(key.levels), key.values)
+    return replace(key, values=codes, levels=(*key.levels, pd.NA))
+
+
 def _check_spelling(names: list[str], known: list[str]) -> None:
     """Where covariates may be left out, a misspelt one would quietly keep its default."""
     missing = [name for name in known if name not in names]
@@ -236,7 +264,7 @@ def _matrix(columns: list[Column], n_rows: int) -> Floats:
     _check_numbers(columns)
     matrix = np.empty((n_rows, len(columns)))
     for place, column in enumerate(columns):
-        matrix[:, place] = arithmetic_values(column)
+        matrix[:, place] = column.numbers()
     return matrix
 
 

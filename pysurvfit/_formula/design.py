@@ -11,7 +11,6 @@ from .._errors import InputError, listed, shown
 from .._types import Floats, Ints
 from .column import Column
 from .functions import recode
-from .operators import arithmetic_values
 from .syntax import Node, parse
 from .terms import Terms, expand, uses_dot
 
@@ -79,7 +78,7 @@ class Design:
 
     def matrix(self, columns: Mapping[Node, Column], n_rows: int) -> Floats:
         if self._spec is None:
-            numbers = [arithmetic_values(columns[node]) for node in self.variables]
+            numbers = [columns[node].numbers() for node in self.variables]
             return np.column_stack([np.ones(n_rows)] * self.model.intercept + numbers)
         frame = self._frame(columns, n_rows)
         try:
@@ -95,7 +94,7 @@ class Design:
                 categories = pd.RangeIndex(len(self.levels[node]))
                 values[f"v{place}"] = pd.Categorical.from_codes(codes, categories)
             else:
-                values[f"v{place}"] = arithmetic_values(columns[node])
+                values[f"v{place}"] = columns[node].numbers()
         return pd.DataFrame(values, index=pd.RangeIndex(n_rows))
 
     def _code(self, node: Node) -> str:

@@ -19,7 +19,7 @@ from .._errors import InputError
 from .column import Column
 from .evaluate import Evaluator, unknown_column
 from .frame_reader import argument_node, terms_of
-from .functions import AGGREGATES, FUNCTIONS
+from .functions import AGGREGATES, FUNCTIONS, settings_of
 from .operators import OPERATORS
 from .reading import Counted, Table, read_column
 from .syntax import Node
@@ -34,7 +34,7 @@ _COMPARISONS = {
     ">": operator.gt,
     ">=": operator.ge,
 }
-_ROW_BY_ROW = {*OPERATORS, *FUNCTIONS, "(", "I", "Surv", "strata"} - {*AGGREGATES, "scale"} | {"c"}
+_ROW_BY_ROW = {*OPERATORS, *FUNCTIONS, "(", "I", "Surv", "strata"} - {*AGGREGATES, "scale"}
 # These depend on which categories occur, so rows outside the subset must be seen too.
 _NUMBER_THE_LEVELS = ("as.numeric", "as.integer", "factor", "ordered", "C", "relevel")
 _MOST_THRESHOLDS = 50
@@ -49,10 +49,7 @@ def count_rows(
     given = {name: value for name, value in arguments.items() if value is not None}
     for name, value in {"the formula": formula, **given}.items():
         if not isinstance(value, str):
-            raise InputError(
-                f"The rows of a lazy frame have no order, so {name} cannot be an array. Give text "
-                "that names its columns."
-            )
+            raise _no_order(name)
     nodes = {name: argument_node(text, table) for name, text in given.items()}
     subset = nodes.pop("subset", None)
     left, right = split_formula(str(formula))
@@ -127,34 +124,45 @@ class _Counter:
     def _has_breaks(self, cut: Node) -> bool:
         """Whether cut() is given its breaks, rather than their number."""
         given = _second_argument(cut)
-        return not given or (not self._uses_frame(given[0]) and len(self._constant(given[0])) > 1)
+        return not given or len(self._constant(given[0])) > 1
 
     def _note_uses(self, node: Node) -> None:
         if not self._uses_frame(node):
-            if node.kind == "name":
-                self._constant(node)
+            if node.calls("Surv", "strata", "("):
+                for child in node.children:
+                    self._note_uses(child)
+            elif len(self._constant(node)) != 1:
+                raise _no_order(node.text)
             return
         if node.kind == "name":
             self.thresholds[node.name] = None
             return
-        compared = self._against_constants(node)
-        if node.name not in _ROW_BY_ROW or (node.calls("cut") and not self._has_breaks(node)):
+        compared, settings = self._against_constants(node), settings_of(node)
+        if (
+            node.name not in _ROW_BY_ROW
+            or any(map(self._uses_frame, settings))
+            or (node.calls("cut") and not self._has_breaks(node))
+        ):
             raise InputError(
                 f"{node.text} needs all rows at once, and a lazy frame gives only counts. Compute "
                 "it as a column on the engine, or write its constants out."
             )
         self.needs_all_rows |= node.calls(*_NUMBER_THE_LEVELS)
+        for child in node.children:
+            if child not in settings and not self._uses_frame(child):
+                self._note_uses(child)
         if compared and self.schema[compared[0]].is_numeric() and compared[1].kind == "number":
             known = self.thresholds.setdefault(compared[0], set())
             if known is not None:
                 known.update(value for value in compared[1].numbers().tolist() if value == value)
         else:
-            for child in node.children:
+            for child in filter(self._uses_frame, node.children):
                 self._note_uses(child)
 
     def _number(self, name: str) -> nw.Expr:
         # Some engines order NaN above every number; for R it is missing.
-        number = nw.col(self.alias[name]).cast(nw.Float64)
+        number = nw.col(self.alias[name])
+        number = number if self.schema[name].is_float() else number.cast(nw.Float64)
         return number.fill_nan(None) if self.schema[name].is_float() else number
 
     def _may_hold(self, subset: Node) -> Iterator[nw.Expr]:
@@ -165,6 +173,9 @@ class _Counter:
         elif (compared := self._against_constants(subset)) and not subset.calls("cut"):
             name, constant = compared
             values: list[Any]
+            if self.schema[name] == nw.Float32:
+                # It is read as the decimal that it shows, which the engine would not do.
+                return
             if self.schema[name].is_numeric() and constant.kind == "number":
                 column, values = self._number(name), constant.numbers().tolist()
             elif self.schema[name] == nw.String and constant.kind == "text":
@@ -178,15 +189,20 @@ class _Counter:
             elif constant.missing() is None and len(constant) == 1:
                 yield column.is_null() | _COMPARISONS[subset.name](column, values[0])
 
+    def _by_side(self, name: str) -> bool:
+        return 0 < len(self.thresholds[name] or ()) <= _MOST_THRESHOLDS
+
     def _tally(self, frame: "nw.LazyFrame[Any]") -> "nw.DataFrame[Any]":
         keys: dict[str, nw.Expr] = {}
         examples: dict[str, nw.Expr] = {}
         for name, thresholds in self.thresholds.items():
             alias = self.alias[name]
-            if thresholds is None or not 0 < len(thresholds) <= _MOST_THRESHOLDS:
+            if thresholds is None or not self._by_side(name):
                 keys[alias] = nw.col(alias)
                 continue
             number = examples[alias] = self._number(name)
+            if self.schema[name] == nw.Float32:
+                thresholds = set(np.array(list(thresholds), np.float32).tolist())
             sides = [side for cut in sorted(thresholds) for side in (number >= cut, number > cut)]
             counted = (side.fill_null(False).cast(nw.Int32) for side in [~number.is_null(), *sides])
             keys[f"side_of_{alias}"] = reduce(operator.add, counted)
@@ -201,13 +217,23 @@ class _Counter:
         names = [name for name in dict.fromkeys(status.names()) if name in self.schema]
         if not names:
             return counted
-        seen = self.frame.select(self.alias[name] for name in names).unique().collect()
+        alike = [
+            self._number(name) if self._by_side(name) else nw.col(self.alias[name])
+            for name in names
+        ]
+        seen = self.frame.select(alike).unique().collect()
+        both = nw.concat([counts.select(seen.columns), seen])
         rows = np.append(np.arange(len(counts)), np.zeros(len(seen), np.intp))
         columns = {name: column.take(rows) for name, column in counted.columns.items()}
-        for name in names:
-            alike = nw.col(self.alias[name]).cast(seen.schema[self.alias[name]])
-            columns[name] = self._read(name, nw.concat([counts.select(alike), seen.select(alike)]))
+        columns |= {name: self._read(name, both) for name in names}
         return Counted(columns, np.append(counted.repeats, np.zeros(len(seen))))
+
+
+def _no_order(name: str) -> InputError:
+    return InputError(
+        f"The rows of a lazy frame have no order, so {name} cannot be an array. Add it to the "
+        "frame on its engine, and name that column."
+    )
 
 
 def _second_argument(node: Node) -> list[Node]:

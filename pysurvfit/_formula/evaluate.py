@@ -2,8 +2,8 @@
 
 import inspect
 import math
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache, reduce
 from types import FrameType, ModuleType
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 
 from .._errors import InputError, listed, nearest
 from .column import Column
-from .functions import AGGREGATES, FUNCTIONS, Memory, word
+from .functions import AGGREGATES, FUNCTIONS, Memory, settings_of, word
 from .operators import OPERATORS, number, scalar
 from .reading import Aligner, Table, read_column
 from .surv import Surv
@@ -107,8 +107,7 @@ class Evaluator:
             elif node.kind == "name" or node.calls("$") or whole:
                 recipe.inputs[node] = column
             else:
-                if node.calls("cut", "factor", "ordered", "C", "%in%"):
-                    settings.update(node.children[1:])
+                settings.update(settings_of(node))
                 if node.name in self.callables:
                     recipe.callables[node.name] = self.callables[node.name]
                 waiting += node.children[::-1]
@@ -138,6 +137,7 @@ class Evaluator:
 
     def _call_r(self, function: Callable[..., Column], node: Node) -> Column:
         args = [self.column(arg) for arg in node.args]
+        _check_one_unit(node, args)
         parameters = _signature(function).parameters
         keywords: dict[str, Any] = {}
         for key, arg in node.keywords:
@@ -170,7 +170,23 @@ class Evaluator:
             result = function(*args, **keywords)
         except Exception as error:
             raise InputError(f"{node.text} failed with {type(error).__name__}: {error}") from error
-        return read_column(result, node.text)
+        return self._missing_where_unknown(read_column(result, node.text), node)
+
+    def _missing_where_unknown(self, result: Column, call: Node) -> Column:
+        """Python has no missing truth value, so where a condition is missing the result is too."""
+        for arg in call.children:
+            column = None if arg.kind == "constant" else self.column(arg)
+            if column is None or column.kind != "logical" or (gaps := column.missing()) is None:
+                continue
+            if len(result) != len(gaps):
+                raise InputError(
+                    f"In {call.text}: {arg.text} has missing values, which a Python function "
+                    f"cannot tell from FALSE. Write ({arg.text}) %in% TRUE if they are to be that."
+                )
+            result = replace(
+                result, values=np.where(gaps, -1 if result.coded else np.nan, result.values)
+            )
+        return result
 
     def _python_value(self, node: Node) -> Any:
         if node.kind == "constant":
@@ -179,8 +195,8 @@ class Evaluator:
         column = self.column(node)
         if column.coded:
             return np.array([*column.levels, None], object)[column.values]
-        if column.kind == "logical" and column.missing() is None:
-            return column.values.astype(bool)
+        if column.kind == "logical":
+            return column.values == 1
         if column.kind == "date":
             return column.values.astype("datetime64[us]")
         return column.values.copy()
@@ -205,11 +221,36 @@ class Evaluator:
 
     def _in_scope(self, name: str) -> Any:
         root, *attributes = name.split(".")
-        scopes = [] if self.caller is None else [self.caller.f_locals, self.caller.f_globals]
-        for scope in [*scopes, _R_NAMES]:
+        for scope in _scopes(self.caller):
             if root in scope:
                 return reduce(lambda at, part: getattr(at, part, _ABSENT), attributes, scope[root])
         return _ABSENT
+
+
+def _scopes(caller: FrameType | None) -> Iterator[Mapping[str, Any]]:
+    """Where names are sought, innermost first."""
+    if caller is not None:
+        yield caller.f_locals
+        # A comprehension or an inner function captures no name that stands only in text.
+        inner, frame = caller.f_code, caller.f_back
+        while frame is not None:
+            if any(constant is inner for constant in frame.f_code.co_consts):
+                yield frame.f_locals
+                inner = frame.f_code
+            frame = frame.f_back
+        yield caller.f_globals
+    yield _R_NAMES
+
+
+def _check_one_unit(call: Node, args: list[Column]) -> None:
+    """difftime() in any unit but days is a bare number, which would be taken for days."""
+    if any(column.kind == "duration" for column in args):
+        for arg, column in zip(call.args, args, strict=True):
+            if arg.calls("difftime") and column.kind == "number":
+                raise InputError(
+                    f"In {call.text}: {arg.text} is not in days, as the other duration is. Leave "
+                    "out units=."
+                )
 
 
 def unknown_column(name: str, table: Table, where: str) -> InputError:

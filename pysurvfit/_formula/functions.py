@@ -16,14 +16,15 @@ from .._types import Floats
 from .column import MICROSECONDS_A_DAY, Column, text_column, value_name
 from .groups import cross
 from .operators import (
-    arithmetic_values,
     as_date,
     check_lengths,
     number,
+    on_one_scale,
     scalar,
     sequence,
     truth,
 )
+from .syntax import Node
 
 Memory = dict[str, Any]
 
@@ -56,12 +57,16 @@ def recode(column: Column, levels: list[str]) -> Any:
     return np.array([*codes, -1], np.intp)[factor.values]
 
 
+def _makes_text(*columns: Column) -> bool:
+    return any(c.coded for c in columns) and all(c.kind != "date" for c in columns)
+
+
 def _combine(*parts: Column) -> Column:
     if not parts:
         return number([])
-    if not any(part.coded for part in parts):
-        kind = parts[0].kind if all(part.kind == parts[0].kind for part in parts) else "number"
-        return number(np.concatenate([part.numbers() for part in parts]), kind)
+    if not _makes_text(*parts):
+        kind, values = on_one_scale(*parts)
+        return number(np.concatenate(values), kind)
     names = [name for part in parts for name in _names(part)]
     present = np.concatenate([part.as_factor().values >= 0 for part in parts])
     return text_column("", np.where(present, np.arange(len(names)), -1), names)
@@ -76,9 +81,11 @@ def _factor(
     ordered: Column | None = None,
     memory: Memory,
 ) -> Column:
-    own, excluded = x.as_factor(), _names(exclude) if exclude is not _NA else []
+    own, excluded = x.as_factor(), exclude.as_factor().level_names()
     keeps_missing = exclude.missing() is None
     if "levels" not in memory:
+        if levels is not None and not keeps_missing:
+            levels = levels.take(~_is_na(levels).values)
         found = own.levels if levels is None else _names(levels)
         if keeps_missing and levels is None and own.missing() is not None:
             found = (*found, "NA")
@@ -140,7 +147,7 @@ def _cut(
     *,
     memory: Memory,
 ) -> Column:
-    values = arithmetic_values(x)
+    values = x.numbers()
     if "edges" not in memory:
         memory["edges"] = _cut_edges(values, breaks)
     edges: Floats = memory["edges"]
@@ -186,14 +193,13 @@ def _cut_edges(values: Floats, breaks: Column) -> Floats:
 def _ifelse(test: Column, yes: Column, no: Column) -> Column:
     size = check_lengths(test, yes, no)
     chosen = np.broadcast_to(truth(test), size)
-    if yes.coded or no.coded:
+    if _makes_text(yes, no):
         first, second = yes.as_factor(), no.as_factor()
         shifted = np.where(second.values < 0, -1, second.values + len(first.levels))
         codes = np.select([chosen == 1, chosen == 0], [first.values, shifted], -1)
         return text_column("", codes, first.level_names() + second.level_names())
-    values = np.select([chosen == 1, chosen == 0], [yes.numbers(), no.numbers()], np.nan)
-    kinds = {side.kind for side in (yes, no) if not np.isnan(side.numbers()).all()}
-    return number(values, kinds.pop() if len(kinds) == 1 else "number")
+    kind, sides = on_one_scale(yes, no)
+    return number(np.select([chosen == 1, chosen == 0], sides, np.nan), kind)
 
 
 def _as_numeric(x: Column, units: Column | None = None) -> Column:
@@ -224,16 +230,19 @@ def _difftime(time1: Column, time2: Column, *, units: Column | None = None) -> C
 
 
 def _elementwise(function: Callable[[Floats], Floats], x: Column) -> Column:
-    return number(function(arithmetic_values(x)))
+    return number(function(x.numbers()))
 
 
 def _log(x: Column, base: Column | None = None) -> Column:
-    return number(np.log(arithmetic_values(x)) / (1 if base is None else np.log(scalar(base))))
+    radix = np.e if base is None else scalar(base)
+    # A quotient would make log(1000, 10) a hair less than 3.
+    exact = {np.e: np.log, 2: np.log2, 10: np.log10}.get(radix)
+    return number(exact(x.numbers()) if exact else np.log(x.numbers()) / np.log(radix))
 
 
 def _round(x: Column, digits: Column | None = None) -> Column:
     places = 0 if digits is None else int(np.clip(scalar(digits), -300, 300))
-    values, scale = arithmetic_values(x), 10.0**places
+    values, scale = x.numbers(), 10.0**places
     # R takes the nearer candidate as stored, so 0.15, which is a hair less, goes to 0.1.
     scaled = values * scale
     down, up = np.floor(scaled) / scale, np.ceil(scaled) / scale
@@ -250,17 +259,16 @@ def _extreme(
     na_rm: Column | None = None,
 ) -> Column:
     check_lengths(x, *more)
-    columns = [as_date(column) if x.kind == "date" else column for column in (x, *more)]
+    kind, values = on_one_scale(x, *more)
     pick = skip_missing if _flag(na_rm, False) else keep_missing
-    kind = x.kind if x.kind in ("date", "duration") else "number"
-    return number(reduce(pick, (column.numbers() for column in columns)), kind)
+    return number(reduce(pick, values), "number" if kind == "logical" else kind)
 
 
 def _aggregate(
     function: Callable[[Floats], Any], x: Column, *, na_rm: Column | None = None
 ) -> Column:
     # Without na.rm R would give NA and so drop every row, which no working script relies on.
-    values = x.numbers()
+    values = x.values if x.kind == "date" and function not in (np.sum, _sd) else x.numbers()
     if _flag(na_rm, True):
         values = values[~np.isnan(values)]
     if len(values) == 0:
@@ -280,7 +288,7 @@ def _quantile(x: Column, probs: Column | None = None, na_rm: Column | None = Non
 def _scale(x: Column, *, memory: Memory) -> Column:
     if not memory:
         memory.update(mean=_aggregate(np.mean, x).values, sd=_aggregate(_sd, x).values)
-    return number((arithmetic_values(x) - memory["mean"]) / memory["sd"])
+    return number((x.numbers() - memory["mean"]) / memory["sd"])
 
 
 def _seq(first: Column, to: Column, by: Column | None = None) -> Column:
@@ -310,6 +318,14 @@ def _interaction(x: Column, *more: Column, memory: Memory) -> Column:
 def _as_character(x: Column) -> Column:
     factor = x.as_factor()
     return text_column("", factor.values, factor.level_names())
+
+
+def settings_of(call: Node) -> list[Node]:
+    """The arguments, such as breaks and levels, that are not paired with the rows."""
+    if not call.calls("cut", "factor", "ordered", "C", "%in%"):
+        return []
+    named = [value for key, value in call.keywords if key != "x"]
+    return [*call.args[len(named) == len(call.keywords) :], *named]
 
 
 #: Functions whose result describes the whole column, and is kept for new data.

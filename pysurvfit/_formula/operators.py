@@ -33,12 +33,6 @@ def check_lengths(*columns: Column) -> int:
     return len(vectors[0])
 
 
-def arithmetic_values(column: Column) -> Floats:
-    if column.kind == "date":
-        raise InputError(f"{column.label!r} holds dates. Subtract another date to get days.")
-    return column.numbers()
-
-
 def truth(column: Column) -> Floats:
     """1, 0 or NaN for each row."""
     if column.coded:
@@ -64,17 +58,28 @@ def as_date(column: Column) -> Column:
     return Column(column.label, "date", column.map_levels(read_column(dates, "").values))
 
 
+def on_one_scale(*columns: Column) -> tuple[Kind, list[Floats]]:
+    """The values of columns that go into one, and its kind. A bare NA goes with any kind."""
+    blank = [not column.coded and np.isnan(column.values).all() for column in columns]
+    kinds = {column.kind for column, empty in zip(columns, blank, strict=True) if not empty}
+    if "date" in kinds:
+        pairs = zip(columns, blank, strict=True)
+        return "date", [(column if empty else as_date(column)).values for column, empty in pairs]
+    values = [c.values if c.kind == "date" else c.numbers() for c in columns]
+    return ("logical" if kinds == {"logical"} else _time_kind(*columns)), values
+
+
 def _add_or_subtract(sign: int, left: Column, right: Column | None = None) -> Column:
     if right is None:
-        return number(sign * arithmetic_values(left), _time_kind(left))
+        return number(sign * left.numbers(), _time_kind(left))
     check_lengths(left, right)
     if left.kind == right.kind == "date" and sign < 0:
         return number((left.values - right.values) / MICROSECONDS_A_DAY, "duration")
     if right.kind == "date" and sign > 0:
         left, right = right, left
     if left.kind == "date":
-        return number(left.values + sign * arithmetic_values(right) * MICROSECONDS_A_DAY, "date")
-    return number(left.numbers() + sign * arithmetic_values(right), _time_kind(left, right))
+        return number(left.values + sign * right.numbers() * MICROSECONDS_A_DAY, "date")
+    return number(left.numbers() + sign * right.numbers(), _time_kind(left, right))
 
 
 def _time_kind(*columns: Column) -> Kind:
@@ -83,7 +88,7 @@ def _time_kind(*columns: Column) -> Kind:
 
 def _arithmetic(function: Callable[..., Floats], left: Column, right: Column) -> Column:
     check_lengths(left, right)
-    return number(function(arithmetic_values(left), arithmetic_values(right)))
+    return number(function(left.numbers(), right.numbers()))
 
 
 def _check_one_spelling(text: Column, sought: Column) -> None:
@@ -140,8 +145,14 @@ def _comparable(left: Column, right: Column, ordering: bool) -> tuple[Floats, Fl
 
 def _compare(function: Callable[..., Any], left: Column, right: Column) -> Column:
     check_lengths(left, right)
-    first, second = _comparable(left, right, function not in (operator.eq, operator.ne))
-    missing = np.isnan(first) | np.isnan(second)
+    ordering = function not in (operator.eq, operator.ne)
+    first, second = _comparable(left, right, ordering)
+    # A factor's level NA is a category, which equals no number.
+    unknown = (
+        side.values < 0 if side.kind == "factor" and not ordering else np.isnan(values)
+        for side, values in ((left, first), (right, second))
+    )
+    missing = np.logical_or(*unknown)
     if not missing.any():
         return Column("", "logical", function(first, second))
     return number(np.where(missing, np.nan, function(first, second)), "logical")
@@ -174,7 +185,8 @@ def sequence(first: float, last: float, step: float) -> Column:
             f"The sequence from {first:g} to {last:g} by {step:g} is empty or has over "
             f"{_MAX_SEQUENCE:,} values. Check its ends and its step."
         )
-    return number(first + step * np.arange(int(steps + 1e-10) + 1))
+    values = first + step * np.arange(int(steps + 1e-10) + 1)
+    return number(values.clip(min(first, last), max(first, last)))
 
 
 def _range(left: Column, right: Column) -> Column:

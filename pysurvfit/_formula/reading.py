@@ -169,7 +169,18 @@ def _int64(array: NDArray[Any]) -> NDArray[np.int64]:
 
 
 def _widen(array: NDArray[Any]) -> NDArray[np.float64]:
-    return np.ascontiguousarray(array, np.float64)
+    """As float64. A narrower float is read as the decimal it shows, so its 0.3 equals 0.3."""
+    wide = np.ascontiguousarray(array, np.float64)
+    if array.itemsize >= 8:
+        return wide
+    digits = np.finfo(array.dtype).precision
+    with np.errstate(all="ignore"):
+        places = np.nan_to_num(digits - np.floor(np.log10(np.abs(wide)))).clip(1, 22).astype(int)
+        exact, scale = wide, (10.0 ** np.arange(23))[places]
+        for power in (scale, scale / 10):
+            decimal = np.rint(exact * power) / power
+            wide = np.where(decimal.astype(array.dtype) == array, decimal, wide)
+    return wide
 
 
 def _from_objects(array: NDArray[Any], label: str) -> Column:
@@ -219,9 +230,12 @@ def _from_extension(values: Any, label: str) -> Column:
         return _from_array(np.asarray(values), label)
     if dtype.kind in "iu":
         return _from_integers(values, label)
-    if dtype.kind in "fb":
-        numbers = values.to_numpy(np.float64, na_value=np.nan)
-        return Column(label, "logical" if dtype.kind == "b" else "number", _widen(numbers))
+    if dtype.kind == "f":
+        return _from_array(
+            values.to_numpy(getattr(dtype, "numpy_dtype", float), na_value=np.nan), label
+        )
+    if dtype.kind == "b":
+        return Column(label, "logical", values.to_numpy(np.float64, na_value=np.nan))
     if pd.api.types.is_string_dtype(dtype):
         return _from_text(values, label)
     return _from_objects(np.asarray(values, object), label)
@@ -244,6 +258,8 @@ def _from_other_series(values: Any, label: str) -> Column:
     import narwhals as nw
 
     native = values.to_native() if isinstance(values, nw.Series) else values
+    if isinstance(native, pd.Series):
+        return read_column(native, label)
     if type(native).__module__.startswith("pyarrow") and hasattr(native, "null_count"):
         if str(native.type) == "month_day_nano_interval":
             return _from_intervals(native.to_pylist(), label)

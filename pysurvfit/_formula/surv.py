@@ -124,7 +124,11 @@ class Surv:
         columns = []
         for values, label in zip(arrays, labels, strict=True):
             self._aligner.check(values, label)
-            columns.append(values if isinstance(values, Column) else read_column(values, label))
+            if not isinstance(values, Column):
+                # The user may change the array before this is fitted.
+                column = read_column(values, label)
+                values = replace(column, values=column.values.copy())
+            columns.append(values)
         self._response = _response(columns, type, check_number("origin", origin))
 
     def __len__(self) -> int:

@@ -45,18 +45,23 @@ class Explorer:
         return list(dict.fromkeys(known[str(check_choice("covariate", n, known))] for n in wanted))
 
     def centre(self, node: Node) -> float:
+        if self.reference[node].missing() is not None:
+            raise InputError(
+                f"{node.label!r} is missing at the reference point, so it cannot be moved from "
+                "there. Give it a value in newdata."
+            )
         return float(self.reference[node].values[0])
 
     def deviation(self, node: Node) -> float:
-        return standard_deviation(self._values(node), self._counts)
+        return standard_deviation(*self.maker.covariates.known_values(node))
 
     def grid(self, node: Node) -> Floats:
         """Evenly spaced values over the bulk of a covariate's data, or all if it has only a few."""
-        values = self._values(node)
+        values, counts = self.maker.covariates.known_values(node)
         distinct = np.unique(values)
         if len(distinct) <= 10:
             return distinct
-        low, high = weighted_quantile(values, [_TRIM, 1 - _TRIM], self._counts)
+        low, high = weighted_quantile(values, [_TRIM, 1 - _TRIM], counts)
         if low == high:
             low, high = distinct[[0, -1]]
         return np.linspace(float(low), float(high), _GRID)
@@ -106,16 +111,9 @@ class Explorer:
         if unit == 0 or node not in covariates.recipe.inputs_of(t for t in terms if t != node):
             return wanted, shifts
         # Beyond the data a function such as log() may have no value.
-        values = self._values(node)
+        values, _ = covariates.known_values(node)
         within = np.clip(wanted, min(values.min(), centre), max(values.max(), centre))
         return within, np.where(within == wanted, shifts, (within - centre) / unit)
-
-    def _values(self, node: Node) -> Floats:
-        return self.maker.covariates.recipe.inputs[node].values.astype(np.float64, copy=False)
-
-    @property
-    def _counts(self) -> Floats | None:
-        return self.maker.covariates.sample.effective_weights()
 
 
 def _area_between(one: Curve, other: Curve, last: float) -> float:
