@@ -65,6 +65,15 @@ class Rows:
         """Each row's independent unit; None if every row is its own."""
         return self.subject if self.cluster is None else self.cluster
 
+    @property
+    def lone(self) -> bool:
+        """Whether there is just one independent unit, which shows no spread when resampled."""
+        counted = self.mass > 0
+        if self.clusters is None:
+            return bool(self.counts[counted].sum() == 1)
+        units = self.clusters[counted]
+        return bool((units == units[:1]).all())
+
     def with_sampling_weights(self) -> Self:
         """Each row as one observation, even if its weight is whole."""
         return self if self.weights is None else replace(self, whole=False)

@@ -64,6 +64,23 @@ def greenwood(time, a, b, at):
     return curve(time, a, b, at) * np.sqrt(variance)
 
 
+def presmoothed_variance(time, a, b, slopes, covariance, at):
+    """The variance of log S for dikta and iglesias, one distinct time after another."""
+    direct, g, variances = 0, 0, [0]
+    for u in np.unique(time):
+        here, risk = time == u, b[time >= u].sum()
+        step, slope = np.sum(a[here] ** 2) / risk**2, b[here] @ slopes[here] / risk
+        if here.sum() > 1:
+            hazard = a[here].sum() / risk
+            k = hazard**2 / step
+            others = (k - 1) / risk if (b == 1).all() else b[here].sum() / risk * (k - 1) / k
+            left = 1 - hazard * (k - 1) / k
+            step, slope = step * (1 - others) / left**2, slope / left
+        direct, g = direct + step, g + slope
+        variances.append(direct + g @ covariance @ g)
+    return np.array(variances)[np.searchsorted(np.unique(time), at, "right")]
+
+
 def logistic(design, event):
     """The coefficients and their covariance, by plain Newton steps."""
     coef = np.zeros(design.shape[1])

@@ -188,9 +188,8 @@ def test_dikta_and_its_full_variance(terms, ties):
     fit = survfit(f"Surv(time, status) ~ {terms}", data, method="dikta")
     assert fit.event_model.coef.tolist() == pytest.approx(coef)
     assert fit.surv == pytest.approx(slow.curve(time, chance, ones, fit.time))
-    steps = (time <= fit.time[:, None]) / (time >= time[:, None]).sum(axis=1)
-    g = steps @ (design * (chance * (1 - chance))[:, None])
-    variance = steps**2 @ chance**2 + np.sum(g @ covariance * g, axis=1)
+    slopes = design * (chance * (1 - chance))[:, None]
+    variance = slow.presmoothed_variance(time, chance, ones, slopes, covariance, fit.time)
     assert fit.std_err == pytest.approx(fit.surv * np.sqrt(variance))
 
 

@@ -102,10 +102,7 @@ def test_errors_match_the_plain_version(method, ties):
     time = rows["time"].to_numpy()
     expected = slow.greenwood(time, a, b, TIMES)
     if method == "iglesias":
-        risk = (time >= time[:, None]) @ b
-        gradients = [(b / risk * (time <= t)) @ slopes for t in TIMES]
-        direct = [np.sum((a / risk)[time <= t] ** 2) for t in TIMES]
-        variance = np.add(direct, [g @ covariance @ g for g in gradients])
+        variance = slow.presmoothed_variance(time, a, b, slopes, covariance, TIMES)
         expected = slow.curve(time, a, b, TIMES) * np.sqrt(variance)
     assert_allclose(fit.summary(TIMES).to_frame()["std_err"], expected, rtol=1e-7)
     assert fit.table["n"].item() == pytest.approx(b.sum() ** 2 / np.sum(b**2))

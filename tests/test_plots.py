@@ -103,3 +103,10 @@ def test_the_same_groups_under_two_methods_are_told_apart(lung):
         "km: sex=2",
         "weibull: sex=1",
     ]
+
+
+def test_the_hazards_shading_follows_likelihood_limits(lung):
+    fit = survfit("Surv(time, status) ~ 1", lung, conf_type="likelihood")
+    shaded = fit.plot(fun="cumhaz").collections[0].get_paths()[0].vertices
+    highest = fit.cumhaz[-1] * np.log(fit.lower[-1]) / np.log(fit.surv[-1])
+    assert shaded[:, 1].max() == pytest.approx(highest)

@@ -45,6 +45,8 @@ class Curve(ABC):
     extends = False
     #: Whether a formula gives its standard error.
     has_variance = True
+    #: Whether that formula leaves out part of the fitting, so that a bootstrap's error is better.
+    rough_variance = False
     #: What went wrong with this curve alone, for the user's eyes.
     problem = ""
 

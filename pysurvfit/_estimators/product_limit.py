@@ -53,12 +53,17 @@ class ProductLimitCurve(StepCurve):
 
     @cached_property
     def std_chaz(self) -> Floats:
-        return np.sqrt(np.cumsum(self._variance_steps(self.sums.at_risk)))
+        return np.sqrt(self._variance(1.0, False))
 
     def area_variance(self, areas: Floats) -> float:
-        return float(np.sum(areas**2 * self._variance_steps(self.sums.at_risk - self.sums.events)))
+        return float(self._variance(areas, True)[-1])
 
-    def _variance_steps(self, base: Floats) -> Floats:
+    def _variance(self, factors: Floats | float, of_product: bool) -> Floats:
+        """At each time, that of the sum of the steps so far, each times its factor."""
+        return np.cumsum(factors**2 * self._variance_steps(of_product))
+
+    def _variance_steps(self, of_product: bool) -> Floats:
+        base = self.sums.at_risk - self.sums.events if of_product else self.sums.at_risk
         return divide(divide(self.sums.events, base), self.effective)
 
     def likelihood_sums(self) -> LikelihoodSums:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._errors import InputError, check_number, check_numbers, counted, listed, nearest, shown, warn
 from .._estimators.curve import CurveSet
+from .._estimators.risk import risk_sums
 from .._formula.covariates import Covariates, prepare_covariates
 from .._formula.frame import ModelFrame
 from .._formula.groups import Groups
@@ -19,6 +20,7 @@ from .._results.about import About
 from .._results.averaged import AveragedCurves, PresmoothedCurves
 from .._results.marginal import ParametricCurves, SmoothCurves, TailCurves, problems
 from .._sample import Sample
+from .._types import divide
 from .grouped import advice
 from .request import Request
 
@@ -59,16 +61,27 @@ def fit_jensen(request: Request) -> AveragedCurves:
     covariates = prepare_covariates(frame, request.timefix)
     bandwidth = request.options.get("bandwidth", "default")
     notes = _one_curve(covariates)
-    if len(covariates.numeric) > 1 and request.conf_type != "bootstrap":
+    several = len(covariates.numeric) > 1
+    product = request.options.get("stype", 2 if request.method.name == "cheng" else 1) == 1
+    tied = product and _heavily_tied(covariates.sample)
+    if request.conf_type != "bootstrap" and (several or tied):
+        cause = "several numeric covariates" if several else "so many tied events"
         notes += (
-            "With several numeric covariates the formula's errors are too small, and its limits "
-            'too narrow. Use conf_type="bootstrap".',
+            f"With {cause} the formula's errors are too small, and its limits too narrow. Use "
+            'conf_type="bootstrap".',
         )
     return AveragedCurves(
         *_fit(request, frame, covariates.sample, covariates.groups, notes),
         bandwidth if isinstance(bandwidth, str) else "given",
         tuple(node.label for node in covariates.categorical),
     )
+
+
+def _heavily_tied(sample: Sample) -> bool:
+    """Whether the average event is tied with over a tenth of those at risk."""
+    sums = risk_sums(sample, sample.weights)
+    tied = divide(np.maximum(sums.events - 1, 0), sums.at_risk)
+    return bool(sums.events @ tied > 0.1 * sums.events.sum())
 
 
 def fit_cheng(request: Request) -> AveragedCurves:

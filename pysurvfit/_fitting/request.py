@@ -18,6 +18,11 @@ from .._parallel import Run
 from .._results.about import About
 from .._sample import Rows
 
+_UNRELATED_WEIGHTS = (
+    "Likelihood limits assume that the weights are unrelated to the outcome. If they are related, "
+    'as in a case-cohort sample, use conf_type="log-log".'
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Request:
@@ -104,6 +109,9 @@ class Request:
         label = "Time" if unnamed else time.label
         if time.kind == "duration":
             label, notes = f"{label} (days)", (*notes, "Times are in days.")
+        weights = frame.weights()
+        if self.conf_type == "likelihood" and weights is not None and (weights % 1).any():
+            notes = (*notes, _UNRELATED_WEIGHTS)
         fields = {"estimand": self.method.estimand, "time_label": label, "notes": notes, **changes}
         return About(
             self.call(frame.formula),

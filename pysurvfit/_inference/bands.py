@@ -92,7 +92,8 @@ def _bootstrap_bands(
     widths = np.quantile(largest, limits.level, axis=0)
     parts = zip(curves, wanted, widths, np.split(centre, cuts), np.split(error, cuts), strict=True)
     for curve, times, width, angle, spread in parts:
-        margin = width * np.maximum(spread, _least_error(curve, times))
+        margin = np.maximum(spread, _least_error(curve, times))
+        margin *= np.nan if curve.sample.lone else width
         lower, upper = np.sin(np.clip([angle - margin, angle + margin], 0, np.pi / 2)) ** 2
         yield Interval(curve, times, lower, upper)
 

@@ -12,7 +12,7 @@ from .._lazy import cached_property
 from .._ordering import dense_ranks
 from .._parallel import Run
 from .._sample import Rows
-from .._types import Floats, Ints, divide
+from .._types import Bools, Floats, Ints, divide
 
 RowsT = TypeVar("RowsT", bound=Rows)
 FitT = TypeVar("FitT")
@@ -26,6 +26,9 @@ class Spread(NamedTuple):
     lower: Floats
     upper: Floats
     std_err: Floats
+
+    def without(self, unknown: Bools) -> "Spread":
+        return Spread(*(np.where(unknown, np.nan, part) for part in self))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +49,12 @@ class Bootstrap(Generic[RowsT, FitT]):
                 total = sizes[pool].sum()
                 drawn[pool] = random.multinomial(round(total), sizes[pool] / total)
             factor = (drawn / sizes)[unit]
-            weights, counts = rows.mass * factor, rows.counts * factor
             # A drawn count stands for that many rows; rounding undoes the division by sizes.
-            weights = np.rint(weights) if rows.whole else weights
-            redrawn = replace(rows, weights=weights, repeats=np.rint(counts)).where(factor > 0)
+            weights = np.rint(rows.mass * factor) if rows.whole else rows.mass * factor
+            # ctype=2 counts tied rows of data, so a heavy row must not turn into many.
+            assert rows.repeats is not None
+            repeats = np.maximum(np.rint(rows.repeats * factor), 1)
+            redrawn = replace(rows, weights=weights, repeats=repeats).where(factor > 0)
             if np.diff(redrawn.bounds).all():
                 return redrawn
         raise InputError(
@@ -84,12 +89,12 @@ class Bootstrap(Generic[RowsT, FitT]):
             batch = list(islice(replicates, keep))
         with np.errstate(invalid="ignore"):
             variance = divide(squares - divide(total**2, count), count - 1, np.nan)
-            spread = (
+            spread = Spread(
                 _order_statistic(lowest, tail * (count - 1)),
                 -_order_statistic(highest, tail * (count - 1)),
                 np.sqrt(np.maximum(variance, 0)),
             )
-        return Spread(*(np.where(2 * count > self.run.n_boot, part, np.nan) for part in spread))
+        return spread.without(2 * count <= self.run.n_boot)
 
     @cached_property
     def _pooled(self) -> RowsT:

@@ -9,7 +9,7 @@ from .._errors import InputError
 from .._estimators.curve import Curve, CurveSet
 from .._types import Floats, divide
 from .bootstrap import Spread
-from .limits import Limits
+from .limits import Limits, lone_curves
 from .normal import two_sided_pvalue
 
 #: An estimate read off a curve, and its standard error.
@@ -46,6 +46,8 @@ def contrasts(curves: CurveSet, limits: Limits, measure: Measure, reference: int
         values, errors = np.array([measure(curve) for curve in curves]).T
         scales = np.column_stack([errors, divide(errors, values, np.nan)])
         spread = limits.normal(estimate, np.ravel(np.hypot(scales[others], scales[reference])))
+    lone = lone_curves(curves)
+    spread = spread.without(np.repeat(lone[others] | lone[reference], 2))
     pvalue = two_sided_pvalue(divide(estimate, spread.std_err, np.nan))
     estimate, lower, upper = (
         np.exp(part, out=part.copy(), where=is_ratio) for part in (estimate, *spread[:2])

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._core import likelihood
 from .._estimators.curve import Curve
+from .._estimators.risk import RiskSums
 from .._types import Floats, Ints
 from .normal import critical_value
 
@@ -37,9 +38,19 @@ def likelihood_limits(curve: Curve, times: Floats, level: float) -> tuple[Floats
     lower, upper = lower[seen], upper[seen]
     if wanted[0]:
         early = seen == 0
-        present = np.minimum(np.searchsorted(sums.time, times[early]), len(sums.time) - 1)
         with np.errstate(divide="ignore", over="ignore"):
-            lower[early] = np.exp(-critical / (2 * sums.at_risk[present]))
+            lower[early] = np.exp(-critical / (2 * _at_risk(curve, sums, times[early])))
     # The limits are the product limit's; exp(-cumhaz) may lie above them where few are at risk.
     surv = curve.at("surv", times)
     return np.minimum(lower, surv), np.maximum(upper, surv)
+
+
+def _at_risk(curve: Curve, sums: RiskSums, times: Floats) -> Floats:
+    slots = np.minimum(np.searchsorted(sums.time, times), len(sums.time) - 1)
+    at_risk, start = sums.at_risk[slots], curve.sample.start
+    if start is not None and curve.size:
+        # The next time in the table may count rows that have yet to enter.
+        between = times < sums.time[slots]
+        scale = sums.at_risk.max() / curve.n_risk.max()
+        at_risk[between] = scale * curve.number_at_risk(np.maximum(times[between], start.min()))
+    return at_risk

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._estimators.curve import Curve, CurveSet, Falling, UnboundedMean
-from .._types import Floats, blockwise
+from .._types import Bools, Floats, blockwise
 from .bootstrap import Bootstrap, Spread
 from .likelihood import likelihood_limits
 from .normal import critical_value
@@ -24,7 +24,7 @@ class Interval(NamedTuple):
     times: Floats
     lower: Floats
     upper: Floats
-    #: The bootstrap's standard error, for a curve that has no formula for one.
+    #: The bootstrap's standard error, for a curve that has no formula for one, or a rough one.
     std_err: Floats | None = None
 
 
@@ -46,6 +46,10 @@ class Limits:
     def replicates(self, statistic: Callable[[CurveSet], Floats]) -> Iterator[Floats]:
         return self.bootstrap.replicates(partial(self._of_picks, statistic))
 
+    def gives_errors(self, curve: Curve) -> bool:
+        """Whether the curve's standard errors are the bootstrap's."""
+        return self.kind == "bootstrap" and (curve.rough_variance or not curve.has_variance)
+
     def pointwise(self, curves: CurveSet, choose: ChooseTimes) -> Iterator[Interval]:
         """Each curve's limits at the times chosen for it."""
         if self.kind != "bootstrap":
@@ -58,15 +62,19 @@ class Limits:
         cuts = np.cumsum([len(times) for times in wanted])[:-1]
         parts = zip(curves, wanted, *(np.split(part, cuts) for part in spread), strict=True)
         for curve, times, lower, upper, std_err in parts:
-            if _lone(curve):
+            if curve.sample.lone:
                 lower = upper = std_err = np.full(len(times), np.nan)
-            yield Interval(curve, times, lower, upper, None if curve.has_variance else std_err)
+            yield Interval(
+                curve, times, lower, upper, std_err if self.gives_errors(curve) else None
+            )
 
     def stacked(self, curves: CurveSet, side: int) -> Floats:
         """The lower (-1) or upper (+1) limits on a transformed scale, for all curves at once."""
         error = curves.stacked("std_low" if side < 0 else "std_err")
         z, surv = critical_value(self.level), curves.stacked("surv")
         limit = shifted(self.kind, surv, side * z * error)
+        if self.kind == "arcsin" and not curves[0].stepped:
+            limit[surv == 1] = 1
         if side < 0 and self.kind in STEEP and (one_event := curves.one_event()) is not None:
             return blockwise(partial(held_up, z=z), limit, surv, error, one_event)
         return limit
@@ -95,7 +103,7 @@ class Limits:
             found = np.array([np.concatenate([estimate(curve) for curve in curves]), *spread[:2]])
             found[np.isinf(found)] = np.nan
             found = found.reshape(3, len(curves), -1).transpose(1, 0, 2)
-            found[[_lone(curve) for curve in curves], 1:] = np.nan
+            found[lone_curves(curves), 1:] = np.nan
             return found
         rows = []
         for index, curve in enumerate(curves):
@@ -104,7 +112,7 @@ class Limits:
                 known = own()[index][2:4] if self.kind == "bootstrap" else sides(curve.time)
                 sides = partial(_constant, known)
             limits = [cross(curve, partial(_side, sides, side)) for side in (0, 1)]
-            if not curve.stepped and _lone(curve):
+            if not curve.stepped and curve.sample.lone:
                 limits = [limit * np.nan for limit in limits]
             rows.append([estimate(curve), *limits])
         found = np.array(rows)
@@ -115,7 +123,7 @@ class Limits:
     def restricted_means(self, curves: CurveSet, tau: float) -> tuple[Floats, Spread]:
         means, errors = np.array([curve.restricted_mean(tau) for curve in curves]).T
         if self.kind == "bootstrap":
-            return means, self.spread(partial(restricted_means, tau))
+            return means, self.spread(partial(restricted_means, tau)).without(lone_curves(curves))
         return means, self.normal(means, errors)
 
     def normal(self, estimates: Floats, errors: Floats) -> Spread:
@@ -142,9 +150,8 @@ class Limits:
         return lower, upper
 
 
-def _lone(curve: Curve) -> bool:
-    """Whether the curve rests on one row, which shows no spread however unsure it is."""
-    return len(curve.sample) == 1 and curve.sample.counts[0] == 1
+def lone_curves(curves: CurveSet) -> Bools:
+    return np.array([curve.sample.lone for curve in curves])
 
 
 def _constant(known: Sequence[Floats], times: Floats) -> Sequence[Floats]:

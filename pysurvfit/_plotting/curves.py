@@ -93,7 +93,7 @@ def plot_curves(
     for interval, style, label in zip(intervals, styles, labels, strict=True):
         lines.append(_draw_curve(ax, interval, options, style, label))
         lines[-1].set_gid(_CURVE + (about.method if groups.keys else ""))
-        _shade(ax, interval, options.fun, limits.level, style["color"], opacity)
+        _shade(ax, interval, options.fun, limits, style["color"], opacity)
         if isinstance(interval.curve, TurnbullCurve):
             _box_undetermined(ax, interval.curve, options.fun, style["color"])
 
@@ -182,27 +182,34 @@ def _draw_curve(
 
 
 def _shade(
-    ax: Axes, interval: Interval, fun: str | None, level: float, colour: Any, opacity: float
+    ax: Axes, interval: Interval, fun: str | None, limits: Limits, colour: Any, opacity: float
 ) -> None:
     curve, times, lower, upper, _ = interval
     if np.isnan(lower).all():
         return
     if fun != "cumhaz":
         lower, upper = _transform(fun, lower), _transform(fun, upper)
-    elif curve.has_variance:
-        # The hazard's own limits, since it is not -log of the curve.
-        cumhaz = _heights(curve, times, fun)
-        factor = np.exp(
-            critical_value(level) * divide(curve.at("std_chaz", times), cumhaz).clip(0, 50)
-        )
-        lower, upper = cumhaz / factor, cumhaz * factor
     else:
-        lower, upper = (-np.log(np.where(side > 0, side, np.nan)) for side in (upper, lower))
+        lower, upper = _hazard_limits(interval, limits)
     if curve.stepped:
         # Spelled out, so that the step before a missing limit is still shaded.
         times = np.repeat(times, 2)[1:]
         lower, upper = np.repeat(lower, 2)[:-1], np.repeat(upper, 2)[:-1]
     ax.fill_between(times, lower, upper, color=colour, alpha=opacity, linewidth=0)
+
+
+def _hazard_limits(interval: Interval, limits: Limits) -> tuple[Floats, Floats]:
+    """The cumulative hazard is not -log of the curve, so it has limits of its own."""
+    curve, times, lower, upper, _ = interval
+    cumhaz = _heights(curve, times, "cumhaz")
+    if limits.kind in ("likelihood", "bootstrap"):
+        sides = (curve.at("surv", times), upper, lower)
+        centre, low, high = (-np.log(np.where(side > 0, side, np.nan)) for side in sides)
+        scale = divide(cumhaz, centre, 1)
+        return low * scale, high * scale
+    relative = divide(curve.at("std_chaz", times), cumhaz).clip(0, 50)
+    factor = np.exp(critical_value(limits.level) * relative)
+    return cumhaz / factor, cumhaz * factor
 
 
 def _box_undetermined(ax: Axes, curve: TurnbullCurve, fun: str | None, colour: Any) -> None:

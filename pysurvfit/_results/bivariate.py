@@ -199,8 +199,9 @@ class Bivariate(Result):
             # The bootstrap keeps both tails of each point's replicates, and sorts copies of them.
             kept = 8 * int((1 - how.level) / 2 * how.run.n_boot + 2) * len(self)
             check_size([len(points)], kept, "Ask for limits at fewer points, or use predict().")
-            spread = Bootstrap(self._pairs, how.refit, how.run).spread(estimate, how.level)
-            spread = [np.where(np.isnan(surv), np.nan, part) for part in spread]
+            found = Bootstrap(self._pairs, how.refit, how.run).spread(estimate, how.level)
+            lone = np.repeat([surface.pairs.lone for surface in self._surfaces], len(points))
+            spread = found.without(np.isnan(surv) | lone)
             percent = f"{100 * how.level:.6g}%"
             headings |= {"std_err": "std.err"}
             headings |= {side: f"{side} {percent} CI" for side in ("lower", "upper")}

@@ -126,7 +126,7 @@ class CurveResult(Result, Generic[PartT]):
         >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).std_err.round(3)
         array([0.217, 0.25 , 0.25 ])
         """
-        if self._limits.kind == "bootstrap" and not self._curves[0].has_variance:
+        if self._limits.gives_errors(self._curves[0]):
             return read_only(join([part.std_err for part in self._own if part.std_err is not None]))
         return self._array("std_err")
 

@@ -95,7 +95,7 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
         return tuple(dict.fromkeys(self._groups.states))
 
     def _overview(self, tau: float) -> dict[str, Floats]:
-        rows = [(c.size, c.n_event.sum(), c.time_in_state(tau)) for c in self._members]
+        rows = [(c.size, c.n_event.sum(), c.mean_until(tau)) for c in self._members]
         return dict(zip(("n", "events", "rmst"), np.transpose(rows), strict=True))
 
     @property

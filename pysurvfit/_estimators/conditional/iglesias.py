@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._types import Floats, divide
-from ..modelled_variance import ModelledVariance
+from ..modelled_variance import ModelledVariance, allow_for_ties
 from .local import WeightedCurve, Window
 from .masses import Masses, Weighting
 
@@ -16,12 +16,15 @@ class IglesiasCurve(ModelledVariance, WeightedCurve):
         self.chance = self.model.chance(self.design)
         super().__init__(window, window.kernel, self.chance)
 
-    def variance_parts(self) -> tuple[Floats, Floats]:
+    def variance_parts(self, of_product: bool) -> tuple[Floats, Floats]:
         sums = self.sums
         leaving = divide(sums.events + sums.censored, sums.at_risk)
         design = self.design[np.searchsorted(self.sample.time, self.time)]
         steps = self.over_squared_risk(self.chance**2)[1]
-        return steps, leaving[:, None] * self.model.gradient(design)
+        gradient = leaving[:, None] * self.model.gradient(design)
+        if of_product:
+            allow_for_ties(steps, gradient, divide(sums.events, sums.at_risk), leaving)
+        return steps, gradient
 
 
 iglesias = Weighting(IglesiasCurve, Masses.PRESMOOTHED)

@@ -1,6 +1,6 @@
 """The curve at one point, from the rows' weights there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ..._sample import Sample
 from ..._types import Bools, Floats, divide
 from ..curve import LikelihoodSums, StepCurve
 from ..event_model import Logistic
+from ..influence import robust_variance
 from ..product_limit import ProductLimitCurve
 from ..risk import RiskSums, risk_sums
 
@@ -76,6 +77,39 @@ class WeightedCurve(ProductLimitCurve):
     @cached_property
     def effective(self) -> Floats:
         return divide(1, self.over_squared_risk(None)[0], 1)
+
+    @cached_property
+    def sampled(self) -> bool:
+        """Whether the rows have unequal sampling weights, which may depend on their outcomes."""
+        if self.sample.whole:
+            return False
+        each = self.sample.mass / self.sample.counts
+        return bool(np.ptp(each) > 1e-12 * each[0])
+
+    def jackknife(self, usual: Floats, factors: Floats | float, of_product: bool) -> Floats:
+        """The robust variance of the running sum of the steps, each times its factor.
+
+        A step keeps its `usual` variance where next to nothing is at risk, or is left after it.
+        """
+        sums = self.sums
+        base = sums.at_risk - sums.events if of_product else sums.at_risk
+        sound = (sums.at_risk > 1e-100) & (np.abs(base) > 1e-5 * sums.at_risk)
+        slope = factors * divide(1, base * sound)
+        rows = replace(self.sample, weights=self.mass)
+        variance = robust_variance(rows, sums, slope, slope * divide(sums.events, sums.at_risk))
+        return variance + np.cumsum(factors**2 * usual * ~sound)
+
+    def _variance(self, factors: Floats | float, of_product: bool) -> Floats:
+        if not self.sampled:
+            return super()._variance(factors, of_product)
+        return self.jackknife(self._variance_steps(of_product), factors, of_product)
+
+    @cached_property
+    def std_err(self) -> Floats:
+        if not self.sampled:
+            return super().std_err
+        error = self.surv * np.sqrt(self._variance(1.0, self.stype == 1))
+        return np.where(self.surv > 0, error, np.nan)
 
     def one_event(self, times: Floats) -> Floats:
         at_drops = np.append(0, divide(1, self.effective[self.drops]))

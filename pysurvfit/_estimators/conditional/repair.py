@@ -21,6 +21,7 @@ class RepairedCurve(ModelledVariance):
         shown = np.abs(raw.mass) * (raw.size / np.abs(raw.mass).sum())
         super().__init__(raw.sample, risk_sums(raw.sample, shown), shown)
         self.raw = raw
+        self.stype = raw.stype
         enough = (raw.sums.at_risk > 0) & (raw.effective > 1 + 1e-12)
         self.live = int(np.argmin(np.append(enough, False)))
         self._drops = risk_sums(raw.sample, None, raw.share).events > 0
@@ -61,14 +62,20 @@ class RepairedCurve(ModelledVariance):
     def cumhaz(self) -> Floats:
         return np.maximum(self._monotone(self.raw.cumhaz, 0, increasing=True), 0)
 
-    def variance_parts(self) -> tuple[Floats, Floats]:
+    def variance_parts(self, of_product: bool) -> tuple[Floats, Floats]:
         # Squared masses keep the steps positive, which D*Q/R^3 would not be.
         raw = self.raw
         if isinstance(raw, ModelledVariance):
-            steps, gradient = raw.variance_parts()
+            steps, gradient = raw.variance_parts(of_product)
         else:
             steps, gradient = raw.over_squared_risk(raw.share)[1], np.zeros((len(self.time), 0))
-            if raw.stype == 1:
+            if of_product:
                 steps *= np.abs(divide(raw.sums.at_risk, raw.sums.at_risk - raw.sums.events, 1))
         steps[self.live :] = gradient[self.live :] = 0
         return steps, gradient
+
+    def _from_rows(self, steps: Floats, factors: Floats | float, of_product: bool) -> Floats:
+        if not self.raw.sampled:
+            return super()._from_rows(steps, factors, of_product)
+        live = np.where(np.arange(len(steps)) < self.live, factors, 0.0)
+        return self.raw.jackknife(steps, live, of_product)

@@ -118,11 +118,12 @@ class StateCurve(StepCurve):
             values[times < self.time[0]] = self.occupancy.initial_error[self.state]
         return values
 
-    def time_in_state(self, tau: float) -> float:
-        return super().restricted_mean(tau)[0] - min(self.origin, tau)
+    def mean_until(self, tau: float) -> float:
+        """The time spent in the state, which counts from the origin."""
+        return super().mean_until(tau) - min(self.origin, tau)
 
     def restricted_mean(self, tau: float) -> tuple[float, float]:
-        return self.time_in_state(tau), self.occupancy.area_error(self.state, self.origin, tau)
+        return self.mean_until(tau), self.occupancy.area_error(self.state, self.origin, tau)
 
 
 class StateCurves(CurveSet):

@@ -5,10 +5,10 @@ import numpy as np
 from ..._lazy import cached_property
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
-from ..._types import Floats, sum_by
+from ..._types import Floats, divide, sum_by
 from ..curve import CurveList
 from ..event_model import fit_event_model
-from ..modelled_variance import ModelledVariance
+from ..modelled_variance import ModelledVariance, allow_for_ties
 from ..product_limit import ProductLimitCurve
 from ..risk import RiskSums, risk_sums, slot_of_rows
 
@@ -26,14 +26,19 @@ class PresmoothedCurve(ModelledVariance, ProductLimitCurve):
     def sums(self) -> RiskSums:
         return risk_sums(self.sample, self.sample.weights, self.chance)
 
-    def variance_parts(self) -> tuple[Floats, Floats]:
+    def variance_parts(self, of_product: bool) -> tuple[Floats, Floats]:
         slot, slots = slot_of_rows(self.sample), len(self.time)
         share = self.sample.mass / self.n_risk[slot]
         of_rows = self.model.gradient(self.design).T
         gradient = np.empty((len(of_rows), slots))
         for total, column in zip(gradient, of_rows, strict=True):
             total[:] = sum_by(slot, share * column, slots)
-        return sum_by(slot, share * self.chance**2, slots) / self.n_risk, gradient.T
+        steps = sum_by(slot, share * self.chance**2, slots) / self.n_risk
+        if of_product:
+            hazard = self.sums.events / self.n_risk
+            # Unequal chances make the tied rows count as fewer.
+            allow_for_ties(steps, gradient.T, hazard, divide(hazard**2, steps) / self.n_risk)
+        return steps, gradient.T
 
 
 def dikta(sample: Sample, run: Run = SERIAL) -> CurveList:

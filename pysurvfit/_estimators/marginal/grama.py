@@ -21,6 +21,7 @@ from .threshold import Choice, Search, Settings, read_settings
 class TailCurve(ContinuousCurve):
     """With a threshold of NaN there is no tail, and the curve is `head` throughout."""
 
+    rough_variance = True
     #: How the threshold was searched for, and where that ended; None if it was given.
     settings: Settings | None = None
     choice: Choice | None = None

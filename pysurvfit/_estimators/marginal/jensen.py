@@ -23,6 +23,8 @@ from .average import Average, Form
 class AveragedCurve(StepCurve):
     """Jensen and Wiedmann's mean of the rows' conditional curves."""
 
+    rough_variance = True
+
     def __init__(self, sample: Sample, smoother: Smoother, stype: int, run: Run) -> None:
         super().__init__(sample, risk_sums(sample, sample.weights))
         self.stype = stype
