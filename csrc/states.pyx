@@ -107,6 +107,16 @@ cdef inline void carry(
 ) noexcept nogil:
     """Take an influence `u` through one slot. `risk` is its owner's weight in each state."""
     cdef Py_ssize_t k
+    cdef double moved
+    if count == 1:
+        # Distinct times are the usual case, and for them the loops cost more than their work.
+        moved = u[moves.origin * stride]
+        if risk != NULL:
+            moved -= risk[moves.origin * stride] * moves.lever
+        moved *= moves.hazard
+        u[moves.origin * stride] -= moved
+        u[moves.target * stride] += moved
+        return
     for k in range(count):
         flow[k] = u[moves[k].origin * stride]
         if risk != NULL:

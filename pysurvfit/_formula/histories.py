@@ -41,8 +41,11 @@ def prepare_states(
     """The sample of a frame whose histories have been traced."""
     prepared = prepare(frame, group_by, timefix)
     states, status = frame.extras["istate"], frame.responses[0].status
-    origin = states.values.take(prepared.rows)
-    entered = _entered(status, states).take(prepared.rows)
+    # As bytes the codes stay in the cache while they are put in order.
+    origin, entered = (
+        codes.astype(np.int8).take(prepared.rows).astype(np.intp)
+        for codes in (states.values, _entered(status, states))
+    )
     target = np.where(prepared.sample.event, entered, origin)
     sample = StateSample(
         **vars(prepared.sample), origin=origin, target=target, states=states.levels
