@@ -45,7 +45,7 @@ def merge_near_ties(values: Floats) -> Floats:
     return merged
 
 
-def dense_ranks(codes: Ints) -> Ints:
+def dense_ranks(codes: Ints | Floats) -> Ints:
     """The codes renumbered from 0 without gaps, in the same order."""
     rows, ordered = sort_values(codes.astype(np.float64))
     ranks = np.zeros(len(codes), np.intp)

@@ -18,6 +18,8 @@ RowsT = TypeVar("RowsT", bound=Rows)
 FitT = TypeVar("FitT")
 
 _MOST_REDRAWS = 1000
+# Sorted at a time, so that they fit the cache and let Ctrl-C in.
+_VALUES_A_BLOCK = 100_000
 
 
 class Spread(NamedTuple):
@@ -77,15 +79,18 @@ class Bootstrap(Generic[RowsT, FitT]):
         first = next(replicates)
         centre = np.where(np.isfinite(first), first, 0)
         count, total, squares = np.zeros((3, len(first)))
-        lowest = highest = np.empty((0, len(first)))
+        lowest, highest = np.full((2, keep, len(first)), np.nan)
+        width = 1 + _VALUES_A_BLOCK // keep
         batch = [first, *islice(replicates, keep)]
         while batch:
-            values = np.array(batch)
-            lowest = np.sort(np.vstack([lowest, values]), axis=0)[:keep]
-            highest = np.sort(np.vstack([highest, -values]), axis=0)[:keep]
-            count += (~np.isnan(values)).sum(axis=0)
-            total += np.nansum(values - centre, axis=0)
-            squares += np.nansum((values - centre) ** 2, axis=0)
+            for start in range(0, len(first), width):
+                at = slice(start, start + width)
+                values = np.array([replicate[at] for replicate in batch])
+                lowest[:, at] = np.sort(np.vstack([lowest[:, at], values]), axis=0)[:keep]
+                highest[:, at] = np.sort(np.vstack([highest[:, at], -values]), axis=0)[:keep]
+                count[at] += (~np.isnan(values)).sum(axis=0)
+                total[at] += np.nansum(values - centre[at], axis=0)
+                squares[at] += np.nansum((values - centre[at]) ** 2, axis=0)
             batch = list(islice(replicates, keep))
         with np.errstate(invalid="ignore"):
             variance = divide(squares - divide(total**2, count), count - 1, np.nan)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ... import _core
 from ..._errors import InputError
+from ..._ordering import dense_ranks
 from ..._parallel import Run
 from ..._sample import Sample
 from ..._types import Floats, Ints, sum_by
@@ -104,7 +105,9 @@ class Average:
             points, owner = np.unique(x, axis=0, return_inverse=True)
             owner = owner.ravel()
             return _Cell(rows, x, points, sum_by(owner, mass, len(points)), owner, False)
-        values, owner = np.unique(x[:, 0], return_inverse=True)
+        owner = dense_ranks(x[:, 0])
+        values = np.empty(owner.max() + 1)
+        values[owner] = x[:, 0]
         point_mass = sum_by(owner, mass, len(values))
         if gridded := len(values) > MOST_EXACT_POINTS:
             # Neighbours are pooled at their mean, so that a value on its own stays exact.
