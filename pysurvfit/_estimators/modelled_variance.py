@@ -35,7 +35,9 @@ class ModelledVariance(StepCurve):
 
     @cached_property
     def std_err(self) -> Floats:
-        return self.surv * np.sqrt(self._variance(1.0, self.stype == 1))
+        return self.surv * (
+            self.std_chaz if self.stype == 2 else np.sqrt(self._variance(1.0, True))
+        )
 
     def one_event(self, times: Floats) -> Floats:
         # Every row is part of an event, so there is no whole one to wait for.

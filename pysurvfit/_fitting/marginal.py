@@ -3,16 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 
 from .._errors import InputError, check_number, check_numbers, counted, listed, nearest, shown, warn
 from .._estimators.curve import CurveSet
-from .._estimators.risk import risk_sums
 from .._formula.covariates import Covariates, prepare_covariates
-from .._formula.frame import ModelFrame
 from .._formula.groups import Groups
 from .._formula.prepare import main_effects, prepare
 from .._inference.limits import Limits
@@ -23,6 +21,9 @@ from .._sample import Sample
 from .._types import divide
 from .grouped import advice
 from .request import Request
+
+if TYPE_CHECKING:
+    from .._estimators.marginal.jensen import AveragedCurve
 
 _Parts = tuple[About, CurveSet, Groups, Limits]
 
@@ -52,36 +53,41 @@ def fit_dikta(request: Request) -> PresmoothedCurves:
     if idle := [node.label for node in covariates.inputs if node not in used]:
         notes = (f"The event model leaves out {', '.join(idle)}, so the curve does not use it.",)
     terms = [":".join(node.label for node in term) for term in design.model.terms]
-    parts = _fit(request, frame, covariates.sample, covariates.groups, notes)
-    return PresmoothedCurves(*parts, design.names, " + ".join(terms) or "1")
+    curves, limits = _fit(request, covariates.sample, covariates.groups)
+    about, model = request.about(frame, notes), " + ".join(terms) or "1"
+    return PresmoothedCurves(about, curves, covariates.groups, limits, design.names, model)
 
 
 def fit_jensen(request: Request) -> AveragedCurves:
     frame = request.read()
     covariates = prepare_covariates(frame, request.timefix)
     bandwidth = request.options.get("bandwidth", "default")
+    curves, limits = _fit(request, covariates.sample, covariates.groups)
     notes = _one_curve(covariates)
     several = len(covariates.numeric) > 1
-    product = request.options.get("stype", 2 if request.method.name == "cheng" else 1) == 1
-    tied = product and _heavily_tied(covariates.sample)
-    if request.conf_type != "bootstrap" and (several or tied):
+    if limits.kind != "bootstrap" and (several or _ties_shrink_errors(curves)):
         cause = "several numeric covariates" if several else "so many tied events"
         notes += (
             f"With {cause} the formula's errors are too small, and its limits too narrow. Use "
             'conf_type="bootstrap".',
         )
     return AveragedCurves(
-        *_fit(request, frame, covariates.sample, covariates.groups, notes),
+        request.about(frame, notes),
+        curves,
+        covariates.groups,
+        limits,
         bandwidth if isinstance(bandwidth, str) else "given",
         tuple(node.label for node in covariates.categorical),
     )
 
 
-def _heavily_tied(sample: Sample) -> bool:
-    """Whether the average event is tied with over a tenth of those at risk."""
-    sums = risk_sums(sample, sample.weights)
-    tied = divide(np.maximum(sums.events - 1, 0), sums.at_risk)
-    return bool(sums.events @ tied > 0.1 * sums.events.sum())
+def _ties_shrink_errors(curves: CurveSet) -> bool:
+    """Whether these are products whose average event is tied with over a tenth of those at risk."""
+    if cast("AveragedCurve", curves[0]).stype == 2:
+        return False
+    events = curves.stacked("n_event")
+    tied = divide(np.maximum(events - 1, 0), curves.stacked("n_risk"))
+    return bool(events @ tied > 0.1 * events.sum())
 
 
 def fit_cheng(request: Request) -> AveragedCurves:
@@ -108,20 +114,18 @@ def _fit_groups(request: Request, per_group: str | None = None) -> _Parts:
         request.options[per_group] = _for_each_group(
             per_group, given, prepared.groups.labels, request.days
         )
-    notes = advice(frame, prepared.groups)
-    return _fit(request, frame, prepared.sample, prepared.groups, notes)
+    curves, limits = _fit(request, prepared.sample, prepared.groups)
+    return request.about(frame, advice(frame, prepared.groups)), curves, prepared.groups, limits
 
 
-def _fit(
-    request: Request, frame: ModelFrame, sample: Sample, groups: Groups, notes: tuple[str, ...] = ()
-) -> _Parts:
+def _fit(request: Request, sample: Sample, groups: Groups) -> tuple[CurveSet, Limits]:
     request.limits_kind()  # A wrong conf_type is refused before the long work.
     estimator = request.method.load_estimator()
     curves = estimator(sample, request.run, **request.options)
     for message in problems(curves, groups):
         warn(message)
     refit = partial(estimator, **{**request.options, **curves.chosen})
-    return request.about(frame, notes), curves, groups, request.limits(curves, sample, refit)
+    return curves, request.limits(curves, sample, refit)
 
 
 def _for_each_group(name: str, given: Any, labels: list[str], days: bool) -> list[float]:

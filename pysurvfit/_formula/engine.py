@@ -148,22 +148,19 @@ class _Counter:
                 "it as a column on the engine, or write its constants out."
             )
         self.needs_all_rows |= node.calls(*_NUMBER_THE_LEVELS)
-        for child in node.children:
-            if child not in settings and not self._uses_frame(child):
-                self._note_uses(child)
+        operands = [child for child in node.children if child not in settings]
         if compared and self.schema[compared[0]].is_numeric() and compared[1].kind == "number":
             known = self.thresholds.setdefault(compared[0], set())
             if known is not None:
                 known.update(value for value in compared[1].numbers().tolist() if value == value)
-        else:
-            for child in filter(self._uses_frame, node.children):
-                self._note_uses(child)
+            operands.remove(node.args[0])
+        for child in operands:
+            self._note_uses(child)
 
     def _number(self, name: str) -> nw.Expr:
         # Some engines order NaN above every number; for R it is missing.
-        number = nw.col(self.alias[name])
-        number = number if self.schema[name].is_float() else number.cast(nw.Float64)
-        return number.fill_nan(None) if self.schema[name].is_float() else number
+        column = nw.col(self.alias[name])
+        return column.fill_nan(None) if self.schema[name].is_float() else column.cast(nw.Float64)
 
     def _may_hold(self, subset: Node) -> Iterator[nw.Expr]:
         """Conditions that every row of the subset meets, and every row where it is missing."""
@@ -189,21 +186,24 @@ class _Counter:
             elif constant.missing() is None and len(constant) == 1:
                 yield column.is_null() | _COMPARISONS[subset.name](column, values[0])
 
-    def _by_side(self, name: str) -> bool:
-        return 0 < len(self.thresholds[name] or ()) <= _MOST_THRESHOLDS
+    def _cuts(self, name: str) -> list[float]:
+        """The constants by whose sides a column is counted; none if it is counted by value."""
+        thresholds = self.thresholds[name]
+        if thresholds is None or len(thresholds) > _MOST_THRESHOLDS:
+            return []
+        precision = np.float32 if self.schema[name] == nw.Float32 else np.float64
+        return sorted(set(np.array(list(thresholds), precision).tolist()))
 
     def _tally(self, frame: "nw.LazyFrame[Any]") -> "nw.DataFrame[Any]":
         keys: dict[str, nw.Expr] = {}
         examples: dict[str, nw.Expr] = {}
-        for name, thresholds in self.thresholds.items():
+        for name in self.thresholds:
             alias = self.alias[name]
-            if thresholds is None or not self._by_side(name):
+            if not (cuts := self._cuts(name)):
                 keys[alias] = nw.col(alias)
                 continue
             number = examples[alias] = self._number(name)
-            if self.schema[name] == nw.Float32:
-                thresholds = set(np.array(list(thresholds), np.float32).tolist())
-            sides = [side for cut in sorted(thresholds) for side in (number >= cut, number > cut)]
+            sides = [side for cut in cuts for side in (number >= cut, number > cut)]
             counted = (side.fill_null(False).cast(nw.Int32) for side in [~number.is_null(), *sides])
             keys[f"side_of_{alias}"] = reduce(operator.add, counted)
         grouped = frame.select(**keys, **examples).group_by(*keys, drop_null_keys=False)
@@ -218,8 +218,7 @@ class _Counter:
         if not names:
             return counted
         alike = [
-            self._number(name) if self._by_side(name) else nw.col(self.alias[name])
-            for name in names
+            self._number(name) if self._cuts(name) else nw.col(self.alias[name]) for name in names
         ]
         seen = self.frame.select(alike).unique().collect()
         both = nw.concat([counts.select(seen.columns), seen])

@@ -324,8 +324,8 @@ def settings_of(call: Node) -> list[Node]:
     """The arguments, such as breaks and levels, that are not paired with the rows."""
     if not call.calls("cut", "factor", "ordered", "C", "%in%"):
         return []
-    named = [value for key, value in call.keywords if key != "x"]
-    return [*call.args[len(named) == len(call.keywords) :], *named]
+    positional = call.args if "x" in dict(call.keywords) else call.args[1:]
+    return [*positional, *(value for key, value in call.keywords if key != "x")]
 
 
 #: Functions whose result describes the whole column, and is kept for new data.

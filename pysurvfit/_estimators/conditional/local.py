@@ -86,11 +86,14 @@ class WeightedCurve(ProductLimitCurve):
         each = self.sample.mass / self.sample.counts
         return bool(np.ptp(each) > 1e-12 * each[0])
 
-    def jackknife(self, usual: Floats, factors: Floats | float, of_product: bool) -> Floats:
-        """The robust variance of the running sum of the steps, each times its factor.
+    def running_variance(self, usual: Floats, factors: Floats | float, of_product: bool) -> Floats:
+        """The variance of the running sum of the steps, each times its factor.
 
-        A step keeps its `usual` variance where next to nothing is at risk, or is left after it.
+        Under sampling weights it is the infinitesimal jackknife's, but a step still keeps its
+        `usual` variance where next to nothing is at risk, or is left after it.
         """
+        if not self.sampled:
+            return np.cumsum(factors**2 * usual)
         sums = self.sums
         base = sums.at_risk - sums.events if of_product else sums.at_risk
         sound = (sums.at_risk > 1e-100) & (np.abs(base) > 1e-5 * sums.at_risk)
@@ -100,9 +103,7 @@ class WeightedCurve(ProductLimitCurve):
         return variance + np.cumsum(factors**2 * usual * ~sound)
 
     def _variance(self, factors: Floats | float, of_product: bool) -> Floats:
-        if not self.sampled:
-            return super()._variance(factors, of_product)
-        return self.jackknife(self._variance_steps(of_product), factors, of_product)
+        return self.running_variance(self._variance_steps(of_product), factors, of_product)
 
     @cached_property
     def std_err(self) -> Floats:

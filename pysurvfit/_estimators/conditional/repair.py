@@ -75,7 +75,5 @@ class RepairedCurve(ModelledVariance):
         return steps, gradient
 
     def _from_rows(self, steps: Floats, factors: Floats | float, of_product: bool) -> Floats:
-        if not self.raw.sampled:
-            return super()._from_rows(steps, factors, of_product)
         live = np.where(np.arange(len(steps)) < self.live, factors, 0.0)
-        return self.raw.jackknife(steps, live, of_product)
+        return self.raw.running_variance(steps, live, of_product)
