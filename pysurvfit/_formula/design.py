@@ -1,21 +1,25 @@
-"""Design matrices for the event model, through formulaic."""
+"""Design matrices, with R's columns in R's order."""
 
-import re
-from collections.abc import Mapping
-from typing import Any
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
-import pandas as pd
 
-from .._errors import InputError, listed, shown
+from .._errors import InputError, counted, listed, shown
 from .._types import Floats, Ints
+from .bases import BASES, Basis, polynomial_contrasts
 from .column import Column
+from .evaluate import Recipe
 from .functions import recode
 from .syntax import Node, parse
-from .terms import Terms, expand, uses_dot
+from .terms import Term, Terms, expand, uses_dot
 
-# formulaic expands these into several columns, and remembers how for new data.
-_BASES = ("poly", "bs")
+_MOST_COLUMNS = 1000
+# Beyond the user's own columns, dummies and bases may add this many numbers.
+_MOST_ADDED_VALUES = 100_000_000
 
 
 def model_terms(source: object, time: Node, terms: Terms, strata: frozenset[Node]) -> Terms:
@@ -41,7 +45,7 @@ def model_variables(model: Terms) -> list[Node]:
 
 def variable_of(node: Node) -> Node:
     """The column behind a factor of a term."""
-    return node.args[0] if node.calls(*_BASES) and node.args else node
+    return node.args[0] if node.calls(*BASES) and node.args else node
 
 
 def known_codes(column: Column, levels: list[str], where: str) -> Ints:
@@ -56,92 +60,160 @@ def known_codes(column: Column, levels: list[str], where: str) -> Ints:
     return codes
 
 
+@dataclass(frozen=True, eq=False)
+class _Coded:
+    """One factor of one term. With neither `levels` nor `basis` it is a plain number."""
+
+    node: Node
+    #: What follows its name in each of its columns.
+    suffixes: list[str]
+    levels: list[str] | None = None
+    #: A row of columns for each level; None for a dummy for each of the last levels.
+    contrasts: Floats | None = None
+    basis: Basis | None = None
+
+    def columns(self, column: Column) -> Floats:
+        if self.levels is None:
+            values = column.numbers()
+            return values[:, None] if self.basis is None else self.basis.expand(values)
+        codes = known_codes(column, self.levels, "newdata")
+        if self.contrasts is not None:
+            return self.contrasts[codes]
+        last = np.arange(len(self.levels) - len(self.suffixes), len(self.levels))
+        return np.asarray(codes[:, None] == last, np.float64)
+
+
 class Design:
     """Turns the columns of a model's variables into its matrix, for any rows."""
 
-    def __init__(self, model: Terms, columns: Mapping[Node, Column], n_rows: int) -> None:
+    def __init__(
+        self,
+        model: Terms,
+        columns: Mapping[Node, Column],
+        n_rows: int,
+        whole: Callable[[Node], Column] | None = None,
+    ) -> None:
+        """With `whole`, which evaluates a node on all the user's rows, it is that of R's coxph.
+
+        Then knots come from all rows, factors keep their unused levels, ordered ones get
+        polynomial contrasts, a level follows its name with no "=", and the intercept has no column.
+        """
         self.model = model
         self.variables = model_variables(model)
+        self._as_coxph = whole is not None
+        self._constant = model.intercept and whole is None
         self.levels = {
-            node: columns[node].as_factor().level_names()
+            node: self._levels_of(columns[node])
             for node in self.variables
             if columns[node].categorical
         }
-        self._spec: Any = None
-        #: The variables behind each column.
-        self.factors: list[list[Node]]
-        if self.levels or any(len(term) > 1 or term[0].calls(*_BASES) for term in model.terms):
-            self._spec, self.names, self.factors = self._learn(columns, n_rows)
-        else:
-            self.names = ["(Intercept)"] * model.intercept + [node.label for node in self.variables]
-            self.factors = [[]] * model.intercept + [[node] for node in self.variables]
+        bases = {
+            node: _learn_basis(node, whole or (lambda arg: _own_or_constant(arg, columns)))
+            for node in model.variables
+            if node.calls(*BASES)
+        }
+        self._terms = [
+            [self._code(node, node in full, columns, bases) for node in term]
+            for term, full in zip(model.terms, self._fully_coded(), strict=True)
+        ]
+        sizes = [math.prod(len(part.suffixes) for part in term) for term in self._terms]
+        self._check_size(sizes, n_rows)
+        self.names = ["(Intercept)"] * self._constant
+        #: The variables behind each column, and the columns of each term.
+        self.factors: list[list[Node]] = [[]] * self._constant
+        self.spans: list[slice] = []
+        for term, size in zip(self._terms, sizes, strict=True):
+            self.spans.append(slice(len(self.names), len(self.names) + size))
+            # The first factor varies fastest.
+            parts = [[part.node.label + end for end in part.suffixes] for part in term[::-1]]
+            self.names += [":".join(names[::-1]) for names in product(*parts)]
+            self.factors += [[variable_of(part.node) for part in term]] * size
 
     def matrix(self, columns: Mapping[Node, Column], n_rows: int) -> Floats:
-        if self._spec is None:
-            numbers = [columns[node].numbers() for node in self.variables]
-            return np.column_stack([np.ones(n_rows)] * self.model.intercept + numbers)
-        frame = self._frame(columns, n_rows)
-        try:
-            return np.asarray(self._spec.get_model_matrix(frame), np.float64)
-        except Exception as error:
-            raise self._failure(error) from None
+        matrix = np.empty((n_rows, len(self.names)))
+        matrix[:, : self._constant] = 1
+        for term, span in zip(self._terms, self.spans, strict=True):
+            block, *others = (part.columns(columns[variable_of(part.node)]) for part in term)
+            for other in others:
+                block = (other[:, :, None] * block[:, None, :]).reshape(n_rows, -1)
+            matrix[:, span] = block
+        return matrix
 
-    def _frame(self, columns: Mapping[Node, Column], n_rows: int) -> pd.DataFrame:
-        values: dict[str, Any] = {}
-        for place, node in enumerate(self.variables):
-            if node in self.levels:
-                codes = known_codes(columns[node], self.levels[node], "newdata")
-                categories = pd.RangeIndex(len(self.levels[node]))
-                values[f"v{place}"] = pd.Categorical.from_codes(codes, categories)
-            else:
-                values[f"v{place}"] = columns[node].numbers()
-        return pd.DataFrame(values, index=pd.RangeIndex(n_rows))
+    def _levels_of(self, column: Column) -> list[str]:
+        if self._as_coxph and column.kind == "logical":
+            return ["FALSE", "TRUE"]
+        keeps_unused = self._as_coxph and column.kind == "factor"
+        return (column if keeps_unused else column.as_factor()).level_names()
 
-    def _code(self, node: Node) -> str:
-        name = f"v{self.variables.index(variable_of(node))}"
-        if not node.calls(*_BASES):
-            return name
-        settings = [("", arg) for arg in node.args[1:]]
-        settings += [(f"{key}=", arg) for key, arg in node.keywords]
-        if not all(re.fullmatch(r"\d{1,2}", arg.text) for _, arg in settings):
-            raise InputError(f"{node.text} cannot be read. Write poly(x, 2) or bs(x, df = 4).")
-        extend = ["extrapolation='extend'"] if node.name == "bs" else []
-        return f"{node.name}({', '.join([name, *(k + arg.text for k, arg in settings), *extend])})"
+    def _fully_coded(self) -> list[set[Node]]:
+        """For each term, the factors that get a dummy for every level, by R's rule.
 
-    def _learn(
-        self, columns: Mapping[Node, Column], n_rows: int
-    ) -> tuple[Any, list[str], list[list[Node]]]:
-        from formulaic import model_matrix
+        A factor loses its first level if an earlier term holds the rest of its own.
+        """
+        found: list[set[Node]] = []
+        lacks_constant = not (self.model.intercept or self._as_coxph)
+        for place, term in enumerate(self.model.terms):
+            factors = [node for node in term if node in self.levels]
+            found.append({node for node in factors if not self._rest_is_held(term, node, place)})
+            if lacks_constant and factors:
+                found[-1].add(factors[0])
+                lacks_constant = False
+        return found
 
-        nodes = {self._code(node): node for node in self.model.variables}
-        terms = [":".join(map(self._code, term)) for term in self.model.terms]
-        formula = " + ".join([str(int(self.model.intercept)), *terms])
-        frame = self._frame(columns, n_rows)
-        try:
-            with np.errstate(all="ignore"):
-                spec: Any = model_matrix(
-                    formula, frame, output="numpy", context={}, na_action="raise"
-                ).model_spec
-        except Exception as error:
-            raise self._failure(error) from None
+    def _rest_is_held(self, term: Term, node: Node, place: int) -> bool:
+        rest = set(term) - {node}
+        return not rest or any(rest <= set(earlier) for earlier in self.model.terms[:place])
 
-        def name(factor: str) -> str:
-            code, _, suffix = factor.partition("[")
-            if code not in nodes:
-                return "(Intercept)"
-            node, place = nodes[code], suffix.removeprefix("T.").removesuffix("]")
-            return node.label + (
-                f"={self.levels[node][int(place)]}" if node in self.levels else place
-            )
+    def _code(
+        self, node: Node, full: bool, columns: Mapping[Node, Column], bases: Mapping[Node, Basis]
+    ) -> _Coded:
+        if node in bases:
+            size = bases[node].size
+            suffixes = [str(k + 1) for k in range(size)] if size > 1 else [""]
+            return _Coded(node, suffixes, basis=bases[node])
+        if node not in self.levels:
+            return _Coded(node, [""])
+        levels = self.levels[node]
+        if not self._as_coxph:
+            return _Coded(node, [f"={level}" for level in levels[not full :]], levels)
+        if full or len(levels) == 1:
+            return _Coded(node, levels, levels)
+        if not columns[node].ordered or len(levels) > 95:  # R has no contrasts for more
+            return _Coded(node, levels[1:], levels)
+        suffixes = [".L", ".Q", ".C", *(f"^{power}" for power in range(4, len(levels)))]
+        return _Coded(node, suffixes[: len(levels) - 1], levels, polynomial_contrasts(len(levels)))
 
-        parts = [column.split(":") for column in spec.column_names]
-        codes = ([factor.partition("[")[0] for factor in factors] for factors in parts)
-        behind = [[variable_of(nodes[code]) for code in some if code in nodes] for some in codes]
-        return spec, [":".join(map(name, factors)) for factors in parts], behind
-
-    def _failure(self, error: Exception) -> InputError:
-        terms = " + ".join(":".join(node.text for node in term) for term in self.model.terms)
-        return InputError(
-            f"The event model {terms!r} cannot be built ({error}). Give simpler terms in "
-            "event_model."
+    def _check_size(self, sizes: list[int], n_rows: int) -> None:
+        total = sum(sizes)
+        if total <= _MOST_COLUMNS and (total - len(self.variables)) * n_rows <= _MOST_ADDED_VALUES:
+            return
+        most = min(_MOST_COLUMNS, len(self.variables) + _MOST_ADDED_VALUES // n_rows)
+        raise InputError(
+            f"The model would have {total:,} columns, of which "
+            f"{self.model.labels[sizes.index(max(sizes))]!r} makes {max(sizes):,}, and on "
+            f"{counted(n_rows, 'row')} the limit is {most:,}. Leave terms out, or merge their "
+            "levels; an identifier is no covariate."
         )
+
+
+def _own_or_constant(node: Node, columns: Mapping[Node, Column]) -> Column:
+    return columns[node] if node in columns else Recipe().replay(columns).column(node)
+
+
+def _learn_basis(node: Node, evaluate: Callable[[Node], Column]) -> Basis:
+    learn = BASES[node.name]
+    keywords = {key.replace(".", "_"): arg for key, arg in node.keywords if arg.text != "NULL"}
+    try:
+        inspect.signature(learn).bind(*node.args, **keywords)
+    except TypeError as error:
+        names = ", ".join(inspect.signature(learn).parameters).replace("_", ".")
+        raise InputError(f"In {node.text}: {error}. The arguments are {names}.") from None
+    try:
+        column = evaluate(node.args[0])
+        if column.categorical:
+            raise InputError(f"{column.label!r} is categorical. Give numbers, or the term alone.")
+        x = column.numbers()
+        settings = {key: evaluate(arg) for key, arg in keywords.items()}
+        return learn(x[np.isfinite(x)], *map(evaluate, node.args[1:]), **settings)
+    except InputError as error:
+        raise InputError(f"In {node.text}: {error}") from None

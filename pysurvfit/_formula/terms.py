@@ -1,27 +1,33 @@
 """The two sides of a formula, and the terms on its right."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 from .._errors import InputError
 from .syntax import Node, name_node, parse
 
-MAX_INTERACTING = 12
+_MOST_TERMS = 4096
 
 _ONE = parse("1")
 _ALGEBRA = ("+", "-", "*", ":", "/", "^", "%in%", "(")
+
+Term = tuple[Node, ...]
 
 
 @dataclass(frozen=True)
 class Terms:
     """A term is the variables that it multiplies; a main effect has one."""
 
-    terms: tuple[tuple[Node, ...], ...]
+    terms: tuple[Term, ...]
     intercept: bool = True
 
     @property
     def variables(self) -> list[Node]:
         return list(dict.fromkeys(node for term in self.terms for node in term))
+
+    @property
+    def labels(self) -> list[str]:
+        return [":".join(node.label for node in term) for term in self.terms]
 
 
 @lru_cache(maxsize=512)
@@ -40,17 +46,11 @@ def uses_dot(side: Node) -> bool:
 
 @lru_cache(maxsize=512)
 def expand(side: Node, dot: tuple[str, ...] = ()) -> Terms:
-    """The terms of a right-hand side, in which "." stands for the columns `dot`."""
-    summands = [node for node in _summands(side) if node != _ONE]
-    if not any(node.calls(*_ALGEBRA) or node.kind == "constant" for node in summands):
-        # formulaic takes milliseconds to say that a sum is a sum.
-        nodes = [
-            variable
-            for node in summands
-            for variable in (map(name_node, dot) if node.text == "." else [node])
-        ]
-        return Terms(tuple((node,) for node in dict.fromkeys(nodes)))
-    return _expand_algebra(side, dot)
+    """The terms of a right-hand side in R's order. "." stands for the columns `dot`."""
+    algebra = _Algebra(side, dot)
+    found = sorted(algebra.terms(side), key=len)
+    terms = (tuple(sorted(term, key=algebra.places.__getitem__)) for term in found)
+    return Terms(tuple(terms), algebra.intercept)
 
 
 def _summands(node: Node) -> list[Node]:
@@ -59,58 +59,71 @@ def _summands(node: Node) -> list[Node]:
     return [node]
 
 
-def _expand_algebra(side: Node, dot: tuple[str, ...]) -> Terms:
-    from formulaic import Formula, SimpleFormula
-    from formulaic.errors import FormulaicError
+_Sum = list[frozenset[Node]]
 
-    # formulaic sees only placeholders: left to itself it would read R's code as Python's.
-    placeholders: dict[Node, str] = {}
 
-    def translate(node: Node) -> tuple[str, int]:
-        """The node in formulaic's language, and at most how many terms it makes."""
-        if node.text == ".":
-            names = [translate(name_node(name))[0] for name in dot]
-            return f"({' + '.join(names) or '1'})", len(names)
+@dataclass
+class _Algebra:
+    side: Node
+    dot: tuple[str, ...]
+    intercept: bool = True
+    #: Where each variable first appears, which is its place within a term.
+    places: dict[Node, int] = field(default_factory=dict)
+
+    def terms(self, node: Node, kept: bool = True) -> _Sum:
+        """`kept` is False on the right of a minus."""
         if node.text in ("0", "1"):
-            return node.text, 0
+            self.intercept = (node.text == "1") == kept
+            return []
         if node.kind == "constant":
-            raise _unreadable(side)
+            raise _unreadable(self.side)
         if not node.calls(*_ALGEBRA):
-            return placeholders.setdefault(node, f"v{len(placeholders)}"), 1
-        left, size = translate(node.args[0])
+            nodes = list(map(name_node, self.dot)) if node.text == "." else [node]
+            for variable in nodes:
+                self.places.setdefault(variable, len(self.places))
+            return [frozenset([variable]) for variable in nodes]
         if len(node.args) == 1:
-            return (f"({left})" if node.name == "(" else f"{node.name}{left}"), size
+            inner = self.terms(node.args[0], kept != (node.name == "-"))
+            return [] if node.name == "-" else inner
+        left = self.terms(node.args[0], kept)
         if node.name == "^":
-            power = node.args[1].text
-            if power not in ("1", "2", "3", "4"):
-                raise _unreadable(side)
-            if size == 1:
-                raise InputError(
-                    f"In a formula {node.text} is just {node.args[0].text}. For the power, write "
-                    f"I({node.text})."
-                )
-            right, size = power, size ** int(power)
-        else:
-            right, other = translate(node.args[1])
-            size += other if node.name in "+-" else other + size * other
-        if size > 2**MAX_INTERACTING:
+            return self._power(node, left)
+        right = self.terms(node.args[1], kept != (node.name == "-"))
+        return list(dict.fromkeys(self._combine(node.name, left, right)))
+
+    def _combine(self, operator: str, left: _Sum, right: _Sum) -> _Sum:
+        if operator == "+":
+            return left + right
+        if operator == "-":
+            return [term for term in left if term not in right]
+        if not (left and right):
+            raise _unreadable(self.side)
+        if operator == "%in%":
+            return self._cross(left, [frozenset().union(*right)])
+        if operator == "/":
+            return left + self._cross([frozenset().union(*left)], right)
+        return (left + right if operator == "*" else []) + self._cross(left, right)
+
+    def _power(self, node: Node, base: _Sum) -> _Sum:
+        if node.args[1].text not in ("1", "2", "3", "4"):
+            raise _unreadable(self.side)
+        if len(base) == 1:
             raise InputError(
-                f"{side.text} could make more than {2**MAX_INTERACTING:,} terms, which is the "
+                f"In a formula {node.text} is just {node.args[0].text}. For the power, write "
+                f"I({node.text})."
+            )
+        terms = base
+        for _ in range(int(node.args[1].text) - 1):
+            terms = self._cross(base, terms)
+        return terms
+
+    def _cross(self, left: _Sum, right: _Sum) -> _Sum:
+        if len(left) * len(right) > _MOST_TERMS:
+            raise InputError(
+                f"{self.side.text} could make more than {_MOST_TERMS:,} terms, which is the "
                 "limit. Use fewer interactions."
             )
-        return f"{left} {node.name.replace('^', '**')} {right}", size
-
-    try:
-        parsed = Formula(translate(side)[0])
-    except (FormulaicError, TypeError, StopIteration):
-        raise _unreadable(side) from None
-    assert isinstance(parsed, SimpleFormula)
-    nodes = {placeholder: node for node, placeholder in placeholders.items()}
-    terms = [
-        tuple(nodes[factor.expr] for factor in term.factors if factor.expr in nodes)
-        for term in parsed
-    ]
-    return Terms(tuple(dict.fromkeys(term for term in terms if term)), intercept=() in terms)
+        return list(dict.fromkeys(one | other for one in left for other in right))
 
 
 def _unreadable(side: Node) -> InputError:
