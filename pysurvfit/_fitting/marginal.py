@@ -13,6 +13,7 @@ from .._estimators.curve import CurveSet
 from .._formula.covariates import Covariates, prepare_covariates
 from .._formula.groups import Groups
 from .._formula.prepare import main_effects, prepare
+from .._inference.lack_of_fit import misfit_note
 from .._inference.limits import Limits
 from .._results.about import About
 from .._results.averaged import AveragedCurves, PresmoothedCurves
@@ -23,6 +24,7 @@ from .grouped import advice
 from .request import Request
 
 if TYPE_CHECKING:
+    from .._estimators.marginal.dikta import PresmoothedCurve
     from .._estimators.marginal.jensen import AveragedCurve
 
 _Parts = tuple[About, CurveSet, Groups, Limits]
@@ -54,6 +56,9 @@ def fit_dikta(request: Request) -> PresmoothedCurves:
         notes = (f"The event model leaves out {', '.join(idle)}, so the curve does not use it.",)
     terms = [":".join(node.label for node in term) for term in design.model.terms]
     curves, limits = _fit(request, covariates.sample, covariates.groups)
+    each = (cast("PresmoothedCurve", curves[g]) for g in range(len(curves)))
+    if misfit := misfit_note(((curve.model, curve.sample) for curve in each), "jensen"):
+        notes += (misfit,)
     about, model = request.about(frame, notes), " + ".join(terms) or "1"
     return PresmoothedCurves(about, curves, covariates.groups, limits, design.names, model)
 

@@ -1,13 +1,28 @@
-"""A bootstrap test of the event model, on cumulative residuals."""
+"""Tests of the event model: a bootstrap of cumulative residuals, and a quick one run unasked."""
 
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 
-from .._estimators.event_model import Logistic
+from .._estimators.event_model import Logistic, expit
 from .._parallel import Run
 from .._sample import Sample
-from .._types import Floats, Ints
+from .._types import Floats, Ints, sum_by
+
+_UNASKED_LEVEL = 0.01
+_BINS = 32
+_DEGREE = 3
+_LEAST_VARIANCE = 1.0
+_BLOCK_ROWS = 8192
+# Where the model fails, in words, and what may mend it.
+_IN_WORDS = {
+    "(fitted)": ("its fitted chance", "interactions"),
+    "(time)": ("the time", "a spline of the time"),
+    "(categories)": ("the categories", "the categories and their interactions"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,16 +73,84 @@ def lack_of_fit(model: Logistic, sample: Sample, run: Run) -> LackOfFit:
     )
 
 
-def _orders(rows: Sample, logit: Floats) -> dict[str, tuple[Ints, Ints]]:
-    """For each variable, the rows in its order, and the last row at each of its values."""
+def _variables(rows: Sample, logit: Floats) -> dict[str, Floats]:
     # Rounded, so that equal rows tie whatever the order in which their logits were summed.
     variables = {"(fitted)": np.round(logit, 8), "(time)": rows.time}
     if rows.covariates is not None:
         variables |= dict(zip(rows.names, rows.covariates.T, strict=True))
     if rows.cell is not None:
         variables["(categories)"] = rows.cell.astype(np.float64)
+    return variables
+
+
+def _orders(rows: Sample, logit: Floats) -> dict[str, tuple[Ints, Ints]]:
+    """For each variable, the rows in its order, and the last row at each of its values."""
+    variables = _variables(rows, logit)
     orders = {name: np.argsort(values, kind="stable") for name, values in variables.items()}
     return {
         name: (order, np.flatnonzero(np.diff(variables[name][order], append=np.inf)))
         for name, order in orders.items()
     }
+
+
+def misfit_note(fits: Iterable[tuple[Logistic, Sample]], instead: str) -> str:
+    """A sentence for the printout if the event model clearly fails in some stratum, else "".
+
+    `instead` is a method that needs no event model. Nothing is drawn, and the cost is linear.
+    """
+    tests = [test for model, rows in fits for test in _binned_tests(model, rows)]
+    if not tests:
+        return ""
+    deviate, name = max(tests)
+    if len(tests) * math.erfc(deviate / math.sqrt(2)) / 2 > _UNASKED_LEVEL:
+        return ""
+    where, terms = _IN_WORDS.get(name, (name, f"a term such as bs({name}, df = 4)"))
+    return (
+        f"The event model does not fit the data (p < {_UNASKED_LEVEL:g}), least of all along "
+        f'{where}, so the estimate may be biased. Use method="{instead}", which needs none, or '
+        f"give an event_model with {terms}."
+    )
+
+
+def _binned_tests(model: Logistic, rows: Sample) -> Iterator[tuple[float, str]]:
+    """Score tests for a cubic in each variable's binned ranks, as normal deviates."""
+    if model.certainty or model.separated:
+        return
+    assert rows.design is not None
+    logit = model.logit(rows.design)
+    chance = expit(logit)
+    residuals, variance = rows.mass * (rows.event - chance), rows.mass * chance * (1 - chance)
+    if variance.sum() < 2 * _LEAST_VARIANCE:
+        return
+    for name, values in _variables(rows, logit).items():
+        cuts, shares = _cuts(values, rows.weights)
+        bins = np.searchsorted(cuts, values)
+        middles = 2 * shares - np.diff(shares, prepend=0) - 1
+        shapes = legvander(middles, _DEGREE) * np.sqrt(2 * np.arange(_DEGREE + 1) + 1)
+        score = sum_by(bins, residuals, len(cuts)) @ shapes
+        covariance = shapes.T * sum_by(bins, variance, len(cuts)) @ shapes
+        shared = np.zeros((_DEGREE + 1, rows.design.shape[1]))
+        for first in range(0, len(rows), _BLOCK_ROWS):
+            at = slice(first, first + _BLOCK_ROWS)
+            shared += shapes.T.take(bins[at], axis=1) * variance[at] @ rows.design[at]
+        shared = shared @ model.covariance_root
+        spread, directions = np.linalg.eigh(covariance - shared @ shared.T)
+        # This drops the shapes that the model has already, and those too sparse to be normal.
+        live = spread > max(_LEAST_VARIANCE, 1e-6 * variance.sum())
+        if df := int(live.sum()):
+            statistic = ((score @ directions[:, live]) ** 2 / spread[live]).sum()
+            # Wilson and Hilferty's cube root, which spares the import of SciPy.
+            scale = 2 / (9 * df)
+            deviate = ((statistic / df) ** (1 / 3) - 1 + scale) / math.sqrt(scale)
+            yield float(deviate), name
+
+
+def _cuts(values: Floats, counts: Floats | None) -> tuple[Floats, Floats]:
+    """The upper ends of bins that hold about equally many rows, and the share up to each."""
+    if counts is None:
+        ordered, total = np.sort(values), np.arange(1.0, len(values) + 1)
+    else:
+        order = np.argsort(values)
+        ordered, total = values[order], np.cumsum(counts[order])
+    cuts = np.unique(ordered[np.searchsorted(total, np.arange(1, _BINS + 1) / _BINS * total[-1])])
+    return cuts, total[np.searchsorted(ordered, cuts, "right") - 1] / total[-1]
