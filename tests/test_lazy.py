@@ -1,5 +1,6 @@
 """Lazy frames give the same results as their rows in memory."""
 
+import sys
 import warnings
 
 import numpy as np
@@ -153,3 +154,88 @@ def test_dask_keeps_the_order_of_categories(subset):
     assert table.query("state == 'dead'")["pstate"].tolist() == pytest.approx(
         [0, 1 / 3, 2 / 3, 2 / 3]
     )
+
+
+def assert_as_in_memory(formula, lazy, rows, **options):
+    """The same curves, printout and warnings."""
+    seen = []
+    for data in (lazy, rows):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            fit = survfit(formula, data, **options)
+        seen.append((fit.to_frame().to_csv(), fit.n_dropped, len(caught)))
+    assert seen[0] == seen[1]
+
+
+@pytest.mark.parametrize("engine", ["duckdb", "polars", "dask"])
+@pytest.mark.parametrize(
+    "subset",
+    ["g == 'a'", "g != 'a'", "g %in% c('b', 'c')", "g != 'z'", "g < 'b'", "t > 2 & g != 'b'"],
+)
+def test_a_filter_hides_no_text(engine, subset):
+    rows = pd.DataFrame(
+        {
+            "t": np.arange(1, 10),
+            "g": ["a", "A", "a ", " ", "", None, "b", "c", "a"],
+            "s": ["dead", "Dead", "alive", "dead", "alive", "dead", "alive", "dead", "alive"],
+        }
+    )
+    with duckdb.connect() as connection:
+        lazy = connection.from_df(rows) if engine == "duckdb" else pl.from_pandas(rows).lazy()
+        if engine == "dask":
+            lazy = pytest.importorskip("dask.dataframe").from_pandas(rows, 2)
+        for event in ("dead", "Dead"):
+            assert_as_in_memory(f"Surv(t, s == '{event}') ~ 1", lazy, rows, subset=subset)
+
+
+def test_text_is_still_filtered_on_the_engine(rows, lazy):
+    counted = count_rows("Surv(time) ~ 1", lazy, None, {"subset": "g == 'c'"})
+    assert counted.repeats.sum() == (rows["g"].isna() | (rows["g"] == "c")).sum()
+
+
+@pytest.fixture(params=["pyarrow", "pandas"])
+def awkward(request, monkeypatch):
+    """A DuckDB table, collected as it is with pyarrow installed and without."""
+    if request.param == "pandas":
+        monkeypatch.setattr(sys.modules[count_rows.__module__], "find_spec", lambda name: None)
+    with duckdb.connect() as connection:
+        connection.sql(
+            """create table t (t int, g text collate nocase, "*" int, "a""b" int,
+                s enum('lost', 'dead'), gap interval, first date, last date, open date);
+            insert into t values
+                (1, 'a', 5, 1, 'dead', '30 days', '2020-01-01', '2020-01-03', '2020-01-03'),
+                (1, 'A', 6, 1, 'lost', '1 month', '2020-01-01', '9999-12-31', 'infinity'),
+                (2, 'A', 5, 2, 'dead', '30 days', '2020-01-01', null, null),
+                (3, 'b', 6, 2, 'lost', '2 days', '2020-01-01', '2020-01-03', null)"""
+        )
+        yield connection.table("t")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_collation_merges_no_groups(awkward):
+    assert survfit("Surv(t) ~ g", awkward).table["n"].to_dict() == {"g=a": 1, "g=A": 2, "g=b": 1}
+    assert survfit("Surv(t) ~ 1", awkward, subset="g != 'a'").n_risk.tolist() == [3, 2, 1]
+
+
+def test_names_that_sql_reads_otherwise(awkward):
+    assert survfit("Surv(`*`) ~ 1", awkward).time.tolist() == [5, 6]
+    assert survfit('Surv(`a"b`) ~ 1', awkward).n_event.tolist() == [2, 2]
+
+
+def test_a_month_cannot_hide_among_30_days(awkward):
+    with pytest.raises(ValueError, match="'gap' is in months or years"):
+        survfit("Surv(gap) ~ 1", awkward)
+    assert survfit("Surv(gap) ~ 1", awkward.filter("t > 1")).time.tolist() == [2, 30]
+
+
+def test_an_enum_status_has_its_first_level_as_censoring(awkward):
+    lazy = awkward.select("t, s")
+    for data in (lazy, lazy.df(), lazy.to_arrow_table()):
+        fit = survfit("Surv(t, s) ~ 1", data, subset="t > 0")
+        assert fit["dead"].pstate == pytest.approx([1 / 4, 5 / 8, 5 / 8])
+
+
+def test_far_dates_on_the_engine(awkward):
+    assert survfit("Surv(last - first) ~ 1", awkward).time.tolist() == [2, 2914634]
+    with pytest.raises(ValueError, match="an infinite date.*last day of follow-up"):
+        survfit("Surv(open - first) ~ 1", awkward)

@@ -6,8 +6,11 @@ that is only compared with constants tells rows apart only by their side of each
 """
 
 import operator
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
+from importlib import import_module
+from importlib.util import find_spec
 from types import FrameType
 from typing import Any
 
@@ -21,7 +24,7 @@ from .evaluate import Evaluator, unknown_column
 from .frame_reader import argument_node, terms_of
 from .functions import AGGREGATES, FUNCTIONS, settings_of
 from .operators import OPERATORS
-from .reading import Counted, Table, read_column
+from .reading import Counted, Table, read_column, unequal_days
 from .syntax import Node
 from .terms import split_formula
 
@@ -38,6 +41,7 @@ _ROW_BY_ROW = {*OPERATORS, *FUNCTIONS, "(", "I", "Surv", "strata"} - {*AGGREGATE
 # These depend on which categories occur, so rows outside the subset must be seen too.
 _NUMBER_THE_LEVELS = ("as.numeric", "as.integer", "factor", "ordered", "C", "relevel")
 _MOST_THRESHOLDS = 50
+_MONTHS = ("year", "month")
 
 
 def count_rows(
@@ -71,27 +75,56 @@ class _Counter:
         self.schema = frame.collect_schema()
         # Engines read a name such as ph.ecog as a path, so they see only plain ones.
         self.alias = {name: f"column{place}" for place, name in enumerate(self.schema)}
-        self.frame = frame.rename(self.alias)
+        self.on_duckdb = frame.implementation.is_duckdb()
+        self.frame = _from_duckdb(frame, self.alias) if self.on_duckdb else frame.rename(self.alias)
         self.constants = constants
         #: For each column in use, the constants it is compared with; None if its values matter.
         self.thresholds: dict[str, set[float] | None] = {}
         self.needs_all_rows = False
+        self.known_values: dict[tuple[str, ...], nw.DataFrame[Any]] = {}
 
     def count(self, nodes: Sequence[Node], subset: Node | None, status: Node | None) -> Counted:
         for node in (*nodes, *([subset] if subset else [])):
             self._note_uses(node)
         if not self.thresholds:
             raise InputError("The formula names no column of the lazy frame. Check the names.")
+        if self.on_duckdb:
+            self._refuse_months()
         conditions = [] if subset is None or self.needs_all_rows else list(self._may_hold(subset))
         used = self.frame.select(self.alias[name] for name in self.thresholds)
         counts = self._tally(used.filter(*conditions) if conditions else used)
         if len(counts) == 0:
             raise InputError("The data are empty, or no row meets the subset. Check the filter.")
+        repeats = counts[_COUNT].to_numpy().astype(np.float64)
+        if conditions:
+            counts = self._with_values_outside(counts, status)
         columns = {name: self._read(name, counts) for name in self.thresholds}
-        counted = Counted(columns, counts[_COUNT].to_numpy().astype(np.float64))
-        if conditions and status is not None and not status.calls(*_COMPARISONS, "%in%"):
-            return self._with_every_status(counted, counts, status)
-        return counted
+        return Counted(columns, np.pad(repeats, (0, len(counts) - len(repeats))))
+
+    def _collect(self, frame: "nw.LazyFrame[Any]") -> "nw.DataFrame[Any]":
+        if not self.on_duckdb or find_spec("pyarrow"):
+            return frame.collect()
+        try:
+            return frame.collect("pandas")
+        except import_module("duckdb").ConversionException as error:
+            raise InputError(
+                f"DuckDB cannot hand these columns to pandas ({error}). If an infinite date means "
+                "that follow-up goes on, put the last day of follow-up in its place."
+            ) from None
+
+    def _refuse_months(self) -> None:
+        """DuckDB counts a month and 30 days as one value, and may hand over either."""
+        for name in self.thresholds:
+            if self.schema[name] == nw.Duration:
+                parts = (f"date_part('{part}', {self.alias[name]}) != 0" for part in _MONTHS)
+                if (
+                    self.frame.to_native()
+                    .filter(" OR ".join(parts))
+                    .select("1")
+                    .limit(1)
+                    .fetchall()
+                ):
+                    raise unequal_days(name)
 
     def _read(self, name: str, counts: "nw.DataFrame[Any]") -> Column:
         dtype, series = self.schema[name], counts[self.alias[name]]
@@ -169,22 +202,34 @@ class _Counter:
                 yield from self._may_hold(part)
         elif (compared := self._against_constants(subset)) and not subset.calls("cut"):
             name, constant = compared
-            values: list[Any]
-            if self.schema[name] == nw.Float32:
-                # It is read as the decimal that it shows, which the engine would not do.
-                return
-            if self.schema[name].is_numeric() and constant.kind == "number":
+            dtype = self.schema[name]
+            if dtype == nw.String and constant.kind == "text":
+                yield from self._text_may_hold(subset, name)
+            # A Float32 is read as the decimal that it shows, which the engine would not do.
+            elif dtype.is_numeric() and dtype != nw.Float32 and constant.kind == "number":
                 column, values = self._number(name), constant.numbers().tolist()
-            elif self.schema[name] == nw.String and constant.kind == "text":
-                column, values = nw.col(self.alias[name]), constant.level_names()
-                if not subset.calls("==", "!=", "%in%"):
-                    return
-            else:
-                return
-            if constant.missing() is None and subset.calls("%in%"):
-                yield column.is_null() | column.is_in(values)
-            elif constant.missing() is None and len(constant) == 1:
-                yield column.is_null() | _COMPARISONS[subset.name](column, values[0])
+                if constant.missing() is None and subset.calls("%in%"):
+                    yield column.is_null() | column.is_in(values)
+                elif constant.missing() is None and len(constant) == 1:
+                    yield column.is_null() | _COMPARISONS[subset.name](column, values[0])
+
+    def _text_may_hold(self, condition: Node, name: str) -> Iterator[nw.Expr]:
+        """Each distinct text is judged here, since the engine has other rules for blanks."""
+        distinct = self._values_of((name,))[self.alias[name]].drop_nulls()
+        if len(distinct) == 0:
+            return
+        evaluator = Evaluator(Table({name: read_column(distinct, name)}), self.constants.caller)
+        with warnings.catch_warnings():
+            # The fit evaluates the condition again, on the same values, and warns then.
+            warnings.simplefilter("ignore")
+            fails = evaluator.column(condition).values == 0
+        texts, column = np.array(distinct.to_list(), object), nw.col(self.alias[name])
+        if fails.all():
+            yield column.is_null()
+        elif fails.mean() > 0.5:
+            yield column.is_null() | column.is_in(texts[~fails].tolist())
+        elif fails.any():
+            yield column.is_null() | ~column.is_in(texts[fails].tolist())
 
     def _cuts(self, name: str) -> list[float]:
         """The constants by whose sides a column is counted; none if it is counted by value."""
@@ -208,24 +253,40 @@ class _Counter:
             keys[f"side_of_{alias}"] = reduce(operator.add, counted)
         grouped = frame.select(**keys, **examples).group_by(*keys, drop_null_keys=False)
         least = [nw.col(alias).min() for alias in examples]
-        return grouped.agg(*least, nw.len().alias(_COUNT)).collect()
+        return self._collect(grouped.agg(*least, nw.len().alias(_COUNT)))
 
-    def _with_every_status(
-        self, counted: Counted, counts: "nw.DataFrame[Any]", status: Node
-    ) -> Counted:
-        """Whether 1 means an event depends on all rows, also on those outside the subset."""
-        names = [name for name in dict.fromkeys(status.names()) if name in self.schema]
-        if not names:
-            return counted
-        alike = [
-            self._number(name) if self._cuts(name) else nw.col(self.alias[name]) for name in names
-        ]
-        seen = self.frame.select(alike).unique().collect()
-        both = nw.concat([counts.select(seen.columns), seen])
-        rows = np.append(np.arange(len(counts)), np.zeros(len(seen), np.intp))
-        columns = {name: column.take(rows) for name, column in counted.columns.items()}
-        columns |= {name: self._read(name, both) for name in names}
-        return Counted(columns, np.append(counted.repeats, np.zeros(len(seen))))
+    def _values_of(self, names: tuple[str, ...]) -> "nw.DataFrame[Any]":
+        """The combinations that these columns take over all rows, typed as in the counts."""
+        if names not in self.known_values:
+            alike = [self._number(n) if self._cuts(n) else nw.col(self.alias[n]) for n in names]
+            self.known_values[names] = self._collect(self.frame.select(alike).unique())
+        return self.known_values[names]
+
+    def _with_values_outside(
+        self, counts: "nw.DataFrame[Any]", status: Node | None
+    ) -> "nw.DataFrame[Any]":
+        """Add rows for the values that the subset hides, which a fit in memory would see.
+
+        They decide whether 1 means an event, and whether a text is misspelt or unreadable.
+        """
+        texts = (nw.String, nw.Categorical, nw.Enum)
+        wanted = [(name,) for name in self.thresholds if self.schema[name] in texts]
+        if status is not None and not status.calls(*_COMPARISONS, "%in%"):
+            wanted.append(tuple(n for n in dict.fromkeys(status.names()) if n in self.schema))
+        parts = [counts]
+        for seen in map(self._values_of, filter(None, dict.fromkeys(wanted))):
+            parts.append(counts[np.zeros(len(seen), np.intp)].with_columns(*seen.iter_columns()))
+        return nw.concat(parts)
+
+
+def _from_duckdb(frame: "nw.LazyFrame[Any]", alias: Mapping[str, str]) -> "nw.LazyFrame[Any]":
+    """Renamed in SQL, where a column may be called *, and with text compared byte by byte."""
+    columns = []
+    for name, dtype in frame.collect_schema().items():
+        quoted, collation = name.replace('"', '""'), ' COLLATE "binary"' * (dtype == nw.String)
+        columns.append(f'"{quoted}"{collation} AS {alias[name]}')
+    renamed: nw.LazyFrame[Any] = nw.from_native(frame.to_native().project(", ".join(columns)))
+    return renamed
 
 
 def _no_order(name: str) -> InputError:

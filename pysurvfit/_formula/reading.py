@@ -9,17 +9,19 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._errors import InputError, shown
-from .._types import Floats
+from .._types import Bools, Floats
 from .column import MICROSECONDS_A_DAY, Column, text_column, value_name
 
 _EXACT_IN_A_FLOAT = 2**53
+# Microseconds overflow not far beyond, where databases keep their dates "infinity".
+_MOST_YEARS = 200_000
 
 
 @dataclass(frozen=True, eq=False)
 class Counted:
     """One row of each kind that a lazy frame has, and how many there are of each.
 
-    A row whose count is 0 only shows a value that the status takes outside the subset.
+    A row whose count is 0 only shows a value that a column takes outside the subset.
     """
 
     columns: dict[str, Column]
@@ -117,7 +119,9 @@ def read_column(values: Any, label: str) -> Column:
     if isinstance(values, pd.Series | pd.Index):
         values = values.to_numpy() if isinstance(values.dtype, np.dtype) else values.array
     if isinstance(values, np.ma.MaskedArray):
-        values = values.tolist()
+        # As Python's objects, nanoseconds would be plain integers.
+        timed = values.dtype.kind in "mM"
+        values = values.filled(np.array("NaT", values.dtype)) if timed else values.tolist()
     if isinstance(values, np.ndarray):
         return _from_array(values, label)
     if isinstance(values, pd.api.extensions.ExtensionArray):
@@ -154,14 +158,25 @@ def _from_array(array: NDArray[Any], label: str) -> Column:
         return Column(label, "logical", array)
     if kind == "m":
         if np.datetime_data(array.dtype)[0] in ("Y", "M"):
-            raise _unequal_days(label)
+            raise unequal_days(label)
         return Column(label, "duration", array / np.timedelta64(1, "D"))
     if kind == "M":
-        since = array.astype("datetime64[us]") - np.datetime64(0, "us")
-        return Column(label, "date", since / np.timedelta64(1, "us"))
+        return _from_dates(array, label)
     if kind in "OUST":
         return _from_objects(array.astype(str if kind == "S" else object).astype(object), label)
     raise InputError(f"{label!r} has the type {array.dtype}. Give numbers, text or categories.")
+
+
+def _from_dates(array: NDArray[Any], label: str) -> Column:
+    if len(array):
+        ends = np.array([np.fmin.reduce(array), np.fmax.reduce(array)]).astype("datetime64[Y]")
+        if (np.abs(ends[~np.isnat(ends)].astype(np.int64)) > _MOST_YEARS).any():
+            raise InputError(
+                f"{label!r} has an infinite date, or one over {_MOST_YEARS:,} years away. If it "
+                "means that follow-up goes on, put the last day of follow-up in its place."
+            )
+    since = array.astype("datetime64[us]") - np.datetime64(0, "us")
+    return Column(label, "date", since / np.timedelta64(1, "us"))
 
 
 def _int64(array: NDArray[Any]) -> NDArray[np.int64]:
@@ -192,14 +207,31 @@ def _from_objects(array: NDArray[Any], label: str) -> Column:
     if inferred in ("floating", "mixed-integer-float", "decimal", "boolean", "empty"):
         numbers = np.where(missing, np.nan, array).astype(np.float64)
         return Column(label, "logical" if inferred == "boolean" else "number", numbers)
-    if inferred in ("timedelta", "timedelta64"):
-        return _from_array(pd.to_timedelta(np.where(missing, np.nan, array)).to_numpy(), label)
-    if inferred in ("datetime", "datetime64", "date"):
-        dates = pd.to_datetime(np.where(missing, np.nan, array), utc=True)
-        return _from_array(dates.tz_localize(None).to_numpy(), label)
+    if inferred in ("timedelta", "timedelta64", "datetime", "datetime64", "date"):
+        return _from_array(_as_times(array, missing, inferred.startswith("date")), label)
     if inferred != "string" and any(pd.api.types.is_list_like(value) for value in present):
         raise InputError(f"{label!r} has lists or other collections in it. Give one value a row.")
     return _from_text(array, label)
+
+
+def _as_times(array: NDArray[Any], missing: Bools, dates: bool) -> NDArray[Any]:
+    """Python's dates, in UTC, or its durations, as NumPy's."""
+    given = np.where(missing, np.nan, array)
+    try:
+        if dates:
+            return pd.to_datetime(given, utc=True).tz_localize(None).to_numpy()
+        return pd.to_timedelta(given).to_numpy()
+    except (pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta, OverflowError):
+        # The nanoseconds of pandas 2 span 584 years, and 9999-12-31 is a common mark.
+        times = np.full(len(array), "NaT", "datetime64[us]" if dates else "timedelta64[us]")
+        times[~missing] = [_in_utc(value) for value in array[~missing]]
+        return times
+
+
+def _in_utc(value: Any) -> Any:
+    if getattr(value, "tzinfo", None) is None:
+        return value
+    return np.datetime64(value.replace(tzinfo=None), "us") - np.timedelta64(value.utcoffset())
 
 
 def _from_text(values: Any, label: str) -> Column:
@@ -246,11 +278,11 @@ def _from_intervals(intervals: list[Any], label: str) -> Column:
     parts = np.array([(np.nan,) * 3 if part is None else part for part in intervals], np.float64)
     months, days, nanoseconds = parts.reshape(-1, 3).T
     if (np.abs(months) > 0).any():
-        raise _unequal_days(label)
+        raise unequal_days(label)
     return Column(label, "duration", days + nanoseconds / (1000 * MICROSECONDS_A_DAY))
 
 
-def _unequal_days(label: str) -> InputError:
+def unequal_days(label: str) -> InputError:
     return InputError(f"{label!r} is in months or years, whose days vary. Give numbers.")
 
 
@@ -263,7 +295,10 @@ def _from_other_series(values: Any, label: str) -> Column:
     if type(native).__module__.startswith("pyarrow") and hasattr(native, "null_count"):
         if str(native.type) == "month_day_nano_interval":
             return _from_intervals(native.to_pylist(), label)
-        column = native.to_pandas(integer_object_nulls=True)
+        column = native.to_pandas(integer_object_nulls=True, date_as_object=False)
+        if str(getattr(native.type, "index_type", "")) in ("uint8", "uint16"):
+            # This is how DuckDB exports an ENUM: in its declared order, but not marked as ordered.
+            column = column.cat.as_ordered()
         if isinstance(column.dtype, pd.CategoricalDtype) and not column.dtype.ordered:
             # A dictionary lists its values as they first appear, and the order of rows must not
             # decide which level is censoring.
@@ -278,6 +313,8 @@ def _from_other_series(values: Any, label: str) -> Column:
         return _from_extension(pd.Categorical(series.to_list(), categories, ordered=True), label)
     if series.dtype == nw.Categorical:
         return replace(_from_array(series.cast(nw.String).to_numpy(), label), kind="factor")
+    if series.dtype in (nw.Int128, nw.UInt128):
+        return read_column(series.to_list(), label)
     if series.dtype.is_integer() and series.null_count():
         return _from_integers(pd.array(series.to_list(), "Int64"), label)
     return _from_array(series.to_numpy(), label)
