@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Collection, Iterable, Sequence
+from contextvars import ContextVar
 from datetime import timedelta
 from numbers import Real
 from types import FrameType
@@ -24,8 +25,16 @@ class InputError(ValueError):
     """The formula, the data or an argument cannot be used."""
 
 
+#: The warnings of the call that is running, in this thread or task; None outside any.
+RAISED: ContextVar[list[str] | None] = ContextVar("raised", default=None)
+
+
 def warn(message: str) -> None:
-    """Warn, pointing at the user's own line."""
+    """Warn, pointing at the user's own line. A call says each thing once, and its result too."""
+    if (raised := RAISED.get()) is not None:
+        if message in raised:
+            return
+        raised.append(message)
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and (

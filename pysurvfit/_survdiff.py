@@ -6,11 +6,12 @@ from typing import Any
 
 from ._errors import InputError, check_flag, check_number, warn
 from ._fitting.call import written
+from ._formula.frame import ModelFrame
 from ._formula.frame_reader import FrameReader
 from ._formula.prepare import group_rows, main_effects, prepare
 from ._formula.reading import is_lazy
 from ._inference.logrank import log_rank
-from ._results.about import About
+from ._results.about import About, Warnings
 from ._results.survdiff import SurvDiff
 
 _MOST_GROUPS = 5000
@@ -53,12 +54,19 @@ def survdiff(
     """
     power = check_number("rho", rho)
     caller = sys._getframe(1)
-    if is_lazy(data):
-        from ._formula.engine import count_rows
+    with Warnings() as raised:
+        if is_lazy(data):
+            from ._formula.engine import count_rows
 
-        data = count_rows(formula, data, caller, {"weights": weights, "subset": subset})
-    reader = FrameReader(formula, data, caller)
-    frame = reader.read({"weights": weights}, subset, na_action, check_flag("timefix", timefix))
+            data = count_rows(formula, data, caller, {"weights": weights, "subset": subset})
+        reader = FrameReader(formula, data, caller)
+        frame = reader.read({"weights": weights}, subset, na_action, check_flag("timefix", timefix))
+        arguments = {"rho": rho or None, "weights": weights, "subset": subset}
+        call = written("survdiff", arguments, frame.formula)
+        return raised.onto(_test(frame, power, timefix, call))
+
+
+def _test(frame: ModelFrame, power: float, timefix: bool, call: str) -> SurvDiff:
     if len(frame.responses) > 1 or "cluster" in frame.extras:
         raise InputError("survdiff takes one Surv() and independent rows, so no cluster().")
     frame = frame.as_counts("survdiff")
@@ -75,9 +83,8 @@ def survdiff(
     if df == 0:
         warn("No event happens while several groups are at risk, so there is nothing to test.")
     name = f"Harrington-Fleming test (rho = {power:g})" if power else "Log-rank test"
-    arguments = {"rho": rho or None, "weights": weights, "subset": subset}
     about = About(
-        written("survdiff", arguments, frame.formula),
+        call,
         "survdiff",
         f"{name} of whether all groups have the same survival curve"
         f"{' within each stratum' if frame.strata else ''}.",

@@ -12,6 +12,7 @@ from ._fitting.request import Request
 from ._formula.frame_reader import FrameReader
 from ._formula.reading import is_lazy
 from ._methods import METHODS, method_for
+from ._results.about import Warnings
 
 if TYPE_CHECKING:
     from . import _options as takes
@@ -226,26 +227,29 @@ def survfit(
     if method is not None:
         check_choice("method", method, METHODS)
     caller = sys._getframe(1)
-    if method in (None, "km", "grama") and is_lazy(data):
-        from ._formula.engine import count_rows
+    with Warnings() as raised:
+        if method in (None, "km", "grama") and is_lazy(data):
+            from ._formula.engine import count_rows
 
-        linking = {name: options.get(name) for name in ("id", "cluster", "istate")}
-        data = count_rows(formula, data, caller, {"weights": weights, "subset": subset, **linking})
-    reader = FrameReader(formula, data, caller)
-    chosen = method_for(method, len(reader.responses))
-    own_options, run = split_options(chosen, options)
-    shown = {"method": method, "weights": weights, "subset": subset, "conf_type": conf_type}
-    request = Request(
-        chosen,
-        reader,
-        weights,
-        subset,
-        na_action,
-        check_flag("timefix", timefix),
-        check_number("conf_int", conf_int, 0, 1),
-        conf_type,
-        run,
-        own_options,
-        partial(written, "survfit", shown | options),
-    )
-    return chosen.load_fitter()(request)
+            linking = {name: options.get(name) for name in ("id", "cluster", "istate")}
+            data = count_rows(
+                formula, data, caller, {"weights": weights, "subset": subset, **linking}
+            )
+        reader = FrameReader(formula, data, caller)
+        chosen = method_for(method, len(reader.responses))
+        own_options, run = split_options(chosen, options)
+        shown = {"method": method, "weights": weights, "subset": subset, "conf_type": conf_type}
+        request = Request(
+            chosen,
+            reader,
+            weights,
+            subset,
+            na_action,
+            check_flag("timefix", timefix),
+            check_number("conf_int", conf_int, 0, 1),
+            conf_type,
+            run,
+            own_options,
+            partial(written, "survfit", shown | options),
+        )
+        return raised.onto(chosen.load_fitter()(request))

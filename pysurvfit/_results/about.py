@@ -1,10 +1,11 @@
 """What every result says about itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
-from .._errors import InputError, check_numbers, counted, shown
+from .._errors import RAISED, InputError, check_numbers, counted, shown
 from .._types import Floats
-from .page import Block, Note, Printable
+from .page import Block, Caution, Note, Printable
 
 
 @dataclass(frozen=True)
@@ -26,13 +27,16 @@ class About:
     notes: tuple[str, ...] = ()
     #: Whether the times were durations, so that later times may be given as durations too.
     days: bool = False
+    #: The call's warnings. Those so far are taken at once, for results made from this one later.
+    warnings: tuple[str, ...] = field(default_factory=lambda: tuple(RAISED.get() or ()))
 
     def head(self) -> list[Block]:
         dropped = f"   {counted(self.n_dropped, 'observation')} deleted due to missingness"
         return [f"Call: {self.call}", "", *([dropped] if self.n_dropped else [])]
 
     def foot(self) -> list[Block]:
-        return ["", *map(Note, (self.estimand, *self.notes))]
+        cautions = (Caution(f"Warning: {message}") for message in self.warnings)
+        return ["", *map(Note, (self.estimand, *self.notes)), *cautions]
 
 
 class Result(Printable):
@@ -82,3 +86,28 @@ class Result(Printable):
         if len(times) != 1:
             raise InputError(f"{name}={shown(value)} cannot be used: give a single time.")
         return float(times[0])
+
+
+ResultT = TypeVar("ResultT", bound=Result)
+
+
+class Warnings:
+    """Gathers what `warn` says during a call, so that the result's printout repeats it.
+
+    An entry point works inside ``with Warnings() as raised``, and returns ``raised.onto(result)``.
+    """
+
+    def __enter__(self) -> "Warnings":
+        self._messages: list[str] = []
+        self._token = RAISED.set(self._messages)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        RAISED.reset(self._token)
+
+    def onto(self, result: ResultT) -> ResultT:
+        """The result, which must be new, with every warning so far."""
+        if self._messages:
+            about = replace(result._about, warnings=tuple(self._messages))
+            object.__setattr__(result, "_about", about)
+        return result

@@ -30,6 +30,17 @@ class Note:
 
 
 @dataclass(frozen=True)
+class Caution(Note):
+    """A warning of the call, which is left out if the page says the same in another place."""
+
+    def is_among(self, texts: Sequence[str]) -> bool:
+        # Pages have their own ways to name the group, as in "In sex=1: ...".
+        gist = self.text.removeprefix("Warning: ")
+        gist = (gist.startswith("In ") and gist.partition(": ")[2]) or gist
+        return any(gist in text for text in texts)
+
+
+@dataclass(frozen=True)
 class Table:
     """Formatted cells for `rows_to_show(count)`."""
 
@@ -82,12 +93,18 @@ class Printable(ABC):
     @abstractmethod
     def _page(self) -> list[Block]: ...
 
+    def _blocks(self) -> list[Block]:
+        page = self._page()
+        texts = [b for b in page if isinstance(b, str)]
+        texts += [b.text for b in page if type(b) is Note]
+        return [b for b in page if not (isinstance(b, Caution) and b.is_among(texts))]
+
     def __repr__(self) -> str:
-        return "\n".join(map(_text, self._page())).strip("\n")
+        return "\n".join(map(_text, self._blocks())).strip("\n")
 
     def _repr_html_(self) -> str:
         # The classes keep notebooks from reading a label such as "$5-$10" as mathematics.
-        body = "".join(_html(block) for block in self._page() if block)
+        body = "".join(_html(block) for block in self._blocks() if block)
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
