@@ -1,4 +1,4 @@
-"""Threads and progress bars for long work. Results never depend on either."""
+"""Long work: its limits, and threads and progress bars, on which results never depend."""
 
 import os
 import sys
@@ -7,11 +7,15 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
+from ._errors import InputError
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # Under this many simple operations in a task, threads spend their time waiting for each other.
 _SMALLEST_THREADED_TASK = 200_000
+_MOST_BOOTSTRAP_SAMPLES = 1_000_000
+_MOST_SEPARATE_FITS = 100_000
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,13 @@ class Run:
     seed: int = 0
     n_boot: int = 1000
 
+    def __post_init__(self) -> None:
+        if self.n_boot > _MOST_BOOTSTRAP_SAMPLES:
+            raise InputError(
+                f"n_boot={self.n_boot:,} is too many bootstrap samples: the limit is "
+                f"{_MOST_BOOTSTRAP_SAMPLES:,}. For limits, n_boot=10000 is ample."
+            )
+
     def map(
         self, task: Callable[[Item], Result], items: Sequence[Item], cost: float, label: str
     ) -> Iterator[Result]:
@@ -31,7 +42,9 @@ class Run:
         Keep each task under a second or so: Ctrl-C waits for the running ones.
         """
         workers = self.workers or (_usable_cores() if cost >= _SMALLEST_THREADED_TASK else 1)
-        workers = min(workers, len(items))
+        if workers > 1:
+            # Threads far beyond the cores gain nothing, and each holds memory.
+            workers = min(workers, len(items), 2 * _usable_cores())
         results = _threaded(task, items, workers) if workers > 1 else map(task, items)
         if self.progress and len(items) > 1 and _someone_is_watching():
             return _with_bar(results, len(items), label)
@@ -40,6 +53,24 @@ class Run:
 
 #: For work inside a task, which must not start threads or bars of its own.
 SERIAL = Run(workers=1, progress=False)
+
+
+def check_work(steps: float, task: str, remedy: str, most: float = 1e12) -> None:
+    """Refuse a task that would run for hours. The default limit is for steps of a nanosecond."""
+    if steps > most:
+        raise InputError(
+            f"{task} would take {steps:.1e} steps, and the limit is {most:.0e}. {remedy}"
+        )
+
+
+def check_separate_fits(groups: int) -> None:
+    """For methods that fit one group at a time, at about a millisecond and 5 kB each."""
+    if groups > _MOST_SEPARATE_FITS:
+        raise InputError(
+            f"This method fits each group on its own, and the formula makes {groups:,}: the limit "
+            f"is {_MOST_SEPARATE_FITS:,}. Group a continuous term with cut(), or fit some groups "
+            "at a time with subset=."
+        )
 
 
 def _usable_cores() -> int:

@@ -9,6 +9,7 @@ from .._estimators.bivariate.surface import Surface, fit_groups
 from .._formula.frame import ModelFrame
 from .._formula.groups import Groups
 from .._formula.pairs import prepare_pairs, split_limits
+from .._parallel import check_separate_fits
 from .._results.bivariate import Bivariate, Resampling
 from .._results.bivariate_methods import BoundedBivariate, SmoothedBivariate
 from .request import Request
@@ -36,6 +37,7 @@ def fit_bivariate(
     if is_duration(options.get("bandwidth")):
         options["bandwidth"] = check_numbers("bandwidth", options["bandwidth"], request.days)
     pairs, groups = prepare_pairs(frame, request.timefix, estimator.compares_times, constants)
+    check_separate_fits(len(groups))
     estimator.check(pairs)
     surfaces = fit_groups(estimator, options, pairs, request.run)
     problems = _warnings(surfaces, groups)

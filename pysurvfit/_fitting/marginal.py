@@ -10,11 +10,15 @@ import pandas as pd
 
 from .._errors import InputError, check_number, check_numbers, counted, listed, nearest, shown, warn
 from .._estimators.curve import CurveSet
+from .._estimators.marginal.average import MOST_PAIRS, check_average_size
+from .._estimators.marginal.threshold import check_search_size
 from .._formula.covariates import Covariates, prepare_covariates
+from .._formula.frame import ModelFrame
 from .._formula.groups import Groups
-from .._formula.prepare import main_effects, prepare
+from .._formula.prepare import group_rows, main_effects, prepare
 from .._inference.lack_of_fit import misfit_note
 from .._inference.limits import Limits
+from .._parallel import check_separate_fits
 from .._results.about import About
 from .._results.averaged import AveragedCurves, PresmoothedCurves
 from .._results.marginal import ParametricCurves, SmoothCurves, TailCurves, problems
@@ -31,18 +35,30 @@ _Parts = tuple[About, CurveSet, Groups, Limits]
 
 
 def fit_grama(request: Request) -> TailCurves:
-    about, curves, groups, limits = _fit_groups(request, per_group="threshold")
+    frame = request.read()
+    if "threshold" not in request.options:
+        check_search_size(_largest_group(frame), request.options.get("k_step"))
+    about, curves, groups, limits = _fit_groups(request, frame, per_group="threshold")
     if request.options.get("stype") == 2:
         about = replace(about, estimand=about.estimand.replace("Kaplan-Meier", "Breslow's curve"))
     return TailCurves(about, curves, groups, limits)
 
 
+def _largest_group(frame: ModelFrame) -> float:
+    counts = frame.weights()
+    if frame.repeats is not None:
+        counts = frame.repeats if counts is None else counts * frame.repeats
+    if (group := group_rows(frame, main_effects(frame))[1]) is None:
+        return len(frame) if counts is None else float(counts.sum())
+    return float(np.bincount(group, counts).max())
+
+
 def fit_smooth(request: Request) -> SmoothCurves:
-    return SmoothCurves(*_fit_groups(request, per_group="bandwidth"))
+    return SmoothCurves(*_fit_groups(request, request.read(), per_group="bandwidth"))
 
 
 def fit_parametric(request: Request) -> ParametricCurves:
-    return ParametricCurves(*_fit_groups(request))
+    return ParametricCurves(*_fit_groups(request, request.read()))
 
 
 def fit_dikta(request: Request) -> PresmoothedCurves:
@@ -65,6 +81,7 @@ def fit_dikta(request: Request) -> PresmoothedCurves:
 
 def fit_jensen(request: Request) -> AveragedCurves:
     frame = request.read()
+    _check_pairs_of_rows(frame)
     covariates = prepare_covariates(frame, request.timefix)
     bandwidth = request.options.get("bandwidth", "default")
     curves, limits = _fit(request, covariates.sample, covariates.groups)
@@ -84,6 +101,15 @@ def fit_jensen(request: Request) -> AveragedCurves:
         bandwidth if isinstance(bandwidth, str) else "given",
         tuple(node.label for node in covariates.categorical),
     )
+
+
+def _check_pairs_of_rows(frame: ModelFrame) -> None:
+    """A lone numeric covariate is put on a grid, so only several can be too much."""
+    nodes = main_effects(frame)
+    matched = [n for n in nodes if n in frame.strata or frame.variables[n].categorical]
+    if len(frame) ** 2 > MOST_PAIRS and len(nodes) - len(matched) > 1:
+        columns = [frame.variables[node].numbers() for node in nodes if node not in matched]
+        check_average_size(columns, group_rows(frame, matched)[1])
 
 
 def _ties_shrink_errors(curves: CurveSet) -> bool:
@@ -109,9 +135,8 @@ def _one_curve(covariates: Covariates) -> tuple[str, ...]:
     return (f"Here {name} is a covariate. For a curve in each group, write strata({name}).",)
 
 
-def _fit_groups(request: Request, per_group: str | None = None) -> _Parts:
+def _fit_groups(request: Request, frame: ModelFrame, per_group: str | None = None) -> _Parts:
     """`per_group` is an option that may differ between the groups."""
-    frame = request.read()
     prepared = prepare(frame, main_effects(frame), request.timefix)
     given = request.options.get(per_group or "")
     is_rule = per_group == "bandwidth" and isinstance(given, str)
@@ -125,6 +150,7 @@ def _fit_groups(request: Request, per_group: str | None = None) -> _Parts:
 
 def _fit(request: Request, sample: Sample, groups: Groups) -> tuple[CurveSet, Limits]:
     request.limits_kind()  # A wrong conf_type is refused before the long work.
+    check_separate_fits(len(groups))
     estimator = request.method.load_estimator()
     curves = estimator(sample, request.run, **request.options)
     for message in problems(curves, groups):

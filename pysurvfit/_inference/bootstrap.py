@@ -18,6 +18,7 @@ RowsT = TypeVar("RowsT", bound=Rows)
 FitT = TypeVar("FitT")
 
 _MOST_REDRAWS = 1000
+_MOST_VALUES_HELD = 250_000_000
 # Sorted at a time, so that they fit the cache and let Ctrl-C in.
 _VALUES_A_BLOCK = 100_000
 
@@ -77,6 +78,13 @@ class Bootstrap(Generic[RowsT, FitT]):
         keep = int(tail * self.run.n_boot) + 2
         replicates = self.replicates(statistic)
         first = next(replicates)
+        # Both tails are held, and a batch as large as one.
+        if (held := 3 * keep * len(first)) > _MOST_VALUES_HELD:
+            raise InputError(
+                f"Bootstrap limits at {len(first):,} points with n_boot={self.run.n_boot:,} would "
+                f"hold {held:,} numbers, and the limit is {_MOST_VALUES_HELD:,}. Ask for fewer "
+                "times, as in summary(times), or lower n_boot."
+            )
         centre = np.where(np.isfinite(first), first, 0)
         count, total, squares = np.zeros((3, len(first)))
         lowest, highest = np.full((2, keep, len(first)), np.nan)

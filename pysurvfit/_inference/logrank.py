@@ -6,11 +6,13 @@ import numpy as np
 
 from .._estimators.risk import risk_sums, slot_spans
 from .._ordering import sort_values
+from .._parallel import check_work
 from .._sample import Sample
 from .._types import Floats, divide, sum_by
 
 # The table of groups by times is taken in pieces of this many cells.
 _CELLS = 1_000_000
+_MOST_PRODUCTS = 1e13
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,12 @@ def log_rank(sample: Sample, arms: int, rho: float) -> LogRank:
     observed = sum_by(sample.cell, sample.mass * sample.event * weight[last], arms)
 
     slots = np.flatnonzero(sums.events)
+    check_work(
+        arms**2 * len(slots),
+        f"Comparing {arms:,} groups at {len(slots):,} event times",
+        "Round the times, or merge groups.",
+        _MOST_PRODUCTS,
+    )
     events, at_risk, weight = sums.events[slots], sums.at_risk[slots], weight[slots]
     hazard = weight * events / at_risk
     spread = weight * hazard * divide(at_risk - events, at_risk - 1) / at_risk

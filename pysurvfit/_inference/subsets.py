@@ -6,6 +6,7 @@ from .._types import Floats, Ints
 
 #: Every subset is visited, so each further column doubles the time.
 MOST_COLUMNS = 26
+MOST_KEPT = 100_000
 _MOST_NUMBERS_AT_ONCE = 500_000
 # A column with less than this share of its variance left repeats those already in the subset.
 _REDUNDANT = 1e-10

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, check_choice, check_count, check_flag
+from .._errors import InputError, check_choice, check_count, check_flag, listed
 from .._estimators.event_model import Logistic
 from .._inference.lack_of_fit import LackOfFit, lack_of_fit
 from .._inference.normal import two_sided_pvalue
@@ -217,6 +217,19 @@ class EventModel(Printable):
                 along = sample.covariates[:, sample.names.index(label)]
         return plot_event_model(sample, self._fit.chance(sample.design), along, label, ax)
 
+    def _why_missing(self) -> str:
+        """Why some Wald tests are NA; "" if none is."""
+        if self._fit.certainty:
+            which = "No row is censored" if self._fit.certainty > 0 else "No row is an event"
+            return f"{which}, so there is no event model to fit, and its Wald tests are NA."
+        if self._fit.used.all():
+            return ""
+        unused = (name for name, used in zip(self._names, self._fit.used, strict=True) if not used)
+        return (
+            f"The Wald test is NA for {listed(unused, 5)}: a term that is constant, or a linear "
+            "combination of earlier ones (the time included), adds nothing. Leave it out."
+        )
+
     def _page(self) -> list[Block]:
         title = "Event model: logistic regression for the chance that an observed time is an event."
         if self._fit.certainty:
@@ -230,4 +243,5 @@ class EventModel(Printable):
             "p": [format_pvalue(p, 2) for p in table["pvalue"]],
         }
         wald = Table(cells, len(self._names), list(table.index))
-        return [Note(title), "", wald, *map(Note, self._fit.warnings)]
+        notes = [self._why_missing(), *self._fit.warnings]
+        return [Note(title), "", wald, *map(Note, filter(None, notes))]

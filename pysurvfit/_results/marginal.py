@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, counted
+from .._errors import InputError, check_size, counted
 from .._estimators.curve import Curve, CurveSet
 from .._estimators.marginal.grama import TailCurve
 from .._estimators.marginal.parametric import ParametricCurve
@@ -31,6 +31,10 @@ DenseT = TypeVar("DenseT", bound=SmoothCurve | ParametricCurve)
 _MOST_NAMED = 5
 # By default a plot runs this far, as a multiple of the last time, so that the tails show.
 _TAIL_SHOWN = 1.5
+_NO_BREAK = "A tail with no break time is one for which no test rejected a constant hazard."
+_KNOWN_THRESHOLD = (
+    'The limits take the threshold as known; conf_type="bootstrap" allows for its choice.'
+)
 
 
 def problems(curves: CurveSet, groups: Groups) -> list[str]:
@@ -108,17 +112,18 @@ class TailCurves(MarginalCurves[TailCurve]):
         """A row for each curve's tail; NaN if it has none.
 
         The hazard is 1/`theta` beyond the `threshold`, past which there were `events`. The tests
-        stopped at `break_time`, which is NaN if the threshold was given.
+        stopped at `break_time`, on this `statistic`; both are NaN if the threshold was given. A
+        statistic under `critical` means that the rows ran out: there was no break.
 
         Examples
         --------
         >>> from pysurvfit import datasets, survfit
         >>> pbc = datasets.load("pbc")
         >>> survfit("Surv(time, status == 2) ~ trt", pbc, method="grama", critical=5.8).tail.round()
-                threshold   theta  break_time  events
+                threshold   theta  break_time  events  statistic
         strata
-        trt=1      2033.0  3458.0       140.0    20.0
-        trt=2      3149.0  2096.0      1542.0     9.0
+        trt=1      2033.0  3458.0       140.0    20.0        3.0
+        trt=2      3149.0  2096.0      1542.0     9.0        6.0
         """
         return self._frame(_describe_tail)
 
@@ -167,13 +172,14 @@ class TailCurves(MarginalCurves[TailCurve]):
 
     def _findings(self) -> list[Block]:
         given = self._each[0].settings is None
-        table = self.tail.drop(columns=["break_time"] if given else [])
-        if given or self._limits.kind in ("none", "bootstrap"):
-            return ["Exponential tail:", self._table(table)]
-        note = (
-            'The limits take the threshold as known; conf_type="bootstrap" allows for its choice.'
-        )
-        return ["Exponential tail:", self._table(table), Note(note)]
+        tail = self.tail.drop(columns="statistic")
+        unbroken = [curve.choice is not None and not curve.rejected for curve in self._each]
+        tail.loc[unbroken, "break_time"] = np.nan
+        table = self._table(tail.drop(columns=["break_time"] if given else []))
+        notes = [_NO_BREAK] if any(unbroken) else []
+        if not given and self._limits.kind not in ("none", "bootstrap"):
+            notes.append(_KNOWN_THRESHOLD)
+        return ["Exponential tail:", table, *map(Note, notes)]
 
 
 def _describe_tail(curve: TailCurve) -> dict[str, float]:
@@ -183,6 +189,7 @@ def _describe_tail(curve: TailCurve) -> dict[str, float]:
         "theta": curve.theta + missing,
         "break_time": curve.break_time,
         "events": curve.events + missing,
+        "statistic": curve.choice.statistic if curve.choice else np.nan,
     }
 
 
@@ -212,6 +219,7 @@ class CurvesWithDensity(MarginalCurves[DenseT]):
 
     def _at_times(self, times: ArrayLike, read: Callable[[DenseT, Floats], Floats]) -> pd.DataFrame:
         at = self._times("times", times)
+        check_size((len(at), len(self)), 1, "Ask for fewer times, or fewer curves, at once.")
         values = np.column_stack([read(curve, at) for curve in self._each])
         return pd.DataFrame(values, index=pd.Index(at, name="time"), columns=self._groups.labels)
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from math import comb
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
 from .._errors import InputError, check_choice
-from .._inference.subsets import MOST_COLUMNS, best_subsets
+from .._inference.subsets import MOST_COLUMNS, MOST_KEPT, best_subsets
 from .._lazy import cached_property
 from .._types import Floats, Ints
 from .about import About, Result
@@ -100,6 +101,13 @@ class Screen(Result):
                 f"Best subsets are found for up to {MOST_COLUMNS} covariates, and there are "
                 f"{len(self._names):,}. Drop some by their correlations and Wald tests first."
             )
+        count = len(self._names)
+        kept = sum(min(self._best, comb(count, size)) for size in range(1, count + 1))
+        if kept > MOST_KEPT:
+            return (
+                f"best={self._best:,} would list {kept:,} subsets, and the limit is "
+                f"{MOST_KEPT:,}. Give best={MOST_KEPT // count} or less."
+            )
         if np.isnan(self._correlation[-1, -1]):
             return "All the times are equal, so no subset explains them. Check the time's column."
         return None
@@ -140,7 +148,15 @@ class Screen(Result):
             pairs = ((others[j, closest[j]], self._names[closest[j]]) for j in rows)
             cells["most correlated with"] = [f"{name} {r:5.2f}" if r else "" for r, name in pairs]
         table = Table(cells, len(self._names), [self._names[j] for j in rows])
-        return [*self._about.head(), table, "", *self._describe_subsets(), *self._about.foot()]
+        reason = [Note(why)] if (why := self._model._why_missing()) else []
+        return [
+            *self._about.head(),
+            table,
+            *reason,
+            "",
+            *self._describe_subsets(),
+            *self._about.foot(),
+        ]
 
     def _describe_subsets(self) -> list[Block]:
         if obstacle := self._subsets_obstacle:

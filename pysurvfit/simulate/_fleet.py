@@ -38,6 +38,7 @@ _MEDIAN, _SPREAD, *_TRAITS, _EFFECT = np.array(list(_USAGE.values())).T
 _CORRELATION = np.transpose(_TRAITS) @ np.array(_TRAITS)
 np.fill_diagonal(_CORRELATION, 1)
 _SHAPE, _SCALE = 1.3, 1.0e6
+_MOST_CARS = 5_000_000
 
 
 def fleet(n: int = 8879, *, seed: int = 0) -> Simulation:
@@ -70,7 +71,7 @@ def fleet(n: int = 8879, *, seed: int = 0) -> Simulation:
     >>> cars.survival(100_000, cold_starts=[15, 40]).round(2)
     array([0.97, 0.89])
     """
-    rng = generator(n, seed)
+    rng = generator(n, seed, _MOST_CARS)
     scores = rng.standard_normal((n, len(_USAGE))) @ np.linalg.cholesky(_CORRELATION).T
     usage = dict(zip(_USAGE, (_MEDIAN * np.exp(_SPREAD * scores)).T, strict=True))
     lifetime = _SCALE * rng.weibull(_SHAPE, n) * np.exp(-scores @ _EFFECT / _SHAPE)

@@ -8,10 +8,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._errors import InputError, check_count, check_numbers, counted, listed, nearest, shown
+from .._errors import (
+    InputError,
+    check_count,
+    check_numbers,
+    check_size,
+    counted,
+    listed,
+    nearest,
+    shown,
+)
 from .._types import Floats
 
-_MOST_ROWS = 10**9
+_MOST_ROWS = 30_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,11 +86,12 @@ class Simulation:
         given = {name: _positive(name, value) for name, value in covariates.items()}
         shapes = [array.shape for array in (*clocks, *given.values())]
         try:
-            np.broadcast_shapes(*shapes)
+            shape = np.broadcast_shapes(*shapes)
         except ValueError:
             raise InputError(
                 f"The shapes {listed(shapes)} do not broadcast: give arrays of one length."
             ) from None
+        check_size(shape, 1, "Ask for fewer points at a time.")
         with np.errstate(over="ignore"):
             return self._truth(*clocks, **given)
 
@@ -89,9 +99,12 @@ class Simulation:
         return f"Simulated data, {counted(len(self.data), 'row')}. {self.description}"
 
 
-def generator(n: int, seed: int) -> np.random.Generator:
-    if check_count("n", n) > _MOST_ROWS:
-        raise InputError(f"n={n:,} would not fit in memory: give at most {_MOST_ROWS:,}.")
+def generator(n: int, seed: int, most: int = _MOST_ROWS) -> np.random.Generator:
+    if check_count("n", n) > most:
+        raise InputError(
+            f"n={n:,} would take too much memory: give at most {most:,}. For more, join samples "
+            "with different seeds."
+        )
     return np.random.default_rng(check_count("seed", seed, 0))
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._errors import InputError, check_choice, check_numbers, counted, is_duration, listed, shown
 from .._formula.reading import Aligner, Table
-from .._parallel import Run
+from .._parallel import Run, check_work
 from .._results.page import Block, Note, Printable
 from .._types import Floats
 from ._bandwidth import describe_bandwidth, named_bandwidth, read_bandwidth
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 _PAIRS_AT_ONCE = 500_000
+# Of rows x points x variables: for the density, the distribution, and that under a full matrix.
+_MOST_HEIGHTS, _MOST_SHARES, _MOST_INTEGRALS = 1e11, 1e10, 1e8
 # Points at infinity are moved in to where every kernel is still a number.
 _FARTHEST = 1e100
 
@@ -74,6 +76,7 @@ class Density(Printable):
         """
         smoother, widths = self._smoother, self._smoother.bandwidth
         at = smoother.coordinates(self._read(points))
+        self._check_work(at, _MOST_HEIGHTS)
         shares, slot = self._weights / self._weights.sum(), np.zeros(len(self._rows), np.intp)
         rows = Sources(smoother.coordinates(self._rows), shares, slot, 1)
         targets = Targets(at, np.zeros(len(at), np.intp), np.full(len(at), len(shares)))
@@ -105,14 +108,20 @@ class Density(Printable):
             )
         # Probabilities of a tilted normal are integrals, each thousands of times as slow.
         budget = _PAIRS_AT_ONCE if widths.ndim == 1 else 50
+        self._check_work(at, _MOST_SHARES if widths.ndim == 1 else _MOST_INTEGRALS)
         below, total = profile_of(kernel).below, np.zeros(len(at))
         step = max(budget // len(self._rows), 1)
-        for first in range(0, len(at), step):
-            for start in range(0, len(self._rows), budget):
-                rows = slice(start, start + budget)
-                gaps = at[first : first + step, None] - self._rows[rows]
-                shares = below(gaps / widths).prod(2) if widths.ndim == 1 else _normal(gaps, widths)
-                total[first : first + step] += shares @ self._weights[rows]
+        blocks = range(0, len(self._rows), budget)
+
+        def add(task: int) -> None:
+            first, start = task // len(blocks) * step, blocks[task % len(blocks)]
+            rows = slice(start, start + budget)
+            gaps = at[first : first + step, None] - self._rows[rows]
+            shares = below(gaps / widths).prod(2) if widths.ndim == 1 else _normal(gaps, widths)
+            total[first : first + step] += shares @ self._weights[rows]
+
+        tasks = range(len(range(0, len(at), step)) * len(blocks))
+        list(Run(workers=1).map(add, tasks, 0, "Distribution"))
         return total / float(self._weights.sum())
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -144,6 +153,14 @@ class Density(Printable):
             figure_of(ax).colorbar(ax.contourf(x, y, heights, cmap="Blues"), ax=ax, label="Density")
             set_labels(ax, *self._names)
         return ax
+
+    def _check_work(self, at: Floats, most: float) -> None:
+        check_work(
+            len(at) * self._rows.size,
+            f"Summing {counted(len(self._rows), 'row')} at {counted(len(at), 'point')}",
+            "Ask at a grid of fewer points and interpolate, or take a sample of the rows.",
+            most,
+        )
 
     def _read(self, points: Any) -> Floats:
         names, dims = self._names, len(self._names)

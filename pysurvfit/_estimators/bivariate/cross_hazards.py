@@ -8,7 +8,7 @@ from ... import _core
 from ..._lazy import cached_property
 from ..._ordering import group_bounds
 from ..._types import Floats, divide, sum_by
-from .surface import OPERATIONS_A_CALL, Surface, in_turn
+from .surface import Surface, in_turn, turns_a_call
 
 if TYPE_CHECKING:
     from ..._core import pair_sweep
@@ -46,6 +46,7 @@ class CrossHazards(Surface):
         column = np.searchsorted(second.time, points[:, 1], "right")
         # The grid past the furthest point has no part in the answer.
         bands, width = int(band.max()) + 1, int(column.max()) + 1
+        stride = turns_a_call(bands, width)
         row_column = np.minimum(second.of_rows, width - 1)
         rows = np.argsort(first.of_rows * width + row_column, kind="stable")
         a, b = self.pairs.event[:, 0], self.pairs.event[:, 1] & (second.of_rows < width)
@@ -67,7 +68,6 @@ class CrossHazards(Surface):
         )
         point_column, dependence = column[order], np.empty(len(points))
         data = bounds, row_column, masses, band_hazard, column_hazard
-        stride = max(1, OPERATIONS_A_CALL // width)
 
         def sweep(start: int) -> None:
             stop = min(start + stride, bands)

@@ -11,7 +11,7 @@ from ..._errors import InputError, shown
 from ..._ordering import count_below, sort_values
 from ..._parallel import SERIAL, Run
 from ..._types import Bools, Floats, Ints
-from .surface import OPERATIONS_A_CALL
+from .surface import OPERATIONS_A_CALL, turns_a_call
 
 
 def check_path(path: Any, dims: int) -> list[int]:
@@ -86,7 +86,7 @@ class Path:
                 )
 
         walks = np.flatnonzero(np.append(True, (turned[1:, :-1] != turned[:-1, :-1]).any(axis=1)))
-        cuts = walks[:: max(1, OPERATIONS_A_CALL // (n * len(self.legs) ** 2))]
+        cuts = walks[:: turns_a_call(len(walks), n * len(self.legs) ** 2)]
         spans = list(pairwise([*cuts.tolist(), len(points)]))
         list(run.map(walk, spans, OPERATIONS_A_CALL, "Paths"))
         found = np.empty((2, len(points)))

@@ -15,6 +15,8 @@ from .pairs import Pairs
 from .surface import Surface, in_turn
 
 MOST_CELLS = 25_000_000
+_ROUNDING = 1e-15
+_MOST_BLIND_SWEEPS = 1_000_000
 
 
 class SelfConsistent(Surface):
@@ -28,6 +30,12 @@ class SelfConsistent(Surface):
         super().__init__(pairs, run)
         self.tol = self.default_tol if tol is None else check_number("tol", tol, 0)
         self.max_iter = check_count("max_iter", max_iter)
+        if self.tol < _ROUNDING and self.max_iter > _MOST_BLIND_SWEEPS:
+            raise InputError(
+                f"tol={self.tol:g} is within rounding error, so all max_iter={self.max_iter:,} "
+                f"sweeps might run. Give a tol from {_ROUNDING:g} up, or a max_iter up to "
+                f"{_MOST_BLIND_SWEEPS:,}."
+            )
         first, self.line = np.unique(pairs.time[:, 0], return_inverse=True)
         second, self.column = np.unique(pairs.time[:, 1], return_inverse=True)
         self.times, self.shape = (first, second), (len(first) + 1, len(second) + 1)

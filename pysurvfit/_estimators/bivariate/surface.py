@@ -8,7 +8,7 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from ..._parallel import SERIAL, Run
+from ..._parallel import SERIAL, Run, check_work
 from ..._types import Floats
 from ..curve import join
 from .pairs import Pairs
@@ -80,6 +80,17 @@ class Surface(ABC):
 
         list(in_turn(self.run, fill, range(0, count, _POINTS_A_BLOCK), "Points"))
         return values
+
+
+def turns_a_call(turns: int, operations: int) -> int:
+    """How many turns of so many operations one compiled call takes. Refuses hours of them."""
+    check_work(
+        turns * operations,
+        "The joint estimate at these points",
+        "Round the times, ask for fewer points, or take a sample of the rows. For two lifetimes "
+        "censored at the same time, method='lin-ying' has no such limit.",
+    )
+    return max(1, OPERATIONS_A_CALL // operations)
 
 
 def in_turn(

@@ -15,7 +15,7 @@ from ...smoothing._smoother import Smoother
 from ...smoothing._spread import standard_deviation
 from .pairs import Pairs, just_before, step_at
 from .paths import mass_beyond
-from .surface import OPERATIONS_A_CALL, Surface, in_turn
+from .surface import Surface, in_turn, turns_a_call
 
 # Rounding must not decide whether a row exactly one bandwidth away is in the window.
 _EDGE = 1e-11
@@ -82,7 +82,7 @@ class Tsai(Surface):
         readers = np.argsort(-t, kind="stable")
         cuts = [*np.searchsorted(-t[readers], -centres, "right").tolist(), len(t)]
         carried, tail, weigh = np.zeros(len(times)), np.empty(len(x) + 1), self._weigher(k, y)
-        stride = max(1, OPERATIONS_A_CALL // (len(x) + len(times)))
+        stride = turns_a_call(len(centres), len(x) + len(times))
 
         def carry(start: int) -> None:
             for number, centre in enumerate(centres[start : start + stride].tolist(), start):

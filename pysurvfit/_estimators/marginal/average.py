@@ -1,6 +1,6 @@
 """The mean over rows of the kernel curve at each row's own covariates."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import TYPE_CHECKING, NamedTuple
@@ -26,7 +26,8 @@ else:
 MOST_EXACT_POINTS = 10_000
 
 _PAIRS_PER_TASK = 30_000_000
-_MOST_PAIRS = 1e13
+MOST_PAIRS = 1e13
+_MOST_ROWS_HASHED = 8_000_000
 # In bandwidths, where the compiled loops' Gaussian weights become 0.
 _GAUSSIAN_REACH = 37
 
@@ -70,12 +71,7 @@ class Average:
         self.cells = [self._cell(rows) for rows in _rows_by_cell(sample)]
         self.gridded = any(cell.gridded for cell in self.cells)
         self.pairs = float(sum(len(cell.rows) * len(cell.points) for cell in self.cells))
-        if self.pairs > _MOST_PAIRS:
-            raise InputError(
-                f"A curve at each row's covariates takes {self.pairs:.1e} kernel weights here, "
-                "which is many hours. Use one numeric covariate, such as a risk score, round the "
-                "covariates, or take a sample of the rows."
-            )
+        _check_pairs(self.pairs)
 
     def moments(self) -> tuple[Floats, Floats]:
         """At each of the sample's times, the mean and its variance."""
@@ -168,6 +164,33 @@ class Average:
             noise = mass[own] @ (own_ratio[own] * after) ** 2
             areas[:] = point_mass @ area, point_mass @ area**2, noise
         return _Batch(slots, steps, float(point_mass @ final), areas)
+
+
+def _check_pairs(pairs: float) -> None:
+    if pairs > MOST_PAIRS:
+        raise InputError(
+            f"A curve at each row's covariates takes at least {pairs:.1e} kernel weights here, "
+            f"which is many hours: the limit is {MOST_PAIRS:.0e}. Use one numeric covariate, such "
+            "as a risk score, round the covariates, or take a sample of the rows."
+        )
+
+
+def check_average_size(columns: Sequence[Floats], cell: Ints | None) -> None:
+    """Refuse too many pairs before the rows are sorted, from a count of their distinct hashes."""
+    sizes = np.array([len(columns[0])]) if cell is None else np.bincount(cell)
+    step = 1 + len(columns[0]) // _MOST_ROWS_HASHED
+    keys = np.zeros(len(columns[0][::step]), np.uint64)
+    for column in columns:
+        keys ^= (column[::step] + 0.0).view(np.uint64)
+        keys ^= keys >> np.uint64(32)
+        keys *= np.uint64(0x9E3779B97F4A7C15)
+    # The cell goes in the top bits. A million cells need 20.
+    keys >>= np.uint64(21)
+    if cell is not None:
+        keys |= cell[::step].astype(np.uint64) << np.uint64(43)
+    keys.sort()
+    distinct = keys[np.append(True, keys[1:] != keys[:-1])] >> np.uint64(43)
+    _check_pairs(float(sizes[distinct.view(np.int64)].sum()))
 
 
 def _rows_by_cell(sample: Sample) -> list[Ints]:

@@ -15,6 +15,8 @@ from ..risk import RiskSums
 
 _TESTS_PER_CALL = 32
 _RESTART_FACTOR = 1.5
+_SHORTEST_TAIL = 20
+_LEAST_STEP = 5
 _MOST_TESTS = 10**7
 _MOST_ROWS = 2**53
 
@@ -45,11 +47,29 @@ def read_settings(
     )
 
 
+def check_search_size(size: float, k_step: Any) -> None:
+    """`size` is the largest group's."""
+    if size > _MOST_ROWS:
+        raise InputError(
+            f"Weights that add up to {size:.3g} are too large to search for a threshold: the limit "
+            f"is {_MOST_ROWS:.3g}. Scale them down, or give the threshold."
+        )
+    if k_step is not None and size > _MOST_TESTS * check_count("k_step", k_step):
+        raise InputError(
+            f"With {size:,.0f} rows in a group and k_step={k_step}, the search for a threshold is "
+            f"too large: the limit is {_MOST_TESTS:,} tests. Leave k_step out, or give the "
+            "threshold."
+        )
+
+
 class Choice(NamedTuple):
     """The ranks from the latest time at which the testing started and stopped."""
 
     start: int
+    step: int
     stop: int
+    #: The last test's. It is under the critical value if the rows ran out first.
+    statistic: float
 
 
 class Search:
@@ -64,12 +84,8 @@ class Search:
         np.cumsum(self.rank[:-1] * (self.time[:-1] - self.time[1:]), out=self.exposure[1:])
         self.size = int(self.rank[-1])
         self.k0 = settings.k0 or max(3, self.size // 10)
-        self.k_step = settings.k_step or max(5, self.size // 200)
-        if self.size > min(_MOST_TESTS * self.k_step, _MOST_ROWS):
-            raise InputError(
-                f"With weights that add up to {self.size:.3g} and k_step={self.k_step}, the search "
-                "for a threshold is too large. Raise k_step, or give the threshold."
-            )
+        self.shortest = settings.k0 or min(self.k0, _SHORTEST_TAIL)
+        self.k_step = settings.k_step or max(_LEAST_STEP, self.size // 200)
         self._block = max(8, math.isqrt(len(self.time)) // 4)
         self._offsets = np.empty(((len(self.time) - 1) // self._block, 2))
         tail.block_offsets(self.events, self.exposure, self._block, self._offsets)
@@ -77,8 +93,8 @@ class Search:
     def place(self, ranks: Floats | int) -> Ints:
         return np.asarray(np.searchsorted(self.rank, ranks))
 
-    def ranks_from(self, start: int) -> Floats:
-        return np.arange(start, self.size + 1, min(self.k_step, self.size)).astype(np.float64)
+    def ranks_from(self, start: int, step: int) -> Floats:
+        return np.arange(start, self.size + 1, min(step, self.size)).astype(np.float64)
 
     def statistics(self, ranks: Floats) -> Iterator[Floats]:
         """The test statistic at each rank, a few at a time."""
@@ -93,18 +109,32 @@ class Search:
 
     def choose(self) -> Choice | None:
         """None if every start is rejected at once."""
-        start = self.k0
-        while start <= self.size:
-            ranks, passed = self.ranks_from(start), 0
+        for start, step in self._starts():
+            ranks, made = self.ranks_from(start, step), 0
             for found in self.statistics(ranks):
                 rejected = np.flatnonzero(found > self.settings.critical)
-                passed += int(rejected[0]) if len(rejected) else len(found)
+                last = int(rejected[0]) if len(rejected) else len(found) - 1
+                made += last + 1
                 if len(rejected):
                     break
-            if passed:
-                return Choice(start, int(ranks[min(passed, len(ranks) - 1)]))
-            start = int(_RESTART_FACTOR * start)
+            if made > 1 or not len(rejected):
+                return Choice(start, step, int(ranks[made - 1]), float(found[last]))
         return None
+
+    def _starts(self) -> Iterator[tuple[int, int]]:
+        """The paper's first ranks, with their steps; then, for the default k0, ever shorter tails.
+
+        A large sample rejects even a slight trend, so its last tenth may be too long a tail.
+        """
+        start = self.k0
+        while start <= self.size:
+            yield start, self.k_step
+            start = int(_RESTART_FACTOR * start)
+        start = self.k0
+        while start > self.shortest:
+            start = max(start // 2, self.shortest)
+            step = max(_LEAST_STEP, start // 20, self.size // _MOST_TESTS)
+            yield start, self.settings.k_step or step
 
     def candidates(self, rank: int) -> tuple[Floats, Floats]:
         """The thresholds in a test's window, and what each one's tail gains from its own rate."""

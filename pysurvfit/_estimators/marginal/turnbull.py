@@ -7,6 +7,7 @@ import numpy as np
 from ..._core import turnbull as core
 from ..._lazy import cached_property
 from ..._ordering import sort_values
+from ..._parallel import check_separate_fits
 from ..._sample import IntervalSample, Sample
 from ..._types import Floats, Ints, sum_by
 from ..curve import CurveList, StepCurve
@@ -129,6 +130,7 @@ class TurnbullCurve(StepCurve):
 
 class TurnbullCurves(CurveList):
     def __init__(self, sample: IntervalSample) -> None:
+        check_separate_fits(sample.n_groups)
         curves = [TurnbullCurve(group) for group in sample.groups()]
         excess = max(curve.excess for curve in curves)
         unfinished = (
