@@ -57,8 +57,15 @@ def plain_tests(data, k, window):
 
 def plain_search(data, critical=6, k0=None, k_step=None, window=(0.3, 0.1)):
     n = len(data)
-    start, step = k0 or max(3, n // 10), k_step or max(5, n // 200)
+    start, starts = k0 or max(3, n // 10), []
     while start <= n:
+        starts.append((start, k_step or max(5, n // 200)))
+        start = int(1.5 * start)
+    start = n // 10
+    while k0 is None and start > 20:
+        start = max(20, start // 2)
+        starts.append((start, k_step or max(5, start // 20)))
+    for start, step in starts:
         k, path = start, []
         while True:
             at, first, second = plain_tests(data, k, window)
@@ -68,7 +75,6 @@ def plain_search(data, critical=6, k0=None, k_step=None, window=(0.3, 0.1)):
             k += step
         if k > start or path[0] <= critical:
             return at[second.argmax()], path
-        start = int(1.5 * start)
     return np.nan, []
 
 
@@ -85,6 +91,37 @@ def test_search_is_the_plain_one(seed):
     assert fit.tail.threshold.item() == pytest.approx(threshold, nan_ok=True)
     if path:
         assert fit.plot_threshold().lines[0].get_ydata() == pytest.approx(path, abs=1e-7)
+
+
+def test_more_data_give_a_better_tail():
+    errors = []
+    for n in (1000, 10_000, 100_000):
+        samples = [simulate.rescaled_cauchy(n, seed=seed) for seed in range(15)]
+        fits = [survfit(ONE, sample.data, method="grama") for sample in samples]
+        assert all(fit.tail.events.item() > 0 for fit in fits)
+        found = np.array([fit.predict([60, 80])["all"] for fit in fits])
+        errors.append(np.sqrt(np.mean((found - samples[0].survival([60, 80])) ** 2, axis=0)))
+    assert (np.array(errors[1:]) < 0.6 * np.array(errors[:-1])).all()
+
+
+def test_a_given_k0_is_not_lowered():
+    data = simulate.rescaled_cauchy(10_000).data
+    with pytest.warns(UserWarning, match="last 1,000 rows, lower k0"):
+        assert survfit(ONE, data, method="grama", k0=1000).tail.isna().all(axis=None)
+
+
+def test_no_break_is_shown_where_no_test_rejected(pbc):
+    fit = survfit(PBC, pbc, method="grama", critical=5.8)
+    arms = (pbc[pbc.trt == arm].eval("status = status == 2") for arm in (1, 2))
+    last = [plain_search(arm, 5.8)[1][-1] for arm in arms]
+    assert fit.tail.statistic.tolist() == pytest.approx(last)
+    assert last[0] < 5.8 < last[1]
+    assert "trt=1 2033 3458 NA 20 trt=2 3149 2096 1542 9" in " ".join(str(fit).split())
+    for arm, broke in (("trt=1", False), ("trt=2", True)):
+        assert ("no test rejected" not in str(fit[arm])) == broke
+        ax = fit[arm].plot_threshold()
+        assert ("break time" in [text.get_text() for text in ax.get_legend().texts]) == broke
+        assert any(line.get_marker() == "o" for line in ax.lines) == broke
 
 
 def test_a_given_threshold_by_hand():

@@ -30,7 +30,7 @@ def plot_threshold(
     labels = groups.labels if groups.keys else ["statistic"]
     for curve, style, label in zip(curves, line_styles(len(curves)), labels, strict=True):
         search, choice = Search(curve.observed, settings, run), curve.choice
-        ranks = search.ranks_from(choice.start if choice else search.k0)
+        ranks = search.ranks_from(*(choice[:2] if choice else (search.k0, search.k_step)))
         times = search.time[search.place(ranks)]
         path = np.concatenate([np.empty(0), *search.statistics(ranks)])
         # The tests after the break were not needed, but show what another critical value would do.
@@ -38,14 +38,16 @@ def plot_threshold(
         (line,) = ax.plot(times[:made], path[:made], marker=".", markersize=4, **style)
         legend[label if choice else f"{label} (no tail)"] = line
         highest = max(highest, path[:made].max(initial=0))
-        if choice:
+        if curve.rejected:
             ax.plot(times[made - 1 :], path[made - 1 :], alpha=0.3, **style)
             ax.plot(times[made - 1], path[made - 1], color=style["color"], **_BREAK)
+        if choice:
             ax.axvline(curve.threshold, color=style["color"], **_THRESHOLD)
     critical = ax.axhline(settings.critical, color=_GREY, linestyle="--", linewidth=1)
     legend[f"critical = {settings.critical:g}"] = critical
-    if any(curve.choice for curve in curves):
+    if any(curve.rejected for curve in curves):
         legend["break time"] = Line2D([], [], color=_GREY, **_BREAK)
+    if any(curve.choice for curve in curves):
         legend["threshold"] = Line2D([], [], color=_GREY, **_THRESHOLD)
     ax.set_ylim(0, 1.5 * highest)
     set_labels(ax, f"{about.time_label} from which the tail is tested", "Test statistic")

@@ -44,6 +44,13 @@ class TailCurve(ContinuousCurve):
                 "there. For a tail, give a threshold before the last event."
             )
 
+    @property
+    def rejected(self) -> bool:
+        """Whether a test ended the search, as against the rows running out."""
+        if self.choice is None or self.settings is None:
+            return False
+        return self.choice.statistic > self.settings.critical
+
     def _elapsed(self, times: Floats) -> Floats:
         """The tail's cumulative hazard."""
         if not self.events:
@@ -124,8 +131,8 @@ def _searched(head: ProductLimitCurve, settings: Settings, run: Run) -> TailCurv
             "so the curve is Kaplan-Meier's. Give a threshold, or merge small groups."
             if search.size < search.k0
             else "The test rejects an exponential tail from every start, so the curve is "
-            f"Kaplan-Meier's. To test a shorter tail than the last {search.k0:,} rows, lower k0; "
-            "to impose one, give a threshold."
+            f"Kaplan-Meier's. To test a shorter tail than the last {search.shortest:,} rows, lower "
+            "k0; to impose one, give a threshold."
         )
     else:
         times, gains = search.candidates(choice.stop)
