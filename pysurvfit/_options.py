@@ -40,6 +40,7 @@ class KaplanMeier(Common, total=False):
     conf_lower: Literal["usual", "peto", "modified"]
     start_time: float | None
     se_fit: bool
+    entry: bool
 
 
 class States(Common, total=False):
@@ -49,6 +50,7 @@ class States(Common, total=False):
     robust: Literal[True] | None
     start_time: float | None
     se_fit: bool
+    entry: bool
 
 
 class Tail(Common, total=False):

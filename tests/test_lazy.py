@@ -237,5 +237,5 @@ def test_an_enum_status_has_its_first_level_as_censoring(awkward):
 
 def test_far_dates_on_the_engine(awkward):
     assert survfit("Surv(last - first) ~ 1", awkward).time.tolist() == [2, 2914634]
-    with pytest.raises(ValueError, match="an infinite date.*last day of follow-up"):
+    with pytest.raises(ValueError, match=r"an infinite date.*last day of follow-up"):
         survfit("Surv(open - first) ~ 1", awkward)

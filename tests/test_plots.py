@@ -110,3 +110,19 @@ def test_the_hazards_shading_follows_likelihood_limits(lung):
     shaded = fit.plot(fun="cumhaz").collections[0].get_paths()[0].vertices
     highest = fit.cumhaz[-1] * np.log(fit.lower[-1]) / np.log(fit.surv[-1])
     assert shaded[:, 1].max() == pytest.approx(highest)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_thousands_of_curves_are_refused_before_any_is_drawn(lung):
+    rows = {"t": np.arange(1, 1002), "cause": np.arange(1001) % 3}
+    conditional = survfit("Surv(time, status) ~ age", lung, method="beran", bandwidth=5)
+    plots = [
+        survfit("Surv(t) ~ t", rows).plot,
+        survfit("Surv(t) ~ t", rows, method="exponential").plot,
+        survfit("Surv(t, factor(cause)) ~ t", rows).plot,
+        lambda: conditional.plot(newdata={"age": np.linspace(40, 80, 5000)}),
+    ]
+    for plot in plots:
+        with pytest.raises(ValueError, match=r"the limit is 1,000\. Plot some of them"):
+            plot()
+    assert plt.get_fignums() == []

@@ -87,11 +87,13 @@ def test_options_and_their_defaults(method):
 
 def test_the_default_search_for_a_tail():
     # The rows above are too few for the search's settings to matter.
-    fits = (
-        survfit("Surv(time, status == 2) ~ stage", datasets.load("pbc"), method="grama", **options)
+    fits = [
+        survfit("Surv(time, status == 2) ~ trt", datasets.load("pbc"), method="grama", **options)
         for options in ({}, release.METHODS["grama"][1])
-    )
+    ]
     pd.testing.assert_frame_equal(*(fit.tail for fit in fits))
+    keys = [text.get_text() for text in fits[0].plot_threshold().get_legend().get_texts()]
+    assert "critical = 6" in keys
 
 
 def test_the_default_bootstrap():

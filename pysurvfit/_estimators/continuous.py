@@ -43,6 +43,11 @@ class ContinuousCurve(Curve):
             self._at_own_times[quantity] = self.evaluate(quantity, self.time)
         return self._at_own_times[quantity]
 
+    def area_error(self, start: float, tau: float) -> float:
+        from .marginal.areas import area_error
+
+        return area_error(self, start, tau)
+
     def crossings(self, function: Falling, probs: Floats) -> Floats:
         values = function(self.brackets)
         if np.isnan(values).all():

@@ -11,7 +11,7 @@ from .._errors import InputError
 from .._lazy import cached_property
 from .._sample import Sample
 from .._types import Bools, Floats, divide
-from .risk import RiskSums
+from .risk import Entries, RiskSums, mass_at_risk
 
 Count = Literal["time", "n_risk", "n_event", "n_censor"]
 #: `std_low` is the error that the lower limit uses; it differs from `std_err` under conf_lower.
@@ -47,6 +47,8 @@ class Curve(ABC):
     has_variance = True
     #: Whether that formula leaves out part of the fitting, so that a bootstrap's error is better.
     rough_variance = False
+    #: Whether its limits are 0 where it is 0, rather than unknown.
+    certain_at_zero = False
     #: What went wrong with this curve alone, for the user's eyes.
     problem = ""
 
@@ -104,16 +106,37 @@ class Curve(ABC):
         """The times at which enough rows lie behind the curve for a band; None if all."""
         return None
 
-    def number_at_risk(self, times: Floats) -> Floats:
-        """The weight under observation at each of a few times."""
+    @property
+    def entries(self) -> Entries | None:
+        """Who enters when, if the user asked for that."""
+        return None
+
+    @property
+    def listed(self) -> Floats:
+        """The times of its table."""
+        return self.time if self.entries is None else np.union1d(self.time, self.entries.time)
+
+    @property
+    def subjects(self) -> float | None:
+        """The weight of the distinct subjects, if the rows say whose they are."""
+        return None
+
+    @property
+    def row_mass(self) -> Floats:
+        """What each row adds to `n_risk`."""
+        return self.sample.mass if self._mass is None else self._mass
+
+    def number_at_risk(self, times: Floats, opening: float | None = None) -> Floats:
+        """The weight with start < t <= stop.
+
+        A table begins with those who enter at the `opening`, by default the curve's first entry.
+        """
         start = self.sample.start
         if start is None:
             return np.append(self.n_risk, 0)[np.searchsorted(self.time, times)]
-        mass = self.sample.mass if self._mass is None else self._mass
-        # Nobody is at risk at the very moment of entry, but a table begins with those who enter.
-        entered = (start < t if t > start.min() else start <= t for t in times)
-        present = (seen & (self.sample.time >= t) for seen, t in zip(entered, times, strict=True))
-        return np.array([mass[rows].sum() for rows in present])
+        opening = start.min() if opening is None else opening
+        start = np.where(start == opening, np.nextafter(opening, -np.inf), start)
+        return mass_at_risk(start, self.sample.time, self.row_mass, times)
 
     def one_event(self, times: Floats) -> Floats:
         """The hazard of one whole event, if the curve can fall far less than its error; or NaN."""
@@ -139,7 +162,11 @@ class Curve(ABC):
         """The restricted mean alone, where that is cheaper."""
         return self.restricted_mean(tau)[0]
 
-    def customary_mean_error(self, tau: float) -> float | None:
+    @abstractmethod
+    def area_error(self, start: float, tau: float) -> float:
+        """The standard error of the area under the curve from `start` to `tau`."""
+
+    def customary_mean_error(self, tau: float, start: float | None) -> float | None:
         """The error that R reports for the restricted mean, where that is not the right one."""
         return None
 
@@ -203,18 +230,22 @@ class StepCurve(Curve):
     def median_crossing(self, function: Falling) -> float:
         return step_crossing(self.time, function(self.time), 0.5, flat_end=None)
 
-    def areas(self, tau: float) -> tuple[float, Floats]:
-        """The mean of min(T, tau), and the area under the curve from each time to tau."""
+    def areas(self, tau: float, start: float | None = None) -> tuple[float, Floats]:
+        """`start` plus the area from there to tau, and the part of that area after each time.
+
+        From the origin, which is the default, the first is the mean of min(T, tau).
+        """
+        start = min(self.origin, tau) if start is None else start
         slots = int(np.searchsorted(self.time, tau, "right"))
         heights = np.append(self.initial, self.surv[:slots])
-        widths = np.diff(self.time[:slots], prepend=min(self.origin, tau), append=tau)
+        widths = np.diff(np.maximum(self.time[:slots], start), prepend=start, append=tau)
         if np.isinf(tau):
             if heights[-1] > 0:
                 raise UnboundedMean
             widths[-1] = 0
         areas = np.cumsum((heights * widths)[::-1])[::-1]
         after = np.append(areas[1:], np.zeros(len(self.time) - slots))
-        return float(min(self.origin, tau) + areas[0]), after
+        return float(start + areas[0]), after
 
     def restricted_mean(self, tau: float) -> tuple[float, float]:
         mean, after = self.areas(tau)
@@ -222,6 +253,9 @@ class StepCurve(Curve):
 
     def mean_until(self, tau: float) -> float:
         return self.areas(tau)[0]
+
+    def area_error(self, start: float, tau: float) -> float:
+        return float(np.sqrt(self.area_variance(self.areas(tau, start)[1])))
 
     def area_variance(self, areas: Floats) -> float:
         """The variance of the area under the curve, given the area after each time."""
@@ -270,6 +304,15 @@ class CurveSet(Sequence[Curve]):
         """Why the curves' errors are correlated with each other, if they are."""
         return None
 
+    @property
+    def opening(self) -> float:
+        """The first time of entry in the whole fit."""
+        if self[0].sample.start is None:
+            return -np.inf
+        return min(
+            float(c.sample.start.min(initial=np.inf)) for c in self if c.sample.start is not None
+        )
+
     def stacked(self, name: Count | Quantity) -> Floats:
         """One of the curves' arrays, for all curves end to end."""
         if name in ("time", "n_risk", "n_event", "n_censor"):
@@ -310,6 +353,10 @@ class _Picked(CurveSet):
     @property
     def dependence(self) -> str | None:
         return self.source.dependence
+
+    @property
+    def opening(self) -> float:
+        return self.source.opening
 
 
 class CurveList(CurveSet):

@@ -176,7 +176,7 @@ class Occupancy:
     def area_error(self, state: int, start: float, stop: float) -> float:
         """The error of the mean time spent in the state from `start` to `stop`."""
         sample, (count, slots), (unit, weight) = self.sample, self.pstate.shape, self._units
-        edges = np.minimum(np.concatenate([[start], self.sums.time, [stop]]), stop)
+        edges = np.concatenate([[start], self.sums.time, [stop]]).clip(start, stop)
         widths = np.nan_to_num(np.diff(edges), posinf=0)
         ahead, drift = np.zeros((2, count, slots + 1))
         core.time_to_come(self._moves, self._bounds, widths, state, ahead, drift)

@@ -8,7 +8,7 @@ import numpy as np
 from .._core import risk
 from .._ordering import count_below
 from .._sample import Sample
-from .._types import Bools, Floats, Ints
+from .._types import Bools, Floats, Ints, sum_by
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +69,38 @@ def risk_sums(sample: Sample, mass: Floats | None, share: Floats | Bools | None 
         risk.sum_over_spans(first, last, np.ones(len(sample)) if mass is None else mass, tree)
         np.add(tree[slots:] + censored, events, out=at_risk)
     return RiskSums(time, events, censored, at_risk, bounds)
+
+
+def mass_at_risk(start: Floats, stop: Floats, mass: Floats, times: Floats) -> Floats:
+    """The mass of the rows with start < t <= stop, at any times."""
+    distinct, place = np.unique(times, return_inverse=True)
+    tree = np.zeros(2 * len(distinct))
+    if len(distinct):
+        first, after = (np.searchsorted(distinct, ends, "right") for ends in (start, stop))
+        risk.sum_over_spans(first, after, mass, tree)
+    return tree[len(distinct) :][place]
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """The distinct times at which subjects come under observation, and their mass at each."""
+
+    time: Floats
+    mass: Floats
+
+    @classmethod
+    def of(cls, sample: Sample, mass: Floats) -> "Entries":
+        """Of one group. A row that takes over from its subject's last one is no entry."""
+        assert sample.start is not None
+        enters = np.ones(len(sample), bool)
+        if sample.subject is not None and sample.continues is not None:
+            order = np.argsort(sample.subject, kind="stable")
+            enters[order[1:]] = ~sample.continues[order[:-1]]
+        start = sample.start[enters]
+        if sample.start_time is not None:
+            start = np.maximum(start, sample.start_time)
+        time, place = np.unique(start, return_inverse=True)
+        return cls(time, sum_by(place, mass[enters], len(time)))
 
 
 def _trim(array: Floats, size: int) -> Floats:

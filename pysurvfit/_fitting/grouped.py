@@ -18,7 +18,7 @@ from .request import Request
 _MANY_VALUES = 20
 _SMOOTH_INSTEAD = 'For curves that change smoothly with it, use method="beran".'
 # These values ask for nothing but what every kind of curve does.
-_NEUTRAL = {"stype": 1, "ctype": 1, "conf_lower": "usual"}
+_NEUTRAL = {"stype": 1, "ctype": 1, "conf_lower": "usual", "entry": False}
 
 
 def fit_km(request: Request) -> CurveResult[Any]:
@@ -84,6 +84,12 @@ def refuse_options(options: Mapping[str, Any], takes: tuple[str, ...], response:
 
 def _check_conflicts(request: Request, se_fit: bool) -> None:
     kind, conf_lower = request.conf_type, request.options.get("conf_lower", "usual")
+    entry = check_flag("entry", request.options.get("entry", False))
+    if entry and request.reader.responses[0].start is None:
+        raise InputError(
+            "entry=True counts who enters when, but the response has no times of entry. Write "
+            "Surv(start, stop, status), or leave it out."
+        )
     if kind in ("likelihood", "bootstrap"):
         if not se_fit:
             raise InputError(

@@ -17,7 +17,7 @@ _ESTIMAND = "Aalen-Johansen estimate of the chance of being in each state at tim
 
 def fit_states(request: Request, se_fit: bool) -> StateProbabilities:
     options = request.options
-    refuse_options(options, ("id", "cluster", "istate", "start_time", "robust"), "states")
+    refuse_options(options, ("id", "cluster", "istate", "start_time", "robust", "entry"), "states")
     robust, start_time = options.get("robust"), request.take_start_time()
     if robust is not None and not check_flag("robust", robust):
         raise InputError(
@@ -45,7 +45,7 @@ def fit_states(request: Request, se_fit: bool) -> StateProbabilities:
         sample = replace(sample, start_time=float(start_time))
     if robust or sample.clusters is not None:
         sample = sample.with_sampling_weights()
-    curves = aalen_johansen(sample)
+    curves = aalen_johansen(sample, options.get("entry", False))
     limits = with_errors(request.limits(curves, sample, aalen_johansen), se_fit)
     notes += advice(frame, groups, "Group it with cut().")
     about = request.about(frame, tuple(notes), value_label="Probability of the state")

@@ -8,6 +8,7 @@ that is only compared with constants tells rows apart only by their side of each
 import operator
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import reduce
 from importlib import import_module
 from importlib.util import find_spec
@@ -18,7 +19,7 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError
+from .._errors import RAISED, InputError
 from .column import Column
 from .evaluate import Evaluator, unknown_column
 from .frame_reader import argument_node, terms_of
@@ -219,9 +220,8 @@ class _Counter:
         if len(distinct) == 0:
             return
         evaluator = Evaluator(Table({name: read_column(distinct, name)}), self.constants.caller)
-        with warnings.catch_warnings():
-            # The fit evaluates the condition again, on the same values, and warns then.
-            warnings.simplefilter("ignore")
+        # The fit evaluates the condition again, on the same values, and warns then.
+        with _unheard():
             fails = evaluator.column(condition).values == 0
         texts, column = np.array(distinct.to_list(), object), nw.col(self.alias[name])
         if fails.all():
@@ -270,13 +270,23 @@ class _Counter:
         They decide whether 1 means an event, and whether a text is misspelt or unreadable.
         """
         texts = (nw.String, nw.Categorical, nw.Enum)
-        wanted = [(name,) for name in self.thresholds if self.schema[name] in texts]
+        wanted: list[tuple[str, ...]] = [(n,) for n in self.thresholds if self.schema[n] in texts]
         if status is not None and not status.calls(*_COMPARISONS, "%in%"):
             wanted.append(tuple(n for n in dict.fromkeys(status.names()) if n in self.schema))
         parts = [counts]
         for seen in map(self._values_of, filter(None, dict.fromkeys(wanted))):
             parts.append(counts[np.zeros(len(seen), np.intp)].with_columns(*seen.iter_columns()))
         return nw.concat(parts)
+
+
+@contextmanager
+def _unheard() -> Iterator[None]:
+    token = RAISED.set(None)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        RAISED.reset(token)
 
 
 def _from_duckdb(frame: "nw.LazyFrame[Any]", alias: Mapping[str, str]) -> "nw.LazyFrame[Any]":

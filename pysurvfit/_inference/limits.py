@@ -75,6 +75,8 @@ class Limits:
         limit = shifted(self.kind, surv, side * z * error)
         if self.kind == "arcsin" and not curves[0].stepped:
             limit[surv == 1] = 1
+        if curves[0].certain_at_zero:
+            limit[surv == 0] = 0
         if side < 0 and self.kind in STEEP and (one_event := curves.one_event()) is not None:
             return blockwise(partial(held_up, z=z), limit, surv, error, one_event)
         return limit
@@ -120,10 +122,13 @@ class Limits:
             found[:, 1:] = np.nan
         return found
 
-    def restricted_means(self, curves: CurveSet, tau: float) -> tuple[Floats, Spread]:
-        means, errors = np.array([curve.restricted_mean(tau) for curve in curves]).T
+    def restricted_means(
+        self, curves: CurveSet, tau: float, start: float | None = None
+    ) -> tuple[Floats, Spread]:
+        means, errors = np.array([_mean_and_error(curve, tau, start) for curve in curves]).T
         if self.kind == "bootstrap":
-            return means, self.spread(partial(restricted_means, tau)).without(lone_curves(curves))
+            spread = self.spread(partial(restricted_means, tau, start=start))
+            return means, spread.without(lone_curves(curves))
         return means, self.normal(means, errors)
 
     def normal(self, estimates: Floats, errors: Floats) -> Spread:
@@ -147,6 +152,8 @@ class Limits:
         upper = shifted(self.kind, surv, z * curve.at("std_err", times))
         untouched = (surv == 1) & ((times < curve.time[0]) | (not curve.stepped))
         lower[untouched] = upper[untouched] = 1
+        if curve.certain_at_zero:
+            lower[surv == 0] = upper[surv == 0] = 0
         return lower, upper
 
 
@@ -169,13 +176,23 @@ def survival_at(wanted: Sequence[Floats], curves: CurveSet) -> Floats:
     return np.concatenate([c.at("surv", times) for c, times in zip(curves, wanted, strict=True)])
 
 
-def restricted_means(tau: float, curves: CurveSet) -> Floats:
-    return np.array([_mean_of_replicate(curve, tau) for curve in curves])
+def restricted_means(tau: float, curves: CurveSet, start: float | None = None) -> Floats:
+    return np.array([_mean_of_replicate(curve, tau, start) for curve in curves])
 
 
-def _mean_of_replicate(curve: Curve, tau: float) -> float:
+def _mean_and_error(curve: Curve, tau: float, start: float | None) -> tuple[float, float]:
+    if start is None:
+        return curve.restricted_mean(tau)
+    return _area(curve, start, tau), curve.area_error(start, tau)
+
+
+def _area(curve: Curve, start: float, tau: float) -> float:
+    return max(curve.mean_until(tau) - curve.mean_until(start), 0.0)
+
+
+def _mean_of_replicate(curve: Curve, tau: float, start: float | None) -> float:
     # A curve that gets to 0 may have bootstrap samples that do not.
     try:
-        return curve.mean_until(tau)
+        return curve.mean_until(tau) if start is None else _area(curve, start, tau)
     except UnboundedMean:
         return np.inf

@@ -22,6 +22,7 @@ METHODS = (
             "start_time",
             "se_fit",
             "istate",
+            "entry",
         ),
         conf_type="log",
         conf_types=CONF_TYPES,

@@ -19,7 +19,7 @@ from .._inference.normal import critical_value
 from .._results.about import About
 from .._types import Floats, Ints, divide
 from .risk_table import add_risk_table, check_table_size
-from .style import add_legend, axes_for, line_styles, set_labels
+from .style import add_legend, axes_for, check_line_count, line_styles, set_labels
 
 # Points that share one of this many cells along each axis are drawn as one.
 _RESOLUTION = 2000
@@ -69,6 +69,7 @@ def plot_curves(
     options: Options,
     ax: Axes | None,
 ) -> Axes:
+    check_line_count(len(curves))
     if options.risk_table:
         check_table_size(len(curves))
     check_xmax(curves[0], options)
@@ -102,7 +103,8 @@ def plot_curves(
     if options.risk_table:
         title = "Effective number at risk" if about.effective else "Number at risk"
         names = labels if groups.keys else [""]
-        add_risk_table(ax, curves, names, [style["color"] for style in styles], title, ours)
+        colours = [style["color"] for style in styles]
+        add_risk_table(ax, curves, curves.opening, names, colours, title, ours)
     keys: list[Line2D | Patch] = list(lines) if groups.keys or earlier else []
     if any(area.get_gid() == _UNDETERMINED for area in ax.collections):
         keys.append(Patch(edgecolor="grey", label="not determined", **_BOX))

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.text import Annotation
 
 from .._errors import InputError
-from .._estimators.curve import CurveSet
+from .._estimators.curve import Curve
 from .._types import Floats
 from .style import figure_of, make_room, shorten
 
@@ -29,7 +29,8 @@ def check_table_size(curves: int) -> None:
 
 def add_risk_table(
     ax: Axes,
-    curves: CurveSet,
+    curves: Sequence[Curve],
+    opening: float,
     labels: Sequence[str],
     colours: Sequence[Any],
     title: str,
@@ -37,8 +38,9 @@ def add_risk_table(
 ) -> None:
     """The text belongs to the axes, so that layout engines and savefig make room for it."""
     low, high = ax.get_xlim()
-    ticks = np.array([tick for tick in ax.get_xticks() if low <= tick <= high])
-    rows = [_cells(curve.number_at_risk(ticks)) for curve in curves]
+    # A tick that reads 0.3 may be 0.30000000000000004, and so past those who leave at 0.3.
+    ticks = np.array([float(f"{tick:.12g}") for tick in ax.get_xticks() if low <= tick <= high])
+    rows = [_cells(curve.number_at_risk(ticks, opening)) for curve in curves]
     widest = _DIGIT * max((len(cell) for row in rows for cell in row), default=1)
     room = 0.8 * ax.get_window_extent().width * 72 / figure_of(ax).dpi
     step = max(1, int(np.ceil(len(ticks) * (widest + _DIGIT) / room)))

@@ -1,6 +1,5 @@
 """Plots of state probabilities, as lines or stacked."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
 
@@ -8,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._errors import InputError, listed
-from .._estimators.curve import CurveList, CurveSet
+from .._estimators.curve import CurveSet
 from .._estimators.marginal.aalen_johansen import StateCurve
 from .._formula.histories import ENTRY_STATE
 from .._inference.limits import Limits
@@ -16,7 +15,16 @@ from .._results.about import About
 from .._results.state_groups import StateGroups, places
 from .curves import Options, check_xmax, drawn_times, plot_curves, value_label
 from .risk_table import add_risk_table, check_table_size
-from .style import COLOURS, FIGURE_SIZE, add_legend, axes_for, line_styles, set_labels, shorten
+from .style import (
+    COLOURS,
+    FIGURE_SIZE,
+    add_legend,
+    axes_for,
+    check_line_count,
+    line_styles,
+    set_labels,
+    shorten,
+)
 
 _MOST_PANELS = 12
 _ENTRY_COLOUR = "#DDDDDD"
@@ -33,6 +41,7 @@ def plot_lines(
     members = cast("list[StateCurve]", list(curves))
     picks = [i for i, state in enumerate(groups.states) if state != ENTRY_STATE]
     picks = picks or list(range(len(curves)))
+    check_line_count(len(picks))
     if options.fun == "cumhaz" and (
         mixed := [groups.labels[i] for i in picks if np.isnan(members[i].cumhaz[-1])]
     ):
@@ -47,18 +56,19 @@ def plot_lines(
     ax = plot_curves(curves.pick(picks), groups.take(picks), limits.pick(picks), about, lines, ax)
     if options.risk_table:
         names = list(rows) if len(groups.keys) > 1 else [""]
-        counts = CurveList(list(rows.values()))
-        add_risk_table(ax, counts, names, ["black"] * len(rows), "Number at risk", ours)
+        counts, colours = list(rows.values()), ["black"] * len(rows)
+        add_risk_table(ax, counts, curves.opening, names, colours, "Number at risk", ours)
     return ax
 
 
 def plot_stacks(
-    curves: Sequence[StateCurve],
+    fitted: CurveSet,
     groups: StateGroups,
     about: About,
     options: Options,
     ax: Axes | None,
 ) -> Axes:
+    curves = cast("list[StateCurve]", list(fitted))
     check_xmax(curves[0], options)
     members = places(groups.strata)
     panels = _panels(list(members), ax)
@@ -90,8 +100,8 @@ def plot_stacks(
             panel.set_title(shorten(label), fontsize="medium", parse_math=False)
     if options.risk_table:
         for panel, own in zip(panels, members.values(), strict=True):
-            counts, grow = CurveList([curves[own[0]].everyone]), ax is None and panel is panels[0]
-            add_risk_table(panel, counts, [""], ["black"], "Number at risk", grow)
+            counts, grow = [curves[own[0]].everyone], ax is None and panel is panels[0]
+            add_risk_table(panel, counts, fitted.opening, [""], ["black"], "Number at risk", grow)
     from_top = states[::-1]
     corner = panels[_columns(len(panels)) - 1]
     add_legend(corner, [areas[state] for state in from_top], from_top, ax is None)

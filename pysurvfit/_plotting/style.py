@@ -11,7 +11,7 @@ from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox
 
-from .._errors import shown
+from .._errors import InputError, shown
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart; yellow is too faint.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -19,6 +19,7 @@ DASHES = ("-", "--", ":")
 FIGURE_SIZE = (6.4, 4.2)
 
 _MOST_LEGEND_ENTRIES = len(COLOURS) * len(DASHES)
+_MOST_LINES = 1000
 _LONGEST_LABEL = 70
 _CORNERS = ("upper right", "lower left", "lower right", "upper left")
 
@@ -45,8 +46,18 @@ def make_room(ax: Axes) -> None:
         figure_of(ax).set_layout_engine("tight")
 
 
+def check_line_count(count: int) -> None:
+    if count > _MOST_LINES:
+        raise InputError(
+            f"A plot of {count:,} curves could not be read; the limit is {_MOST_LINES:,}. Plot "
+            "some of them, as in fit[:10].plot(), give fewer rows of newdata, or group a numeric "
+            "term with cut()."
+        )
+
+
 def line_styles(count: int, taken: int = 0) -> list[dict[str, Any]]:
     """A style for each of `count` lines, on axes that already have `taken`."""
+    check_line_count(count)
     if taken + count > _MOST_LEGEND_ENTRIES:
         shades = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, count))
         return [{"color": tuple(shade), "linewidth": 1.0} for shade in shades]

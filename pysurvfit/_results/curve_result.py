@@ -20,7 +20,7 @@ from .._inference.transforms import TRANSFORMS
 from .._lazy import cached_property
 from .._types import Floats, read_only
 from .about import About, Result
-from .summary import Summary
+from .summary import Summary, noting_miscount, summary_headings
 from .tables import COLUMNS, stack, strata_frame, summary_columns, summary_times
 
 if TYPE_CHECKING:
@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 #: What indexing gives.
 PartT = TypeVar("PartT")
+
+ASK_FOR_ENTRIES = "Fit Surv(start, stop, status) by method='km', with entry=True."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,7 +65,17 @@ class CurveResult(Result, Generic[PartT]):
     def _pick(self, picks: list[int]) -> PartT:
         return cast("PartT", type(self)(*self._parts(picks)))
 
+    @cached_property
+    def _with_entries(self) -> tuple[list[int], dict[str, Floats]] | None:
+        """Under entry=True, the curves' sizes and arrays, which list the times of entry too."""
+        if self._curves[0].entries is None:
+            return None
+        intervals = self._limits.pointwise(self._curves, lambda curve: curve.listed)
+        return stack(summary_columns(part, self._limits.se_fit, -np.inf) for part in intervals)
+
     def _array(self, name: Count | Quantity) -> Floats:
+        if self._with_entries:
+            return read_only(self._with_entries[1][name])
         if name in ("std_err", "std_chaz") and not self._limits.se_fit:
             return read_only(np.full(len(self.time), np.nan))
         return read_only(self._curves.stacked(name))
@@ -115,6 +127,23 @@ class CurveResult(Result, Generic[PartT]):
         array([0., 1., 1.])
         """
         return self._array("n_censor")
+
+    @cached_property
+    def n_enter(self) -> Floats:
+        """The number who enter at each time, for a fit with ``entry=True``.
+
+        With `id`, a row that starts where the subject's last one stopped is no entry.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> fit = survfit(Surv([0, 0, 1], [2, 3, 3], [1, 1, 0]), entry=True)
+        >>> fit.time, fit.n_enter
+        (array([0., 1., 2., 3.]), array([2., 1., 0., 0.]))
+        """
+        if not self._with_entries:
+            raise AttributeError(f"These curves have no 'n_enter'. {ASK_FOR_ENTRIES}")
+        return read_only(self._with_entries[1]["n_enter"])
 
     @cached_property
     def std_err(self) -> Floats:
@@ -179,6 +208,8 @@ class CurveResult(Result, Generic[PartT]):
         return self._limit(1)
 
     def _limit(self, side: int) -> Floats:
+        if self._with_entries:
+            return read_only(self._with_entries[1]["lower" if side < 0 else "upper"])
         if self._limits.kind in TRANSFORMS:
             return read_only(self._limits.stacked(self._curves, side))
         return read_only(join([part.lower if side < 0 else part.upper for part in self._own]))
@@ -189,7 +220,7 @@ class CurveResult(Result, Generic[PartT]):
 
     def __getstate__(self) -> dict[str, Any]:
         # Arrays come out of a pickle writable, so the read-only ones are made afresh.
-        arrays = (*COLUMNS, self._VALUE)
+        arrays = (*COLUMNS, self._VALUE, "n_enter")
         return {name: value for name, value in vars(self).items() if name not in arrays}
 
     def to_frame(self) -> pd.DataFrame:
@@ -203,8 +234,10 @@ class CurveResult(Result, Generic[PartT]):
         0    all   1.0     3.0
         1    all   2.0     2.0
         """
-        columns = {name: getattr(self, name) for name in self._renamed(dict.fromkeys(COLUMNS))}
-        return strata_frame(self._groups, self._curves.sizes(), columns, variables=True)
+        sizes = self._with_entries[0] if self._with_entries else self._curves.sizes()
+        names = dict.fromkeys(self._with_entries[1] if self._with_entries else COLUMNS)
+        columns = {name: getattr(self, name) for name in self._renamed(names)}
+        return strata_frame(self._groups, sizes, columns, variables=True)
 
     def summary(
         self, times: ArrayLike | None = None, extend: bool = False, censored: bool = False
@@ -228,23 +261,18 @@ class CurveResult(Result, Generic[PartT]):
             extend=check_flag("extend", extend),
             censored=check_flag("censored", censored),
         )
-        intervals = self._limits.pointwise(self._curves, choose)
-        sizes, columns = stack(summary_columns(part, self._limits.se_fit) for part in intervals)
-        headings = self._renamed(self._summary_headings())
-        return self._SUMMARY(self._about, self._groups, sizes, self._renamed(columns), headings)
+        opening, about, parts = self._curves.opening, self._about, []
+        for index, interval in enumerate(self._limits.pointwise(self._curves, choose)):
+            parts.append(summary_columns(interval, self._limits.se_fit, opening))
+            if times is not None and about is self._about:
+                label = self._groups.labels[index] if self._groups.keys else ""
+                about = noting_miscount(about, label, interval.curve, parts[-1], opening)
+        sizes, columns = stack(parts)
+        headings = self._renamed(summary_headings(self._VALUE, self._limits, "n_enter" in columns))
+        return self._SUMMARY(about, self._groups, sizes, self._renamed(columns), headings)
 
     def _renamed(self, columns: dict[str, T]) -> dict[str, T]:
         return {self._VALUE if name == "surv" else name: part for name, part in columns.items()}
-
-    def _summary_headings(self) -> dict[str, str]:
-        value = "survival" if self._VALUE == "surv" else self._VALUE
-        headings = {"time": "time", "n_risk": "n.risk", "n_event": "n.event", "surv": value}
-        if self._limits.se_fit:
-            headings["std_err"] = "std.err"
-        if self._limits.kind != "none":
-            percent = f"{100 * self._limits.level:.6g}%"
-            headings |= {"lower": f"lower {percent} CI", "upper": f"upper {percent} CI"}
-        return headings
 
     def predict(self, times: ArrayLike) -> pd.DataFrame:
         """The curves at `times`, in the order given: a row a time, a column a curve.
@@ -263,11 +291,16 @@ class CurveResult(Result, Generic[PartT]):
         index = pd.Index(at, name="time")
         return pd.DataFrame(self._curves.survival(at), index=index, columns=self._groups.labels)
 
-    def rmst(self, tau: float | None = None) -> pd.DataFrame:
-        """The restricted mean survival time: the area under each curve up to `tau`.
+    def rmst(self, tau: float | None = None, *, start: float | None = None) -> pd.DataFrame:
+        """The restricted mean survival time: the area under each curve from `start` to `tau`.
 
-        By default `tau` is the largest time over all curves. Under a robust variance `std_err` is
-        still Greenwood's, as in R, but the limits use the robust error.
+        By default `tau` is the largest time over all curves. A survival curve's area starts at 0,
+        even under `start_time`, and a state's where its curve does. The span shows in a column
+        `start` if that is given, or if the fit has a `start_time` or delayed entry. The area is not
+        conditional on surviving until `start`: for that, fit with the same `start_time`.
+
+        Under a robust variance `std_err` is still Greenwood's, as in R, but the limits use the
+        robust error.
 
         Examples
         --------
@@ -275,17 +308,40 @@ class CurveResult(Result, Generic[PartT]):
         >>> survfit(Surv([1, 2, 3, 4])).rmst(4).round(3)
           strata  tau  rmst  std_err  lower  upper
         0    all  4.0   2.5    0.559  1.404  3.596
+        >>> survfit(Surv([1, 2, 3, 4])).rmst(4, start=2)[["start", "tau", "rmst"]]
+           start  tau  rmst
+        0    2.0  4.0  0.75
         """
         limit = self._horizon(tau)
-        means, spread = self._limits.restricted_means(self._curves, limit)
+        first = None if start is None else self._span_start(start, limit)
+        means, spread = self._limits.restricted_means(self._curves, limit, first)
         errors = spread.std_err
         if self._limits.kind != "bootstrap" and self._limits.se_fit:
-            errors = self._as_r_reports(errors, limit)
-        columns = {"std_err": errors, "lower": spread.lower, "upper": spread.upper}
+            errors = self._as_r_reports(errors, limit, first)
+        columns: dict[str, Any] = {"std_err": errors, "lower": spread.lower, "upper": spread.upper}
+        sample = self._curves[0].sample
+        if first is not None or sample.start_time is not None or sample.start is not None:
+            columns["start"] = self._usual_start() if first is None else first
         return strata_frame(self._groups, 1, {"tau": limit, "rmst": means, **columns})
 
-    def _as_r_reports(self, errors: Floats, tau: float) -> Floats:
-        customary = [curve.customary_mean_error(tau) for curve in self._curves]
+    def _earliest_start(self) -> float:
+        return min(0.0, *(curve.origin for curve in self._curves))
+
+    def _usual_start(self) -> float:
+        # With negative times the mean of min(T, tau) is not an area from any start.
+        return 0.0 if self._earliest_start() == 0 else np.nan
+
+    def _span_start(self, start: float, tau: float) -> float:
+        first, earliest = self._time("start", start), self._earliest_start()
+        if not earliest <= first <= tau or np.isinf(first):
+            raise InputError(
+                f"start={shown(start)} cannot be used: give a time from {earliest:g}, where the "
+                f"curves begin, to tau={tau:g}."
+            )
+        return first
+
+    def _as_r_reports(self, errors: Floats, tau: float, start: float | None) -> Floats:
+        customary = [curve.customary_mean_error(tau, start) for curve in self._curves]
         if None in customary:
             return errors
         reported = np.array(customary, np.float64)
@@ -296,6 +352,12 @@ class CurveResult(Result, Generic[PartT]):
                 f"{errors[far][0]:.3g}. The limits and compare() use the robust one."
             )
         return reported
+
+    def _subjects(self) -> dict[str, Floats]:
+        """A column for tables, if the rows say whose they are."""
+        if self._curves[0].subjects is None:
+            return {}
+        return {"subjects": np.array([curve.subjects for curve in self._curves], np.float64)}
 
     def _horizon(self, tau: float | None) -> float:
         if tau is None:

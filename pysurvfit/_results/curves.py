@@ -15,7 +15,7 @@ from .._lazy import cached_property
 from .._types import Floats
 from .curve_result import CurveResult
 from .numbers import format_column
-from .page import Block, Table, rows_to_show
+from .page import Block, Note, Table, rows_to_show
 from .tables import strata_frame
 
 if TYPE_CHECKING:
@@ -73,6 +73,9 @@ class Curves(CurveResult["Curves"]):
     def table(self) -> pd.DataFrame:
         """A row for each curve: `n`, `events`, and the `median` with its `lower` and `upper`.
 
+        `n` adds up the rows' weights. Under delayed entry `n_max` is the most at risk at once,
+        which the printout may call n, as R does. With `id`, `subjects` counts the subjects.
+
         Examples
         --------
         >>> from pysurvfit import datasets, survfit
@@ -82,7 +85,11 @@ class Curves(CurveResult["Curves"]):
         columns = {
             name: self._overview[name] for name in ("n", "events", "median", "lower", "upper")
         }
-        return pd.DataFrame(columns, index=pd.Index(self._groups.labels, name="strata"))
+        if self._curves[0].sample.start is not None:
+            columns["n_max"] = self._overview["n.max"]
+        return pd.DataFrame(
+            columns | self._subjects(), pd.Index(self._groups.labels, name="strata")
+        )
 
     def quantile(self, probs: ArrayLike = QUARTILES) -> pd.DataFrame:
         """The times by which the shares `probs` have had the event, with limits, as in R.
@@ -163,7 +170,10 @@ class Curves(CurveResult["Curves"]):
         cells = {heading: format_column(overview[name]) for name, heading in names.items()}
         labels = self._groups.take(rows).labels if self._groups.keys else ["[1,]"]
         table = Table(cells, len(self), labels)
-        return [*self._about.head(), table, *self._details(), *self._about.foot()]
+        page = [*self._about.head(), table, *self._details(), *self._about.foot()]
+        if names.get("n.max") == "n" and not np.allclose(overview["n"], overview["n.max"]):
+            page.append(Note("As in R, n is the most at risk at once: n_max in .table."))
+        return page
 
     def _details(self) -> list[Block]:
         """What a method adds to the printout, under the table."""

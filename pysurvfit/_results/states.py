@@ -12,7 +12,7 @@ from .._errors import InputError, check_flag
 from .._estimators.marginal.aalen_johansen import StateCurve
 from .._lazy import cached_property
 from .._types import Floats, sum_by
-from .curve_result import CurveResult
+from .curve_result import ASK_FOR_ENTRIES, CurveResult
 from .numbers import format_column, format_number
 from .page import Block, Table, rows_to_show
 from .state_groups import StateGroups, places
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _INSTEAD = {
     "surv": "Use pstate.",
+    "n_enter": ASK_FOR_ENTRIES,
     "quantile": "A state's probability need not fall, so it has no quantiles. Use rmst().",
 }
 
@@ -94,6 +95,12 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
         """
         return tuple(dict.fromkeys(self._groups.states))
 
+    def _earliest_start(self) -> float:
+        return self._curves[0].origin
+
+    def _usual_start(self) -> float:
+        return self._earliest_start()
+
     def _overview(self, tau: float) -> dict[str, Floats]:
         rows = [(c.size, c.n_event.sum(), c.mean_until(tau)) for c in self._members]
         return dict(zip(("n", "events", "rmst"), np.transpose(rows), strict=True))
@@ -102,13 +109,15 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
     def table(self) -> pd.DataFrame:
         """A row for each curve: its `state`, `n`, `events`, and `rmst` up to the last time.
 
+        `n` adds up the rows' weights. With `id`, a last column counts the `subjects`.
+
         Examples
         --------
         >>> from pysurvfit import Surv, survfit
         >>> survfit(Surv([1, 2, 3, 4], [1, 0, 2, 1], type="mstate")).table["events"].tolist()
         [0.0, 2.0, 1.0]
         """
-        columns = self._overview(self._horizon(None))
+        columns = self._overview(self._horizon(None)) | self._subjects()
         return strata_frame(self._groups, 1, columns).set_index("strata")
 
     @property
@@ -207,7 +216,7 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
         xmax = None if xmax is None else self._time("xmax", xmax)
         options = Options.checked(fun, conf_int, mark_time, risk_table, xmax, ("cumhaz", "pct"))
         if stacked:
-            return plot_stacks(self._members, self._groups, self._about, options, ax)
+            return plot_stacks(self._curves, self._groups, self._about, options, ax)
         return plot_lines(self._curves, self._groups, self._limits, self._about, options, ax)
 
     def _page(self) -> list[Block]:
@@ -217,6 +226,8 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
         cells = {
             headings[name]: format_column(part, 7) for name, part in shown._overview(tau).items()
         }
-        legend = f"   *restricted mean time in state (max time = {format_number(tau, 7)} )"
+        legend = [f"   *restricted mean time in state (max time = {format_number(tau, 7)} )"]
+        if start := self._usual_start():
+            legend.append(f"    counted from time {format_number(start, 7)}")
         table = Table(cells, len(self), shown._groups.labels)
-        return [*self._about.head(), table, legend, *self._about.foot()]
+        return [*self._about.head(), table, *legend, *self._about.foot()]

@@ -1,11 +1,13 @@
 """The result of `Curves.summary`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from .._estimators.curve import Curve
 from .._formula.groups import Groups
+from .._inference.limits import Limits
 from .._types import Floats
 from .about import About, Result
 from .numbers import format_column
@@ -96,6 +98,8 @@ class StateSummary(Summary):
                 for name in ("time", "n_risk", "n_event", "pstate")
             )
             counts = {"time": time[0], "n.risk": n_risk.sum(0), "n.event": n_event.sum(0)}
+            if (entered := self._columns.get("n_enter")) is not None:
+                counts["n.enter"] = np.sum([entered[starts[i] : starts[i + 1]] for i in own], 0)
             return counts | {f"Pr({name})": row for name, row in zip(states, pstate, strict=True)}
 
         sizes, columns = stack(map(side_by_side, members))
@@ -103,3 +107,38 @@ class StateSummary(Summary):
         return Summary(
             self._about, strata, sizes, columns, {name: name for name in columns}
         )._page()
+
+
+def summary_headings(value: str, limits: Limits, entries: bool) -> dict[str, str]:
+    """The printed columns, and R's headings for them."""
+    headings = {"time": "time", "n_risk": "n.risk", "n_event": "n.event"}
+    if entries:
+        headings["n_enter"] = "n.enter"
+    headings["surv"] = "survival" if value == "surv" else value
+    if limits.se_fit:
+        headings["std_err"] = "std.err"
+    if limits.kind != "none":
+        percent = f"{100 * limits.level:.6g}%"
+        headings |= {"lower": f"lower {percent} CI", "upper": f"upper {percent} CI"}
+    return headings
+
+
+def noting_miscount(
+    about: About, label: str, curve: Curve, columns: dict[str, Floats], opening: float
+) -> About:
+    """With a note on the first time, if any, at which R's number at risk is not the true one."""
+    if curve.sample.start is None:
+        return about
+    times, listed = columns["time"], columns["n_risk"]
+    true = curve.number_at_risk(times, opening)
+    wrong = np.flatnonzero(~np.isclose(listed, true) & (times >= max(opening, curve.origin)))
+    if len(wrong) == 0:
+        return about
+    time, counted, present = (column[wrong[0]] for column in (times, listed, true))
+    where = f"in {label} at time {time:g}" if label else f"at time {time:g}"
+    remedy = "Fit with entry=True" if about.method == "km" else "See plot(risk_table=True)"
+    note = (
+        f"As in R, n.risk is that of the next time in the table: {where} it is {counted:g}, but "
+        f"the number at risk then is {present:g}. {remedy} for the true numbers."
+    )
+    return replace(about, notes=(*about.notes, note))

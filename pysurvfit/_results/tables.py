@@ -45,14 +45,14 @@ def stack(parts: Iterable[Mapping[str, Floats]]) -> tuple[list[int], dict[str, F
 
 def summary_times(curve: Curve, times: Floats | None, extend: bool, censored: bool) -> Floats:
     if times is None:
-        return curve.time if censored else curve.time[curve.drops]
+        return curve.listed if censored else curve.time[curve.drops]
     last = np.inf if extend or curve.extends else curve.time[-1]
     first = -np.inf if extend else min(0, curve.origin)
     return times[(times >= first) & (times <= last)]
 
 
-def summary_columns(interval: Interval, se_fit: bool) -> dict[str, Floats]:
-    """R's summary of one curve at sorted times."""
+def summary_columns(interval: Interval, se_fit: bool, opening: float) -> dict[str, Floats]:
+    """R's summary of one curve at sorted times. `opening` is as in `Curve.number_at_risk`."""
     curve, times = interval.curve, interval.times
     # Each of the curve's times is counted at the first of `times` that is not before it.
     place = np.searchsorted(times, curve.time)
@@ -60,7 +60,7 @@ def summary_columns(interval: Interval, se_fit: bool) -> dict[str, Floats]:
     std_err = interval.std_err
     if std_err is None:
         std_err = curve.at("std_err", times) if se_fit else missing
-    return {
+    columns = {
         "time": times,
         "n_risk": np.append(curve.n_risk, 0)[np.searchsorted(curve.time, times)],
         "n_event": sum_by(place, curve.n_event, len(times) + 1)[:-1],
@@ -72,3 +72,7 @@ def summary_columns(interval: Interval, se_fit: bool) -> dict[str, Floats]:
         "cumhaz": curve.at("cumhaz", times),
         "std_chaz": curve.at("std_chaz", times) if se_fit else missing,
     }
+    if (entries := curve.entries) is not None:
+        entered = sum_by(np.searchsorted(times, entries.time), entries.mass, len(times) + 1)[:-1]
+        columns |= {"n_risk": curve.number_at_risk(times, opening), "n_enter": entered}
+    return columns

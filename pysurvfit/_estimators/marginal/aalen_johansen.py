@@ -10,8 +10,8 @@ from ..._sample import StateSample
 from ..._types import Bools, Floats, divide
 from ..curve import Count, CurveSet, Quantity, StepCurve
 from ..occupancy import Occupancy
-from ..risk import risk_sums
-from .km import KaplanMeierCurve, Settings, shared_clusters
+from ..risk import Entries, risk_sums
+from .km import KaplanMeierCurve, Settings, count_subjects, shared_clusters
 
 _MOST_VALUES = 100_000_000
 
@@ -19,13 +19,29 @@ _MOST_VALUES = 100_000_000
 class StateCurve(StepCurve):
     """P(in one state), under the name `surv`. Events enter the state; the rest count its rows."""
 
-    def __init__(self, occupancy: Occupancy, state: int, earliest: float) -> None:
+    certain_at_zero = True
+
+    def __init__(self, occupancy: Occupancy, state: int, earliest: float, entry: bool) -> None:
         """`earliest` is the first time in any group, since all must count from one origin."""
         super().__init__(occupancy.sample, occupancy.sums)
         self.occupancy = occupancy
         self.state = state
         self.initial = float(occupancy.initial[state])
         self._earliest = earliest
+        self._entry = entry
+
+    @cached_property
+    def entries(self) -> Entries | None:
+        return Entries.of(self.sample, self.row_mass) if self._entry else None
+
+    @property
+    def subjects(self) -> float | None:
+        subject = self.sample.subject
+        return None if subject is None else count_subjects(subject, self.sample.mass)
+
+    @property
+    def row_mass(self) -> Floats:
+        return np.where(self.occupancy.sample.origin == self.state, self.sample.mass, 0)
 
     @property
     def origin(self) -> float:
@@ -123,18 +139,21 @@ class StateCurve(StepCurve):
         return super().mean_until(tau) - min(self.origin, tau)
 
     def restricted_mean(self, tau: float) -> tuple[float, float]:
-        return self.mean_until(tau), self.occupancy.area_error(self.state, self.origin, tau)
+        return self.mean_until(tau), self.area_error(self.origin, tau)
+
+    def area_error(self, start: float, tau: float) -> float:
+        return self.occupancy.area_error(self.state, start, tau)
 
 
 class StateCurves(CurveSet):
     """In R's order: the first state in each group, then the second."""
 
-    def __init__(self, sample: StateSample) -> None:
+    def __init__(self, sample: StateSample, entry: bool) -> None:
         self.sample = sample
         self.groups = [Occupancy(group) for group in sample.groups()]
         earliest = min(group.sums.time[0] for group in self.groups)
         self._curves = [
-            StateCurve(group, state, float(earliest))
+            StateCurve(group, state, float(earliest), entry)
             for state in range(len(sample.states))
             for group in self.groups
         ]
@@ -156,7 +175,7 @@ class StateCurves(CurveSet):
         return super().stacked(name)
 
 
-def aalen_johansen(sample: StateSample) -> StateCurves:
+def aalen_johansen(sample: StateSample, entry: bool = False) -> StateCurves:
     count = len(sample.states)
     if count * len(sample) > _MOST_VALUES:
         times = np.count_nonzero(np.diff(sample.time)) + 1
@@ -165,4 +184,4 @@ def aalen_johansen(sample: StateSample) -> StateCurves:
                 f"{count} states at {times:,} distinct times make more than {_MOST_VALUES:,} "
                 "probabilities. Round the times, or merge some states."
             )
-    return StateCurves(sample)
+    return StateCurves(sample, entry)

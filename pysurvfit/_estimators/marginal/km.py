@@ -8,11 +8,11 @@ from ..._core import risk
 from ..._errors import check_choice, check_flag
 from ..._lazy import cached_property
 from ..._sample import Sample
-from ..._types import Floats, divide
+from ..._types import Floats, Ints, divide
 from ..curve import TOLERANCE, Count, CurveSet, Falling, LikelihoodSums, Quantity
 from ..influence import robust_variance
 from ..product_limit import ProductLimitCurve, check_stype
-from ..risk import RiskSums, risk_sums
+from ..risk import Entries, RiskSums, risk_sums
 
 
 @dataclass(frozen=True)
@@ -21,15 +21,34 @@ class Settings:
     ctype: int = 1
     robust: bool = False
     conf_lower: str = "usual"
+    entry: bool = False
 
 
 _PLAIN = Settings()
 
 
 class KaplanMeierCurve(ProductLimitCurve):
-    def __init__(self, sample: Sample, observed: RiskSums, settings: Settings = _PLAIN) -> None:
+    def __init__(
+        self,
+        sample: Sample,
+        observed: RiskSums,
+        settings: Settings = _PLAIN,
+        subject: Ints | None = None,
+    ) -> None:
+        """`subject` says whose each row is, even where the sample's variance ignores that."""
         super().__init__(sample, observed, settings.stype)
         self.settings = settings
+        self._subject = subject
+
+    @cached_property
+    def entries(self) -> Entries | None:
+        if not self.settings.entry:
+            return None
+        return Entries.of(replace(self.sample, subject=self._subject), self.row_mass)
+
+    @property
+    def subjects(self) -> float | None:
+        return None if self._subject is None else count_subjects(self._subject, self.sample.mass)
 
     @property
     def n_censor(self) -> Floats:
@@ -100,10 +119,10 @@ class KaplanMeierCurve(ProductLimitCurve):
         event_slope, risk_slope = (areas * slope for slope in self._log_slopes)
         return float(robust_variance(self.sample, self.sums, event_slope, risk_slope)[-1])
 
-    def customary_mean_error(self, tau: float) -> float | None:
+    def customary_mean_error(self, tau: float, start: float | None) -> float | None:
         if not self.settings.robust:
             return None
-        return float(np.sqrt(super().area_variance(self.areas(tau)[1])))
+        return float(np.sqrt(super().area_variance(self.areas(tau, start)[1])))
 
     def crossings(self, function: Falling, probs: Floats) -> Floats:
         # R's quantile inverts the distinct values. For a limit that rises again, that gives the
@@ -132,7 +151,8 @@ class KaplanMeierCurves(CurveSet):
     """All groups' sums are taken in one pass; a curve's object is made only if it is asked for."""
 
     def __init__(self, sample: Sample, settings: Settings) -> None:
-        self.sample = sample
+        self.sample = _as_sampled(sample, settings.robust)
+        self._subject = sample.subject
         self.settings = settings
         self.sums = risk_sums(sample, sample.weights)
         self._curves: dict[int, KaplanMeierCurve] = {}
@@ -143,7 +163,10 @@ class KaplanMeierCurves(CurveSet):
     def __getitem__(self, index: int) -> KaplanMeierCurve:  # type: ignore[override]
         if index not in self._curves:
             sums = self.sums if len(self) == 1 else self.sums.group(index)
-            self._curves[index] = KaplanMeierCurve(self.sample.group(index), sums, self.settings)
+            rows = slice(*self.sample.bounds[index : index + 2])
+            subject = None if self._subject is None else self._subject[rows]
+            group = self.sample.group(index)
+            self._curves[index] = KaplanMeierCurve(group, sums, self.settings, subject)
         return self._curves[index]
 
     @property
@@ -186,6 +209,11 @@ class KaplanMeierCurves(CurveSet):
         return super().stacked(name)
 
 
+def count_subjects(subject: Ints, mass: Floats) -> float:
+    """Each subject counts with the weight of its first row."""
+    return float(mass[np.unique(subject, return_index=True)[1]].sum())
+
+
 def shared_clusters(sample: Sample) -> str | None:
     """Why the groups' curves are correlated, if they are."""
     return "some clusters have rows in several groups" if sample.clusters_span_groups() else None
@@ -218,14 +246,16 @@ def kaplan_meier(
     ctype: int = 1,
     robust: bool | None = None,
     conf_lower: str = "usual",
+    entry: bool = False,
 ) -> KaplanMeierCurves:
     settings = Settings(
         check_stype(stype),
         check_choice("ctype", ctype, (1, 2)),
         needs_robust_variance(sample) if robust is None else check_flag("robust", robust),
         check_choice("conf_lower", conf_lower, ("usual", "peto", "modified")),
+        entry,
     )
-    curves = KaplanMeierCurves(_as_sampled(sample, settings.robust), settings)
+    curves = KaplanMeierCurves(sample, settings)
     if sample.cluster is not None and not settings.robust:
         curves.warnings = ["The clusters are ignored, since robust=False."]
     return curves
