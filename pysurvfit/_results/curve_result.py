@@ -268,11 +268,14 @@ class CurveResult(Result, Generic[PartT]):
                 label = self._groups.labels[index] if self._groups.keys else ""
                 about = noting_miscount(about, label, interval.curve, parts[-1], opening)
         sizes, columns = stack(parts)
-        headings = self._renamed(summary_headings(self._VALUE, self._limits, "n_enter" in columns))
+        headings = self._renamed(self._summary_headings())
         return self._SUMMARY(about, self._groups, sizes, self._renamed(columns), headings)
 
     def _renamed(self, columns: dict[str, T]) -> dict[str, T]:
         return {self._VALUE if name == "surv" else name: part for name, part in columns.items()}
+
+    def _summary_headings(self) -> dict[str, str]:
+        return summary_headings(self._VALUE, self._limits, self._curves[0].entries is not None)
 
     def predict(self, times: ArrayLike) -> pd.DataFrame:
         """The curves at `times`, in the order given: a row a time, a column a curve.

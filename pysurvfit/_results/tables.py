@@ -51,7 +51,9 @@ def summary_times(curve: Curve, times: Floats | None, extend: bool, censored: bo
     return times[(times >= first) & (times <= last)]
 
 
-def summary_columns(interval: Interval, se_fit: bool, opening: float) -> dict[str, Floats]:
+def summary_columns(
+    interval: Interval, se_fit: bool, opening: float | None = None
+) -> dict[str, Floats]:
     """R's summary of one curve at sorted times. `opening` is as in `Curve.number_at_risk`."""
     curve, times = interval.curve, interval.times
     # Each of the curve's times is counted at the first of `times` that is not before it.
