@@ -41,6 +41,14 @@ def study_cases(samples):
         show(title, times, {"truth": model().survival(times), **rows})
 
 
+def sizes(samples):
+    times, rows = [50, 60, 80], {}
+    for n in (1000, 10_000, 100_000):
+        found = errors(partial(simulate.rescaled_cauchy, n), times, METHODS, samples)
+        rows |= {f"{name} rmse, n={n}": root_mean_square(error) for name, error in found.items()}
+    show("Study case 1 in larger samples", times, dict(sorted(rows.items())))
+
+
 def critical_values(samples):
     methods = {f"critical={d}": {"method": "grama", "critical": d} for d in range(1, 13)}
     methods = {"km": {}, **methods, "exponential": {"method": "exponential"}}
@@ -57,4 +65,5 @@ if __name__ == "__main__":
     count = sample_count(__doc__, 2000)
     table_1(count)
     study_cases(count)
+    sizes(max(count // 10, 1))
     critical_values(count)

@@ -172,7 +172,7 @@ def test_bad_options(terms, options, message):
 
 
 def test_hopeless_sizes_are_refused(monkeypatch):
-    monkeypatch.setattr(average, "_MOST_PAIRS", 100)
+    monkeypatch.setattr(average, "MOST_PAIRS", 100)
     with pytest.raises(InputError, match="many hours"):
         survfit("Surv(time, status) ~ x + y", slow.random_rows(0), method="jensen")
 

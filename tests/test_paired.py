@@ -12,7 +12,7 @@ from pairs_data import EYES, METHODS, TWO, as_frame, draw, fit_arrays, fit_frame
 
 from pysurvfit import simulate, survfit
 from pysurvfit._core import pair_sweep
-from pysurvfit._estimators.bivariate import cross_hazards, paths, surface, tsai
+from pysurvfit._estimators.bivariate import cross_hazards, surface
 
 close = partial(assert_allclose, rtol=0, atol=1e-12)
 TIES = pytest.mark.parametrize("ties", [False, True], ids=["distinct", "tied"])
@@ -267,8 +267,7 @@ def test_short_calls_add_up_to_one_long_one(method, monkeypatch):
     axis = np.random.default_rng(0).uniform(0, 4, 12)
     whole = fit_frame(data, method).grid(axis, axis)
     monkeypatch.setattr(surface, "_POINTS_A_BLOCK", 50)
-    for module in (cross_hazards, paths, tsai):
-        monkeypatch.setattr(module, "OPERATIONS_A_CALL", 100)
+    monkeypatch.setattr(surface, "OPERATIONS_A_CALL", 100)
     close(fit_frame(data, method).grid(axis, axis), whole)
 
 

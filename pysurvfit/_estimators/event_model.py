@@ -74,11 +74,15 @@ def _orthonormal_basis(design: Floats, counts: Floats) -> tuple[Floats, Bools]:
     """B such that design @ B is orthonormal, without columns that repeat earlier ones."""
     triangle = _triangle(design * np.sqrt(counts / counts.sum())[:, None])
     used = np.zeros(design.shape[1], bool)
-    for column in range(len(used)):
-        used[column] = True
-        reduced = _triangle(triangle[:, used])
-        fresh = abs(reduced[-1, -1]) if len(reduced) == used.sum() else 0
-        used[column] = fresh > 1e-10 * np.linalg.norm(triangle[:, column])
+    spanned, rank = np.empty((len(triangle),) * 2), 0
+    for place, column in enumerate(triangle.T):
+        fresh = column
+        for _ in range(2):  # The second pass removes the first one's rounding error.
+            fresh = fresh - spanned[:rank] @ fresh @ spanned[:rank]
+        length = np.linalg.norm(fresh)
+        if rank < len(triangle) and length > 1e-10 * np.linalg.norm(column):
+            used[place], spanned[rank] = True, fresh / length
+            rank += 1
     basis = np.zeros((len(used), used.sum()))
     basis[used] = np.linalg.inv(_triangle(triangle[:, used]))
     return basis, used

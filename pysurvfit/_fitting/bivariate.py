@@ -4,17 +4,16 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from .._errors import InputError, check_numbers, counted, is_duration, listed, shown, warn
-from .._estimators.bivariate.surface import Surface, fit_groups
+from .._errors import InputError, check_numbers, is_duration, listed, shown, warn
+from .._estimators.bivariate.surface import fit_groups
 from .._formula.frame import ModelFrame
-from .._formula.groups import Groups
 from .._formula.pairs import prepare_pairs, split_limits
 from .._parallel import check_separate_fits
 from .._results.bivariate import Bivariate, Resampling
 from .._results.bivariate_methods import BoundedBivariate, SmoothedBivariate
+from .._results.bivariate_page import group_warnings
 from .request import Request
 
-_MOST_WARNINGS = 3
 _UNPLACED = (
     "Mass that the data cannot place is left beyond every time, so this is the highest estimate "
     "of maximum likelihood. The fit's bounds(s, t) gives the lowest too."
@@ -40,8 +39,7 @@ def fit_bivariate(
     check_separate_fits(len(groups))
     estimator.check(pairs)
     surfaces = fit_groups(estimator, options, pairs, request.run)
-    problems = _warnings(surfaces, groups)
-    for message in problems:
+    for message in group_warnings(surfaces, groups):
         warn(message)
 
     estimand = request.method.estimand
@@ -76,15 +74,3 @@ def _in_order(bandwidth: Mapping[str, Any], names: Sequence[str]) -> list[Any]:
     if set(bandwidth) != set(names):
         raise InputError(f"bandwidth={shown(bandwidth)} must have the keys {listed(names)}.")
     return [bandwidth[name] for name in names]
-
-
-def _warnings(surfaces: Sequence[Surface], groups: Groups) -> list[str]:
-    messages = [
-        f"In {label}: {message}" if groups.keys else message
-        for label, surface in zip(groups.labels, surfaces, strict=True)
-        for message in surface.warnings()
-    ]
-    if (hidden := len(messages) - _MOST_WARNINGS) > 1:
-        more = f"Left out: {counted(hidden, 'more warning')}. Print a group to see its own."
-        return [*messages[:_MOST_WARNINGS], more]
-    return messages

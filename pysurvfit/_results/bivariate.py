@@ -33,7 +33,7 @@ from .._lazy import cached_property
 from .._parallel import Run
 from .._types import Floats
 from .about import About, Result
-from .bivariate_page import counts, overview
+from .bivariate_page import counts, group_warnings, overview
 from .bivariate_points import read_others, read_points, time_names
 from .curves import Curves
 from .page import Block
@@ -87,7 +87,15 @@ class Bivariate(Result):
     def __getitem__(self, key: str | int | slice | list[str] | list[int]) -> Self:
         picks = self._groups.find(key)
         surfaces = tuple(self._surfaces[pick] for pick in picks)
-        return replace(self, _surfaces=surfaces, _groups=self._groups.take(picks))
+        groups = self._groups.take(picks)
+        return replace(self, _about=self._about_all, _surfaces=surfaces, _groups=groups)
+
+    @cached_property
+    def _about_all(self) -> About:
+        """Without the warnings about single groups, which the printout takes from the groups."""
+        own = group_warnings(self._surfaces, self._groups)
+        general = tuple(text for text in self._about.warnings if text not in own)
+        return replace(self._about, warnings=general)
 
     def __iter__(self) -> Iterator[Self]:
         return (self[index] for index in range(len(self)))
@@ -388,4 +396,4 @@ class Bivariate(Result):
         return pd.Index(self._groups.labels, name="strata")
 
     def _page(self) -> list[Block]:
-        return overview(self._about, self._surfaces, self._groups, self._names)
+        return overview(self._about_all, self._surfaces, self._groups, self._names)

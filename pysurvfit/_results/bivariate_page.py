@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._errors import counted
 from .._estimators.bivariate.surface import Surface
 from .._formula.groups import Groups
 from .._types import Floats
@@ -11,6 +12,7 @@ from .about import About
 from .numbers import format_column, format_number
 from .page import Block, Note, Table, rows_to_show
 
+_MOST_RAISED = 3
 _MOST_WARNINGS = 5
 
 
@@ -56,6 +58,18 @@ def overview(
     if len(problems) > _MOST_WARNINGS:
         problems[_MOST_WARNINGS:] = ["More warnings are left out. Print a group to see its own."]
     return page + [block for problem in problems for block in ("", Note(problem))]
+
+
+def group_warnings(surfaces: Sequence[Surface], groups: Groups) -> list[str]:
+    messages = [
+        f"In {label}: {message}" if groups.keys else message
+        for label, surface in zip(groups.labels, surfaces, strict=True)
+        for message in surface.warnings()
+    ]
+    if (hidden := len(messages) - _MOST_RAISED) > 1:
+        more = f"Left out: {counted(hidden, 'more warning')}. Print a group to see its own."
+        return [*messages[:_MOST_RAISED], more]
+    return messages
 
 
 def _follow_up(surface: Surface) -> Floats:

@@ -15,6 +15,7 @@ from .._estimators.marginal.grama import TailCurve
 from .._estimators.marginal.parametric import ParametricCurve
 from .._estimators.marginal.smooth import SmoothCurve
 from .._formula.groups import Groups
+from .._lazy import cached_property
 from .._types import Floats
 from .curves import Curves, Fun
 from .numbers import format_column
@@ -69,7 +70,14 @@ class MarginalCurves(Curves, Generic[CurveT]):
 
     def _pick(self, picks: list[int]) -> Self:
         _, curves, groups, limits = self._parts(picks)
-        return replace(self, _curves=curves, _groups=groups, _limits=limits)
+        # The printout gives the picked curves' own problems, and should give no others'.
+        general = tuple(text for text in self._about.warnings if text not in self._problems)
+        about = replace(self._about, warnings=general)
+        return replace(self, _about=about, _curves=curves, _groups=groups, _limits=limits)
+
+    @cached_property
+    def _problems(self) -> list[str]:
+        return problems(self._curves, self._groups)
 
     def _by_group(self, value: Callable[[CurveT], T]) -> T | dict[str, T]:
         values = [value(curve) for curve in self._each]
@@ -88,7 +96,7 @@ class MarginalCurves(Curves, Generic[CurveT]):
         return []
 
     def _details(self) -> list[Block]:
-        blocks = [*self._findings(), *map(Note, problems(self._curves, self._groups))]
+        blocks = [*self._findings(), *map(Note, self._problems)]
         return ["", *blocks] if blocks else []
 
 

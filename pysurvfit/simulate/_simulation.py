@@ -20,7 +20,7 @@ from .._errors import (
 )
 from .._types import Floats
 
-_MOST_ROWS = 30_000_000
+_MOST_ROWS = 20_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
