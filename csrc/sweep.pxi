@@ -66,6 +66,7 @@ def sweep_points(
     const double[::1] time_logit,
     const double[::1] point_logit,
     bint exponential,
+    const double[::1] floor,
     const double[::1] at,
     double[:, ::1] lanes,
     double[:, ::1] surv,
@@ -73,11 +74,13 @@ def sweep_points(
     """Fill surv[k, p] for the sorted times `at` and up to LANES points, which lie within `box`.
 
     The rows are sorted by time. The event model's logit is time_logit[row] + point_logit[point].
-    With `exponential` the result is the cumulative hazard instead.
+    With `exponential` the result is the cumulative hazard instead. A time at which the weight at
+    risk is not above the point's `floor`, if there is one, changes nothing.
     """
     cdef Kernel kernel = Kernel(<Shape>shape, inverse, rows.shape[1], &scale[0])
     cdef double[LANES] anchors
     cdef double[LANES] logits
+    cdef double[LANES] least
     cdef double[LANES] weight
     cdef double[LANES] events
     cdef double[LANES] censored
@@ -88,12 +91,14 @@ def sweep_points(
     cdef double as_event, as_censored
     cdef double carry = 0  # 0 once `events` and `censored` are spent: cheaper than clearing them
     cdef bint weighted = mass is not None, modelled = masses != OBSERVED
-    cdef bint telescopes = not (modelled or exponential), same_stretch
+    cdef bint floored = floor is not None
+    cdef bint telescopes = not (modelled or exponential or floored), same_stretch
     with nogil:
         load_lanes(points, 0, lanes)
         for lane in range(LANES):
             anchors[lane] = anchor[min(lane, count - 1)]
             logits[lane] = point_logit[min(lane, count - 1)] if modelled else 0
+            least[lane] = floor[min(lane, count - 1)] if floored else 0
             events[lane] = censored[lane] = at_risk[lane] = 0
             stretch[lane] = neutral
         for i in range(rows.shape[0] - 1, -1, -1):
@@ -134,12 +139,12 @@ def sweep_points(
             elif exponential:
                 for lane in range(LANES):
                     at_risk[lane] += events[lane]
-                    stretch[lane] += events[lane] / at_risk[lane] if at_risk[lane] > 0 else 0
+                    stretch[lane] += events[lane] / at_risk[lane] if at_risk[lane] > least[lane] else 0
             else:
                 for lane in range(LANES):
                     survivors = at_risk[lane]
                     at_risk[lane] = survivors + events[lane]
-                    stretch[lane] *= survivors / at_risk[lane] if at_risk[lane] > 0 else 1
+                    stretch[lane] *= survivors / at_risk[lane] if at_risk[lane] > least[lane] else 1
         for lane in range(count):
             for i in range(k):
                 surv[i, lane] = neutral
@@ -152,3 +157,48 @@ def sweep_points(
                     surv[i, lane] += surv[i - 1, lane]
                 else:
                     surv[i, lane] *= surv[i - 1, lane]
+
+
+def sum_by_slot(
+    const double[:, ::1] rows,
+    const Py_ssize_t[::1] slot,
+    const unsigned char[::1] event,
+    const double[::1] mass,
+    const double[:, ::1] points,
+    const double[::1] scale,
+    int shape,
+    bint inverse,
+    const double[::1] anchor,
+    double[:, ::1] lanes,
+    double[:, :, ::1] sums,
+):
+    """Sum the sorted rows' weights at up to LANES points into sums[status, point, slot].
+
+    Their squares go to sums[2 + status]. Far rows weigh as little as 1e-287, so a weight
+    is multiplied by 1e140 before it is squared. A row's mass is its number of copies.
+    """
+    cdef Kernel kernel = Kernel(<Shape>shape, inverse, rows.shape[1], &scale[0])
+    cdef double[LANES] anchors
+    cdef double[LANES] weight
+    cdef double[4][LANES] total
+    cdef Py_ssize_t i, kind, lane, count = points.shape[0]
+    cdef double row_mass, lifted
+    with nogil:
+        load_lanes(points, 0, lanes)
+        for lane in range(LANES):
+            anchors[lane] = anchor[min(lane, count - 1)]
+            total[0][lane] = total[1][lane] = total[2][lane] = total[3][lane] = 0
+        for i in range(rows.shape[0]):
+            lane_weights(&kernel, &lanes[0, 0], &rows[i, 0], anchors, weight)
+            kind, row_mass = event[i], mass[i]
+            for lane in range(LANES):
+                lifted = weight[lane] * 1e140
+                total[kind][lane] += row_mass * weight[lane]
+                total[2 + kind][lane] += row_mass * lifted * lifted
+            if i + 1 < rows.shape[0] and slot[i + 1] == slot[i]:
+                continue
+            for kind in range(4):
+                for lane in range(count):
+                    sums[kind, lane, slot[i]] = total[kind][lane]
+                for lane in range(LANES):
+                    total[kind][lane] = 0

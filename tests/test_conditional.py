@@ -335,8 +335,10 @@ def test_a_sliver_of_an_event_has_the_lower_limit_of_a_whole_one():
 def test_results_that_would_not_fit_are_refused():
     fit = survfit(XY, slow.random_rows(0, 8000), method="beran", bandwidth=1)
     curves = fit.curves({"x": np.linspace(-1, 1, 7000), "y": 0})
-    with pytest.raises(ValueError, match=r"7,000 x .* limit is 50,000,000. Use predict"):
+    with pytest.raises(ValueError, match=r"7,000 x .* limit is 12,000,000. Use predict"):
         curves.to_frame()
+    with pytest.raises(ValueError, match=r"7,000 x .* limit is 50,000,000. Use predict"):
+        _ = curves.surv
     with pytest.raises(ValueError, match="fewer times"):
         curves.predict(np.arange(8000))
 

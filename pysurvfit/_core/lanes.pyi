@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._types import Floats
+from .._types import Floats, Ints
 
 POINTS_PER_SWEEP: int
 
@@ -41,7 +41,21 @@ def sweep_points(
     time_logit: Floats | None,
     point_logit: Floats | None,
     exponential: bool,
+    floor: Floats | None,
     at: Floats,
     lanes: Floats,
     surv: Floats,
+) -> None: ...
+def sum_by_slot(
+    rows: Floats,
+    slot: Ints,
+    event: NDArray[np.uint8],
+    mass: Floats,
+    points: Floats,
+    scale: Floats,
+    shape: int,
+    inverse: bool,
+    anchor: Floats,
+    lanes: Floats,
+    sums: Floats,
 ) -> None: ...

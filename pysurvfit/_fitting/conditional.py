@@ -9,6 +9,7 @@ from .._errors import warn
 from .._estimators.conditional.curves import KernelCurves
 from .._estimators.conditional.fit import EachStratum, fit_kernel_method
 from .._formula.covariates import Inputs, prepare_covariates
+from .._inference.lack_of_fit import misfit_note
 from .._results.about import About
 from .._results.conditional import Conditional
 from .._results.curve_maker import CurveMaker
@@ -37,7 +38,8 @@ def fit_conditional(
         for message in stratum.model.warnings if stratum.model else ():
             warn(f"In {label}: {message}" if covariates.strata else message)
 
-    notes = (_COUNTS, _FROZEN) if fit.signed else (_COUNTS,)
+    models = [(stratum.model, stratum.sample) for stratum in fit.strata if stratum.model]
+    notes = tuple(filter(None, (_COUNTS, _FROZEN * fit.signed, misfit_note(models, "beran"))))
     about = request.about(frame, notes, effective=True)
     if explain is not None:
         about = explain(about, sample)
@@ -73,7 +75,7 @@ def _explain_observed_time(about: About, sample: Sample) -> About:
         about,
         estimand=f"{about.estimand} {percent} of the rows are censored, {verdict}. For the "
         'lifetime use method="iglesias" or "beran".',
-        value_label="P(observed time > t)",
+        value_label="P(observed time > t), tilted" if share else "P(observed time > t)",
         subject="observed time",
         caveat=f"{percent} censored; lifetime: use iglesias or beran",
     )

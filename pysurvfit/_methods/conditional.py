@@ -44,8 +44,9 @@ METHODS = (
         "gebauer",
         "conditional.gebauer:gebauer",
         "conditional:fit_gebauer",
-        "Gebauer's estimate of P(Z > t | x), where Z is the observed time: the earlier of the "
-        "event and censoring.",
+        "Gebauer's estimator aims at P(Z > t | x), where Z is the observed time: the earlier of "
+        "the event and censoring. It tends to that law tilted by m^2 + (1 - m)^2, where m is the "
+        "event model's chance, and the two agree only if m is constant in time.",
         _MODELLED,
         conf_type="likelihood",
         conf_types=CONF_TYPES,

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from .._errors import InputError, listed, shown
 from .._estimators.conditional.curves import KernelCurves
+from .._estimators.conditional.sheets import data_ends
 from .._formula.groups import Groups
 from .._formula.syntax import Node
 from .._results.about import About
@@ -17,6 +18,8 @@ from ..smoothing._spread import weighted_quantile
 from .style import add_legend, axes_for, figure_of, line_styles, set_labels, shorten
 
 _TIMES = 200
+# A curve that has fallen to this has little left to be unknown.
+_SPENT = 0.05
 
 
 def plot_effect(
@@ -34,7 +37,7 @@ def plot_effect(
                 maker.limits_for(curves).pointwise(curves, lambda _: times)
             ):
                 values[1:, :, index] = part.lower, part.upper
-        values[:, :, _unsupported(curves)] = np.nan
+        values[:, _unsupported(curves, times, values[0])] = np.nan
         x = (grid - explorer.centre(node)) / (explorer.deviation(node) or 1)
         for first in range(0, len(curves), len(grid)):
             stratum = maker.covariates.groups.labels[curves.points.group[first]]
@@ -88,7 +91,8 @@ def plot_surface(
         axes, labels = [times, *axes], [maker.about.time_label, *labels]
     else:
         times = np.array([time])
-    surv = np.where(_unsupported(curves), np.nan, curves.survival(times))
+    surv = curves.survival(times)
+    surv[_unsupported(curves, times, surv)] = np.nan
     _check_some(surv)
     heights = surv.T.reshape(len(axes[1]), len(axes[0]))
     ax = (_draw_raised if raised else _draw_flat)(
@@ -129,15 +133,18 @@ def _top(heights: Floats) -> float | None:
     return 1.0 if np.nanmin(heights) > 1 - 1e-9 else None
 
 
-def _unsupported(curves: KernelCurves) -> Bools:
-    return curves.empty() | curves.barely_reached()
+def _unsupported(curves: KernelCurves, times: Floats, surv: Floats) -> Bools:
+    """At each time and point, whether the data are too few, or end while the curve is still up."""
+    ended = (times[:, None] > data_ends(curves)) & (surv > _SPENT)
+    return np.asarray(ended | curves.empty() | curves.barely_reached())
 
 
 def _check_some(surv: Floats) -> None:
     if np.isnan(surv).all():
         raise InputError(
             "The data barely reach any of the points to draw. Widen the bandwidth, use fewer "
-            "covariates, or hold the others at commoner values with newdata=."
+            "covariates, choose an earlier time, or hold the others at commoner values with "
+            "newdata=."
         )
 
 

@@ -18,6 +18,7 @@ from .curve_maker import CurveMaker
 from .curves import QUARTILES, Curves, Fun
 from .event_model import EventModel
 from .explore import Explorer
+from .kernel_curves import KernelResult
 from .page import Block, Note
 from .summary import Summary
 
@@ -31,15 +32,16 @@ _MOST_STRATA_DESCRIBED = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Conditional(Curves):
+class Conditional(KernelResult):
     """A survival curve for any values of the covariates.
 
     `curves(newdata)` gives the curves at chosen values. The fit itself answers as its curves at
     the `newdata` given to `survfit`, or else at the covariates' medians. Its counts are kernel
     weights, scaled to add up to the effective sample size.
 
-    With ``method="gebauer"`` the curves are of the observed time, min(lifetime, censoring time),
-    and the printout gives the share censored. For the lifetime use "iglesias" or "beran".
+    With ``method="gebauer"`` the curves aim at the observed time, min(lifetime, censoring time),
+    and tend to its law tilted by the event model. The printout gives the share censored. For the
+    lifetime use "iglesias" or "beran".
 
     Examples
     --------
@@ -55,9 +57,6 @@ class Conditional(Curves):
     #: The one point from which the covariates are moved.
     _reference: Inputs
 
-    def _pick(self, picks: list[int]) -> Curves:
-        return Curves(*self._parts(picks))
-
     def curves(self, newdata: Any = None) -> Curves:
         """A curve for each row of `newdata`, a frame or a dict of the covariates.
 
@@ -71,7 +70,7 @@ class Conditional(Curves):
         ['age=55', 'age=70']
         """
         if newdata is None:
-            return Curves(self._about, self._curves, self._groups, self._limits)
+            return KernelResult(self._about, self._curves, self._groups, self._limits)
         return self._maker.curves(self._maker.covariates.read(newdata))
 
     def _at(self, newdata: Any) -> Curves:
@@ -167,7 +166,9 @@ class Conditional(Curves):
         """
         return self._at(newdata).quantile(probs)
 
-    def rmst(self, tau: float | None = None, newdata: Any = None) -> pd.DataFrame:
+    def rmst(
+        self, tau: float | None = None, newdata: Any = None, *, start: float | None = None
+    ) -> pd.DataFrame:
         """`Curves.rmst`, of the curves at `newdata` if it is given.
 
         Examples
@@ -178,7 +179,7 @@ class Conditional(Curves):
         >>> fit.rmst(365, newdata={"age": 70})["rmst"].round(1).item()
         258.4
         """
-        return self._at(newdata).rmst(tau)
+        return self._at(newdata).rmst(tau, start=start)
 
     def plot(
         self,
@@ -213,8 +214,8 @@ class Conditional(Curves):
         Parameters
         ----------
         shifts : array_like
-            The moves, in standard deviations. A column that enters through a function, such as
-            ``log(amount)``, stops at the edge of its data, and `shift` says how far it got.
+            The moves, in standard deviations. A move stops at the edge of the covariate's data,
+            and `shift` says how far it got.
         newdata : frame or dict, optional
             Values of some covariates at the point to move from. The others are as in the fit's
             own `newdata` if that was one row, and else at their medians.
@@ -339,6 +340,7 @@ class Conditional(Curves):
                 ":".join(node.label for node in term) for term in covariates.design.model.terms
             ]
             lines.append(Note(f"Event model: logistic in {' + '.join(terms) or '1'}"))
+        lines += super()._details()[1:]
         return lines if len(lines) > 1 else []
 
 

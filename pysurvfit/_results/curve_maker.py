@@ -14,6 +14,7 @@ from .._inference.limits import Limits
 from .._types import Bools
 from .about import About
 from .curves import Curves
+from .kernel_curves import KernelResult
 
 _EMPTY = (
     "Too few rows have weight at {}, so the curve there is NaN. Widen the bandwidth, or choose "
@@ -56,7 +57,7 @@ class CurveMaker:
     def curves(self, inputs: Inputs) -> Curves:
         curves, groups = self.at(inputs)
         about = self.cautioned(self.about, curves, groups)
-        return Curves(about, curves, groups, self.limits_for(curves))
+        return KernelResult(about, curves, groups, self.limits_for(curves))
 
     def limits_for(self, curves: KernelCurves) -> Limits:
         return replace(self.limits, bootstrap=replace(self.limits.bootstrap, refit=curves.refit))

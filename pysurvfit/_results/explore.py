@@ -104,14 +104,12 @@ class Explorer:
         return pd.concat(tables, ignore_index=True)
 
     def _shifted(self, node: Node, shifts: Floats) -> tuple[Floats, Floats]:
-        """The values after the shifts, and the shifts that were made."""
-        centre, unit, covariates = self.centre(node), self.deviation(node), self.maker.covariates
+        """The values after the shifts, which stop at the edge of the data, and the shifts that were made."""
+        centre, unit = self.centre(node), self.deviation(node)
         wanted = centre + shifts * unit
-        terms = [*covariates.numeric, *(covariates.design.variables if covariates.design else ())]
-        if unit == 0 or node not in covariates.recipe.inputs_of(t for t in terms if t != node):
+        if unit == 0:
             return wanted, shifts
-        # Beyond the data a function such as log() may have no value.
-        values, _ = covariates.known_values(node)
+        values, _ = self.maker.covariates.known_values(node)
         within = np.clip(wanted, min(values.min(), centre), max(values.max(), centre))
         return within, np.where(within == wanted, shifts, (within - centre) / unit)
 

@@ -1,6 +1,7 @@
 """A conditional fit's curves at some points. Each is built when it is asked for."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,13 +9,13 @@ from ... import _core
 from ..._errors import check_size
 from ..._lazy import cached_property
 from ..._sample import Points, Sample
-from ..._types import Bools, Floats, Ints
+from ..._types import Bools, Floats, Ints, divide
 from ...smoothing._smoother import LANES
 from ...smoothing._tally import support
 from ..curve import Count, Curve, CurveSet, Quantity
 from ..risk import slot_of_rows
 from .fit import Cell, KernelFit, Stratum
-from .local import EmptyCurve, Window
+from .local import ONE_ROW, EmptyCurve, Window
 from .masses import Masses
 from .repair import RepairedCurve
 
@@ -27,6 +28,12 @@ FEWEST_ROWS = 5
 _FEWEST_EVENTS = 0.5
 
 
+def data_end(curve: Curve) -> float:
+    """The last time at which an effective row is at risk; NaN if there is none."""
+    times = curve.time[curve.n_risk >= ONE_ROW]
+    return float(times[-1]) if len(times) else np.nan
+
+
 class KernelCurves(CurveSet):
     def __init__(self, fit: KernelFit, points: Points) -> None:
         self.fit = fit
@@ -34,12 +41,12 @@ class KernelCurves(CurveSet):
         self._kept: dict[int, Curve] = {}
         #: The drops of inspected curves, which are far smaller than the curves themselves.
         self._steps: dict[int, tuple[Floats, Floats]] = {}
-        self._anchor = np.zeros(len(points))
+        self.anchor = np.zeros(len(points))
         self._reach = np.full(len(points), np.inf)
         self._batches = list(self._split_into_batches())
-        located = fit.run.map(self._locate, self._batches, self._batch_cost, "Locating points")
+        located = fit.run.map(self._locate, self._batches, self.batch_cost, "Locating points")
         for batch, (anchor, reach) in zip(self._batches, located, strict=True):
-            self._anchor[batch], self._reach[batch] = anchor, reach
+            self.anchor[batch], self._reach[batch] = anchor, reach
 
     def __len__(self) -> int:
         return len(self.points)
@@ -66,13 +73,49 @@ class KernelCurves(CurveSet):
         shared = len(np.unique(self.points.group)) < len(self)
         return "they are made from the same rows" if shared else None
 
-    def stacked(self, name: Count | Quantity) -> Floats:
+    @property
+    def sweepable(self) -> bool:
+        """Whether the compiled loops can make many of these curves at once."""
+        design = self.points.design
+        return not (
+            self.fit.weighting.masses is None
+            or self.fit.signed
+            or self.fit.strata[0].sample.start is not None
+            or (design is not None and not design.additive)
+        )
+
+    def check_stackable(self) -> None:
         remedy = "Use predict(times) or summary(times), or fewer rows of newdata."
-        check_size((len(self), self._most_times), 1, remedy)
+        check_size((len(self), self.most_times), 1, remedy)
+
+    def stacked(self, name: Count | Quantity) -> Floats:
+        self.check_stackable()
         return super().stacked(name)
 
+    def event_times(self) -> Floats:
+        samples = (stratum.sample for stratum in self.fit.strata)
+        return np.unique(np.concatenate([rows.time[rows.event] for rows in samples]))
+
     @cached_property
-    def _most_times(self) -> int:
+    def most_drops(self) -> int:
+        return self.most_times if self.points.design is not None else len(self.event_times())
+
+    def last_time(self) -> float:
+        """The latest time of any curve."""
+        last = -np.inf
+        for group in np.unique(self.points.group[self.empty()]):
+            last = max(last, self.fit.strata[group].sample.time[-1])
+        for members in self.by_cell:
+            latest = self.place(members[0])[1].sample.time[-1]
+            # In a shuffled order, a curve that reaches the cell's last row is soon found.
+            for index in np.random.default_rng(0).permutation(members):
+                if last >= latest:
+                    break
+                last = max(last, self[index].time[-1])
+        return float(last)
+
+    @cached_property
+    def most_times(self) -> int:
         return max(int(slot_of_rows(stratum.sample)[-1]) + 1 for stratum in self.fit.strata)
 
     def refit(self, sample: Sample) -> "KernelCurves":
@@ -89,8 +132,8 @@ class KernelCurves(CurveSet):
     def extrapolated(self) -> Bools:
         """The points that are far from every row, or well outside a covariate's range."""
         far = self._reach > _FAR_IN_BANDWIDTHS
-        for batch in self._by_cell:
-            covariates = self._place(batch[0])[1].sample.covariates
+        for batch in self.by_cell:
+            covariates = self.place(batch[0])[1].sample.covariates
             assert covariates is not None
             for rows, x in zip(covariates.T, self.points.x[batch].T, strict=True):
                 low, high = rows.min(), rows.max()
@@ -135,15 +178,15 @@ class KernelCurves(CurveSet):
         """The effective numbers of rows and of events under each point's kernel, up to a few."""
 
         def measure(batch: Ints) -> Floats:
-            stratum, cell = self._place(batch[0])
+            stratum, cell = self.place(batch[0])
             rows, smoother = cell.sample, stratum.smoother
             weights = None if rows.weights is None else (rows.weights, rows.counts)
-            points, anchor = smoother.coordinates(self.points.x[batch]), self._anchor[batch]
+            points, anchor = smoother.coordinates(self.points.x[batch]), self.anchor[batch]
             enough = FEWEST_ROWS, _FEWEST_EVENTS
             return support(smoother, cell.x, weights, rows.event, points, anchor, enough)
 
         found = np.zeros((2, len(self)))
-        measured = self.fit.run.map(measure, self._batches, self._batch_cost / 4, "Checking points")
+        measured = self.fit.run.map(measure, self._batches, self.batch_cost / 4, "Checking points")
         for batch, values in zip(self._batches, measured, strict=True):
             found[:, batch] = values
         return found
@@ -156,14 +199,8 @@ class KernelCurves(CurveSet):
         return totals[self.points.group].T
 
     def survival(self, times: Floats) -> Floats:
-        masses, design = self.fit.weighting.masses, self.points.design
-        if (
-            masses is None
-            or self.fit.signed
-            or self.fit.strata[0].sample.start is not None
-            or (design is not None and not design.additive)
-            or len(times) == 0
-        ):
+        masses = self.fit.weighting.masses
+        if masses is None or not self.sweepable or len(times) == 0:
             columns = self.fit.run.map(
                 lambda index: self._one_survival(index, times),
                 range(len(self)),
@@ -177,7 +214,7 @@ class KernelCurves(CurveSet):
         swept = self.fit.run.map(
             lambda batch: self._sweep(batch, at, masses, logits),
             self._batches,
-            self._batch_cost,
+            self.batch_cost,
             "Curves",
         )
         for batch, values in zip(self._batches, swept, strict=True):
@@ -195,38 +232,38 @@ class KernelCurves(CurveSet):
         return max(len(stratum.sample) for stratum in self.fit.strata)
 
     @property
-    def _batch_cost(self) -> int:
+    def batch_cost(self) -> int:
         return LANES * self._largest_stratum
 
     def _key(self, index: int) -> tuple[int, int]:
         return int(self.points.group[index]), int(self.points.cell[index])
 
-    def _place(self, index: int) -> tuple[Stratum, Cell]:
+    def place(self, index: int) -> tuple[Stratum, Cell]:
         group, cell = self._key(index)
         return self.fit.strata[group], self.fit.strata[group].cell(cell)
 
     @cached_property
-    def _by_cell(self) -> list[Ints]:
+    def by_cell(self) -> list[Ints]:
         """The points of each cell that has rows, neighbours together to suit compact kernels."""
         points = self.points
         order = np.lexsort((*points.x.T[::-1], points.cell, points.group))
         changes = (np.diff(points.group[order]) != 0) | (np.diff(points.cell[order]) != 0)
         cells = np.split(order, np.flatnonzero(changes) + 1)
-        return [members for members in cells if len(self._place(members[0])[1].sample)]
+        return [members for members in cells if len(self.place(members[0])[1].sample)]
 
     def _split_into_batches(self) -> Iterator[Ints]:
-        for members in self._by_cell:
+        for members in self.by_cell:
             yield from np.split(members, range(LANES, len(members), LANES))
 
     def _locate(self, batch: Ints) -> tuple[Floats, Floats]:
-        stratum, cell = self._place(batch[0])
+        stratum, cell = self.place(batch[0])
         return stratum.smoother.locate(cell.x, stratum.smoother.coordinates(self.points.x[batch]))
 
     def _build(self, index: int) -> Curve:
-        stratum, cell = self._place(index)
+        stratum, cell = self.place(index)
         point = self.points.x[index]
         (coordinates,) = stratum.smoother.coordinates(point[None])
-        kernel = stratum.smoother.weights(cell.x, coordinates, self._anchor[index])
+        kernel = stratum.smoother.weights(cell.x, coordinates, self.anchor[index])
         reached = kernel != 0
         if not reached.any():
             return EmptyCurve(stratum.sample)
@@ -234,11 +271,13 @@ class KernelCurves(CurveSet):
         design = None
         if self.points.design is not None:
             design = self.points.design.matrix(sample.time, np.full(len(sample), index))
+        floor = self.fit.floor(cell)
+        window = Window(sample, kernel[reached], point, self.fit.stype, stratum.model, design)
         curve = self.fit.weighting.curve(
-            Window(sample, kernel[reached], point, self.fit.stype, stratum.model, design)
+            window if self.fit.signed else replace(window, floor=floor)
         )
         if curve is not None and self.fit.signed:
-            repaired = RepairedCurve(curve)
+            repaired = RepairedCurve(curve, floor)
             return repaired if repaired.live else EmptyCurve(stratum.sample)
         return EmptyCurve(stratum.sample) if curve is None else curve
 
@@ -249,8 +288,8 @@ class KernelCurves(CurveSet):
         if design is None:
             return None
         of_rows, of_points = {}, np.zeros(len(self))
-        for members in self._by_cell:
-            stratum, cell = self._place(members[0])
+        for members in self.by_cell:
+            stratum, cell = self.place(members[0])
             assert stratum.model is not None
             time = cell.sample.time
             along_time = design.matrix(time, np.full(len(time), members[0]))
@@ -266,7 +305,7 @@ class KernelCurves(CurveSet):
         masses: Masses,
         logits: tuple[dict[tuple[int, int], Floats], Floats] | None,
     ) -> Floats:
-        stratum, cell = self._place(batch[0])
+        stratum, cell = self.place(batch[0])
         points = stratum.smoother.coordinates(self.points.x[batch])
         surv = np.empty((len(at), len(batch)))
         _core.widest_lanes.sweep_points(
@@ -276,14 +315,41 @@ class KernelCurves(CurveSet):
             cell.sample.weights,
             points,
             *stratum.smoother.settings,
-            self._anchor[batch],
+            self.anchor[batch],
             np.array([points.min(axis=0), points.max(axis=0)]),
             masses,
             None if logits is None else logits[0][self._key(batch[0])],
             None if logits is None else logits[1][batch],
             self.fit.stype == 2,
+            self._floors(batch, at[-1]),
             at,
             stratum.smoother.workspace(),
             surv,
         )
         return surv
+
+    def _floors(self, batch: Ints, until: float) -> Floats | None:
+        """The weights at risk below which the curves are held; None if none is, up to `until`."""
+        stratum, cell = self.place(batch[0])
+        if not (floor := self.fit.floor(cell)):
+            return None
+        rows, smoother = cell.sample, stratum.smoother
+        points = smoother.coordinates(self.points.x[batch])
+
+        def sums(first: int, enough: float) -> Floats:
+            found, later = np.zeros((3, LANES)), slice(first, None)
+            mass, counts = (None, None) if rows.weights is None else (rows.mass, rows.counts)
+            weights = [part if part is None else part[later] for part in (mass, counts)]
+            sources = (cell.x[later], *weights, rows.event[later].view(np.uint8))
+            where = (points, *smoother.settings, self.anchor[batch])
+            _core.widest("tally").support_sums(
+                *sources, *where, enough, 0, smoother.workspace(), found
+            )
+            return found[:2, : len(batch)]
+
+        # An effective row weighs no more than the heaviest row can, so this mostly ends early.
+        most = floor * (1 if rows.weights is None else float((rows.mass / rows.counts).max()))
+        if sums(int(np.searchsorted(rows.time, min(until, rows.time[-1]))), most)[0].min() >= most:
+            return None
+        total, squares = sums(0, np.inf)
+        return floor * divide(squares, total)

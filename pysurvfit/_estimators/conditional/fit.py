@@ -12,7 +12,7 @@ from ...smoothing._smoother import Smoother
 from ..event_model import Logistic, fit_event_model
 from ..product_limit import check_stype
 from .bandwidths import DEFAULT_RULE, choose_bandwidth
-from .masses import Weighting
+from .masses import Masses, Weighting
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +53,16 @@ class KernelFit:
     @property
     def signed(self) -> bool:
         return self.weighting.signed or self.strata[0].smoother.kernel.signed
+
+    def floor(self, cell: Cell) -> float:
+        """The effective number at risk below which the cell's curves are held."""
+        # Only censoring or late entry can hand the near rows' share of the curve to distant rows.
+        if cell.sample.start is None and cell.sample.event.all():
+            return 0
+        # All of a compact kernel's rows are near, and only presmoothing makes them drift.
+        if self.strata[0].smoother.kernel.compact and self.weighting.masses != Masses.PRESMOOTHED:
+            return 0
+        return self.weighting.floor
 
     def refit(self, sample: Sample) -> "KernelFit":
         """The fit to a bootstrap sample, with the same bandwidths."""

@@ -25,4 +25,5 @@ def _curve(window: Window) -> WeightedCurve | None:
     return WeightedCurve(window, weights[keep], np.ones(len(window.sample)))
 
 
-gebauer = Weighting(_curve, Masses.TILTED, kernel="cauchy")
+# Each row drops the curve by its own weight alone, so distant rows do no harm.
+gebauer = Weighting(_curve, Masses.TILTED, kernel="cauchy", floor=0)

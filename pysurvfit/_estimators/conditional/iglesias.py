@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._types import Floats, divide
 from ..modelled_variance import ModelledVariance, allow_for_ties
-from .local import WeightedCurve, Window
+from .local import ONE_ROW, WeightedCurve, Window
 from .masses import Masses, Weighting
 
 
@@ -18,7 +18,7 @@ class IglesiasCurve(ModelledVariance, WeightedCurve):
 
     def variance_parts(self, of_product: bool) -> tuple[Floats, Floats]:
         sums = self.sums
-        leaving = divide(sums.events + sums.censored, sums.at_risk)
+        leaving = divide((sums.events + sums.censored) * ~self.held, sums.at_risk)
         design = self.design[np.searchsorted(self.sample.time, self.time)]
         steps = self.over_squared_risk(self.chance**2)[1]
         gradient = leaving[:, None] * self.model.gradient(design)
@@ -27,4 +27,5 @@ class IglesiasCurve(ModelledVariance, WeightedCurve):
         return steps, gradient
 
 
-iglesias = Weighting(IglesiasCurve, Masses.PRESMOOTHED)
+# Every row is part of an event here, so the drift begins as soon as the near rows are gone.
+iglesias = Weighting(IglesiasCurve, Masses.PRESMOOTHED, floor=ONE_ROW)

@@ -13,6 +13,9 @@ from ..influence import robust_variance
 from ..product_limit import ProductLimitCurve
 from ..risk import RiskSums, risk_sums
 
+#: One effective row, less rounding error.
+ONE_ROW = 1 - 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class Window:
@@ -26,6 +29,8 @@ class Window:
     #: The event model, and its design at each row's time and the point's covariates.
     model: Logistic | None = None
     design: Floats | None = None
+    #: A time with fewer effective rows than this at risk does not move the curve.
+    floor: float = 0
 
 
 class WeightedCurve(ProductLimitCurve):
@@ -48,10 +53,19 @@ class WeightedCurve(ProductLimitCurve):
         self.share = share
 
     @cached_property
+    def held(self) -> Bools:
+        """The times at which only distant rows are at risk."""
+        return np.less(np.abs(self.observed.at_risk), self.window.floor)
+
+    @cached_property
     def sums(self) -> RiskSums:
-        return (
-            self.observed if self.share is None else risk_sums(self.sample, self.mass, self.share)
-        )
+        sums = self.observed
+        if self.share is not None:
+            sums = risk_sums(self.sample, self.mass, self.share)
+        if not self.held.any():
+            return sums
+        ignored = sums.events * self.held
+        return replace(sums, events=sums.events - ignored, censored=sums.censored + ignored)
 
     @property
     def marks(self) -> Bools:
@@ -72,7 +86,8 @@ class WeightedCurve(ProductLimitCurve):
         lift = 1e140 / np.abs(self.mass).max()
         squares = risk_sums(self.sample, (self.mass * lift) ** 2 / self.sample.counts, share)
         squared_risk = (self.sums.at_risk * lift) ** 2
-        return divide(squares.at_risk, squared_risk, 1), divide(squares.events, squared_risk)
+        steps = divide(squares.events * ~self.held, squared_risk)
+        return divide(squares.at_risk, squared_risk, 1), steps
 
     @cached_property
     def effective(self) -> Floats:
@@ -96,7 +111,7 @@ class WeightedCurve(ProductLimitCurve):
             return np.cumsum(factors**2 * usual)
         sums = self.sums
         base = sums.at_risk - sums.events if of_product else sums.at_risk
-        sound = (sums.at_risk > 1e-100) & (np.abs(base) > 1e-5 * sums.at_risk)
+        sound = (sums.at_risk > 1e-100) & (np.abs(base) > 1e-5 * sums.at_risk) & ~self.held
         slope = factors * divide(1, base * sound)
         rows = replace(self.sample, weights=self.mass)
         variance = robust_variance(rows, sums, slope, slope * divide(sums.events, sums.at_risk))

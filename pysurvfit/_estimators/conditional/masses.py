@@ -24,3 +24,6 @@ class Weighting:
     kernel: str = "gaussian"
     #: Whether the weights are local-linear, and so may be negative under every kernel.
     signed: bool = False
+    #: With fewer effective rows than this at risk, the curve is held. A tenth of a row is a
+    #: Gaussian weight at 2.3 bandwidths, about where the matching compact kernel ends.
+    floor: float = 0.1

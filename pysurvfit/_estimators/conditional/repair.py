@@ -12,17 +12,17 @@ from .local import WeightedCurve
 class RepairedCurve(ModelledVariance):
     """A curve on weights of both signs, made to fall and to stay in [0, 1].
 
-    The product is frozen once at most one effective row is at risk. Its values at the event times
-    are then replaced by their isotonic regression.
+    The product is frozen once at most one effective row is at risk, or all at risk weigh under
+    `floor`. Its values at the event times are then replaced by their isotonic regression.
     """
 
-    def __init__(self, raw: WeightedCurve) -> None:
+    def __init__(self, raw: WeightedCurve, floor: float) -> None:
         # Counts are shown without the weights' signs, or some would be negative.
         shown = np.abs(raw.mass) * (raw.size / np.abs(raw.mass).sum())
         super().__init__(raw.sample, risk_sums(raw.sample, shown), shown)
         self.raw = raw
         self.stype = raw.stype
-        enough = (raw.sums.at_risk > 0) & (raw.effective > 1 + 1e-12)
+        enough = (raw.sums.at_risk > 0) & (raw.effective > 1 + 1e-12) & (self.n_risk >= floor)
         self.live = int(np.argmin(np.append(enough, False)))
         self._drops = risk_sums(raw.sample, None, raw.share).events > 0
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -29,8 +30,10 @@ def plugin(problem: Problem) -> Floats:
     dims = int(problem.varying.sum())
     tried: list[_Pilot] = []
     width = np.inf
-    for pilot in _pilots(problem, dims):
-        if pilot.excess <= 0:
+    for pilot, following in pairwise(chain(_pilots(problem, dims), [None])):
+        assert pilot is not None
+        # Noise can take one narrow pilot just below 0, so the next must agree.
+        if pilot.excess <= 0 and (following is None or following.excess <= 0):
             back = pilot.excess / (pilot.excess - tried[-1].excess) if tried else 0
             width = pilot.width * 2 ** (-back / 2)
         tried.append(pilot)
@@ -59,10 +62,14 @@ def _pilots(problem: Problem, dims: int) -> Iterator[_Pilot]:
     """
     plain = problem.plain()
     gaussian = replace(plain, method=replace(plain.method, weighting=problem.method.weighting))
-    of_one_row, ones = _variance_of_one_row(plain), np.ones(len(problem.spread))
-    wider = gaussian.tally(_PILOTS[0] * ones).survival()
+    wide, ones = plain.tally(plain.wide), np.ones(len(problem.spread))
+    # A late time with next to nobody at risk would outweigh all the others with its variance.
+    at_risk = divide(wide.at_risk, wide.total) * _effective_size(plain, plain.wide)
+    scored = at_risk >= _FEWEST_EFFECTIVE_ROWS
+    of_one_row = _variance_of_one_row(plain, wide) * scored
+    wider = gaussian.tally(_PILOTS[0] * ones).survival() * scored
     for width in _PILOTS:
-        surv, wider = wider, gaussian.tally(width * np.sqrt(2) * ones).survival()
+        surv, wider = wider, gaussian.tally(width * np.sqrt(2) * ones).survival() * scored
         effective = _effective_size(plain, width * ones)
         variances = np.minimum(of_one_row / effective, 1 / 4).sum(axis=0)
         variance = float(np.average(variances, weights=problem.rows.mass))
@@ -78,12 +85,11 @@ def _distance(problem: Problem, one: Floats, other: Floats) -> float:
     return float(np.average(np.sum((one - other) ** 2, axis=0), weights=problem.rows.mass))
 
 
-def _variance_of_one_row(problem: Problem) -> Floats:
+def _variance_of_one_row(problem: Problem, pilot: Tallies) -> Floats:
     """Greenwood's variance times the effective sample size, at each time and row.
 
     It comes from a wide pilot, since on a few rows Greenwood's is far too small.
     """
-    pilot = problem.tally(problem.wide)
     steps = divide(pilot.hazard * pilot.total, (1 - pilot.hazard) * pilot.at_risk)
     if problem.method.weighting.masses == Masses.PRESMOOTHED:
         steps *= _share_of_events(pilot)
