@@ -12,6 +12,7 @@ from ._simulation import Simulation, generator, observed, parameters
 
 # The location and scale of the lifetimes, then of the censoring times.
 _CAUCHY_CASES = {1: ((40.0, 5.0), (20.0, 10.0)), 2: ((30.0, 20.0), (40.0, 2.0))}
+_MOST_PAIRS = 10_000_000
 
 
 def rescaled_cauchy(n: int = 200, case: int = 1, *, seed: int = 0) -> Simulation:
@@ -236,7 +237,7 @@ def bivariate_gamma(
     >>> simulate.bivariate_gamma(90).survival([0, 1], [1, 2]).round(3)
     array([0.736, 0.356])
     """
-    rng = generator(n, seed)
+    rng = generator(n, seed, _MOST_PAIRS)
     shapes = parameters("censoring", censoring, "first shape", "second shape", "shared shape")
     life, limit = (
         parts[:2] + parts[2]
