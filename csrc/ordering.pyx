@@ -9,6 +9,7 @@ from interrupt cimport allow_interrupt
 
 cdef uint64_t SIGN_BIT = (<uint64_t>1) << 63
 cdef double NEAR = 1.4901161193847656e-08  # the square root of machine precision, as in R
+cdef double ROUNDING = 1e-10  # the relative error that a difference of large numbers may have
 
 
 cdef inline uint64_t monotone_bits(double value) noexcept nogil:
@@ -98,11 +99,15 @@ def unpack_lifetimes(uint64_t[::1] keys, unsigned char[::1] event):
 
 
 def merge_near_ties(double[::1] ordered):
-    """R's timefix, in place: each chain of near neighbours takes its smallest value."""
-    cdef Py_ssize_t i, distinct = 1, n = ordered.shape[0]
-    cdef double total, tolerance, previous, value
+    """R's timefix, in place: each chain of near neighbours takes its smallest value.
+
+    Returns the number of distinct values; how many were lost that differ by more than rounding
+    can explain; and the most of those in one chain.
+    """
+    cdef Py_ssize_t i, distinct = 1, lost = 0, chain = 0, longest = 0, n = ordered.shape[0]
+    cdef double total, tolerance, noise, previous, value, gap, head = 0
     if n == 0:
-        return
+        return 0, 0, 0
     with nogil:
         total = fabs(ordered[0])
         for i in range(1, n):
@@ -110,12 +115,20 @@ def merge_near_ties(double[::1] ordered):
                 total += fabs(ordered[i])
                 distinct += 1
         tolerance = NEAR * max(1.0, total / distinct)
+        noise = 1e-14 * total / distinct
         previous = ordered[0]
         for i in range(1, n):
             value = ordered[i]
-            if value - previous <= tolerance:
+            gap = value - previous
+            if gap <= tolerance:
+                if gap > noise and gap > ROUNDING * fabs(value):
+                    chain = chain + 1 if ordered[i - 1] == head else 1
+                    head = ordered[i - 1]
+                    longest = max(longest, chain)
+                    lost += 1
                 ordered[i] = ordered[i - 1]
             previous = value
+    return distinct, lost, longest
 
 
 def split_by_group(

@@ -49,7 +49,8 @@ def shown(value: object, width: int = 60) -> str:
     """A value as a message quotes it."""
     if isinstance(value, np.generic):
         value = value.item()
-    text = f"{value:.15g}" if isinstance(value, float) else " ".join(repr(value).split())
+    text = f"{value:.15g}" if isinstance(value, float) else repr(value)
+    text = text if isinstance(value, str) else " ".join(text.split())
     return text if len(text) <= width else text[: width - 3] + "..."
 
 

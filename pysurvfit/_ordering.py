@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._core import ordering
+from ._errors import warn
 from ._types import Bools, Floats, Ints, blockwise
 
 
@@ -32,14 +33,25 @@ def sort_lifetimes(time: Floats, event: Bools, timefix: bool) -> tuple[Floats, B
     ordering.unpack_lifetimes(keys, sorted_event.view(np.uint8))
     ordered = keys.view(np.float64)
     if timefix:
-        ordering.merge_near_ties(ordered)
+        _merge(ordered)
     return ordered, sorted_event
+
+
+def _merge(ordered: Floats) -> None:
+    """R's timefix, in place. Among very many times a few are near by chance, which is harmless."""
+    distinct, lost, longest = ordering.merge_near_ties(ordered)
+    if lost >= 2 and (4 * lost >= distinct or longest >= max(2, distinct / 100)):
+        warn(
+            f"timefix merged {lost:,} of the {distinct:,} distinct times into their neighbours, "
+            "since R's rule takes gaps under 1.5e-8, or under that share of the mean time, for "
+            "rounding. If they are real, pass timefix=False; if a huge time is a code, drop it."
+        )
 
 
 def merge_near_ties(values: Floats) -> Floats:
     """The values, in their own order, after R's timefix."""
     rows, ordered = sort_values(values)
-    ordering.merge_near_ties(ordered)
+    _merge(ordered)
     merged = np.empty_like(ordered)
     merged[rows] = ordered
     return merged
@@ -74,7 +86,7 @@ def sort_rows(
     """The order of the rows by group and then time, their times, and the groups' bounds."""
     rows, ordered = sort_values(time)
     if timefix:
-        ordering.merge_near_ties(ordered)
+        _merge(ordered)
     if group is None:
         return rows, ordered, np.array([0, len(rows)], np.intp)
     bounds = group_bounds(group, count)

@@ -157,10 +157,10 @@ def test_negative_times_warn():
 @pytest.mark.parametrize(
     ("changes", "options", "message"),
     [
-        ({"status": [0, 1, 2]}, {}, r"values 0, 1, 2.*status == 2.*factor\(status\)"),
-        ({"status": ["dead", "alive", "dead"]}, {}, "'alive', 'dead'.*status == 'dead'"),
+        ({"status": [0, 1, 2]}, {}, r"values 0 .*, 2 .*status == 2.*factor\(status\)"),
+        ({"status": ["dead", "alive", "dead"]}, {}, "'alive' .*'dead' .*status == 'dead'"),
         ({"status": ["yes", "2", "1"]}, {}, "not clear which rows are events"),
-        ({"status": [0, 0.5, 1]}, {}, "values 0, 0.5, 1"),
+        ({"status": [0, 0.5, 1]}, {}, "values 0 .*, 0.5 .*, 1 "),
         ({"time": ["12,5", "3", "4"]}, {}, "'time'.*'12,5'.*decimal"),
         ({"time": ["12+", "3", "4"]}, {}, r"'12\+'.*mark"),
         ({"time": ["1_0", "3", "4"]}, {}, "'1_0'"),
@@ -212,7 +212,8 @@ def test_the_order_of_an_arrow_dictionary_is_not_that_of_the_rows():
     table = pa.table({"t": [1, 2, 3, 4], "cause": pa.array(causes).dictionary_encode()})
     assert survfit("Surv(t, cause) ~ 1", table).states == ("(s0)", "death")
     chosen = pd.DataFrame({"t": [1, 2, 3, 4], "cause": pd.Categorical(causes, ["death", "censor"])})
-    assert survfit("Surv(t, cause) ~ 1", pa.table(chosen)).states == ("(s0)", "censor")
+    with pytest.warns(UserWarning, match="'death', is read as censoring"):
+        assert survfit("Surv(t, cause) ~ 1", pa.table(chosen)).states == ("(s0)", "censor")
 
 
 def test_numbers_that_print_alike_are_one_group():

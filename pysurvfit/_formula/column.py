@@ -1,8 +1,8 @@
 """The one form that every kind of input takes once it has been read."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from .._errors import InputError, shown
 from .._types import Bools, Floats, Ints
+from .cells import diagnose, is_date, read_number, trimmed
+from .dates import date_remedy
 
 Kind = Literal["number", "logical", "text", "factor", "date", "duration"]
 
 MICROSECONDS_A_DAY = 86_400e6
-MISSING_TEXT = ("", "na", "nan", "n/a", "<na>", "null", "none")
-_PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?inf", re.ASCII)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,8 @@ class Column:
     values: NDArray[Any]
     levels: tuple[Any, ...] = ()
     ordered: bool = False
+    #: Whether the label is a name that needs backticks in a formula.
+    odd_name: bool = False
 
     def __len__(self) -> int:
         return len(self.values)
@@ -44,14 +46,30 @@ class Column:
     def categorical(self) -> bool:
         return self.coded or self.kind == "logical"
 
+    @property
+    def code(self) -> str:
+        """How a formula refers to it."""
+        return f"`{self.label}`" if self.odd_name else self.label
+
     def level_names(self) -> list[str]:
         return [value_name(level) for level in self.levels]
 
     def take(self, rows: Ints | Bools | slice) -> "Column":
-        return Column(self.label, self.kind, self.values[rows], self.levels, self.ordered)
+        values = self.values[rows]
+        return Column(self.label, self.kind, values, self.levels, self.ordered, self.odd_name)
 
-    def named(self, label: str) -> "Column":
-        return self if label == self.label else replace(self, label=label)
+    def named(self, label: str, odd_name: bool = False) -> "Column":
+        if label == self.label and odd_name == self.odd_name:
+            return self
+        return Column(label, self.kind, self.values, self.levels, self.ordered, odd_name)
+
+    def without_blanks(self) -> "Column":
+        """With text that is empty, or only spaces, as missing."""
+        kept = [not isinstance(level, str) or bool(trimmed(level)) for level in self.levels]
+        if all(kept):
+            return self
+        codes = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
+        return replace(self, values=codes[self.values], levels=tuple(compress(self.levels, kept)))
 
     def missing(self) -> Bools | None:
         """The missing rows, or None if there are none."""
@@ -69,12 +87,28 @@ class Column:
             raise InputError(f"{self.label!r} holds dates. Subtract another date to get days.")
         if not self.coded:
             return self.values.astype(np.float64, copy=False)
-        return self.map_levels([self._number(name) for name in self.used_names()])
+        values = [read_number(name) for name in self.used_names()]
+        if None in values:
+            raise self._not_numbers()
+        return self.map_levels(np.array(values, np.float64))
+
+    def numbers_or_missing(self) -> Floats:
+        """The numbers that text spells, and NaN where it spells none."""
+        return self.map_levels(np.array(list(map(read_number, self.level_names())), np.float64))
+
+    def counts(self) -> dict[str, int]:
+        """How many rows each level has, for those that have any."""
+        pairs = zip(self.level_names(), self._sizes(), strict=True)
+        return {name: count for name, count in pairs if count}
+
+    def _sizes(self) -> list[int]:
+        sizes: list[int] = np.bincount(self.values + 1, minlength=len(self.levels) + 1)[1:].tolist()
+        return sizes
 
     def used_names(self) -> list[str]:
         """The levels' names, with "" for those that no row has."""
-        used = np.bincount(self.values + 1, minlength=len(self.levels) + 1)[1:]
-        return [name if count else "" for name, count in zip(self.level_names(), used, strict=True)]
+        pairs = zip(self.level_names(), self._sizes(), strict=True)
+        return [name if count else "" for name, count in pairs]
 
     def map_levels(self, values: Sequence[float] | NDArray[Any]) -> Floats:
         """A number for each row, given one for each level."""
@@ -96,31 +130,16 @@ class Column:
         objects: list[Any] = (values.astype(bool) if self.kind == "logical" else values).tolist()
         return objects
 
-    def _number(self, name: str) -> float:
-        text = name.strip().lower().replace("\N{MINUS SIGN}", "-")
-        if text in MISSING_TEXT:
-            return np.nan
-        if _PLAIN_NUMBER.fullmatch(text):
-            return float(text)
-        raise InputError(
-            f"{self.label!r} must be numbers, but it has the text {shown(name)}. {_diagnose(text)}"
+    def _not_numbers(self) -> InputError:
+        strays = [name for name in self.counts() if read_number(name) is None]
+        if dates := list(filter(is_date, strays)):
+            strays, how = dates, date_remedy("{}", {self.code: list(self.counts())})
+            remedy = f"That looks like a date. {how} For days, subtract one date from another."
+        else:
+            remedy = diagnose(strays)
+        return InputError(
+            f"{self.label!r} must be numbers, but it has the text {shown(strays[0])}. {remedy}"
         )
-
-
-def _diagnose(text: str) -> str:
-    if re.fullmatch(r"[-+]?[\d.,' \xa0\u202f]+", text) and "," in text:
-        return (
-            "The comma may be a decimal mark or a thousands separator: read the file with "
-            "decimal=',' or thousands=','."
-        )
-    if re.match(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}", text):
-        return (
-            "That looks like a date: convert it with pandas.to_datetime and subtract, as in "
-            "Surv(end - start, status)."
-        )
-    if re.search(r"\d", text):
-        return "A unit, a separator or a mark such as '+' or '<' is the likely cause: remove it."
-    return "If that marks a missing value, read the file with na_values=; else check the column."
 
 
 def value_name(value: Any) -> str:

@@ -13,6 +13,7 @@ from .._types import Bools, Floats, Ints
 from ..smoothing._spread import weighted_quantile
 from .column import Column
 from .design import Design, known_codes, variable_of
+from .doubts import check_covariate
 from .evaluate import Recipe
 from .frame import ModelFrame, check_finite
 from .groups import Groups, check_curve_count
@@ -70,7 +71,7 @@ class Covariates:
                 point[node] = column.take(np.flatnonzero(gaps)[:1])
             elif node in categorical or column.categorical:
                 among = among if gaps is None else among * ~gaps
-                order = np.argsort(column.values)
+                order = np.argsort(_in_order(column))
                 middle = np.searchsorted(np.cumsum(among[order]), among.sum() / 2)
                 point[node] = column.take(order[[middle]])
             else:
@@ -176,6 +177,11 @@ class Covariates:
 
     def _like_fitted(self, column: Column, node: Node) -> Column:
         fitted = self.recipe.inputs[node]
+        if column.coded and node in self.recipe.date_readers:
+            reader = self.recipe.date_readers[node]
+            column = self.recipe.replay({node: column}).column(reader).named(column.label)
+        elif column.coded and fitted.kind == "number":
+            column = Column(column.label, "number", column.numbers())
         if (gaps := column.missing()) is not None:
             # Only a term such as is.na(x) leaves missing values among the fitted rows.
             if fitted.missing() is None:
@@ -236,6 +242,13 @@ class _DesignAtPoints:
         return self.design.matrix(columns, len(times))
 
 
+def _in_order(column: Column) -> Floats:
+    """What to sort by for a median: for text that is mostly numbers, those."""
+    if column.kind == "text" and np.isnan(numbers := column.numbers_or_missing()).mean() < 0.5:
+        return numbers
+    return column.values
+
+
 def _label_key(column: Column) -> Column:
     key = column.as_factor()
     if key.missing() is None:
@@ -273,6 +286,9 @@ def prepare_covariates(frame: ModelFrame, timefix: bool, interactions: bool = Fa
     nodes = frame.terms.variables if interactions else main_effects(frame)
     strata = tuple(node for node in nodes if node in frame.strata)
     terms = [node for node in nodes if node not in frame.strata]
+    for node, column in frame.variables.items():
+        if node not in frame.strata:
+            check_covariate(column)
     categorical = tuple(node for node in terms if frame.variables[node].categorical)
     numeric = tuple(node for node in terms if node not in categorical)
     prepared = prepare(frame, strata, timefix)

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._errors import InputError, listed, nearest
 from .column import Column
-from .functions import AGGREGATES, FUNCTIONS, Memory, settings_of, word
+from .functions import AGGREGATES, FUNCTIONS, ON_NUMBERS, Memory, settings_of, word
 from .operators import OPERATORS, number, scalar
 from .reading import Aligner, Table, read_column
 from .surv import Surv
@@ -30,6 +30,8 @@ class Recipe:
     constants: dict[Node, Column] = field(default_factory=dict)
     callables: dict[str, Callable[..., Any]] = field(default_factory=dict)
     memories: dict[Node, Memory] = field(default_factory=dict)
+    #: For inputs that came as text and are kept as dates, the call of as.Date that reads them.
+    date_readers: dict[Node, Node] = field(default_factory=dict)
 
     def inputs_of(self, nodes: Iterable[Node]) -> list[Node]:
         """The input columns on which the nodes depend."""
@@ -62,7 +64,7 @@ class Evaluator:
 
     def column(self, node: Node) -> Column:
         if node not in self.known:
-            self.known[node] = self._evaluate(node).named(node.label)
+            self.known[node] = self._evaluate(node).named(node.label, node.label != node.text)
         return self.known[node]
 
     def define(self, name: Node, column: Column) -> None:
@@ -94,7 +96,8 @@ class Evaluator:
     def recipe(self, nodes: Iterable[Node], n_rows: int) -> Recipe:
         """The recipe for nodes that have been evaluated."""
         recipe = Recipe(memories=self.memories)
-        waiting = list(nodes)[::-1]
+        roots = list(nodes)
+        waiting = roots[::-1]
         settings: set[Node] = set()  # such as breaks, which may be as many as the rows by chance
         while waiting:
             node = waiting.pop()
@@ -111,7 +114,36 @@ class Evaluator:
                 if node.name in self.callables:
                     recipe.callables[node.name] = self.callables[node.name]
                 waiting += node.children[::-1]
+        for node, column in recipe.inputs.items():
+            if column.coded and node not in roots:
+                self._keep_as_used(node, roots, recipe)
         return recipe
+
+    def _keep_as_used(self, node: Node, roots: list[Node], recipe: Recipe) -> None:
+        """Text that is only used as numbers, or as dates, is kept as those.
+
+        Then it has a median and a range, and new data may have values between the fitted ones.
+        """
+        column = self.known[node]
+        uses = {use for root in roots for use in _uses(node, root)}
+        if len(uses) == 1 and (use := next(iter(uses))).calls("as.Date"):
+            if column.kind == "text" and use in self.known and use.args[:1] == (node,):
+                recipe.inputs[node] = self.known[use].named(column.label, column.odd_name)
+                recipe.date_readers[node] = use
+        elif all(self._reads_numbers(use, node) for use in uses):
+            numbers = column.numbers_or_missing()
+            recipe.inputs[node] = Column(column.label, "number", numbers, odd_name=column.odd_name)
+
+    def _reads_numbers(self, call: Node, node: Node) -> bool:
+        column = self.known[node]
+        if call.calls("as.numeric", "as.integer"):
+            return column.kind == "text" or any(arg.calls("as.character") for arg in call.children)
+        others = [self.known.get(arg) for arg in call.children if arg != node]
+        if any(other is not None and other.kind == "date" for other in others):
+            return False
+        if call.calls("<", "<=", ">", ">="):
+            return not column.ordered and not any(other and other.coded for other in others)
+        return call.calls(*ON_NUMBERS)
 
     def _surv_keyword(self, key: str, node: Node) -> Any:
         if key == "type":
@@ -225,6 +257,18 @@ class Evaluator:
             if root in scope:
                 return reduce(lambda at, part: getattr(at, part, _ABSENT), attributes, scope[root])
         return _ABSENT
+
+
+def _uses(node: Node, within: Node) -> Iterator[Node]:
+    """The calls that take the node's values, looking through those that change no number."""
+    for child in within.children:
+        inner = child
+        while inner.calls("(", "I", "as.character", "trimws") and inner.args:
+            inner = inner.args[0]
+        if inner == node:
+            yield within
+        else:
+            yield from _uses(node, child)
 
 
 def _scopes(caller: FrameType | None) -> Iterator[Mapping[str, Any]]:

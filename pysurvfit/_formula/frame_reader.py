@@ -1,16 +1,18 @@
 """Reading a call's formula, data and per-row arguments into a model frame."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from types import FrameType
 from typing import Any
 
 from .._errors import InputError, counted, listed, shown
 from .column import Column
 from .design import model_terms, model_variables
+from .doubts import Expressions, blanks_as_missing, holds_numbers, question_categories
 from .evaluate import Evaluator
 from .frame import ModelFrame
 from .reading import Counted, Table
 from .rows import usable_rows
+from .status import UnclearStatus, question_status
 from .surv import Surv
 from .syntax import Node, name_node, parse
 from .terms import Terms, expand, split_formula, uses_dot
@@ -32,7 +34,7 @@ class FrameReader:
         elif isinstance(formula, str):
             self.left, self.right = split_formula(formula)
             self.formula = f"{' + '.join(node.text for node in self.left)} ~ {self.right.text}"
-            survs = [self.evaluator.surv(node) for node in self.left]
+            survs = [self._surv(node) for node in self.left]
         else:
             raise TypeError(
                 f"The formula is a {type(formula).__name__}. Give text such as "
@@ -42,6 +44,14 @@ class FrameReader:
             if surv._aligner.first is not None:
                 self.evaluator.aligner.check_index(*surv._aligner.first)
         self.responses = tuple(surv._response for surv in survs)
+
+    def _surv(self, node: Node) -> Surv:
+        try:
+            return self.evaluator.surv(node)
+        except UnclearStatus as error:
+            if self.repeats is None or len(self.repeats) != len(error.column):
+                raise
+            raise UnclearStatus.of(error.column, error.call, self.repeats) from None
 
     def read(
         self,
@@ -69,7 +79,8 @@ class FrameReader:
         )
         variables = {node: self.evaluator.column(node) for node in terms.variables}
         arguments = {name: self._argument(name, value) for name, value in extras.items()}
-        chosen = None if subset is None else self._subset(subset)
+        condition = argument_node(subset, self.table) if isinstance(subset, str) else subset
+        chosen = None if subset is None else self._subset(condition, subset)
         model = None
         time_names: tuple[Node, ...] = ()
         if event_model is not False:
@@ -78,6 +89,9 @@ class FrameReader:
             variables |= {node: self.evaluator.column(node) for node in model_variables(model)}
         n_rows = len(self.responses[0].time)
         recipe = self.evaluator.recipe(variables, n_rows)
+        named = self._question([*variables, *extras.values(), condition], n_rows)
+        variables = {node: blanks_as_missing(node, column) for node, column in variables.items()}
+        arguments = {name: column.without_blanks() for name, column in arguments.items()}
         frame = ModelFrame(
             self.formula,
             self.responses,
@@ -92,7 +106,24 @@ class FrameReader:
         )
         for column in frame.columns() + ([] if chosen is None else [chosen]):
             self._check_length(column, n_rows)
-        return usable_rows(frame, chosen, na_action, timefix)
+        frame = usable_rows(frame, chosen, na_action, timefix)
+        for column in frame.columns():
+            # As covariates these are refused, and as groups they are questioned when grouped.
+            if column.coded and not (column in frame.variables.values() and holds_numbers(column)):
+                question_categories(column, named)
+        return frame
+
+    def _question(self, parts: Iterable[Any], n_rows: int) -> Collection[str]:
+        """Warn of what was likely misread. Gives the texts that the call itself spells out."""
+        for response in self.responses:
+            question_status(response.status, response.call)
+        known = self.evaluator.known
+        if not any(column.coded for column in known.values()):
+            return ()
+        roots = [*self.left, *(part for part in parts if isinstance(part, Node))]
+        expressions = Expressions(roots, known, n_rows)
+        expressions.question()
+        return expressions.named
 
     def _name_the_time(self, terms: Terms) -> tuple[Node, ...]:
         """From here on, let the observed time go by its label, and by "time" if that is free."""
@@ -108,10 +139,8 @@ class FrameReader:
             return self.evaluator.column(value)
         return self.evaluator.read(value, name)
 
-    def _subset(self, subset: Any) -> Column:
-        chosen = self._argument(
-            "subset", argument_node(subset, self.table) if isinstance(subset, str) else subset
-        )
+    def _subset(self, condition: Any, subset: Any) -> Column:
+        chosen = self._argument("subset", condition)
         if chosen.kind != "logical":
             raise InputError(
                 f"subset={shown(subset)} is not TRUE or FALSE for each row. Give a condition, such "

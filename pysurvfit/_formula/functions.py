@@ -13,7 +13,9 @@ import numpy as np
 
 from .._errors import InputError, check_choice, listed
 from .._types import Floats
+from .cells import trimmed
 from .column import MICROSECONDS_A_DAY, Column, text_column, value_name
+from .dates import checked_format
 from .groups import cross
 from .operators import (
     as_date,
@@ -212,11 +214,24 @@ def _as_numeric(x: Column, units: Column | None = None) -> Column:
         return number(x.map_levels(np.arange(1, len(x.levels) + 1)))
     if x.kind == "date":
         return number(x.values / MICROSECONDS_A_DAY)
+    # Stray cells are missing, as in R, but text without any number is the wrong column or form.
+    if x.kind == "text" and not np.isnan(values := x.numbers_or_missing()).all():
+        return number(values)
     return number(x.numbers() / _days_in(units))
 
 
-def _as_day(x: Column) -> Column:
-    return number(as_date(x).values // MICROSECONDS_A_DAY * MICROSECONDS_A_DAY, "date")
+def _as_day(x: Column, format: Column | None = None, *, origin: Column | None = None) -> Column:
+    if x.kind == "date":
+        moments = x.values
+    elif origin is not None:
+        moments = as_date(origin).values + x.numbers() * MICROSECONDS_A_DAY
+    elif format is not None:
+        # A date such as 20201231 is read from a file as a number.
+        text = x if x.coded else _as_character(x).named(x.label, x.odd_name)
+        moments = as_date(text, checked_format(word(format))).values
+    else:
+        moments = as_date(x).values
+    return number(moments // MICROSECONDS_A_DAY * MICROSECONDS_A_DAY, "date")
 
 
 def _days_in(units: Column | None) -> float:
@@ -303,7 +318,7 @@ def _is_na(x: Column) -> Column:
 
 def _interaction(x: Column, *more: Column, memory: Memory) -> Column:
     # R varies the first factor fastest here.
-    columns = [*reversed(more), x]
+    columns = [column.without_blanks() for column in (*reversed(more), x)]
     size = check_lengths(*columns)
     columns = [replace(column, values=np.broadcast_to(column.values, size)) for column in columns]
     present = ~np.any([_is_na(column).values for column in columns], axis=0)
@@ -315,9 +330,12 @@ def _interaction(x: Column, *more: Column, memory: Memory) -> Column:
     return _factor(crossed, memory=memory)
 
 
-def _as_character(x: Column) -> Column:
+def _respelt(change: Callable[[str], str], x: Column) -> Column:
     factor = x.as_factor()
-    return text_column("", factor.values, factor.level_names())
+    return text_column("", factor.values, list(map(change, factor.level_names())))
+
+
+_as_character = partial(_respelt, str)
 
 
 def settings_of(call: Node) -> list[Node]:
@@ -343,6 +361,13 @@ AGGREGATES: dict[str, Callable[..., Column]] = {
 
 _ELEMENTWISE = ["exp", "sqrt", "abs", "log2", "log10", "log1p", "floor", "sign", "sin", "cos"]
 
+#: Functions and operators that read text as the numbers it spells.
+ON_NUMBERS = (
+    *_ELEMENTWISE,
+    *("ceiling", "trunc", "log", "round", "pmin", "pmax", "scale", "cut"),
+    *("+", "-", "*", "/", "^", "%%", "%/%"),
+)
+
 FUNCTIONS: dict[str, Callable[..., Column]] = {
     **AGGREGATES,
     **{name: partial(_elementwise, getattr(np, name)) for name in _ELEMENTWISE},
@@ -361,11 +386,14 @@ FUNCTIONS: dict[str, Callable[..., Column]] = {
     "interaction": _interaction,
     "cut": _cut,
     "ifelse": _ifelse,
-    "is.na": _is_na,
+    "is.na": lambda x: _is_na(x.without_blanks()),
     "as.numeric": _as_numeric,
     "as.integer": lambda x: number(np.trunc(_as_numeric(x).values)),
     "as.logical": lambda x: number(truth(x), "logical"),
     "as.character": _as_character,
+    "trimws": partial(_respelt, trimmed),
+    "tolower": partial(_respelt, str.lower),
+    "toupper": partial(_respelt, str.upper),
     "as.Date": _as_day,
     "difftime": _difftime,
 }

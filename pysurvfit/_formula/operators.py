@@ -1,20 +1,23 @@
 """R's operators on columns. A missing value stays missing, as in R."""
 
 import operator
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from .._errors import InputError, shown
+from .._errors import InputError, listed, shown
 from .._types import Floats
+from .cells import diagnose, has_comma, is_date, is_mark, is_number, quoted, trimmed
 from .column import MICROSECONDS_A_DAY, Column, Kind, text_column, value_name
-from .reading import read_column
+from .dates import date_remedy, read_dates
 
 _MAX_SEQUENCE = 10_000_000
+# Dates that sort rightly as text, or their beginnings. The group is the separator.
+_YEAR_FIRST = re.compile(r"\d{4}(?:([-/.])\d\d(?:\1\d\d(?:[ T]\d\d.*)?)?)?")
 
 
 def number(values: Any, kind: Kind = "number") -> Column:
@@ -37,25 +40,22 @@ def truth(column: Column) -> Floats:
     """1, 0 or NaN for each row."""
     if column.coded:
         raise InputError(
-            f"{column.label!r} is text or categories, not TRUE or FALSE. Compare it with a value, "
-            f"as in {column.label} == {shown(column.level_names()[0] if column.levels else '')}."
+            f"{column.label!r} is text or categories, not TRUE or FALSE. Compare it, as in "
+            f"{column.code} == ..., with one of its values: {listed(column.levels)}."
         )
     return np.abs(np.sign(column.numbers()))
 
 
-def as_date(column: Column) -> Column:
+def as_date(column: Column, layout: str | None = None) -> Column:
     if column.kind == "date":
         return column
-    try:
-        dates = pd.to_datetime(column.level_names(), format="ISO8601") if column.coded else None
-    except ValueError:
-        dates = None
-    if dates is None:
+    if not column.coded:
         raise InputError(
-            f"{column.label!r} does not hold dates such as '2020-12-31'. Convert it with "
-            "pandas.to_datetime first."
+            f"{column.label!r} does not hold dates such as '2020-12-31'. If it counts days, give "
+            "as.Date their origin=: '1899-12-30' for Excel, and '1960-01-01' for SAS and Stata."
         )
-    return Column(column.label, "date", column.map_levels(read_column(dates, "").values))
+    dates = read_dates(column.code, column.used_names(), layout)
+    return Column(column.label, "date", column.map_levels(dates))
 
 
 def on_one_scale(*columns: Column) -> tuple[Kind, list[Floats]]:
@@ -73,6 +73,8 @@ def _add_or_subtract(sign: int, left: Column, right: Column | None = None) -> Co
     if right is None:
         return number(sign * left.numbers(), _time_kind(left))
     check_lengths(left, right)
+    if sign < 0:
+        refuse_text_dates("{} - {}", left, right)
     if left.kind == right.kind == "date" and sign < 0:
         return number((left.values - right.values) / MICROSECONDS_A_DAY, "duration")
     if right.kind == "date" and sign > 0:
@@ -80,6 +82,25 @@ def _add_or_subtract(sign: int, left: Column, right: Column | None = None) -> Co
     if left.kind == "date":
         return number(left.values + sign * right.numbers() * MICROSECONDS_A_DAY, "date")
     return number(left.numbers() + sign * right.numbers(), _time_kind(left, right))
+
+
+def refuse_text_dates(template: str, *columns: Column) -> None:
+    """If the columns are all dates, but some are text, show the template with them converted."""
+    texts = {column.code: list(column.counts()) for column in columns if column.coded}
+    if not texts or not all(column.coded or column.kind == "date" for column in columns):
+        return
+    examples = [next(filter(is_date, cells), None) for cells in texts.values()]
+    if None not in examples and len(texts) == sum(column.coded for column in columns):
+        places = ("{}" if column.coded else braced(column.code) for column in columns)
+        raise InputError(
+            f"{next(iter(texts))} is text, such as {shown(examples[0])}, which looks like a date. "
+            + date_remedy(template.format(*places), dict(texts))
+        )
+
+
+def braced(text: str) -> str:
+    """The text, made safe to be part of a template."""
+    return text.replace("{", "{{").replace("}", "}}")
 
 
 def _time_kind(*columns: Column) -> Kind:
@@ -126,6 +147,8 @@ def _comparable(left: Column, right: Column, ordering: bool) -> tuple[Floats, Fl
         left, right = (
             side if side.coded else replace(side.as_factor(), kind="text") for side in (left, right)
         )
+    if ordering and not (left.ordered or right.ordered):
+        _check_date_order(left, right)
     names = left.level_names() + right.level_names()
     scale = text_column("", np.arange(0), names).level_names()
     factor = left if left.kind == "factor" else right
@@ -140,12 +163,58 @@ def _comparable(left: Column, right: Column, ordering: bool) -> tuple[Floats, Fl
     first, second = (
         side.map_levels([place[name] for name in side.level_names()]) for side in (left, right)
     )
+    if ordering and factor.kind == "text":
+        _check_number_order(left, right, first - second)
     return first, second
+
+
+def _check_date_order(left: Column, right: Column) -> None:
+    """As text, dates are in order only if all are written alike, with the year first."""
+    cells = [*left.counts(), *right.counts()]
+    if not any(map(is_date, cells)):
+        return
+    forms = [_YEAR_FIRST.fullmatch(cell) for cell in cells]
+    if all(forms) and len({form[1] for form in forms if form} - {None}) <= 1:
+        return
+    # The side to convert is the data's; a constant is converted too if it is not in ISO's form.
+    sides = [side for side in (left, right) if not re.fullmatch(r'"\d{4}-\d\d-\d\d"', side.label)]
+    odd = next((cell for cell, form in zip(cells, forms, strict=True) if not form), cells[0])
+    columns: dict[str, Sequence[str]] = {side.code: list(side.counts()) for side in sides}
+    remedy = date_remedy(" and ".join(["{}"] * len(columns)), columns)
+    raise InputError(
+        f"{left.code} and {right.code} are text, such as {shown(odd)}, so they would be compared "
+        f"letter by letter, not as dates. {remedy}"
+    )
+
+
+def _check_number_order(left: Column, right: Column, as_text: Floats) -> None:
+    """Refuse text on both sides where it is numbers, and their order would give another answer."""
+    sides = [[cell for cell in side.counts() if not is_mark(cell)] for side in (left, right)]
+    if not all(
+        2 * sum(is_number(c) or has_comma(c) for c in cells) > len(cells) for cells in sides
+    ):
+        return
+    cells = [*left.counts(), *right.counts()]
+    strays = [cell for cell in cells if is_mark(cell) or has_comma(cell)]
+    as_numbers = left.numbers_or_missing() - right.numbers_or_missing()
+    if not strays and not (np.abs(np.sign(as_text) - np.sign(as_numbers)) > 0).any():
+        return
+    remedy = f"Write as.numeric({(left if len(left) >= len(right) else right).code})."
+    misplaced = f"{quoted(strays[0])} in the wrong place" if strays else "'10' before '9'"
+    if any(map(has_comma, strays)):
+        remedy = diagnose(strays)
+    raise InputError(
+        f"{left.code} and {right.code} are text, so they would be compared letter by letter, "
+        f"which puts {misplaced}. {remedy}"
+    )
 
 
 def _compare(function: Callable[..., Any], left: Column, right: Column) -> Column:
     check_lengths(left, right)
     ordering = function not in (operator.eq, operator.ne)
+    # A blank cell is missing, except to a test for blanks.
+    if ordering or not (_is_blank(left) or _is_blank(right)):
+        left, right = left.without_blanks(), right.without_blanks()
     first, second = _comparable(left, right, ordering)
     # A factor's level NA is a category, which equals no number.
     unknown = (
@@ -158,7 +227,13 @@ def _compare(function: Callable[..., Any], left: Column, right: Column) -> Colum
     return number(np.where(missing, np.nan, function(first, second)), "logical")
 
 
+def _is_blank(column: Column) -> bool:
+    return len(column) == 1 and column.coded and not any(map(trimmed, column.used_names()))
+
+
 def _member(left: Column, right: Column) -> Column:
+    if all(map(trimmed, right.level_names())):
+        left = left.without_blanks()
     values, allowed = _comparable(left, right, ordering=False)
     found = np.isin(values, allowed) | (np.isnan(values) & np.isnan(allowed).any())
     return Column("", "logical", found)

@@ -10,6 +10,7 @@ from .._errors import InputError, check_number, shown
 from .._ordering import merge_near_ties, sort_lifetimes, sort_rows, sort_values
 from .._sample import IntervalSample, Sample
 from .._types import Bools, Floats, Ints
+from .doubts import holds_numbers, question_categories
 from .frame import ModelFrame
 from .groups import Groups, check_curve_count, cross
 from .surv import LEFT_CENSORED
@@ -40,7 +41,10 @@ def group_rows(frame: ModelFrame, nodes: Sequence[Node]) -> tuple[Groups, Ints |
     """The groups that the variables make, and each row's; None if there is one for all."""
     if not nodes:
         return Groups(), None
-    groups, codes = cross([frame.variables[node] for node in nodes])
+    columns = [frame.variables[node] for node in nodes]
+    for column in filter(holds_numbers, columns):
+        question_categories(column, ())
+    groups, codes = cross(columns)
     check_curve_count(len(groups), "Group a continuous term with cut(), or use method='beran'.")
     return groups, codes
 

@@ -6,11 +6,12 @@ from typing import Any, Literal
 import numpy as np
 
 from .._errors import InputError, check_choice, check_number, counted, listed, shown
-from .._types import Bools, Floats, Ints
-from .column import MISSING_TEXT, Column
+from .._types import Bools, Ints
+from .column import Column, Kind
+from .operators import braced, refuse_text_dates
 from .reading import Aligner, read_column
+from .status import event_advice, is_cdisc, read_states, read_status
 
-_STATUS_WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 #: How many arrays each type takes, and how it is written.
 _USAGE = {
     "right": ((1, 2), "Surv(time, status), or Surv(start, stop, status) for delayed entry"),
@@ -49,6 +50,10 @@ class Response:
         columns = (self.start, self.time, self.end, self.status)
         return [column for column in columns if column is not None]
 
+    @property
+    def call(self) -> str:
+        return _call([self.time] if self.start is None else [self.start, self.time])
+
     def take(self, rows: Ints | Bools) -> "Response":
         start, end = (None if part is None else part.take(rows) for part in (self.start, self.end))
         return Response(self.time.take(rows), self.status.take(rows), start, end)
@@ -57,10 +62,10 @@ class Response:
         """Refuse the responses that only method="km" understands."""
         only = "which only survfit's method='km' takes"
         if self.kind == "states":
-            label, levels = self.status.label, self.status.levels
             raise InputError(
-                f"The status {label!r} is categorical, so it means competing risks, {only}. To "
-                f"study one event, name it, as in Surv(time, {label} == {shown(levels[-1])})."
+                f"The status {self.status.label!r} is categorical, with the levels "
+                f"{listed(self.status.levels)}, so it means competing risks, {only}. Name one "
+                f"event. {event_advice(self.status, self.call)}"
             )
         if self.kind == "intervals":
             raise InputError(
@@ -126,7 +131,8 @@ class Surv:
             self._aligner.check(values, label)
             if not isinstance(values, Column):
                 # The user may change the array before this is fitted.
-                column = read_column(values, label)
+                name = getattr(values, "name", None)
+                column = read_column(values, str(name) if is_cdisc(name) else label)
                 values = replace(column, values=column.values.copy())
             columns.append(values)
         self._response = _response(columns, type, check_number("origin", origin))
@@ -172,15 +178,39 @@ def _response(columns: list[Column], kind: str | None, origin: float) -> Respons
     if len(columns) == 1:
         columns = [*columns, Column("status", "logical", np.ones(len(columns[0]), bool))]
     *times, status = columns
+    if len(times) == 2 and kind != "interval":
+        _refuse_dates(times[0], times[1], status, kind)
+    call = _call(times, kind)
     times = [read_time(column, origin) for column in times]
     if kind == "interval":
         return _coded_intervals(times[0], times[1], status)
     if kind == "left":
-        exact = read_status(replace(status, kind="text") if status.coded else status).numbers()
+        plain = replace(status, kind="text") if status.coded else status
+        exact = read_status(plain, call).numbers()
         codes = Column(status.label, "number", LEFT_CENSORED - exact)
         return Response(times[0], codes, end=times[0])
-    read = _read_states if kind == "mstate" or status.kind == "factor" else read_status
-    return Response(times[-1], read(status), times[0] if len(times) == 2 else None)
+    states = kind == "mstate" or status.kind == "factor"
+    status = read_states(status) if states else read_status(status, call)
+    return Response(times[-1], status, times[0] if len(times) == 2 else None)
+
+
+def _call(times: list[Column], kind: str | None = None) -> str:
+    """How the response is written, with {} in the status's place."""
+    ending = ", type = 'left'" * (kind == "left")
+    return f"Surv({', '.join(braced(time.code) for time in times)}, {{}}{ending})"
+
+
+def _refuse_dates(first: Column, last: Column, status: Column, kind: str | None) -> None:
+    rest = status.code + ", type = 'mstate'" * (kind == "mstate")
+    # A sum such as `start + 30` must be subtracted as a whole.
+    earlier = first if first.odd_name or " " not in first.label else first.named(f"({first.label})")
+    refuse_text_dates(f"Surv({{}} - {{}}, {braced(braced(rest))})", last, earlier)
+    if first.kind == last.kind == "date":
+        raise InputError(
+            f"{first.label!r} and {last.label!r} hold dates, but a lifetime is a duration. Write "
+            f"Surv({last.code} - {earlier.code}, {rest}). For delayed entry, subtract from both "
+            "the date on which time starts, such as that of birth."
+        )
 
 
 def _between(left: Column, right: Column) -> Response:
@@ -215,22 +245,11 @@ def _coded_intervals(time: Column, time2: Column, status: Column) -> Response:
     return _between(replace(time, values=left), replace(time2, values=right))
 
 
-def _read_states(column: Column) -> Column:
-    states = column if column.kind == "factor" else column.as_factor()
-    if len(states.levels) < 2:
-        raise InputError(
-            f"The status {column.label!r} is categorical, and its first level means censoring, "
-            f"so its levels [{listed(states.levels)}] leave no event. List them all, as in "
-            "factor(status, levels=c(0, 1, 2))."
-        )
-    return states
-
-
 def read_time(column: Column, origin: float = 0) -> Column:
     if column.kind == "date":
         raise InputError(
             f"{column.label!r} holds dates, but a lifetime is a duration. Subtract the date on "
-            f"which follow-up began, as in Surv({column.label} - start, status)."
+            f"which follow-up began, as in Surv({column.code} - start, status)."
         )
     if column.kind == "logical" and not np.isnan(column.numbers()).all():
         raise InputError(
@@ -238,49 +257,5 @@ def read_time(column: Column, origin: float = 0) -> Column:
             "Surv(time, status)."
         )
     values = column.numbers() - origin if origin else column.numbers()
-    return Column(column.label, "duration" if column.kind == "duration" else "number", values)
-
-
-def read_status(column: Column) -> Column:
-    """The status as a logical column."""
-    if column.kind == "logical":
-        return column
-    if column.kind in ("date", "duration"):
-        raise InputError(
-            f"{column.label!r} holds times, so it cannot be the status. Write "
-            "Surv(time, status), or Surv(start, stop, status) for delayed entry."
-        )
-    values = _status_from_text(column) if column.coded else column.values
-    if len(values) == 0:
-        return Column(column.label, "logical", values)
-    event = 2 if np.fmax.reduce(values) == 2 else 1
-    happened, censored = values == event, values == event - 1
-    known = np.count_nonzero(happened) + np.count_nonzero(censored)
-    if known == len(values):
-        return Column(column.label, "logical", happened)
-    if known + np.count_nonzero(np.isnan(values)) < len(values):
-        raise _unclear_status(column)
-    return Column(column.label, "logical", values - (event - 1.0))
-
-
-def _status_from_text(column: Column) -> Floats:
-    words = {**_STATUS_WORDS, **dict.fromkeys(MISSING_TEXT, np.nan)}
-    words |= {f"{digit}{end}": float(digit) for digit in range(3) for end in ("", ".0")}
-    names = [name.strip().lower() for name in column.used_names()]
-    # Beside 1/2 coding, "yes" would be read as 1, a censored row.
-    if not set(names) <= set(words) or (
-        set(names) & set(_STATUS_WORDS) and set(names) & {"2", "2.0"}
-    ):
-        raise _unclear_status(column)
-    return column.map_levels([words[name] for name in names])
-
-
-def _unclear_status(column: Column) -> InputError:
-    values = column.as_factor().levels
-    example = 2 if 2 in values else values[-1]
-    return InputError(
-        f"The status {column.label!r} has the values {listed(values, 10)}, so it is not clear "
-        "which rows are events. It must be 0/1, 1/2, true/false or yes/no. Name the event, as in "
-        f"Surv(time, {column.label} == {listed([example])}), or write "
-        f"Surv(time, factor({column.label})) for competing risks."
-    )
+    kind: Kind = "duration" if column.kind == "duration" else "number"
+    return Column(column.label, kind, values, odd_name=column.odd_name)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -17,7 +18,7 @@ Constant = float | bool | str | None
 _TOKEN = re.compile(
     r"""\s*(?:
       (?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)L?
-    | (?P<name>(?:survival::)?(?:[^\W\d]|\.)[\w.]*)
+    | (?P<name>(?:(?:survival|splines|stats)::)?(?:[^\W\d]|\.)[\w.]*)
     | `(?P<quoted>[^`]+)`
     | (?P<string>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
     | (?P<symbol>%in%|%/%|%%|\*\*|==|!=|<=|>=|&&|\|\||[-+*/^:<>!&|~(),=$\[\]])
@@ -25,6 +26,11 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _PLAIN_NAME = re.compile(r"(?:[^\W\d]|\.)[\w.]*")
+_ESCAPE = re.compile(
+    r"\\([0-7]{1,3}|x[\da-fA-F]{1,2}|u[\da-fA-F]{1,4}|U[\da-fA-F]{1,8}|[uU]\{[\da-fA-F]{1,8}\}|.)"
+)
+_ESCAPES = dict(zip("abfnrtv\\\"'` ", "\a\b\f\n\r\t\v\\\"'` ", strict=True))
+_WRITTEN = str.maketrans({_ESCAPES[letter]: f"\\{letter}" for letter in 'abfnrtv\\"'})
 _SYNONYMS = {"**": "^", "&&": "&", "||": "|", "and": "&", "or": "|", "not": "!", "in": "%in%"}
 _CONSTANTS: dict[str, Constant] = {
     "TRUE": True,
@@ -208,13 +214,29 @@ class _Parser:
         if kind == "number":
             return _constant(float(text))
         if kind == "string":
-            return _constant(re.sub(r"\\(.)", r"\1", text[1:-1]))
+            return _constant(_ESCAPE.sub(self.unescape, text[1:-1]))
         if kind == "quoted":
             return name_node(text)
         if text in _CONSTANTS:
             return Node(text, "constant", value=_CONSTANTS[text])
         text = text.removeprefix("survival::")
-        return self.arguments(text, ")") if self.accept("(") else Node(text, "name", text)
+        if self.accept("("):
+            return self.arguments(text, ")")
+        return Node(text, "name", text.rpartition("::")[2])
+
+    def unescape(self, match: re.Match[str]) -> str:
+        escape = match[1]
+        if escape in _ESCAPES:
+            return _ESCAPES[escape]
+        point = 0
+        if escape[0] in "01234567":
+            point = int(escape, 8)
+        elif len(escape) > 1:
+            point = int(escape[1:].strip("{}"), 16)
+        if not 0 < point <= sys.maxunicode:
+            position = self.tokens[self.place - 1][2] + 1 + match.start()
+            self.fail(f"\\{escape} is not an escape; for a backslash, write two", position)
+        return chr(point)
 
     def arguments(self, function: str, closer: str) -> Node:
         args: list[Node] = []
@@ -238,10 +260,13 @@ class _Parser:
         if function == "Q" and len(args) == 1 and isinstance(args[0].value, str):
             return name_node(args[0].value)
         text = f"{function}({', '.join(parts)})"
-        return self.call(text, function, *args, keywords=tuple(keywords.items()))
+        # The package stays in the text, by which R names a coefficient.
+        return self.call(
+            text, function.rpartition("::")[2], *args, keywords=tuple(keywords.items())
+        )
 
 
 def _constant(value: float | str) -> Node:
     if isinstance(value, str):
-        return Node('"' + re.sub(r'(["\\])', r"\\\1", value) + '"', "constant", value=value)
+        return Node(f'"{value.translate(_WRITTEN)}"', "constant", value=value)
     return Node(repr(value).removesuffix(".0"), "constant", value=value)
