@@ -139,7 +139,9 @@ def sweep_points(
             elif exponential:
                 for lane in range(LANES):
                     at_risk[lane] += events[lane]
-                    stretch[lane] += events[lane] / at_risk[lane] if at_risk[lane] > least[lane] else 0
+                    stretch[lane] += (
+                        events[lane] / at_risk[lane] if at_risk[lane] > least[lane] else 0
+                    )
             else:
                 for lane in range(LANES):
                     survivors = at_risk[lane]
@@ -174,8 +176,8 @@ def sum_by_slot(
 ):
     """Sum the sorted rows' weights at up to LANES points into sums[status, point, slot].
 
-    Their squares go to sums[2 + status]. Far rows weigh as little as 1e-287, so a weight
-    is multiplied by 1e140 before it is squared. A row's mass is its number of copies.
+    Their squares go to sums[2 + status]. Far rows weigh as little as 1e-287, so a weight is
+    multiplied by 1e140 before it is squared. A row's mass is its number of copies.
     """
     cdef Kernel kernel = Kernel(<Shape>shape, inverse, rows.shape[1], &scale[0])
     cdef double[LANES] anchors

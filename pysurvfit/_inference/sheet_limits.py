@@ -59,7 +59,8 @@ def sheet_crossings(sheet: Sheet, kind: str, level: float, probs: Floats) -> tup
         if kind == "likelihood":
             reach = z / (2 * np.sqrt(sheet.n_risk[:, :1])) + (sheet.stype == 2)
         else:
-            reach = z * sheet.std_err / (surv * (1 - surv))
+            # Each scale's slope is at most 1/(S(1 - S)), and at least 1, or e if it is steep.
+            reach = z / (np.e if kind in STEEP else 1) * sheet.std_err / (surv * (1 - surv))
     reach += 2 * TOLERANCE
     near = np.zeros(surv.shape, bool)
     for prob in probs:

@@ -104,7 +104,7 @@ class Explorer:
         return pd.concat(tables, ignore_index=True)
 
     def _shifted(self, node: Node, shifts: Floats) -> tuple[Floats, Floats]:
-        """The values after the shifts, which stop at the edge of the data, and the shifts that were made."""
+        """The values after the shifts, which stop at the data's edge, and the shifts made."""
         centre, unit = self.centre(node), self.deviation(node)
         wanted = centre + shifts * unit
         if unit == 0:

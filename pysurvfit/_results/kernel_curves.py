@@ -57,9 +57,9 @@ class KernelResult(Curves):
         if np.isnan(ends).all():
             return []
         first, last = f"{np.nanmin(ends):.6g}", f"{np.nanmax(ends):.6g}"
-        span = first if first == last else f"{first} to {last}"
+        span = f"time {first}" if first == last else f"times from {first} to {last}"
         which = "" if len(shown) == len(self) else " of the curves shown"
-        return [f"The data{which} end at time {span}: later, under one effective row is at risk."]
+        return [f"The data{which} end at {span}: later, under one effective row is at risk."]
 
     def _check_rows(self, each: int) -> None:
         if len(self) > 1 and len(self) * each > _MOST_ROWS:
@@ -145,7 +145,9 @@ class KernelResult(Curves):
             # In one pass, since each curve is built afresh whenever it is asked for.
             parts = self._limits.pointwise(self._curves, lambda curve: curve.time)
             sizes, columns = stack(summary_columns(p, self._limits.se_fit, -np.inf) for p in parts)
-        return strata_frame(self._groups, sizes, columns, variables=True)
+        # Flags stand in for the columns, since a copy of them would double the memory.
+        frame = strata_frame(self._groups, sizes, dict.fromkeys(columns, False), variables=True)
+        return pd.DataFrame({name: columns.get(name, frame[name]) for name in frame}, copy=False)
 
     def summary(
         self, times: ArrayLike | None = None, extend: bool = False, censored: bool = False
@@ -235,7 +237,9 @@ class KernelResult(Curves):
 def _listed(found: dict[str, Floats]) -> tuple[list[int], dict[str, Floats]]:
     """Each curve's number of rows, and the listed cells end to end. `found` is emptied."""
     listed = found.pop("listed").astype(bool, copy=False)
-    return listed.sum(axis=1).tolist(), {name: found.pop(name)[listed] for name in list(found)}
+    cells = slice(None) if listed.all() else listed.ravel()
+    columns = {name: found.pop(name).ravel()[cells] for name in list(found)}
+    return listed.sum(axis=1).tolist(), columns
 
 
 for _name in ("to_frame", "summary", "quantile", "table", "rmst"):

@@ -71,7 +71,7 @@ class Sheet:
         """Each curve's own times."""
         own = (self._leaving > 0) | self.empty[:, None]
         own[:, 0] = False
-        return own
+        return np.asarray(own)
 
     @cached_property
     def _flat(self) -> RiskSums:
@@ -112,7 +112,7 @@ class Sheet:
         if self._modelled is not None:
             return np.zeros(self.events.shape)
         latest = np.maximum.accumulate((self.events != 0) * np.arange(len(self.time)), axis=1)
-        return divide(latest > 0, np.take_along_axis(self._effective, latest, axis=1))
+        return divide(1, np.take_along_axis(self._effective, latest, axis=1)) * (latest > 0)
 
     def restricted_mean(self, tau: float) -> tuple[Floats, Floats]:
         """The means of min(T, tau), and their standard errors."""

@@ -18,7 +18,7 @@ from .sheet import Modelled, Sheet
 Arrays = Mapping[str, NDArray[Any]]
 
 _FEWEST_POINTS = 64
-_MOST_CELLS = 300_000
+_MOST_CELLS = 150_000
 
 
 def suits_sheets(curves: KernelCurves) -> bool:
