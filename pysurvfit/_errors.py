@@ -19,6 +19,8 @@ T = TypeVar("T")
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _MOST_VALUES = 50_000_000
+# The abstract class is slow to test for, so the usual ones come first.
+_REAL = (float, int, Real)
 
 
 class InputError(ValueError):
@@ -92,7 +94,7 @@ def check_number(
     name: str, value: object, above: float = -math.inf, below: float = math.inf
 ) -> float:
     """A finite number strictly between the bounds."""
-    if isinstance(value, Real) and not isinstance(value, bool) and above < float(value) < below:
+    if isinstance(value, _REAL) and not isinstance(value, bool) and above < float(value) < below:
         return float(value)
     if below < math.inf:
         wanted = f"a number between {above:g} and {below:g}"

@@ -137,6 +137,12 @@ def test_as_numeric_drops_stray_cells():
         survfit("Surv(t, d) ~ 1", rows(w=["1", "2,5"]), weights="as.numeric(w)")
 
 
+def test_stray_times_are_reported_beside_an_event_model(lung):
+    lung["time"] = lung["time"].astype(str).mask(lung.index == 5, "?")
+    with pytest.warns(UserWarning, match=r"'\?' is not a number"):
+        assert survfit("Surv(as.numeric(time), status) ~ age", lung, method="dikta").n_dropped == 1
+
+
 def test_text_numbers_are_not_ordered_as_text():
     data = rows(x=["9", "10", "70"])
     with pytest.raises(ValueError, match=r"letter by letter.*as.numeric\(x\)"):

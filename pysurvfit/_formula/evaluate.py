@@ -63,9 +63,10 @@ class Evaluator:
         self.memories: dict[Node, Memory] = {}
 
     def column(self, node: Node) -> Column:
-        if node not in self.known:
-            self.known[node] = self._evaluate(node).named(node.label, node.label != node.text)
-        return self.known[node]
+        if (column := self.known.get(node)) is None:
+            label = node.label
+            column = self.known[node] = self._evaluate(node).named(label, label != node.text)
+        return column
 
     def define(self, name: Node, column: Column) -> None:
         """Give a name a new meaning, and forget what was computed from the old one."""
@@ -115,7 +116,7 @@ class Evaluator:
                     recipe.callables[node.name] = self.callables[node.name]
                 waiting += node.children[::-1]
         for node, column in recipe.inputs.items():
-            if column.coded and node not in roots:
+            if column.levels and node not in roots:
                 self._keep_as_used(node, roots, recipe)
         return recipe
 

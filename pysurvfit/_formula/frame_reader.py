@@ -1,6 +1,7 @@
 """Reading a call's formula, data and per-row arguments into a model frame."""
 
 from collections.abc import Collection, Iterable, Mapping
+from operator import attrgetter
 from types import FrameType
 from typing import Any
 
@@ -12,7 +13,7 @@ from .evaluate import Evaluator
 from .frame import ModelFrame
 from .reading import Counted, Table
 from .rows import usable_rows
-from .status import UnclearStatus, question_status
+from .status import UnclearStatus, is_cdisc, question_status
 from .surv import Surv
 from .syntax import Node, name_node, parse
 from .terms import Terms, expand, split_formula, uses_dot
@@ -83,15 +84,28 @@ class FrameReader:
         chosen = None if subset is None else self._subset(condition, subset)
         model = None
         time_names: tuple[Node, ...] = ()
+        known = self.evaluator.known
         if event_model is not False:
             time_names = self._name_the_time(terms)
             model = model_terms(event_model, time_names[0], terms, strata)
             variables |= {node: self.evaluator.column(node) for node in model_variables(model)}
+            # Naming the time forgets what was computed from the column of that name.
+            known = self.evaluator.known | known
         n_rows = len(self.responses[0].time)
         recipe = self.evaluator.recipe(variables, n_rows)
-        named = self._question([*variables, *extras.values(), condition], n_rows)
-        variables = {node: blanks_as_missing(node, column) for node, column in variables.items()}
-        arguments = {name: column.without_blanks() for name, column in arguments.items()}
+        for response in self.responses:
+            if response.status.kind == "factor" or is_cdisc(response.status.label):
+                question_status(response.status, response.call)
+        named = None
+        # Calls on numbers alone are spared the checks of text.
+        columns = (*known.values(), *arguments.values(), self.responses[0].status)
+        if any(map(attrgetter("levels"), columns)):
+            parts = (*self.left, *variables, *extras.values(), condition)
+            expressions = Expressions([p for p in parts if isinstance(p, Node)], known, n_rows)
+            expressions.question()
+            named = expressions.named
+            variables = {node: blanks_as_missing(node, old) for node, old in variables.items()}
+            arguments = {name: column.without_blanks() for name, column in arguments.items()}
         frame = ModelFrame(
             self.formula,
             self.responses,
@@ -107,23 +121,9 @@ class FrameReader:
         for column in frame.columns() + ([] if chosen is None else [chosen]):
             self._check_length(column, n_rows)
         frame = usable_rows(frame, chosen, na_action, timefix)
-        for column in frame.columns():
-            # As covariates these are refused, and as groups they are questioned when grouped.
-            if column.coded and not (column in frame.variables.values() and holds_numbers(column)):
-                question_categories(column, named)
+        if named is not None:
+            _question_categories(frame, named)
         return frame
-
-    def _question(self, parts: Iterable[Any], n_rows: int) -> Collection[str]:
-        """Warn of what was likely misread. Gives the texts that the call itself spells out."""
-        for response in self.responses:
-            question_status(response.status, response.call)
-        known = self.evaluator.known
-        if not any(column.coded for column in known.values()):
-            return ()
-        roots = [*self.left, *(part for part in parts if isinstance(part, Node))]
-        expressions = Expressions(roots, known, n_rows)
-        expressions.question()
-        return expressions.named
 
     def _name_the_time(self, terms: Terms) -> tuple[Node, ...]:
         """From here on, let the observed time go by its label, and by "time" if that is free."""
@@ -160,6 +160,13 @@ class FrameReader:
                 f"{column.label!r} has {counted(len(column), 'value')}, but the response has "
                 f"{counted(n_rows, 'row')}. Give one value for each row.{outside}"
             )
+
+
+def _question_categories(frame: ModelFrame, named: Collection[str]) -> None:
+    for column in frame.columns():
+        # Text numbers are refused as covariates, and as groups are questioned when grouped.
+        if column.coded and not (column in frame.variables.values() and holds_numbers(column)):
+            question_categories(column, named)
 
 
 def argument_node(text: str, table: Table) -> Node:

@@ -1,7 +1,7 @@
 """Reading the status, and advising on one that cannot be read."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -30,8 +30,8 @@ _MISSING_CODES = (-1, -9, -99, -999, 9, 99, 999, 9999)
 _MOST_LISTED = 10
 
 
-def read_status(column: Column, call: str) -> Column:
-    """The status as a logical column. `call` is the Surv(), with {} in the status's place."""
+def read_status(column: Column, call: Callable[[], str]) -> Column:
+    """The status as a logical column. `call` writes the Surv(), with {} in the status's place."""
     if column.kind == "logical":
         return column
     if column.kind in ("date", "duration"):
@@ -48,7 +48,7 @@ def read_status(column: Column, call: str) -> Column:
     if known == len(values):
         return Column(column.label, "logical", happened)
     if known + np.count_nonzero(np.isnan(values)) < len(values):
-        raise UnclearStatus.of(column, call)
+        raise UnclearStatus.of(column, call())
     return Column(column.label, "logical", values - (event - 1.0))
 
 
@@ -65,7 +65,7 @@ def read_states(column: Column) -> Column:
 
 def is_cdisc(label: object) -> bool:
     """Whether this is CDISC's flag, in which 0 is the event and the rest are kinds of censoring."""
-    return isinstance(label, str) and bool(_CDISC.fullmatch(label))
+    return isinstance(label, str) and label[-1:] in "rR" and bool(_CDISC.fullmatch(label))
 
 
 def question_status(status: Column, call: str) -> None:
@@ -94,13 +94,13 @@ def question_status(status: Column, call: str) -> None:
             )
 
 
-def _from_text(column: Column, call: str) -> Floats:
+def _from_text(column: Column, call: Callable[[], str]) -> Floats:
     words = {**_WORDS, **dict.fromkeys(MISSING_TEXT, np.nan)}
     names = [folded(name) for name in column.used_names()]
     values = [words.get(name, read_number(name)) for name in names]
     # Beside 1/2 coding, "yes" would be read as 1, a censored row.
     if None in values or (2 in values and set(names) & set(_WORDS)):
-        raise UnclearStatus.of(column, call)
+        raise UnclearStatus.of(column, call())
     return column.map_levels(np.array(values, np.float64))
 
 

@@ -1,6 +1,7 @@
 """The response of a survival formula, and the reading of times and event indicators."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -180,7 +181,7 @@ def _response(columns: list[Column], kind: str | None, origin: float) -> Respons
     *times, status = columns
     if len(times) == 2 and kind != "interval":
         _refuse_dates(times[0], times[1], status, kind)
-    call = _call(times, kind)
+    call = partial(_call, times, kind)
     times = [read_time(column, origin) for column in times]
     if kind == "interval":
         return _coded_intervals(times[0], times[1], status)
