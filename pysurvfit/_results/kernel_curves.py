@@ -147,7 +147,7 @@ class KernelResult(Curves):
             sizes, columns = stack(summary_columns(p, self._limits.se_fit, -np.inf) for p in parts)
         # Flags stand in for the columns, since a copy of them would double the memory.
         frame = strata_frame(self._groups, sizes, dict.fromkeys(columns, False), variables=True)
-        return pd.DataFrame({name: columns.get(name, frame[name]) for name in frame}, copy=False)
+        return pd.DataFrame({**dict(frame.items()), **columns}, copy=False)
 
     def summary(
         self, times: ArrayLike | None = None, extend: bool = False, censored: bool = False
@@ -188,7 +188,7 @@ class KernelResult(Curves):
         self._check_rows(len(levels))
         if (curves := self._many) is None or not len(levels) or (np.abs(levels - 0.5) > 0.5).any():
             return super().quantile(probs)
-        inner, origin = levels > 0, curves[0].sample.start_time or 0
+        inner = levels > 0
         found = self._swept_crossings(curves, np.where(inner, levels, 0.5))
         columns = {name: found[name] for name in ("quantile", "lower", "upper")}
         if len(resting := np.flatnonzero(found["resting"][:, 0])):
@@ -197,7 +197,7 @@ class KernelResult(Curves):
                 values[resting] = exact[name].to_numpy().reshape(len(resting), -1)
         for name, values in columns.items():
             known = (found["n"][:, :1] > 0) & (name == "quantile" or self._limits.kind != "none")
-            values[:, ~inner] = np.where(known, origin, np.nan)
+            values[:, ~inner] = np.where(known, 0, np.nan)
         flat = {name: values.ravel() for name, values in columns.items()}
         return strata_frame(self._groups, len(levels), {"prob": np.tile(levels, len(self)), **flat})
 
@@ -220,8 +220,7 @@ class KernelResult(Curves):
         return super()._horizon(tau)
 
     def rmst(self, tau: float | None = None, *, start: float | None = None) -> pd.DataFrame:
-        curves = self._many
-        if curves is None or start is not None or curves[0].sample.start_time is not None:
+        if (curves := self._many) is None or start is not None:
             return super().rmst(tau, start=start)
         limit = self._horizon(tau)
 

@@ -24,8 +24,8 @@ _MOST_CELLS = 150_000
 def suits_sheets(curves: KernelCurves) -> bool:
     """Whether there are enough curves to gain by sheets, and of a kind that a sheet can hold."""
     rows = curves.fit.strata[0].sample
-    unsampled = rows.weights is None or rows.whole
-    return len(curves) >= _FEWEST_POINTS and curves.sweepable and unsampled
+    plain = (rows.weights is None or rows.whole) and rows.start_time is None
+    return len(curves) >= _FEWEST_POINTS and curves.sweepable and plain
 
 
 def gather(
