@@ -147,7 +147,8 @@ class KernelResult(Curves):
             sizes, columns = stack(summary_columns(p, self._limits.se_fit, -np.inf) for p in parts)
         # Flags stand in for the columns, since a copy of them would double the memory.
         frame = strata_frame(self._groups, sizes, dict.fromkeys(columns, False), variables=True)
-        return pd.DataFrame({**dict(frame.items()), **columns}, copy=False)
+        leading = {str(name): values for name, values in frame.items()}
+        return pd.DataFrame({**leading, **columns}, copy=False)
 
     def summary(
         self, times: ArrayLike | None = None, extend: bool = False, censored: bool = False
