@@ -10,7 +10,7 @@ from ._estimators.event_model import fit_event_model
 from ._fitting.call import written
 from ._formula.covariates import prepare_covariates
 from ._formula.frame_reader import FrameReader
-from ._results.about import About
+from ._results.about import About, Warnings
 from ._results.event_model import EventModel
 from ._results.screen import Screen
 from ._types import Floats
@@ -56,7 +56,12 @@ def screen(
     2     2  (amount, age)  0.394
     """
     kept = check_count("best", best)
-    reader = FrameReader(formula, data, sys._getframe(1))
+    with Warnings() as raised:
+        reader = FrameReader(formula, data, sys._getframe(1))
+        return raised.onto(_screen(reader, kept, weights, subset, na_action))
+
+
+def _screen(reader: FrameReader, kept: int, weights: Any, subset: Any, na_action: str) -> Screen:
     frame = reader.read({"weights": weights}, subset, na_action, event_model=True)
     if len(frame.responses) > 1 or frame.responses[0].start is not None:
         raise InputError("screen takes one Surv(time, status), without delayed entry.")

@@ -41,6 +41,7 @@ def test_breaking_ties_is_a_lexsort():
     assert starts.sum() == len(np.unique(np.array(keys), axis=1).T)
 
 
+@pytest.mark.filterwarnings("ignore:timefix merged")
 def test_near_ties_chain_and_scale_with_the_mean():
     assert_array_equal(merge_near_ties(np.array([2e-8, 0, 1e-8, 4e-8])), [0, 0, 0, 4e-8])
     assert_array_equal(merge_near_ties(np.array([1e6 + 0.01, 1e6, 1e6 + 1])), [1e6, 1e6, 1e6 + 1])

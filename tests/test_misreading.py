@@ -44,6 +44,12 @@ def test_a_warning_is_printed_once(lung, method):
     assert "<a>" not in fit._repr_html_()
 
 
+def test_screen_prints_its_warnings(lung):
+    with pytest.warns(UserWarning, match="not a number"):
+        found = screen("Surv(time, status) ~ as.numeric(age)", with_stray(lung))
+    assert printed(found).count("'.' is not a number") == 1
+
+
 def test_later_curves_keep_the_warnings_of_the_data_but_not_of_other_points(lung):
     formula, data = "Surv(time, status) ~ as.numeric(age)", with_stray(lung)
     with pytest.warns(UserWarning, match="not a number|far from"):

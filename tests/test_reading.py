@@ -49,3 +49,9 @@ def test_wide_integers(dtype):
     for data in (frame, frame.lazy()):
         fit = survfit("Surv(t, s) ~ g", data)
         assert fit.table["median"].to_dict() == {f"g={2**100}": 3, f"g={2**100 + 1}": 2}
+
+
+def test_a_far_date_can_make_a_group():
+    ends = np.array(["2020-01-31", "9999-12-31"], "datetime64[s]")
+    fit = survfit("Surv(time) ~ end", {"time": [1, 2], "end": ends})
+    assert list(fit.table.index) == ["end=2020-01-31", "end=9999-12-31"]

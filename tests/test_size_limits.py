@@ -50,6 +50,10 @@ REQUESTS = {
     "400,000 rows at 400,000": lambda: smoothing.kde(many(400_000), 1).density(many(400_000)),
     "200,000 rows at 200,000": lambda: smoothing.kde(many(200_000), 1).cdf(many(200_000)),
     "best=4166 or less": wide_screen,
+    "Ask for fewer times.": lambda: survfit("Surv(t, s) ~ row", rows(99)).summary(
+        many(10**6), extend=True
+    ),
+    "fewer probs": lambda: survfit("Surv(t, s) ~ row", rows(99)).quantile(many(10**6)),
     "at most 20,000,000": lambda: simulate.gamma(10**9),
     "at most 5,000,000": lambda: simulate.fleet(10**7),
     "100,000 x 100,000": lambda: simulate.bivariate_gamma().survival(

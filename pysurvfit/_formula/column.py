@@ -126,7 +126,7 @@ class Column:
 
     def _as_objects(self, values: NDArray[Any]) -> list[Any]:
         if self.kind == "date":
-            return list(pd.to_datetime(values.astype(np.int64), unit="us"))
+            return list(pd.DatetimeIndex(values.astype(np.int64).astype("datetime64[us]")))
         objects: list[Any] = (values.astype(bool) if self.kind == "logical" else values).tolist()
         return objects
 

@@ -255,9 +255,12 @@ class CurveResult(Result, Generic[PartT]):
         """
         if times is not None and censored is True:
             warn("censored=True adds rows only when no times are given. Leave one of them out.")
+        at = None if times is None else np.sort(self._times("times", times))
+        if at is not None:
+            check_size((len(at), len(self) if extend else 1), 5, "Ask for fewer times.")
         choose = partial(
             summary_times,
-            times=None if times is None else np.sort(self._times("times", times)),
+            times=at,
             extend=check_flag("extend", extend),
             censored=check_flag("censored", censored),
         )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, check_numbers, shown
+from .._errors import InputError, check_numbers, check_size, shown
 from .._estimators.curve import Curve, Falling
 from .._lazy import cached_property
 from .._types import Floats
@@ -106,6 +106,7 @@ class Curves(CurveResult["Curves"]):
         levels = check_numbers("probs", probs)
         if len(levels) == 0 or levels.min() < 0 or levels.max() > 1:
             raise InputError(f"probs={shown(probs)} cannot be used: give shares from 0 to 1.")
+        check_size((len(levels), len(self)), 5, "Ask for fewer probs, or fewer curves, at once.")
         found = self._crossings(lambda curve, values: curve.crossings(values, levels))
         columns = {
             name: found[:, k].ravel() for k, name in enumerate(("quantile", "lower", "upper"))
