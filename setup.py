@@ -19,6 +19,11 @@ FLAGS = (
     ["/O2"] if MSVC else ["-O3", "-g0", "-funroll-loops", "-fno-math-errno", "-fno-trapping-math"]
 )
 AVX2_FLAGS = ["/arch:AVX2"] if MSVC else ["-mavx2", "-mfma"]
+LIMITED = {"define_macros": [("Py_LIMITED_API", "0x030B0000")], "py_limited_api": True}
+# Cython's memoryview code, compiled once for all modules. It has no hot loop.
+SHARED = Extension(
+    "pysurvfit._core._cyutility", [], extra_compile_args=[] if MSVC else ["-O2", "-g0"], **LIMITED
+)
 
 
 def extension(source: Path) -> Extension:
@@ -26,16 +31,16 @@ def extension(source: Path) -> Extension:
     return Extension(
         f"pysurvfit._core.{source.stem}",
         [source.as_posix()],
-        define_macros=[("Py_LIMITED_API", "0x030B0000")],
-        py_limited_api=True,
         include_dirs=["csrc"],
         extra_compile_args=FLAGS + (AVX2_FLAGS if wide else []),
+        **LIMITED,
     )
 
 
 setup(
     ext_modules=cythonize(
-        [extension(source) for source in sorted(Path("csrc").glob("*.pyx"))],
+        [SHARED, *map(extension, sorted(Path("csrc").glob("*.pyx")))],
+        shared_utility_qualified_name=SHARED.name,
         build_dir="build/checked" if CHECKED else "build/unchecked",
         include_path=["csrc"],
         compiler_directives={
@@ -44,6 +49,9 @@ setup(
             "initializedcheck": CHECKED,
             "wraparound": False,
             "cdivision": True,
+            # Nothing inspects or pickles these functions, and the code for that is slow to compile.
+            "binding": False,
+            "auto_pickle": False,
         },
     ),
     options={

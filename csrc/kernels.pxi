@@ -8,7 +8,7 @@ from libc.string cimport memcpy
 cdef enum:
     LANES = 32
 
-# In the order of KERNELS in pysurvfit/smoothing/_kernels.py.
+# In the order of KERNELS in pysurvfit/_kernels/shapes.py.
 cdef enum Shape:
     GAUSSIAN
     CAUCHY

@@ -6,31 +6,27 @@ from typing import TYPE_CHECKING, Any
 from . import _core  # noqa: F401  (first, so that an unbuilt checkout says what to run)
 
 if TYPE_CHECKING:
-    from . import datasets, simulate, smoothing
-    from ._formula.surv import Surv
-    from ._screen import screen
-    from ._survdiff import survdiff
-    from ._survfit import survfit
+    from . import datasets as datasets
+    from . import simulate as simulate
+    from . import smoothing as smoothing
+    from ._api import *  # noqa: F403
 
 __version__ = "0.1.0"
-__all__ = ["Surv", "datasets", "screen", "simulate", "smoothing", "survdiff", "survfit"]
-
-_HOMES = {
-    "Surv": "._formula.surv",
-    "screen": "._screen",
-    "survdiff": "._survdiff",
-    "survfit": "._survfit",
-}
+_MODULES = ("datasets", "simulate", "smoothing")
 
 
 def __getattr__(name: str) -> Any:
-    # Each name loads on first use, so that a script pays only for what it calls.
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = import_module(_HOMES.get(name, f".{name}"), __name__)
-    globals()[name] = getattr(module, name) if name in _HOMES else module
-    return globals()[name]
+    # The names load on first use, so that importing the package costs next to nothing.
+    if name in _MODULES:
+        return import_module(f".{name}", __name__)
+    if name == "__all__" or not name.startswith("_"):
+        api = import_module("._api", __name__)
+        globals().update({public: getattr(api, public) for public in api.__all__})
+        globals()["__all__"] = sorted([*api.__all__, *_MODULES])
+        if name in globals():
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__getattr__("__all__"), "__version__"]

@@ -46,9 +46,17 @@ class Run:
             # Threads far beyond the cores gain nothing, and each holds memory.
             workers = min(workers, len(items), 2 * _usable_cores())
         results = _threaded(task, items, workers) if workers > 1 else map(task, items)
-        if self.progress and len(items) > 1 and _someone_is_watching():
-            return _with_bar(results, len(items), label)
-        return results
+        return self._watched(results, len(items), label)
+
+    def in_turn(
+        self, task: Callable[[Item], Result], items: Sequence[Item], label: str
+    ) -> Iterator[Result]:
+        """`map` for tasks that must follow one another."""
+        return self._watched(map(task, items), len(items), label)
+
+    def _watched(self, results: Iterator[Result], total: int, label: str) -> Iterator[Result]:
+        watched = self.progress and total > 1 and _someone_is_watching()
+        return _with_bar(results, total, label) if watched else results
 
 
 #: For work inside a task, which must not start threads or bars of its own.

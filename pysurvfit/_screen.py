@@ -7,12 +7,12 @@ import numpy as np
 
 from ._errors import InputError, check_count, listed, warn
 from ._estimators.event_model import fit_event_model
-from ._fitting.call import written
+from ._fitting.request import written
 from ._formula.covariates import prepare_covariates
 from ._formula.frame_reader import FrameReader
-from ._results.about import About, Warnings
-from ._results.event_model import EventModel
-from ._results.screen import Screen
+from ._results.conditional.event_model import EventModel
+from ._results.conditional.screen import Screen
+from ._results.result import About, Warnings
 from ._types import Floats
 
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 from ._errors import InputError, check_flag, check_number, warn
-from ._fitting.call import written
+from ._fitting.request import written
 from ._formula.frame import ModelFrame
 from ._formula.frame_reader import FrameReader
 from ._formula.prepare import group_rows, main_effects, prepare
 from ._formula.reading import is_lazy
 from ._inference.logrank import log_rank
-from ._results.about import About, Warnings
-from ._results.survdiff import SurvDiff
+from ._results.marginal.survdiff import SurvDiff
+from ._results.result import About, Warnings
 
 _MOST_GROUPS = 5000
 

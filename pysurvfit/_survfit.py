@@ -4,26 +4,23 @@ from __future__ import annotations
 
 import sys
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
+from typing import Any, Literal, Unpack, overload
 
+from . import _options as takes
 from ._errors import check_choice, check_flag, check_number
-from ._fitting.call import split_options, written
-from ._fitting.request import Request
+from ._fitting.methods import METHODS, method_for
+from ._fitting.request import Request, split_options, written
 from ._formula.frame_reader import FrameReader
 from ._formula.reading import is_lazy
-from ._methods import METHODS, method_for
-from ._results.about import Warnings
-
-if TYPE_CHECKING:
-    from . import _options as takes
-    from ._formula.surv import Surv
-    from ._results.averaged import AveragedCurves, PresmoothedCurves
-    from ._results.bivariate import Bivariate
-    from ._results.bivariate_methods import BoundedBivariate, SmoothedBivariate
-    from ._results.conditional import Conditional
-    from ._results.curves import Curves
-    from ._results.marginal import ParametricCurves, SmoothCurves, TailCurves
-    from ._results.states import StateProbabilities
+from ._formula.surv import Surv
+from ._results.bivariate.extras import BoundedBivariate, SmoothedBivariate
+from ._results.bivariate.fit import Bivariate
+from ._results.conditional.fit import Conditional
+from ._results.curves import Curves
+from ._results.marginal.averaged import AveragedCurves, PresmoothedCurves
+from ._results.marginal.fitted import ParametricCurves, SmoothCurves, TailCurves
+from ._results.result import Warnings
+from ._results.states.probabilities import StateProbabilities
 
 
 @overload
@@ -228,7 +225,7 @@ def survfit(
         check_choice("method", method, METHODS)
     caller = sys._getframe(1)
     with Warnings() as raised:
-        if method in (None, "km", "grama") and is_lazy(data):
+        if (method is None or METHODS[method].from_counts) and is_lazy(data):
             from ._formula.engine import count_rows
 
             linking = {name: options.get(name) for name in ("id", "cluster", "istate")}
@@ -237,10 +234,11 @@ def survfit(
             )
         reader = FrameReader(formula, data, caller)
         chosen = method_for(method, len(reader.responses))
-        own_options, run = split_options(chosen, options)
+        own_options, run = split_options(chosen, METHODS, options)
         shown = {"method": method, "weights": weights, "subset": subset, "conf_type": conf_type}
         request = Request(
             chosen,
+            METHODS,
             reader,
             weights,
             subset,
@@ -252,4 +250,4 @@ def survfit(
             own_options,
             partial(written, "survfit", shown | options),
         )
-        return raised.onto(chosen.load_fitter()(request))
+        return raised.onto(chosen.fit(request))

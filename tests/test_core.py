@@ -8,11 +8,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pysurvfit import _core, survfit
 from pysurvfit._core import likelihood
 from pysurvfit._estimators.risk import risk_sums
+from pysurvfit._kernels.shapes import KERNELS
+from pysurvfit._kernels.smoother import Smoother
 from pysurvfit._ordering import break_ties, count_below, merge_near_ties, sort_rows, sort_values
 from pysurvfit._sample import Sample
 from pysurvfit._types import blockwise
-from pysurvfit.smoothing._kernels import KERNELS
-from pysurvfit.smoothing._smoother import Smoother
 
 RANDOM = np.random.default_rng(1)
 TO_SORT = {

@@ -5,15 +5,14 @@ import shutil
 import subprocess
 import sys
 import typing
-from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 import pysurvfit
 from pysurvfit import _options
-from pysurvfit._methods import METHODS
-from pysurvfit._results.page import Printable
+from pysurvfit._fitting.methods import METHODS
+from pysurvfit._results.printout import Printable
 
 
 def test_overloads_offer_each_methods_options():
@@ -31,8 +30,6 @@ def subclasses(base):
 
 
 def public_objects():
-    for path in Path(pysurvfit.__file__).with_name("_results").glob("*.py"):
-        import_module(f"pysurvfit._results.{path.stem}")
     for name in pysurvfit.__all__:
         found = getattr(pysurvfit, name)
         if inspect.ismodule(found):
@@ -59,7 +56,7 @@ def test_a_first_fit_loads_no_heavy_library():
 import sys
 from pysurvfit import *
 print(survfit("Surv(time, status) ~ sex", datasets.load("lung")))
-print(sorted({"scipy", "matplotlib", "formulaic", "tqdm"} & set(sys.modules)))"""
+print(sorted({"scipy", "matplotlib", "tqdm"} & set(sys.modules)))"""
     assert run_python(code, Path(pysurvfit.__file__).parents[1]).stdout.endswith("\n[]\n")
 
 

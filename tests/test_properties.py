@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from pysurvfit import survfit
 from pysurvfit._errors import InputError
-from pysurvfit._methods import METHODS
+from pysurvfit._fitting.methods import METHODS
 
 EXAMPLES = int(os.environ.get("PYSURVFIT_EXAMPLES", 15))
 SEEDED = settings(

@@ -4,8 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from .._lazy import cached_property
-from .._types import Floats
+from .._types import Floats, cached_property
 from .curve import Curve, Falling, Quantity
 
 #: Cumulative hazards in steps small enough to bracket a crossing, until the curve underflows.
@@ -42,11 +41,6 @@ class ContinuousCurve(Curve):
         if quantity not in self._at_own_times:
             self._at_own_times[quantity] = self.evaluate(quantity, self.time)
         return self._at_own_times[quantity]
-
-    def area_error(self, start: float, tau: float) -> float:
-        from .marginal.areas import area_error
-
-        return area_error(self, start, tau)
 
     def crossings(self, function: Falling, probs: Floats) -> Floats:
         values = function(self.brackets)

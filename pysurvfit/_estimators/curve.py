@@ -8,9 +8,8 @@ from typing import Any, Literal
 import numpy as np
 
 from .._errors import InputError
-from .._lazy import cached_property
 from .._sample import Sample
-from .._types import Bools, Floats, divide
+from .._types import TOLERANCE, Bools, Floats, cached_property, divide
 from .risk import Entries, RiskSums, mass_at_risk
 
 Count = Literal["time", "n_risk", "n_event", "n_censor"]
@@ -18,9 +17,6 @@ Count = Literal["time", "n_risk", "n_event", "n_censor"]
 Quantity = Literal["surv", "std_err", "std_low", "cumhaz", "std_chaz"]
 #: Something that falls with time, such as a curve or one of its limits.
 Falling = Callable[[Floats], Floats]
-
-#: Within this of a level, a curve counts as being at that level, as in R.
-TOLERANCE = float(np.sqrt(np.finfo(float).eps))
 
 
 class UnboundedMean(InputError):
@@ -137,6 +133,10 @@ class Curve(ABC):
         opening = start.min() if opening is None else opening
         start = np.where(start == opening, np.nextafter(opening, -np.inf), start)
         return mass_at_risk(start, self.sample.time, self.row_mass, times)
+
+    def undetermined(self) -> tuple[Floats, Floats]:
+        """The ends of the intervals in which the data do not say where it falls."""
+        return self.time[:0], self.time[:0]
 
     def one_event(self, times: Floats) -> Floats:
         """The hazard of one whole event, if the curve can fall far less than its error; or NaN."""

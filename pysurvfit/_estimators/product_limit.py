@@ -1,11 +1,12 @@
-"""Curves made by the product-limit recursion."""
+"""Curves made by the product-limit recursion, on observed or on modelled events."""
+
+from abc import abstractmethod
 
 import numpy as np
 
 from .._errors import check_choice
-from .._lazy import cached_property
 from .._sample import Sample
-from .._types import Bools, Floats, divide
+from .._types import Bools, Floats, cached_property, divide
 from .curve import LikelihoodSums, StepCurve
 from .risk import RiskSums
 
@@ -68,3 +69,53 @@ class ProductLimitCurve(StepCurve):
 
     def likelihood_sums(self) -> LikelihoodSums:
         return LikelihoodSums(self.sums)
+
+
+class ModelledVariance(StepCurve):
+    """The variance of log S has a part from the rows, and a part from the fitted event model."""
+
+    stype: int
+
+    @abstractmethod
+    def variance_parts(self, of_product: bool) -> tuple[Floats, Floats]:
+        """Each step's variance and `Logistic.gradient`: of the product's log, or of the hazard."""
+
+    def _from_rows(self, steps: Floats, factors: Floats | float, of_product: bool) -> Floats:
+        return np.cumsum(factors**2 * steps)
+
+    def _variance(self, factors: Floats | float, of_product: bool) -> Floats:
+        """At each time, that of the sum of the steps so far, each times its factor."""
+        steps, gradient = self.variance_parts(of_product)
+        variance = self._from_rows(steps, factors, of_product)
+        for column in gradient.T:
+            variance += np.cumsum(factors * column) ** 2
+        return variance
+
+    @cached_property
+    def std_chaz(self) -> Floats:
+        return np.sqrt(self._variance(1.0, False))
+
+    @cached_property
+    def std_err(self) -> Floats:
+        return self.surv * (
+            self.std_chaz if self.stype == 2 else np.sqrt(self._variance(1.0, True))
+        )
+
+    def one_event(self, times: Floats) -> Floats:
+        # Every row is part of an event, so there is no whole one to wait for.
+        return np.zeros(len(times))
+
+    def area_variance(self, areas: Floats) -> float:
+        return float(self._variance(areas, self.stype == 1)[-1])
+
+
+def allow_for_ties(steps: Floats, gradient: Floats, hazard: Floats, leaving: Floats) -> None:
+    """Turn the hazard's variance parts into those of the product's log, in place.
+
+    Tied rows are a binomial share, `leaving`, of those at risk, and the step is log(1 - hazard).
+    One row's part is left out of both, so that nothing changes without ties.
+    """
+    others = (1 - divide(steps, hazard**2, 1)).clip(0, 1)
+    slope = divide(1, 1 - hazard.clip(0, 1) * others, 1)
+    steps *= (1 - leaving.clip(0, 1) * others) * slope**2
+    gradient *= slope[:, None]

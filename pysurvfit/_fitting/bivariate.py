@@ -5,26 +5,22 @@ from functools import partial
 from typing import Any
 
 from .._errors import InputError, check_numbers, is_duration, listed, shown, warn
-from .._estimators.bivariate.surface import fit_groups
+from .._estimators.bivariate.surface import Surface, fit_groups
+from .._formula.bivariate import prepare_pairs, split_limits
 from .._formula.frame import ModelFrame
-from .._formula.pairs import prepare_pairs, split_limits
 from .._parallel import check_separate_fits
-from .._results.bivariate import Bivariate, Resampling
-from .._results.bivariate_methods import BoundedBivariate, SmoothedBivariate
-from .._results.bivariate_page import group_warnings
+from .._results.bivariate.fit import Bivariate, Resampling
+from .._results.bivariate.printout import group_warnings
 from .request import Request
-
-_UNPLACED = (
-    "Mass that the data cannot place is left beyond every time, so this is the highest estimate "
-    "of maximum likelihood. The fit's bounds(s, t) gives the lowest too."
-)
 
 
 def fit_bivariate(
-    request: Request, result: type[Bivariate] = Bivariate, notes: tuple[str, ...] = ()
+    estimator: type[Surface],
+    request: Request,
+    result: type[Bivariate] = Bivariate,
+    notes: tuple[str, ...] = (),
 ) -> Bivariate:
-    options, estimator = request.options, request.method.load_estimator()
-    kind = request.limits_kind()
+    options, kind = request.options, request.limits_kind()
     extras: dict[str, Any] = {}
     constants: dict[str, float] = {}
     if "censor_times" in request.method.options:
@@ -52,14 +48,6 @@ def fit_bivariate(
     units = [" (days)" if r.time.kind == "duration" else "" for r in frame.responses]
     labels = tuple(name + unit for name, unit in zip(names, units, strict=True))
     return result(about, tuple(surfaces), groups, resampling, names, labels)
-
-
-def fit_tsai(request: Request) -> Bivariate:
-    return fit_bivariate(request, SmoothedBivariate)
-
-
-def fit_hanley_parnes(request: Request) -> Bivariate:
-    return fit_bivariate(request, BoundedBivariate, (_UNPLACED,))
 
 
 def _names(frame: ModelFrame) -> tuple[str, ...]:

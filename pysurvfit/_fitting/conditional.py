@@ -8,11 +8,12 @@ import numpy as np
 from .._errors import warn
 from .._estimators.conditional.curves import KernelCurves
 from .._estimators.conditional.fit import EachStratum, fit_kernel_method
+from .._estimators.conditional.masses import Weighting
 from .._formula.covariates import Inputs, prepare_covariates
 from .._inference.lack_of_fit import misfit_note
-from .._results.about import About
-from .._results.conditional import Conditional
-from .._results.curve_maker import CurveMaker
+from .._results.conditional.curves import CurveMaker
+from .._results.conditional.fit import Conditional
+from .._results.result import About
 from .._sample import Sample
 from .request import Request
 
@@ -21,7 +22,7 @@ _FROZEN = "Once at most one effective row is left at risk, the curve is held fla
 
 
 def fit_conditional(
-    request: Request, explain: Callable[[About, Sample], About] | None = None
+    weighting: Weighting, request: Request, explain: Callable[[About, Sample], About] | None = None
 ) -> Conditional:
     newdata = request.options.pop("newdata", None)
     frame = request.read()
@@ -29,7 +30,6 @@ def fit_conditional(
     covariates.check_repeatable()
     inputs = covariates.reference() if newdata is None else covariates.read(newdata)
     sample = covariates.sample
-    weighting = request.method.load_estimator()
     given, labels = request.options.get("bandwidth"), covariates.groups.labels
     if covariates.strata and isinstance(given, Mapping) and set(given) == set(labels):
         request.options["bandwidth"] = EachStratum(given[label] for label in labels)
@@ -59,11 +59,7 @@ def _is_one_row(inputs: Inputs) -> bool:
     return all(len(column) == 1 for column in inputs.values())
 
 
-def fit_gebauer(request: Request) -> Conditional:
-    return fit_conditional(request, _explain_observed_time)
-
-
-def _explain_observed_time(about: About, sample: Sample) -> About:
+def explain_observed_time(about: About, sample: Sample) -> About:
     share = np.average(~sample.event, weights=sample.weights)
     percent = f"{share:.0%}" if 0.01 <= share <= 0.99 or share in (0, 1) else f"{share:.2%}"
     verdict = (

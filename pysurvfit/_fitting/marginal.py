@@ -1,9 +1,9 @@
 """Methods that improve on Kaplan-Meier, with one curve for each group or stratum."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,10 @@ import pandas as pd
 from .._errors import InputError, check_number, check_numbers, counted, listed, nearest, shown, warn
 from .._estimators.curve import CurveSet
 from .._estimators.marginal.average import MOST_PAIRS, check_average_size
+from .._estimators.marginal.dikta import PresmoothedCurve, dikta
+from .._estimators.marginal.grama import grama
+from .._estimators.marginal.jensen import AveragedCurve
+from .._estimators.marginal.smooth import smooth
 from .._estimators.marginal.threshold import check_search_size
 from .._formula.covariates import Covariates, prepare_covariates
 from .._formula.frame import ModelFrame
@@ -19,18 +23,16 @@ from .._formula.prepare import group_rows, main_effects, prepare
 from .._inference.lack_of_fit import misfit_note
 from .._inference.limits import Limits
 from .._parallel import check_separate_fits
-from .._results.about import About
-from .._results.averaged import AveragedCurves, PresmoothedCurves
-from .._results.marginal import ParametricCurves, SmoothCurves, TailCurves, problems
+from .._results.curves import Curves
+from .._results.marginal.averaged import AveragedCurves, PresmoothedCurves
+from .._results.marginal.fitted import SmoothCurves, TailCurves, problems
+from .._results.result import About
 from .._sample import Sample
 from .._types import divide
-from .grouped import advice
-from .request import Request
+from .request import Request, advice
 
-if TYPE_CHECKING:
-    from .._estimators.marginal.dikta import PresmoothedCurve
-    from .._estimators.marginal.jensen import AveragedCurve
-
+#: From a Sample, a Run and the method's options to a curve for each group.
+Estimator = Callable[..., CurveSet]
 _Parts = tuple[About, CurveSet, Groups, Limits]
 
 
@@ -38,7 +40,7 @@ def fit_grama(request: Request) -> TailCurves:
     frame = request.read()
     if "threshold" not in request.options:
         check_search_size(_largest_group(frame), request.options.get("k_step"))
-    about, curves, groups, limits = _fit_groups(request, frame, per_group="threshold")
+    about, curves, groups, limits = _fit_groups(grama, request, frame, per_group="threshold")
     if request.options.get("stype") == 2:
         about = replace(about, estimand=about.estimand.replace("Kaplan-Meier", "Breslow's curve"))
     return TailCurves(about, curves, groups, limits)
@@ -54,11 +56,12 @@ def _largest_group(frame: ModelFrame) -> float:
 
 
 def fit_smooth(request: Request) -> SmoothCurves:
-    return SmoothCurves(*_fit_groups(request, request.read(), per_group="bandwidth"))
+    return SmoothCurves(*_fit_groups(smooth, request, request.read(), per_group="bandwidth"))
 
 
-def fit_parametric(request: Request) -> ParametricCurves:
-    return ParametricCurves(*_fit_groups(request, request.read()))
+def fit_groups(estimator: Estimator, result: type[Curves], request: Request) -> Curves:
+    """The steps for a method whose terms are groups, and which needs none of its own."""
+    return result(*_fit_groups(estimator, request, request.read()))
 
 
 def fit_dikta(request: Request) -> PresmoothedCurves:
@@ -70,21 +73,20 @@ def fit_dikta(request: Request) -> PresmoothedCurves:
     notes = _one_curve(covariates)
     if idle := [node.label for node in covariates.inputs if node not in used]:
         notes = (f"The event model leaves out {', '.join(idle)}, so the curve does not use it.",)
-    terms = [":".join(node.label for node in term) for term in design.model.terms]
-    curves, limits = _fit(request, covariates.sample, covariates.groups)
+    curves, limits = _fit(dikta, request, covariates.sample, covariates.groups)
     each = (cast("PresmoothedCurve", curves[g]) for g in range(len(curves)))
     if misfit := misfit_note(((curve.model, curve.sample) for curve in each), "jensen"):
         notes += (misfit,)
-    about, model = request.about(frame, notes), " + ".join(terms) or "1"
+    about, model = request.about(frame, notes), " + ".join(design.model.labels) or "1"
     return PresmoothedCurves(about, curves, covariates.groups, limits, design.names, model)
 
 
-def fit_jensen(request: Request) -> AveragedCurves:
+def fit_averaged(estimator: Estimator, request: Request, caveat: str = "") -> AveragedCurves:
     frame = request.read()
     _check_pairs_of_rows(frame)
     covariates = prepare_covariates(frame, request.timefix)
     bandwidth = request.options.get("bandwidth", "default")
-    curves, limits = _fit(request, covariates.sample, covariates.groups)
+    curves, limits = _fit(estimator, request, covariates.sample, covariates.groups)
     notes = _one_curve(covariates)
     several = len(covariates.numeric) > 1
     if limits.kind != "bootstrap" and (several or _ties_shrink_errors(curves)):
@@ -94,7 +96,7 @@ def fit_jensen(request: Request) -> AveragedCurves:
             'conf_type="bootstrap".',
         )
     return AveragedCurves(
-        request.about(frame, notes),
+        request.about(frame, notes, caveat=caveat),
         curves,
         covariates.groups,
         limits,
@@ -121,12 +123,6 @@ def _ties_shrink_errors(curves: CurveSet) -> bool:
     return bool(events @ tied > 0.1 * events.sum())
 
 
-def fit_cheng(request: Request) -> AveragedCurves:
-    fit = fit_jensen(request)
-    caveat = "Cheng's lower bound, not an estimate"
-    return replace(fit, _about=replace(fit._about, caveat=caveat))
-
-
 def _one_curve(covariates: Covariates) -> tuple[str, ...]:
     """Users of km expect a factor to split the curves."""
     if not covariates.categorical:
@@ -135,7 +131,9 @@ def _one_curve(covariates: Covariates) -> tuple[str, ...]:
     return (f"Here {name} is a covariate. For a curve in each group, write strata({name}).",)
 
 
-def _fit_groups(request: Request, frame: ModelFrame, per_group: str | None = None) -> _Parts:
+def _fit_groups(
+    estimator: Estimator, request: Request, frame: ModelFrame, per_group: str | None = None
+) -> _Parts:
     """`per_group` is an option that may differ between the groups."""
     prepared = prepare(frame, main_effects(frame), request.timefix)
     given = request.options.get(per_group or "")
@@ -144,14 +142,15 @@ def _fit_groups(request: Request, frame: ModelFrame, per_group: str | None = Non
         request.options[per_group] = _for_each_group(
             per_group, given, prepared.groups.labels, request.days
         )
-    curves, limits = _fit(request, prepared.sample, prepared.groups)
+    curves, limits = _fit(estimator, request, prepared.sample, prepared.groups)
     return request.about(frame, advice(frame, prepared.groups)), curves, prepared.groups, limits
 
 
-def _fit(request: Request, sample: Sample, groups: Groups) -> tuple[CurveSet, Limits]:
+def _fit(
+    estimator: Estimator, request: Request, sample: Sample, groups: Groups
+) -> tuple[CurveSet, Limits]:
     request.limits_kind()  # A wrong conf_type is refused before the long work.
     check_separate_fits(len(groups))
-    estimator = request.method.load_estimator()
     curves = estimator(sample, request.run, **request.options)
     for message in problems(curves, groups):
         warn(message)

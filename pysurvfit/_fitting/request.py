@@ -1,32 +1,86 @@
-"""One call of survfit, and the steps that all methods share."""
+"""One call of survfit: its method, and the steps that all methods share."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, check_choice, check_numbers, counted, listed, shown, warn
+from .._errors import (
+    InputError,
+    check_choice,
+    check_count,
+    check_flag,
+    check_numbers,
+    counted,
+    listed,
+    nearest,
+    shown,
+    warn,
+)
 from .._estimators.curve import CurveSet
 from .._formula.frame import ModelFrame
 from .._formula.frame_reader import FrameReader
+from .._formula.groups import Groups
 from .._inference.bootstrap import Bootstrap
 from .._inference.limits import CONF_TYPES, Limits
-from .._methods import METHODS, Method
+from .._inference.normal import TRANSFORMS
 from .._parallel import Run
-from .._results.about import About
+from .._results.result import About, Result
 from .._sample import Rows
+
+Fit = Callable[["Request"], Result]
+
+WITH_VARIANCE = (*TRANSFORMS, "none", "bootstrap")
+WITHOUT_VARIANCE = ("none", "bootstrap")
 
 _UNRELATED_WEIGHTS = (
     "Likelihood limits assume that the weights are unrelated to the outcome. If they are related, "
     'as in a case-cohort sample, use conf_type="log-log".'
 )
+_ARGUMENTS = (
+    "data",
+    "method",
+    "weights",
+    "subset",
+    "na_action",
+    "conf_int",
+    "conf_type",
+    "timefix",
+)
+_RUN_OPTIONS = ("n_boot", "seed", "workers", "progress")
+_DEFAULT_RUN = Run()
+_MANY_VALUES = 20
+_SMOOTH_INSTEAD = 'For curves that change smoothly with it, use method="beran".'
+# These values ask for nothing but what every kind of curve does.
+_NEUTRAL = {"stype": 1, "ctype": 1, "conf_lower": "usual", "entry": False}
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    #: The steps from a call to its result, which hold the estimator.
+    fit: Fit
+    estimand: str
+    options: tuple[str, ...] = ()
+    conf_type: str = "log-log"
+    conf_types: tuple[str, ...] = WITH_VARIANCE
+    delayed_entry: bool = False
+    fractional_weights: bool = False
+    #: Whether a negative time is only warned of, rather than refused.
+    negative_times: bool = False
+    #: Whether counts of rows are all that it needs, so that it runs on a lazy frame.
+    from_counts: bool = False
+    #: The fewest and the most Surv() on the left of the formula.
+    responses: tuple[int, int] = (1, 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
     method: Method
+    #: All methods, for errors to point to.
+    table: Mapping[str, Method]
     reader: FrameReader
     weights: Any
     subset: Any
@@ -99,7 +153,7 @@ class Request:
                 warn(problem)
 
     def _cannot(self, problem: str, can: Callable[[Method], bool]) -> str:
-        others = listed(name for name, other in METHODS.items() if can(other))
+        others = listed(name for name, other in self.table.items() if can(other))
         return f"method={self.method.name!r} cannot honour {problem}. These methods can: {others}."
 
     def about(self, frame: ModelFrame, notes: tuple[str, ...] = (), **changes: Any) -> About:
@@ -118,6 +172,7 @@ class Request:
             self.method.name,
             n_dropped=frame.n_dropped,
             days=self.days,
+            counts_entries="entry" in self.method.options,
             **fields,
         )
 
@@ -142,3 +197,65 @@ class Request:
         for message in curves.warnings:
             warn(message)
         return Limits(kind, self.conf_int, Bootstrap(sample, refit, self.run))
+
+
+def split_options(
+    method: Method, table: Mapping[str, Method], given: Mapping[str, Any]
+) -> tuple[dict[str, Any], Run]:
+    """The method's own options, and those that every method takes. None means the default."""
+    takes = (*method.options, *_RUN_OPTIONS)
+    for name in given:
+        if name not in takes:
+            owners = [other.name for other in table.values() if name in other.options]
+            hint = f" It is for {listed(owners)}." if owners else nearest(name, takes + _ARGUMENTS)
+            raise TypeError(
+                f"method={method.name!r} has no option {name!r}.{hint} Its options are "
+                f"{', '.join(takes)}."
+            )
+    options = {name: value for name, value in given.items() if value is not None}
+    run: dict[str, Any] = {name: options.pop(name) for name in _RUN_OPTIONS if name in options}
+    for name, value in run.items():
+        least = {"seed": 0, "n_boot": 2}.get(name, 1)
+        run[name] = (
+            check_flag(name, value) if name == "progress" else check_count(name, value, least)
+        )
+    return options, Run(**run) if run else _DEFAULT_RUN
+
+
+def written(function: str, arguments: Mapping[str, Any], formula: str) -> str:
+    """The call, with "..." for data and other long values."""
+    parts = [_quoted(formula)]
+    for name, value in arguments.items():
+        if value is not None:
+            simple = isinstance(value, int | float)
+            text = _quoted(value) if isinstance(value, str) else str(value) if simple else "..."
+            parts.append(f"{name}={text}")
+    return f"{function}({', '.join(parts)})"
+
+
+def _quoted(text: str) -> str:
+    return repr(text) if '"' in text else f'"{text}"'
+
+
+def with_errors(limits: Limits, se_fit: bool) -> Limits:
+    return limits if se_fit else replace(limits, kind="none", se_fit=False)
+
+
+def refuse_options(options: Mapping[str, Any], takes: tuple[str, ...], response: str) -> None:
+    """Refuse those options of "km" that mean nothing for this response."""
+    for name, value in options.items():
+        simple = isinstance(value, str | int | float)
+        if name not in takes and not (simple and _NEUTRAL.get(name) == value):
+            raise InputError(
+                f"{name}={shown(value) if simple else '...'} has no meaning for {response}. Leave "
+                f"it out; here the options are {', '.join(takes)} and se_fit."
+            )
+
+
+def advice(frame: ModelFrame, groups: Groups, remedy: str = _SMOOTH_INSTEAD) -> tuple[str, ...]:
+    return tuple(
+        f"{key.label} is numeric, and each of its {len(key.levels):,} values is a group, as in R. "
+        + remedy
+        for key, (node, column) in zip(groups.keys, frame.variables.items(), strict=True)
+        if column.kind == "number" and len(key.levels) >= _MANY_VALUES and node not in frame.strata
+    )

@@ -3,14 +3,12 @@
 from dataclasses import replace
 
 from .._errors import InputError, check_flag, shown
-from .._estimators.marginal.aalen_johansen import aalen_johansen
-from .._formula.histories import ENTRY_STATE, prepare_states, trace_histories
+from .._estimators.states.aalen_johansen import aalen_johansen
 from .._formula.prepare import main_effects, starting_at
-from .._methods.method import WITH_VARIANCE
-from .._results.state_groups import StateGroups
-from .._results.states import StateProbabilities
-from .grouped import advice, refuse_options, with_errors
-from .request import Request
+from .._formula.states import ENTRY_STATE, prepare_states, trace_histories
+from .._results.states.groups import StateGroups
+from .._results.states.probabilities import StateProbabilities
+from .request import WITH_VARIANCE, Request, advice, refuse_options, with_errors
 
 _ESTIMAND = "Aalen-Johansen estimate of the chance of being in each state at time t."
 

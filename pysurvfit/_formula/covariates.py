@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, counted, listed, nearest
+from .._kernels.spread import weighted_quantile
 from .._sample import Points, Sample
 from .._types import Bools, Floats, Ints
-from ..smoothing._spread import weighted_quantile
 from .column import Column
 from .design import Design, known_codes, variable_of
 from .doubts import check_covariate

@@ -10,9 +10,8 @@ from .column import Column
 from .design import model_terms, model_variables
 from .doubts import Expressions, blanks_as_missing, holds_numbers, question_categories
 from .evaluate import Evaluator
-from .frame import ModelFrame
+from .frame import ModelFrame, usable_rows
 from .reading import Counted, Table
-from .rows import usable_rows
 from .status import UnclearStatus, is_cdisc, question_status
 from .surv import Surv
 from .syntax import Node, name_node, parse

@@ -17,15 +17,7 @@ from .cells import trimmed
 from .column import MICROSECONDS_A_DAY, Column, text_column, value_name
 from .dates import checked_format
 from .groups import cross
-from .operators import (
-    as_date,
-    check_lengths,
-    number,
-    on_one_scale,
-    scalar,
-    sequence,
-    truth,
-)
+from .operators import as_date, check_lengths, number, on_one_scale, scalar, sequence, truth
 from .syntax import Node
 
 Memory = dict[str, Any]

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, listed, nearest, shown
-from .._lazy import cached_property
-from .._types import Ints
+from .._types import Ints, cached_property
 from .column import Column, compact_codes, value_name
 
 
@@ -48,6 +47,10 @@ class Groups:
     def take(self, picks: Sequence[int] | Ints) -> "Groups":
         rows = np.asarray(picks, np.intp)
         return Groups(tuple(key.take(rows) for key in self.keys), self.rounded)
+
+    def headings(self) -> dict[str, list[str]]:
+        """The columns that label each curve in a table."""
+        return {"strata": self.labels}
 
     def variables(self, curve_of_row: Ints) -> dict[str, Any]:
         """The grouping variables as columns of a table."""

@@ -9,7 +9,7 @@ from .._errors import InputError
 from .._estimators.curve import Curve, CurveSet, StepCurve
 from .._types import Floats, divide
 from .limits import Interval, Limits, survival_at
-from .transforms import shifted
+from .normal import shifted
 
 BANDS = ("hall-wellner", "equal-precision", "bootstrap")
 

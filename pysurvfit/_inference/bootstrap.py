@@ -8,11 +8,10 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from .._errors import InputError
-from .._lazy import cached_property
 from .._ordering import dense_ranks
 from .._parallel import Run
 from .._sample import Rows
-from .._types import Bools, Floats, Ints, divide
+from .._types import Bools, Floats, Ints, cached_property, divide
 
 RowsT = TypeVar("RowsT", bound=Rows)
 FitT = TypeVar("FitT")

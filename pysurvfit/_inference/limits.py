@@ -11,8 +11,7 @@ from .._estimators.curve import Curve, CurveSet, Falling, UnboundedMean
 from .._types import Bools, Floats, blockwise
 from .bootstrap import Bootstrap, Spread
 from .likelihood import likelihood_limits
-from .normal import critical_value
-from .transforms import STEEP, TRANSFORMS, held_up, shifted
+from .normal import STEEP, TRANSFORMS, critical_value, held_up, shifted
 
 CONF_TYPES = (*TRANSFORMS, "none", "likelihood", "bootstrap")
 

@@ -1,11 +1,11 @@
-"""The normal distribution, without the wait for SciPy to load."""
+"""Limits and p-values from a standard error, on each of R's scales, without loading SciPy."""
 
 import math
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
-from .._types import Floats
+from .._types import Floats, blockwise
 
 
 @cache
@@ -18,3 +18,46 @@ def critical_value(level: float) -> float:
 
 def two_sided_pvalue(z: Floats) -> Floats:
     return np.array([math.erfc(abs(value) / math.sqrt(2)) for value in z])
+
+
+TRANSFORMS = ("log", "log-log", "plain", "logit", "arcsin")
+#: These stretch the values near 1 without bound.
+STEEP = ("log-log", "logit")
+
+
+def shifted(kind: str, surv: Floats, margin: Floats) -> Floats:
+    """Move `surv` by `margin`, which is in its own units, along the scale `kind`."""
+    return blockwise(partial(_shifted, kind), surv, margin)
+
+
+def _shifted(kind: str, surv: Floats, margin: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        if kind == "plain":
+            return np.clip(surv + margin, 0, 1)
+        relative = margin / surv
+        if kind == "log":
+            moved = np.minimum(surv * np.exp(relative), 1)
+        elif kind == "log-log":
+            moved = surv ** np.exp(relative / np.log(surv))
+        elif kind == "logit":
+            moved = 1 / (1 + (1 - surv) / surv * np.exp(-relative / (1 - surv)))
+        else:
+            angle = np.arcsin(np.sqrt(surv)) + relative * np.sqrt(surv / (1 - surv)) / 2
+            moved = np.sin(np.clip(angle, 0, np.pi / 2)) ** 2
+    if kind != "log":
+        moved[surv == 1] = np.nan if kind == "arcsin" else 1
+    moved[surv == 0] = np.nan
+    return moved
+
+
+def held_up(lower: Floats, surv: Floats, std_err: Floats, one_event: Floats, z: float) -> Floats:
+    """A lower limit on a steep scale, which plunges to 0 where the error dwarfs the curve's fall.
+
+    There it is put no lower than a fall of one error, or of one whole event, would put it.
+    """
+    with np.errstate(all="ignore"):
+        error = std_err / surv
+        floor = np.exp(-np.maximum(error, one_event) * np.exp(z))
+        slight = (error > -np.log(surv)) & ~np.isnan(floor)
+    held = np.where(surv == 1, floor, np.maximum(lower, floor))
+    return np.where(slight, np.minimum(held, surv), lower)

@@ -3,11 +3,9 @@
 import numpy as np
 
 from .._core import likelihood
-from .._estimators.conditional.sheet import Sheet
-from .._estimators.curve import TOLERANCE
-from .._types import Bools, Floats
-from .normal import critical_value
-from .transforms import STEEP, held_up, shifted
+from .._estimators.conditional.sheets import Sheet
+from .._types import TOLERANCE, Bools, Floats
+from .normal import STEEP, critical_value, held_up, shifted
 
 
 def sheet_limits(sheet: Sheet, kind: str, level: float, cells: Bools) -> Floats:

@@ -1,7 +1,7 @@
 """Contour and surface plots of a joint survival function."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -10,8 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap
 
 from .._errors import InputError
-from .._estimators.bivariate.surface import Surface
-from .._types import Floats
+from .._types import Bools, Floats
 from .style import axes_for, figure_of, make_room, set_labels, shorten
 
 _LEVELS = np.linspace(0, 1, 11)
@@ -23,6 +22,14 @@ _MARGIN = 1.04
 _VALUE = "Joint survival probability"
 
 
+class Surface(NamedTuple):
+    """One group's rows, sorted by their first time, and its estimate on any grid."""
+
+    time: Floats
+    event: Bools
+    tabulate: Callable[[Sequence[Floats]], Floats]
+
+
 def plot_surfaces(
     surfaces: Sequence[Surface],
     titles: Sequence[str],
@@ -32,12 +39,12 @@ def plot_surfaces(
     ax: Axes | None,
 ) -> Any:
     panels = _panels(len(surfaces), kind, ax)
-    ends = np.max([surface.pairs.time[:, :2].max(axis=0) for surface in surfaces], axis=0)
+    ends = np.max([surface.time[:, :2].max(axis=0) for surface in surfaces], axis=0)
     ends = np.where(ends > 0, ends * _MARGIN, 1)
     for panel, surface, title in zip(panels, surfaces, titles, strict=True):
         if kind == "contour":
             _draw_contours(panel, surface, ends)
-            if mark_time and len(surface.pairs) <= _MOST_MARKS:
+            if mark_time and len(surface.time) <= _MOST_MARKS:
                 _mark_rows(panel, surface)
         else:
             _draw_surface(panel, surface, ends)
@@ -73,13 +80,13 @@ def _panels(count: int, kind: str, ax: Axes | None) -> list[Axes]:
 def _values(surface: Surface, ends: Floats, steps: int) -> tuple[Floats, Floats, Floats]:
     """A regular grid, and the estimate on it with a row for each t."""
     s, t = (np.linspace(0, end, steps) for end in ends)
-    free = np.full((surface.pairs.dims - 2, 1), -np.inf)
+    free = np.full((surface.time.shape[1] - 2, 1), -np.inf)
     return s, t, surface.tabulate([s, t, *free]).reshape(steps, steps).T
 
 
 def _frontier(surface: Surface) -> tuple[Floats, Floats]:
     """The outermost rows, from left to right: no row outlasts a point above their staircase."""
-    x, y = surface.pairs.time[:, :2].T
+    x, y = surface.time[:, :2].T
     highest = np.maximum.accumulate(y[::-1])[::-1]
     corners = highest > np.append(highest[1:], -np.inf)
     return x[corners], y[corners]
@@ -107,7 +114,7 @@ def _draw_contours(ax: Axes, surface: Surface, ends: Floats) -> None:
 
 def _mark_rows(ax: Axes, surface: Surface) -> None:
     """A triangle points the way that the censored lifetime goes on."""
-    time, event = surface.pairs.time, surface.pairs.event[:, :2]
+    time, event = surface.time, surface.event[:, :2]
     kinds = {
         "both ended": ("o", (True, True)),
         "first censored": (">", (False, True)),

@@ -1,14 +1,13 @@
 """The numbers at risk, written under the time axis."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.text import Annotation
 
 from .._errors import InputError
-from .._estimators.curve import Curve
 from .._types import Floats
 from .style import figure_of, make_room, shorten
 
@@ -27,20 +26,22 @@ def check_table_size(curves: int) -> None:
         )
 
 
-def add_risk_table(
-    ax: Axes,
-    curves: Sequence[Curve],
-    opening: float,
-    labels: Sequence[str],
-    colours: Sequence[Any],
-    title: str,
-    grow: bool,
-) -> None:
+class RiskTable(NamedTuple):
+    title: str
+    labels: Sequence[str]
+    #: For each row, its numbers at any times.
+    counts: Sequence[Callable[[Floats], Floats]]
+    #: Whether the rows are the curves, and so take their colours.
+    coloured: bool
+
+
+def add_risk_table(ax: Axes, table: RiskTable, colours: Sequence[Any], grow: bool) -> None:
     """The text belongs to the axes, so that layout engines and savefig make room for it."""
     low, high = ax.get_xlim()
     # A tick that reads 0.3 may be 0.30000000000000004, and so past those who leave at 0.3.
     ticks = np.array([float(f"{tick:.12g}") for tick in ax.get_xticks() if low <= tick <= high])
-    rows = [_cells(curve.number_at_risk(ticks, opening)) for curve in curves]
+    rows = [_cells(count(ticks)) for count in table.counts]
+    colours = colours if table.coloured else ["black"] * len(rows)
     widest = _DIGIT * max((len(cell) for row in rows for cell in row), default=1)
     room = 0.8 * ax.get_window_extent().width * 72 / figure_of(ax).dpi
     step = max(1, int(np.ceil(len(ticks) * (widest + _DIGIT) / room)))
@@ -60,9 +61,9 @@ def add_risk_table(
             **style,
         )
 
-    write(title, None, 0, -widest / 2, ha="left", fontweight="bold")
+    write(table.title, None, 0, -widest / 2, ha="left", fontweight="bold")
     label_width = 0.0
-    for line, (row, label, colour) in enumerate(zip(rows, labels, colours, strict=True), 1):
+    for line, (row, label, colour) in enumerate(zip(rows, table.labels, colours, strict=True), 1):
         for tick, cell in zip(ticks[::step], row[::step], strict=True):
             write(cell, tick, line, ha="center")
         if label:

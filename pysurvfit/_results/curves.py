@@ -11,12 +11,10 @@ import pandas as pd
 
 from .._errors import InputError, check_numbers, check_size, shown
 from .._estimators.curve import Curve, Falling
-from .._lazy import cached_property
-from .._types import Floats
-from .curve_result import CurveResult
-from .numbers import format_column
-from .page import Block, Note, Table, rows_to_show
-from .tables import strata_frame
+from .._types import Floats, cached_property
+from .curves_base import CurveResult
+from .printout import Block, Note, Table, format_column, rows_to_show
+from .summary import strata_frame
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -140,7 +138,7 @@ class Curves(CurveResult["Curves"]):
         risk_table : bool
             Put the numbers at risk under the ticks.
         xmax : float, optional
-            Where the time axis ends.
+            Where the time axis ends. Exponential tails run by default to 1.5 times the last time.
 
         Examples
         --------
@@ -149,11 +147,15 @@ class Curves(CurveResult["Curves"]):
         >>> fit.plot(risk_table=True).get_ylabel()
         'Survival probability'
         """
-        from .._plotting.curves import Options, plot_curves
+        from .._plotting.curves import Options
+        from .drawing import draw_curves
 
-        xmax = None if xmax is None else self._time("xmax", xmax)
+        xmax = self._usual_xmax() if xmax is None else self._time("xmax", xmax)
         options = Options.checked(fun, conf_int, mark_time, risk_table, xmax)
-        return plot_curves(self._curves, self._groups, self._limits, self._about, options, ax)
+        return draw_curves(self._curves, self._groups, self._limits, self._about, options, ax)
+
+    def _usual_xmax(self) -> float | None:
+        return None
 
     def _page(self) -> list[Block]:
         rows = rows_to_show(len(self))

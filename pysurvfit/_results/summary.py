@@ -1,19 +1,83 @@
-"""The result of `Curves.summary`."""
+"""Curves as frames and at chosen times."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._estimators.curve import Curve
+from .._estimators.curve import Curve, join
 from .._formula.groups import Groups
-from .._inference.limits import Limits
-from .._types import Floats
-from .about import About, Result
-from .numbers import format_column
-from .page import Block, Table, rows_to_show
-from .state_groups import StateGroups, places
-from .tables import stack, strata_frame
+from .._inference.limits import Interval, Limits
+from .._types import Floats, sum_by
+from .printout import Block, Table, format_column, rows_to_show
+from .result import About, Result
+
+COLUMNS = (
+    *("time", "n_risk", "n_event", "n_censor"),
+    *("surv", "std_err", "lower", "upper", "cumhaz", "std_chaz"),
+)
+
+
+def strata_frame(
+    groups: Groups, sizes: Sequence[int] | int, columns: Mapping[str, Any], variables: bool = False
+) -> pd.DataFrame:
+    """The columns, after each row's label, its grouping variables if asked, and any state."""
+    curve = np.repeat(np.arange(len(groups)), sizes)
+    leading = {name: pd.Index(labels).take(curve) for name, labels in groups.headings().items()}
+    columns = {**{name: leading.pop(name) for name in list(leading)[1:]}, **columns}
+    for name, values in (groups.variables(curve) if variables else {}).items():
+        # A variable called "time" or "upper" must not displace the column of that name.
+        while name in columns or name in leading:
+            name += "_"
+        leading[name] = values
+    return pd.DataFrame({**leading, **columns})
+
+
+def stack(parts: Iterable[Mapping[str, Floats]]) -> tuple[list[int], dict[str, Floats]]:
+    """Each curve's number of rows, and the curves' columns end to end."""
+    listed = list(parts)
+    columns = {name: join([part[name] for part in listed]) for name in listed[0]}
+    return [len(next(iter(part.values()))) for part in listed], columns
+
+
+def summary_times(curve: Curve, times: Floats | None, extend: bool, censored: bool) -> Floats:
+    if times is None:
+        return curve.listed if censored else curve.time[curve.drops]
+    last = np.inf if extend or curve.extends else curve.time[-1]
+    first = -np.inf if extend else min(0, curve.origin)
+    return times[(times >= first) & (times <= last)]
+
+
+def summary_columns(
+    interval: Interval, se_fit: bool, opening: float | None = None
+) -> dict[str, Floats]:
+    """R's summary of one curve at sorted times. `opening` is as in `Curve.number_at_risk`."""
+    curve, times = interval.curve, interval.times
+    # Each of the curve's times is counted at the first of `times` that is not before it.
+    place = np.searchsorted(times, curve.time)
+    missing = np.full(len(times), np.nan)
+    std_err = interval.std_err
+    if std_err is None:
+        std_err = curve.at("std_err", times) if se_fit else missing
+    columns = {
+        "time": times,
+        "n_risk": np.append(curve.n_risk, 0)[np.searchsorted(curve.time, times)],
+        "n_event": sum_by(place, curve.n_event, len(times) + 1)[:-1],
+        "n_censor": sum_by(place, curve.n_censor, len(times) + 1)[:-1],
+        "surv": curve.at("surv", times),
+        "std_err": std_err,
+        "lower": interval.lower,
+        "upper": interval.upper,
+        "cumhaz": curve.at("cumhaz", times),
+        "std_chaz": curve.at("std_chaz", times) if se_fit else missing,
+    }
+    if (entries := curve.entries) is not None:
+        entered = sum_by(np.searchsorted(times, entries.time), entries.mass, len(times) + 1)[:-1]
+        columns |= {"n_risk": curve.number_at_risk(times, opening), "n_enter": entered}
+    return columns
+
 
 _MOST_CURVES = 20
 
@@ -68,47 +132,6 @@ class Summary(Result):
         return page + self._about.foot()
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class StateSummary(Summary):
-    """State probabilities at chosen times.
-
-    As in R, several states print side by side, and a single one with its errors and limits.
-    `to_frame` always has those.
-
-    Examples
-    --------
-    >>> from pysurvfit import Surv, survfit
-    >>> fit = survfit(Surv([1, 2, 3, 4], [1, 0, 2, 1], type="mstate"))
-    >>> fit.summary([3]).to_frame()["pstate"].tolist()
-    [0.375, 0.25, 0.375]
-    """
-
-    _groups: StateGroups
-
-    def _page(self) -> list[Block]:
-        groups, starts = self._groups, np.cumsum([0, *self._sizes])
-        members = list(places(groups.strata).values())
-        states = [groups.states[curve] for curve in members[0]]
-        if len(states) == 1 or any([groups.states[i] for i in own] != states for own in members):
-            return super()._page()
-
-        def side_by_side(own: list[int]) -> dict[str, Floats]:
-            time, n_risk, n_event, pstate = (
-                np.array([self._columns[name][starts[i] : starts[i + 1]] for i in own])
-                for name in ("time", "n_risk", "n_event", "pstate")
-            )
-            counts = {"time": time[0], "n.risk": n_risk.sum(0), "n.event": n_event.sum(0)}
-            if (entered := self._columns.get("n_enter")) is not None:
-                counts["n.enter"] = np.sum([entered[starts[i] : starts[i + 1]] for i in own], 0)
-            return counts | {f"Pr({name})": row for name, row in zip(states, pstate, strict=True)}
-
-        sizes, columns = stack(map(side_by_side, members))
-        strata = groups.without_state.take([own[0] for own in members])
-        return Summary(
-            self._about, strata, sizes, columns, {name: name for name in columns}
-        )._page()
-
-
 def summary_headings(value: str, limits: Limits, entries: bool) -> dict[str, str]:
     """The printed columns, and R's headings for them."""
     headings = {"time": "time", "n_risk": "n.risk", "n_event": "n.event"}
@@ -136,7 +159,7 @@ def noting_miscount(
         return about
     time, counted, present = (column[wrong[0]] for column in (times, listed, true))
     where = f"in {label} at time {time:g}" if label else f"at time {time:g}"
-    remedy = "Fit with entry=True" if about.method == "km" else "See plot(risk_table=True)"
+    remedy = "Fit with entry=True" if about.counts_entries else "See plot(risk_table=True)"
     note = (
         f"As in R, n.risk is that of the next time in the table: {where} it is {counted:g}, but "
         f"the number at risk then is {present:g}. {remedy} for the true numbers."

@@ -1,4 +1,4 @@
-"""Writes R's answers for tests/test_r_references.py. Needs R with survival and jsonlite.
+"""Writes R's answers for tests/marginal/test_r_references.py. Needs R with survival and jsonlite.
 
 python tests/r/make_references.py
 """

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..._parallel import Run
+from ..._sample import Pairs
 from ..._types import Floats
 from ..product_limit import check_stype
-from .pairs import Pairs, just_before
+from .pairs import just_before
 from .paths import Path, check_path, mass_beyond
 from .surface import Surface
 

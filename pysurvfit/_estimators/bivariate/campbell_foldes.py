@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..._parallel import Run
+from ..._sample import Pairs
 from ..._types import Floats
 from ..product_limit import check_stype
-from .pairs import Pairs
 from .paths import Path, check_path
 from .surface import Surface
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from ... import _core
-from ..._lazy import cached_property
 from ..._ordering import group_bounds
-from ..._types import Floats, divide, sum_by
-from .surface import Surface, in_turn, turns_a_call
+from ..._types import Floats, cached_property, divide, sum_by
+from .pairs import pair_sums
+from .surface import Surface, turns_a_call
 
 if TYPE_CHECKING:
     from ..._core import pair_sweep
@@ -21,7 +21,7 @@ class _Margin:
 
     def __init__(self, surface: Surface, k: int) -> None:
         pairs = surface.pairs
-        sums = pairs.sums(pairs.time[:, k], pairs.event[:, k])
+        sums = pair_sums(pairs, pairs.time[:, k], pairs.event[:, k])
         drops = sums.events > 0
         self.time = sums.time[drops]
         self.surv = np.append(1.0, sums.product_limit()[drops])
@@ -75,7 +75,7 @@ class CrossHazards(Surface):
                 start, stop, *data, state, point_bounds, point_column, dependence
             )
 
-        list(in_turn(self.run, sweep, range(0, bands, stride), "Grid"))
+        list(self.run.in_turn(sweep, range(0, bands, stride), "Grid"))
         surv: Floats = first.surv[band] * second.surv[column]
         surv[order] *= dependence
         return surv

@@ -2,8 +2,8 @@
 
 from ..._errors import InputError
 from ..._parallel import Run
+from ..._sample import Pairs
 from ..._types import Floats
-from .pairs import Pairs
 from .tsai import Tsai
 
 

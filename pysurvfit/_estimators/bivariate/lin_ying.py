@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._lazy import cached_property
-from ..._types import Floats, divide
+from ..._types import Floats, cached_property, divide
 from ..risk import RiskSums
-from .pairs import step_at
+from .pairs import pair_sums, step_at
 from .paths import mass_beyond
 from .surface import Surface
 
@@ -20,7 +19,7 @@ class LinYing(Surface):
     @cached_property
     def censoring(self) -> RiskSums:
         """The sums in which censoring is the event."""
-        return self.pairs.sums(np.maximum(*self.pairs.time.T), ~self.pairs.complete)
+        return pair_sums(self.pairs, np.maximum(*self.pairs.time.T), ~self.pairs.complete)
 
     def warnings(self) -> list[str]:
         if (evidence := self.pairs.separate_censoring()) is not None:

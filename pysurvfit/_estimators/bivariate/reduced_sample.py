@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..._parallel import Run
+from ..._sample import Pairs
 from ..._types import Floats, divide
-from .pairs import Pairs, just_after
+from .pairs import just_after
 from .paths import mass_beyond
 from .surface import Surface
 

@@ -4,11 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..._lazy import cached_property
-from ..._types import Bools, Floats, divide
+from ..._sample import Pairs
+from ..._types import Bools, Floats, cached_property, divide
 from ..curve import CurveList, CurveSet, StepCurve
 from ..risk import RiskSums, risk_sums
-from .pairs import Pairs
 from .surface import Surface
 
 _ROUNDING = 1e-12

@@ -10,9 +10,9 @@ import numpy as np
 from ..._errors import InputError, check_count, check_number, counted
 from ..._ordering import group_bounds
 from ..._parallel import Run
+from ..._sample import Pairs
 from ..._types import Floats
-from .pairs import Pairs
-from .surface import Surface, in_turn
+from .surface import Surface
 
 MOST_CELLS = 25_000_000
 _ROUNDING = 1e-15
@@ -58,7 +58,7 @@ class SelfConsistent(Surface):
 
     def _iterate(self, sweep: Callable[[int], float]) -> None:
         """Call `sweep` with 0, 1, ... until the change that it returns is within `tol`."""
-        for change in in_turn(self.run, sweep, range(self.max_iter), "Sweeps"):
+        for change in self.run.in_turn(sweep, range(self.max_iter), "Sweeps"):
             self.iterations += 1
             self.change = change
             if change <= self.tol:

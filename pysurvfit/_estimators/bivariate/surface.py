@@ -1,20 +1,16 @@
 """What every estimator of a joint survival function is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
 from math import prod
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..._parallel import SERIAL, Run, check_work
+from ..._sample import Pairs
 from ..._types import Floats
 from ..curve import join
-from .pairs import Pairs
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 #: The simple operations in one compiled call: few enough for Ctrl-C to be heard.
 OPERATIONS_A_CALL = 30_000_000
@@ -78,7 +74,7 @@ class Surface(ABC):
             last = min(first + _POINTS_A_BLOCK, count)
             values[first:last] = self._at(points(first, last))
 
-        list(in_turn(self.run, fill, range(0, count, _POINTS_A_BLOCK), "Points"))
+        list(self.run.in_turn(fill, range(0, count, _POINTS_A_BLOCK), "Points"))
         return values
 
 
@@ -91,15 +87,6 @@ def turns_a_call(turns: int, operations: int) -> int:
         "censored at the same time, method='lin-ying' has no such limit.",
     )
     return max(1, OPERATIONS_A_CALL // operations)
-
-
-def in_turn(
-    run: Run, task: Callable[[Item], Result], items: Sequence[Item], label: str
-) -> Iterator[Result]:
-    """`Run.map` for tasks that must follow one another."""
-    if len(items) < 2 or not run.progress:
-        return map(task, items)
-    return replace(run, workers=1).map(task, items, 0, label)
 
 
 def fit_groups(

@@ -7,15 +7,16 @@ import numpy as np
 
 from ..._core import pair_walks
 from ..._errors import InputError, check_numbers, shown
+from ..._kernels.rules import normal_reference
+from ..._kernels.shapes import Kernel, find_kernel
+from ..._kernels.smoother import Smoother
+from ..._kernels.spread import standard_deviation
 from ..._parallel import Run
+from ..._sample import Pairs
 from ..._types import Floats
-from ...smoothing._kernels import Kernel, find_kernel
-from ...smoothing._rules import normal_reference
-from ...smoothing._smoother import Smoother
-from ...smoothing._spread import standard_deviation
-from .pairs import Pairs, just_before, step_at
+from .pairs import just_before, pair_sums, step_at
 from .paths import mass_beyond
-from .surface import Surface, in_turn, turns_a_call
+from .surface import Surface, turns_a_call
 
 # Rounding must not decide whether a row exactly one bandwidth away is in the window.
 _EDGE = 1e-11
@@ -39,7 +40,7 @@ class Tsai(Surface):
         self.bandwidth = _bandwidths(bandwidth, pairs, self.kernel)
         earliest = pairs.time.min(axis=1)
         ended = (pairs.event & (pairs.time == earliest[:, None])).any(axis=1)
-        self.first = pairs.sums(earliest, ended)
+        self.first = pair_sums(pairs, earliest, ended)
         self.first_surv = self.first.product_limit()
         before = step_at(self.first.time, self.first_surv, just_before(earliest))
         at_risk = self.first.at_risk[np.searchsorted(self.first.time, earliest)]
@@ -94,7 +95,7 @@ class Tsai(Surface):
                     reading = readers[cuts[number] : cuts[number + 1]]
                     found[reading] += carried[place[reading]]
 
-        list(in_turn(self.run, carry, range(0, len(centres), stride), "Censored rows"))
+        list(self.run.in_turn(carry, range(0, len(centres), stride), "Censored rows"))
         return found
 
     def _weigher(self, k: int, y: Floats) -> Callable[[float], Floats]:

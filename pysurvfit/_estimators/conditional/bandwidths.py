@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError, check_choice
+from ..._kernels.given import read_bandwidth
+from ..._kernels.rules import normal_reference
+from ..._kernels.shapes import Kernel
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
 from ..._types import Bools, Floats
-from ...smoothing._bandwidth import read_bandwidth
-from ...smoothing._kernels import Kernel
-from ...smoothing._rules import normal_reference
 from ..event_model import Logistic
 from .beran import beran
 from .masses import Masses, Weighting

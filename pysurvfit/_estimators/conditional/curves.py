@@ -7,11 +7,10 @@ import numpy as np
 
 from ... import _core
 from ..._errors import check_size
-from ..._lazy import cached_property
+from ..._kernels.smoother import LANES
+from ..._kernels.tally import support
 from ..._sample import Points, Sample
-from ..._types import Bools, Floats, Ints, divide
-from ...smoothing._smoother import LANES
-from ...smoothing._tally import support
+from ..._types import Bools, Floats, Ints, cached_property, divide
 from ..curve import Count, Curve, CurveSet, Quantity
 from ..risk import slot_of_rows
 from .fit import Cell, KernelFit, Stratum

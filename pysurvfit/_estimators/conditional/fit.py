@@ -4,11 +4,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..._errors import InputError, check_flag
+from ..._kernels.shapes import find_kernel
+from ..._kernels.smoother import Smoother
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
 from ..._types import Bools, Floats
-from ...smoothing._kernels import find_kernel
-from ...smoothing._smoother import Smoother
 from ..event_model import Logistic, fit_event_model
 from ..product_limit import check_stype
 from .bandwidths import DEFAULT_RULE, choose_bandwidth

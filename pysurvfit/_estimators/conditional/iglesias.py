@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._types import Floats, divide
-from ..modelled_variance import ModelledVariance, allow_for_ties
+from ..product_limit import ModelledVariance, allow_for_ties
 from .local import ONE_ROW, WeightedCurve, Window
 from .masses import Masses, Weighting
 

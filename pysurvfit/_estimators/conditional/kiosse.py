@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...smoothing._tally import local_slopes
+from ..._kernels.tally import local_slopes
 from .local import WeightedCurve, Window
 from .masses import Weighting
 

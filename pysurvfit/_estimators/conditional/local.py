@@ -4,14 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._lazy import cached_property
 from ..._sample import Sample
-from ..._types import Bools, Floats, divide
+from ..._types import Bools, Floats, cached_property, divide
 from ..curve import LikelihoodSums, StepCurve
 from ..event_model import Logistic
-from ..influence import robust_variance
 from ..product_limit import ProductLimitCurve
-from ..risk import RiskSums, risk_sums
+from ..risk import RiskSums, risk_sums, robust_variance
 
 #: One effective row, less rounding error.
 ONE_ROW = 1 - 1e-9

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ..._lazy import cached_property
-from ..._types import Bools, Floats, divide
-from ..modelled_variance import ModelledVariance
+from ..._types import Bools, Floats, cached_property, divide
+from ..product_limit import ModelledVariance
 from ..risk import risk_sums
 from .local import WeightedCurve
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from ... import _core
 from ..._errors import InputError
+from ..._kernels.smoother import LANES, Smoother
+from ..._kernels.spread import robust_spread
 from ..._ordering import dense_ranks
 from ..._parallel import Run
 from ..._sample import Sample
 from ..._types import Floats, Ints, sum_by
-from ...smoothing._smoother import LANES, Smoother
-from ...smoothing._spread import robust_spread
 from ..risk import slot_of_rows
 
 if TYPE_CHECKING:

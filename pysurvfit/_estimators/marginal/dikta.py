@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from ..._lazy import cached_property
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
-from ..._types import Floats, divide, sum_by
+from ..._types import Floats, cached_property, divide, sum_by
 from ..curve import CurveList
 from ..event_model import fit_event_model
-from ..modelled_variance import ModelledVariance, allow_for_ties
-from ..product_limit import ProductLimitCurve
+from ..product_limit import ModelledVariance, ProductLimitCurve, allow_for_ties
 from ..risk import RiskSums, risk_sums, slot_of_rows
 
 

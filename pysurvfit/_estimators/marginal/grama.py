@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError, listed
-from ..._lazy import cached_property
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
-from ..._types import Floats, blockwise
+from ..._types import TOLERANCE, Floats, blockwise, cached_property
 from ..continuous import DRAWN_PIECES, HAZARD_LADDER, ContinuousCurve
-from ..curve import TOLERANCE, CurveList, Falling, Quantity, step_crossing
+from ..curve import CurveList, Falling, Quantity, step_crossing
 from ..product_limit import ProductLimitCurve, check_stype
 from ..risk import risk_sums
 from .threshold import Choice, Search, Settings, read_settings
@@ -105,6 +104,25 @@ class TailCurve(ContinuousCurve):
             parts += [np.linspace(self._joint, stop, DRAWN_PIECES)]
             parts += [self.brackets[self.brackets < stop]]
         return np.unique(np.concatenate(parts))
+
+    def path(self, run: Run) -> tuple[Floats, Floats, int]:
+        """The times and the statistics of all tests, and how many of them the search made."""
+        assert self.settings is not None
+        search, choice = Search(self.observed, self.settings, run), self.choice
+        ranks = search.ranks_from(*(choice[:2] if choice else (search.k0, search.k_step)))
+        statistics = np.concatenate([np.empty(0), *search.statistics(ranks)])
+        made = int(np.searchsorted(ranks, choice.stop, "right")) if choice else len(ranks)
+        return search.time[search.place(ranks)], statistics, made
+
+    def area_error(self, start: float, tau: float) -> float:
+        head, joint = self.head, self.threshold
+        if not self.events or tau <= joint:
+            return np.nan if np.isinf(tau) and head.surv[-1] > 0 else head.area_error(start, tau)
+        hazards = ((np.array([start, tau]) - joint) / self.theta).clip(0, HAZARD_LADDER[-1])
+        beyond = head.at("surv", np.array([joint]))[0] * self.theta * np.exp(-hazards)
+        by_log_theta = np.diff(beyond * (1 + hazards))[0]
+        after = head.areas(joint, min(start, joint))[1] + (head.time <= joint) * -np.diff(beyond)
+        return float(np.sqrt(head.area_variance(after) + by_log_theta**2 / self.events))
 
     def restricted_mean(self, tau: float) -> tuple[float, float]:
         if np.isinf(tau) and not self.events and self.head.surv[-1] > 0:

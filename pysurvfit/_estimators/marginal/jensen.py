@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError
-from ..._lazy import cached_property
+from ..._kernels.shapes import Kernel, find_kernel
+from ..._kernels.smoother import Smoother
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
-from ..._types import Floats, divide
-from ...smoothing._kernels import Kernel, find_kernel
-from ...smoothing._smoother import Smoother
+from ..._types import Floats, cached_property, divide
 from ..conditional.bandwidths import choose_bandwidth, reference_bandwidth
 from ..curve import CurveList, StepCurve
 from ..product_limit import check_stype

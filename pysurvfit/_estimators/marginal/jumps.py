@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
+from ..._kernels.profiles import Profile, profile_of
+from ..._kernels.shapes import Kernel
 from ..._parallel import Run
 from ..._types import Floats, Ints, divide
-from ...smoothing._kernels import Kernel
-from ...smoothing._profiles import Profile, profile_of
 from ..risk import RiskSums
 
 #: Up to this many pairs of a time and a jump within its reach, or for a few times, sums are exact.

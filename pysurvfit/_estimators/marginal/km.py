@@ -6,13 +6,11 @@ import numpy as np
 
 from ..._core import risk
 from ..._errors import check_choice, check_flag
-from ..._lazy import cached_property
 from ..._sample import Sample
-from ..._types import Floats, Ints, divide
-from ..curve import TOLERANCE, Count, CurveSet, Falling, LikelihoodSums, Quantity
-from ..influence import robust_variance
+from ..._types import TOLERANCE, Floats, Ints, cached_property, divide
+from ..curve import Count, CurveSet, Falling, LikelihoodSums, Quantity
 from ..product_limit import ProductLimitCurve, check_stype
-from ..risk import Entries, RiskSums, risk_sums
+from ..risk import Entries, RiskSums, risk_sums, robust_variance
 
 
 @dataclass(frozen=True)

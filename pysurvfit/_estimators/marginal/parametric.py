@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._errors import InputError, shown
-from ..._lazy import cached_property
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
-from ..._types import Floats
+from ..._types import Floats, cached_property
 from ..continuous import DRAWN_PIECES, HAZARD_LADDER, ContinuousCurve, error_from_hazard
 from ..curve import CurveList, Quantity
 from ..risk import RiskSums, risk_sums
 
 _LOWEST_LOG_SHAPE, _HIGHEST_LOG_SHAPE = -7, 35
+
+_NUDGE = 1e-5
 
 
 class _NoMaximum(Exception):
@@ -71,6 +72,7 @@ class ParametricCurve(ContinuousCurve):
 
     def __init__(self, sample: Sample, free_shape: bool) -> None:
         super().__init__(sample, risk_sums(sample, sample.weights))
+        self.free_shape = free_shape
         try:
             if not self.n_event.any():
                 raise _NoMaximum("there are no events. Merge small groups, or use method='km'")
@@ -108,6 +110,17 @@ class ParametricCurve(ContinuousCurve):
         first = min(even[1], self.time[self.time > 0].min(initial=np.inf))
         steep = self.brackets[(self.brackets > first) & (self.brackets < stop)]
         return np.unique(np.concatenate([even, steep, np.minimum([first, self.time[-1]], stop)]))
+
+    def area_error(self, start: float, tau: float) -> float:
+        model = self.model
+
+        def area(level: float, shape: float) -> float:
+            moved = replace(model, level=model.level + level, shape=model.shape * (1 + shape))
+            return moved.area(tau) - moved.area(start)
+
+        by_level = (area(_NUDGE, 0) - area(-_NUDGE, 0)) * model.level_error
+        by_shape = (area(0, _NUDGE) - area(0, -_NUDGE)) * model.shape_error / model.shape
+        return float(np.hypot(by_level, by_shape)) / (2 * _NUDGE)
 
     def restricted_mean(self, tau: float) -> tuple[float, float]:
         model, step = self.model, 1e-5

@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..._errors import check_choice
-from ..._lazy import cached_property
+from ..._kernels.shapes import Kernel, find_kernel
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
-from ..._types import Floats, divide
-from ...smoothing._kernels import Kernel, find_kernel
+from ..._types import Floats, cached_property, divide
 from ..continuous import DRAWN_PIECES, ContinuousCurve
 from ..curve import CurveList, Quantity, UnboundedMean
 from ..risk import risk_sums
@@ -93,6 +92,12 @@ class SmoothCurve(ContinuousCurve):
             raise UnboundedMean
         return tau
 
+    def area_error(self, start: float, tau: float) -> float:
+        if self.jumps.level[-1] == 0:
+            start, tau = (min(time, self.brackets[-1]) for time in (start, tau))
+        early, late = (self.smoothing.time_lost(self.jumps, time) for time in (start, tau))
+        return float(np.sqrt(self.jumps.variance((late - early)[None, :])[0]))
+
     def restricted_mean(self, tau: float) -> tuple[float, float]:
         tau = self._finite(tau)
         lost = self.smoothing.time_lost(self.jumps, tau)
@@ -120,6 +125,12 @@ class RepairedSmoothCurve(SmoothCurve):
 
     def one_event(self, times: Floats) -> Floats:
         return np.zeros(len(times))
+
+    def area_error(self, start: float, tau: float) -> float:
+        if self.jumps.level[-1] == 0:
+            start, tau = (min(time, self.brackets[-1]) for time in (start, tau))
+        early, late = (self.smoothing.time_lost(self.jumps, time) for time in (start, tau))
+        return float(np.sqrt(self.jumps.variance((late - early)[None, :])[0]))
 
     def restricted_mean(self, tau: float) -> tuple[float, float]:
         times = np.unique(np.append(self.brackets, [0, np.inf]).clip(0, self._finite(tau)))

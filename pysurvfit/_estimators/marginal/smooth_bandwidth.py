@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..._kernels.rules import normal_reference
+from ..._kernels.shapes import KERNELS, Kernel
 from ..._types import Floats
-from ...smoothing._kernels import KERNELS, Kernel
-from ...smoothing._rules import normal_reference
 from ..risk import RiskSums
 from .jumps import Jumps
 

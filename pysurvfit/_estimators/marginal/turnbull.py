@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._core import turnbull as core
-from ..._lazy import cached_property
 from ..._ordering import sort_values
 from ..._parallel import check_separate_fits
 from ..._sample import IntervalSample, Sample
-from ..._types import Floats, Ints, sum_by
+from ..._types import Floats, Ints, cached_property, sum_by
 from ..curve import CurveList, StepCurve
 from ..risk import RiskSums, risk_sums
 from .km import shared_clusters

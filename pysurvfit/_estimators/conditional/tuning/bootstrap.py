@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...._kernels.smoother import LANES, Smoother
+from ...._kernels.tally import Sources
 from ...._types import Floats, Ints
-from ....smoothing._smoother import LANES, Smoother
-from ....smoothing._tally import Sources
 from .cross_validation import least_brier_score
 from .problem import PART_SIZE, Problem
 from .search import for_all_rows, minimise

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...._kernels.tally import Sources
 from ...._types import Floats, divide
-from ....smoothing._tally import Sources
 from ..masses import Masses
 from .problem import Problem, Tallies
 from .search import for_all_rows, narrowest, widest

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...._kernels.shapes import KERNELS, Kernel
+from ...._kernels.smoother import Smoother
+from ...._kernels.spread import robust_spread
+from ...._kernels.tally import Sources, Targets, slot_sums
 from ...._parallel import Run
 from ...._sample import Sample
 from ...._types import Bools, Floats, Ints, divide, sum_by
-from ....smoothing._kernels import KERNELS, Kernel
-from ....smoothing._smoother import Smoother
-from ....smoothing._spread import robust_spread
-from ....smoothing._tally import Sources, Targets, slot_sums
 from ...event_model import Logistic, expit
 from ..masses import Masses, Weighting
 

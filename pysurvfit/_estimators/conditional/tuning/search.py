@@ -1,7 +1,6 @@
 """The search for the bandwidths with the least loss, on a lattice that no unit can move."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -77,8 +76,7 @@ def minimise(problem: Problem, loss: Callable[[Floats], float], toll: float = 0)
                     pass
 
     plans = [(-1, 0.0), *((int(axis), step) for step in (0, *_STEPS) for axis in axes)]
-    for _ in replace(problem.method.run, workers=1).map(stage, plans, 0, "Bandwidth"):
-        pass
+    list(problem.method.run.in_turn(stage, plans, "Bandwidth"))
     return widths(best)
 
 

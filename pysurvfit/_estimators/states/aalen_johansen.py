@@ -1,0 +1,186 @@
+"""Aalen and Johansen's state probabilities, as one curve for each state and group."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._errors import InputError
+from ..._sample import StateSample
+from ..._types import Bools, Floats, cached_property, divide
+from ..curve import Count, CurveSet, Quantity, StepCurve
+from ..marginal.km import KaplanMeierCurve, Settings, count_subjects, shared_clusters
+from ..risk import Entries, risk_sums
+from .occupancy import Occupancy
+
+_MOST_VALUES = 100_000_000
+
+
+class StateCurve(StepCurve):
+    """P(in one state), under the name `surv`. Events enter the state; the rest count its rows."""
+
+    certain_at_zero = True
+
+    def __init__(self, occupancy: Occupancy, state: int, earliest: float, entry: bool) -> None:
+        """`earliest` is the first time in any group, since all must count from one origin."""
+        super().__init__(occupancy.sample, occupancy.sums)
+        self.occupancy = occupancy
+        self.state = state
+        self.initial = float(occupancy.initial[state])
+        self._earliest = earliest
+        self._entry = entry
+
+    @cached_property
+    def entries(self) -> Entries | None:
+        return Entries.of(self.sample, self.row_mass) if self._entry else None
+
+    @property
+    def subjects(self) -> float | None:
+        subject = self.sample.subject
+        return None if subject is None else count_subjects(subject, self.sample.mass)
+
+    @property
+    def row_mass(self) -> Floats:
+        return np.where(self.occupancy.sample.origin == self.state, self.sample.mass, 0)
+
+    @property
+    def origin(self) -> float:
+        return min(0.0, self._earliest) if self.sample.start_time is None else super().origin
+
+    @cached_property
+    def time(self) -> Floats:
+        return self.observed.time[self.occupancy.listed]
+
+    @property
+    def n_risk(self) -> Floats:
+        return self._own(self.occupancy.at_risk)
+
+    def _own(self, by_state: Floats) -> Floats:
+        return by_state[self.state, self.occupancy.listed]
+
+    @property
+    def n_event(self) -> Floats:
+        return self._counts[0]
+
+    @property
+    def n_censor(self) -> Floats:
+        return self._counts[1]
+
+    @cached_property
+    def _arrivals(self) -> Bools:
+        sample = self.occupancy.sample
+        return sample.event & np.equal(sample.target, self.state)
+
+    @cached_property
+    def _counts(self) -> tuple[Floats, Floats]:
+        sample = self.occupancy.sample
+        lost = ~sample.event & (sample.origin == self.state)
+        if sample.continues is not None:
+            lost &= ~sample.continues
+        sums = risk_sums(sample, sample.mass * (self._arrivals | lost))
+        return sums.events[self.occupancy.listed], sums.censored[self.occupancy.listed]
+
+    @property
+    def drops(self) -> Bools:
+        return self.observed.events[self.occupancy.listed] > 0
+
+    @property
+    def marks(self) -> Bools:
+        return self.everyone.marks[self.occupancy.listed]
+
+    def rows_left(self) -> Floats:
+        followed = self.occupancy.pstate[self.occupancy.live].sum(axis=0)
+        return divide(np.maximum(self.everyone.survivors(), 1), followed, np.inf)[
+            self.occupancy.listed
+        ]
+
+    @cached_property
+    def everyone(self) -> KaplanMeierCurve:
+        """A curve whose counts are those of the whole group, in whatever state."""
+        return KaplanMeierCurve(self.sample, self.observed)
+
+    @cached_property
+    def surv(self) -> Floats:
+        return self._own(self.occupancy.pstate)
+
+    @cached_property
+    def std_err(self) -> Floats:
+        return self._own(self.occupancy.std_err)
+
+    @cached_property
+    def cumhaz(self) -> Floats:
+        return self._hazard("cumhaz")
+
+    @cached_property
+    def std_chaz(self) -> Floats:
+        return self._hazard("std_chaz")
+
+    def _hazard(self, quantity: Quantity) -> Floats:
+        """That of the transition into the state; NaN if there are several."""
+        sample = self.occupancy.sample
+        sources = np.flatnonzero(np.bincount(sample.origin[self._arrivals]))
+        if len(sources) != 1:
+            return np.full(len(self.time), np.nan if len(sources) else 0.0)
+        exposed = replace(sample, event=self._arrivals, repeats=self.occupancy.repeats).where(
+            sample.origin == sources[0]
+        )
+        exposed = replace(exposed, weights=exposed.mass / exposed.mass.max())
+        sums = risk_sums(exposed, exposed.weights)
+        return KaplanMeierCurve(exposed, sums, Settings(robust=True)).at(quantity, self.time)
+
+    def at(self, quantity: Quantity, times: Floats | None = None) -> Floats:
+        values = super().at(quantity, times)
+        if quantity in ("std_err", "std_low") and times is not None and times is not self.time:
+            values[times < self.time[0]] = self.occupancy.initial_error[self.state]
+        return values
+
+    def mean_until(self, tau: float) -> float:
+        """The time spent in the state, which counts from the origin."""
+        return super().mean_until(tau) - min(self.origin, tau)
+
+    def restricted_mean(self, tau: float) -> tuple[float, float]:
+        return self.mean_until(tau), self.area_error(self.origin, tau)
+
+    def area_error(self, start: float, tau: float) -> float:
+        return self.occupancy.area_error(self.state, start, tau)
+
+
+class StateCurves(CurveSet):
+    """In R's order: the first state in each group, then the second."""
+
+    def __init__(self, sample: StateSample, entry: bool) -> None:
+        self.sample = sample
+        self.groups = [Occupancy(group) for group in sample.groups()]
+        earliest = min(group.sums.time[0] for group in self.groups)
+        self._curves = [
+            StateCurve(group, state, float(earliest), entry)
+            for state in range(len(sample.states))
+            for group in self.groups
+        ]
+
+    def __len__(self) -> int:
+        return len(self._curves)
+
+    def __getitem__(self, index: int) -> StateCurve:  # type: ignore[override]
+        return self._curves[index]
+
+    @property
+    def dependence(self) -> str | None:
+        return shared_clusters(self.sample)
+
+    def stacked(self, name: Count | Quantity) -> Floats:
+        if len(self.groups) == 1 and name in ("surv", "std_err", "std_low"):
+            (group,) = self.groups
+            return (group.pstate if name == "surv" else group.std_err)[:, group.listed].ravel()
+        return super().stacked(name)
+
+
+def aalen_johansen(sample: StateSample, entry: bool = False) -> StateCurves:
+    count = len(sample.states)
+    if count * len(sample) > _MOST_VALUES:
+        times = np.count_nonzero(np.diff(sample.time)) + 1
+        if count * times > _MOST_VALUES:
+            raise InputError(
+                f"{count} states at {times:,} distinct times make more than {_MOST_VALUES:,} "
+                "probabilities. Round the times, or merge some states."
+            )
+    return StateCurves(sample, entry)

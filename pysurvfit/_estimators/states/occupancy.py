@@ -1,0 +1,191 @@
+"""One group's state probabilities, and the errors of all that is read off them."""
+
+import numpy as np
+
+from ..._core import states as core
+from ..._ordering import dense_ranks, sort_values
+from ..._sample import StateSample
+from ..._types import Bools, Floats, Ints, cached_property, divide, sum_by
+from ..risk import RiskSums, risk_sums, slot_spans
+
+# The layout of `Move` in csrc/states.pyx.
+_MOVE = np.dtype([("origin", np.intc), ("target", np.intc), ("hazard", float), ("lever", float)])
+
+
+class Occupancy:
+    """Aalen and Johansen's estimate. Arrays have a row a state and a column a time."""
+
+    def __init__(self, sample: StateSample) -> None:
+        self.sample = sample
+        self.repeats = (
+            sample.counts if sample.whole and sample.weights is not None else sample.repeats
+        )
+        self.sums = risk_sums(sample, sample.weights)
+        count, slots = len(sample.states), len(self.sums.time)
+        self.first, self.last = slot_spans(sample, self.sums.time, self.sums.bounds)
+        #: The states in which someone is at risk at some time.
+        self.live: list[int] = np.flatnonzero(np.bincount(sample.origin)).tolist()
+
+        moved = sample.target != sample.origin
+        self.at_risk, moving = np.zeros((count, slots)), np.zeros((count, slots))
+        for state in self.live:
+            sums = self._sums_in(state, sample.weights, moved)
+            self.at_risk[state], moving[state] = sums.at_risk, sums.events
+        # As in R, the curves start from the shares at risk when the first event happens.
+        self._opening = int(self.last[sample.event.argmax()])
+        self.initial = self.at_risk[:, self._opening] / self.at_risk[:, self._opening].sum()
+
+        self.pstate = np.empty((count, slots))
+        self._moves = np.empty(np.count_nonzero(moved) + 1, _MOVE)
+        self._bounds = np.empty(slots + 1, np.intp)
+        core.advance(
+            self.last,
+            sample.origin,
+            sample.target,
+            sample.mass,
+            self.at_risk,
+            moving,
+            self.initial,
+            np.full((count, count), -1, np.intp),
+            self._moves,
+            self._bounds,
+            self.pstate,
+        )
+        # Influences are for this much weight, so that their squares stay in range at any scale.
+        self._scale = 1.0
+        if sample.weights is not None:
+            self._scale = float(sample.weights.max())
+            self._moves["lever"][: self._bounds[-1]] *= self._scale
+
+    @cached_property
+    def listed(self) -> Ints | slice:
+        """The slots that the curves list. As in R, not mere cuts in the middle of a history."""
+        sample = self.sample
+        if sample.continues is None or sample.subject is None:
+            return slice(None)
+        counts = sample.event | ~sample.continues
+        if not counts.all():
+            counts[np.unique(sample.subject, return_index=True)[1]] = True
+        return np.flatnonzero(np.bincount(self.last[counts]))
+
+    def _sums_in(self, state: int, mass: Floats | None, share: Bools) -> RiskSums:
+        """The sums of the `mass` of one state's rows, at all of the group's times."""
+        if len(self.live) > 1:
+            mass = (self.sample.origin == state) * (1.0 if mass is None else mass)
+        if mass is self.sample.weights and np.array_equal(share, self.sample.event):
+            return self.sums
+        return risk_sums(self.sample, mass, share)
+
+    @cached_property
+    def _units(self) -> tuple[Ints, Floats]:
+        """Each row's independent unit, and the weight with which its influence counts there."""
+        clusters, weight = self.sample.clusters, self.sample.mass / self._scale
+        if clusters is not None:
+            return dense_ranks(clusters), weight
+        if self.repeats is not None:
+            weight /= np.sqrt(self.repeats)
+        return np.arange(len(weight)), weight
+
+    @cached_property
+    def _opens(self) -> Bools:
+        """The rows that the initial probabilities come from."""
+        return (self.first <= self._opening) & (self._opening <= self.last)
+
+    @cached_property
+    def _pull(self) -> Floats:
+        """Row s: the change in the initial probabilities for a unit of such weight in state s."""
+        total = float(self.at_risk[:, self._opening].sum()) / self._scale
+        pull: Floats = (np.eye(len(self.initial)) - self.initial) / total
+        return pull
+
+    def _initial_influence(self) -> Floats:
+        """A row for each unit, and a column for each state."""
+        (unit, weight), count = self._units, len(self.initial)
+        cells = (int(unit.max()) + 1) * count
+        held = sum_by(unit * count + self.sample.origin, weight * self._opens, cells)
+        return held.reshape(-1, count) @ self._pull
+
+    @cached_property
+    def initial_error(self) -> Floats:
+        if np.count_nonzero(self.initial) == 1:
+            return np.zeros(len(self.initial))
+        error: Floats = np.linalg.norm(self._initial_influence(), axis=0)
+        return error
+
+    @cached_property
+    def std_err(self) -> Floats:
+        std_err = np.empty_like(self.pstate)
+        if self.sample.start is None and self.sample.cluster is None:
+            self._independent_errors(std_err)
+        else:
+            self._clustered_errors(std_err)
+        return std_err
+
+    def _independent_errors(self, std_err: Floats) -> None:
+        sample, count = self.sample, len(self.initial)
+        square, remaining = sample.mass, self.at_risk
+        if sample.weights is not None or len(self.live) > 1:
+            # Rows censored before the first event have no influence at all.
+            square, remaining = self._units[1] ** 2 * self._opens, np.zeros(self.at_risk.shape)
+            for state in self.live:
+                remaining[state] = self._sums_in(state, square, sample.event).at_risk
+        core.independent_errors(
+            self._moves,
+            self._bounds,
+            self.pstate,
+            self.last,
+            sample.origin,
+            sample.target,
+            square,
+            np.array(self.live, np.intp),
+            remaining,
+            np.hstack([self._pull, np.eye(count)]),
+            np.zeros((count, count)),
+            np.empty(count * count),
+            std_err,
+        )
+
+    def _clustered_errors(self, std_err: Floats) -> None:
+        sample, (count, slots), (unit, weight) = self.sample, self.pstate.shape, self._units
+        # Blocks this long keep the tree no larger than twice `pstate`.
+        block = max(32, 2 * count)
+        influence = self._initial_influence()
+        clusters = core.Clusters(
+            self._moves,
+            self._bounds,
+            np.hstack([influence, np.zeros_like(influence)]),
+            np.zeros((2 * count, 2 * count)),
+            np.zeros((2 * (slots // block), 2 * count, count)),
+            np.empty(count * count),
+            np.zeros(len(influence), np.intp),
+            block,
+        )
+        clusters.errors(
+            self.pstate,
+            self.first,
+            self.last,
+            np.arange(len(sample)) if sample.start is None else sort_values(sample.start)[0],
+            sample.origin,
+            sample.target,
+            weight,
+            unit,
+            std_err,
+        )
+
+    def area_error(self, state: int, start: float, stop: float) -> float:
+        """The error of the mean time spent in the state from `start` to `stop`."""
+        sample, (count, slots), (unit, weight) = self.sample, self.pstate.shape, self._units
+        edges = np.concatenate([[start], self.sums.time, [stop]]).clip(start, stop)
+        widths = np.nan_to_num(np.diff(edges), posinf=0)
+        ahead, drift = np.zeros((2, count, slots + 1))
+        core.time_to_come(self._moves, self._bounds, widths, state, ahead, drift)
+        np.cumsum(drift, axis=1, out=drift)
+        origin, target, last = sample.origin, sample.target, self.last
+        before = np.where(last > 0, self.pstate[origin, last - 1], self.initial[origin])
+        lever = divide(before, self.at_risk[origin, last] / self._scale)
+        influence = (
+            self._opens * (self._pull @ ahead[:, 0])[origin]
+            + lever * (ahead[target, last + 1] - ahead[origin, last + 1])
+            - (drift[origin, last + 1] - drift[origin, self.first])
+        )
+        return float(np.linalg.norm(sum_by(unit, weight * influence, 0)))

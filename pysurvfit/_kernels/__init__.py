@@ -1,0 +1,1 @@
+"""Kernels, their weights and sums, and bandwidth rules."""

@@ -1,0 +1,77 @@
+"""Kernel weights of rows at points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _core
+from .._types import Floats, cached_property
+from .shapes import Kernel
+
+LANES = _core.lanes.POINTS_PER_SWEEP
+
+
+@dataclass(frozen=True, eq=False)
+class Smoother:
+    """A product kernel with a bandwidth for each covariate, or a matrix H for K(H^(-1/2) u)."""
+
+    kernel: Kernel
+    bandwidth: Floats
+    #: Whether a row's weight is 1/K.
+    inverse: bool = False
+
+    def coordinates(self, x: Floats) -> Floats:
+        """Covariates in the form that the other methods take."""
+        if x.shape[1] == 0:
+            return np.zeros((len(x), 1))
+        if self.bandwidth.ndim == 1:
+            return np.ascontiguousarray(x)
+        rotated: Floats = x @ self._inverse_root.T
+        return rotated
+
+    @cached_property
+    def _inverse_root(self) -> Floats:
+        """H^(-1/2). H's own eigenvalues lose their digits if the covariates' units differ much."""
+        widths = np.sqrt(np.diag(self.bandwidth))
+        values, vectors = np.linalg.eigh(self.bandwidth / widths / widths[:, None])
+        root = (vectors / np.sqrt(values)).T / widths
+        # Any root gives the same distances. This turn makes it the symmetric one.
+        left, _, right = np.linalg.svd(root)
+        return np.asarray((left @ right).T @ root)
+
+    @cached_property
+    def scale(self) -> Floats:
+        """1/h for each coordinate."""
+        if self.bandwidth.ndim == 2 or len(self.bandwidth) == 0:
+            return np.ones(max(len(self.bandwidth), 1))
+        scale = 1 / self.bandwidth
+        # Rounded up, so that a row exactly h away has no weight; the uniform kernel includes it.
+        exact_edge = self.kernel.compact and self.kernel.name != "uniform"
+        return np.where(scale > 0, np.nextafter(scale, np.inf), 0) if exact_edge else scale
+
+    @property
+    def settings(self) -> tuple[Floats, int, bool]:
+        """The arguments by which the compiled loops know this smoother."""
+        return self.scale, self.kernel.code, self.inverse
+
+    def workspace(self) -> Floats:
+        return np.empty((len(self.scale), LANES))
+
+    def locate(self, rows: Floats, points: Floats) -> tuple[Floats, Floats]:
+        """For each point, the anchor that `weights` needs and the bandwidths to its nearest row.
+
+        Less than one bandwidth may be given as 0.
+        """
+        anchor, reach = np.empty(len(points)), np.empty(len(points))
+        _core.widest_lanes.heaviest_rows(
+            rows, points, *self.settings, self.workspace(), anchor, reach
+        )
+        return anchor, reach
+
+    def weights(self, rows: Floats, point: Floats, anchor: float) -> Floats:
+        """Each row's weight at the point, up to a constant that keeps them from underflowing."""
+        weights = np.empty(len(rows))
+        _core.widest_lanes.point_weights(
+            rows, point, *self.settings, anchor, self.workspace(), weights
+        )
+        return weights

@@ -1,0 +1,1 @@
+"""Results with a curve for any values of the covariates."""

@@ -1,0 +1,319 @@
+"""A conditional fit's curves at some points, which say where the data do not support them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..._errors import InputError, check_flag, check_numbers, counted, warn
+from ..._estimators.conditional.curves import FEWEST_ROWS, KernelCurves, data_end
+from ..._estimators.conditional.fit import KernelFit
+from ..._estimators.conditional.masses import Masses
+from ..._estimators.conditional.sheets import Arrays, Sheet, gather, suits_sheets
+from ..._estimators.curve import Count, Quantity
+from ..._formula.covariates import Covariates, Inputs
+from ..._formula.groups import Groups
+from ..._inference.limits import Limits
+from ..._inference.sheet_limits import sheet_crossings, sheet_limits
+from ..._types import Bools, Floats, Ints, read_only, sum_by
+from ..curves import QUARTILES, Curves
+from ..printout import Block, Note, rows_to_show
+from ..result import About
+from ..summary import COLUMNS, Summary, stack, strata_frame, summary_columns, summary_headings
+
+_MOST_ROWS = 12_000_000
+_SUMMARIES_PRINTED = 20
+_NO_TIMES = np.empty(0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class KernelResult(Curves):
+    __doc__ = Curves.__doc__
+
+    def _pick(self, picks: list[int]) -> Curves:
+        return KernelResult(*self._parts(picks))
+
+    @property
+    def _many(self) -> KernelCurves | None:
+        """The curves, if sheets can give them and their limits."""
+        curves, kind = self._curves, self._limits.kind
+        if not isinstance(curves, KernelCurves) or kind == "bootstrap" or not suits_sheets(curves):
+            return None
+        fits = kind != "likelihood" or curves.fit.weighting.masses == Masses.TILTED
+        return curves if fits else None
+
+    def _details(self) -> list[Block]:
+        ending = self._ending(rows_to_show(len(self)))
+        return ["", *map(Note, ending)] if ending else []
+
+    def _ending(self, shown: Ints) -> list[str]:
+        """Where the data behind the printed curves end."""
+        ends = np.array([data_end(self._curves[index]) for index in shown])
+        if np.isnan(ends).all():
+            return []
+        first, last = f"{np.nanmin(ends):.6g}", f"{np.nanmax(ends):.6g}"
+        span = f"time {first}" if first == last else f"times from {first} to {last}"
+        which = "" if len(shown) == len(self) else " of the curves shown"
+        return [f"The data{which} end at {span}: later, under one effective row is at risk."]
+
+    def _check_rows(self, each: int) -> None:
+        if len(self) > 1 and len(self) * each > _MOST_ROWS:
+            raise InputError(
+                f"{len(self):,} x {each:,} times would make a table of {len(self) * each:,} rows, "
+                f"and the limit is {_MOST_ROWS:,}. Use predict(times) or summary(times) with a few "
+                "times, or fewer rows of newdata."
+            )
+
+    def _array(self, name: Count | Quantity) -> Floats:
+        if (curves := self._many) is None or not self._limits.se_fit:
+            return super()._array(name)
+        return self._column(curves, lambda sheet: getattr(sheet, name))
+
+    def _limit(self, side: int) -> Floats:
+        if (curves := self._many) is None:
+            if isinstance(self._curves, KernelCurves):
+                self._curves.check_stackable()
+            return super()._limit(side)
+        return self._column(curves, lambda sheet: self._limits_in(sheet, sheet.present)[side > 0])
+
+    def _column(self, curves: KernelCurves, read: Callable[[Sheet], Floats]) -> Floats:
+        def both(sheet: Sheet) -> Arrays:
+            values = np.broadcast_to(read(sheet), sheet.present.shape)
+            return {"listed": sheet.present[:, 1:], "values": values[:, 1:]}
+
+        curves.check_stackable()
+        return read_only(_listed(gather(curves, both, curves.most_times))[1]["values"])
+
+    def _limits_in(self, sheet: Sheet, cells: Bools) -> list[Floats]:
+        return list(sheet_limits(sheet, self._limits.kind, self._limits.level, cells))
+
+    def _values(self, sheet: Sheet, cells: Bools, at: Ints | slice) -> dict[str, Floats]:
+        """The columns that follow the counts."""
+        values = dict(zip(("lower", "upper"), self._limits_in(sheet, cells), strict=True))
+        for name in ("surv", "cumhaz", "std_err", "std_chaz"):
+            known = self._limits.se_fit or not name.startswith("std")
+            values[name] = getattr(sheet, name) if known else np.full(cells.shape, np.nan)
+        return {name: values[name][:, at] for name in COLUMNS[4:]}
+
+    def _at_own_times(self, censored: bool, sheet: Sheet) -> Arrays:
+        listed = sheet.present if censored else sheet.events != 0
+        time = np.broadcast_to(sheet.time, listed.shape)
+        counts = {"n_event": sheet.n_event, "n_censor": sheet.n_censor}
+        if not censored:
+            # Each count goes to the first listed time that is not before it.
+            cells = np.where(listed, np.arange(listed.size).reshape(listed.shape), listed.size)
+            place = np.minimum.accumulate(cells[:, ::-1], axis=1)[:, ::-1].ravel()
+            for name, values in counts.items():
+                sums = sum_by(place, values.ravel(), listed.size + 1)
+                counts[name] = sums[:-1].reshape(listed.shape)
+        leading = {"listed": listed, "time": time, "n_risk": sheet.n_risk, **counts}
+        columns = {name: values[:, 1:] for name, values in leading.items()}
+        return columns | self._values(sheet, listed, slice(1, None))
+
+    def _at_times(self, times: Floats, extend: bool, sheet: Sheet) -> Arrays:
+        at = np.searchsorted(sheet.time[1:], times, "right")
+        following = np.searchsorted(sheet.time[1:], times) + 1
+        points, width = sheet.present.shape
+        last = width - 1 - sheet.present[:, ::-1].argmax(axis=1)
+        first = np.minimum(sheet.time[sheet.present.argmax(axis=1)], 0)
+        columns = {
+            "listed": extend | ((following <= last[:, None]) & (times >= first[:, None])),
+            "time": np.broadcast_to(times, (points, len(times))),
+            "n_risk": np.where(following < width, sheet.n_risk[:, following % width], 0),
+        }
+        place = np.searchsorted(times, sheet.time) + np.arange(points)[:, None] * (len(times) + 1)
+        for name in ("n_event", "n_censor"):
+            sums = sum_by(place.ravel(), getattr(sheet, name).ravel(), points * (len(times) + 1))
+            columns[name] = sums.reshape(points, -1)[:, :-1]
+        cells = np.zeros((points, width), bool)
+        cells[:, at] = True
+        return columns | self._values(sheet, cells, at)
+
+    def to_frame(self) -> pd.DataFrame:
+        if not isinstance(self._curves, KernelCurves) or len(self) == 1:
+            return super().to_frame()
+        self._check_rows(self._curves.most_times)
+        if (curves := self._many) is not None:
+            read = partial(self._at_own_times, True)
+            sizes, columns = _listed(gather(curves, read, curves.most_times))
+        else:
+            # In one pass, since each curve is built afresh whenever it is asked for.
+            parts = self._limits.pointwise(self._curves, lambda curve: curve.time)
+            sizes, columns = stack(summary_columns(p, self._limits.se_fit, -np.inf) for p in parts)
+        # Flags stand in for the columns, since a copy of them would double the memory.
+        frame = strata_frame(self._groups, sizes, dict.fromkeys(columns, False), variables=True)
+        leading = {str(name): values for name, values in frame.items()}
+        return pd.DataFrame({**leading, **columns}, copy=False)
+
+    def summary(
+        self, times: ArrayLike | None = None, extend: bool = False, censored: bool = False
+    ) -> Summary:
+        at = None if times is None else np.sort(self._times("times", times))
+        extend, censored = check_flag("extend", extend), check_flag("censored", censored)
+        width = 0 if at is None else len(at)
+        if at is None and isinstance(self._curves, KernelCurves):
+            width = self._curves.most_times if censored else self._curves.most_drops + 1
+        self._check_rows(width)
+        if (curves := self._many) is None or (at is not None and (censored or not len(at))):
+            found = super().summary(times, extend, censored)
+        else:
+            if at is None:
+                read = partial(self._at_own_times, censored)
+                # A column for the drop and one for the censorings that follow it.
+                only = None if censored else curves.event_times()
+                width = min(2 * width, curves.most_times)
+            else:
+                read, only = partial(self._at_times, at, extend), at
+            sizes, columns = _listed(gather(curves, read, width, only))
+            headings = summary_headings(self._VALUE, self._limits, False)
+            found = Summary(self._about, self._groups, sizes, columns, headings)
+        ending = self._ending(np.arange(min(len(self), _SUMMARIES_PRINTED)))
+        return replace(found, _about=replace(found._about, notes=(*found._about.notes, *ending)))
+
+    def _swept_crossings(self, curves: KernelCurves, probs: Floats) -> Arrays:
+        def read(sheet: Sheet) -> Arrays:
+            found, resting = sheet_crossings(sheet, self._limits.kind, self._limits.level, probs)
+            counts = {"n": sheet.n_risk[:, :1], "events": sheet.n_event.sum(axis=1)[:, None]}
+            sides = dict(zip(("quantile", "lower", "upper"), found, strict=True))
+            return {**sides, **counts, "resting": resting[:, None]}
+
+        return gather(curves, read, len(probs), _NO_TIMES)
+
+    def quantile(self, probs: ArrayLike = QUARTILES) -> pd.DataFrame:
+        levels = check_numbers("probs", probs)
+        self._check_rows(len(levels))
+        if (curves := self._many) is None or not len(levels) or (np.abs(levels - 0.5) > 0.5).any():
+            return super().quantile(probs)
+        inner = levels > 0
+        found = self._swept_crossings(curves, np.where(inner, levels, 0.5))
+        columns = {name: found[name] for name in ("quantile", "lower", "upper")}
+        if len(resting := np.flatnonzero(found["resting"][:, 0])):
+            exact = self._pick(resting.tolist()).quantile(levels)
+            for name, values in columns.items():
+                values[resting] = exact[name].to_numpy().reshape(len(resting), -1)
+        for name, values in columns.items():
+            known = (found["n"][:, :1] > 0) & (name == "quantile" or self._limits.kind != "none")
+            values[:, ~inner] = np.where(known, 0, np.nan)
+        flat = {name: values.ravel() for name, values in columns.items()}
+        return strata_frame(self._groups, len(levels), {"prob": np.tile(levels, len(self)), **flat})
+
+    @property
+    def table(self) -> pd.DataFrame:
+        if (curves := self._many) is None or self._subjects():
+            return super().table
+        found = self._swept_crossings(curves, np.array([0.5]))
+        columns = {
+            name: found[name][:, 0] for name in ("n", "events", "quantile", "lower", "upper")
+        }
+        table = pd.DataFrame(columns, pd.Index(self._groups.labels, name="strata"))
+        if len(resting := np.flatnonzero(found["resting"])):
+            table.iloc[resting] = self._pick(resting.tolist()).table.to_numpy()
+        return table.rename(columns={"quantile": "median"})
+
+    def _horizon(self, tau: float | None) -> float:
+        if tau is None and isinstance(self._curves, KernelCurves):
+            return self._curves.last_time()
+        return super()._horizon(tau)
+
+    def rmst(self, tau: float | None = None, *, start: float | None = None) -> pd.DataFrame:
+        if (curves := self._many) is None or start is not None:
+            return super().rmst(tau, start=start)
+        limit = self._horizon(tau)
+
+        def read(sheet: Sheet) -> Arrays:
+            return {"both": np.column_stack(sheet.restricted_mean(limit))}
+
+        means, errors = gather(curves, read, 2, _NO_TIMES)["both"].T
+        spread = self._limits.normal(means, errors)
+        columns = {"std_err": spread.std_err, "lower": spread.lower, "upper": spread.upper}
+        return strata_frame(self._groups, 1, {"tau": limit, "rmst": means, **columns})
+
+
+def _listed(found: dict[str, Floats]) -> tuple[list[int], dict[str, Floats]]:
+    """Each curve's number of rows, and the listed cells end to end. `found` is emptied."""
+    listed = found.pop("listed").astype(bool, copy=False)
+    cells = slice(None) if listed.all() else listed.ravel()
+    columns = {name: found.pop(name).ravel()[cells] for name in list(found)}
+    return listed.sum(axis=1).tolist(), columns
+
+
+for _name in ("to_frame", "summary", "quantile", "table", "rmst"):
+    getattr(KernelResult, _name).__doc__ = getattr(Curves, _name).__doc__
+
+
+_EMPTY = (
+    "Too few rows have weight at {}, so the curve there is NaN. Widen the bandwidth, or choose "
+    "values and categories that the data have."
+)
+_FAR = (
+    "The data are far from {}: the curve there is an extrapolation from the nearest rows. Choose "
+    "values within the data."
+)
+_THIN = (
+    f"The data barely reach {{}}: the curve there rests on fewer than {FEWEST_ROWS} effective "
+    "rows. Widen the bandwidth, use fewer covariates, or choose values where the data are denser."
+)
+_EVENTLESS = (
+    "Almost no events are near {}, so the data say little of how the curve falls there, and its "
+    "limits may be too narrow. Widen the bandwidth, or use method='beran' with "
+    "conf_type='likelihood'."
+)
+_SINGULAR = (
+    "The covariates are constant or collinear among the rows near {}, so the local-linear fit is "
+    "singular and the curve there uses plain kernel weights, as 'beran' does. Drop a covariate, "
+    "make a few-valued one a factor(), or widen the bandwidth."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class CurveMaker:
+    """Makes a fit's curves at any values of the covariates."""
+
+    fit: KernelFit
+    covariates: Covariates
+    about: About
+    #: The limits' settings; their bootstrap is pointed at each new set of curves.
+    limits: Limits
+
+    def at(self, inputs: Inputs) -> tuple[KernelCurves, Groups]:
+        points, groups = self.covariates.points(inputs)
+        return KernelCurves(self.fit, points), groups
+
+    def curves(self, inputs: Inputs) -> Curves:
+        curves, groups = self.at(inputs)
+        about = self.cautioned(self.about, curves, groups)
+        return KernelResult(about, curves, groups, self.limits_for(curves))
+
+    def limits_for(self, curves: KernelCurves) -> Limits:
+        return replace(self.limits, bootstrap=replace(self.limits.bootstrap, refit=curves.refit))
+
+    def cautioned(self, about: About, curves: KernelCurves, groups: Groups) -> About:
+        """Warn of points that the data do not support, now and in every printout."""
+        notes = list(about.notes)
+        for affected, template in _troubles(curves):
+            if affected.any():
+                first = groups.take(np.flatnonzero(affected)[:1]).labels[0]
+                more = int(affected.sum()) - 1
+                where = f"{first} and {counted(more, 'other point')}" if more else first
+                warn(message := template.format(where))
+                notes.append(f"Warning: {message}")
+        return replace(about, notes=tuple(notes))
+
+
+def _troubles(curves: KernelCurves) -> Iterator[tuple[Bools, str]]:
+    """Each point under its gravest lack of data, and the points whose fit is singular."""
+    empty = named = curves.empty()
+    yield empty, _EMPTY
+    for affected, template in (
+        (curves.extrapolated(), _FAR),
+        (curves.barely_reached(), _THIN),
+        (curves.eventless(), _EVENTLESS),
+    ):
+        yield affected & ~named, template
+        named = named | affected
+    yield curves.singular() & ~empty, _SINGULAR

@@ -1,0 +1,124 @@
+"""From a conditional fit to the plain values that are drawn against its covariates."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..._errors import InputError, listed, shown
+from ..._estimators.conditional.curves import KernelCurves
+from ..._estimators.conditional.sheets import data_ends
+from ..._formula.groups import Groups
+from ..._formula.syntax import Node
+from ..._kernels.spread import weighted_quantile
+from ..._plotting.conditional import plot_effects, plot_surface
+from ..._plotting.style import shorten
+from ..._types import Bools, Floats
+from ..result import About
+from .effects import Explorer
+
+_TIMES = 200
+# A curve that has fallen to this has little left to be unknown.
+_SPENT = 0.05
+
+
+def draw_effects(
+    explorer: Explorer, nodes: list[Node], times: Floats, conf_int: bool, ax: Axes | None
+) -> Axes:
+    maker, alone = explorer.maker, len(nodes) == 1
+    drawn: list[tuple[Any, Floats, str]] = []
+    for node in nodes:
+        grid = explorer.grid(node)
+        curves, _ = maker.at(explorer.moved({node: grid}))
+        values = np.full((3, len(times), len(curves)), np.nan)
+        values[0] = curves.survival(times)
+        if conf_int:
+            for index, part in enumerate(
+                maker.limits_for(curves).pointwise(curves, lambda _: times)
+            ):
+                values[1:, :, index] = part.lower, part.upper
+        values[:, _unsupported(curves, times, values[0])] = np.nan
+        x = (grid - explorer.centre(node)) / (explorer.deviation(node) or 1)
+        for first in range(0, len(curves), len(grid)):
+            stratum = maker.covariates.groups.labels[curves.points.group[first]]
+            for place, time in enumerate(times):
+                parts = [node.label] * (not alone) + [stratum] * bool(maker.covariates.strata)
+                label = ", ".join(parts + [f"t = {time:g}"] * (len(times) > 1))
+                line = values[:, place, first : first + len(grid)]
+                drawn.append((_axis(explorer, node, grid) if alone else x, line, label))
+    _check_some(np.hstack([line[0] for _, line, _ in drawn]))
+    across = nodes[0].label if alone else "Standard deviations from the reference point"
+    captions = across, _value_label(maker.about, times[0] if len(times) == 1 else None)
+    return plot_effects(drawn, captions, _where(explorer, nodes if alone else ()), ax)
+
+
+def draw_surface(
+    explorer: Explorer, nodes: list[Node], time: float | None, raised: bool, ax: Axes | None
+) -> Axes:
+    maker = explorer.maker
+    if len(nodes) != (1 if time is None else 2):
+        raise InputError(
+            f"plot_surface cannot draw {listed(node.label for node in nodes)} with "
+            f"time={shown(time)}. Name one covariate and no time, or two covariates and a time."
+        )
+    grids = [explorer.grid(node) for node in nodes]
+    for node, grid in zip(nodes, grids, strict=True):
+        if len(grid) < 2:
+            raise InputError(f"{node.label!r} is constant, so it has no surface. Name another.")
+    mesh = {node: part.ravel() for node, part in zip(nodes, np.meshgrid(*grids), strict=True)}
+    curves, _ = maker.at(explorer.moved(mesh))
+    if len(np.unique(curves.points.group)) > 1:
+        raise InputError(
+            "A surface is of one stratum. Say in newdata= which of "
+            f"{listed(maker.covariates.groups.labels)}."
+        )
+    labels = [node.label for node in nodes]
+    axes = [_axis(explorer, node, grid, raised) for node, grid in zip(nodes, grids, strict=True)]
+    if time is None:
+        rows = maker.fit.strata[curves.points.group[0]].sample
+        (last,) = weighted_quantile(rows.time, [0.995], rows.effective_weights())
+        times = np.linspace(min(0, rows.time[0]), last, _TIMES // (2 if raised else 1))
+        axes, labels = [times, *axes], [maker.about.time_label, *labels]
+    else:
+        times = np.array([time])
+    surv = curves.survival(times)
+    surv[_unsupported(curves, times, surv)] = np.nan
+    _check_some(surv)
+    heights = surv.T.reshape(len(axes[1]), len(axes[0]))
+    title = _where(explorer, nodes, "Blank: too few rows" if np.isnan(heights).any() else "")
+    captions = [*labels, _value_label(maker.about, time)]
+    return plot_surface(axes, heights, captions, title, raised, ax)
+
+
+def _unsupported(curves: KernelCurves, times: Floats, surv: Floats) -> Bools:
+    """At each time and point, whether the data are too few, or end while the curve is still up."""
+    ended = (times[:, None] > data_ends(curves)) & (surv > _SPENT)
+    return np.asarray(ended | curves.empty() | curves.barely_reached())
+
+
+def _check_some(surv: Floats) -> None:
+    if np.isnan(surv).all():
+        raise InputError(
+            "The data barely reach any of the points to draw. Widen the bandwidth, use fewer "
+            "covariates, choose an earlier time, or hold the others at commoner values with "
+            "newdata=."
+        )
+
+
+def _axis(explorer: Explorer, node: Node, grid: Floats, numeric: bool = False) -> Any:
+    """A grid as it is drawn: dates as dates, or as years where the axes cannot show dates."""
+    if explorer.reference[node].kind != "date":
+        return grid
+    return 1970 + grid / (365.2425 * 86_400e6) if numeric else grid.astype("datetime64[us]")
+
+
+def _value_label(about: About, time: float | None) -> str:
+    label = about.value_label if time is None else f"{about.value_label} at t = {time:g}"
+    return f"{label}\n({about.caveat})" if about.caveat else label
+
+
+def _where(explorer: Explorer, moved: Collection[Node], remark: str = "") -> str:
+    held = [column.as_factor() for node, column in explorer.reference.items() if node not in moved]
+    where = [f"At {Groups(tuple(held), rounded=True).labels[0]}"] if held else []
+    return ". ".join([*map(shorten, where), *filter(None, [remark])])

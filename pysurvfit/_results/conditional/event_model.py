@@ -1,0 +1,266 @@
+"""The fitted event model, as the user holds it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import InputError, check_choice, check_count, check_flag, listed
+from ..._estimators.event_model import Logistic
+from ..._inference.lack_of_fit import LackOfFit, lack_of_fit
+from ..._inference.normal import critical_value, two_sided_pvalue
+from ..._kernels.spread import weighted_quantile
+from ..._parallel import Run
+from ..._sample import Sample
+from ..._types import Floats, divide, sum_by
+from ..printout import Block, Note, Printable, Table, format_column, format_pvalue, rows_to_show
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelCheck(Printable):
+    """A lack-of-fit test of the event model, as `EventModel.check` returns it.
+
+    Examples
+    --------
+    >>> from pysurvfit import datasets, survfit
+    >>> fit = survfit("Surv(time, status) ~ age", data=datasets.load("lung"), method="iglesias")
+    >>> list(fit.event_model.check().table.index)
+    ['(fitted)', '(time)', 'age']
+    """
+
+    _test: LackOfFit
+
+    @property
+    def statistic(self) -> float:
+        """The largest of the table's statistics.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="iglesias", bandwidth=5)
+        >>> check = fit.event_model.check()
+        >>> round(check.statistic, 2)
+        2.24
+        """
+        return float(self._test.statistics.max(initial=0))
+
+    @property
+    def pvalue(self) -> float:
+        """The chance of so large a statistic if the model is right.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="iglesias", bandwidth=5)
+        >>> check = fit.event_model.check()
+        >>> round(check.pvalue, 2)
+        0.0
+        """
+        return self._test.pvalue
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each order of summing, with its own `statistic` and `pvalue`.
+
+        The statistic is the largest cumulative residual, over its mean under the model.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="iglesias", bandwidth=5)
+        >>> check = fit.event_model.check()
+        >>> list(check.table.index)
+        ['(fitted)', '(time)', 'age']
+        """
+        columns = {"statistic": self._test.statistics, "pvalue": self._test.pvalues}
+        return pd.DataFrame(columns, index=pd.Index(self._test.names, name="along"))
+
+    def _page(self) -> list[Block]:
+        test = self._test
+        title = f"Lack-of-fit test of the event model ({test.n_boot:,} bootstrap samples)"
+        if not test.names:
+            return [title, "", "The model fits every pattern of the data exactly: p = 1."]
+        table = self.table.iloc[rows_to_show(len(test.names))]
+        cells = {
+            "statistic": format_column(table["statistic"]),
+            "p": format_column(table["pvalue"], 2),
+        }
+        verdict = "no evidence against the model."
+        if test.pvalue <= 0.05:
+            verdict = (
+                f"the model does not fit, least of all along {test.names[test.statistics.argmax()]}"
+                ". Give a richer event_model, with terms such as bs(time, df = 4), or use a "
+                "method that needs none."
+            )
+        overall = Note(f"Overall p = {format_pvalue(test.pvalue, 2)}: {verdict}")
+        return [title, "", Table(cells, len(test.names), list(table.index)), "", overall]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EventModel(Printable):
+    """The logistic regression for the chance that an observed time is an event.
+
+    Examples
+    --------
+    >>> from pysurvfit import datasets, survfit
+    >>> credit = datasets.load("german_credit")
+    >>> fit = survfit("Surv(time, status) ~ amount + age", data=credit, method="iglesias")
+    >>> fit.event_model.coef.round(4).to_dict()
+    {'(Intercept)': -1.0143, 'time': 0.0331, 'amount': 0.0, 'age': -0.0187}
+    """
+
+    _fit: Logistic
+    _names: list[str]
+    #: The rows that it was fitted to.
+    _sample: Sample
+
+    @property
+    def coef(self) -> pd.Series[float]:
+        """The coefficients; NaN for a column that repeats earlier ones.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="iglesias", bandwidth=5)
+        >>> fit.event_model.coef.round(3).to_dict()
+        {'(Intercept)': -0.677, 'time': -0.002, 'age': 0.035}
+        """
+        return pd.Series(self._estimates, index=self._names, name="coef")
+
+    @property
+    def _estimates(self) -> Floats:
+        return np.where(self._fit.used, self._fit.coef, np.nan)
+
+    def summary(self) -> pd.DataFrame:
+        """The Wald table: a row a term, with `coef`, `std_err`, `z` and `pvalue`.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> credit = datasets.load("german_credit")
+        >>> fit = survfit("Surv(time, status) ~ amount + age", data=credit, method="iglesias")
+        >>> fit.event_model.summary()["z"].round(2).tolist()
+        [-3.75, 4.51, 0.94, -2.81]
+        """
+        std_err = np.where(
+            self._fit.used, np.linalg.norm(self._fit.covariance_root, axis=1), np.nan
+        )
+        z = divide(self._estimates, std_err, np.nan)
+        columns = {
+            "coef": self._estimates,
+            "std_err": std_err,
+            "z": z,
+            "pvalue": two_sided_pvalue(z),
+        }
+        return pd.DataFrame(columns, index=pd.Index(self._names, name="term"))
+
+    def check(
+        self, n_boot: int = 1000, seed: int = 0, workers: int | None = None, progress: bool = True
+    ) -> ModelCheck:
+        """Test whether the model fits. The curves that use it are right only if it does.
+
+        The residuals are summed in the order of the fitted chance, of the time and of each
+        covariate. The largest sums are compared with those of statuses drawn from the model.
+
+        Returns
+        -------
+        ModelCheck
+            With `statistic`, `pvalue`, and a `table` that shows where the model fails.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> credit = datasets.load("german_credit")
+        >>> fit = survfit("Surv(time, status) ~ age", data=credit, method="iglesias",
+        ...               event_model="1")
+        >>> fit.event_model.check().pvalue < 0.01
+        True
+        """
+        run = Run(
+            None if workers is None else check_count("workers", workers),
+            check_flag("progress", progress),
+            check_count("seed", seed, 0),
+            check_count("n_boot", n_boot, 2),
+        )
+        if self._fit.separated:
+            raise InputError(self._fit.warnings[0])
+        return ModelCheck(lack_of_fit(self._fit, self._sample, run))
+
+    def plot(self, covariate: str | None = None, *, ax: Axes | None = None) -> Axes:
+        """Draw the share of events in bins of the time, or of a covariate, beside the model's.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> fit = survfit("Surv(time, status) ~ age", data=datasets.load("lung"), method="iglesias")
+        >>> fit.event_model.plot("age").get_xlabel()
+        'age'
+        """
+        from ..._plotting.conditional import plot_event_model
+
+        sample = self._sample
+        assert sample.design is not None
+        along, label = sample.time, "Observed time"
+        if covariate is not None:
+            label = check_choice("covariate", covariate, (*sample.names, "time"))
+            if sample.covariates is not None and label in sample.names:
+                along = sample.covariates[:, sample.names.index(label)]
+        return plot_event_model(*_binned(sample, self._fit.chance(sample.design), along), label, ax)
+
+    def _why_missing(self) -> str:
+        """Why some Wald tests are NA; "" if none is."""
+        if self._fit.certainty:
+            which = "No row is censored" if self._fit.certainty > 0 else "No row is an event"
+            return f"{which}, so there is no event model to fit, and its Wald tests are NA."
+        if self._fit.used.all():
+            return ""
+        unused = (name for name, used in zip(self._names, self._fit.used, strict=True) if not used)
+        return (
+            f"The Wald test is NA for {listed(unused, 5)}: a term that is constant, or a linear "
+            "combination of earlier ones (the time included), adds nothing. Leave it out."
+        )
+
+    def _page(self) -> list[Block]:
+        title = "Event model: logistic regression for the chance that an observed time is an event."
+        if self._fit.certainty:
+            which = "No row is censored" if self._fit.certainty > 0 else "No row is an event"
+            return [Note(title), f"{which}, so that chance is {int(self._fit.certainty > 0)}."]
+        table = self.summary().iloc[rows_to_show(len(self._names))]
+        cells = {
+            "coef": format_column(table["coef"], 4),
+            "std.err": format_column(table["std_err"], 4),
+            "z": [f"{z:.2f}".replace("nan", "NA") for z in table["z"]],
+            "p": [format_pvalue(p, 2) for p in table["pvalue"]],
+        }
+        wald = Table(cells, len(self._names), list(table.index))
+        notes = [self._why_missing(), *self._fit.warnings]
+        return [Note(title), "", wald, *map(Note, filter(None, notes))]
+
+
+def _binned(sample: Sample, chance: Floats, along: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """For each bin: its place, its share of events with limits, and the model's share."""
+    count = int(np.clip(np.sqrt(sample.mass.sum()) / 2, 2, 20))
+    edges = np.unique(along)
+    if len(edges) > count:
+        edges = weighted_quantile(along, np.arange(1, count) / count, sample.weights)
+    used, bins = np.unique(np.searchsorted(edges, along), return_inverse=True)
+    size = sum_by(bins, sample.mass, len(used))
+    x, seen, fitted = (
+        sum_by(bins, sample.mass * values, len(used)) / size
+        for values in (along, sample.event, chance)
+    )
+    # Wilson's limits, which stay within [0, 1].
+    pull = critical_value(0.95) ** 2 / size
+    centre = (seen + pull / 2) / (1 + pull)
+    margin = np.sqrt(pull * seen * (1 - seen) + pull**2 / 4) / (1 + pull)
+    return x, seen, np.array([centre - margin, centre + margin]), fitted

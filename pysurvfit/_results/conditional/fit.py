@@ -1,0 +1,361 @@
+"""Curves conditional on covariates, as the user holds them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import InputError, check_choice, check_flag, check_numbers, shown
+from ..._estimators.conditional.fit import Stratum
+from ..._formula.covariates import Inputs
+from ..._types import Floats
+from ..bandwidths import describe_bandwidth, named_bandwidth
+from ..curves import QUARTILES, Curves, Fun
+from ..printout import Block, Note
+from ..summary import Summary
+from .curves import CurveMaker, KernelResult
+from .effects import Explorer
+from .event_model import EventModel
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
+
+T = TypeVar("T")
+
+_MOST_STRATA_DESCRIBED = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Conditional(KernelResult):
+    """A survival curve for any values of the covariates.
+
+    `curves(newdata)` gives the curves at chosen values. The fit itself answers as its curves at
+    the `newdata` given to `survfit`, or else at the covariates' medians. Its counts are kernel
+    weights, scaled to add up to the effective sample size.
+
+    With ``method="gebauer"`` the curves aim at the observed time, min(lifetime, censoring time),
+    and tend to its law tilted by the event model. The printout gives the share censored. For the
+    lifetime use "iglesias" or "beran".
+
+    Examples
+    --------
+    >>> from pysurvfit import datasets, survfit
+    >>> credit = datasets.load("german_credit")
+    >>> fit = survfit("Surv(time, status) ~ amount + age", data=credit, method="beran",
+    ...               bandwidth={"amount": 1000, "age": 8})
+    >>> fit.predict([24], newdata={"amount": 3000, "age": 35}).round(4).to_dict("list")
+    {'amount=3000, age=35': [0.7023]}
+    """
+
+    _maker: CurveMaker
+    #: The one point from which the covariates are moved.
+    _reference: Inputs
+
+    def curves(self, newdata: Any = None) -> Curves:
+        """A curve for each row of `newdata`, a frame or a dict of the covariates.
+
+        Where the formula has strata() and `newdata` lacks them, each row gets a curve in each.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> fit = survfit("Surv(time, status) ~ age", data=datasets.load("lung"), method="beran")
+        >>> list(fit.curves({"age": [55, 70]}).table.index)
+        ['age=55', 'age=70']
+        """
+        if newdata is None:
+            return KernelResult(self._about, self._curves, self._groups, self._limits)
+        return self._maker.curves(self._maker.covariates.read(newdata))
+
+    def _at(self, newdata: Any) -> Curves:
+        return super() if newdata is None else self.curves(newdata)  # type: ignore[return-value]
+
+    def _by_stratum(self, values: list[T]) -> T | dict[str, T]:
+        groups = self._maker.covariates.groups
+        return dict(zip(groups.labels, values, strict=True)) if groups.keys else values[0]
+
+    @property
+    def bandwidth(self) -> Any:
+        """The bandwidths used: a dict by covariate, or a frame for a full matrix.
+
+        With strata() it is a dict of those, by stratum.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="beran", bandwidth=5)
+        >>> fit.bandwidth
+        {'age': 5.0}
+        """
+        names = self._maker.covariates.sample.names
+        widths = [stratum.smoother.bandwidth for stratum in self._maker.fit.strata]
+        return self._by_stratum([named_bandwidth(width, names) for width in widths])
+
+    @property
+    def event_model(self) -> Any:
+        """The fitted `EventModel`; with strata(), a dict of them by stratum.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="iglesias", bandwidth=5)
+        >>> list(fit.event_model.coef.index)
+        ['(Intercept)', 'time', 'age']
+        """
+        design = self._maker.covariates.design
+        if design is None:
+            raise AttributeError(
+                f"method={self.method!r} has no event model. 'iglesias' and 'gebauer' have one."
+            )
+        strata = self._maker.fit.strata
+        return self._by_stratum(
+            [EventModel(s.model, design.names, s.sample) for s in strata if s.model is not None]
+        )
+
+    def summary(
+        self,
+        times: ArrayLike | None = None,
+        extend: bool = False,
+        censored: bool = False,
+        *,
+        newdata: Any = None,
+    ) -> Summary:
+        """`Curves.summary`, of the curves at `newdata` if it is given.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="beran", bandwidth=5)
+        >>> fit.summary([365], newdata={"age": 70}).to_frame()["lower"].round(3).item()
+        0.3
+        """
+        return self._at(newdata).summary(times, extend, censored)
+
+    def predict(self, times: ArrayLike, newdata: Any = None) -> pd.DataFrame:
+        """`Curves.predict`, of the curves at `newdata` if it is given.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="beran", bandwidth=5)
+        >>> fit.predict([365], newdata={"age": 70}).round(3).to_dict("list")
+        {'age=70': [0.395]}
+        """
+        return self._at(newdata).predict(times)
+
+    def quantile(self, probs: ArrayLike = QUARTILES, newdata: Any = None) -> pd.DataFrame:
+        """`Curves.quantile`, of the curves at `newdata` if it is given.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="beran", bandwidth=5)
+        >>> fit.quantile(0.5, newdata={"age": 70})["quantile"].item()
+        306.0
+        """
+        return self._at(newdata).quantile(probs)
+
+    def rmst(
+        self, tau: float | None = None, newdata: Any = None, *, start: float | None = None
+    ) -> pd.DataFrame:
+        """`Curves.rmst`, of the curves at `newdata` if it is given.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="beran", bandwidth=5)
+        >>> fit.rmst(365, newdata={"age": 70})["rmst"].round(1).item()
+        258.4
+        """
+        return self._at(newdata).rmst(tau, start=start)
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        fun: Fun | None = None,
+        conf_int: bool = True,
+        mark_time: bool = True,
+        risk_table: bool = False,
+        *,
+        xmax: float | None = None,
+        newdata: Any = None,
+    ) -> Axes:
+        """`Curves.plot`, of the curves at `newdata` if it is given.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="beran", bandwidth=5)
+        >>> ax = fit.plot(newdata={"age": [55, 70]})
+        """
+        return self._at(newdata).plot(ax, fun, conf_int, mark_time, risk_table, xmax=xmax)
+
+    def _explorer(self, newdata: Any) -> Explorer:
+        if newdata is None:
+            return Explorer(self._maker, self._reference)
+        return Explorer(self._maker, self._maker.covariates.read(newdata, self._reference))
+
+    def importance(self, shifts: ArrayLike = (-1, 1), newdata: Any = None) -> pd.DataFrame:
+        """Rank the numeric covariates by how far moving each one moves the curve.
+
+        Parameters
+        ----------
+        shifts : array_like
+            The moves, in standard deviations. A move stops at the edge of the covariate's data,
+            and `shift` says how far it got.
+        newdata : frame or dict, optional
+            Values of some covariates at the point to move from. The others are as in the fit's
+            own `newdata` if that was one row, and else at their medians.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `covariate`, `shift` and `area`, the most influential covariate first. The area is the
+            integral of ``|S(t | moved) - S(t | reference)|`` up to the last time. With strata()
+            there is a ranking for each, and a column `strata`.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> credit = datasets.load("german_credit")
+        >>> fit = survfit("Surv(time, status) ~ age + amount", data=credit, method="beran")
+        >>> fit.importance(1)["covariate"].tolist()
+        ['amount', 'age']
+        """
+        return self._explorer(newdata).importance(_some_finite("shifts", shifts))
+
+    def plot_effect(
+        self,
+        time: ArrayLike,
+        covariate: str | Sequence[str] | None = None,
+        *,
+        ax: Axes | None = None,
+        conf_int: bool = True,
+        newdata: Any = None,
+    ) -> Axes:
+        """Draw the curve's value at `time` as each covariate in turn runs over its data.
+
+        Parameters
+        ----------
+        time : float or array_like
+            One or more times.
+        covariate : str or list of str, optional
+            By default all the numeric ones. One is drawn in its own units; several share an axis
+            of standard deviations from the reference point.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+        conf_int : bool
+            Shade the pointwise limits.
+        newdata : frame or dict, optional
+            Where the other covariates are held, as for `importance`.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> fit = survfit("Surv(time, status) ~ age", data=datasets.load("lung"), method="beran")
+        >>> fit.plot_effect(365).get_xlabel()
+        'age'
+        """
+        from .drawing import draw_effects
+
+        explorer, times = self._explorer(newdata), _some_finite("time", self._times("time", time))
+        shade = check_flag("conf_int", conf_int)
+        return draw_effects(explorer, explorer.find(covariate), times, shade, ax)
+
+    def plot_surface(
+        self,
+        covariate: str | Sequence[str] | None = None,
+        kind: Literal["heatmap", "surface"] = "heatmap",
+        *,
+        time: float | None = None,
+        ax: Axes | None = None,
+        newdata: Any = None,
+    ) -> Axes:
+        """Draw the curves over time and one covariate, or at one `time` over two covariates.
+
+        Each covariate takes 50 values. Points that the data barely reach are left blank.
+
+        Parameters
+        ----------
+        covariate : str or pair of str, optional
+            It may be left out if the fit has only those to draw.
+        kind : {"heatmap", "surface"}
+            Colours on a plane, or a surface in three dimensions.
+        time : float, optional
+            Needed with two covariates.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; for a surface, axes with ``projection="3d"``.
+        newdata : frame or dict, optional
+            Where the other covariates are held, as for `importance`, and which stratum.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> credit = datasets.load("german_credit")
+        >>> fit = survfit("Surv(time, status) ~ amount + age", data=credit, method="beran")
+        >>> fit.plot_surface("amount").get_ylabel()
+        'amount'
+        >>> fit.plot_surface(["amount", "age"], "surface", time=24).name
+        '3d'
+        """
+        from .drawing import draw_surface
+
+        check_choice("kind", kind, ("heatmap", "surface"))
+        explorer, at = self._explorer(newdata), None if time is None else self._time("time", time)
+        return draw_surface(explorer, explorer.find(covariate), at, kind == "surface", ax)
+
+    def _details(self) -> list[Block]:
+        fit, covariates = self._maker.fit, self._maker.covariates
+        smoother = fit.strata[0].smoother
+        lines: list[Block] = [""]
+        if covariates.numeric:
+            kernel = smoother.kernel.name + (", inverse weights" if smoother.inverse else "")
+            lines.append(f"Kernel: {kernel}")
+            for label, stratum in zip(
+                covariates.groups.labels[:_MOST_STRATA_DESCRIBED], fit.strata, strict=False
+            ):
+                where = f" in {label}" if covariates.strata else ""
+                widths = describe_bandwidth(stratum.smoother.bandwidth, covariates.sample.names)
+                lines.append(Note(f"Bandwidth{where} ({fit.rule or 'given'}): {widths}"))
+                if away := _smoothed_away(stratum):
+                    fate = "Linear throughout" if fit.weighting.signed else "Smoothed away"
+                    lines.append(Note(f"{fate}{where}: {', '.join(away)}"))
+        if covariates.categorical:
+            lines.append(f"Matched exactly: {', '.join(n.label for n in covariates.categorical)}")
+        if covariates.design is not None:
+            lines.append(
+                Note(
+                    f"Event model: logistic in {' + '.join(covariates.design.model.labels) or '1'}"
+                )
+            )
+        lines += super()._details()[1:]
+        return lines if len(lines) > 1 else []
+
+
+def _some_finite(name: str, values: ArrayLike) -> Floats:
+    numbers = check_numbers(name, values)
+    if len(numbers) == 0 or not np.isfinite(numbers).all():
+        raise InputError(f"{name}={shown(values)} cannot be used: give one or more finite numbers.")
+    return numbers
+
+
+def _smoothed_away(stratum: Stratum) -> list[str]:
+    """The covariates whose bandwidths are so wide that all their values weigh alike."""
+    smoother, sample = stratum.smoother, stratum.sample
+    assert sample.covariates is not None
+    if smoother.bandwidth.ndim == 2:
+        return []
+    wide = smoother.bandwidth >= 2 * smoother.kernel.rescale * np.ptp(sample.covariates, axis=0)
+    return [name for name, is_wide in zip(sample.names, wide, strict=True) if is_wide]

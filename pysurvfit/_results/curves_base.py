@@ -1,0 +1,463 @@
+"""What all results that are made of curves share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar, Generic, Literal, TypeVar, cast
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._errors import InputError, check_choice, check_flag, check_size, shown, warn
+from .._estimators.curve import Count, Curve, CurveSet, Quantity, join
+from .._formula.groups import Groups
+from .._inference.bands import BANDS, bands
+from .._inference.contrasts import contrasts
+from .._inference.limits import Interval, Limits
+from .._inference.normal import TRANSFORMS
+from .._types import Floats, cached_property, read_only
+from .result import About, Result
+from .summary import (
+    COLUMNS,
+    Summary,
+    noting_miscount,
+    stack,
+    strata_frame,
+    summary_columns,
+    summary_headings,
+    summary_times,
+)
+
+T = TypeVar("T")
+#: What indexing gives.
+PartT = TypeVar("PartT")
+
+ASK_FOR_ENTRIES = "Fit Surv(start, stop, status) by method='km', with entry=True."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CurveResult(Result, Generic[PartT]):
+    """Curves over time with their limits, be they of survival or of the chance of a state."""
+
+    #: The name under which the curves' values are exported, and the kind of their summary.
+    _VALUE: ClassVar[str] = "surv"
+    _SUMMARY: ClassVar[type[Summary]] = Summary
+
+    _about: About
+    _curves: CurveSet
+    _groups: Groups
+    _limits: Limits
+
+    def __len__(self) -> int:
+        return len(self._curves)
+
+    def __getitem__(self, key: str | int | slice | list[str] | list[int]) -> PartT:
+        return self._pick(self._groups.find(key))
+
+    def __iter__(self) -> Iterator[PartT]:
+        return (self._pick([index]) for index in range(len(self)))
+
+    def __contains__(self, label: object) -> bool:
+        return label in self._groups.labels
+
+    def _parts(self, picks: list[int]) -> tuple[About, CurveSet, Groups, Limits]:
+        picked = self._curves.pick(picks)
+        return self._about, picked, self._groups.take(picks), self._limits.pick(picks)
+
+    def _pick(self, picks: list[int]) -> PartT:
+        return cast("PartT", type(self)(*self._parts(picks)))
+
+    @cached_property
+    def _with_entries(self) -> tuple[list[int], dict[str, Floats]] | None:
+        """Under entry=True, the curves' sizes and arrays, which list the times of entry too."""
+        if self._curves[0].entries is None:
+            return None
+        intervals = self._limits.pointwise(self._curves, lambda curve: curve.listed)
+        return stack(summary_columns(part, self._limits.se_fit, -np.inf) for part in intervals)
+
+    def _array(self, name: Count | Quantity) -> Floats:
+        if self._with_entries:
+            return read_only(self._with_entries[1][name])
+        if name in ("std_err", "std_chaz") and not self._limits.se_fit:
+            return read_only(np.full(len(self.time), np.nan))
+        return read_only(self._curves.stacked(name))
+
+    @cached_property
+    def time(self) -> Floats:
+        """The distinct times of events and censorings.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).time
+        array([1., 2., 4.])
+        """
+        return self._array("time")
+
+    @cached_property
+    def n_risk(self) -> Floats:
+        """The number at risk just before each time.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).n_risk
+        array([4., 3., 1.])
+        """
+        return self._array("n_risk")
+
+    @cached_property
+    def n_event(self) -> Floats:
+        """The number of events at each time.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).n_event
+        array([1., 1., 0.])
+        """
+        return self._array("n_event")
+
+    @cached_property
+    def n_censor(self) -> Floats:
+        """The number censored at each time.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).n_censor
+        array([0., 1., 1.])
+        """
+        return self._array("n_censor")
+
+    @cached_property
+    def n_enter(self) -> Floats:
+        """The number who enter at each time, for a fit with ``entry=True``.
+
+        With `id`, a row that starts where the subject's last one stopped is no entry.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> fit = survfit(Surv([0, 0, 1], [2, 3, 3], [1, 1, 0]), entry=True)
+        >>> fit.time, fit.n_enter
+        (array([0., 1., 2., 3.]), array([2., 1., 0., 0.]))
+        """
+        if not self._with_entries:
+            raise AttributeError(f"These curves have no 'n_enter'. {ASK_FOR_ENTRIES}")
+        return read_only(self._with_entries[1]["n_enter"])
+
+    @cached_property
+    def std_err(self) -> Floats:
+        """The standard error of the curve itself, never of its logarithm.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).std_err.round(3)
+        array([0.217, 0.25 , 0.25 ])
+        """
+        if self._limits.gives_errors(self._curves[0]):
+            return read_only(join([part.std_err for part in self._own if part.std_err is not None]))
+        return self._array("std_err")
+
+    @cached_property
+    def cumhaz(self) -> Floats:
+        """The cumulative hazard.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).cumhaz.round(3)
+        array([0.25 , 0.583, 0.583])
+        """
+        return self._array("cumhaz")
+
+    @cached_property
+    def std_chaz(self) -> Floats:
+        """The standard error of `cumhaz`.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).std_chaz.round(3)
+        array([0.25 , 0.417, 0.417])
+        """
+        return self._array("std_chaz")
+
+    @cached_property
+    def lower(self) -> Floats:
+        """The curve's lower pointwise confidence limit.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).lower.round(3)
+        array([0.426, 0.188, 0.188])
+        """
+        return self._limit(-1)
+
+    @cached_property
+    def upper(self) -> Floats:
+        """The curve's upper pointwise confidence limit.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).upper.round(3)
+        array([1., 1., 1.])
+        """
+        return self._limit(1)
+
+    def _limit(self, side: int) -> Floats:
+        if self._with_entries:
+            return read_only(self._with_entries[1]["lower" if side < 0 else "upper"])
+        if self._limits.kind in TRANSFORMS:
+            return read_only(self._limits.stacked(self._curves, side))
+        return read_only(join([part.lower if side < 0 else part.upper for part in self._own]))
+
+    @cached_property
+    def _own(self) -> list[Interval]:
+        return list(self._limits.pointwise(self._curves, lambda curve: curve.time))
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Arrays come out of a pickle writable, so the read-only ones are made afresh.
+        arrays = (*COLUMNS, self._VALUE, "n_enter")
+        return {name: value for name, value in vars(self).items() if name not in arrays}
+
+    def to_frame(self) -> pd.DataFrame:
+        """The curves' arrays as columns, after `strata` and the grouping variables.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 2], [1, 0, 1])).to_frame()[["strata", "time", "n_risk"]]
+          strata  time  n_risk
+        0    all   1.0     3.0
+        1    all   2.0     2.0
+        """
+        sizes = self._with_entries[0] if self._with_entries else self._curves.sizes()
+        names = dict.fromkeys(self._with_entries[1] if self._with_entries else COLUMNS)
+        columns = {name: getattr(self, name) for name in self._renamed(names)}
+        return strata_frame(self._groups, sizes, columns, variables=True)
+
+    def summary(
+        self, times: ArrayLike | None = None, extend: bool = False, censored: bool = False
+    ) -> Summary:
+        """R's summary: the curves at their event times, or at `times`, which it sorts.
+
+        Events and censorings are summed since the time before. Times past a curve's end are left
+        out unless `extend`. Without `times`, `censored` lists the censoring times too.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 3, 4])).summary([2, 9], extend=True).to_frame()["surv"].tolist()
+        [0.5, 0.0]
+        """
+        if times is not None and censored is True:
+            warn("censored=True adds rows only when no times are given. Leave one of them out.")
+        at = None if times is None else np.sort(self._times("times", times))
+        if at is not None:
+            check_size((len(at), len(self) if extend else 1), 5, "Ask for fewer times.")
+        choose = partial(
+            summary_times,
+            times=at,
+            extend=check_flag("extend", extend),
+            censored=check_flag("censored", censored),
+        )
+        opening, about, parts = self._curves.opening, self._about, []
+        for index, interval in enumerate(self._limits.pointwise(self._curves, choose)):
+            parts.append(summary_columns(interval, self._limits.se_fit, opening))
+            if times is not None and about is self._about:
+                label = self._groups.labels[index] if self._groups.keys else ""
+                about = noting_miscount(about, label, interval.curve, parts[-1], opening)
+        sizes, columns = stack(parts)
+        headings = self._renamed(self._summary_headings())
+        return self._SUMMARY(about, self._groups, sizes, self._renamed(columns), headings)
+
+    def _renamed(self, columns: dict[str, T]) -> dict[str, T]:
+        return {self._VALUE if name == "surv" else name: part for name, part in columns.items()}
+
+    def _summary_headings(self) -> dict[str, str]:
+        return summary_headings(self._VALUE, self._limits, self._curves[0].entries is not None)
+
+    def predict(self, times: ArrayLike) -> pd.DataFrame:
+        """The curves at `times`, in the order given: a row a time, a column a curve.
+
+        A step curve carries its last value forward.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> fit = survfit("Surv(time, status) ~ sex", data=datasets.load("lung"))
+        >>> fit.predict([365]).loc[365].round(3).to_dict()
+        {'sex=1': 0.336, 'sex=2': 0.526}
+        """
+        at = self._times("times", times)
+        check_size((len(at), len(self)), 1, "Ask for fewer times, or fewer curves, at once.")
+        index = pd.Index(at, name="time")
+        return pd.DataFrame(self._curves.survival(at), index=index, columns=self._groups.labels)
+
+    def rmst(self, tau: float | None = None, *, start: float | None = None) -> pd.DataFrame:
+        """The restricted mean survival time: the area under each curve from `start` to `tau`.
+
+        By default `tau` is the largest time over all curves. A survival curve's area starts at 0,
+        even under `start_time`, and a state's where its curve does. The span shows in a column
+        `start` if that is given, or if the fit has a `start_time` or delayed entry. The area is not
+        conditional on surviving until `start`: for that, fit with the same `start_time`.
+
+        Under a robust variance `std_err` is still Greenwood's, as in R, but the limits use the
+        robust error.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 3, 4])).rmst(4).round(3)
+          strata  tau  rmst  std_err  lower  upper
+        0    all  4.0   2.5    0.559  1.404  3.596
+        >>> survfit(Surv([1, 2, 3, 4])).rmst(4, start=2)[["start", "tau", "rmst"]]
+           start  tau  rmst
+        0    2.0  4.0  0.75
+        """
+        limit = self._horizon(tau)
+        first = None if start is None else self._span_start(start, limit)
+        means, spread = self._limits.restricted_means(self._curves, limit, first)
+        errors = spread.std_err
+        if self._limits.kind != "bootstrap" and self._limits.se_fit:
+            errors = self._as_r_reports(errors, limit, first)
+        columns: dict[str, Any] = {"std_err": errors, "lower": spread.lower, "upper": spread.upper}
+        sample = self._curves[0].sample
+        if first is not None or sample.start_time is not None or sample.start is not None:
+            columns["start"] = self._usual_start() if first is None else first
+        return strata_frame(self._groups, 1, {"tau": limit, "rmst": means, **columns})
+
+    def _earliest_start(self) -> float:
+        return min(0.0, *(curve.origin for curve in self._curves))
+
+    def _usual_start(self) -> float:
+        # With negative times the mean of min(T, tau) is not an area from any start.
+        return 0.0 if self._earliest_start() == 0 else np.nan
+
+    def _span_start(self, start: float, tau: float) -> float:
+        first, earliest = self._time("start", start), self._earliest_start()
+        if not earliest <= first <= tau or np.isinf(first):
+            raise InputError(
+                f"start={shown(start)} cannot be used: give a time from {earliest:g}, where the "
+                f"curves begin, to tau={tau:g}."
+            )
+        return first
+
+    def _as_r_reports(self, errors: Floats, tau: float, start: float | None) -> Floats:
+        customary = [curve.customary_mean_error(tau, start) for curve in self._curves]
+        if None in customary:
+            return errors
+        reported = np.array(customary, np.float64)
+        if (far := ~np.isclose(reported, errors, rtol=0.25)).any():
+            warn(
+                "As in R, the std_err of the restricted mean takes weights as counts and ignores "
+                f"clusters: it is {reported[far][0]:.3g} where the robust error is "
+                f"{errors[far][0]:.3g}. The limits and compare() use the robust one."
+            )
+        return reported
+
+    def _subjects(self) -> dict[str, Floats]:
+        """A column for tables, if the rows say whose they are."""
+        if self._curves[0].subjects is None:
+            return {}
+        return {"subjects": np.array([curve.subjects for curve in self._curves], np.float64)}
+
+    def _horizon(self, tau: float | None) -> float:
+        if tau is None:
+            return max(float(curve.time[-1]) for curve in self._curves)
+        limit, origin = self._time("tau", tau), self._curves[0].origin
+        if limit < origin:
+            raise InputError(
+                f"tau={shown(tau)} is before the start, {origin:g}. Give a later time."
+            )
+        return limit
+
+    def compare(
+        self, *, time: float | None = None, tau: float | None = None, reference: str | int = 0
+    ) -> pd.DataFrame:
+        """The difference and the ratio of each curve to the `reference` curve, with limits.
+
+        Give `time` to compare survival then, or `tau` to compare restricted means. A ratio's
+        limits and p-value come from its logarithm.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> fit = survfit("Surv(time, status) ~ sex", data=datasets.load("lung"))
+        >>> fit.compare(tau=365)[["strata", "contrast", "estimate", "lower", "upper"]].round(2)
+          strata    contrast  estimate  lower  upper
+        0  sex=2  difference     55.97  26.65  85.29
+        1  sex=2       ratio      1.23   1.10   1.38
+        """
+        if (time is None) == (tau is None):
+            raise InputError("Give either time=, to compare survival, or tau=, to compare means.")
+        if len(self) < 2:
+            raise InputError("There is one curve, and nothing to compare it with. Fit by a group.")
+        base = self._groups.find(reference)[0]
+        name, at = (
+            ("tau", self._horizon(tau)) if time is None else ("time", self._time("time", time))
+        )
+        measure = partial(_mean_until if time is None else _survival_at, at)
+        found = contrasts(self._curves, self._limits, measure, base)
+        others = self._groups.take(np.delete(np.arange(len(self)), base))
+        columns = {
+            "reference": self._groups.labels[base],
+            name: at,
+            "contrast": ["difference", "ratio"] * len(others),
+            "estimate": found.estimate,
+            "std_err": found.spread.std_err,
+            "lower": found.spread.lower,
+            "upper": found.spread.upper,
+            "pvalue": found.pvalue,
+        }
+        return strata_frame(others, 2, columns)
+
+    def band(
+        self,
+        kind: Literal["hall-wellner", "equal-precision", "bootstrap"],
+        start: float | None = None,
+        stop: float | None = None,
+    ) -> pd.DataFrame:
+        """A band that holds at all times from `start` to `stop` at once, at the fit's level.
+
+        It covers the times from a curve's first event to its last at which it is above 0.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> fit = survfit("Surv(time, status) ~ 1", data=datasets.load("lung"))
+        >>> list(fit.band("equal-precision", 100, 600).columns)
+        ['strata', 'time', 'surv', 'lower', 'upper']
+        """
+        check_choice("kind", kind, BANDS)
+        first = -np.inf if start is None else self._time("start", start)
+        last = np.inf if stop is None else self._time("stop", stop)
+        sizes, columns = stack(
+            {"time": times, "surv": curve.at("surv", times), "lower": lower, "upper": upper}
+            for curve, times, lower, upper, _ in bands(
+                kind, self._curves, self._limits, first, last
+            )
+        )
+        if not any(sizes):
+            raise InputError(
+                f"From {first:g} to {last:g} no curve is strictly between 0 and 1, so there is no "
+                "band. Give a range that has events."
+            )
+        return strata_frame(self._groups, sizes, self._renamed(columns))
+
+
+def _mean_until(tau: float, curve: Curve) -> tuple[float, float]:
+    return curve.restricted_mean(tau)
+
+
+def _survival_at(time: float, curve: Curve) -> tuple[float, float]:
+    at = np.array([time])
+    return curve.at("surv", at)[0], curve.at("std_err", at)[0]

@@ -1,0 +1,1 @@
+"""Results with one curve for each group."""

@@ -1,0 +1,1 @@
+"""Results of competing risks and multi-state histories."""

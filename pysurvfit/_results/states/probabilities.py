@@ -1,0 +1,271 @@
+"""State probabilities, as the user holds them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, cast
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import InputError, check_flag
+from ..._estimators.states.aalen_johansen import StateCurve
+from ..._types import Floats, cached_property, sum_by
+from ..curves_base import ASK_FOR_ENTRIES, CurveResult
+from ..printout import Block, Table, format_column, format_number, rows_to_show
+from ..summary import Summary, stack, strata_frame
+from .groups import StateGroups, places
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_INSTEAD = {
+    "surv": "Use pstate.",
+    "n_enter": ASK_FOR_ENTRIES,
+    "quantile": "A state's probability need not fall, so it has no quantiles. Use rmst().",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StateSummary(Summary):
+    """State probabilities at chosen times.
+
+    As in R, several states print side by side, and a single one with its errors and limits.
+    `to_frame` always has those.
+
+    Examples
+    --------
+    >>> from pysurvfit import Surv, survfit
+    >>> fit = survfit(Surv([1, 2, 3, 4], [1, 0, 2, 1], type="mstate"))
+    >>> fit.summary([3]).to_frame()["pstate"].tolist()
+    [0.375, 0.25, 0.375]
+    """
+
+    _groups: StateGroups
+
+    def _page(self) -> list[Block]:
+        groups, starts = self._groups, np.cumsum([0, *self._sizes])
+        members = list(places(groups.strata).values())
+        states = [groups.states[curve] for curve in members[0]]
+        if len(states) == 1 or any([groups.states[i] for i in own] != states for own in members):
+            return super()._page()
+
+        def side_by_side(own: list[int]) -> dict[str, Floats]:
+            time, n_risk, n_event, pstate = (
+                np.array([self._columns[name][starts[i] : starts[i + 1]] for i in own])
+                for name in ("time", "n_risk", "n_event", "pstate")
+            )
+            counts = {"time": time[0], "n.risk": n_risk.sum(0), "n.event": n_event.sum(0)}
+            if (entered := self._columns.get("n_enter")) is not None:
+                counts["n.enter"] = np.sum([entered[starts[i] : starts[i + 1]] for i in own], 0)
+            return counts | {f"Pr({name})": row for name, row in zip(states, pstate, strict=True)}
+
+        sizes, columns = stack(map(side_by_side, members))
+        strata = groups.without_state.take([own[0] for own in members])
+        return Summary(
+            self._about, strata, sizes, columns, {name: name for name in columns}
+        )._page()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StateProbabilities(CurveResult["StateProbabilities"]):
+    """The chance of being in each state: a curve for each state and group.
+
+    It is used as `Curves` is, with `pstate` for `surv` and a `state` column in each frame. The
+    arrays hold the curves end to end, state by state. `n_event` counts entries into the state,
+    and `n_risk` and `n_censor` those who are in it. `cumhaz` is that of the transition into the
+    state, and NaN if several lead there. `rmst` gives the mean time spent in the state.
+
+    Index by a state, by a group, by both as in ``fit["sex=F", "pcm"]``, or by position.
+
+    Examples
+    --------
+    >>> from pysurvfit import survfit
+    >>> data = {"time": [1, 2, 3, 4], "cause": [1, 0, 2, 1]}
+    >>> fit = survfit("Surv(time, factor(cause)) ~ 1", data)
+    >>> fit.states
+    ('(s0)', '1', '2')
+    >>> fit["1"].pstate
+    array([0.25 , 0.25 , 0.25 , 0.625])
+    """
+
+    _groups: StateGroups
+    _VALUE: ClassVar[str] = "pstate"
+    _SUMMARY: ClassVar[type[Summary]] = StateSummary
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            raise AttributeError(
+                f"State probabilities have no {name!r}. {_INSTEAD.get(name, '')}".strip()
+            )
+
+    def __contains__(self, label: object) -> bool:
+        return label in (*self._groups.labels, *self._groups.states, *self._groups.strata)
+
+    @property
+    def _members(self) -> list[StateCurve]:
+        return cast("list[StateCurve]", list(self._curves))
+
+    @cached_property
+    def pstate(self) -> Floats:
+        """The chance of being in the state at each time, after that time's events.
+
+        Examples
+        --------
+        >>> from pysurvfit import survfit
+        >>> fit = survfit("Surv(t, factor(cause)) ~ 1", {"t": [1, 2, 3, 4], "cause": [1, 2, 0, 1]})
+        >>> fit.pstate[fit.time == 2]
+        array([0.5 , 0.25, 0.25])
+        """
+        return self._array("surv")
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The names of the states, in the order of the curves.
+
+        Examples
+        --------
+        >>> from pysurvfit import survfit
+        >>> fit = survfit("Surv(t, factor(cause)) ~ 1", {"t": [1, 2, 3, 4], "cause": [1, 2, 0, 1]})
+        >>> fit.states
+        ('(s0)', '1', '2')
+        """
+        return tuple(dict.fromkeys(self._groups.states))
+
+    def _earliest_start(self) -> float:
+        return self._curves[0].origin
+
+    def _usual_start(self) -> float:
+        return self._earliest_start()
+
+    def _overview(self, tau: float) -> dict[str, Floats]:
+        rows = [(c.size, c.n_event.sum(), c.mean_until(tau)) for c in self._members]
+        return dict(zip(("n", "events", "rmst"), np.transpose(rows), strict=True))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each curve: its `state`, `n`, `events`, and `rmst` up to the last time.
+
+        `n` adds up the rows' weights. With `id`, a last column counts the `subjects`.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 3, 4], [1, 0, 2, 1], type="mstate")).table["events"].tolist()
+        [0.0, 2.0, 1.0]
+        """
+        columns = self._overview(self._horizon(None)) | self._subjects()
+        return strata_frame(self._groups, 1, columns).set_index("strata")
+
+    @property
+    def transitions(self) -> pd.DataFrame:
+        """How many went from each state (the rows) to each other, or were censored in it.
+
+        It covers all states of the groups that these curves belong to.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> fit = survfit(Surv([1, 2, 3, 4], [1, 0, 2, 1], type="mstate"))
+        >>> fit.transitions.loc["(s0)"].tolist()
+        [0.0, 2.0, 1.0, 1.0]
+        """
+        groups = dict.fromkeys(curve.occupancy for curve in self._members)
+        states = self._members[0].occupancy.sample.states
+        counts = np.zeros((len(states), len(states) + 1))
+        for sample in (group.sample for group in groups):
+            cell = sample.origin * (len(states) + 1) + np.where(
+                sample.event, sample.target, len(states)
+            )
+            counted = True if sample.continues is None else sample.event | ~sample.continues
+            counts += sum_by(cell, sample.mass * counted, counts.size).reshape(counts.shape)
+        columns = pd.Index([*states, "(censored)"], name="to")
+        return pd.DataFrame(counts, index=pd.Index(states, name="from"), columns=columns)
+
+    def compare(
+        self, *, time: float | None = None, tau: float | None = None, reference: str | int = 0
+    ) -> pd.DataFrame:
+        """State by state, the difference and the ratio of each group to the `reference` group.
+
+        Give `time` to compare the probabilities then, or `tau` to compare mean times in state.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> formula = "Surv(ptime, factor(ifelse(pstat == 1, 1, 2 * death))) ~ sex"
+        >>> fit = survfit(formula, data=datasets.load("mgus2"))
+        >>> fit["1"].compare(time=120)[["state", "contrast", "estimate"]].round(3)
+          state    contrast  estimate
+        0     1  difference    -0.019
+        1     1       ratio     0.749
+        """
+        frames = [
+            CurveResult.compare(self._pick(picks), time=time, tau=tau, reference=reference)
+            for picks in places(self._groups.states).values()
+        ]
+        return pd.concat(frames, ignore_index=True)
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        fun: Literal["cumhaz", "pct"] | None = None,
+        conf_int: bool | None = None,
+        mark_time: bool | None = None,
+        risk_table: bool = False,
+        *,
+        xmax: float | None = None,
+        stacked: bool = False,
+    ) -> Axes:
+        """Draw the curves, and return the matplotlib Axes.
+
+        As in R, lines leave out the entry state "(s0)" unless it is the only one.
+
+        Parameters
+        ----------
+        ax, risk_table, xmax
+            As for `Curves.plot`. The table counts those at risk in any state.
+        fun : {"cumhaz", "pct"}, optional
+            Draw the cumulative hazard of entering each state, or percentages.
+        conf_int, mark_time : bool, optional
+            Shade the limits, and mark the censoring times. By default lines have both.
+        stacked : bool
+            Pile the states up as areas, with a panel for each group. The first panel is returned.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> fit = survfit(Surv([1, 2, 3, 4], [1, 0, 2, 1], type="mstate"))
+        >>> fit.plot(stacked=True).get_ylabel()
+        'Probability of the state'
+        """
+        from ..._plotting.curves import Options
+        from .drawing import draw_lines, draw_stacks
+
+        stacked = check_flag("stacked", stacked)
+        if stacked and (conf_int or mark_time or fun == "cumhaz"):
+            raise InputError(
+                "A stacked plot cannot show limits, censoring marks or hazards. Leave out "
+                "conf_int, mark_time and fun='cumhaz', or draw lines."
+            )
+        conf_int, mark_time = (
+            not stacked if flag is None else flag for flag in (conf_int, mark_time)
+        )
+        xmax = None if xmax is None else self._time("xmax", xmax)
+        options = Options.checked(fun, conf_int, mark_time, risk_table, xmax, ("cumhaz", "pct"))
+        if stacked:
+            return draw_stacks(self._curves, self._groups, self._about, options, ax)
+        return draw_lines(self._curves, self._groups, self._limits, self._about, options, ax)
+
+    def _page(self) -> list[Block]:
+        rows, tau = rows_to_show(len(self)), self._horizon(None)
+        shown = self._pick(rows.tolist())
+        headings = {"n": "n", "events": "nevent", "rmst": "rmean*"}
+        cells = {
+            headings[name]: format_column(part, 7) for name, part in shown._overview(tau).items()
+        }
+        legend = [f"   *restricted mean time in state (max time = {format_number(tau, 7)} )"]
+        if start := self._usual_start():
+            legend.append(f"    counted from time {format_number(start, 7)}")
+        table = Table(cells, len(self), shown._groups.labels)
+        return [*self._about.head(), table, *legend, *self._about.foot()]
