@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from typing import Any, Literal, Required, TypedDict
 
-ConfType = Literal["log", "log-log", "plain", "logit", "arcsin", "none", "likelihood", "bootstrap"]
+ConfType = Literal[
+    "log", "log-log", "plain", "logit", "arcsin", "none", "likelihood", "bootstrap", "calibrated"
+]
 KernelName = Literal[
     "gaussian",
     "epanechnikov",
@@ -81,6 +83,7 @@ class Averaged(Smoothed, total=False):
 
 class Kernel(Averaged, total=False):
     newdata: Any
+    categories: Literal["match", "smooth"]
 
 
 class ModelledKernel(Kernel, Presmoothed, total=False):
@@ -90,6 +93,10 @@ class ModelledKernel(Kernel, Presmoothed, total=False):
 class Path(Common, total=False):
     path: str | Sequence[int]
     stype: Literal[1, 2]
+
+
+class Burke(Path, total=False):
+    tail: bool
 
 
 class Iterative(Common, total=False):

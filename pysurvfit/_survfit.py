@@ -108,8 +108,16 @@ def survfit(
     formula: str | Surv,
     data: Any = None,
     *,
-    method: Literal["campbell-foldes", "burke"],
+    method: Literal["campbell-foldes"],
     **options: Unpack[takes.Path],
+) -> Bivariate: ...
+@overload
+def survfit(
+    formula: str | Surv,
+    data: Any = None,
+    *,
+    method: Literal["burke"],
+    **options: Unpack[takes.Burke],
 ) -> Bivariate: ...
 @overload
 def survfit(

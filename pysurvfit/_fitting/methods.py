@@ -37,7 +37,7 @@ _UNPLACED = (
 )
 _KM = ("stype", "ctype", "id", "cluster", "robust", "conf_lower", "start_time", "se_fit", "istate")
 _AVERAGED = ("bandwidth", "kernel", "stype")
-_KERNEL = ("bandwidth", "kernel", "newdata", "stype")
+_KERNEL = ("bandwidth", "kernel", "newdata", "stype", "categories")
 _MODELLED = (*_KERNEL, "event_model", "inverse_weights")
 _PATH = ("path", "stype")
 _ITERATION = ("tol", "max_iter")
@@ -161,7 +161,7 @@ _BIVARIATE = (
     ),
     _bivariate("prentice-cai", partial(fit_bivariate, PrenticeCai), "Prentice and Cai's"),
     _bivariate("lin-ying", partial(fit_bivariate, LinYing), "Lin and Ying's"),
-    _bivariate("burke", partial(fit_bivariate, Burke), "Burke's", _PATH, most=20),
+    _bivariate("burke", partial(fit_bivariate, Burke), "Burke's", (*_PATH, "tail"), most=20),
     _bivariate(
         "tsai",
         partial(fit_bivariate, Tsai, result=SmoothedBivariate),

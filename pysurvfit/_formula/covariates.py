@@ -2,44 +2,34 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from .._errors import InputError, counted, listed, nearest
+from .._errors import InputError, listed
 from .._kernels.spread import weighted_quantile
 from .._sample import Points, Sample
 from .._types import Bools, Floats, Ints
 from .column import Column
-from .design import Design, known_codes, variable_of
+from .design import Design, variable_of
 from .doubts import check_covariate
-from .evaluate import Recipe
 from .frame import ModelFrame, check_finite
-from .groups import Groups, check_curve_count
+from .groups import Groups
+from .newdata import Inputs as Inputs
+from .newdata import Predictors, check_rowwise
 from .prepare import group_rows, main_effects, prepare
-from .reading import Aligner, Table, read_column
 from .syntax import Node
-
-#: Values for the columns that the covariates are computed from, one a point.
-Inputs = dict[Node, Column]
 
 
 @dataclass(frozen=True, eq=False)
-class Covariates:
+class Covariates(Predictors):
     """What a fit must remember of its right-hand side. Columns are in the sample's order."""
 
     sample: Sample
     numeric: tuple[Node, ...]
     categorical: tuple[Node, ...]
     cells: Groups
-    strata: tuple[Node, ...]
-    groups: Groups
-    recipe: Recipe
     design: Design | None
     time_names: tuple[Node, ...]
-    #: The columns that a point needs, in the formula's order.
-    inputs: tuple[Node, ...]
 
     @property
     def timed(self) -> Bools | None:
@@ -87,61 +77,17 @@ class Covariates:
             return values, weights
         return values[~gaps], None if weights is None else weights[~gaps]
 
-    def read(self, newdata: Any, defaults: Inputs | None = None) -> Inputs:
-        """The columns of the user's `newdata`, checked against those that were fitted.
-
-        With `defaults`, which are for one point, it need not have them all.
-        """
-        table, aligner = Table(newdata, "newdata"), Aligner()
-        optional = self.recipe.inputs_of(self.strata)
-        given: Inputs = {}
-        if defaults is not None:
-            _check_spelling(table.names(), [node.label for node in (*self.inputs, *optional)])
-        for node in dict.fromkeys([*self.inputs, *optional]):
-            name = node.label
-            if node.calls("$") and name not in table:
-                name = str(node.args[1].value)
-            if name in table:
-                aligner.check(table[name], name)
-                given[node] = self._like_fitted(read_column(table[name], node.label), node)
-            elif defaults is not None and node in defaults:
-                given[node] = defaults[node]
-            elif node in self.inputs:
-                raise InputError(
-                    f"newdata has no column {name!r}."
-                    f"{nearest(name, table.names()).replace('Did you mean', 'Is it misspelt as')} "
-                    f"It needs {listed(node.label for node in self.inputs)}."
-                )
-        lengths = {len(column) for column in given.values()} - {1} or {1}
-        if len(lengths) > 1 or 0 in lengths:
-            sizes = ", ".join(f"{c.label!r} has {counted(len(c), 'value')}" for c in given.values())
-            raise InputError(f"In newdata {sizes}. Give one value, or one for each curve.")
-        size = lengths.pop()
-        return {node: column.take(np.arange(size) % len(column)) for node, column in given.items()}
-
     def points(self, inputs: Inputs) -> tuple[Points, Groups]:
         """A point and a label for each row of the inputs; without strata, one in each stratum."""
-        size = len(next(iter(inputs.values()))) if inputs else 1
-        if all(node in inputs for node in self.recipe.inputs_of(self.strata)):
-            group = self._match(self.strata, self.groups, inputs, size)
-            if (group < 0).any():
-                raise InputError(
-                    "newdata has a combination of strata that the fitted data do not have. Use one "
-                    f"of {listed(self.groups.labels)}."
-                )
-        else:
-            group, rows = np.divmod(np.arange(len(self.groups) * size), size)
-            inputs, size = {node: column.take(rows) for node, column in inputs.items()}, len(rows)
-        check_curve_count(size, "Give fewer rows of newdata at a time.")
+        inputs, group, labels = self.place(inputs)
+        size = len(group)
         evaluator = self.recipe.replay(inputs)
         x = _matrix([evaluator.column(node) for node in self.numeric], size)
-        cell = self._match(self.categorical, self.cells, inputs, size)
+        cell = self.match(self.categorical, self.cells, inputs, size)
         design = None if self.design is None else _DesignAtPoints(self, self.design, inputs)
         if design is not None:
             # Curves are built later, so a point that the model cannot take is refused now.
             design.matrix(np.full(size, self.sample.time[-1]), np.arange(size))
-        keys = [_label_key(inputs[node]) for node in self.inputs if node not in self.strata]
-        labels = Groups((*self.groups.take(group).keys, *keys), rounded=True)
         return Points(x, group, cell, design), labels
 
     def check_repeatable(self) -> None:
@@ -155,67 +101,8 @@ class Covariates:
                         f"covariates: {listed(node.label for node in allowed)}. Add it to the "
                         "formula, or leave it out."
                     )
-        if self.recipe.callables:
-            self._check_rowwise()
-
-    def _check_rowwise(self) -> None:
-        whole = self.recipe.replay(self.recipe.inputs)
-        last = slice(len(self.sample) - 1, None)
-        alone = self.recipe.replay({n: c.take(last) for n, c in self.recipe.inputs.items()})
         model = [] if self.design is None else self.design.variables
-        for node in (*self.numeric, *self.categorical, *self.strata, *model):
-            expected, found = whole.column(node).take(last), alone.column(node)
-            if expected.coded or found.coded:
-                same = expected.as_factor().levels == found.as_factor().levels
-            else:
-                same = np.allclose(expected.values, found.values, rtol=1e-9, atol=0)
-            if not same:
-                raise InputError(
-                    f"{node.text} depends on the other rows, so it would mean something else on "
-                    "newdata. Compute it as a column first."
-                )
-
-    def _like_fitted(self, column: Column, node: Node) -> Column:
-        fitted = self.recipe.inputs[node]
-        if column.coded and node in self.recipe.date_readers:
-            reader = self.recipe.date_readers[node]
-            column = self.recipe.replay({node: column}).column(reader).named(column.label)
-        elif column.coded and fitted.kind == "number":
-            column = Column(column.label, "number", column.numbers())
-        if (gaps := column.missing()) is not None:
-            # Only a term such as is.na(x) leaves missing values among the fitted rows.
-            if fitted.missing() is None:
-                raise InputError(
-                    f"In newdata, {column.label!r} has a missing value. Drop that row."
-                )
-            values = np.full(len(column), -1 if fitted.coded else np.nan)
-            if not gaps.all():
-                values[~gaps] = self._like_fitted(column.take(~gaps), node).values
-            return replace(fitted, values=values)
-        if fitted.coded:
-            return replace(fitted, values=known_codes(column, fitted.level_names(), "newdata"))
-        if fitted.kind == "logical":
-            if not column.coded and np.isin(column.values, (0, 1)).all():
-                column = replace(column, kind="logical")
-            return replace(fitted, values=known_codes(column, ["FALSE", "TRUE"], "newdata") == 1)
-        if (fitted.kind == "date") != (column.kind == "date"):
-            raise InputError(
-                f"In newdata, {column.label!r} must be a {fitted.kind}, as was fitted."
-            )
-        return replace(fitted, values=column.numbers() if column.coded else column.values)
-
-    def _match(self, nodes: tuple[Node, ...], known: Groups, inputs: Inputs, size: int) -> Ints:
-        """Which of the known combinations of categories each row has; -1 for none."""
-        if not nodes:
-            return np.zeros(size, np.intp)
-        evaluator = self.recipe.replay(inputs)
-        codes = [
-            known_codes(evaluator.column(node), key.level_names(), "newdata").tolist()
-            for node, key in zip(nodes, known.keys, strict=True)
-        ]
-        combinations = zip(*(key.values.tolist() for key in known.keys), strict=True)
-        place = {combination: code for code, combination in enumerate(combinations)}
-        return np.array([place.get(row, -1) for row in zip(*codes, strict=True)], np.intp)
+        check_rowwise(self.recipe, (*self.numeric, *self.categorical, *self.strata, *model))
 
 
 @dataclass(frozen=True, eq=False)
@@ -247,24 +134,6 @@ def _in_order(column: Column) -> Floats:
     if column.kind == "text" and np.isnan(numbers := column.numbers_or_missing()).mean() < 0.5:
         return numbers
     return column.values
-
-
-def _label_key(column: Column) -> Column:
-    key = column.as_factor()
-    if key.missing() is None:
-        return key
-    codes = np.where(key.values < 0, len(key.levels), key.values)
-    return replace(key, values=codes, levels=(*key.levels, pd.NA))
-
-
-def _check_spelling(names: list[str], known: list[str]) -> None:
-    """Where covariates may be left out, a misspelt one would quietly keep its default."""
-    missing = [name for name in known if name not in names]
-    if missing and (unknown := [name for name in names if name not in known]):
-        raise InputError(
-            f"newdata has {unknown[0]!r}, which is not a covariate.{nearest(unknown[0], missing)} "
-            f"Give values for some of {listed(known)}."
-        )
 
 
 def _check_numbers(columns: Iterable[Column]) -> None:
