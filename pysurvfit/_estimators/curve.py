@@ -47,6 +47,8 @@ class Curve(ABC):
     certain_at_zero = False
     #: What went wrong with this curve alone, for the user's eyes.
     problem = ""
+    #: The scale on which it gives calibrated limits, as another curve's companion or its own.
+    calibrated_scale = "log-log"
 
     def __init__(self, sample: Sample, observed: RiskSums, mass: Floats | None = None) -> None:
         """`observed` sums the rows' `mass`, which is by default their weight."""
@@ -133,6 +135,22 @@ class Curve(ABC):
         opening = start.min() if opening is None else opening
         start = np.where(start == opening, np.nextafter(opening, -np.inf), start)
         return mass_at_risk(start, self.sample.time, self.row_mass, times)
+
+    @cached_property
+    def companions(self) -> Sequence["Curve"]:
+        """Curves whose centres and errors give the calibrated limits; none if its own will do.
+
+        One might be less smoothed, or have a fuller variance. The limits of whatever is read off
+        this curve are the narrowest that hold the estimate and every companion's limits.
+        """
+        return ()
+
+    def loadings(self, time: float, area: bool) -> Floats | None:
+        """A vector whose dot products with other curves' of its set are their covariances.
+
+        They are those of S(time), or of the `area` up to that time. None if they are not known.
+        """
+        return None
 
     def undetermined(self) -> tuple[Floats, Floats]:
         """The ends of the intervals in which the data do not say where it falls."""

@@ -35,6 +35,9 @@ from .request import Request, advice
 Estimator = Callable[..., CurveSet]
 _Parts = tuple[About, CurveSet, Groups, Limits]
 
+#: What each method's default limits allow for, as its printout says.
+CALIBRATIONS = dict.fromkeys(("grama", "smooth", "dikta", "jensen", "cheng"), "")
+
 
 def fit_grama(request: Request) -> TailCurves:
     frame = request.read()

@@ -8,7 +8,7 @@ import numpy as np
 from .._errors import InputError
 from .._estimators.curve import Curve, CurveSet, StepCurve
 from .._types import Floats, divide
-from .limits import Interval, Limits, survival_at
+from .limits import CALIBRATED, Interval, Limits, enclosing, survival_at
 from .normal import shifted
 
 BANDS = ("hall-wellner", "equal-precision", "bootstrap")
@@ -28,7 +28,7 @@ def bands(
             f"The {kind} band does not hold here, since {curves.band_obstacle}. Use "
             "band('bootstrap')."
         )
-    return (_brownian_band(kind, curve, limits.level, start, stop) for curve in curves)
+    return (_brownian_band(kind, curve, limits, start, stop) for curve in curves)
 
 
 def _band_times(curve: Curve, start: float, stop: float) -> Floats:
@@ -46,22 +46,36 @@ def _band_times(curve: Curve, start: float, stop: float) -> Floats:
     return times[(surv > 0) & (surv < 1)]
 
 
-def _brownian_band(kind: str, curve: Curve, level: float, start: float, stop: float) -> Interval:
-    from . import critical
-
+def _brownian_band(kind: str, curve: Curve, limits: Limits, start: float, stop: float) -> Interval:
     times = _band_times(curve, start, stop)
     times = times[curve.at("std_err", times) > 0]
-    if len(times) == 0:
-        return Interval(curve, times, times, times)
+    own = _brownian_sides(kind, curve, limits.level, times)
+    if limits.kind != CALIBRATED:
+        return Interval(curve, times, *own)
+    sides = (_brownian_sides(kind, other, limits.level, times) for other in curve.companions)
+    return Interval(curve, times, *enclosing(curve.at("surv", times), sides, own))
+
+
+def _brownian_sides(kind: str, curve: Curve, level: float, times: Floats) -> tuple[Floats, Floats]:
+    from . import critical
+
     surv, error = curve.at("surv", times), curve.at("std_err", times)
     size = curve.effective_size
-    clock = size * (error / surv) ** 2
-    a, b = clock.min() / (1 + clock.min()), clock.max() / (1 + clock.max())
+    clock = size * divide(error, surv, np.nan) ** 2
+    running = clock[clock > 0]
+    if len(running) == 0:
+        return times * np.nan, times * np.nan
+    a, b = running.min() / (1 + running.min()), running.max() / (1 + running.max())
     if kind == "hall-wellner":
         margin = critical.hall_wellner(a, b, level) * (1 + clock) * surv / np.sqrt(size)
     else:
         margin = critical.equal_precision(a, b, level) * error
-    return Interval(curve, times, shifted("arcsin", surv, -margin), shifted("arcsin", surv, margin))
+    return _around(curve, times, margin)
+
+
+def _around(curve: Curve, times: Floats, margin: Floats) -> tuple[Floats, Floats]:
+    surv = curve.at("surv", times)
+    return shifted("arcsin", surv, -margin), shifted("arcsin", surv, margin)
 
 
 def _angles(wanted: list[Floats], curves: CurveSet) -> Floats:
@@ -95,6 +109,14 @@ def _bootstrap_bands(
         margin = np.maximum(spread, _least_error(curve, times))
         margin *= np.nan if curve.sample.lone else width
         lower, upper = np.sin(np.clip([angle - margin, angle + margin], 0, np.pi / 2)) ** 2
+        if limits.kind == CALIBRATED:
+            # The companions' own errors, stretched as far as the estimate's had to be.
+            sides = (
+                _around(other, times, width * other.at("std_err", times))
+                for other in (() if curve.sample.lone else curve.companions)
+            )
+            own = lower, upper
+            lower, upper = enclosing(curve.at("surv", times), (own, *sides), own)
         yield Interval(curve, times, lower, upper)
 
 

@@ -1,6 +1,5 @@
 """Differences and ratios between curves."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +8,22 @@ from .._errors import InputError
 from .._estimators.curve import Curve, CurveSet
 from .._types import Floats, divide
 from .bootstrap import Spread
-from .limits import Limits, lone_curves
+from .limits import CALIBRATED, Limits, enclosing, lone_curves
 from .normal import two_sided_pvalue
 
-#: An estimate read off a curve, and its standard error.
-Measure = Callable[[Curve], tuple[float, float]]
+
+class Measure(NamedTuple):
+    """What is read off each curve: its value at a time, or the area up to it."""
+
+    time: float
+    area: bool
+
+    def __call__(self, curve: Curve) -> tuple[float, float]:
+        """The estimate and its standard error."""
+        if self.area:
+            return curve.restricted_mean(self.time)
+        at = np.array([self.time])
+        return curve.at("surv", at)[0], curve.at("std_err", at)[0]
 
 
 class Contrasts(NamedTuple):
@@ -25,32 +35,77 @@ class Contrasts(NamedTuple):
 
 
 def contrasts(curves: CurveSet, limits: Limits, measure: Measure, reference: int) -> Contrasts:
-    others = np.delete(np.arange(len(curves)), reference)
-    is_ratio = np.tile([False, True], len(others))
-
     def on_test_scale(fitted: CurveSet) -> Floats:
-        values = np.array([measure(curve)[0] for curve in fitted])
-        with np.errstate(divide="ignore", invalid="ignore"):
-            scales = np.column_stack([values, np.log(values)])
-            return np.ravel(scales[others] - scales[reference])
+        return _against(reference, np.array([measure(curve)[0] for curve in fitted]))
 
     estimate = on_test_scale(curves)
     if limits.kind == "bootstrap":
         spread = limits.spread(on_test_scale)
-    elif curves.dependence:
-        raise InputError(
-            f"These curves are not independent, since {curves.dependence}. Fit with "
-            "conf_type='bootstrap' to compare them."
-        )
     else:
         values, errors = np.array([measure(curve) for curve in curves]).T
-        scales = np.column_stack([errors, divide(errors, values, np.nan)])
-        spread = limits.normal(estimate, np.ravel(np.hypot(scales[others], scales[reference])))
+        loadings = _loadings(curves, measure)
+        spread = limits.normal(estimate, _errors(reference, values, errors, loadings))
+    statistic = divide(estimate, spread.std_err, np.nan)
+    if limits.kind == CALIBRATED:
+        values, errors = np.array([limits.calibrated(curve, measure) for curve in curves]).T
+        centre = _against(reference, values)
+        errors = _errors(reference, values, errors, loadings)
+        known = np.isfinite(centre + errors)
+        sides = limits.normal(np.where(known, centre, np.nan), errors)[:2]
+        spread = Spread(*enclosing(estimate, [sides], spread[:2]), spread.std_err)
+        # The limits hold the estimate, so they hold 0 too if that lies between it and the centre.
+        agreed = np.sign(centre) == np.sign(estimate)
+        statistic = np.where(known, divide(np.where(agreed, centre, 0), errors, np.nan), statistic)
     lone = lone_curves(curves)
-    spread = spread.without(np.repeat(lone[others] | lone[reference], 2))
-    pvalue = two_sided_pvalue(divide(estimate, spread.std_err, np.nan))
+    unknown = np.repeat(np.delete(lone, reference) | lone[reference], 2)
+    spread = spread.without(unknown)
+    pvalue = two_sided_pvalue(np.where(unknown, np.nan, statistic))
+    is_ratio = np.tile([False, True], len(curves) - 1)
     estimate, lower, upper = (
         np.exp(part, out=part.copy(), where=is_ratio) for part in (estimate, *spread[:2])
     )
     std_err = spread.std_err * np.where(is_ratio, estimate, 1)
     return Contrasts(estimate, Spread(lower, upper, std_err), pvalue)
+
+
+def _against(reference: int, values: Floats) -> Floats:
+    """The differences, and the logarithms of the ratios."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scales = np.column_stack([values, np.log(values)])
+        return np.ravel(np.delete(scales, reference, axis=0) - scales[reference])
+
+
+def _loadings(curves: CurveSet, measure: Measure) -> Floats | None:
+    """A row for each curve, or None if the curves are independent."""
+    rows = []
+    for curve in curves:
+        if (
+            row := curve.loadings(
+                *(
+                    measure
+                    if isinstance(measure, Measure)
+                    else (measure.args[0], measure.func.__name__ == "_mean_until")
+                )
+            )
+        ) is None:
+            if curves.dependence:
+                raise InputError(
+                    f"These curves are not independent, since {curves.dependence}. Fit with "
+                    "conf_type='bootstrap' to compare them."
+                )
+            return None
+        rows.append(row)
+    return np.array(rows)
+
+
+def _errors(reference: int, values: Floats, errors: Floats, loadings: Floats | None) -> Floats:
+    """Those of `_against`. The loadings give the correlations, and `errors` the sizes."""
+    scales = np.column_stack([errors, divide(errors, values, np.nan)])
+    if loadings is None:
+        found = np.hypot(scales, scales[reference])
+    else:
+        directions = divide(loadings, np.linalg.norm(loadings, axis=1)[:, None])
+        # Twice one less the correlation, in a form that keeps its digits for curves that are alike.
+        apart = np.sum((directions - directions[reference]) ** 2, axis=1)[:, None]
+        found = np.sqrt((scales - scales[reference]) ** 2 + scales * scales[reference] * apart)
+    return np.ravel(np.delete(found, reference, axis=0))

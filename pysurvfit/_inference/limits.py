@@ -1,6 +1,6 @@
 """Confidence limits of every kind, for curves and for what is read off them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,6 +14,8 @@ from .likelihood import likelihood_limits
 from .normal import STEEP, TRANSFORMS, critical_value, held_up, shifted
 
 CONF_TYPES = (*TRANSFORMS, "none", "likelihood", "bootstrap")
+#: Only for the methods that list it. See `Curve.companions`.
+CALIBRATED = "calibrated"
 
 ChooseTimes = Callable[[Curve], Floats]
 
@@ -128,7 +130,25 @@ class Limits:
         if self.kind == "bootstrap":
             spread = self.spread(partial(restricted_means, tau, start=start))
             return means, spread.without(lone_curves(curves))
-        return means, self.normal(means, errors)
+        spread = self.normal(means, errors)
+        if self.kind == CALIBRATED:
+            read = partial(_mean_and_error, tau=tau, start=start)
+            centres, errors = np.array([self.calibrated(curve, read) for curve in curves]).T
+            sides = enclosing(means, [self.normal(centres, errors)[:2]], spread[:2])
+            spread = Spread(*sides, spread.std_err)
+        return means, spread
+
+    def calibrated(
+        self, curve: Curve, read: Callable[[Curve], tuple[float, float]]
+    ) -> tuple[float, float]:
+        """The centre and the error whose normal limits span those of the curve's companions."""
+        found = np.array([read(companion) for companion in curve.companions]).reshape(-1, 2)
+        centres, errors = found[np.isfinite(found).all(axis=1)].T
+        if len(centres) == 0:
+            return read(curve)
+        z = critical_value(self.level)
+        lower, upper = np.min(centres - z * errors), np.max(centres + z * errors)
+        return (lower + upper) / 2, (upper - lower) / (2 * z)
 
     def normal(self, estimates: Floats, errors: Floats) -> Spread:
         errors = errors if self.se_fit else errors * np.nan
@@ -143,17 +163,37 @@ class Limits:
             return np.full(len(times), np.nan), np.full(len(times), np.nan)
         if self.kind == "likelihood":
             return likelihood_limits(curve, times, self.level)
+        if self.kind != CALIBRATED:
+            return self._on_scale(self.kind, curve, times)
+        own = self._on_scale(curve.calibrated_scale, curve, times)
+        sides = (self._on_scale(other.calibrated_scale, other, times) for other in curve.companions)
+        return enclosing(curve.at("surv", times), sides, own)
+
+    def _on_scale(self, scale: str, curve: Curve, times: Floats) -> tuple[Floats, Floats]:
         z, surv = critical_value(self.level), curve.at("surv", times)
         error = curve.at("std_low", times)
-        lower = shifted(self.kind, surv, -z * error)
-        if self.kind in STEEP:
+        lower = shifted(scale, surv, -z * error)
+        if scale in STEEP:
             lower = blockwise(partial(held_up, z=z), lower, surv, error, curve.one_event(times))
-        upper = shifted(self.kind, surv, z * curve.at("std_err", times))
+        upper = shifted(scale, surv, z * curve.at("std_err", times))
         untouched = (surv == 1) & ((times < curve.time[0]) | (not curve.stepped))
         lower[untouched] = upper[untouched] = 1
         if curve.certain_at_zero:
             lower[surv == 0] = upper[surv == 0] = 0
         return lower, upper
+
+
+def enclosing(
+    estimate: Floats, intervals: Iterable[Sequence[Floats]], otherwise: Sequence[Floats]
+) -> tuple[Floats, Floats]:
+    """The limits that hold the estimate and all the intervals; `otherwise` where none is known."""
+    lower = upper = np.full(len(estimate), np.nan)
+    for low, high in intervals:
+        lower, upper = np.fmin(lower, low), np.fmax(upper, high)
+    return (
+        np.minimum(np.where(np.isnan(lower), otherwise[0], lower), estimate),
+        np.maximum(np.where(np.isnan(upper), otherwise[1], upper), estimate),
+    )
 
 
 def lone_curves(curves: CurveSet) -> Bools:
