@@ -1,20 +1,12 @@
 """The entry point of the log-rank test."""
 
 import sys
-from dataclasses import replace
 from typing import Any
 
-from ._errors import InputError, check_flag, check_number, warn
-from ._fitting.request import written
-from ._formula.frame import ModelFrame
-from ._formula.frame_reader import FrameReader
-from ._formula.prepare import group_rows, main_effects, prepare
-from ._formula.reading import is_lazy
-from ._inference.logrank import log_rank
+from ._errors import check_number
+from ._fitting.comparison import Comparison
 from ._results.marginal.survdiff import SurvDiff
-from ._results.result import About, Warnings
-
-_MOST_GROUPS = 5000
+from ._results.result import Warnings
 
 
 def survdiff(
@@ -45,6 +37,11 @@ def survdiff(
     SurvDiff
         With `statistic`, `df`, `pvalue` and `table`.
 
+    See Also
+    --------
+    pairwise_survdiff : Which groups differ.
+    gray_test : The test for competing risks.
+
     Examples
     --------
     >>> from pysurvfit import datasets, survdiff
@@ -53,41 +50,9 @@ def survdiff(
     (10.327, 1, 0.0013)
     """
     power = check_number("rho", rho)
-    caller = sys._getframe(1)
     with Warnings() as raised:
-        if is_lazy(data):
-            from ._formula.engine import count_rows
-
-            data = count_rows(formula, data, caller, {"weights": weights, "subset": subset})
-        reader = FrameReader(formula, data, caller)
-        frame = reader.read({"weights": weights}, subset, na_action, check_flag("timefix", timefix))
-        arguments = {"rho": rho or None, "weights": weights, "subset": subset}
-        call = written("survdiff", arguments, frame.formula)
-        return raised.onto(_test(frame, power, timefix, call))
-
-
-def _test(frame: ModelFrame, power: float, timefix: bool, call: str) -> SurvDiff:
-    if len(frame.responses) > 1 or "cluster" in frame.extras:
-        raise InputError("survdiff takes one Surv() and independent rows, so no cluster().")
-    frame = frame.as_counts("survdiff")
-    nodes = main_effects(frame)
-    arms, arm = group_rows(frame, [node for node in nodes if node not in frame.strata])
-    if arm is None or not 2 <= len(arms) <= _MOST_GROUPS:
-        raise InputError(
-            f"survdiff compares 2 to {_MOST_GROUPS:,} groups, and {frame.formula!r} makes "
-            f"{len(arms):,}. Put a grouping variable on the right, outside strata()."
+        shown = {"rho": rho or None, "weights": weights, "subset": subset}
+        rows = Comparison.read(
+            "survdiff", formula, data, sys._getframe(1), shown, na_action, timefix
         )
-    prepared = prepare(frame, [node for node in nodes if node in frame.strata], timefix)
-    sums = log_rank(replace(prepared.sample, cell=arm[prepared.rows]), len(arms), power)
-    statistic, df = sums.test()
-    if df == 0:
-        warn("No event happens while several groups are at risk, so there is nothing to test.")
-    name = f"Harrington-Fleming test (rho = {power:g})" if power else "Log-rank test"
-    about = About(
-        call,
-        "survdiff",
-        f"{name} of whether all groups have the same survival curve"
-        f"{' within each stratum' if frame.strata else ''}.",
-        frame.n_dropped,
-    )
-    return SurvDiff(about, arms.labels, sums, statistic, df)
+        return raised.onto(rows.log_rank(power))

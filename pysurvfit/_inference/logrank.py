@@ -24,13 +24,25 @@ class LogRank:
 
     def test(self) -> tuple[float, int]:
         """The chi-squared statistic and its degrees of freedom."""
-        scale = np.sqrt(np.maximum(np.diag(self.variance), 0))
-        keep = scale > 1e-7 * scale.max()
-        scale = scale[keep]
-        values, vectors = np.linalg.eigh(self.variance[keep][:, keep] / scale / scale[:, None])
-        informative = values > 1e-10
-        scores = ((self.observed - self.expected)[keep] / scale) @ vectors[:, informative]
-        return float(np.sum(scores**2 / values[informative])), int(informative.sum())
+        return chi_squared(self.observed - self.expected, self.variance)
+
+
+def chi_squared(score: Floats, variance: Floats) -> tuple[float, int]:
+    """The statistic of scores whose variance is singular, and its degrees of freedom."""
+    scale = np.sqrt(np.maximum(np.diag(variance), 0))
+    keep = scale > 1e-7 * scale.max()
+    scale = scale[keep]
+    values, vectors = np.linalg.eigh(variance[keep][:, keep] / scale / scale[:, None])
+    informative = values > 1e-10
+    scores = (score[keep] / scale) @ vectors[:, informative]
+    return float(np.sum(scores**2 / values[informative])), int(informative.sum())
+
+
+def upper_tail(statistic: float, df: int) -> float:
+    """The p-value of `chi_squared`, which is 1 if there was nothing to test."""
+    from scipy.special import chdtrc
+
+    return float(chdtrc(df, statistic)) if df else 1.0
 
 
 def log_rank(sample: Sample, arms: int, rho: float) -> LogRank:

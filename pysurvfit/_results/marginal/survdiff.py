@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import counted
-from ..._inference.logrank import LogRank
+from ..._inference.logrank import LogRank, upper_tail
 from ..._types import divide
 from ..printout import Block, Table, format_column, format_number, format_pvalue, rows_to_show
 from ..result import About, Result
@@ -48,9 +48,7 @@ class SurvDiff(Result):
         >>> round(test.pvalue, 4)
         0.0653
         """
-        from scipy.special import chdtrc
-
-        return float(chdtrc(self.df, self.statistic)) if self.df else 1.0
+        return upper_tail(self.statistic, self.df)
 
     @property
     def table(self) -> pd.DataFrame:
