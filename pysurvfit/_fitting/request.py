@@ -1,8 +1,10 @@
 """One call of survfit: its method, and the steps that all methods share."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,11 +25,12 @@ from .._estimators.curve import CurveSet
 from .._formula.frame import ModelFrame
 from .._formula.frame_reader import FrameReader
 from .._formula.groups import Groups
+from .._formula.source import Source
 from .._inference.bootstrap import Bootstrap
 from .._inference.limits import CONF_TYPES, Limits
 from .._inference.normal import TRANSFORMS
 from .._parallel import Run
-from .._results.result import About, Result
+from .._results.result import About, Origin, Result, remembering
 from .._sample import Rows
 
 Fit = Callable[["Request"], Result]
@@ -51,6 +54,8 @@ _ARGUMENTS = (
 )
 _RUN_OPTIONS = ("n_boot", "seed", "workers", "progress")
 _DEFAULT_RUN = Run()
+# A refit finds the first three in its frame, and is asked for its curves later.
+_NOT_REFITTED = ("id", "cluster", "istate", "newdata")
 _MANY_VALUES = 20
 _SMOOTH_INSTEAD = 'For curves that change smoothly with it, use method="beran".'
 # These values ask for nothing but what every kind of curve does.
@@ -61,7 +66,7 @@ _NEUTRAL = {"stype": 1, "ctype": 1, "conf_lower": "usual", "entry": False}
 class Method:
     name: str
     #: The steps from a call to its result, which hold the estimator.
-    fit: Fit
+    steps: Fit
     estimand: str
     options: tuple[str, ...] = ()
     conf_type: str = "log-log"
@@ -75,13 +80,43 @@ class Method:
     #: The fewest and the most Surv() on the left of the formula.
     responses: tuple[int, int] = (1, 1)
 
+    def fit(self, request: "Request") -> Result:
+        """The result, which remembers its rows if they are right-censored lifetimes or states."""
+        reader, given = request.reader, request.options
+        options = {name: given[name] for name in given if name not in _NOT_REFITTED}
+        result = self.steps(request)
+        if isinstance(reader, _Read) or self.responses[0] > 1:
+            return result
+        if reader.responses[0].kind == "intervals":
+            return result
+        source = Source.of(reader, request.frames[0], request.timefix, bool(options.get("robust")))
+        refit = partial(self._refit, options and deepcopy(options), request.timefix, request.run)
+        return remembering(result, Origin(source, refit))
+
+    def _refit(
+        self, options: dict[str, Any], timefix: bool, own: Run, frame: ModelFrame, run: Run
+    ) -> Result:
+        run = replace(own, workers=run.workers, progress=run.progress)
+        settings = (None, None, "omit", timefix, 0.95, None, run, dict(options), str)
+        return self.fit(Request(self, {}, _Read(frame), *settings))
+
+
+class _Read:
+    """Stands in for the reader when the frame has been read before."""
+
+    def __init__(self, frame: ModelFrame) -> None:
+        self.frame, self.responses = frame, frame.responses
+
+    def read(self, *_: object) -> ModelFrame:
+        return self.frame
+
 
 @dataclass(frozen=True, eq=False)
 class Request:
     method: Method
     #: All methods, for errors to point to.
     table: Mapping[str, Method]
-    reader: FrameReader
+    reader: FrameReader | _Read
     weights: Any
     subset: Any
     na_action: str
@@ -93,6 +128,8 @@ class Request:
     options: dict[str, Any]
     #: The call as it is printed, given the formula.
     call: Callable[[str], str]
+    #: What has been read, for the result to remember.
+    frames: list[ModelFrame] = field(default_factory=list)
 
     @property
     def days(self) -> bool:
@@ -125,6 +162,7 @@ class Request:
             event_model,
             any_response,
         )
+        self.frames.append(frame)
         if "cluster" in frame.extras and "cluster" not in self.method.options:
             raise InputError(self._cannot("clusters", lambda other: "cluster" in other.options))
         self._check_times(frame)

@@ -1,12 +1,13 @@
 """The model frame: every column that a call uses, and which of their rows are kept."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._errors import InputError, check_choice, counted, shown, warn
 from .._ordering import merge_near_ties
-from .._types import Bools, Floats
+from .._types import Bools, Floats, Ints
 from .column import Column
 from .evaluate import Recipe
 from .surv import Response
@@ -35,6 +36,10 @@ class ModelFrame:
     #: How many rows of a lazy frame each row stands for.
     repeats: Floats | None = None
     n_dropped: int = 0
+    #: Each row's position in the user's data; None if all rows are here.
+    rows: Ints | None = None
+    #: The frame as it was before any row was dropped as missing; None if none was.
+    asked: "ModelFrame | None" = None
 
     def __len__(self) -> int:
         return len(self.responses[0].time)
@@ -47,7 +52,12 @@ class ModelFrame:
         """The kept rows. The others are counted as dropped if they are `missing`."""
         if keep.all():
             return self
-        rows = np.flatnonzero(keep)
+        dropped = self.n_dropped + (self.count(~keep) if missing else 0)
+        asked = self if missing and self.asked is None else self.asked
+        return replace(self.at(np.flatnonzero(keep)), n_dropped=dropped, asked=asked)
+
+    def at(self, rows: Ints) -> "ModelFrame":
+        """These rows, in this order."""
         inputs = {node: column.take(rows) for node, column in self.recipe.inputs.items()}
         return replace(
             self,
@@ -56,7 +66,40 @@ class ModelFrame:
             extras={name: column.take(rows) for name, column in self.extras.items()},
             recipe=replace(self.recipe, inputs=inputs),
             repeats=None if self.repeats is None else self.repeats[rows],
-            n_dropped=self.n_dropped + (self.count(~keep) if missing else 0),
+            rows=rows if self.rows is None else self.rows[rows],
+        )
+
+    def positions(self) -> Ints:
+        """Each row's position in the user's data."""
+        return np.arange(len(self)) if self.rows is None else self.rows
+
+    def with_columns(self, change: Callable[[Column], Column]) -> "ModelFrame":
+        """With each column changed, for one response that is not interval-censored.
+
+        Every fit pays for this, so it does without `replace`, which is slow.
+        """
+        recipe, response = self.recipe, self.responses[0]
+        start = None if response.start is None else change(response.start)
+        variables = {node: change(column) for node, column in self.variables.items()}
+        inputs = {
+            node: variables[node] if column is self.variables.get(node) else change(column)
+            for node, column in recipe.inputs.items()
+        }
+        return ModelFrame(
+            self.formula,
+            (Response(change(response.time), change(response.status), start),),
+            self.terms,
+            self.strata,
+            variables,
+            {name: change(column) for name, column in self.extras.items()},
+            Recipe(
+                inputs, recipe.constants, recipe.callables, recipe.memories, recipe.date_readers
+            ),
+            self.model,
+            self.time_names,
+            self.repeats,
+            self.n_dropped,
+            self.rows,
         )
 
     def columns(self) -> list[Column]:

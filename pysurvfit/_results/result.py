@@ -1,9 +1,13 @@
 """What every result says about itself."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from .._errors import RAISED, InputError, check_numbers, counted, shown
+from .._formula.frame import ModelFrame
+from .._formula.source import Source
+from .._parallel import Run
 from .._types import Floats
 from .printout import Block, Caution, Note, Printable
 
@@ -41,8 +45,27 @@ class About:
         return ["", *map(Note, (self.estimand, *self.notes)), *cautions]
 
 
+class Origin(NamedTuple):
+    """What a fit came from. With it, `score` takes any result that predicts survival.
+
+    A result predicts by its public ``curves(newdata)`` if it has that, and else by its groups.
+    `score` asks only for rows whose values are finite, and whose levels and strata were fitted.
+    An entry point ends with::
+
+        remembering(result, Origin(Source.of(reader, frame, timefix), partial(refit, settings)))
+    """
+
+    source: Source
+    #: The same call on some complete rows of `source.frame`, perhaps with smaller whole weights,
+    #: tuned afresh. It must pickle, and hold none of the user's data. For `Design`'s `whole` it
+    #: has ``frame.recipe.replay(frame.recipe.inputs).column``.
+    refit: "Callable[[ModelFrame, Run], Result]"
+
+
 class Result(Printable):
     _about: About
+    #: None for what is not a fit itself, such as a test, or a fit's curves at some point.
+    _origin: Origin | None = None
 
     @property
     def method(self) -> str:
@@ -93,15 +116,33 @@ class Result(Printable):
 ResultT = TypeVar("ResultT", bound=Result)
 
 
+def remembering(result: ResultT, origin: Origin) -> ResultT:
+    """The result, which must be new, with its origin."""
+    object.__setattr__(result, "_origin", origin)
+    return result
+
+
+class _Unspoken(list[str]):
+    """Takes each message down, and tells `warn` that it has been said."""
+
+    def __contains__(self, message: object) -> bool:
+        if not super().__contains__(message):
+            self.append(str(message))
+        return True
+
+
 class Warnings:
     """Gathers what `warn` says during a call, so that the result's printout repeats it.
 
     An entry point works inside ``with Warnings() as raised``, and returns ``raised.onto(result)``.
+    If `quiet`, the `messages` are only gathered.
     """
 
+    def __init__(self, quiet: bool = False) -> None:
+        self.messages: list[str] = _Unspoken() if quiet else []
+
     def __enter__(self) -> "Warnings":
-        self._messages: list[str] = []
-        self._token = RAISED.set(self._messages)
+        self._token = RAISED.set(self.messages)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -109,7 +150,7 @@ class Warnings:
 
     def onto(self, result: ResultT) -> ResultT:
         """The result, which must be new, with every warning so far."""
-        if self._messages:
-            about = replace(result._about, warnings=tuple(self._messages))
+        if self.messages:
+            about = replace(result._about, warnings=tuple(self.messages))
             object.__setattr__(result, "_about", about)
         return result

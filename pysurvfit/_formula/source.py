@@ -1,0 +1,102 @@
+"""The rows that a fit was given, kept so that they can be fitted again or traced back."""
+
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._types import Ints
+from .column import Column
+from .frame import ModelFrame
+from .frame_reader import FrameReader
+from .syntax import Node
+
+# Below this many rows, narrowing the integers takes longer than it is worth.
+_MANY_ROWS = 10_000
+
+
+@dataclass(eq=False, slots=True)
+class Source:
+    """A copy of a call's rows, which no later change to the user's data can reach."""
+
+    _frame: ModelFrame
+    #: The user's labels for all rows, if they came from pandas.
+    _index: "pd.Index[Any] | None"
+    #: The left of the formula; empty if a Surv stood in the formula's place.
+    left: tuple[Node, ...]
+    timefix: bool
+    #: Whether weights are sampling weights even if they are whole, as under robust=True.
+    sampling: bool
+    #: What the formula took from the caller's scope, other than columns.
+    _constants: dict[Node, Column]
+    _callables: dict[str, Callable[..., Any]]
+
+    @classmethod
+    def of(
+        cls, reader: FrameReader, frame: ModelFrame, timefix: bool, sampling: bool = False
+    ) -> "Source":
+        """`frame` is what the reader read. Call this last, when all terms have been evaluated."""
+        evaluator, size = reader.evaluator, len(reader.responses[0].time.values)
+        first = evaluator.aligner.first
+        index = first[1] if first is not None and len(first[1]) == size else None
+        constants = {
+            node: _copied(column)
+            for node, column in evaluator.known.items()
+            if len(column.values) != size and node.kind != "constant"
+        }
+        asked = frame if frame.asked is None else frame.asked
+        kept = asked.with_columns(_narrowed if size >= _MANY_ROWS else _copied)
+        return cls(kept, index, reader.left, timefix, sampling, constants, evaluator.callables)
+
+    @property
+    def frame(self) -> ModelFrame:
+        """All rows of the subset, those with missing values too."""
+        frame = self._frame.with_columns(_widened)
+        constants = frame.recipe.constants | self._constants
+        recipe = replace(frame.recipe, constants=constants, callables=self._callables)
+        return replace(frame, recipe=recipe, rows=frame.positions())
+
+    def labels(self, positions: Ints) -> "pd.Index[Any]":
+        """The user's own labels for these rows, or else their positions."""
+        return pd.Index(positions) if self._index is None else self._index.take(positions)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A lambda in the formula must not stop a fit from being pickled. Only new rows need it.
+        callables = {name: call for name, call in self._callables.items() if _pickles(call)}
+        frame = replace(self._frame, recipe=replace(self._frame.recipe, callables={}))
+        settings = (self.left, self.timefix, self.sampling, self._constants)
+        return Source, (frame, self._index, *settings, callables)
+
+
+def _pickles(function: object) -> bool:
+    try:
+        pickle.dumps(function)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return False
+    return True
+
+
+def _holding(column: Column, values: NDArray[Any]) -> Column:
+    return Column(column.label, column.kind, values, column.levels, column.ordered, column.odd_name)
+
+
+def _copied(column: Column) -> Column:
+    return _holding(column, column.values.copy())
+
+
+def _narrowed(column: Column) -> Column:
+    values = column.values
+    if values.dtype.kind != "i":
+        return _copied(column)
+    reach = min(int(values.min()), -1 - int(values.max()), -1)
+    return _holding(column, values.astype(np.min_scalar_type(reach)))
+
+
+def _widened(column: Column) -> Column:
+    if column.values.dtype.kind != "i":
+        return column
+    return _holding(column, column.values.astype(np.int64, copy=False))
