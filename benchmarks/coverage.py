@@ -1,0 +1,130 @@
+"""How often each method's default 95% limits hold the truth, and how wide they are.
+
+It prints the table of docs/limits.md. A width is the mean distance between the limits, over
+2 x 1.96 root mean squared errors of the estimate. Missing limits count as a miss.
+"""
+
+import argparse
+import re
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import coverage_designs
+import numpy as np
+
+from pysurvfit import survfit
+
+try:
+    import coverage_conditional
+
+    CONDITIONAL = coverage_conditional.DESIGNS
+except ImportError:
+    CONDITIONAL = []
+
+DESIGNS = [*coverage_designs.DESIGNS, *CONDITIONAL]
+METHODS = list(dict.fromkeys(method for design in DESIGNS for method in design.methods))
+#: Enough for a Monte Carlo error of one point, at a single point of a curve.
+SAMPLES = 500
+
+
+def trials(method, design, samples, options, cache):
+    """Samples x (estimate, lower, upper, truth) x points. A cached cell is only added to."""
+    name = re.sub(r"\W+", "_", f"{method} {design.name} {options or ''}")
+    path = cache and cache / f"{name}.npy"
+    done = list(np.load(path)) if path and path.exists() else []
+    for seed in range(len(done), samples):
+        done.append(np.array(design.trial(method, seed, **options), float))
+    if path and done:
+        np.save(path, done)
+    return np.array(done)
+
+
+def measured(found):
+    """The coverage in per cent and the width, at each point."""
+    estimate, lower, upper, truth = found.transpose(1, 0, 2)
+    error = np.sqrt(np.nanmean((estimate - truth) ** 2, axis=0))
+    held = (lower <= truth) & (truth <= upper)
+    return 100 * held.mean(axis=0), np.nanmean(upper - lower, axis=0) / (2 * 1.96 * error)
+
+
+def row(method, cells):
+    coverage, width = zip(*map(measured, cells), strict=True)
+    means, widths = [part.mean() for part in coverage], np.concatenate(width)
+    return (
+        f"| `{method}` | {len(cells)} | {min(map(len, cells)):,} | {np.mean(means):.1f} "
+        f"| {min(means):.1f} to {max(means):.1f} | {np.concatenate(coverage).min():.1f} "
+        f"| {widths.mean():.2f} | {widths.max():.2f} |"
+    )
+
+
+def printout_seconds(method, rows=1000):
+    """The processor time to fit and print, with three covariates where the method takes any."""
+    random = np.random.default_rng(0)
+    data = dict(zip("abc", random.normal(size=(3, rows)), strict=True))
+    life = random.exponential(np.exp(data["a"] / 2))
+    data |= coverage_designs.observed(life, random.exponential(2, rows))
+    terms = "1" if method in ("km", "smooth", "grama", "exponential", "weibull") else "a + b + c"
+    formula, options = f"Surv(time, status) ~ {terms}", {"method": method}
+    if method == "states":
+        data["status"] = data["status"] * (1 + (data["b"] > 0))
+        formula, options = "Surv(time, factor(status)) ~ 1", {}
+    elif method == "turnbull":
+        data = {"left": np.floor(life * 4 - data["b"] % 1), "right": np.ceil(life * 4)}
+        formula, options = "Surv(left, right, type='interval2') ~ 1", {}
+    elif method in coverage_designs.PAIRED or method == "cox":
+        return np.nan
+    spent = []
+    for _ in range(2):
+        start = time.process_time()
+        repr(survfit(formula, data, **options))
+        spent.append(time.process_time() - start)
+    return min(spent)
+
+
+def arguments():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("methods", nargs="*", metavar="method", help=", ".join(METHODS))
+    parser.add_argument("--cache", type=Path, help="a scratch folder that keeps each finished cell")
+    parser.add_argument("--samples", type=int, default=SAMPLES, help="0 shows only what is cached")
+    parser.add_argument("--conf-type", help="in place of each method's default")
+    parser.add_argument("--n-boot", type=int, help="in place of the default")
+    parser.add_argument("--design", default="", help="only the designs with this in their names")
+    parser.add_argument("--points", action="store_true", help="also show every point's figures")
+    parser.add_argument("--printout", action="store_true", help="time the printouts instead")
+    given = parser.parse_args()
+    if unknown := set(given.methods) - set(METHODS):
+        parser.error(f"no designs for {', '.join(unknown)}; choose from {', '.join(METHODS)}")
+    return given
+
+
+def main(given):
+    options = {name: v for name in ("conf_type", "n_boot") if (v := getattr(given, name))}
+    if given.cache:
+        given.cache.mkdir(parents=True, exist_ok=True)
+    print("| Method | Designs | Samples | Coverage | By design | Worst point | Width | Widest |")
+    print("|---" * 8 + "|")
+    for method in given.methods or METHODS:
+        cells = []
+        for design in DESIGNS:
+            if method not in design.methods or given.design not in design.name:
+                continue
+            if len(found := trials(method, design, given.samples, options, given.cache)):
+                cells.append(found)
+                if given.points:
+                    coverage, width = measured(found)
+                    print(f"  {design.name:50}", coverage.round(), width.round(2), file=sys.stderr)
+        if cells:
+            print(row(method, cells), flush=True)
+
+
+if __name__ == "__main__":
+    # A sample with a warning counts like any other, with the limits that the user would get.
+    warnings.simplefilter("ignore")
+    if (given := arguments()).printout:
+        for method in given.methods or METHODS:
+            if not np.isnan(seconds := printout_seconds(method)):
+                print(f"{method:12} {seconds:.3f} s", flush=True)
+    else:
+        main(given)
