@@ -41,7 +41,7 @@ def fit_bivariate(
     estimand = request.method.estimand
     if len(names) > 2:
         estimand = estimand.replace("t), the chance that both", "t, ...), the chance that all")
-    about = request.about(frame, notes, estimand=estimand)
+    about = request.about(frame, (*notes, *surfaces[0].notes()), estimand=estimand)
     refit = partial(fit_groups, estimator, options)
     chosen = request.conf_type is not None
     resampling = Resampling(kind, chosen, request.conf_int, refit, request.run)

@@ -54,6 +54,15 @@ def test_figure_413_of_the_thesis():
     assert fit.diagnostics["negative_mass"].item() == pytest.approx(1 / 3)
 
 
+def test_figure_414_of_the_thesis():
+    time = np.array([[1, 3], [2, 2], [3, 1], [4, 4]])
+    event = np.array([[0, 0], [1, 1], [1, 0], [0, 1]])
+    fit = fit_arrays(time, event, "campbell-foldes", path="yx")
+    middles = [0.5, 1.5, 2.5, 3.5, 4.5]
+    sixths = [[6, 6, 4, 2, 0], [6, 6, 3, 3, 0], [4, 4, 4, 4, 0], [4, 4, 4, 4, 0], [0] * 5]
+    close(fit.grid(middles, middles).T, np.array(sixths) / 6)
+
+
 LITERAL = [
     ("dabrowska", {}),
     ("prentice-cai", {}),

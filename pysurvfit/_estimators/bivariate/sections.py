@@ -33,12 +33,16 @@ class SectionCurve(StepCurve):
         joint = surface.at(points)
         self.defined = bool(beyond.any() and joint[0] > 0)
         self.initial = 1.0 if self.defined else np.nan
-        values = divide(joint[1:], joint[:1], np.nan) * self.initial
+        if np.isneginf(corner).all() and joint[0] < 1 - _ROUNDING:
+            # Burke's tail form starts below 1, and a margin must agree with the joint estimate.
+            self.defined, self.initial = True, float(joint[0])
+        values = divide(joint[1:], joint[:1]) * self.initial
         if self.defined:
-            _hold_the_end(times, values, own, surface.pairs.time[surface.pairs.event[:, k], k])
+            ends = surface.pairs.time[surface.pairs.event[:, k], k]
+            _hold_the_end(times, values, self.initial, own, ends)
 
         # The estimate may also step at the times of other rows, or of the other lifetime.
-        moves = np.abs(np.diff(values, prepend=1)) > _ROUNDING
+        moves = np.abs(np.diff(values, prepend=self.initial)) > _ROUNDING
         slots = np.searchsorted(times, own.time)
         counts = np.zeros((2, len(times)))
         counts[:, slots] = own.events, own.censored
@@ -63,13 +67,13 @@ class SectionCurve(StepCurve):
         return self._moves | (self.n_event > 0)
 
 
-def _hold_the_end(times: Floats, values: Floats, own: RiskSums, events: Floats) -> None:
+def _hold_the_end(times: Floats, values: Floats, start: float, own: RiskSums, ends: Floats) -> None:
     """Several estimates fall to 0 where no row outlasts the point, which is no evidence."""
     last = int(np.searchsorted(times, own.time[-1]))
     if own.censored[-1] > 0 and values[last] == 0:
-        values[last:] = (values[last - 1] if last else 1) * own.censored[-1] / own.at_risk[-1]
-    quiet = int(np.searchsorted(times, events.max(initial=-np.inf), "right"))
-    values[quiet:] = values[quiet - 1] if quiet else 1
+        values[last:] = (values[last - 1] if last else start) * own.censored[-1] / own.at_risk[-1]
+    quiet = int(np.searchsorted(times, ends.max(initial=-np.inf), "right"))
+    values[quiet:] = values[quiet - 1] if quiet else start
 
 
 def refit_sections(

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..._errors import check_size
 from ..._parallel import SERIAL, Run, check_work
 from ..._sample import Pairs
 from ..._types import Floats
@@ -23,7 +24,7 @@ class Surface(ABC):
     #: Whether one lifetime's times are compared with the other's, so that they need one scale.
     compares_times: ClassVar[bool] = False
     #: What the estimate does where no row lies beyond the point.
-    past_the_data: ClassVar[str] = "is 0"
+    past_the_data = "is 0"
 
     #: If the margins are Kaplan-Meier's, their `stype`.
     margin_stype: int | None = None
@@ -42,6 +43,10 @@ class Surface(ABC):
         """For the user's eyes. Estimators do not warn, since the bootstrap reruns them."""
         return []
 
+    def notes(self) -> tuple[str, ...]:
+        """What the printout must say of the options."""
+        return ()
+
     def facts(self) -> dict[str, float]:
         """Further columns for the printout."""
         return {}
@@ -56,6 +61,22 @@ class Surface(ABC):
 
     def at(self, points: Floats) -> Floats:
         return self._in_blocks(len(points), lambda first, last: points[first:last])
+
+    def cdf(self, points: Floats) -> Floats:
+        """P(T1 <= s, T2 <= t, ...), by inclusion and exclusion; +inf frees a lifetime."""
+        dims = self.pairs.dims
+        check_size([len(points)], 2**dims, "Ask for fewer points at a time.")
+
+        def corners(first: int, last: int) -> Floats:
+            point, subset = np.divmod(np.arange(first, last), 2**dims)
+            return np.where(subset[:, None] >> np.arange(dims) & 1, points[point], -np.inf)
+
+        values = self._in_blocks(len(points) * 2**dims, corners).reshape(-1, *[2] * dims)
+        for k in range(dims):
+            # Some estimates keep mass beyond every time, but no lifetime outlasts infinity.
+            values[points[:, k] == np.inf, ..., 1] = 0
+            values = values[..., 0] - values[..., 1]
+        return values
 
     def tabulate(self, axes: Sequence[Floats]) -> Floats:
         """The estimate at every combination of the axes' times."""

@@ -63,5 +63,5 @@ class BoundedBivariate(Bivariate):
         >>> print(*(bound.round(3) for bound in fit.bounds(48, 12)))
         0.529 0.605
         """
-        lowest = [LowestHanleyParnes(surface.pairs, surface.run) for surface in self._surfaces]
+        lowest = [LowestHanleyParnes(surface.pairs, surface.run).at for surface in self._surfaces]
         return self._evaluate(lowest, (s, t)), self.predict(s, t)

@@ -35,6 +35,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
 
+# How far an estimate may stray outside [0, 1] without a warning.
+_NOTABLE = 0.005
+
 
 @dataclass(frozen=True, eq=False)
 class Resampling:
@@ -123,11 +126,51 @@ class Bivariate(Result):
         >>> fit.predict([12, 24], 24).round(3)
         array([0.579, 0.558])
         """
-        return self._evaluate(self._surfaces, (s, t, *more))
+        return self._evaluate([surface.at for surface in self._surfaces], (s, t, *more))
 
-    def _evaluate(self, surfaces: Sequence[Surface], times: Sequence[ArrayLike]) -> Floats:
+    def cdf(self, s: ArrayLike, t: ArrayLike, *more: ArrayLike) -> Floats:
+        """P(T1 <= s, T2 <= t), the chance that both lifetimes have ended by their times.
+
+        It is 1 - S1(s) - S2(t) + S(s, t), with the estimate's own margins, and not 1 - S(s, t).
+        For "burke" it is the mass of the uncensored rows up to the point.
+
+        Parameters
+        ----------
+        s, t, *more : array_like
+            A time for each lifetime, broadcast against each other. ``np.inf`` leaves one free.
+
+        Returns
+        -------
+        ndarray
+            Shaped as by `predict`. An estimate that is not monotone can stray outside [0, 1]:
+            such values are moved to the edge, with a warning if that is by over 0.005.
+
+        See Also
+        --------
+        predict : The chance that both outlast their times.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> eyes = datasets.load("diabetic_pairs")
+        >>> fit = survfit("Surv(time1, status1) + Surv(time2, status2) ~ 1", data=eyes)
+        >>> fit.cdf([24, 48], [24, 48]).round(3)
+        array([0.115, 0.203])
+        """
+        values = self._evaluate([surface.cdf for surface in self._surfaces], (s, t, *more))
+        if stray := int(np.sum((values < -_NOTABLE) | (values > 1 + _NOTABLE))):
+            warn(
+                f"At {counted(stray, 'point')} the distribution function leaves [0, 1], and is "
+                "moved to the edge: the joint estimate is not monotone there, or no row outlasts "
+                'the point. Trust only points well within the data, or use method="campbell".'
+            )
+        return np.clip(values, 0, 1)
+
+    def _evaluate(
+        self, groups: Sequence[Callable[[Floats], Floats]], times: Sequence[ArrayLike]
+    ) -> Floats:
         points, shape = read_points(times, len(self._names), len(self), self._about.days)
-        values = at_points(points, surfaces).reshape(len(self), len(points)).T
+        values = join([at(points) for at in groups]).reshape(len(self), len(points)).T
         return values.reshape(shape if len(self) == 1 else (*shape, len(self)))[()]
 
     def grid(
@@ -292,7 +335,7 @@ class Bivariate(Result):
     def _section(self, k: int, corner: Floats, about: About) -> Curves:
         how = self._resampling
         curves = CurveList([SectionCurve(surface, k, corner) for surface in self._surfaces])
-        if (highest := max(curve.at("surv").max() for curve in curves)) > 1.005:
+        if (highest := max(curve.at("surv").max() for curve in curves)) > 1 + _NOTABLE:
             problem = (
                 f"The curve rises to {highest:.3g}, which no probability can: the joint estimate "
                 "is not monotone where few rows are left. Trust only its earlier times, or use a "
