@@ -42,8 +42,8 @@ def screen(
     Returns
     -------
     Screen
-        With `correlation`, `wald`, `subsets` and `plot()`. The R-squared of the subsets is of
-        the observed time, and so ignores censoring.
+        With `correlation`, `wald`, `subsets`, `event_model` and `plot()`. The R-squared of the
+        subsets is of the observed time, and so ignores censoring.
 
     Examples
     --------
@@ -95,7 +95,8 @@ def _screen(reader: FrameReader, kept: int, weights: Any, subset: Any, na_action
         "Wald tests are of the event model: whether a row's time is an event.",
         frame.n_dropped,
     )
-    return Screen(about, names, correlation, EventModel(model, design.names, sample), kept)
+    event_model = EventModel(model, design.names, sample, covariates)
+    return Screen(about, names, correlation, event_model, kept)
 
 
 def _correlation(variables: Floats, counts: Floats) -> Floats:

@@ -70,6 +70,19 @@ def fit_event_model(sample: Sample) -> Logistic:
     return Logistic(basis @ coef, basis @ root, used, separated=separated)
 
 
+def undetermined(model: Logistic, sample: Sample, design: Floats) -> Bools:
+    """The new rows whose chance would change with the choice of which repeated columns to drop."""
+    if model.certainty or model.used.all():
+        return np.zeros(len(design), bool)
+    assert sample.design is not None
+    used, triangle = model.used, _triangle(sample.design)
+    sizes = np.linalg.norm(triangle[:, used], axis=0)
+    links = np.linalg.lstsq(triangle[:, used] / sizes, triangle[:, ~used])[0] / sizes[:, None]
+    gaps = np.abs(design[:, ~used] - design[:, used] @ links)
+    scale = np.abs(design[:, used]) @ np.abs(links) + np.abs(sample.design[:, ~used]).max(axis=0)
+    return np.asarray((gaps > 1e-7 * scale).any(axis=1))
+
+
 def _orthonormal_basis(design: Floats, counts: Floats) -> tuple[Floats, Bools]:
     """B such that design @ B is orthonormal, without columns that repeat earlier ones."""
     triangle = _triangle(design * np.sqrt(counts / counts.sum())[:, None])

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import InputError, check_choice, check_count, check_flag, listed
-from ..._estimators.event_model import Logistic
+from ..._errors import InputError, check_choice, check_count, check_flag, counted, listed, warn
+from ..._estimators.event_model import Logistic, undetermined
+from ..._formula.covariates import Covariates
+from ..._formula.event_rows import event_design
 from ..._inference.lack_of_fit import LackOfFit, lack_of_fit
 from ..._inference.normal import critical_value, two_sided_pvalue
 from ..._kernels.spread import weighted_quantile
@@ -122,6 +124,7 @@ class EventModel(Printable):
     _names: list[str]
     #: The rows that it was fitted to.
     _sample: Sample
+    _covariates: Covariates | None = None
 
     @property
     def coef(self) -> pd.Series[float]:
@@ -163,6 +166,54 @@ class EventModel(Printable):
             "pvalue": two_sided_pvalue(z),
         }
         return pd.DataFrame(columns, index=pd.Index(self._names, name="term"))
+
+    def predict(self, newdata: Any) -> pd.Series[float]:
+        """m(z, x): the chance that a row with the observed time z and covariates x is an event.
+
+        It is R's ``predict(glm, newdata, type = "response")``, and no chance of survival.
+
+        Parameters
+        ----------
+        newdata : frame or dict
+            The columns that the model uses; a single value serves every row. The observed time
+            goes by its name in the formula, or by "time".
+
+        Returns
+        -------
+        pandas.Series
+            A chance for each row, with the index of a pandas `newdata`; NaN where a value is
+            missing.
+
+        See Also
+        --------
+        plot : The fitted chances beside the observed shares.
+        check : Whether the model fits.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, screen
+        >>> found = screen("Surv(time, status) ~ amount + age", datasets.load("german_credit"))
+        >>> loans = {"time": [12, 48], "amount": 3000, "age": 35}
+        >>> found.event_model.predict(loans).round(3).tolist()
+        [0.234, 0.502]
+        """
+        if self._covariates is None:
+            raise NotImplementedError("This fit has not kept the terms of its event model.")
+        design, whole = event_design(self._covariates, newdata)
+        if count := int(undetermined(self._fit, self._sample, design).sum()):
+            warn(
+                f"The fitted data do not determine the chance in {counted(count, 'row')} of "
+                f"newdata: it takes the coefficient of {listed(self._unused, 5)}, which is NA, as "
+                "0. Give values like those fitted, or leave that term out of the event model."
+            )
+        chance = np.full(len(whole), np.nan)
+        chance[whole] = self._fit.chance(design)
+        index = newdata.index if isinstance(newdata, pd.DataFrame) else None
+        return pd.Series(chance, index, name="chance")
+
+    @property
+    def _unused(self) -> list[str]:
+        return [name for name, used in zip(self._names, self._fit.used, strict=True) if not used]
 
     def check(
         self, n_boot: int = 1000, seed: int = 0, workers: int | None = None, progress: bool = True
@@ -224,10 +275,9 @@ class EventModel(Printable):
             return f"{which}, so there is no event model to fit, and its Wald tests are NA."
         if self._fit.used.all():
             return ""
-        unused = (name for name, used in zip(self._names, self._fit.used, strict=True) if not used)
         return (
-            f"The Wald test is NA for {listed(unused, 5)}: a term that is constant, or a linear "
-            "combination of earlier ones (the time included), adds nothing. Leave it out."
+            f"The Wald test is NA for {listed(self._unused, 5)}: a term that is constant, or a "
+            "linear combination of earlier ones (the time included), adds nothing. Leave it out."
         )
 
     def _page(self) -> list[Block]:

@@ -70,6 +70,19 @@ class Screen(Result):
         return self._model.summary()
 
     @property
+    def event_model(self) -> EventModel:
+        """The logistic regression behind `wald`, with its `predict`, `check` and `plot`.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, screen
+        >>> found = screen("Surv(time, status) ~ amount + age", datasets.load("german_credit"))
+        >>> list(found.event_model.coef.index)
+        ['(Intercept)', 'time', 'amount', 'age']
+        """
+        return self._model
+
+    @property
     def subsets(self) -> pd.DataFrame:
         """The best subsets of each size: `size`, `covariates` (a tuple) and `r2`.
 
