@@ -1,11 +1,19 @@
 """The public calls and classes, which the package loads when one is first used."""
 
+from ._competing_risks import FineGrayModel, GrayTest, crr, gray_test
+from ._coxph import basehaz, concordance, cox_zph, coxph
 from ._formula.surv import Surv
+from ._pairwise import PairwiseSurvDiff, pairwise_survdiff
+from ._preparing import SurvCheck, surv_split, survcheck, tmerge
+from ._pseudo import pseudo
 from ._results.bivariate.extras import BoundedBivariate, SmoothedBivariate
 from ._results.bivariate.fit import Bivariate
 from ._results.conditional.event_model import EventModel, ModelCheck
 from ._results.conditional.fit import Conditional
 from ._results.conditional.screen import Screen
+from ._results.cox.checks import Concordance, CoxZph
+from ._results.cox.model import CoxModel
+from ._results.cox.regression import ModelSummary
 from ._results.curves import Curves
 from ._results.density import Density
 from ._results.marginal.averaged import AveragedCurves, PresmoothedCurves
@@ -14,6 +22,7 @@ from ._results.marginal.intervals import IntervalCurves
 from ._results.marginal.survdiff import SurvDiff
 from ._results.states.probabilities import StateProbabilities, StateSummary
 from ._results.summary import Summary
+from ._score import Score, score
 from ._screen import screen
 from ._survdiff import survdiff
 from ._survfit import survfit
@@ -23,14 +32,22 @@ __all__ = [
     "AveragedCurves",
     "Bivariate",
     "BoundedBivariate",
+    "Concordance",
     "Conditional",
+    "CoxModel",
+    "CoxZph",
     "Curves",
     "Density",
     "EventModel",
+    "FineGrayModel",
+    "GrayTest",
     "IntervalCurves",
     "ModelCheck",
+    "ModelSummary",
+    "PairwiseSurvDiff",
     "ParametricCurves",
     "PresmoothedCurves",
+    "Score",
     "Screen",
     "Simulation",
     "SmoothCurves",
@@ -39,9 +56,22 @@ __all__ = [
     "StateSummary",
     "Summary",
     "Surv",
+    "SurvCheck",
     "SurvDiff",
     "TailCurves",
+    "basehaz",
+    "concordance",
+    "cox_zph",
+    "coxph",
+    "crr",
+    "gray_test",
+    "pairwise_survdiff",
+    "pseudo",
+    "score",
     "screen",
+    "surv_split",
+    "survcheck",
     "survdiff",
     "survfit",
+    "tmerge",
 ]

@@ -64,6 +64,11 @@ class Tail(Common, total=False):
     stype: Literal[1, 2]
 
 
+class Model(Tail, total=False):
+    newdata: Any
+    ctype: Literal[1, 2]
+
+
 class Smoothed(Common, total=False):
     bandwidth: Any
     kernel: KernelName

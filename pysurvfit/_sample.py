@@ -170,6 +170,10 @@ class Sample(Rows):
     cell: Ints | None = None
     #: The event model's design matrix.
     design: Floats | None = None
+    #: What a Cox model adds to each row's log hazard ratio.
+    offset: Floats | None = None
+    #: Which of the fitted rows each is, where a bootstrap sample must know.
+    row: Ints | None = None
     #: Where the curves begin, if the user said so.
     start_time: float | None = None
 

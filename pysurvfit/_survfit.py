@@ -8,6 +8,7 @@ from typing import Any, Literal, Unpack, overload
 
 from . import _options as takes
 from ._errors import check_choice, check_flag, check_number
+from ._fitting.cox import curves_of_model
 from ._fitting.methods import METHODS, method_for
 from ._fitting.request import Request, split_options, written
 from ._formula.frame_reader import FrameReader
@@ -16,6 +17,7 @@ from ._formula.surv import Surv
 from ._results.bivariate.extras import BoundedBivariate, SmoothedBivariate
 from ._results.bivariate.fit import Bivariate
 from ._results.conditional.fit import Conditional
+from ._results.cox.model import CoxModel
 from ._results.curves import Curves
 from ._results.marginal.averaged import AveragedCurves, PresmoothedCurves
 from ._results.marginal.fitted import ParametricCurves, SmoothCurves, TailCurves
@@ -151,8 +153,16 @@ def survfit(
     method: Literal["reduced-sample"],
     **options: Unpack[takes.KnownLimits],
 ) -> Bivariate: ...
+@overload
 def survfit(
-    formula: str | Surv,
+    formula: CoxModel,
+    data: Any = None,
+    *,
+    method: Literal["grama"] | None = None,
+    **options: Unpack[takes.Model],
+) -> Curves: ...
+def survfit(
+    formula: str | Surv | CoxModel,
     data: Any = None,
     *,
     method: str | None = None,
@@ -168,9 +178,9 @@ def survfit(
 
     Parameters
     ----------
-    formula : str or Surv
+    formula : str, Surv or CoxModel
         Such as ``"Surv(time, status) ~ sex"``, in R's dialect. A formula is code: never build
-        one from untrusted text.
+        one from untrusted text. A model from `coxph` gives its curves at `newdata`.
     data : frame or dict, optional
         A pandas, Polars or Arrow frame, or a dict of arrays; for "km" and "grama" also a lazy
         frame. Names that it lacks are looked up in the caller's scope. It is never changed.
@@ -231,6 +241,10 @@ def survfit(
     """
     if method is not None:
         check_choice("method", method, METHODS)
+    if isinstance(formula, CoxModel):
+        if weights is not None or subset is not None or (na_action, timefix) != ("omit", True):
+            raise TypeError("A model's rows are fixed: give weights and subset to coxph.")
+        return curves_of_model(formula, data, method, conf_int, conf_type, options)
     caller = sys._getframe(1)
     with Warnings() as raised:
         if (method is None or METHODS[method].from_counts) and is_lazy(data):

@@ -19,6 +19,8 @@ def test_overloads_offer_each_methods_options():
     offered = {name: set() for name in METHODS}
     for overload in typing.get_overloads(pysurvfit.survfit):
         hints = overload.__annotations__
+        if hints["formula"] == "CoxModel":
+            continue
         options = getattr(_options, hints["options"].removeprefix("Unpack[takes.").rstrip("]"))
         for name in hints["method"].split("'")[1::2]:
             offered[name] |= set(options.__annotations__) - set(_options.Common.__annotations__)
@@ -67,5 +69,5 @@ def test_an_unbuilt_checkout_says_what_to_run(tmp_path):
 
 
 def test_unknown_names_are_attribute_errors():
-    with pytest.raises(AttributeError, match="coxph"):
-        _ = pysurvfit.coxph
+    with pytest.raises(AttributeError, match="survreg"):
+        _ = pysurvfit.survreg

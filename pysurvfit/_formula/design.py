@@ -98,8 +98,10 @@ class Design:
         Then knots come from all rows, factors keep their unused levels, ordered ones get
         polynomial contrasts, a level follows its name with no "=", and the intercept has no column.
         """
-        self.model = model
-        self.variables = model_variables(model)
+        # A stratum is a term for the coding of the others, but has no columns of its own.
+        own = dict.fromkeys(t for t in model.terms if len(t) > 1 or not t[0].calls("strata"))
+        self.model = Terms(tuple(own), model.intercept)
+        self.variables = model_variables(self.model)
         self._as_coxph = whole is not None
         self._constant = model.intercept and whole is None
         self.levels = {
@@ -114,7 +116,8 @@ class Design:
         }
         self._terms = [
             [self._code(node, node in full, columns, bases) for node in term]
-            for term, full in zip(model.terms, self._fully_coded(), strict=True)
+            for term, full in zip(model.terms, self._fully_coded(model), strict=True)
+            if term in own
         ]
         sizes = [math.prod(len(part.suffixes) for part in term) for term in self._terms]
         self._check_size(sizes, n_rows)
@@ -145,24 +148,20 @@ class Design:
         keeps_unused = self._as_coxph and column.kind == "factor"
         return (column if keeps_unused else column.as_factor()).level_names()
 
-    def _fully_coded(self) -> list[set[Node]]:
+    def _fully_coded(self, model: Terms) -> list[set[Node]]:
         """For each term, the factors that get a dummy for every level, by R's rule.
 
         A factor loses its first level if an earlier term holds the rest of its own.
         """
         found: list[set[Node]] = []
-        lacks_constant = not (self.model.intercept or self._as_coxph)
-        for place, term in enumerate(self.model.terms):
-            factors = [node for node in term if node in self.levels]
-            found.append({node for node in factors if not self._rest_is_held(term, node, place)})
+        lacks_constant = not (model.intercept or self._as_coxph)
+        for place, term in enumerate(model.terms):
+            factors, earlier = [node for node in term if node in self.levels], model.terms[:place]
+            found.append({node for node in factors if not _is_held(set(term) - {node}, earlier)})
             if lacks_constant and factors:
                 found[-1].add(factors[0])
                 lacks_constant = False
         return found
-
-    def _rest_is_held(self, term: Term, node: Node, place: int) -> bool:
-        rest = set(term) - {node}
-        return not rest or any(rest <= set(earlier) for earlier in self.model.terms[:place])
 
     def _code(
         self, node: Node, full: bool, columns: Mapping[Node, Column], bases: Mapping[Node, Basis]
@@ -194,6 +193,10 @@ class Design:
             f"{counted(n_rows, 'row')} the limit is {most:,}. Leave terms out, or merge their "
             "levels; an identifier is no covariate."
         )
+
+
+def _is_held(rest: set[Node], earlier: tuple[Term, ...]) -> bool:
+    return not rest or any(rest <= set(term) for term in earlier)
 
 
 def _own_or_constant(node: Node, columns: Mapping[Node, Column]) -> Column:

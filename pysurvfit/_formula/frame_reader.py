@@ -1,6 +1,6 @@
 """Reading a call's formula, data and per-row arguments into a model frame."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from operator import attrgetter
 from types import FrameType
 from typing import Any
@@ -16,6 +16,9 @@ from .status import UnclearStatus, is_cdisc, question_status
 from .surv import Surv
 from .syntax import Node, name_node, parse
 from .terms import Terms, expand, split_formula, uses_dot
+
+#: From a formula's terms to those that are columns, and the strata. It may add to the extras.
+Split = Callable[[Terms, dict[str, Any]], tuple[Terms, frozenset[Node]]]
 
 
 class FrameReader:
@@ -61,10 +64,12 @@ class FrameReader:
         timefix: bool = True,
         event_model: str | bool = False,
         any_response: bool = False,
+        split: Split | None = None,
     ) -> ModelFrame:
         """The frame. `event_model` is a right-hand side, or True for time and the terms.
 
         States and interval censoring are refused unless the caller takes `any_response`.
+        `split` is for a caller that has its own special terms.
         """
         if not any_response:
             for response in self.responses:
@@ -74,7 +79,7 @@ class FrameReader:
             for name, value in extras.items()
             if value is not None
         }
-        terms, strata = _split_specials(
+        terms, strata = (split or split_specials)(
             terms_of(self.left, self.right, extras.values(), self.table), extras
         )
         variables = {node: self.evaluator.column(node) for node in terms.variables}
@@ -185,7 +190,7 @@ def terms_of(left: Iterable[Node], right: Node, extras: Iterable[Any], table: Ta
     return expand(right, tuple(name for name in table.names() if name not in taken))
 
 
-def _split_specials(terms: Terms, extras: dict[str, Any]) -> tuple[Terms, frozenset[Node]]:
+def split_specials(terms: Terms, extras: dict[str, Any]) -> tuple[Terms, frozenset[Node]]:
     """Unwrap strata(), and move cluster() into `extras`."""
     kept: list[tuple[Node, ...]] = []
     strata: list[Node] = []

@@ -66,7 +66,14 @@ class Predictors:
     def has_strata(self, inputs: Inputs) -> bool:
         return all(node in inputs for node in self.recipe.inputs_of(self.strata))
 
-    def stratum_of(self, inputs: Inputs) -> Ints:
+    def stratum_of(self, inputs: Inputs, gaps: bool = False) -> Ints:
+        """With `gaps`, a row whose stratum is missing gets -1."""
+        if gaps and self.strata:
+            evaluator, group = self.recipe.replay(inputs), np.full(count_points(inputs), -1)
+            missing = [evaluator.column(node).missing() for node in self.strata]
+            known = ~np.any([group > 0, *(mask for mask in missing if mask is not None)], axis=0)
+            group[known] = self.stratum_of({n: column.take(known) for n, column in inputs.items()})
+            return group
         group = self.match(self.strata, self.groups, inputs, count_points(inputs))
         if (group < 0).any():
             raise InputError(

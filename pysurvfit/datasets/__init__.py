@@ -16,12 +16,26 @@ _DESCRIPTIONS = {
         "whether chemotherapy was maintained.\n"
         f"Source: R. G. Miller (1997), Survival Analysis, Wiley. {_FROM_R}"
     ),
+    "colon": (
+        "929 patients in a trial of chemotherapy after surgery for colon cancer, in two rows each: "
+        "etype is 1 for recurrence and 2 for death. time: days; rx: observation, levamisole, or "
+        "levamisole and 5-FU; nodes: how many had cancer.\n"
+        "Source: J. A. Laurie and others (1989), Journal of Clinical Oncology 7, 1447-1456; C. G. "
+        f"Moertel and others (1990), New England Journal of Medicine 322, 352-358. {_FROM_R}"
+    ),
     "diabetic_pairs": (
         "197 patients of the Diabetic Retinopathy Study, a row each. time1, status1: months to "
         "loss of vision in the eye treated by laser; time2, status2: in the other eye. eye is the "
         "treated one, and risk1, risk2 are the eyes' risk scores.\n"
         f"Source: Huster, Brookmeyer and Self (1989), Biometrics. {_FROM_R} There it is "
         "`diabetic`, with a row for each eye."
+    ),
+    "gbsg": (
+        "686 patients with breast cancer, from a trial of the German Breast Cancer Study Group. "
+        "rfstime: days; status: 1 for recurrence or death; hormon: 1 for hormonal therapy; pgr, "
+        "er: receptors in fmol/l.\n"
+        "Source: P. Royston and D. Altman (2013), BMC Medical Research Methodology 13, 33. "
+        f"{_FROM_R}"
     ),
     "german_credit": (
         "1,000 consumer loans. time: the loan's term in months, which is not an observed time to "
@@ -54,10 +68,22 @@ _DESCRIPTIONS = {
         "Source: T. Therneau and P. Grambsch (2000), Modeling Survival Data: Extending the Cox "
         f"Model, Springer. {_FROM_R}"
     ),
+    "veteran": (
+        "137 men in the Veterans' Administration trial of two treatments for lung cancer. time: "
+        "days; trt: 1 standard, 2 test; karno: Karnofsky's score, 100 being good; prior: 10 for "
+        "earlier therapy.\n"
+        "Source: J. D. Kalbfleisch and R. L. Prentice (1980), The Statistical Analysis of Failure "
+        f"Time Data, Wiley. {_FROM_R}"
+    ),
 }
 
 # R's factors whose levels are not in alphabetical order, which decides the order of the curves.
-_LEVELS = {"pbc": {"sex": ["m", "f"]}, "diabetic_pairs": {"laser": ["xenon", "argon"]}}
+_LEVELS = {
+    "colon": {"rx": ["Obs", "Lev", "Lev+5FU"]},
+    "veteran": {"celltype": ["squamous", "smallcell", "adeno", "large"]},
+    "pbc": {"sex": ["m", "f"]},
+    "diabetic_pairs": {"laser": ["xenon", "argon"]},
+}
 
 
 def names() -> list[str]:

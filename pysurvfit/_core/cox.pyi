@@ -1,0 +1,59 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from .._types import Floats, Ints
+
+def find_slots(
+    time: Floats,
+    event: NDArray[np.uint8],
+    strata: Ints,
+    begin: Ints,
+    end: Ints,
+    last: Ints,
+    bounds: Ints,
+) -> None: ...
+def describe_columns(x: Floats, mass: Floats, found: Floats) -> None: ...
+def subtract_from_rows(x: Floats, centre: Floats) -> None: ...
+def hazard_steps(
+    risk: Floats,
+    observed: Floats,
+    begin: Ints,
+    end: Ints,
+    bounds: Ints,
+    leaving: Ints | None,
+    leaving_risk: Floats | None,
+    efron: bool,
+    steps: Floats,
+) -> float: ...
+def sum_while_at_risk(
+    values: Floats,
+    first: Ints | None,
+    last: Ints,
+    strata: Ints,
+    bounds: Ints,
+    running: Floats,
+    sums: Floats,
+) -> None: ...
+def weigh_rows(
+    x: Floats, expected: Floats, observed: Floats, weighed: Floats, score: Floats
+) -> None: ...
+def mix_risk_sums(
+    x: Floats,
+    risk: Floats,
+    observed: Floats,
+    begin: Ints,
+    end: Ints,
+    closes: NDArray[np.uint8],
+    leaving: Ints | None,
+    leaving_x: Floats | None,
+    leaving_risk: Floats | None,
+    first_slot: int,
+    of_all: Floats,
+    of_tied: Floats | None,
+    extra: Floats | None,
+    carried: Floats,
+    mixed: Floats,
+) -> int: ...
+def add_to_subsets(
+    x: Floats, eta: Floats, seen: int, logs: Floats, mean: Floats, covariance: Floats, gap: Floats
+) -> None: ...

@@ -1,0 +1,118 @@
+"""A Cox model's cumulative hazard in each stratum, and what its error is made of."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._sample import Sample
+from ..._types import Floats, Ints, cached_property, sum_by
+from ..risk import RiskSums, risk_sums
+from .fit import CoxFit
+from .likelihood import PartialLikelihood
+
+_MOST_STEPS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """One stratum. Running sums have an entry before the first slot, and one after each."""
+
+    source: "Baselines"
+    slots: slice
+
+    def _running(self, steps: Floats) -> Floats:
+        running = np.zeros((self.slots.stop - self.slots.start + 1, *steps.shape[1:]))
+        np.cumsum(steps[self.slots], axis=0, out=running[1:])
+        return running
+
+    def passed(self, times: Floats) -> Ints:
+        """Which entry holds at each time."""
+        return np.searchsorted(self.source.fit.sets.time[self.slots], times, "right")
+
+    @cached_property
+    def cumhaz(self) -> Floats:
+        return self._running(self.source.hazards.hazard)
+
+    @cached_property
+    def minus_log_surv(self) -> Floats:
+        return self.cumhaz if self.source.stype == 2 else self._running(self.source.product_steps)
+
+    @cached_property
+    def variance(self) -> Floats:
+        return self._running(self.source.variances)
+
+    @cached_property
+    def slopes(self) -> Floats:
+        """How fast `cumhaz` falls with each coefficient."""
+        return self._running(self.source.slopes)
+
+
+class Baselines:
+    """`stype` and `ctype` are R's. The baseline is for a row whose index is `hazards.shift`."""
+
+    def __init__(self, fit: CoxFit, stype: int = 2, ctype: int | None = None) -> None:
+        self.fit, self.stype, self.ctype = fit, stype, ctype
+        model = fit.likelihood
+        efron = model.efron if ctype is None else ctype == 2 and fit.sets.tied
+        if (efron := efron and stype == 2) == model.efron:
+            self.hazards = fit.hazards
+        else:
+            other = PartialLikelihood(fit.sets, model.x, model.offset, efron)
+            self.hazards = other.hazards(fit.coef)
+        self._strata: dict[int, Baseline] = {}
+
+    def __getitem__(self, stratum: int) -> Baseline:
+        if stratum not in self._strata:
+            first, last = self.fit.sets.bounds[stratum : stratum + 2].tolist()
+            self._strata[stratum] = Baseline(self, slice(first, last))
+        return self._strata[stratum]
+
+    def refit(self, sample: Sample) -> "Baselines":
+        return Baselines(self.fit.refit(sample), self.stype, self.ctype)
+
+    def risk(self, x: Floats, offset: Floats | None) -> Floats:
+        """Centred rows' hazards, as multiples of the baseline."""
+        return np.exp(np.minimum(self.fit.index(x, offset) - self.hazards.shift, 700))
+
+    @cached_property
+    def observed(self) -> RiskSums:
+        return risk_sums(self.fit.sample, self.fit.sample.weights)
+
+    @cached_property
+    def slopes(self) -> Floats:
+        return self.hazards.hazard_slopes()
+
+    @cached_property
+    def variances(self) -> Floats:
+        if self.stype == 2:
+            return self.hazards.variance
+        # R's analogue of Greenwood's formula, with risks relative to its reference row.
+        fell = self.hazards.hazard * self.risk(*self.reference())
+        return self.hazards.variance / np.where(fell < 1 - 1e-12, 1 - fell, 1)
+
+    def reference(self) -> tuple[Floats, Floats | None]:
+        """R's reference row and its offset."""
+        offset, mass = self.fit.sample.offset, self.fit.sets.mass
+        mean = None if offset is None else np.array([np.average(offset, weights=mass)])
+        return self.fit.centring.reference[None], mean
+
+    @cached_property
+    def product_steps(self) -> Floats:
+        """Kalbfleisch and Prentice's steps h: over the events, w r / (1 - exp(-h r)) sums to R."""
+        sets, slot = self.fit.sets, self.fit.sets.event_slots
+        weighted = self.hazards.risk[sets.event_rows]
+        risk = weighted / sets.mass[sets.event_rows]
+        at_risk = sets.of_events(sets.observed) / self.hazards.hazard
+        survivors = at_risk - sum_by(slot, weighted, len(sets))
+        ends = survivors <= 1e-14 * at_risk
+        survivors[ends] = at_risk[ends]
+        # The sum is convex and falling, and Breslow's step is too small, so Newton's method rises.
+        steps = self.hazards.hazard.copy()
+        for _ in range(_MOST_STEPS):
+            odds = 1 / np.expm1(np.minimum(steps[slot] * risk, 700))
+            excess = sum_by(slot, weighted * odds, len(sets)) - survivors
+            change = excess / sum_by(slot, weighted * risk * odds * (1 + odds), len(sets))
+            steps += np.where(ends, 0, change)
+            if (ends | (np.abs(change) < 1e-13 * steps)).all():
+                break
+        return np.where(ends, np.inf, steps)

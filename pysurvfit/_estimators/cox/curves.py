@@ -1,0 +1,138 @@
+"""A Cox model's curves for given covariates."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._errors import check_size
+from ..._sample import Sample
+from ..._types import Floats, Ints, cached_property, sum_by
+from ..curve import Count, CurveSet, Quantity, StepCurve
+from .baseline import Baseline, Baselines
+
+_MOST_CURVES_KEPT = 64
+
+
+class ModelCurve(StepCurve):
+    """A curve whose error comes from the baselines' steps and from the coefficients."""
+
+    def loadings(self, time: float, area: bool) -> Floats:
+        weights = np.zeros(len(self.time))
+        if slots := int(np.searchsorted(self.time, time, "right")):
+            if area:
+                weights[:slots] = np.diff(self.time[:slots], append=time)
+            else:
+                weights[slots - 1] = 1
+        return self._loadings(np.where((self.surv == 0) & np.isinf(weights), 0, weights))
+
+    @abstractmethod
+    def _loadings(self, weights: Floats) -> Floats:
+        """Of the sum of the curve's values times these weights."""
+
+    def restricted_mean(self, tau: float) -> tuple[float, float]:
+        return self.mean_until(tau), float(np.linalg.norm(self.loadings(tau, area=True)))
+
+    def area_error(self, start: float, tau: float) -> float:
+        return float(np.linalg.norm(self.loadings(tau, True) - self.loadings(start, True)))
+
+
+def model_loadings(baseline: Baseline, on_hazard: Floats, on_coef: Floats) -> Floats:
+    """Of a sum that falls by `on_hazard` with each of the cumulative hazard's entries.
+
+    With the baseline held, it falls by `on_coef` with the coefficients.
+    """
+    source = baseline.source
+    steps = np.zeros(len(source.fit.sets))
+    later = np.cumsum(on_hazard[:0:-1])[::-1]
+    steps[baseline.slots] = later * np.sqrt(source.variances[baseline.slots])
+    return -np.append(steps, (on_coef - on_hazard @ baseline.slopes) @ source.fit.variance_root)
+
+
+class CoxCurve(ModelCurve):
+    def __init__(self, baselines: Baselines, stratum: int, x: Floats, risk: float) -> None:
+        super().__init__(baselines.fit.sample.group(stratum), baselines.observed.group(stratum))
+        self.baseline, self.x, self.risk = baselines[stratum], x, risk
+        self.initial = np.nan if np.isnan(risk) else 1.0
+
+    @cached_property
+    def _passed(self) -> Ints:
+        return np.cumsum(self.n_event > 0)
+
+    @cached_property
+    def cumhaz(self) -> Floats:
+        return self.risk * self.baseline.cumhaz[self._passed]
+
+    @cached_property
+    def surv(self) -> Floats:
+        return np.exp(-self.risk * self.baseline.minus_log_surv[self._passed])
+
+    @cached_property
+    def std_chaz(self) -> Floats:
+        baseline = self.baseline
+        slopes = baseline.cumhaz[:, None] * self.x - baseline.slopes
+        slopes = slopes @ baseline.source.fit.variance_root
+        variance = baseline.variance + np.einsum("ij,ij->i", slopes, slopes)
+        return np.asarray(self.risk * np.sqrt(variance[self._passed]))
+
+    @cached_property
+    def std_err(self) -> Floats:
+        return self.surv * self.std_chaz
+
+    def _loadings(self, weights: Floats) -> Floats:
+        cumhaz = self.baseline.cumhaz
+        on_hazard = sum_by(self._passed, weights * self.surv * self.risk, len(cumhaz))
+        return model_loadings(self.baseline, on_hazard, on_hazard @ cumhaz * self.x)
+
+
+@dataclass(frozen=True, eq=False)
+class CoxCurves(CurveSet):
+    """A curve for each centred row of `x`, in its stratum. Each is built when it is asked for."""
+
+    baselines: Baselines
+    x: Floats
+    offset: Floats | None
+    stratum: Ints
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, index: int) -> CoxCurve:  # type: ignore[override]
+        if (curve := self._kept.get(index)) is None:
+            curve = CoxCurve(self.baselines, self.stratum[index], self.x[index], self.risk[index])
+            if len(self) <= _MOST_CURVES_KEPT:
+                self._kept[index] = curve
+        return curve
+
+    @cached_property
+    def _kept(self) -> dict[int, CoxCurve]:
+        return {}
+
+    @cached_property
+    def risk(self) -> Floats:
+        return self.baselines.risk(self.x, self.offset)
+
+    @property
+    def dependence(self) -> str:
+        return "they share the model's coefficients"
+
+    def one_event(self) -> None:
+        return None
+
+    def sizes(self) -> list[int]:
+        sizes: list[int] = np.diff(self.baselines.observed.bounds)[self.stratum].tolist()
+        return sizes
+
+    def stacked(self, name: Count | Quantity) -> Floats:
+        remedy = "Use predict(times) or summary(times), or fewer rows of newdata."
+        check_size((len(self), max(self.sizes())), 1, remedy)
+        return super().stacked(name)
+
+    def survival(self, times: Floats) -> Floats:
+        strata, place = np.unique(self.stratum, return_inverse=True)
+        baselines = map(self.baselines.__getitem__, strata.tolist())
+        hazards = np.column_stack([base.minus_log_surv[base.passed(times)] for base in baselines])
+        return np.exp(-hazards[:, place] * self.risk)
+
+    def refit(self, sample: Sample) -> "CoxCurves":
+        return replace(self, baselines=self.baselines.refit(sample))

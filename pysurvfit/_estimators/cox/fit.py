@@ -1,0 +1,151 @@
+"""A fitted Cox model, as numbers."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._core import cox
+from ..._parallel import SERIAL, Run
+from ..._sample import Sample
+from ..._types import Floats, cached_property, sum_by
+from .exact import ExactLikelihood
+from .likelihood import Hazards, PartialLikelihood
+from .newton import Maximum, invert, maximise
+from .risk_sets import RiskSets
+
+
+@dataclass(frozen=True, eq=False)
+class Centring:
+    """What was subtracted from the columns of a design, and what they were like."""
+
+    centre: Floats
+    ranges: Floats
+    #: R's reference row, on the centred scale: the means, but 0 for columns of -1, 0 and 1.
+    reference: Floats
+
+
+def centre_columns(x: Floats, sample: Sample) -> Centring:
+    """Subtract its mean from each column of x, in place."""
+    found, mass = np.zeros((5, x.shape[1])), sample.mass
+    found[2], found[3] = np.inf, -np.inf
+    cox.describe_columns(x, mass, found)
+    plain, weighted, low, high, off_the_dummies = found
+    # R weighs the means only without delayed entry.
+    means = weighted / mass.sum() if sample.start is None else plain / len(x)
+    # A round centre leaves whole numbers exact, and a constant becomes exactly 0.
+    unit = np.ldexp(1.0, np.frexp(high - low)[1] - 20)
+    centre = np.minimum(np.maximum(np.rint(means / unit) * unit, low), high)
+    cox.subtract_from_rows(x, centre)
+    return Centring(centre, high - low, means * (off_the_dummies > 0) - centre)
+
+
+@dataclass(frozen=True)
+class Settings:
+    ties: str = "efron"
+    robust: bool = False
+    max_iter: int = 20
+
+
+@dataclass(frozen=True, eq=False)
+class CoxFit:
+    """The sample's groups are the strata, and its `covariates` the centred design."""
+
+    likelihood: PartialLikelihood
+    centring: Centring
+    settings: Settings
+    maximum: Maximum
+
+    @property
+    def sets(self) -> RiskSets:
+        return self.likelihood.sets
+
+    @property
+    def sample(self) -> Sample:
+        return self.likelihood.sets.sample
+
+    @property
+    def coef(self) -> Floats:
+        return self.maximum.coef
+
+    @cached_property
+    def hazards(self) -> Hazards:
+        return self.likelihood.hazards(self.coef)
+
+    @cached_property
+    def variance(self) -> Floats:
+        if not self.settings.robust:
+            return self.maximum.variance
+        influence = self._by_cluster(self.hazards) @ self.maximum.variance
+        return influence.T @ influence
+
+    @cached_property
+    def test_variance(self) -> Floats:
+        """For Wald's tests. A robust variance would make an infinite coefficient look precise."""
+        infinite = self.maximum.infinite
+        if not (self.settings.robust and infinite.any()):
+            return self.variance
+        return self.variance + self.maximum.variance * (infinite & infinite[:, None])
+
+    @cached_property
+    def variance_root(self) -> Floats:
+        """Its product with its transpose is the variance."""
+        scale = np.sqrt(np.maximum(self.variance.diagonal(), np.finfo(float).tiny))
+        values, vectors = np.linalg.eigh(self.variance / scale / scale[:, None])
+        return np.asarray(scale[:, None] * vectors * np.sqrt(np.maximum(values, 0)))
+
+    def wald_test(self) -> float:
+        moved = self.coef - self.maximum.init
+        return float(moved @ invert(self.test_variance)[0] @ moved)
+
+    def robust_score_test(self) -> float:
+        parts = self._by_cluster(self.likelihood.hazards(self.maximum.init))[:, self.maximum.used]
+        score = parts.sum(axis=0)
+        return float(score @ invert(parts.T @ parts)[0] @ score)
+
+    def _by_cluster(self, hazards: Hazards) -> Floats:
+        return sum_by_cluster(self.sample, hazards.score_residuals())
+
+    def index(self, x: Floats, offset: Floats | None) -> Floats:
+        """The linear predictor of centred rows. Unlike BLAS, einsum gives equal rows one value."""
+        index: Floats = np.einsum("ij,j->i", x, self.coef)
+        return index if offset is None else index + offset
+
+    def refit(self, sample: Sample) -> "CoxFit":
+        """The fit to a bootstrap sample."""
+        ties = "breslow" if self.settings.ties == "exact" else self.settings.ties
+        settings = Settings(ties, max_iter=self.settings.max_iter)
+        return fit_cox(sample, self.centring, settings, self.coef)
+
+    def nested(self, counts: Iterable[int]) -> list["CoxFit"]:
+        """The fits that have only so many of the first columns."""
+        fits = []
+        for count in counts:
+            x = np.ascontiguousarray(self.likelihood.x[:, :count])
+            centring = Centring(*(part[:count] for part in vars(self.centring).values()))
+            sample, run = replace(self.sample, covariates=x), self.likelihood.run
+            fits.append(fit_cox(sample, centring, self.settings, np.zeros(count), run))
+        return fits
+
+
+def sum_by_cluster(sample: Sample, values: Floats) -> Floats:
+    """A row for each independent unit."""
+    if sample.cluster is None:
+        return values
+    count = int(sample.cluster.max()) + 1
+    sums = [sum_by(sample.cluster, column, count) for column in values.T]
+    return np.reshape(sums, (values.shape[1], count)).T
+
+
+def fit_cox(
+    sample: Sample, centring: Centring, settings: Settings, init: Floats, run: Run = SERIAL
+) -> CoxFit:
+    assert sample.covariates is not None
+    sets = RiskSets(sample)
+    partial = PartialLikelihood(
+        sets, sample.covariates, sample.offset, settings.ties == "efron", run
+    )
+    exact = settings.ties == "exact" and sets.tied
+    likelihood = ExactLikelihood(partial) if exact else partial
+    maximum = maximise(likelihood, init, centring.ranges, settings.max_iter, run)
+    return CoxFit(partial, centring, settings, maximum)

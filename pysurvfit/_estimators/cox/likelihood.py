@@ -1,0 +1,186 @@
+"""The partial likelihood and its derivatives, with Breslow's or Efron's ties."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core import cox
+from ..._parallel import SERIAL, Run
+from ..._types import Floats, cached_property, divide
+from .risk_sets import RiskSets, block_rows
+
+# The largest log risk whose square, and that of its inverse, stay in range.
+_LARGEST_ETA = 300
+# Fixed, so that the order of the sums does not depend on the threads.
+_PARTS = 3
+_SMALLEST_SHARED_JOB = 500_000
+
+
+class Derivatives(NamedTuple):
+    loglik: float
+    score: Floats
+    information: Floats
+    #: The size of the terms that each diagonal element is a difference of.
+    magnitude: Floats
+
+
+class PartialLikelihood:
+    """`x` should be about centred. Its rows are those of the risk sets' sample."""
+
+    def __init__(
+        self,
+        sets: RiskSets,
+        x: Floats,
+        offset: Floats | None = None,
+        efron: bool = False,
+        run: Run = SERIAL,
+    ) -> None:
+        self.sets = sets
+        self.x = x
+        self.leaving_x = sets.of_leavers(x)
+        self.offset = offset
+        self.efron = efron and sets.tied
+        self.run = Run(run.workers, progress=False)
+
+    def __call__(self, coef: Floats) -> Derivatives:
+        return self.hazards(coef).derivatives()
+
+    def eta(self, coef: Floats) -> Floats:
+        eta = self.x @ coef if coef.any() else np.zeros(len(self.x))
+        if self.offset is not None:
+            eta += self.offset
+        return eta
+
+    def hazards(self, coef: Floats) -> "Hazards":
+        eta = self.eta(coef)
+        if shift := max(float(eta.max()) - _LARGEST_ETA, 0):
+            eta -= shift
+        loglik = float(self.sets.observed @ eta)
+        risk = np.exp(eta, out=eta)
+        if self.sets.sample.weights is not None:
+            risk *= self.sets.mass
+        steps, logs = self.sets.hazard_steps(risk, self.efron)
+        return Hazards(self, risk, steps, shift, loglik - logs)
+
+
+@dataclass(frozen=True, eq=False)
+class Hazards:
+    """The baseline's steps under some coefficients, for a row whose eta is `shift`."""
+
+    likelihood: PartialLikelihood
+    #: Each row's weight times its relative risk.
+    risk: Floats
+    #: The rows of `cox.hazard_steps`.
+    steps: Floats
+    shift: float
+    loglik: float
+
+    @property
+    def hazard(self) -> Floats:
+        return np.asarray(self.steps[0])
+
+    @property
+    def variance(self) -> Floats:
+        """Of each step, if the coefficients were known."""
+        return np.asarray(self.steps[1])
+
+    @cached_property
+    def expected(self) -> Floats:
+        """Each row's expected events, times its weight."""
+        sets = self.likelihood.sets
+        expected = sets.while_at_risk(self.hazard)
+        if self.likelihood.efron:
+            expected[sets.event_rows] -= self.steps[2, sets.event_slots]
+        expected *= self.risk
+        return expected
+
+    def reweighted(self, factors: Floats) -> "Hazards":
+        """For an information in which each slot's term is times its factor, which is 0 or more."""
+        return replace(self, steps=self.steps * factors)
+
+    def derivatives(self) -> Derivatives:
+        """The information is X'EX - M'M, so that no matrix is summed for each row."""
+        x = self.likelihood.x
+        if x.shape[1] == 0:
+            return Derivatives(self.loglik, np.zeros(0), np.zeros((0, 0)), np.zeros(0))
+        if x.size < _SMALLEST_SHARED_JOB:
+            means, squares = self._squared_means(), self._squared_rows(0, len(x))
+        else:
+            _ = self.expected
+            spans = pairwise(len(x) * part // _PARTS for part in range(_PARTS + 1))
+            jobs: list[Callable[[], Floats]] = [self._squared_means]
+            jobs += [partial(self._squared_rows, *span) for span in spans]
+            means, *parts = self.likelihood.run.map(lambda job: job(), jobs, x.size, "")
+            squares = np.sum(parts, axis=0)
+        return Derivatives(self.loglik, squares[-1], squares[:-1] - means, squares.diagonal())
+
+    def _squared_rows(self, start: int, stop: int) -> Floats:
+        """X'EX over some rows, with their score as a last row."""
+        x, observed = self.likelihood.x, self.likelihood.sets.observed
+        size = min(block_rows(x.shape[1]), stop - start)
+        weighed, sums = np.empty((size, x.shape[1])), np.zeros((x.shape[1] + 1, x.shape[1]))
+        for first in range(start, stop, size):
+            rows = slice(first, min(first + size, stop))
+            block = weighed[: rows.stop - first]
+            cox.weigh_rows(x[rows], self.expected[rows], observed[rows], block, sums[-1])
+            sums[:-1] += block.T @ block
+        return sums
+
+    def _squared_means(self) -> Floats:
+        model = self.likelihood
+        mix = [np.sqrt(self.steps[1])]
+        if model.efron:
+            # Efron's d means of a slot span two directions: this is the root of their 2 x 2 form.
+            of_tied = -divide(self.steps[3], mix[0])
+            mix += [of_tied, np.sqrt(np.maximum(self.steps[4] - of_tied * of_tied, 0))]
+        total = np.zeros((model.x.shape[1],) * 2)
+        for _, block in model.sets.mixed_sums(model.x, model.leaving_x, self.risk, *mix):
+            total += block.T @ block
+        return total
+
+    def _mixed(self, of_all: Floats, of_tied: Floats | None) -> Floats:
+        model = self.likelihood
+        mixed = np.empty((len(model.sets), model.x.shape[1]))
+        if mixed.size:
+            blocks = model.sets.mixed_sums(model.x, model.leaving_x, self.risk, of_all, of_tied)
+            for slots, block in blocks:
+                mixed[slots] = block
+        return mixed
+
+    def means(self) -> Floats:
+        """The mean of x over each slot's risk set."""
+        sets = self.likelihood.sets
+        weight = sets.of_events(sets.observed)
+        tied = -self.steps[2] / weight if self.likelihood.efron else None
+        return self._mixed(self.hazard / weight, tied)
+
+    def hazard_slopes(self) -> Floats:
+        """How fast each step falls with each coefficient."""
+        return self._mixed(self.variance, -self.steps[3] if self.likelihood.efron else None)
+
+    def schoenfeld_residuals(self) -> Floats:
+        """For each event, unweighted."""
+        sets, means = self.likelihood.sets, self.means()
+        residuals = self.likelihood.x.take(sets.event_rows, axis=0)
+        residuals -= means.take(sets.event_slots, axis=0) if sets.tied else means
+        return residuals
+
+    def score_residuals(self) -> Floats:
+        """Each row's part in the score, times its weight."""
+        model, sets = self.likelihood, self.likelihood.sets
+        rows, slots = sets.event_rows, sets.event_slots
+        residuals = np.empty(model.x.shape[::-1])
+        for column, slopes in zip(residuals, self.hazard_slopes().T, strict=True):
+            np.multiply(sets.while_at_risk(slopes), self.risk, out=column)
+        residuals = residuals.T
+        residuals -= model.x * self.expected[:, None]
+        own = self.schoenfeld_residuals()
+        own *= sets.observed[rows, None]
+        if model.efron:
+            own -= self.risk[rows, None] * self._mixed(self.steps[3], -self.steps[4])[slots]
+        residuals[rows] += own
+        return residuals

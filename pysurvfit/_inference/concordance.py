@@ -1,0 +1,62 @@
+"""Harrell's concordance, with the infinitesimal jackknife's error."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core import concordance as core
+from .._estimators.cox.fit import sum_by_cluster
+from .._estimators.cox.risk_sets import RiskSets
+from .._ordering import sort_rows
+from .._parallel import Run
+from .._types import Floats, Ints
+
+COUNTS = ("concordant", "discordant", "tied_x", "tied_y", "tied_xy")
+
+
+class Pairs(NamedTuple):
+    concordance: float
+    std_err: float
+    #: A row for each stratum, and a column for each of COUNTS.
+    counts: Floats
+
+
+def count_pairs(sets: RiskSets, risk: Floats, run: Run) -> Pairs:
+    """A pair is concordant if the row with the higher risk has its event first."""
+    sample = sets.sample
+    rank, sizes = _ranks(sets, risk)
+    rows = rank, sets.mass, sample.event.view(np.uint8), sets.begin, sets.end, sets.bounds, sizes
+
+    def count(job: tuple[Callable[..., None], int]) -> tuple[Floats, Floats, Floats]:
+        net, paired = np.zeros((2, len(rank)))
+        counts, tree = np.zeros((sample.n_groups, job[1])), np.empty(sizes.max() + 1)
+        job[0](*rows, sets.leaving, sets.leavers, tree, net, paired, counts)
+        return net, paired, counts
+
+    jobs = [(core.rank_events, 3), (core.rank_survivors, 2)]
+    (net, paired, pairs), (more_net, more_paired, ties) = run.map(count, jobs, 10 * len(rank), "")
+    (total, equal, lead), (tied, both) = pairs.T, ties.T
+    ranked = total - equal
+    counts = np.array([(ranked + lead) / 2, (ranked - lead) / 2, equal, tied - both, both]).T
+    comparable = float(total.sum())
+    if not comparable > 0:
+        return Pairs(np.nan, np.nan, counts)
+    somers = float(lead.sum()) / comparable
+    net += more_net
+    paired += more_paired
+    paired *= somers
+    net -= paired
+    net *= sets.mass
+    error = np.linalg.norm(sum_by_cluster(sample, net[:, None])) / (2 * comparable)
+    return Pairs((1 + somers) / 2, float(error), np.maximum(counts, 0))
+
+
+def _ranks(sets: RiskSets, risk: Floats) -> tuple[Ints, Ints]:
+    """Each row's rank in its stratum, from 1 and without gaps, and each stratum's highest."""
+    sample = sets.sample
+    strata = None if sample.n_groups == 1 else sample.group_of_rows()
+    rows, ordered, bounds = sort_rows(risk, strata, sample.n_groups, timefix=False)
+    rank, sizes = np.empty_like(rows), np.empty(sample.n_groups, np.intp)
+    core.rank_within(rows, ordered, bounds, rank, sizes)
+    return rank, sizes

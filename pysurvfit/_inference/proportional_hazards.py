@@ -1,0 +1,83 @@
+"""Grambsch and Therneau's score test of whether a Cox model's effects drift with time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._errors import InputError
+from .._estimators.cox.fit import CoxFit
+from .._estimators.cox.newton import invert
+from .._estimators.risk import risk_sums
+from .._ordering import sort_rows
+from .._types import Floats, Ints, cached_property
+
+TIME_SCALES = ("km", "rank", "identity", "log")
+
+
+@dataclass(frozen=True, eq=False)
+class Drift:
+    fit: CoxFit
+    #: The name of a scale, and each term's columns that are not aliased.
+    transform: str
+    terms: Sequence[Ints]
+
+    @cached_property
+    def clock(self) -> Floats:
+        """Each slot's time on the scale. As in R, it ignores weights and strata."""
+        sample, time = self.fit.sample, self.fit.sets.time
+        if self.transform == "log" and time.min() <= 0:
+            raise InputError("transform='log' needs positive event times. Use 'km' or 'rank'.")
+        if self.transform in ("identity", "log"):
+            return time if self.transform == "identity" else np.log(time)
+        order, ordered, bounds = sort_rows(sample.time, None, 1, timefix=False)
+        if self.transform == "rank":
+            return (
+                np.searchsorted(ordered, time) + np.searchsorted(ordered, time, "right") + 1
+            ) / 2
+        sums = risk_sums(replace(sample, covariates=None)._take(order, bounds), None)
+        return 1 - np.append(1, sums.product_limit())[np.searchsorted(sums.time, time)]
+
+    @cached_property
+    def _information(self) -> Floats:
+        return self.fit.hazards.derivatives().information
+
+    def tests(self) -> tuple[Floats, Ints]:
+        """The statistic and degrees of freedom of each term, and then of all."""
+        sets, hazards = self.fit.sets, self.fit.hazards
+        # The test does not depend on the clock's origin, and the scans need it to be positive.
+        clock = self.clock - self.clock.min()
+        weights = sets.observed[sets.event_rows]
+        at_events = clock[sets.event_slots]
+        score = (weights * (at_events - at_events.mean())) @ hazards.schoenfeld_residuals()
+        crossed, squared = (hazards.reweighted(clock**k).derivatives() for k in (1, 2))
+        inverse = invert(self._information, self._information.diagonal() * self.fit.maximum.used)[0]
+        left = squared.information - crossed.information @ inverse @ crossed.information
+        found = []
+        for columns in (*self.terms, np.concatenate(self.terms)):
+            variance, used = invert(
+                left[np.ix_(columns, columns)], 100 * squared.magnitude[columns]
+            )
+            found.append((score[columns] @ variance @ score[columns], used.sum()))
+        statistic, df = np.array(found).T
+        return np.where(df > 0, statistic, np.nan), df.astype(np.intp)
+
+    def scaled_residuals(self) -> tuple[Floats, Floats, Floats]:
+        """For each event and term, an estimate of its coefficient then; its variance; its fit.
+
+        A term of several columns is taken as their fitted sum, whose coefficient is 1. A term
+        has NaN at the events of strata in which it does not vary.
+        """
+        fit, sets = self.fit, self.fit.sets
+        combine = np.zeros((len(fit.coef), len(self.terms)))
+        level = np.ones(len(self.terms))
+        for place, columns in enumerate(self.terms):
+            combine[columns, place] = fit.coef[columns] if len(columns) > 1 else 1
+            level[place] = 1 if len(columns) > 1 else fit.coef[columns[0]]
+        values, starts = fit.likelihood.x @ combine, fit.sample.bounds[:-1]
+        varies = np.maximum.reduceat(values, starts) > np.minimum.reduceat(values, starts)
+        informs = varies[fit.sample.group_of_rows()[sets.event_rows]]
+        shared = np.maximum(informs.T.astype(np.float64) @ informs, 1)
+        variance = invert(combine.T @ self._information @ combine / shared)[0]
+        residuals = fit.hazards.schoenfeld_residuals() @ combine
+        return np.where(informs, residuals @ variance + level, np.nan), variance.diagonal(), level

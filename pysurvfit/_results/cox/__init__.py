@@ -1,0 +1,1 @@
+"""Results of the Cox model and its relatives."""

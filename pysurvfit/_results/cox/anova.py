@@ -1,0 +1,85 @@
+"""Likelihood-ratio tests between Cox models."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import InputError, counted, warn
+from ..._estimators.cox.fit import CoxFit
+from ..._formula.design import Design
+from ..._types import Floats, Ints
+from .regression import Test
+
+#: A fit, its design, and where its rows stood among the user's.
+Fitted = tuple[CoxFit, Design, Ints]
+
+_ROWS_COMPARED = 20_000
+
+
+def term_by_term(fit: CoxFit, design: Design) -> pd.DataFrame:
+    _check_independent(fit)
+    fits = [*fit.nested(span.start for span in design.spans), fit]
+    return _table(fits, ["NULL", *design.model.labels])
+
+
+def against_nested(one: Fitted, other: Fitted) -> pd.DataFrame:
+    """In the order given, as in R."""
+    fits = [one[0], other[0]]
+    for fit in fits:
+        _check_independent(fit)
+    if len(one[2]) != len(other[2]):
+        raise InputError(
+            f"One model has {counted(len(one[2]), 'row')} and the other {len(other[2]):,}, so "
+            "their likelihoods cannot be compared. Drop the rows with missing values first."
+        )
+    same = all(
+        np.array_equal(*(getattr(fit.sample, name) for fit in fits))
+        for name in ("bounds", "time", "event", "start", "mass")
+    )
+    if not same or fits[0].settings.ties != fits[1].settings.ties:
+        raise InputError(
+            "The models differ in their rows, response, weights, strata or ties, so their "
+            "likelihoods cannot be compared. Change only the terms."
+        )
+    small, large = sorted(fits, key=lambda fit: fit.maximum.used.sum())
+    if np.array_equal(one[2], other[2]) and not _is_nested(small, large):
+        warn("Neither model is nested in the other, so the test does not hold. Compare their aic.")
+    return _table(fits, [f"~ {' + '.join(model[1].model.labels) or 1}" for model in (one, other)])
+
+
+def _is_nested(small: CoxFit, large: CoxFit) -> bool:
+    """Whether the larger design, with a constant for each stratum, gives the smaller's columns."""
+    rows = slice(None, None, 1 + len(small.sample) // _ROWS_COMPARED)
+    strata = small.sample.group_of_rows()[rows]
+    offsets = [
+        0 if fit.sample.offset is None else fit.sample.offset[rows] for fit in (small, large)
+    ]
+
+    def within(columns: Floats) -> Floats:
+        frame = pd.DataFrame(columns)
+        centred = (frame - frame.groupby(strata).transform("mean")).to_numpy()
+        return np.asarray(centred / np.maximum(np.linalg.norm(columns, axis=0), 1e-300))
+
+    shift = np.zeros(len(strata)) + offsets[0] - offsets[1]
+    wanted = within(np.column_stack([small.likelihood.x[rows], shift]))
+    given = within(large.likelihood.x[rows])
+    left = wanted - given @ np.linalg.lstsq(given, wanted)[0]
+    return bool(np.linalg.norm(left, axis=0).max() < 1e-6)
+
+
+def _check_independent(fit: CoxFit) -> None:
+    if fit.settings.robust:
+        raise InputError(
+            "A likelihood-ratio test takes the rows as independent and the weights as counts, and "
+            "this model has a robust variance. Use the Wald tests in its table."
+        )
+
+
+def _table(fits: Sequence[CoxFit], labels: list[str]) -> pd.DataFrame:
+    steps = [(fit.maximum.loglik[1], int(fit.maximum.used.sum())) for fit in fits]
+    tests = [Test.of(2 * abs(b[0] - a[0]), abs(b[1] - a[1])) for a, b in pairwise(steps)]
+    table = pd.DataFrame([(np.nan,) * 3, *tests], labels, list(Test._fields))
+    table.insert(0, "loglik", [loglik for loglik, _ in steps])
+    return table

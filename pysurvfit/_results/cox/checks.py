@@ -1,0 +1,192 @@
+"""Checks of a model: proportional hazards, and concordance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import check_choice
+from ..._inference.concordance import COUNTS, Pairs
+from ..._inference.normal import critical_value
+from ..._inference.proportional_hazards import Drift
+from ..._types import Floats, Ints
+from ..printout import Block, Table, format_column, format_number, rows_to_show
+from ..result import About, Result
+from .printout import format_pvalues
+from .regression import Test
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CoxZph(Result):
+    """Tests of whether a Cox model's effects stay the same over time, as `cox_zph` returns them.
+
+    Examples
+    --------
+    >>> from pysurvfit import cox_zph, coxph, datasets
+    >>> check = cox_zph(coxph("Surv(time, status) ~ karno + age", datasets.load("veteran")))
+    >>> list(check.table.index)
+    ['karno', 'age', 'GLOBAL']
+    """
+
+    _about: About
+    _drift: Drift
+    _terms: list[str]
+    _statistic: Floats
+    _df: Ints
+    _level: float
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each term and then `GLOBAL`, with `statistic`, `df` and `pvalue`.
+
+        Examples
+        --------
+        >>> from pysurvfit import cox_zph, coxph, datasets
+        >>> cox_zph(coxph("Surv(time, status) ~ sex", datasets.load("lung"))).table.round(3)
+                statistic  df  pvalue
+        sex         2.863   1   0.091
+        GLOBAL      2.863   1   0.091
+        """
+        tests = map(Test.of, self._statistic.tolist(), self._df.tolist())
+        return pd.DataFrame(tests, index=[*self._terms, "GLOBAL"])
+
+    def plot(self, term: str | None = None, *, ax: Axes | None = None) -> Any:
+        """Draw each term's coefficient over time: a spline through its scaled residuals.
+
+        Under proportional hazards it is flat, at the dashed line.
+
+        Parameters
+        ----------
+        term : str, optional
+            One term; by default a panel for each.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw one term; by default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes or numpy.ndarray
+            The axes drawn on; an array of them for several terms.
+
+        Examples
+        --------
+        >>> from pysurvfit import cox_zph, coxph, datasets
+        >>> check = cox_zph(coxph("Surv(time, status) ~ karno + age", datasets.load("veteran")))
+        >>> check.plot("karno").get_ylabel()
+        'Coefficient of karno'
+        """
+        from ..._plotting.cox import DriftPanel, plot_drift
+
+        names = self._terms if term is None else [check_choice("term", term, self._terms)]
+        drift, z, pvalues = self._drift, critical_value(self._level), self.table["pvalue"].tolist()
+        residuals, variances, levels = drift.scaled_residuals()
+        clock = drift.clock[drift.fit.sets.event_slots]
+        panels = []
+        for place in map(self._terms.index, names):
+            known = ~np.isnan(residuals[:, place])
+            points = clock[known], residuals[known, place]
+            grid, trend, spread = _trend(*points)
+            line = trend + np.outer([0, -z, z], spread * np.sqrt(variances[place]))
+            kind = "Multiple of the fit for" if len(drift.terms[place]) > 1 else "Coefficient of"
+            title = f"p = {format_pvalues([pvalues[place]], 2)[0]}".replace("= <", "< ")
+            caption = f"{kind} {self._terms[place]}"
+            panels.append(DriftPanel(caption, title, *points, grid, line, levels[place]))
+        scale = np.unique(np.column_stack([drift.fit.sets.time, drift.clock]), axis=0).T
+        return plot_drift(panels, scale, self._about.time_label, ax)
+
+    def _page(self) -> list[Block]:
+        table = self.table.iloc[rows_to_show(len(self._df))]
+        cells = {
+            "chisq": format_column(table["statistic"]),
+            "df": format_column(table["df"]),
+            "p": format_pvalues(table["pvalue"].to_numpy(), 2),
+        }
+        return [
+            *self._about.head(),
+            Table(cells, len(self._df), list(table.index)),
+            *self._about.foot(),
+        ]
+
+
+def _trend(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
+    """R's natural spline with four degrees of freedom, and its error if y has variance 1."""
+    from scipy.interpolate import CubicSpline
+
+    grid, distinct = np.linspace(x.min(), x.max(), 40), len(np.unique(x))
+    if distinct < 2:
+        return grid, np.full(40, y.mean()), np.full(40, len(y) ** -0.5)
+    knots = np.unique(np.quantile(np.append(grid, x), np.linspace(0, 1, min(distinct, 4))))
+    basis = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
+    rows, at = basis(x), basis(grid)
+    inverse = np.linalg.pinv(rows.T @ rows)
+    return grid, at @ inverse @ (y @ rows), np.sqrt(np.einsum("ij,ij->i", at @ inverse, at))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Concordance(Result):
+    """How often a prediction puts two rows in the right order, as `concordance` returns it.
+
+    Examples
+    --------
+    >>> from pysurvfit import concordance, datasets
+    >>> round(concordance("Surv(time, status) ~ karno", datasets.load("veteran")).concordance, 4)
+    0.7093
+    """
+
+    _about: About
+    _pairs: Pairs
+    _n: int
+
+    @property
+    def concordance(self) -> float:
+        """The share of comparable pairs that are in the right order; a tie counts as half.
+
+        Examples
+        --------
+        >>> from pysurvfit import concordance, coxph, datasets
+        >>> model = coxph("Surv(time, status) ~ age + sex", datasets.load("lung"))
+        >>> round(concordance(model).concordance, 4)
+        0.6029
+        """
+        return self._pairs.concordance
+
+    @property
+    def std_err(self) -> float:
+        """Its standard error, by the infinitesimal jackknife.
+
+        Examples
+        --------
+        >>> from pysurvfit import concordance, coxph, datasets
+        >>> model = coxph("Surv(time, status) ~ age + sex", datasets.load("lung"))
+        >>> round(concordance(model).std_err, 4)
+        0.0255
+        """
+        return self._pairs.std_err
+
+    @property
+    def count(self) -> pd.Series[float]:
+        """The pairs of each kind, over all strata.
+
+        `tied_x` have the same prediction. `tied_y` have their events at the same time, and
+        `tied_xy` both; those two are not comparable.
+
+        Examples
+        --------
+        >>> from pysurvfit import concordance, datasets
+        >>> concordance("Surv(time, status) ~ karno", datasets.load("veteran")).count.tolist()
+        [5674.0, 1989.0, 1141.0, 34.0, 5.0]
+        """
+        return pd.Series(self._pairs.counts.sum(axis=0), list(COUNTS), name="count")
+
+    def _page(self) -> list[Block]:
+        cells = {
+            str(name).replace("_", "."): format_column([n], 7) for name, n in self.count.items()
+        }
+        found = (format_number(value, 4) for value in (self.concordance, self.std_err))
+        lines = [f"n= {self._n}", "Concordance= {} se= {}".format(*found)]
+        return [*self._about.head(), *lines, Table(cells, 1), *self._about.foot()]

@@ -1,0 +1,334 @@
+"""The Cox model, as the user holds it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import InputError, check_choice
+from ..._estimators.cox.baseline import Baselines
+from ..._estimators.cox.fit import CoxFit
+from ..._estimators.product_limit import check_stype
+from ..._inference.concordance import Pairs, count_pairs
+from ..._sample import Sample
+from ..._types import Floats, cached_property
+from ..curves import Curves
+from ..printout import Block, Note, format_number
+from .anova import against_nested, term_by_term
+from .curves import CurveSource
+from .predictions import (
+    PREDICTIONS,
+    RESIDUALS,
+    FollowUp,
+    UserRows,
+    predict_fitted,
+    predict_new,
+    residuals,
+)
+from .printout import format_pvalues
+from .regression import Estimates, Regression, Test
+
+_CLUSTERED = (
+    "The likelihood-ratio and score tests take the rows as independent and the weights as counts. "
+    "The Wald and robust score tests do not."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CoxModel(Regression):
+    """A Cox model, as `coxph` returns it.
+
+    It prints as R's does, and `summary` gives R's longer printout. `curves` and
+    `adjusted_curves` turn it into survival curves.
+
+    See Also
+    --------
+    cox_zph : Test its proportional hazards.
+    concordance : How well it orders the rows.
+
+    Examples
+    --------
+    >>> from pysurvfit import coxph, datasets
+    >>> model = coxph("Surv(time, status) ~ age + sex", datasets.load("lung"))
+    >>> model.table["exp_coef"].round(3).to_dict()
+    {'age': 1.017, 'sex': 0.599}
+    """
+
+    _fit: CoxFit
+    _rows: UserRows
+    _follow_up: FollowUp | None
+
+    @cached_property
+    def _estimates(self) -> Estimates:
+        fit, found = self._fit, self._fit.maximum
+        naive = found.variance if fit.settings.robust else None
+        return Estimates(
+            found.coef, found.used, found.infinite, fit.variance, fit.test_variance, naive
+        )
+
+    @property
+    def _sample(self) -> Sample:
+        return self._fit.sample
+
+    @property
+    def _centre(self) -> Floats:
+        return self._fit.centring.centre
+
+    @property
+    def _df(self) -> int:
+        return int(np.count_nonzero(self._fit.maximum.used))
+
+    @cached_property
+    def _baselines(self) -> Baselines:
+        return Baselines(self._fit)
+
+    @cached_property
+    def _pairs(self) -> Pairs:
+        fit = self._fit
+        return count_pairs(
+            fit.sets, fit.index(fit.likelihood.x, fit.sample.offset), fit.likelihood.run
+        )
+
+    @cached_property
+    def _tests(self) -> dict[str, Test]:
+        before, after = self.loglik
+        found = 2 * (after - before), self._fit.wald_test(), self._fit.maximum.score_test
+        names = ("likelihood", "wald", "score")
+        return {name: Test.of(value, self._df) for name, value in zip(names, found, strict=True)}
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """The `likelihood`-ratio, `wald` and `score` tests that all coefficients are 0, or `init`.
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets
+        >>> coxph("Surv(time, status) ~ age + sex", datasets.load("lung")).tests.round(4)
+                    statistic  df  pvalue
+        likelihood    14.1231   2  0.0009
+        wald          13.4732   2  0.0012
+        score         13.7223   2  0.0010
+        """
+        return pd.DataFrame(self._tests.values(), index=list(self._tests))
+
+    @property
+    def loglik(self) -> tuple[float, float]:
+        """The log partial likelihood at the start, and of the fit.
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets
+        >>> model = coxph("Surv(time, status) ~ age + sex", datasets.load("lung"))
+        >>> [round(value, 3) for value in model.loglik]
+        [-749.91, -742.848]
+        """
+        return self._fit.maximum.loglik
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion: smaller is better, among models of the same rows and strata.
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets
+        >>> round(coxph("Surv(time, status) ~ age + sex", datasets.load("lung")).aic, 2)
+        1489.7
+        """
+        return 2 * (self._df - self.loglik[1])
+
+    def predict(
+        self, newdata: Any = None, type: Literal["lp", "risk", "expected", "terms"] = "lp"
+    ) -> Any:
+        """Predictions for the fitted rows or for new ones, centred as in R.
+
+        Parameters
+        ----------
+        newdata : frame or dict, optional
+            By default the fitted rows. A row with a missing value gets NaN.
+        type : {"lp", "risk", "expected", "terms"}, default "lp"
+            The log hazard ratio to the mean row (with strata, to the stratum's); that ratio; the
+            events expected over the row's follow-up, whose times `newdata` must have; or each
+            term's part of the log ratio. For chances of survival, use `curves`.
+
+        Returns
+        -------
+        pandas.Series or pandas.DataFrame
+            Indexed like the rows; a frame for "terms".
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets
+        >>> model = coxph("Surv(time, status) ~ age + sex", datasets.load("lung"))
+        >>> model.predict({"age": 60, "sex": [1, 2]}, "risk").round(3).tolist()
+        [1.175, 0.703]
+        """
+        if isinstance(type, str) and type == "survival":
+            raise InputError("For chances of survival, use model.curves(newdata).predict(times).")
+        kind = check_choice("type", type, PREDICTIONS)
+        if newdata is None:
+            return predict_fitted(self._fit, self._regressors, self._rows, kind)
+        return predict_new(self._baselines, self._regressors, self._follow_up, newdata, kind)
+
+    def residuals(self, type: str = "martingale") -> Any:
+        """The residuals of the fitted rows, as in R.
+
+        Parameters
+        ----------
+        type : str, default "martingale"
+            "martingale" (observed less expected events), "deviance", "score", "dfbeta" (about
+            how far each coefficient falls if the row is left out), "dfbetas" (the same in
+            standard errors), "schoenfeld" or "scaledsch". Only the dfbetas are weighted.
+
+        Returns
+        -------
+        pandas.Series or pandas.DataFrame
+            Indexed like the user's rows. The two of Schoenfeld have only the events, in order of
+            stratum and time.
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets
+        >>> model = coxph("Surv(time, status) ~ age + sex", datasets.load("lung"))
+        >>> model.residuals().head(3).round(3).tolist()
+        [0.004, -0.506, -3.13]
+        """
+        return residuals(self._fit, self._names, self._rows, check_choice("type", type, RESIDUALS))
+
+    def anova(self, other: CoxModel | None = None) -> pd.DataFrame:
+        """Likelihood-ratio tests: of each term after those before it, or against another model.
+
+        Parameters
+        ----------
+        other : CoxModel, optional
+            A model of the same rows. One of the two must be nested in the other.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `loglik`, and the `statistic`, `df` and `pvalue` of the step from the row above.
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets
+        >>> coxph("Surv(time, status) ~ age + sex", datasets.load("lung")).anova().round(3)
+               loglik  statistic   df  pvalue
+        NULL -749.910        NaN  NaN     NaN
+        age  -747.789      4.241  1.0   0.039
+        sex  -742.848      9.882  1.0   0.002
+        """
+        if other is None:
+            return term_by_term(self._fit, self._regressors.design)
+        if not isinstance(other, CoxModel):
+            raise TypeError(f"other is a {type(other).__name__}. Give a model from coxph.")
+        models = (self, other)
+        return against_nested(*((m._fit, m._regressors.design, m._rows.places) for m in models))
+
+    @property
+    def _source(self) -> CurveSource:
+        return CurveSource(self._about, self._regressors, self._fit, self._level)
+
+    def _baselines_for(self, stype: int, ctype: int | None) -> Baselines:
+        if check_stype(stype) == 2 and ctype is None:
+            return self._baselines
+        chosen = None if ctype is None else check_choice("ctype", ctype, (1, 2))
+        return Baselines(self._fit, stype, chosen)
+
+    def curves(
+        self,
+        newdata: Any = None,
+        *,
+        stype: Literal[1, 2] = 2,
+        ctype: Literal[1, 2] | None = None,
+        conf_int: float | None = None,
+        conf_type: str | None = None,
+    ) -> Curves:
+        """A survival curve for each row of `newdata`; the same as ``survfit(model, newdata=...)``.
+
+        Parameters
+        ----------
+        newdata : frame or dict, optional
+            The covariates. A row without its stratum gets a curve in each, and one with a
+            missing value a curve of NaN. By default R's reference row, at the means.
+        stype : {1, 2}, default 2
+            Kalbfleisch and Prentice's product, or exp(-cumulative hazard).
+        ctype : {1, 2}, optional
+            Breslow's hazard at ties, or Efron's. By default as the model was fitted.
+        conf_int : float, optional
+            The level of the limits; by default the model's.
+        conf_type : str, optional
+            "log" (the default), "log-log", "plain", "logit", "arcsin", "none" or "bootstrap".
+
+        Returns
+        -------
+        Curves
+            With R's errors, which allow for the coefficients.
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets
+        >>> model = coxph("Surv(time, status) ~ age + sex", datasets.load("lung"))
+        >>> model.curves({"age": 60, "sex": [1, 2]}).table["median"].to_dict()
+        {'age=60, sex=1': 285.0, 'age=60, sex=2': 426.0}
+        """
+        call = f"survfit({self._about.call}{'' if newdata is None else ', newdata=...'})"
+        source = self._source.choosing(conf_int, conf_type)
+        return source.curves(self._baselines_for(stype, ctype), newdata, call)
+
+    def adjusted_curves(
+        self, by: Any, *, conf_int: float | None = None, conf_type: str | None = None
+    ) -> Curves:
+        """For each value of `by`, the mean of all rows' curves with `by` set to that value.
+
+        The groups are then compared on one mix of the other covariates. The errors allow for the
+        model and for the sampling of that mix, and `compare` for the curves' correlation.
+
+        Parameters
+        ----------
+        by : str, list of str, or dict
+            Covariates or strata, or a dict of the values to set, such as ``{"age": [50, 70]}``.
+        conf_int : float, optional
+            The level of the limits; by default the model's.
+        conf_type : str, optional
+            As for `curves`.
+
+        Returns
+        -------
+        Curves
+            A curve for each value.
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets
+        >>> model = coxph("Surv(time, status) ~ age + sex", datasets.load("lung"))
+        >>> model.adjusted_curves("sex").predict([365]).round(3).to_dict("list")
+        {'sex=1': [0.34], 'sex=2': [0.522]}
+        """
+        return self._source.choosing(conf_int, conf_type).adjusted(self._baselines, by)
+
+    def _closing_lines(self) -> list[Block]:
+        if not self._names:
+            return [f"log likelihood= {format_number(self.loglik[1], 7)}"]
+        test = self._tests["likelihood"]
+        statistic, pvalue = (
+            format_number(round(test.statistic, 2), 7),
+            format_pvalues([test.pvalue], 4),
+        )
+        return [f"Likelihood ratio test={statistic}  on {test.df} df, p={pvalue[0]}"]
+
+    def _summary_lines(self) -> list[Block]:
+        if not self._df:
+            return self._closing_lines()
+        names = ("Likelihood ratio test", "Wald test", "Score (logrank) test")
+        lines = [test.line(name) for name, test in zip(names, self._tests.values(), strict=True)]
+        found, error, _ = self._pairs
+        first = f"Concordance= {round(found, 3):g}  (se = {round(error, 3):g} )"
+        if not self._fit.settings.robust:
+            return [first, *lines]
+        test = Test.of(self._fit.robust_score_test(), self._df)
+        lines[-1] += (
+            f",   Robust = {round(test.statistic, 2):g}  p={format_pvalues([test.pvalue], 1)[0]}"
+        )
+        return [first, *lines, "", Note(_CLUSTERED)]
