@@ -95,7 +95,7 @@ def _screen(reader: FrameReader, kept: int, weights: Any, subset: Any, na_action
         "Wald tests are of the event model: whether a row's time is an event.",
         frame.n_dropped,
     )
-    event_model = EventModel(model, design.names, sample, covariates)
+    event_model = EventModel(model, covariates, sample)
     return Screen(about, names, correlation, event_model, kept)
 
 

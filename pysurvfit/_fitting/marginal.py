@@ -81,7 +81,7 @@ def fit_dikta(request: Request) -> PresmoothedCurves:
     if misfit := misfit_note(((curve.model, curve.sample) for curve in each), "jensen"):
         notes += (misfit,)
     about, model = request.about(frame, notes), " + ".join(design.model.labels) or "1"
-    return PresmoothedCurves(about, curves, covariates.groups, limits, design.names, model)
+    return PresmoothedCurves(about, curves, covariates.groups, limits, covariates, model)
 
 
 def fit_averaged(estimator: Estimator, request: Request, caveat: str = "") -> AveragedCurves:

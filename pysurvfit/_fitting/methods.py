@@ -26,7 +26,7 @@ from .._results.marginal.fitted import ParametricCurves
 from .bivariate import fit_bivariate
 from .conditional import explain_observed_time, fit_conditional
 from .km import fit_km
-from .marginal import fit_averaged, fit_dikta, fit_grama, fit_groups, fit_smooth
+from .marginal import CALIBRATIONS, fit_averaged, fit_dikta, fit_grama, fit_groups, fit_smooth
 from .request import WITHOUT_VARIANCE, Fit, Method
 
 _SURVIVAL = "P(T > t), the chance of surviving past time t"
@@ -61,6 +61,7 @@ _MARGINAL = (
         f"Grama, Tricot and Petiot's estimate of {_SURVIVAL}: Kaplan-Meier up to the threshold, "
         "then a constant hazard of 1/theta. Past the data it is an extrapolation.",
         ("threshold", "critical", "k0", "k_step", "window", "stype"),
+        calibration=CALIBRATIONS["grama"],
         from_counts=True,
     ),
     Method(
@@ -68,6 +69,7 @@ _MARGINAL = (
         fit_smooth,
         f"Kernel-smoothed Kaplan-Meier estimate of {_SURVIVAL}.",
         ("bandwidth", "kernel", "boundary"),
+        calibration=CALIBRATIONS["smooth"],
         delayed_entry=True,
     ),
     Method(
@@ -87,6 +89,7 @@ _MARGINAL = (
         fit_dikta,
         f"Dikta's presmoothed estimate of {_SURVIVAL}. It is biased if the event model is wrong.",
         ("event_model",),
+        calibration=CALIBRATIONS["dikta"],
         negative_times=True,
     ),
     Method(
@@ -95,6 +98,7 @@ _MARGINAL = (
         f"Jensen and Wiedmann's estimate of {_SURVIVAL}, averaged over the covariates, on which "
         "censoring may depend.",
         _AVERAGED,
+        calibration=CALIBRATIONS["jensen"],
         negative_times=True,
     ),
     Method(
@@ -103,6 +107,7 @@ _MARGINAL = (
         f"Cheng's lower bound for {_SURVIVAL}. It averages hazards over the covariates, so it is "
         'NOT an estimate of that chance: for one, use method="jensen".',
         _AVERAGED,
+        calibration=CALIBRATIONS["cheng"],
         negative_times=True,
     ),
 )

@@ -27,7 +27,7 @@ from .._formula.frame_reader import FrameReader
 from .._formula.groups import Groups
 from .._formula.source import Source
 from .._inference.bootstrap import Bootstrap
-from .._inference.limits import CONF_TYPES, Limits
+from .._inference.limits import CALIBRATED, CONF_TYPES, Limits
 from .._inference.normal import TRANSFORMS
 from .._parallel import Run
 from .._results.result import About, Origin, Result, remembering
@@ -79,6 +79,8 @@ class Method:
     from_counts: bool = False
     #: The fewest and the most Surv() on the left of the formula.
     responses: tuple[int, int] = (1, 1)
+    #: What conf_type="calibrated" allows for, if the method has it. It is then the default.
+    calibration: str = ""
 
     def fit(self, request: "Request") -> Result:
         """The result, which remembers its rows if they are right-censored lifetimes or states."""
@@ -204,6 +206,8 @@ class Request:
         weights = frame.weights()
         if self.conf_type == "likelihood" and weights is not None and (weights % 1).any():
             notes = (*notes, _UNRELATED_WEIGHTS)
+        if self.method.calibration and self.conf_type in (None, CALIBRATED):
+            notes = (*notes, self.method.calibration)
         fields = {"estimand": self.method.estimand, "time_label": label, "notes": notes, **changes}
         return About(
             self.call(frame.formula),
@@ -217,10 +221,11 @@ class Request:
     def limits_kind(self, obstacle: str | None = None) -> str:
         """The conf_type to use. `obstacle` is why this fit can have no likelihood limits."""
         if self.conf_type is None:
-            usual = self.method.conf_type
+            usual = CALIBRATED if self.method.calibration else self.method.conf_type
             return "log-log" if usual == "likelihood" and obstacle else usual
-        kind = check_choice("conf_type", self.conf_type, CONF_TYPES)
+        kind = check_choice("conf_type", self.conf_type, (*CONF_TYPES, CALIBRATED))
         allowed = [k for k in self.method.conf_types if k != "likelihood" or not obstacle]
+        allowed += [CALIBRATED] if self.method.calibration else []
         if kind not in allowed:
             since = f", since {obstacle}" if kind == "likelihood" and obstacle else ""
             raise InputError(

@@ -12,10 +12,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, check_choice, check_flag, check_size, shown, warn
-from .._estimators.curve import Count, Curve, CurveSet, Quantity, join
+from .._estimators.curve import Count, CurveSet, Quantity, join
 from .._formula.groups import Groups
 from .._inference.bands import BANDS, bands
-from .._inference.contrasts import contrasts
+from .._inference.contrasts import Measure, contrasts
 from .._inference.limits import Interval, Limits
 from .._inference.normal import TRANSFORMS
 from .._types import Floats, cached_property, read_only
@@ -405,8 +405,7 @@ class CurveResult(Result, Generic[PartT]):
         name, at = (
             ("tau", self._horizon(tau)) if time is None else ("time", self._time("time", time))
         )
-        measure = partial(_mean_until if time is None else _survival_at, at)
-        found = contrasts(self._curves, self._limits, measure, base)
+        found = contrasts(self._curves, self._limits, Measure(at, area=time is None), base)
         others = self._groups.take(np.delete(np.arange(len(self)), base))
         columns = {
             "reference": self._groups.labels[base],
@@ -452,12 +451,3 @@ class CurveResult(Result, Generic[PartT]):
                 "band. Give a range that has events."
             )
         return strata_frame(self._groups, sizes, self._renamed(columns))
-
-
-def _mean_until(tau: float, curve: Curve) -> tuple[float, float]:
-    return curve.restricted_mean(tau)
-
-
-def _survival_at(time: float, curve: Curve) -> tuple[float, float]:
-    at = np.array([time])
-    return curve.at("surv", at)[0], curve.at("std_err", at)[0]

@@ -132,7 +132,7 @@ def _hazard_limits(interval: Interval, limits: Limits) -> tuple[Floats, Floats]:
     """The cumulative hazard is not -log of the curve, so it has limits of its own."""
     curve, times, lower, upper, _ = interval
     cumhaz = _heights(curve, times, "cumhaz")
-    if limits.kind in ("likelihood", "bootstrap"):
+    if limits.kind in ("likelihood", "bootstrap", "calibrated"):
         sides = (curve.at("surv", times), upper, lower)
         centre, low, high = (-np.log(np.where(side > 0, side, np.nan)) for side in sides)
         scale = divide(cumhaz, centre, 1)

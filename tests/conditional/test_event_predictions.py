@@ -7,13 +7,15 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from pysurvfit import datasets, screen
+from pysurvfit import datasets, screen, survfit
 
 LUNG = datasets.load("lung")
 NEW = {"time": [30, 365, 800], "age": [45, 60, 80], "sex": [1, 2, 1]}
 FORMULA = "Surv(time, status) ~ age + factor(sex)"
+CURVED = "log(time) * factor(sex) + bs(age, df = 4) + scale(time)"
 # predict(glm(status == 2 ~ ..., binomial, lung), NEW, type = "response") in R, with the terms
-# time + age + factor(sex).
+# of CURVED, and with time + age + factor(sex).
+R_CURVED = [0.992185004778, 0.450739058742, 0.638731398588]
 R_PLAIN = [0.791360014503, 0.574078637642, 0.779264516636]
 
 
@@ -23,6 +25,26 @@ def model(formula=FORMULA, data=LUNG):
 
 def test_screen_matches_r():
     assert_allclose(pickle.loads(pickle.dumps(model())).predict(NEW), R_PLAIN, 1e-8)
+
+
+@pytest.mark.parametrize("method", ["iglesias", "gebauer", "dikta"])
+def test_methods_match_r(method):
+    options = {"method": method} | ({} if method == "dikta" else {"bandwidth": 10})
+    assert_allclose(survfit(FORMULA, LUNG, **options).event_model.predict(NEW), R_PLAIN, 1e-8)
+    curved = pickle.loads(pickle.dumps(survfit(FORMULA, LUNG, event_model=CURVED, **options)))
+    assert_allclose(curved.event_model.predict(NEW), R_CURVED, 1e-8)
+
+
+def test_a_constant_model_gives_each_row_its_stratums_share_of_events():
+    fit = survfit("Surv(time, status) ~ strata(sex)", LUNG, method="dikta", event_model="1")
+    for sex, share in {"sex=1": 112 / 138, "sex=2": 53 / 90}.items():
+        assert_allclose(fit.event_model[sex].predict(NEW), [share] * 3)
+        assert_allclose(fit[sex].event_model.predict(LUNG.head(2)), [share] * 2)
+
+
+def test_a_column_of_the_event_model_alone():
+    fit = survfit("Surv(time, status) ~ 1", LUNG, method="dikta", event_model="factor(sex)")
+    assert_allclose(fit.event_model.predict({"sex": [2, 1]}), [53 / 90, 112 / 138])
 
 
 def test_rows_keep_their_index_and_missing_ones_are_nan():

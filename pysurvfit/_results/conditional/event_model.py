@@ -121,10 +121,14 @@ class EventModel(Printable):
     """
 
     _fit: Logistic
-    _names: list[str]
+    _covariates: Covariates
     #: The rows that it was fitted to.
     _sample: Sample
-    _covariates: Covariates | None = None
+
+    @property
+    def _names(self) -> list[str]:
+        assert self._covariates.design is not None
+        return self._covariates.design.names
 
     @property
     def coef(self) -> pd.Series[float]:
@@ -197,8 +201,6 @@ class EventModel(Printable):
         >>> found.event_model.predict(loans).round(3).tolist()
         [0.234, 0.502]
         """
-        if self._covariates is None:
-            raise NotImplementedError("This fit has not kept the terms of its event model.")
         design, whole = event_design(self._covariates, newdata)
         if count := int(undetermined(self._fit, self._sample, design).sum()):
             warn(

@@ -109,14 +109,17 @@ class Conditional(KernelResult):
         >>> list(fit.event_model.coef.index)
         ['(Intercept)', 'time', 'age']
         """
-        design = self._maker.covariates.design
-        if design is None:
+        if self._maker.covariates.design is None:
             raise AttributeError(
                 f"method={self.method!r} has no event model. 'iglesias' and 'gebauer' have one."
             )
         strata = self._maker.fit.strata
         return self._by_stratum(
-            [EventModel(s.model, design.names, s.sample) for s in strata if s.model is not None]
+            [
+                EventModel(s.model, self._maker.covariates, s.sample)
+                for s in strata
+                if s.model is not None
+            ]
         )
 
     def summary(

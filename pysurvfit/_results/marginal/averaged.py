@@ -6,6 +6,7 @@ from typing import Any
 
 from ..._estimators.marginal.dikta import PresmoothedCurve
 from ..._estimators.marginal.jensen import AveragedCurve
+from ..._formula.covariates import Covariates
 from ..bandwidths import describe_bandwidth, named_bandwidth
 from ..conditional.event_model import EventModel
 from ..printout import Block, Note
@@ -27,7 +28,7 @@ class PresmoothedCurves(MarginalCurves[PresmoothedCurve]):
     [0.9142, 0.7025]
     """
 
-    _columns: list[str]
+    _covariates: Covariates
     _terms: str
 
     @property
@@ -41,7 +42,7 @@ class PresmoothedCurves(MarginalCurves[PresmoothedCurve]):
         >>> list(fit.event_model.coef.index)
         ['(Intercept)', 'time', 'age']
         """
-        return self._by_group(lambda curve: EventModel(curve.model, self._columns, curve.sample))
+        return self._by_group(lambda curve: EventModel(curve.model, self._covariates, curve.sample))
 
     def _findings(self) -> list[Block]:
         return [Note(f"Event model: logistic in {self._terms}")]
