@@ -3,13 +3,20 @@
 import sys
 from typing import Any
 
-from ._errors import check_number
+from ._errors import check_count, check_flag, check_number
 from ._fitting.comparison import Comparison
+from ._fitting.cox import read_regression
+from ._fitting.fine_gray import fit_cause
+from ._fitting.request import written
+from ._formula.competing import find_cause, require_causes
+from ._formula.frame_reader import FrameReader
+from ._parallel import Run
+from ._results.cox.fine_gray import FineGrayModel
+from ._results.cox.incidence import CumulativeIncidence
 from ._results.result import Warnings
 from ._results.states.gray import GrayTest
 
-__all__ = ["FineGrayModel", "GrayTest", "crr", "gray_test"]
-crr = FineGrayModel = None
+__all__ = ["CumulativeIncidence", "FineGrayModel", "GrayTest", "crr", "gray_test"]
 
 
 def gray_test(
@@ -65,3 +72,77 @@ def gray_test(
         shown = {"rho": rho or None, "weights": weights, "subset": subset}
         rows = Comparison.read("gray_test", formula, data, caller, shown, na_action, timefix)
         return raised.onto(rows.gray(power))
+
+
+def crr(
+    formula: str,
+    data: Any = None,
+    failcode: str | float | None = None,
+    *,
+    weights: Any = None,
+    subset: Any = None,
+    na_action: str = "omit",
+    cluster: Any = None,
+    max_iter: int = 20,
+    conf_int: float = 0.95,
+    timefix: bool = True,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> FineGrayModel:
+    """Fit Fine and Gray's model of one cause's cumulative incidence, as `cmprsk::crr` does.
+
+    The model is F(t | x) = 1 - exp(-H(t) exp(x'b)), with Breslow's rule for ties. The variance
+    is the sandwich that allows for the estimated censoring curve. Censoring must not depend on
+    the covariates, other than the strata.
+
+    Parameters
+    ----------
+    formula : str
+        Such as ``"Surv(time, factor(cause)) ~ age + sex"``. The status is categorical, and its
+        first level means censoring. The terms are those of `coxph`. Each of any ``strata()`` has
+        its own baseline and its own censoring curve.
+    data : frame or dict, optional
+        As for `coxph`.
+    failcode : str or number, optional
+        The state to model; ``1`` and ``"1"`` name the same one. By default the state 1, as in R,
+        or the only one.
+    weights : str or array_like, optional
+        Whole weights count as rows, and others as sampling weights.
+    subset, na_action, cluster, max_iter, conf_int, timefix, workers, progress
+        As for `coxph`.
+
+    Returns
+    -------
+    FineGrayModel
+        The model. Its `curves` give the cumulative incidence for new rows.
+
+    See Also
+    --------
+    gray_test : Compare groups without a model.
+    coxph : With ``cause == 1`` as the status, a model of that cause's hazard.
+
+    References
+    ----------
+    Fine, J. P. and Gray, R. J. (1999). A proportional hazards model for the subdistribution of a
+    competing risk. Journal of the American Statistical Association 94, 496-509.
+
+    Examples
+    --------
+    >>> from pysurvfit import crr, datasets
+    >>> model = crr("Surv(time, factor(status)) ~ age + bili", datasets.load("pbc"), failcode=2)
+    >>> model.table[["coef", "std_err"]].round(5)
+             coef  std_err
+    age   0.04706  0.00812
+    bili  0.13830  0.01538
+    """
+    level, steps = check_number("conf_int", conf_int, 0, 1), check_count("max_iter", max_iter)
+    threads = None if workers is None else check_count("workers", workers)
+    run = Run(threads, progress is None or check_flag("progress", progress))
+    with Warnings() as raised:
+        reader = FrameReader(formula, data, sys._getframe(1))
+        require_causes(reader.responses, "crr")
+        cause = find_cause(reader.responses[0].status, failcode)
+        extras = {"weights": weights, "cluster": cluster}
+        found = read_regression(reader, extras, subset, na_action, timefix, run, any_response=True)
+        call = written("crr", {"failcode": failcode, "subset": subset, **extras}, reader.formula)
+        return raised.onto(fit_cause(found, cause, call, steps, level, run))

@@ -33,17 +33,16 @@ for (name in names(data)) for (rho in c(0, 1, -0.5)) for (stratified in c(FALSE,
 }
 
 models <- list()
-for (name in names(data)) for (grouped in c(FALSE, TRUE)) {
+for (name in names(data)) {
   d <- na.omit(data[[name]])
   x <- model.matrix(~ x + g, d)[, -1]
-  fit <- crr(d$time, d$cause, x, cengroup = if (grouped) d$s else rep(1, nrow(d)), gtol = 1e-13, maxiter = 50)
+  fit <- crr(d$time, d$cause, x, gtol = 1e-13, maxiter = 50)
   if (max(abs(fit$coef)) > 8) next  # an infinite coefficient has no value to compare
   curves <- unclass(predict(fit, x[1:2, ]))
   shown <- unique(round(seq(1, nrow(curves), length.out = 5)))
   models[[length(models) + 1]] <- list(
-    data = name, grouped = grouped, names = colnames(x), coef = unname(fit$coef), var = fit$var,
-    loglik = c(fit$loglik.null, fit$loglik), curves = curves[shown, , drop = FALSE],
-    res = fit$res[shown, , drop = FALSE])
+    data = name, names = colnames(x), coef = unname(fit$coef), var = fit$var,
+    loglik = c(fit$loglik.null, fit$loglik), curves = curves[shown, , drop = FALSE])
 }
 
 # cmprsk has no strata or offset, so these coefficients come from survival's expanded data.

@@ -8,7 +8,8 @@ import pandas as pd
 from ..._formula.groups import Groups
 from ..._inference.pairwise import PairTests
 from ..._types import Floats
-from ..printout import Block, Table, format_column, format_pvalue, rows_to_show
+from ..cox.printout import format_pvalues
+from ..printout import Block, Table, rows_to_show
 from ..result import About, Result
 
 _WIDTH = 79
@@ -79,7 +80,7 @@ class PairwiseSurvDiff(Result):
         keys = self._groups.keys
         names = self._groups.labels if len(keys) > 1 else keys[0].level_names()
         cells = np.full((len(names), len(names)), "-", object)
-        cells[tuple(self._pairs.arms.T)] = _format_together(self._adjusted)
+        cells[tuple(self._pairs.arms.T)] = format_pvalues(self._adjusted, 2)
         shown = rows_to_show(len(names) - 1)
         labels = [names[row + 1] for row in shown]
         parts: list[dict[str, list[str]]] = []
@@ -93,16 +94,3 @@ class PairwiseSurvDiff(Result):
             parts[-1][names[column].ljust(width)] = [text.ljust(width) for text in texts]
             room -= width + 1
         return [block for part in parts for block in (Table(part, len(names) - 1, labels), "")]
-
-
-def _format_together(pvalues: Floats) -> list[str]:
-    """As R's `format.pval`: the large share their decimals, and the small have exponents."""
-    plain = iter(format_column(pvalues[pvalues >= 1e-4], 2))
-    return [
-        next(plain)
-        if value >= 1e-4
-        else f"{value:.1e}"
-        if value >= 2.2e-16
-        else format_pvalue(value)
-        for value in pvalues
-    ]

@@ -1,0 +1,33 @@
+"""The score test of whether a Fine-Gray model's effects drift with time."""
+
+import numpy as np
+
+from .._estimators.cox.fine_gray import FineGrayFit
+from .._estimators.cox.newton import invert
+from .._types import Floats, Ints
+from .proportional_hazards import Drift
+
+
+class SubdistributionDrift(Drift):
+    """The weighted likelihood is no true one, so the score's variance must be a sandwich."""
+
+    fit: FineGrayFit
+
+    def tests(self) -> tuple[Floats, Ints]:
+        fit, sets, hazards = self.fit, self.fit.sets, self.fit.hazards
+        clock = self.clock - self.clock.min()
+        timed = hazards.reweighted(clock)
+        # Reweighting scales the expected events, but not the observed ones.
+        own = hazards.schoenfeld_residuals() * clock[sets.event_slots, None]
+        parts = fit.score_parts(timed)
+        weights = sets.observed[sets.event_rows, None]
+        parts[sets.event_rows] += (own - timed.schoenfeld_residuals()) * weights
+        magnitude = np.sum(fit.by_unit(parts) ** 2, axis=0)
+        parts -= fit.score_parts(hazards) @ fit.maximum.variance @ timed.derivatives().information
+        score, units = parts.sum(axis=0), fit.by_unit(parts)
+        variance, found = units.T @ units, []
+        for columns in (*self.terms, np.concatenate(self.terms)):
+            inverse, used = invert(variance[np.ix_(columns, columns)], 100 * magnitude[columns])
+            found.append((score[columns] @ inverse @ score[columns], used.sum()))
+        statistic, df = np.array(found).T
+        return np.where((df > 0) & clock.any(), statistic, np.nan), df.astype(np.intp) * clock.any()

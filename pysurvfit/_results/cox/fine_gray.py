@@ -1,0 +1,140 @@
+"""Fine and Gray's model, as the user holds it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..._errors import InputError, counted, listed
+from ..._estimators.cox.fine_gray import FineGrayFit
+from ..._estimators.cox.incidence import IncidenceBaselines, IncidenceCurves
+from ..._sample import Sample
+from ..._types import Floats, cached_property
+from ..printout import Block, format_number
+from .curves import CurveSource
+from .incidence import CumulativeIncidence
+from .regression import Estimates, Regression, Test
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FineGrayModel(Regression):
+    """A model of one cause's cumulative incidence, as `crr` returns it.
+
+    It has a Cox model's `coef`, `vcov`, `table`, `summary`, `plot` and `plot_effect`. A ratio
+    above 1 goes with a higher cumulative incidence.
+
+    Attributes
+    ----------
+    failcode : str
+        The state that is modelled.
+
+    See Also
+    --------
+    cox_zph : Test whether its effects stay the same over time.
+
+    Examples
+    --------
+    >>> from pysurvfit import crr, datasets
+    >>> model = crr("Surv(time, factor(status)) ~ age + bili", datasets.load("pbc"), failcode=2)
+    >>> model.table["exp_coef"].round(2).to_dict()
+    {'age': 1.05, 'bili': 1.15}
+    """
+
+    _RATIO: ClassVar[str] = "Subdistribution hazard ratio"
+
+    _fit: FineGrayFit
+    failcode: str
+
+    @cached_property
+    def _estimates(self) -> Estimates:
+        fit, found = self._fit, self._fit.maximum
+        return Estimates(found.coef, found.used, found.infinite, fit.variance, fit.test_variance)
+
+    @property
+    def _sample(self) -> Sample:
+        return self._fit.sample
+
+    @property
+    def _centre(self) -> Floats:
+        return self._fit.centring.centre
+
+    @cached_property
+    def _baselines(self) -> IncidenceBaselines:
+        return IncidenceBaselines(self._fit)
+
+    @property
+    def loglik(self) -> tuple[float, float]:
+        """The log pseudo-likelihood with all coefficients 0, and of the fit.
+
+        Twice the difference is not chi-squared, so the printouts give Wald's test.
+
+        Examples
+        --------
+        >>> from pysurvfit import crr, datasets
+        >>> model = crr("Surv(time, factor(status)) ~ age + bili", datasets.load("pbc"), failcode=2)
+        >>> [round(value) for value in model.loglik]
+        [-881, -819]
+        """
+        return self._fit.maximum.loglik
+
+    def curves(
+        self, newdata: Any = None, *, conf_int: float | None = None, conf_type: str = "logit"
+    ) -> CumulativeIncidence:
+        """The cumulative incidence of the cause, for each row of `newdata`.
+
+        Parameters
+        ----------
+        newdata : frame or dict
+            The covariates, if the model has any. A row without its stratum gets a curve in each,
+            and one with a missing value a curve of NaN.
+        conf_int : float, optional
+            The level of the limits; by default the model's.
+        conf_type : str, default "logit"
+            Or "log", "log-log", "plain", "arcsin", "none" or "bootstrap".
+
+        Returns
+        -------
+        CumulativeIncidence
+            Its errors allow for the coefficients, the baseline and the censoring curve.
+
+        Examples
+        --------
+        >>> from pysurvfit import crr, datasets
+        >>> model = crr("Surv(time, factor(status)) ~ age + bili", datasets.load("pbc"), failcode=2)
+        >>> model.curves({"age": 50, "bili": [1, 5]}).predict([1826]).round(3).to_dict("list")
+        {'age=50, bili=1': [0.192], 'age=50, bili=5': [0.31]}
+        """
+        if newdata is None and (inputs := self._regressors.inputs):
+            raise InputError(
+                f"The incidence depends on {listed(node.label for node in inputs)}. Give their "
+                "values as newdata, in a frame or a dict."
+            )
+        source = CurveSource(self._about, self._regressors, self._fit, self._level)
+        source = source.choosing(conf_int, conf_type)
+        found, labels = source.at(self._baselines, newdata)
+        curves = IncidenceCurves(self._baselines, found.x, found.offset, found.stratum)
+        notes = ["The counts are those of the fitted rows."]
+        if gaps := int(np.isnan(curves.risk).sum()):
+            notes.append(f"{counted(gaps, 'curve')} with a missing value in newdata: NaN.")
+        if conf_type != "none":
+            notes.append("The limits assume that the model is right; cox_zph checks it.")
+        about = replace(
+            self._about,
+            call=f"{self._about.call}.curves({'' if newdata is None else '...'})",
+            estimand=f"Fine and Gray's estimate of the chance of {self.failcode!r} by time t, "
+            "given the covariates.",
+            value_label=f"Cumulative incidence of {self.failcode}",
+            curve_label="Fine-Gray",
+            notes=tuple(notes),
+        )
+        return CumulativeIncidence(about, curves, labels, source.limits(self._sample, curves.refit))
+
+    def _closing_lines(self) -> list[Block]:
+        df = int(np.count_nonzero(self._fit.maximum.used))
+        return [Test.of(self._fit.wald_test(), df).line("Wald test")] if df else []
+
+    def _summary_lines(self) -> list[Block]:
+        start, end = (format_number(value, 6) for value in self.loglik)
+        return [f"Pseudo log-likelihood= {end}  (null: {start})", *self._closing_lines()]
