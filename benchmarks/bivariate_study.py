@@ -24,6 +24,7 @@ ESTIMATORS = {
     "campbell-foldes 2": {"method": "campbell-foldes", "stype": 2},
     "burke": {"method": "burke"},
     "burke 2": {"method": "burke", "stype": 2},
+    "burke tail": {"method": "burke", "tail": True},
     "tsai": {"method": "tsai"},
     "korwar-dahiya": {"method": "korwar-dahiya", "tol": 1e-6},
     "dabrowska": {"method": "dabrowska"},
@@ -72,6 +73,7 @@ def report(found):
 
 
 def draw_errors(found, path):
+    """Figures 7.2.19 to 7.2.21."""
     figure, panels = plt.subplots(1, 3, figsize=(12, 4), sharey=True, layout="constrained")
     for ax, (scheme, rows) in zip(panels, found.groupby("scheme"), strict=True):
         means = rows.groupby("n")[list(ESTIMATORS)].mean()
@@ -89,7 +91,7 @@ def draw_errors(found, path):
 def draw_maps(path):
     """Figures 7.2.1 to 7.2.18: the truth less the estimate, for one sample."""
     figure, panels = plt.subplots(
-        3, len(ESTIMATORS), figsize=(17, 6.6), sharex=True, sharey=True, layout="constrained"
+        3, len(ESTIMATORS), figsize=(19, 6.6), sharex=True, sharey=True, layout="constrained"
     )
     axis, levels = np.linspace(0, 6, 121), np.linspace(-0.15, 0.15, 16)
     for row, (scheme, shapes) in zip(panels, SCHEMES.items(), strict=True):
