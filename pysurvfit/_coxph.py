@@ -9,7 +9,7 @@ import pandas as pd
 
 from ._errors import InputError, check_choice, check_count, check_flag, check_number, warn
 from ._estimators.cox.risk_sets import RiskSets
-from ._fitting.cox import describe_regression, fit_model, read_regression
+from ._fitting.cox import Options, describe_regression, fit_model, read_regression
 from ._fitting.request import written
 from ._formula.frame_reader import FrameReader
 from ._inference.concordance import count_pairs
@@ -17,7 +17,6 @@ from ._inference.proportional_hazards import TIME_SCALES, Drift
 from ._parallel import Run
 from ._results.cox.checks import Concordance, CoxZph
 from ._results.cox.model import CoxModel
-from ._results.cox.predictions import UserRows
 from ._results.result import Warnings
 
 _MOST_ITERATIONS = 10_000
@@ -117,24 +116,13 @@ def coxph(
     with Warnings() as raised:
         reader = FrameReader(formula, data, sys._getframe(1))
         _require_one_event(reader)
-        size = len(reader.responses[0].time)
         extras = {"weights": weights, "id": id, "cluster": cluster}
-        found = read_regression(
-            reader, {**extras, "row": np.arange(size)}, subset, na_action, timefix, run
-        )
-        places = (
-            found.rows if len(found.frame) == size else found.frame.extras["row"].values[found.rows]
-        )
-        index = (
-            data.index
-            if isinstance(data, pd.DataFrame) and len(data) == size
-            else pd.RangeIndex(size)
-        )
-        rows = UserRows(places, index, na_action.endswith("exclude"))
+        found = read_regression(reader, extras, subset, na_action, timefix, run)
         shown = {"subset": subset, **extras, "ties": None if ties == "efron" else ties}
         call = written("coxph", {**shown, "robust": robust, "init": init}, reader.formula)
+        options = Options(ties, robust, init, max_iter, level, timefix)
         return raised.onto(
-            fit_model(reader, found, call, ties, robust, init, max_iter, level, rows, run)
+            fit_model(reader, found, call, options, na_action.endswith("exclude"), run)
         )
 
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,15 +13,17 @@ from .._estimators.cox.fit import CoxFit, Settings, centre_columns, fit_cox
 from .._estimators.cox.newton import Maximum
 from .._estimators.marginal.km import needs_robust_variance
 from .._formula.cox import Regressors, Specials, prepare_regression
-from .._formula.evaluate import Recipe
+from .._formula.evaluate import Evaluator, Recipe
 from .._formula.frame import ModelFrame
 from .._formula.frame_reader import FrameReader
+from .._formula.newdata import Inputs
 from .._formula.prepare import prepare
+from .._formula.source import Source
 from .._parallel import Run
 from .._results.cox.model import CoxModel
 from .._results.cox.predictions import FollowUp, UserRows
 from .._results.curves import Curves
-from .._results.result import About, Warnings
+from .._results.result import About, Origin, Warnings, remembering
 from .._sample import Sample
 from .._types import Floats, Ints
 from .cox_tail import fit_cox_tail
@@ -30,6 +33,7 @@ from .request import split_options, written
 _TIES = {"efron": "Efron's", "breslow": "Breslow's", "exact": "the exact"}
 #: What can be done to a model's curves, by the name of the method that does it to others.
 _ON_MODELS = {"grama": fit_cox_tail}
+_MANY_ROWS = 10_000
 _FEW_CLUSTERS = 10
 
 
@@ -42,6 +46,7 @@ class RegressionData:
     sample: Sample
     #: The frame's row behind each row of the sample.
     rows: Ints
+    specials: Specials
 
 
 def read_regression(
@@ -65,30 +70,82 @@ def read_regression(
             f"{time.label!r} is negative in {counted(frame.count(time.values < 0), 'row')}. Check "
             "for swapped dates, or a code for missing values."
         )
+    return _arranged(frame, specials, reader.evaluator, timefix, run)
+
+
+def _arranged(
+    frame: ModelFrame, specials: Specials, whole: Evaluator, timefix: bool, run: Run
+) -> RegressionData:
     # Only curves of all rows ask which rows continue others, and finding out takes a sort.
     linked = {name: column for name, column in frame.extras.items() if name != "id"}
     prepared = prepare(replace(frame, extras=linked), specials.strata, timefix)
     sample, rows = prepared.sample, prepared.rows
     regressors, design = prepare_regression(
-        frame, specials, reader.evaluator, prepared.groups, sample.bounds, rows, run
+        frame, specials, whole, prepared.groups, sample.bounds, rows, run
     )
     subject = frame.extras["id"].as_factor().values[rows] if "id" in frame.extras else None
     sample = replace(sample, covariates=design.x, offset=design.offset, subject=subject)
-    return RegressionData(frame, regressors, sample, rows)
+    return RegressionData(frame, regressors, sample, rows, specials)
+
+
+class Options(NamedTuple):
+    """coxph's own, as the user gave them."""
+
+    ties: str
+    robust: bool | None
+    init: Any
+    max_iter: int
+    level: float
+    timefix: bool
 
 
 def fit_model(
-    reader: FrameReader,
+    reader: FrameReader, data: RegressionData, call: str, options: Options, padded: bool, run: Run
+) -> CoxModel:
+    """The model, which remembers its rows. If `padded`, those left out get NaN as residuals."""
+    size, first = len(reader.responses[0].time), reader.evaluator.aligner.first
+    index = first[1] if first is not None and len(first[1]) == size else pd.RangeIndex(size)
+    places = data.rows if data.frame.rows is None else data.frame.rows[data.rows]
+    model = _fit_model(
+        data, call, options, UserRows(places, index, padded), _follow_up(reader), run
+    )
+    refit = partial(_refit, data.specials, options._replace(init=None))
+    return remembering(model, Origin(_source(reader, data, model._fit, options.timefix), refit))
+
+
+def _refit(specials: Specials, options: Options, frame: ModelFrame, run: Run) -> CoxModel:
+    data = _arranged(
+        frame, specials, frame.recipe.replay(frame.recipe.inputs), options.timefix, run
+    )
+    rows = UserRows(data.rows, pd.RangeIndex(len(frame)), False)
+    return _fit_model(data, "", options, rows, None, run)
+
+
+def _source(reader: FrameReader, data: RegressionData, fit: CoxFit, timefix: bool) -> Source:
+    """On large data, without a second copy of the columns that the design holds."""
+    frame, plain = data.frame, data.regressors.plain
+    if len(frame) < _MANY_ROWS or frame.asked is not None:
+        return Source.of(reader, frame, timefix, fit.settings.robust)
+    examples = {node: data.regressors.recipe.inputs[node] for node in plain}
+    source = Source.of(reader, frame.with_inputs(examples), timefix, fit.settings.robust)
+    source.lacking = partial(_from_design, data.regressors, fit, data.rows)
+    return source
+
+
+def _from_design(regressors: Regressors, fit: CoxFit, rows: Ints) -> Inputs:
+    inputs, back = regressors.fitted_inputs(fit.likelihood.x, fit.centring.centre), np.argsort(rows)
+    return {node: inputs[node].take(back) for node in regressors.plain}
+
+
+def _fit_model(
     data: RegressionData,
     call: str,
-    ties: str,
-    robust: bool | None,
-    init: Any,
-    max_iter: int,
-    level: float,
+    options: Options,
     user_rows: UserRows,
+    follow_up: FollowUp | None,
     run: Run,
 ) -> CoxModel:
+    ties, robust, init, max_iter, level, _ = options
     frame, names = data.frame, data.regressors.design.names
     if not data.sample.event.any():
         raise InputError(
@@ -112,7 +169,7 @@ def fit_model(
         "rows that differ by 1 in that column alone."
     )
     about = describe_regression(data, call, "cox", estimand)
-    return CoxModel(about, data.regressors, level, fit, user_rows, _follow_up(reader))
+    return CoxModel(about, data.regressors, level, fit, user_rows, follow_up)
 
 
 def describe_regression(data: RegressionData, call: str, method: str, estimand: str) -> About:

@@ -69,6 +69,11 @@ class ModelFrame:
             rows=rows if self.rows is None else self.rows[rows],
         )
 
+    def with_inputs(self, columns: dict[Node, Column]) -> "ModelFrame":
+        """With these in place of inputs that are also variables."""
+        recipe = replace(self.recipe, inputs=self.recipe.inputs | columns)
+        return replace(self, variables=self.variables | columns, recipe=recipe)
+
     def positions(self) -> Ints:
         """Each row's position in the user's data."""
         return np.arange(len(self)) if self.rows is None else self.rows
@@ -111,6 +116,10 @@ class ModelFrame:
 
     def weights(self) -> Floats | None:
         return self.extras["weights"].values if "weights" in self.extras else None
+
+    def with_weight(self) -> "ModelFrame":
+        """The rows whose weight is not 0."""
+        return self if (weights := self.weights()) is None else self.take(weights > 0)
 
     def as_counts(self, caller: str) -> "ModelFrame":
         """The rows that count, for tests that take each weight as a number of rows."""

@@ -34,6 +34,8 @@ class Source:
     #: What the formula took from the caller's scope, other than columns.
     _constants: dict[Node, Column]
     _callables: dict[str, Callable[..., Any]]
+    #: Gives the inputs that were left out because the fit holds them anyway.
+    lacking: Callable[[], dict[Node, Column]] = dict
 
     @classmethod
     def of(
@@ -55,10 +57,15 @@ class Source:
     @property
     def frame(self) -> ModelFrame:
         """All rows of the subset, those with missing values too."""
-        frame = self._frame.with_columns(_widened)
+        frame = self._frame.with_columns(_widened).with_inputs(self.lacking())
         constants = frame.recipe.constants | self._constants
         recipe = replace(frame.recipe, constants=constants, callables=self._callables)
         return replace(frame, recipe=recipe, rows=frame.positions())
+
+    @property
+    def counted(self) -> bool:
+        """Whether the rows are a lazy frame's counts."""
+        return self._frame.repeats is not None
 
     def labels(self, positions: Ints) -> "pd.Index[Any]":
         """The user's own labels for these rows, or else their positions."""
@@ -69,7 +76,7 @@ class Source:
         callables = {name: call for name, call in self._callables.items() if _pickles(call)}
         frame = replace(self._frame, recipe=replace(self._frame.recipe, callables={}))
         settings = (self.left, self.timefix, self.sampling, self._constants)
-        return Source, (frame, self._index, *settings, callables)
+        return Source, (frame, self._index, *settings, callables, self.lacking)
 
 
 def _pickles(function: object) -> bool:

@@ -33,8 +33,11 @@ class Drift:
         order, ordered, bounds = sort_rows(sample.time, None, 1, timefix=False)
         if self.transform == "rank":
             return (
-                np.searchsorted(ordered, time) + np.searchsorted(ordered, time, "right") + 1
-            ) / 2
+                np.asarray(
+                    np.searchsorted(ordered, time) + np.searchsorted(ordered, time, "right") + 1
+                )
+                / 2
+            )
         sums = risk_sums(replace(sample, covariates=None)._take(order, bounds), None)
         return 1 - np.append(1, sums.product_limit())[np.searchsorted(sums.time, time)]
 

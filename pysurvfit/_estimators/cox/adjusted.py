@@ -88,10 +88,9 @@ class AdjustedCurve(ModelCurve):
         self._drops = risk_sums(bare, bare.weights).events > 0
         super().__init__(bare.where(actual[order]), risk_sums(bare, bare.mass * actual[order]))
 
-        x, offset, stratum = (None if part is None else part[own] for part in scenario.rows())
-        assert x is not None
-        assert stratum is not None
-        risk, share = baselines.risk(x, offset), fitted.mass / fitted.mass.sum()
+        x, offset, stratum = scenario.rows()
+        risk, x, stratum = baselines.risk(x, offset)[own], x[own], stratum[own]
+        share = fitted.mass / fitted.mass.sum()
         self._row_error = share / np.sqrt(fitted.counts)
         self._parts = []
         by_stratum = np.argsort(stratum, kind="stable")

@@ -8,7 +8,8 @@ import numpy as np
 from ..._errors import check_size
 from ..._sample import Sample
 from ..._types import Floats, Ints, cached_property, sum_by
-from ..curve import Count, CurveSet, Quantity, StepCurve
+from ..curve import Count, CurveSet, Falling, Quantity, StepCurve
+from ..marginal.km import crossings_as_in_r
 from .baseline import Baseline, Baselines
 
 _MOST_CURVES_KEPT = 64
@@ -78,6 +79,9 @@ class CoxCurve(ModelCurve):
     @cached_property
     def std_err(self) -> Floats:
         return self.surv * self.std_chaz
+
+    def crossings(self, function: Falling, probs: Floats) -> Floats:
+        return crossings_as_in_r(self, function, probs) * self.initial
 
     def _loadings(self, weights: Floats) -> Floats:
         cumhaz = self.baseline.cumhaz

@@ -124,7 +124,9 @@ class CoxFit:
             x = np.ascontiguousarray(self.likelihood.x[:, :count])
             centring = Centring(*(part[:count] for part in vars(self.centring).values()))
             sample, run = replace(self.sample, covariates=x), self.likelihood.run
-            fits.append(fit_cox(sample, centring, self.settings, np.zeros(count), run))
+            fits.append(
+                fit_cox(sample, centring, Settings(self.settings.ties), np.zeros(count), run)
+            )
         return fits
 
 

@@ -1,6 +1,8 @@
 """Kaplan-Meier, with the options of R's survfit."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -8,9 +10,12 @@ from ..._core import risk
 from ..._errors import check_choice, check_flag
 from ..._sample import Sample
 from ..._types import TOLERANCE, Floats, Ints, cached_property, divide
-from ..curve import Count, CurveSet, Falling, LikelihoodSums, Quantity
+from ..curve import Count, Curve, CurveSet, Falling, LikelihoodSums, Quantity
 from ..product_limit import ProductLimitCurve, check_stype
-from ..risk import Entries, RiskSums, risk_sums, robust_variance
+from ..risk import Entries, RiskSums, risk_sums, robust_variance, slot_spans
+
+#: What a row can have an influence on.
+Estimate = Literal["surv", "cumhaz", "rmst"]
 
 
 @dataclass(frozen=True)
@@ -78,10 +83,9 @@ class KaplanMeierCurve(ProductLimitCurve):
 
     @cached_property
     def std_chaz(self) -> Floats:
-        _, variance, slope = self._hazard_steps
         if self.settings.robust:
-            return np.sqrt(robust_variance(self.sample, self.sums, slope, variance))
-        return np.sqrt(np.cumsum(variance))
+            return np.sqrt(robust_variance(self.sample, self.sums, *self._hazard_slopes))
+        return np.sqrt(np.cumsum(self._hazard_steps[1]))
 
     @cached_property
     def std_err(self) -> Floats:
@@ -90,10 +94,15 @@ class KaplanMeierCurve(ProductLimitCurve):
         return self.surv * np.sqrt(robust_variance(self.sample, self.sums, *self._log_slopes))
 
     @property
+    def _hazard_slopes(self) -> tuple[Floats, Floats]:
+        """The slopes of the hazard's steps, as `robust_variance` takes them."""
+        return self._hazard_steps[2], self._hazard_steps[1]
+
+    @property
     def _log_slopes(self) -> tuple[Floats, Floats]:
-        """The slopes of the steps of -log S, as `robust_variance` takes them."""
+        """The same for the steps of -log S."""
         if self.stype == 2:
-            return self._hazard_steps[2], self._hazard_steps[1]
+            return self._hazard_slopes
         sums = self.sums
         slope = divide(1, sums.at_risk - sums.events)
         return slope, divide(sums.events, sums.at_risk) * slope
@@ -117,24 +126,32 @@ class KaplanMeierCurve(ProductLimitCurve):
         event_slope, risk_slope = (areas * slope for slope in self._log_slopes)
         return float(robust_variance(self.sample, self.sums, event_slope, risk_slope)[-1])
 
+    def influences(
+        self, rows: Sample, estimate: Estimate, times: Floats
+    ) -> Iterator[tuple[float, Floats]]:
+        """At each time, the estimate and its derivative in the weight of each of the `rows`.
+
+        They are the curve's own, but tied ones may be in any order.
+        """
+        first, last = slot_spans(rows, self.time, self.sums.bounds)
+        slopes = self._hazard_slopes if estimate == "cumhaz" else self._log_slopes
+        for time in times:
+            if estimate == "rmst":
+                value, areas = self.areas(time)
+                factor = -areas
+            else:
+                value = float(self.at(estimate, np.array([time]))[0])
+                factor = (self.time <= time) * (-value if estimate == "surv" else 1.0)
+            drift = np.append(0, np.cumsum(factor * slopes[1]))
+            yield value, rows.event * (factor * slopes[0])[last] - (drift[last + 1] - drift[first])
+
     def customary_mean_error(self, tau: float, start: float | None) -> float | None:
         if not self.settings.robust:
             return None
         return float(np.sqrt(super().area_variance(self.areas(tau, start)[1])))
 
     def crossings(self, function: Falling, probs: Floats) -> Floats:
-        # R's quantile inverts the distinct values. For a limit that rises again, that gives the
-        # value nearest below the level, which need not be the first.
-        origin = self.sample.start_time or 0
-        values = function(self.time)
-        fallen, first = np.unique(np.append(0, 1 - values), return_index=True)
-        ends_flat = (np.abs(probs - fallen[first.argmax()]) < TOLERANCE) & ~np.isnan(values[-1])
-        known = ~np.isnan(fallen)
-        times = np.append(np.append(origin, self.time)[first[known]], np.nan)
-        left = times[np.searchsorted(fallen[known] + TOLERANCE, probs)]
-        right = times[np.searchsorted(fallen[known] - TOLERANCE, probs)]
-        middle = (left + np.where(ends_flat, self.time[-1], right)) / 2
-        return np.where(probs == 0, np.where(ends_flat, np.nan, origin), middle)
+        return crossings_as_in_r(self, function, probs)
 
     def likelihood_sums(self) -> LikelihoodSums:
         return LikelihoodSums(self.sums.scaled(self.effective_size / (self.size or 1)))
@@ -143,6 +160,21 @@ class KaplanMeierCurve(ProductLimitCurve):
     def effective_size(self) -> float:
         weights = self.sample.effective_weights() if self.size else None
         return self.size if weights is None else float(weights.sum())
+
+
+def crossings_as_in_r(curve: Curve, function: Falling, probs: Floats) -> Floats:
+    # R's quantile inverts the distinct values. For a limit that rises again, that gives the
+    # value nearest below the level, which need not be the first.
+    origin = curve.sample.start_time or 0
+    values = function(curve.time)
+    fallen, first = np.unique(np.append(0, 1 - values), return_index=True)
+    ends_flat = (np.abs(probs - fallen[first.argmax()]) < TOLERANCE) & ~np.isnan(values[-1])
+    known = ~np.isnan(fallen)
+    times = np.append(np.append(origin, curve.time)[first[known]], np.nan)
+    left = times[np.searchsorted(fallen[known] + TOLERANCE, probs)]
+    right = times[np.searchsorted(fallen[known] - TOLERANCE, probs)]
+    middle = (left + np.where(ends_flat, curve.time[-1], right)) / 2
+    return np.where(probs == 0, np.where(ends_flat, np.nan, origin), middle)
 
 
 class KaplanMeierCurves(CurveSet):

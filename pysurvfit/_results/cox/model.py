@@ -165,7 +165,7 @@ class CoxModel(Regression):
         >>> model.predict({"age": 60, "sex": [1, 2]}, "risk").round(3).tolist()
         [1.175, 0.703]
         """
-        if isinstance(type, str) and type == "survival":
+        if str(type) == "survival":
             raise InputError("For chances of survival, use model.curves(newdata).predict(times).")
         kind = check_choice("type", type, PREDICTIONS)
         if newdata is None:
