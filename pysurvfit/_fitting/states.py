@@ -27,8 +27,7 @@ def fit_states(request: Request, se_fit: bool) -> StateProbabilities:
     extras = {name: options.get(name) for name in ("id", "cluster", "istate")}
     # A row whose weight is 0 still links the rows before and after it.
     frame = trace_histories(request.read(extras, keep_weightless=True, any_response=True))
-    if (weights := frame.weights()) is not None:
-        frame = frame.take(weights > 0)
+    frame = frame.with_weight()
     status = frame.responses[0].status
     notes = [f"The first level of {status.label}, {shown(status.level_names()[0])}, is censoring."]
     if extras["istate"] is None:

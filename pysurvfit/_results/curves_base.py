@@ -19,7 +19,8 @@ from .._inference.contrasts import Measure, contrasts
 from .._inference.limits import Interval, Limits
 from .._inference.normal import TRANSFORMS
 from .._types import Floats, cached_property, read_only
-from .result import About, Result
+from .influence import WithResiduals
+from .result import About
 from .summary import (
     COLUMNS,
     Summary,
@@ -39,7 +40,7 @@ ASK_FOR_ENTRIES = "Fit Surv(start, stop, status) by method='km', with entry=True
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CurveResult(Result, Generic[PartT]):
+class CurveResult(WithResiduals, Generic[PartT]):
     """Curves over time with their limits, be they of survival or of the chance of a state."""
 
     #: The name under which the curves' values are exported, and the kind of their summary.
@@ -55,10 +56,10 @@ class CurveResult(Result, Generic[PartT]):
         return len(self._curves)
 
     def __getitem__(self, key: str | int | slice | list[str] | list[int]) -> PartT:
-        return self._pick(self._groups.find(key))
+        return self._part(self._groups.find(key))
 
     def __iter__(self) -> Iterator[PartT]:
-        return (self._pick([index]) for index in range(len(self)))
+        return (self._part([index]) for index in range(len(self)))
 
     def __contains__(self, label: object) -> bool:
         return label in self._groups.labels
@@ -69,6 +70,11 @@ class CurveResult(Result, Generic[PartT]):
 
     def _pick(self, picks: list[int]) -> PartT:
         return cast("PartT", type(self)(*self._parts(picks)))
+
+    def _part(self, picks: list[int]) -> PartT:
+        part = self._pick(picks)
+        object.__setattr__(part, "_picked_from", self._fitted_to)
+        return part
 
     @cached_property
     def _with_entries(self) -> tuple[list[int], dict[str, Floats]] | None:

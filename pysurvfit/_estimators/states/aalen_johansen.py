@@ -1,5 +1,6 @@
 """Aalen and Johansen's state probabilities, as one curve for each state and group."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from ..._errors import InputError
 from ..._sample import StateSample
 from ..._types import Bools, Floats, cached_property, divide
 from ..curve import Count, CurveSet, Quantity, StepCurve
-from ..marginal.km import KaplanMeierCurve, Settings, count_subjects, shared_clusters
+from ..marginal.km import Estimate, KaplanMeierCurve, Settings, count_subjects, shared_clusters
 from ..risk import Entries, risk_sums
 from .occupancy import Occupancy
 
@@ -116,16 +117,30 @@ class StateCurve(StepCurve):
 
     def _hazard(self, quantity: Quantity) -> Floats:
         """That of the transition into the state; NaN if there are several."""
-        sample = self.occupancy.sample
-        sources = np.flatnonzero(np.bincount(sample.origin[self._arrivals]))
-        if len(sources) != 1:
-            return np.full(len(self.time), np.nan if len(sources) else 0.0)
-        exposed = replace(sample, event=self._arrivals, repeats=self.occupancy.repeats).where(
-            sample.origin == sources[0]
-        )
-        exposed = replace(exposed, weights=exposed.mass / exposed.mass.max())
-        sums = risk_sums(exposed, exposed.weights)
-        return KaplanMeierCurve(exposed, sums, Settings(robust=True)).at(quantity, self.time)
+        if len(self.sources) != 1:
+            return np.full(len(self.time), np.nan if self.sources else 0.0)
+        hazard = transition_curve(self.occupancy, self.sources[0], self.state)
+        assert hazard is not None
+        return hazard.at(quantity, self.time)
+
+    @cached_property
+    def sources(self) -> list[int]:
+        """The states from which someone came to this one."""
+        origins = self.occupancy.sample.origin[self._arrivals]
+        sources: list[int] = np.flatnonzero(np.bincount(origins)).tolist()
+        return sources
+
+    def influences(self, estimate: Estimate, times: Floats) -> Iterator[tuple[float, Floats]]:
+        """At each time, the chance or the mean time, and its derivative in each row's weight."""
+        occupancy = self.occupancy
+        chances = np.append(self.initial, occupancy.pstate[self.state])
+        for time in times:
+            if estimate == "rmst":
+                widths = occupancy.widths(self.origin, time)
+            else:
+                widths = np.zeros(len(chances))
+                widths[np.searchsorted(occupancy.sums.time, time, "right")] = 1
+            yield float(chances @ widths), occupancy.influence(self.state, widths)
 
     def at(self, quantity: Quantity, times: Floats | None = None) -> Floats:
         values = super().at(quantity, times)
@@ -142,6 +157,41 @@ class StateCurve(StepCurve):
 
     def area_error(self, start: float, tau: float) -> float:
         return self.occupancy.area_error(self.state, start, tau)
+
+
+def transitions_of(curves: Iterable[StateCurve]) -> list[tuple[int, int]]:
+    """The (origin, target) of each transition seen into the curves' states, in R's order."""
+    pairs = {(curve.state, origin) for curve in curves for origin in curve.sources}
+    return [(origin, target) for target, origin in sorted(pairs)]
+
+
+def transition_curve(occupancy: Occupancy, origin: int, target: int) -> KaplanMeierCurve | None:
+    """A curve whose hazard is the transition's; None if nobody is ever at risk of it."""
+    if origin not in occupancy.live:
+        return None
+    sample = occupancy.sample
+    arrivals = sample.event & (sample.target == target)
+    exposed = replace(sample, event=arrivals, repeats=occupancy.repeats).where(
+        sample.origin == origin
+    )
+    exposed = replace(exposed, weights=exposed.mass / exposed.mass.max())
+    return KaplanMeierCurve(exposed, risk_sums(exposed, exposed.weights), Settings(robust=True))
+
+
+def transition_influences(
+    occupancy: Occupancy, origin: int, target: int, times: Floats
+) -> Iterator[tuple[float, Floats]]:
+    """At each time, the transition's cumulative hazard and its derivative in each row's weight."""
+    sample, curve = occupancy.sample, transition_curve(occupancy, origin, target)
+    if curve is None:
+        yield from [(0.0, np.zeros(len(sample)))] * len(times)
+        return
+    exposed = sample.origin == origin
+    scale = sample.mass[exposed].max()
+    for value, own in curve.influences(curve.sample, "cumhaz", times):
+        influence = np.zeros(len(sample))
+        influence[exposed] = own / scale
+        yield value, influence
 
 
 class StateCurves(CurveSet):

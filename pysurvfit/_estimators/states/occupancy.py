@@ -174,18 +174,34 @@ class Occupancy:
 
     def area_error(self, state: int, start: float, stop: float) -> float:
         """The error of the mean time spent in the state from `start` to `stop`."""
-        sample, (count, slots), (unit, weight) = self.sample, self.pstate.shape, self._units
+        unit, weight = self._units
+        influence = self._influence(state, self.widths(start, stop))
+        return float(np.linalg.norm(sum_by(unit, weight * influence, 0)))
+
+    def widths(self, start: float, stop: float) -> Floats:
+        """How much of the span lies before the first time, after it, after the second and so on."""
         edges = np.concatenate([[start], self.sums.time, [stop]]).clip(start, stop)
-        widths = np.nan_to_num(np.diff(edges), posinf=0)
-        ahead, drift = np.zeros((2, count, slots + 1))
+        return np.nan_to_num(np.diff(edges), posinf=0)
+
+    def influence(self, state: int, widths: Floats) -> Floats:
+        """The derivative in each row's weight of the sum of the state's chances times `widths`."""
+        return self._influence(state, widths) / self._scale
+
+    @cached_property
+    def _levers(self) -> Floats:
+        """The chance that each row takes along if it moves."""
+        origin, last = self.sample.origin, self.last
+        before = np.where(last > 0, self.pstate[origin, last - 1], self.initial[origin])
+        return divide(before, self.at_risk[origin, last] / self._scale)
+
+    def _influence(self, state: int, widths: Floats) -> Floats:
+        ahead, drift = np.zeros((2, len(self.initial), len(widths)))
         core.time_to_come(self._moves, self._bounds, widths, state, ahead, drift)
         np.cumsum(drift, axis=1, out=drift)
-        origin, target, last = sample.origin, sample.target, self.last
-        before = np.where(last > 0, self.pstate[origin, last - 1], self.initial[origin])
-        lever = divide(before, self.at_risk[origin, last] / self._scale)
-        influence = (
+        origin, target, after = self.sample.origin, self.sample.target, self.last + 1
+        influence: Floats = (
             self._opens * (self._pull @ ahead[:, 0])[origin]
-            + lever * (ahead[target, last + 1] - ahead[origin, last + 1])
-            - (drift[origin, last + 1] - drift[origin, self.first])
+            + self._levers * (ahead[target, after] - ahead[origin, after])
+            - (drift[origin, after] - drift[origin, self.first])
         )
-        return float(np.linalg.norm(sum_by(unit, weight * influence, 0)))
+        return influence

@@ -1,0 +1,240 @@
+"""Each row's influence on Kaplan-Meier's and Aalen-Johansen's curves, and its pseudo value."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal, cast
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._errors import InputError, check_choice, check_size, shown
+from .._estimators.curve import CurveSet
+from .._estimators.marginal.km import Estimate, KaplanMeierCurve
+from .._estimators.states.aalen_johansen import StateCurve, transition_influences, transitions_of
+from .._formula.frame import ModelFrame, usable_rows
+from .._formula.groups import Groups
+from .._formula.prepare import Prepared, main_effects, prepare, starting_at
+from .._formula.source import Source
+from .._formula.states import trace_histories
+from .._sample import Sample
+from .._types import Floats, Ints, divide, sum_by
+from .result import Result, Warnings
+
+InfluenceType = Literal["pstate", "cumhaz", "rmst", "surv", "chaz", "sojourn", "rmts", "auc"]
+
+# With R's synonyms.
+_TYPES: dict[str, Estimate] = {
+    "pstate": "surv",
+    "cumhaz": "cumhaz",
+    "rmst": "rmst",
+    "surv": "surv",
+    "chaz": "cumhaz",
+    "sojourn": "rmst",
+    "rmts": "rmst",
+    "auc": "rmst",
+}
+
+
+class WithResiduals(Result):
+    _curves: CurveSet
+    _groups: Groups
+    #: For curves picked out of a fit, that fit's rows.
+    _picked_from: Source | None = None
+
+    @property
+    def _fitted_to(self) -> Source | None:
+        return self._picked_from if self._origin is None else self._origin.source
+
+    def residuals(self, times: ArrayLike, type: InfluenceType = "pstate") -> pd.DataFrame:
+        """Each subject's influence on its group's curve: the derivative in its weight.
+
+        These are the infinitesimal-jackknife residuals of R's ``residuals.survfit``, for
+        ``method="km"``. With weights of 1, their squares add up to the robust variance.
+
+        Parameters
+        ----------
+        times : array_like
+            Where to read the curves.
+        type : {"pstate", "cumhaz", "rmst"}, default "pstate"
+            Survival or the chance of a state, the cumulative hazard, or the restricted mean up
+            to each time. R's synonyms are taken too.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Laid out as by `pseudo`: a row for each of the user's rows or each `id`, and a column
+            for each time.
+
+        See Also
+        --------
+        pseudo : The estimate plus the sample size times these.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([3, 1, 4, 2], [1, 1, 0, 0])).residuals([2, 3])
+        time     2.0      3.0
+        0     0.0625 -0.15625
+        1    -0.1875 -0.09375
+        2     0.0625  0.21875
+        3     0.0625  0.03125
+        """
+        return influence_table(self, times, type, pseudo=False)
+
+
+def influence_table(fit: WithResiduals, times: ArrayLike, kind: str, pseudo: bool) -> pd.DataFrame:
+    source = _source_of(fit)
+    estimate = _TYPES[check_choice("type", kind.lower() if isinstance(kind, str) else kind, _TYPES)]
+    at = fit._times("times", times)
+    if len(at) == 0 or not np.isfinite(at).all():
+        raise InputError(f"times={shown(times)} cannot be used: give one or more finite times.")
+    if estimate == "rmst" and at.min() < (origin := fit._curves[0].origin):
+        raise InputError(
+            f"times has {shown(at.min())}, which is before the start, {origin:g}. Give later times."
+        )
+    given = source.frame
+    prepared, positions = _as_fitted(given, source.timefix, fit._curves[0].sample.start_time)
+    subjects = _Subjects.of(source, given)
+    subject = subjects.of_rows[np.searchsorted(given.positions(), positions)]
+    if "id" in given.extras:
+        subjects.check_one_group_each(subject, prepared.sample)
+
+    parts = _Parts(fit, estimate)
+    check_size((len(subjects.index), len(at), len(parts.names)), 1, "Ask for fewer times at once.")
+    values = np.full((len(parts.names), len(at), len(subjects.index)), np.nan)
+    listed = np.ones(len(subjects.index), bool)
+    for group, (label, span) in enumerate(
+        zip(prepared.groups.labels, prepared.sample.spans(), strict=True)
+    ):
+        if label not in parts.curves:
+            listed[subject[span]] = False
+            continue
+        rows = prepared.sample.group(group)
+        own = _Members(subject[span], rows, pseudo)
+        for part, influences in parts.of_group(label, rows, at):
+            for column, (value, influence) in enumerate(influences):
+                values[part, column, own.subjects] = own.combine(value, influence)
+    table = values.reshape(-1, len(listed)).T
+    frame = pd.DataFrame(table, subjects.index, parts.columns(at), copy=False)
+    return frame if listed.all() else frame[listed]
+
+
+def _source_of(fit: WithResiduals) -> Source:
+    source = fit._fitted_to
+    if source is None or fit.method != "km":
+        kind = "interval-censored times" if fit.method == "km" else f"method={fit.method!r}"
+        raise InputError(
+            f"Residuals and pseudo values are for Kaplan-Meier curves and state probabilities, not "
+            f"for {kind}. Fit right-censored times by method='km'."
+        )
+    if source.counted:
+        raise InputError(
+            "This fit saw only the counts of a lazy frame, so it has no rows to give values for. "
+            "Collect the frame, and fit again."
+        )
+    return source
+
+
+def _as_fitted(frame: ModelFrame, timefix: bool, start_time: float | None) -> tuple[Prepared, Ints]:
+    """The rows in the sample's order, which a fit does not keep, and their positions."""
+    with Warnings(quiet=True):
+        frame = usable_rows(frame, None, "omit", timefix)
+        if frame.responses[0].kind == "states":
+            frame = trace_histories(frame).with_weight()
+        if start_time is not None:
+            frame = starting_at(frame, start_time, timefix)
+        prepared = prepare(frame, main_effects(frame), timefix and start_time is None)
+    return prepared, frame.positions()[prepared.rows]
+
+
+@dataclass(frozen=True, eq=False)
+class _Subjects:
+    """The table's rows: the user's own, or else the values of id as they first appear."""
+
+    index: pd.Index[Any]
+    of_rows: Ints
+
+    @classmethod
+    def of(cls, source: Source, frame: ModelFrame) -> _Subjects:
+        if "id" not in frame.extras:
+            return cls(source.labels(frame.positions()), np.arange(len(frame)))
+        ids = frame.extras["id"].as_factor()
+        known = ids.values >= 0
+        of_rows = np.full(len(frame), -1)
+        of_rows[known], codes = pd.factorize(ids.values[known])
+        return cls(pd.Index(ids.levels, name=ids.label, tupleize_cols=False).take(codes), of_rows)
+
+    def check_one_group_each(self, subject: Ints, sample: Sample) -> None:
+        group, home = sample.group_of_rows(), np.zeros(len(self.index), np.intp)
+        home[subject] = group
+        if (strays := subject[home[subject] != group]).size:
+            raise InputError(
+                f"{self.index.name} {shown(self.index[strays[0]])} has rows in several groups, so "
+                "it has no one curve to influence. Fit without the groups, or each by subset=."
+            )
+
+
+class _Members:
+    """One group's subjects, and how the influences of their rows add up."""
+
+    def __init__(self, subject: Ints, rows: Sample, pseudo: bool) -> None:
+        self.subjects, self._of_rows, self._pseudo = subject, None, pseudo
+        self._factor: Floats | float = float(rows.mass.sum()) if pseudo else 1.0
+        if rows.subject is not None:
+            self.subjects, first, self._of_rows = np.unique(subject, True, True)
+            if pseudo:
+                # A subject counts with the weight of its first row, and the others in proportion.
+                weight = rows.mass[first]
+                self._factor = weight.sum() * divide(rows.mass, weight[self._of_rows], 1)
+
+    def combine(self, estimate: float, influence: Floats) -> Floats:
+        influence = influence * self._factor
+        if self._of_rows is not None:
+            influence = sum_by(self._of_rows, influence, 0)
+        return influence + (estimate if self._pseudo else 0.0)
+
+
+class _Parts:
+    """What a group has a value of at each time: survival, each state, or each transition."""
+
+    def __init__(self, fit: WithResiduals, estimate: Estimate) -> None:
+        self._estimate = estimate
+        self.curves: dict[str, list[Any]] = {}
+        for label, curve in zip(fit._groups.headings()["strata"], fit._curves, strict=True):
+            self.curves.setdefault(label, []).append(curve)
+        self.names: list[tuple[int, ...]] = [()]
+        self._states: tuple[str, ...] = ()
+        if isinstance(first := fit._curves[0], StateCurve):
+            members = cast("list[StateCurve]", list(fit._curves))
+            self._states = first.occupancy.sample.states
+            self.names = list(dict.fromkeys((curve.state,) for curve in members))
+            if estimate == "cumhaz":
+                self.names = list(transitions_of(members))
+
+    def of_group(
+        self, label: str, rows: Sample, times: Floats
+    ) -> Iterator[tuple[int, Iterator[tuple[float, Floats]]]]:
+        for curve in self.curves[label]:
+            if isinstance(curve, KaplanMeierCurve):
+                yield 0, curve.influences(rows, self._estimate, times)
+            elif self._estimate != "cumhaz":
+                yield self.names.index((curve.state,)), curve.influences(self._estimate, times)
+            else:
+                for part, (origin, target) in enumerate(self.names):
+                    if target == curve.state:
+                        yield part, transition_influences(curve.occupancy, origin, target, times)
+
+    def columns(self, times: Floats) -> pd.Index[Any]:
+        hazards = bool(self._states) and self._estimate == "cumhaz"
+        if len(self.names) == 1 and not hazards:
+            return pd.Index(times, name="time")
+        labels = [
+            (*(self._states[state] for state in name), time)
+            for name in self.names
+            for time in times
+        ]
+        levels = ["from", "to", "time"] if hazards else ["state", "time"]
+        return pd.MultiIndex.from_tuples(labels, names=levels)
