@@ -25,7 +25,8 @@ cdef struct Kernel:
     Shape shape
     bint inverse  # weights are 1/K
     Py_ssize_t dims
-    const double* scale  # 1/bandwidth for each covariate
+    # 1/bandwidth for each number. Categories come last, each with minus the weight of a mismatch.
+    const double* scale
 
 
 cdef inline void lane_exp(double rate, const double* x, double* result) noexcept nogil:
@@ -68,7 +69,7 @@ cdef inline void lane_distances(
     largest for the compact kernels. `many` has LANES values for each covariate in turn.
     """
     cdef Py_ssize_t j, lane
-    cdef double u, centre = one[0], scale = kernel.scale[0]
+    cdef double u, centre = one[0], scale = max(kernel.scale[0], 0.0)
     cdef bint squared = kernel.shape <= CAUCHY
     # The first covariate sets the distances: compilers make a slow memset of a loop that zeroes.
     for lane in range(LANES):
@@ -78,6 +79,8 @@ cdef inline void lane_distances(
         many += LANES
         centre = one[j]
         scale = kernel.scale[j]
+        if scale < 0:
+            break
         if squared:
             for lane in range(LANES):
                 u = (many[lane] - centre) * scale
@@ -124,7 +127,7 @@ cdef inline void multiply_compact(Shape shape, double* u, double* weight) noexce
             weight[lane] *= cos(M_PI / 2 * u[lane]) if u[lane] < 1 else 0
 
 
-cdef inline void lane_weights(
+cdef inline void weigh_numbers(
     const Kernel* kernel,
     const double* many,
     const double* one,
@@ -150,6 +153,8 @@ cdef inline void lane_weights(
         for lane in range(LANES):
             weight[lane] = 1
     for j in range(kernel.dims):
+        if kernel.scale[j] < 0:
+            break
         for lane in range(LANES):
             u[lane] = fabs(many[lane] - one[j]) * kernel.scale[j]
         if kernel.shape == CAUCHY:
@@ -164,6 +169,25 @@ cdef inline void lane_weights(
     if kernel.shape == CAUCHY and not kernel.inverse:
         for lane in range(LANES):
             weight[lane] = 1 / weight[lane]
+
+
+cdef inline void lane_weights(
+    const Kernel* kernel,
+    const double* many,
+    const double* one,
+    const double* anchor,
+    double* weight,
+) noexcept nogil:
+    """The numbers' weights, times a factor for each category whose levels differ."""
+    cdef Py_ssize_t lane, j = kernel.dims - 1
+    cdef double mismatch, level
+    weigh_numbers(kernel, many, one, anchor, weight)
+    while j >= 0 and kernel.scale[j] < 0:
+        mismatch, level = -kernel.scale[j], one[j]
+        if mismatch < 1:
+            for lane in range(LANES):
+                weight[lane] *= 1.0 if many[j * LANES + lane] == level else mismatch
+        j -= 1
 
 
 cdef inline void add_lanes(double* total, double factor, const double* weight) noexcept nogil:

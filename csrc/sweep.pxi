@@ -37,6 +37,8 @@ cdef inline bint outside_box(
 ) noexcept nogil:
     cdef Py_ssize_t j
     for j in range(kernel.dims):
+        if kernel.scale[j] < 0:
+            break
         if max(box[0, j] - row[j], row[j] - box[1, j]) * kernel.scale[j] > 1:
             return True
     return False

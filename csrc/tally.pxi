@@ -92,7 +92,7 @@ def slot_sums(
                     value = rows[i, 0]
                     for lane in range(LANES):
                         factor[lane] = 1 + tilts[0, lane] * (value - centres[0, lane])
-                    for j in range(1, kernel.dims):
+                    for j in range(1, slopes.shape[1]):
                         value = rows[i, j]
                         for lane in range(LANES):
                             factor[lane] += tilts[j, lane] * (value - centres[j, lane])
@@ -122,7 +122,7 @@ def local_moments(
 ):
     """Add the lower triangle of A'KA at point p to moments[p // LANES, :, :, p % LANES].
 
-    A has the rows (1, row - point), and K the rows' masses times their weights.
+    A has the rows (1, row - point), less any categories, and K the rows' masses times their weights.
     """
     cdef Kernel kernel = Kernel(<Shape>shape, inverse, rows.shape[1], &scale[0])
     cdef Batch batch
@@ -141,7 +141,7 @@ def local_moments(
                 hide_unseen(&batch, i, weight)
                 row_mass = mass[i]
                 add_lanes(&moments[b, 0, 0, 0], row_mass, weight)
-                for j in range(kernel.dims):
+                for j in range(moments.shape[1] - 1):
                     value = rows[i, j]
                     for lane in range(LANES):
                         offsets[j, lane] = value - centres[j, lane]

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._errors import warn
+from .._errors import check_choice, warn
+from .._estimators.conditional.bandwidths import Levels
 from .._estimators.conditional.curves import KernelCurves
 from .._estimators.conditional.fit import EachStratum, fit_kernel_method
 from .._estimators.conditional.masses import Weighting
@@ -25,9 +26,16 @@ def fit_conditional(
     weighting: Weighting, request: Request, explain: Callable[[About, Sample], About] | None = None
 ) -> Conditional:
     newdata = request.options.pop("newdata", None)
+    categories = request.options.pop("categories", "match")
+    check_choice("categories", categories, ("match", "smooth"))
     frame = request.read()
     covariates = prepare_covariates(frame, request.timefix)
     covariates.check_repeatable()
+    if categories == "smooth" and covariates.categorical:
+        covariates = replace(covariates, smoothed=True)
+        names = tuple(node.label for node in covariates.categorical)
+        codes = np.column_stack([key.values for key in covariates.cells.keys])
+        request.options["levels"] = Levels(names, codes.astype(np.float64))
     inputs = covariates.reference() if newdata is None else covariates.read(newdata)
     sample = covariates.sample
     given, labels = request.options.get("bandwidth"), covariates.groups.labels

@@ -10,7 +10,7 @@ from .._kernels.spread import weighted_quantile
 from .._sample import Points, Sample
 from .._types import Bools, Floats, Ints
 from .column import Column
-from .design import Design, variable_of
+from .design import Design, known_codes, variable_of
 from .doubts import check_covariate
 from .frame import ModelFrame, check_finite
 from .groups import Groups
@@ -30,6 +30,8 @@ class Covariates(Predictors):
     cells: Groups
     design: Design | None
     time_names: tuple[Node, ...]
+    #: Whether categories are smoothed. Their codes then follow a point's numbers, in one cell.
+    smoothed: bool = False
 
     @property
     def timed(self) -> Bools | None:
@@ -83,7 +85,14 @@ class Covariates(Predictors):
         size = len(group)
         evaluator = self.recipe.replay(inputs)
         x = _matrix([evaluator.column(node) for node in self.numeric], size)
-        cell = self.match(self.categorical, self.cells, inputs, size)
+        if self.smoothed:
+            codes = [
+                known_codes(evaluator.column(node), key.level_names(), "newdata")
+                for node, key in zip(self.categorical, self.cells.keys, strict=True)
+            ]
+            x, cell = np.column_stack([x, *codes]), np.zeros(size, np.intp)
+        else:
+            cell = self.match(self.categorical, self.cells, inputs, size)
         design = None if self.design is None else _DesignAtPoints(self, self.design, inputs)
         if design is not None:
             # Curves are built later, so a point that the model cannot take is refused now.

@@ -9,13 +9,15 @@ import pandas as pd
 from .._errors import InputError, check_number, counted, listed, nearest, shown
 from .._types import Floats
 
+_LEAST_MISMATCH = 1e-6
+
 
 def read_bandwidth(given: Any, names: Sequence[str]) -> Floats:
     """One bandwidth for each name, or a positive-definite matrix."""
     if not names:
         raise InputError(
             f"bandwidth={shown(given)} has nothing to act on: there is no numeric covariate, and "
-            "categories are matched exactly. Leave it out."
+            "categories have no units. Leave it out."
         )
     if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
         given = given.to_dict()
@@ -34,6 +36,24 @@ def read_bandwidth(given: Any, names: Sequence[str]) -> Floats:
             f"for each numeric covariate: {listed(names)}."
         )
     return np.array([_width(f"bandwidth[{n!r}]", h) for n, h in zip(names, array, strict=True)])
+
+
+def split_mismatch(given: Any, categories: Sequence[str]) -> tuple[Any, Floats]:
+    """What is given for the numbers, and each category's weight of a mismatch, or else NaN."""
+    mismatch = np.full(len(categories), np.nan)
+    if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
+        given = given.to_dict()
+    if not isinstance(given, Mapping):
+        return given, mismatch
+    for place, name in enumerate(categories):
+        if name in given:
+            mismatch[place] = check_number(f"bandwidth[{name!r}]", given[name])
+            if not _LEAST_MISMATCH <= mismatch[place] <= 1:
+                raise InputError(
+                    f"bandwidth[{name!r}]={shown(given[name])} cannot be used. For a category it "
+                    f"is the weight of a row with another level: give {_LEAST_MISMATCH:g} to 1."
+                )
+    return {name: h for name, h in given.items() if name not in categories}, mismatch
 
 
 def _width(name: str, value: Any) -> float:

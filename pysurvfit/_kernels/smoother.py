@@ -1,6 +1,6 @@
 """Kernel weights of rows at points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,6 +19,9 @@ class Smoother:
     bandwidth: Floats
     #: Whether a row's weight is 1/K.
     inverse: bool = False
+    #: For each category, the factor in (0, 1] on the weight of a row with another level. The
+    #: levels' codes follow the numeric covariates.
+    mismatch: Floats = field(default_factory=lambda: np.empty(0))
 
     def coordinates(self, x: Floats) -> Floats:
         """Covariates in the form that the other methods take."""
@@ -26,8 +29,8 @@ class Smoother:
             return np.zeros((len(x), 1))
         if self.bandwidth.ndim == 1:
             return np.ascontiguousarray(x)
-        rotated: Floats = x @ self._inverse_root.T
-        return rotated
+        numbers, codes = np.hsplit(x, [len(self.bandwidth)])
+        return np.ascontiguousarray(np.hstack([numbers @ self._inverse_root.T, codes]))
 
     @cached_property
     def _inverse_root(self) -> Floats:
@@ -41,9 +44,13 @@ class Smoother:
 
     @cached_property
     def scale(self) -> Floats:
-        """1/h for each coordinate."""
-        if self.bandwidth.ndim == 2 or len(self.bandwidth) == 0:
-            return np.ones(max(len(self.bandwidth), 1))
+        """1/h for each numeric coordinate, and minus `mismatch` for each category."""
+        scale = np.append(self._numeric_scale(), -self.mismatch)
+        return scale if len(scale) else np.ones(1)
+
+    def _numeric_scale(self) -> Floats:
+        if self.bandwidth.ndim == 2:
+            return np.ones(len(self.bandwidth))
         scale = 1 / self.bandwidth
         # Rounded up, so that a row exactly h away has no weight; the uniform kernel includes it.
         exact_edge = self.kernel.compact and self.kernel.name != "uniform"

@@ -61,10 +61,10 @@ def slot_sums(
     batches, dims = -(-len(points) // LANES), rows.x.shape[1]
     settings = (*smoother.settings, np.empty((2, dims, LANES)))
     slopes = None
-    if local_linear:
-        moments = np.zeros((batches, dims + 1, dims + 1, LANES))
+    if local_linear and (numbers := len(smoother.bandwidth)):
+        moments = np.zeros((batches, numbers + 1, numbers + 1, LANES))
         tally.local_moments(rows.x, rows.mass, points.x, views, *settings, moments)
-        by_point = moments.transpose(0, 3, 1, 2).reshape(-1, dims + 1, dims + 1)
+        by_point = moments.transpose(0, 3, 1, 2).reshape(-1, numbers + 1, numbers + 1)
         slopes = local_slopes(by_point[: len(points)])[0]
     sums = np.zeros((batches, rows.n_slots, LANES))
     sources = (rows.x, rows.mass, rows.slot, rows.other, rows.odds)

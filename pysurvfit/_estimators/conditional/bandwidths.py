@@ -1,13 +1,15 @@
 """Choosing the bandwidth of a conditional method."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..._errors import InputError, check_choice
-from ..._kernels.given import read_bandwidth
+from ..._kernels.given import read_bandwidth, split_mismatch
 from ..._kernels.rules import normal_reference
 from ..._kernels.shapes import Kernel
+from ..._kernels.smoother import Smoother
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
 from ..._types import Bools, Floats
@@ -17,10 +19,18 @@ from .masses import Masses, Weighting
 from .tuning.bootstrap import bootstrap
 from .tuning.cross_validation import cv
 from .tuning.plugin import plugin
-from .tuning.problem import Estimator, pose, thin_censored
+from .tuning.problem import Estimator, Problem, pose, thin_censored
 
 DEFAULT_RULE = "cv"
 _RULES = {"cv": cv, "plugin": plugin, "bootstrap": bootstrap}
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """The categories that are smoothed: their names, and a row of their codes for each cell."""
+
+    names: tuple[str, ...]
+    codes: Floats
 
 
 def reference_bandwidth(sample: Sample, kernel: Kernel, rate: float = 1 / 5) -> Floats:
@@ -57,15 +67,61 @@ def choose_bandwidth(
         )
     problem = None
     if sample.names and bandwidth != "nrd":
-        rows = sample.pooled()
-        # The other rules, and gebauer's target, need each row to stand for itself alone.
-        if bandwidth == "cv" and weighting.masses != Masses.TILTED:
-            rows = thin_censored(rows)
+        rows = _scored_rows(sample, bandwidth, weighting)
         problem = pose(rows, Estimator(weighting, kernel, inverse, run), model, timed)
     if problem is None:
         return reference_bandwidth(sample, kernel)
-    widths: Floats = _RULES[bandwidth](problem) * np.where(problem.varying, problem.spread, 1)
-    if not problem.varying.all():
-        # A covariate can be constant in the scored rows, and yet have rare values elsewhere.
-        widths = np.where(problem.varying, widths, reference_bandwidth(sample, kernel))
-    return widths
+    return _in_units(_RULES[bandwidth](problem), problem, sample)
+
+
+def smooth_categories(
+    sample: Sample,
+    bandwidth: Any,
+    levels: Levels,
+    method: Estimator,
+    model: Logistic | None,
+    timed: Bools | None,
+) -> Smoother:
+    """One stratum's kernel over numbers and categories.
+
+    "cv" chooses for both at once. After any other rule, or the user's numbers, it chooses for the
+    categories that are still open.
+    """
+    assert sample.covariates is not None
+    kernel, weighting, inverse = method.kernel, method.weighting, method.inverse
+    bandwidth, mismatch = split_mismatch(bandwidth, levels.names)
+    if isinstance(bandwidth, dict) and not bandwidth:
+        bandwidth = DEFAULT_RULE
+    jointly, rows = isinstance(bandwidth, str) and bandwidth == "cv", sample
+    if jointly:
+        widths, held = reference_bandwidth(sample, kernel), np.full(len(sample.names), np.nan)
+    else:
+        known = {"weighting": weighting, "inverse": inverse, "model": model, "timed": timed}
+        unmatched = replace(sample, cell=None)
+        widths = held = choose_bandwidth(unmatched, bandwidth, kernel, method.run, **known)  # type: ignore[arg-type]
+    if widths.ndim == 2:
+        rows = replace(sample, covariates=Smoother(kernel, widths).coordinates(sample.covariates))
+        held = np.ones(len(widths))
+    if np.isnan(np.append(held, mismatch)).any():
+        problem = pose(_scored_rows(rows, "cv", weighting), method, model, timed, levels.codes)
+        if problem is not None:
+            chosen = cv(problem.holding(held, mismatch))
+            widths = _in_units(chosen, problem, sample) if jointly else widths
+            mismatch = np.where(np.isnan(mismatch), problem.smoother(chosen).mismatch, mismatch)
+    return Smoother(kernel, widths, inverse, np.nan_to_num(mismatch, nan=1))
+
+
+def _scored_rows(sample: Sample, rule: str, weighting: Weighting) -> Sample:
+    # The other rules, and gebauer's target, need each row to stand for itself alone.
+    thin = rule == "cv" and weighting.masses != Masses.TILTED
+    return thin_censored(sample.pooled()) if thin else sample.pooled()
+
+
+def _in_units(chosen: Floats, problem: Problem, sample: Sample) -> Floats:
+    """The numeric covariates' bandwidths."""
+    numeric = ~problem.nominal
+    widths: Floats = (chosen * np.where(problem.varying, problem.spread, 1))[numeric]
+    if (varying := problem.varying[numeric]).all():
+        return widths
+    # A covariate can be constant in the scored rows, and yet have rare values elsewhere.
+    return np.where(varying, widths, reference_bandwidth(sample, problem.method.kernel))

@@ -8,9 +8,10 @@ import numpy as np
 from ... import _core
 from ..._errors import check_size
 from ..._kernels.smoother import LANES
+from ..._kernels.spread import weighted_quantile
 from ..._kernels.tally import support
 from ..._sample import Points, Sample
-from ..._types import Bools, Floats, Ints, cached_property, divide
+from ..._types import Bools, Floats, Ints, cached_property, divide, sum_by
 from ..curve import Count, Curve, CurveSet, Quantity
 from ..risk import slot_of_rows
 from .fit import Cell, KernelFit, Stratum
@@ -134,7 +135,7 @@ class KernelCurves(CurveSet):
         for batch in self.by_cell:
             covariates = self.place(batch[0])[1].sample.covariates
             assert covariates is not None
-            for rows, x in zip(covariates.T, self.points.x[batch].T, strict=True):
+            for rows, x in zip(covariates.T, self.points.x[batch].T, strict=False):
                 low, high = rows.min(), rows.max()
                 margin = _FAR_AS_SHARE_OF_RANGE * (high - low)
                 far[batch] |= (x < low - margin) | (x > high + margin)
@@ -150,6 +151,20 @@ class KernelCurves(CurveSet):
         """The points whose curves rest on a few rows, though their strata have many more."""
         size = self._inspected[0] if self.fit.signed else self._support[0]
         return np.asarray(size < np.minimum(FEWEST_ROWS, self._available[0] / 2) * (1 - 1e-9))
+
+    def matched_rows(self) -> float:
+        """How few rows matching leaves: to the median row, or to one of these points if fewer.
+
+        It is infinite if those are at least half of their strata.
+        """
+        fewest = np.inf
+        for group, stratum in enumerate(self.fit.strata):
+            rows, wanted = stratum.sample, self.points.cell[self.points.group == group]
+            if rows.cell is not None and stratum.levels is None and len(wanted):
+                sizes = sum_by(rows.cell, rows.counts, max(rows.cell.max(), wanted.max()) + 2)
+                size = min(sizes[wanted].min(), weighted_quantile(sizes, [0.5], sizes)[0])
+                fewest = min(fewest, size if 2 * size < sizes.sum() else np.inf)
+        return float(fewest)
 
     def eventless(self) -> Bools:
         """The points that have next to no events near them, though their strata have some."""
@@ -270,8 +285,8 @@ class KernelCurves(CurveSet):
         design = None
         if self.points.design is not None:
             design = self.points.design.matrix(sample.time, np.full(len(sample), index))
-        floor = self.fit.floor(cell)
-        window = Window(sample, kernel[reached], point, self.fit.stype, stratum.model, design)
+        floor, numbers = self.fit.floor(cell), point[: len(sample.names)]
+        window = Window(sample, kernel[reached], numbers, self.fit.stype, stratum.model, design)
         curve = self.fit.weighting.curve(
             window if self.fit.signed else replace(window, floor=floor)
         )

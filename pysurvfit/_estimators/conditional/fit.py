@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from ..._errors import InputError, check_flag
 from ..._kernels.shapes import find_kernel
 from ..._kernels.smoother import Smoother
@@ -11,13 +13,14 @@ from ..._sample import Sample
 from ..._types import Bools, Floats
 from ..event_model import Logistic, fit_event_model
 from ..product_limit import check_stype
-from .bandwidths import DEFAULT_RULE, choose_bandwidth
+from .bandwidths import DEFAULT_RULE, Levels, choose_bandwidth, smooth_categories
 from .masses import Masses, Weighting
+from .tuning.problem import Estimator
 
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """The rows of one stratum that share their categories."""
+    """The rows of one stratum that share their categories, or all if those are smoothed."""
 
     sample: Sample
     #: Their covariates, in the smoother's coordinates.
@@ -30,14 +33,18 @@ class Stratum:
     smoother: Smoother
     model: Logistic | None
     _cells: dict[int, Cell] = field(default_factory=dict)
+    levels: Levels | None = None
 
     def cell(self, code: int) -> Cell:
         if code not in self._cells:
             rows = self.sample
-            if rows.cell is not None:
+            if rows.cell is not None and self.levels is None:
                 rows = rows.where(rows.cell == code)
             assert rows.covariates is not None
-            self._cells[code] = Cell(rows, self.smoother.coordinates(rows.covariates))
+            x = rows.covariates
+            if self.levels is not None:
+                x = np.hstack([x, self.levels.codes[rows.cell]])
+            self._cells[code] = Cell(rows, self.smoother.coordinates(x))
         return self._cells[code]
 
 
@@ -67,7 +74,9 @@ class KernelFit:
     def refit(self, sample: Sample) -> "KernelFit":
         """The fit to a bootstrap sample, with the same bandwidths."""
         pairs = zip(sample.groups(), self.strata, strict=True)
-        strata = tuple(Stratum(rows, old.smoother, _event_model(rows)) for rows, old in pairs)
+        strata = tuple(
+            Stratum(rows, old.smoother, _event_model(rows), levels=old.levels) for rows, old in pairs
+        )
         return replace(self, strata=strata, run=SERIAL)
 
 
@@ -89,6 +98,7 @@ def fit_kernel_method(
     kernel: str | None = None,
     stype: int = 1,
     inverse_weights: bool = False,
+    levels: Levels | None = None,
 ) -> KernelFit:
     """`timed` marks the columns of the event model's design that involve the time."""
     shape = find_kernel(weighting.kernel if kernel is None else kernel)
@@ -107,6 +117,10 @@ def fit_kernel_method(
 
     def stratum(rows: Sample, given: Any) -> Stratum:
         model = _event_model(rows)
+        if levels is not None:
+            method = Estimator(weighting, shape, inverse_weights, run)
+            smoother = smooth_categories(rows, given, levels, method, model, timed)
+            return Stratum(rows, smoother, model, levels=levels)
         widths = choose_bandwidth(
             rows,
             given,

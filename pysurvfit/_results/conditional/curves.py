@@ -248,7 +248,7 @@ for _name in ("to_frame", "summary", "quantile", "table", "rmst"):
 
 _EMPTY = (
     "Too few rows have weight at {}, so the curve there is NaN. Widen the bandwidth, or choose "
-    "values and categories that the data have."
+    "values and categories that the data have. To predict for any row, use method='guided'."
 )
 _FAR = (
     "The data are far from {}: the curve there is an extrapolation from the nearest rows. Choose "
@@ -256,7 +256,8 @@ _FAR = (
 )
 _THIN = (
     f"The data barely reach {{}}: the curve there rests on fewer than {FEWEST_ROWS} effective "
-    "rows. Widen the bandwidth, use fewer covariates, or choose values where the data are denser."
+    "rows. Widen the bandwidth, use fewer covariates, or choose values where the data are denser. "
+    "To predict from many covariates use method='guided', and compare the fits with score()."
 )
 _EVENTLESS = (
     "Almost no events are near {}, so the data say little of how the curve falls there, and its "
@@ -267,6 +268,13 @@ _SINGULAR = (
     "The covariates are constant or collinear among the rows near {}, so the local-linear fit is "
     "singular and the curve there uses plain kernel weights, as 'beran' does. Drop a covariate, "
     "make a few-valued one a factor(), or widen the bandwidth."
+)
+# On fewer rows than this, even a plain Kaplan-Meier curve's limits are 30 points apart.
+_FEW_MATCHED = 40
+_MATCHING = (
+    "Matching the categories exactly leaves few rows: some combinations have {:.0f} or fewer. "
+    'categories="smooth" borrows from the other levels. To predict, use method="guided", and '
+    "compare the fits with score()."
 )
 
 
@@ -295,6 +303,8 @@ class CurveMaker:
     def cautioned(self, about: About, curves: KernelCurves, groups: Groups) -> About:
         """Warn of points that the data do not support, now and in every printout."""
         notes = list(about.notes)
+        if (matched := curves.matched_rows()) < _FEW_MATCHED:
+            notes.append(_MATCHING.format(matched))
         for affected, template in _troubles(curves):
             if affected.any():
                 first = groups.take(np.flatnonzero(affected)[:1]).labels[0]

@@ -36,8 +36,8 @@ def least_brier_score(problem: Problem) -> Floats:
         return float(np.where(tallies.total > 0, losses, unreached).sum())
 
     rows = problem.sample.effective_weights()
-    # A local-linear fit keeps every covariate, however wide its bandwidth.
-    toll = 0 if problem.method.weighting.signed else _TOLL
+    # A local-linear fit keeps every number, however wide its bandwidth.
+    toll = _TOLL * (problem.nominal | (not problem.method.weighting.signed))
     return minimise(problem, score, toll / (len(own) if rows is None else rows.sum()))
 
 

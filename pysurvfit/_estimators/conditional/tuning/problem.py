@@ -72,6 +72,26 @@ class Problem:
     importance: Floats
     #: The share of the distinct rows that one part holds.
     share: float
+    #: How many of the last columns are codes of categories, if those are smoothed.
+    categories: int = 0
+    #: The bandwidths that are not to be chosen; NaN for those that are.
+    fixed: Floats | None = None
+
+    @property
+    def nominal(self) -> Bools:
+        return np.arange(len(self.spread)) >= len(self.spread) - self.categories
+
+    def smoother(self, widths: Floats) -> Smoother:
+        """Levels are two spreads apart, as those of an even dummy are, under a Gaussian kernel."""
+        kernel, nominal = self.method.kernel, self.nominal
+        mismatch = np.exp(-2 * (kernel.rescale / widths[nominal]) ** 2)
+        return Smoother(kernel, widths[~nominal], self.method.inverse, mismatch)
+
+    def holding(self, widths: Floats, mismatch: Floats) -> "Problem":
+        """The problem of choosing only what is NaN among these, which are in the data's units."""
+        with np.errstate(divide="ignore"):
+            levels = self.method.kernel.rescale * np.sqrt(2 / np.abs(np.log(mismatch)))
+            return replace(self, fixed=np.append(widths / self.spread[~self.nominal], levels))
 
     @property
     def varying(self) -> Bools:
@@ -97,7 +117,7 @@ class Problem:
     def sums(self, widths: Floats, rows: Sources, points: Targets | None = None) -> Floats:
         """The method's weights under these bandwidths, by slot and point (by default, row)."""
         method, at = self.method, points or self.points
-        smoother = Smoother(method.kernel, widths, method.inverse)
+        smoother = self.smoother(widths)
 
         def task(start: int) -> Floats:
             some = at.take(slice(start, start + _POINTS_PER_TASK))
@@ -137,20 +157,30 @@ class Problem:
 
 
 def pose(
-    sample: Sample, method: Estimator, model: Logistic | None, timed: Bools | None
+    sample: Sample,
+    method: Estimator,
+    model: Logistic | None,
+    timed: Bools | None,
+    levels: Floats | None = None,
 ) -> Problem | None:
-    """The problem for one stratum's pooled rows; None if the data cannot tell bandwidths apart."""
+    """The problem for one stratum's pooled rows; None if the data cannot tell bandwidths apart.
+
+    With `levels`, which has each cell's codes, categories are smoothed rather than matched.
+    """
     assert sample.covariates is not None
-    dims = sample.covariates.shape[1]
-    sample, pool, share = _split(sample, most_parts=min(4, max(8 // dims, 1)))
+    categories = 0 if levels is None else levels.shape[1]
+    dims = sample.covariates.shape[1] + categories
+    sample, pool, share = _split(sample, min(4, max(8 // dims, 1)), matched=levels is None)
     assert sample.covariates is not None
     masses = method.weighting.masses
     drops = np.ones(len(sample), bool) if masses == Masses.TILTED else sample.event
     counts = sample.effective_weights()
     spread = np.array([robust_spread(x, counts) for x in sample.covariates.T])
-    if not (drops.any() and spread.any()):
-        return None
     x = np.ascontiguousarray(divide(sample.covariates - sample.covariates[0], spread))
+    if levels is not None:
+        x, spread = np.hstack([x, levels[sample.cell]]), np.append(spread, np.ones(categories))
+    if not (drops.any() and np.ptp(x, axis=0).any()):
+        return None
     k, entered, reached, due = _coarsen(sample, drops)
     failed = drops & (due < k)
     left = np.where(failed, due + 1, reached)
@@ -174,7 +204,7 @@ def pose(
         rows = replace(rows, slot=as_event, other=as_censored, odds=_against(of_time))
         points = replace(points, odds=_against(logit - of_time))
     return Problem(
-        method, rows, points, sample, spread, k, entered, left, failed, importance, share
+        method, rows, points, sample, spread, k, entered, left, failed, importance, share, categories
     )
 
 
@@ -197,9 +227,9 @@ def _against(logit: Floats) -> Floats:
     return np.asarray(np.exp(-np.clip(logit, -_LARGEST_LOGIT, _LARGEST_LOGIT)))
 
 
-def _split(sample: Sample, most_parts: int) -> tuple[Sample, Ints, float]:
+def _split(sample: Sample, most_parts: int, matched: bool) -> tuple[Sample, Ints, float]:
     """Some parts of the pooled rows, drawn the same way each time, in the order of their pools."""
-    cell = np.zeros(len(sample), np.intp) if sample.cell is None else sample.cell
+    cell = np.zeros(len(sample), np.intp) if sample.cell is None or not matched else sample.cell
     sizes = np.bincount(cell)
     # Tiny cells have few pairs, but each of their rows still costs a pass.
     parts = int(np.ceil(max(float(np.linalg.norm(sizes)), len(sample) / 8) / PART_SIZE))

@@ -16,33 +16,36 @@ _STEPS = (1, 1 / 2, 1 / 4, 1 / 8)
 
 def widest(problem: Problem) -> Floats:
     """Gaussian bandwidths under which the covariates make no difference."""
-    return np.where(problem.varying, np.maximum(8 * np.ptp(problem.rows.x, axis=0), 16), np.inf)
+    widths = np.maximum(8 * np.ptp(problem.rows.x, axis=0), 16)
+    return np.where(problem.varying & ~problem.nominal, widths, np.inf)
 
 
 def narrowest(problem: Problem) -> Floats:
     """Gaussian bandwidths that already match the covariates' distinct values exactly."""
     gaps = [np.diff(np.unique(x)).min(initial=1e9) for x in problem.rows.x.T]
-    return np.asarray(np.maximum(np.array(gaps) / 4, 2**_LOWEST))
+    return np.where(problem.nominal, 1 / 2, np.maximum(np.array(gaps) / 4, 2**_LOWEST))
 
 
-def minimise(problem: Problem, loss: Callable[[Floats], float], toll: float = 0) -> Floats:
+def minimise(problem: Problem, loss: Callable[[Floats], float], toll: Floats | float = 0) -> Floats:
     """One bandwidth for all, then each alone over its whole range, then ever smaller steps.
 
     Each covariate that is not smoothed away adds the share `toll` to the loss.
     """
     top, floor = widest(problem), narrowest(problem)
-    axes = np.flatnonzero(problem.varying)
+    fixed = np.full(len(top), np.nan) if problem.fixed is None else problem.fixed
+    free = problem.varying & np.isnan(fixed)
+    axes = np.flatnonzero(free)
 
     def widths(position: Floats) -> Floats:
         gaussian = np.where(position >= _AWAY, top, np.maximum(2**position, floor))
-        return np.asarray(gaussian * problem.method.kernel.rescale)
+        return np.where(np.isnan(fixed), gaussian * problem.method.kernel.rescale, fixed)
 
     @cache
     def known(*bandwidths: float) -> float:
         return loss(np.array(bandwidths))
 
     def cost(position: Floats) -> float:
-        return known(*widths(position)) * (1 + toll * np.count_nonzero(position < _AWAY))
+        return known(*widths(position)) * (1 + float(np.sum(toll * (position < _AWAY))))
 
     best = np.full(len(top), _AWAY)
 
@@ -67,7 +70,7 @@ def minimise(problem: Problem, loss: Callable[[Floats], float], toll: float = 0)
     def stage(plan: tuple[int, float]) -> None:
         axis, step = plan
         if axis < 0:
-            scan(lambda place: np.where(problem.varying, place, _AWAY))
+            scan(lambda place: np.where(free, place, _AWAY))
         elif step == 0:
             scan(lambda place: moved(axis, place))
         else:
@@ -89,4 +92,4 @@ def for_all_rows(problem: Problem, widths: Floats, share: float) -> Floats:
     floor = narrowest(problem) * problem.method.kernel.rescale
     dims = max(int(np.sum(widths < ceiling / 2)), 1)
     shrunk = np.maximum(np.minimum(widths, ceiling) * share ** (1 / (dims + 4)), floor)
-    return np.where(problem.varying, shrunk, np.inf)
+    return np.where(problem.varying & np.isfinite(widths), shrunk, np.inf)
