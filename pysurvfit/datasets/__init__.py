@@ -68,6 +68,12 @@ _DESCRIPTIONS = {
         "Source: T. Therneau and P. Grambsch (2000), Modeling Survival Data: Extending the Cox "
         f"Model, Springer. {_FROM_R}"
     ),
+    "pbcseq": (
+        "1,945 visits of the 312 patients in `pbc` who were in the trial. day: days from entry to "
+        "the visit; bili: bilirubin in mg/dl; protime: clotting time; futime, status: days to the "
+        "end of a longer follow-up than `pbc`'s, and how it ended.\n"
+        f"Source: P. A. Murtaugh and others (1994), Hepatology 20, 126-134. {_FROM_R}"
+    ),
     "veteran": (
         "137 men in the Veterans' Administration trial of two treatments for lung cancer. time: "
         "days; trt: 1 standard, 2 test; karno: Karnofsky's score, 100 being good; prior: 10 for "
@@ -82,6 +88,7 @@ _LEVELS = {
     "colon": {"rx": ["Obs", "Lev", "Lev+5FU"]},
     "veteran": {"celltype": ["squamous", "smallcell", "adeno", "large"]},
     "pbc": {"sex": ["m", "f"]},
+    "pbcseq": {"sex": ["m", "f"]},
     "diabetic_pairs": {"laser": ["xenon", "argon"]},
 }
 

@@ -20,7 +20,10 @@ diabetic_pairs <- data.frame(
   time1 = treated$time, status1 = treated$status, time2 = other$time, status2 = other$status,
   risk1 = treated$risk, risk2 = other$risk
 )
-for (name in c("lung", "pbc", "aml", "mgus2", "heart", "diabetic_pairs", "veteran", "gbsg", "colon")) {
+bundled <- c(
+  "lung", "pbc", "pbcseq", "aml", "mgus2", "heart", "diabetic_pairs", "veteran", "gbsg", "colon"
+)
+for (name in bundled) {
   export(get(name), sprintf("pysurvfit/datasets/%s.csv", name))
 }
 

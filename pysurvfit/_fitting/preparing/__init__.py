@@ -1,0 +1,1 @@
+"""Building and checking data with several rows a subject."""
