@@ -73,7 +73,7 @@ def printout_seconds(method, rows=1000):
     elif method == "turnbull":
         data = {"left": np.floor(life * 4 - data["b"] % 1), "right": np.ceil(life * 4)}
         formula, options = "Surv(left, right, type='interval2') ~ 1", {}
-    elif method in coverage_designs.PAIRED or method == "cox":
+    elif method in coverage_designs.PAIRED or method.startswith("cox"):
         return np.nan
     spent = []
     for _ in range(2):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from pysurvfit import simulate, survfit
+from pysurvfit import coxph, survfit
 
 
 @dataclass(frozen=True)
@@ -50,28 +50,64 @@ exponential, weibull, uniform = stats.expon, stats.weibull_min, stats.uniform
 FREE = ("km", "smooth", "dikta", "grama")
 WEIBULL = (*FREE, "weibull")
 EXPONENTIAL = (*WEIBULL, "exponential")
-MODELS = ("exponential", "weibull")
+MODELS, TAIL = ("exponential", "weibull"), ("grama",)
 WHOLE, EARLY = [0.9, 0.7, 0.5, 0.3, 0.1], [0.95, 0.85, 0.7, 0.55, 0.4]
 GAMMA = stats.gamma(10), stats.gamma(8.5, scale=1 / 1.2)
 LOGNORMAL = stats.lognorm(1), uniform(scale=6)
 
-MARGINAL = [
-    lifetimes("exponential, 17% censored", EXPONENTIAL, 100, exponential(), exponential(scale=5), WHOLE),
-    lifetimes("exponential, 67% censored", EXPONENTIAL, 500, exponential(), exponential(scale=0.5), EARLY),
-    lifetimes("exponential, 43% censored", MODELS, 2000, exponential(), uniform(scale=2), WHOLE),
-    lifetimes("exponential, 79% censored", MODELS, 100, exponential(), uniform(scale=0.5), WHOLE),
-    lifetimes("exponential, uncensored", MODELS, 300, exponential(), uniform(scale=1e9), WHOLE),
-    lifetimes("Weibull of shape 0.6", WEIBULL, 300, weibull(0.6), exponential(scale=5), WHOLE),
-    lifetimes("Weibull of shape 3", WEIBULL, 2000, weibull(3), uniform(scale=2), WHOLE),
-    lifetimes("lognormal", FREE, 1000, *LOGNORMAL, WHOLE),
-    lifetimes("gamma, 77% censored", FREE, 200, *GAMMA, EARLY),
-    lifetimes("a dozen tied times", ("km", "dikta"), 400, weibull(1.5, scale=5), uniform(scale=12), WHOLE, True),
+UNIT = exponential()
+
+_LIFETIMES = [
+    ("exponential, 17% censored", EXPONENTIAL, 100, UNIT, exponential(scale=5), WHOLE),
+    ("exponential, 67% censored", EXPONENTIAL, 500, UNIT, exponential(scale=0.5), EARLY),
+    ("exponential, 43% censored", MODELS, 2000, UNIT, uniform(scale=2), WHOLE),
+    ("exponential, 79% censored", MODELS, 100, UNIT, uniform(scale=0.5), WHOLE),
+    ("exponential, uncensored", MODELS, 300, UNIT, uniform(scale=1e9), WHOLE),
+    ("Weibull of shape 0.6", WEIBULL, 300, weibull(0.6), exponential(scale=5), WHOLE),
+    ("Weibull of shape 3", WEIBULL, 2000, weibull(3), uniform(scale=2), WHOLE),
+    ("lognormal", FREE, 1000, *LOGNORMAL, WHOLE),
+    ("gamma, 77% censored", FREE, 200, *GAMMA, EARLY),
+    ("a dozen tied times", ("km", "dikta"), 400, weibull(1.5, 0, 5), uniform(0, 12), WHOLE, True),
     # Up to the edge of the data, and a little past it.
-    lifetimes("late, gamma", ("grama",), 200, *GAMMA, [0.45, 0.3, 0.17, 0.09, 0.043]),
-    lifetimes("late, exponential", ("grama",), 200, exponential(), uniform(scale=2), [0.4, 0.25, 0.15, 0.1, 0.06]),
-    lifetimes("late, Weibull of shape 2", ("grama",), 1000, weibull(2), uniform(scale=1.5), [0.4, 0.25, 0.15, 0.1, 0.07]),
-    lifetimes("late, lognormal", ("grama",), 400, *LOGNORMAL, [0.25, 0.15, 0.08, 0.05, 0.03]),
-]  # fmt: skip
+    ("late, gamma", TAIL, 200, *GAMMA, [0.45, 0.3, 0.17, 0.09, 0.043]),
+    ("late, exponential", TAIL, 200, UNIT, uniform(scale=2), [0.4, 0.25, 0.15, 0.1, 0.06]),
+    (
+        "late, Weibull of shape 2",
+        TAIL,
+        1000,
+        weibull(2),
+        uniform(0, 1.5),
+        [0.4, 0.25, 0.15, 0.1, 0.07],
+    ),
+    ("late, lognormal", TAIL, 400, *LOGNORMAL, [0.25, 0.15, 0.08, 0.05, 0.03]),
+]
+MARGINAL = [lifetimes(*design) for design in _LIFETIMES]
+
+
+def modelled_tail(name, rows, baseline, limit, levels):
+    """A Cox model with a noise covariate; the points are on the curves at x = 0 and x = 1."""
+    times = baseline.isf(levels)
+    truth = np.concatenate([np.array(levels) ** np.exp(0.5 * x) for x in (0, 1)])
+
+    def trial(method, seed, **options):
+        random = np.random.default_rng(seed)
+        x, noise = random.normal(size=(2, rows))
+        life = baseline.isf(random.random(rows) ** np.exp(-0.5 * x))
+        data = {"x": x, "noise": noise} | observed(life, limit.rvs(rows, random_state=random))
+        model = coxph("Surv(time, status) ~ x + noise", data)
+        fit = survfit(model, newdata={"x": [0, 1], "noise": 0}, method="grama", **options)
+        return read(fit.summary(times, extend=True), truth)
+
+    return Design(f"{name}, n = {rows}", ("cox-grama",), trial)
+
+
+MODELLED_TAILS = [
+    modelled_tail("exponential, light censoring", 100, UNIT, exponential(scale=5), WHOLE),
+    modelled_tail("late, exponential", 300, UNIT, uniform(scale=2), [0.5, 0.25, 0.15, 0.1]),
+    modelled_tail("late, gamma", 300, *GAMMA, [0.8, 0.45, 0.17, 0.09]),
+    modelled_tail("late, lognormal", 500, *LOGNORMAL, [0.5, 0.15, 0.05, 0.03]),
+    modelled_tail("late, Weibull", 2000, weibull(2), uniform(0, 1.5), [0.8, 0.4, 0.15, 0.09]),
+]
 
 
 def averaged(name, rows, covariates, cumhaz, censoring, times, whole=False):
@@ -103,7 +139,9 @@ def averaged(name, rows, covariates, cumhaz, censoring, times, whole=False):
 
 
 def normals(names):
-    return lambda random, rows: dict(zip(names, random.normal(size=(len(names), rows)), strict=True))
+    return lambda random, rows: dict(
+        zip(names, random.normal(size=(len(names), rows)), strict=True)
+    )
 
 
 def uniforms(names):
@@ -182,7 +220,10 @@ def visited(name, rows, visits, times, exact=0.0):
         left = np.where(seen < life, seen, 0).max(axis=1)
         right = np.where(seen >= life, seen, np.inf).min(axis=1)
         known = random.random(rows) < exact
-        data = {"left": np.where(known, life[:, 0], left), "right": np.where(known, life[:, 0], right)}
+        data = {
+            "left": np.where(known, life[:, 0], left),
+            "right": np.where(known, life[:, 0], right),
+        }
         fit = survfit("Surv(left, right, type='interval2') ~ 1", data, seed=seed, **options)
         return read(fit.summary(times, extend=True), np.exp(-np.array(times)))
 
@@ -241,4 +282,4 @@ PAIRS = [
     paired("some dependence and censoring", 2000, 0.08, 12, FAR),
 ]
 
-DESIGNS = [*MARGINAL, *AVERAGED, *STATES, *INTERVALS, *PAIRS]
+DESIGNS = [*MARGINAL, *MODELLED_TAILS, *AVERAGED, *STATES, *INTERVALS, *PAIRS]

@@ -21,7 +21,7 @@ from .._formula.frame import ModelFrame
 from .._formula.groups import Groups
 from .._formula.prepare import group_rows, main_effects, prepare
 from .._inference.lack_of_fit import misfit_note
-from .._inference.limits import Limits
+from .._inference.limits import CALIBRATED, Limits
 from .._parallel import check_separate_fits
 from .._results.curves import Curves
 from .._results.marginal.averaged import AveragedCurves, PresmoothedCurves
@@ -36,7 +36,17 @@ Estimator = Callable[..., CurveSet]
 _Parts = tuple[About, CurveSet, Groups, Limits]
 
 #: What each method's default limits allow for, as its printout says.
-CALIBRATIONS = dict.fromkeys(("grama", "smooth", "dikta", "jensen", "cheng"), "")
+CALIBRATIONS = {
+    "grama": "The limits allow for the choice of threshold, and for a hazard that still rises or "
+    "falls. Past the last time they assume that it stays constant, which nothing can check.",
+    "smooth": "The limits allow for the bias of smoothing: they are built on Kaplan-Meier's.",
+    "dikta": "The limits allow for a wrong event model: they are built on Kaplan-Meier's. For "
+    'narrower ones that trust the model, use conf_type="log-log".',
+    "jensen": "The limits allow for the bias of smoothing and for ties. They assume that every "
+    "kind of row may be followed to the time in question.",
+    "cheng": "The limits are for the bound, and allow for the bias of smoothing. For kinds of row "
+    "that are no longer at risk they assume proportional hazards.",
+}
 
 
 def fit_grama(request: Request) -> TailCurves:
@@ -64,7 +74,10 @@ def fit_smooth(request: Request) -> SmoothCurves:
 
 def fit_groups(estimator: Estimator, result: type[Curves], request: Request) -> Curves:
     """The steps for a method whose terms are groups, and which needs none of its own."""
-    return result(*_fit_groups(estimator, request, request.read()))
+    about, curves, groups, limits = _fit_groups(estimator, request, request.read())
+    if (assumed := getattr(result, "_LIMITS_ASSUME", "")) and limits.kind != "none":
+        about = replace(about, notes=(*about.notes, assumed))
+    return result(about, curves, groups, limits)
 
 
 def fit_dikta(request: Request) -> PresmoothedCurves:
@@ -92,11 +105,11 @@ def fit_averaged(estimator: Estimator, request: Request, caveat: str = "") -> Av
     curves, limits = _fit(estimator, request, covariates.sample, covariates.groups)
     notes = _one_curve(covariates)
     several = len(covariates.numeric) > 1
-    if limits.kind != "bootstrap" and (several or _ties_shrink_errors(curves)):
+    if limits.kind not in ("bootstrap", CALIBRATED) and (several or _ties_shrink_errors(curves)):
         cause = "several numeric covariates" if several else "so many tied events"
         notes += (
             f"With {cause} the formula's errors are too small, and its limits too narrow. Use "
-            'conf_type="bootstrap".',
+            'conf_type="calibrated" or "bootstrap".',
         )
     return AveragedCurves(
         request.about(frame, notes, caveat=caveat),
@@ -142,7 +155,7 @@ def _fit_groups(
     given = request.options.get(per_group or "")
     is_rule = per_group == "bandwidth" and isinstance(given, str)
     if per_group and given is not None and not is_rule:
-        request.options[per_group] = _for_each_group(
+        request.options[per_group] = for_each_group(
             per_group, given, prepared.groups.labels, request.days
         )
     curves, limits = _fit(estimator, request, prepared.sample, prepared.groups)
@@ -161,7 +174,7 @@ def _fit(
     return curves, request.limits(curves, sample, refit)
 
 
-def _for_each_group(name: str, given: Any, labels: list[str], days: bool) -> list[float]:
+def for_each_group(name: str, given: Any, labels: list[str], days: bool) -> list[float]:
     """From one number, a sequence in the groups' order, or a mapping by their labels."""
     if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
         given = given.to_dict()

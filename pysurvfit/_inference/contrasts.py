@@ -79,15 +79,7 @@ def _loadings(curves: CurveSet, measure: Measure) -> Floats | None:
     """A row for each curve, or None if the curves are independent."""
     rows = []
     for curve in curves:
-        if (
-            row := curve.loadings(
-                *(
-                    measure
-                    if isinstance(measure, Measure)
-                    else (measure.args[0], measure.func.__name__ == "_mean_until")
-                )
-            )
-        ) is None:
+        if (row := curve.loadings(measure.time, measure.area)) is None:
             if curves.dependence:
                 raise InputError(
                     f"These curves are not independent, since {curves.dependence}. Fit with "

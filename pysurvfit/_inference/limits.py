@@ -189,6 +189,8 @@ def enclosing(
     """The limits that hold the estimate and all the intervals; `otherwise` where none is known."""
     lower = upper = np.full(len(estimate), np.nan)
     for low, high in intervals:
+        # One of no width, as before a curve's first event, tells nothing.
+        low, high = np.where(low == high, np.nan, [low, high])
         lower, upper = np.fmin(lower, low), np.fmax(upper, high)
     return (
         np.minimum(np.where(np.isnan(lower), otherwise[0], lower), estimate),

@@ -142,7 +142,7 @@ def test_a_given_threshold_by_hand():
 
 
 def test_threshold_zero_is_the_exponential_fit(lung):
-    tail = survfit(ONE, lung, method="grama", threshold=0)
+    tail = survfit(ONE, lung, method="grama", threshold=0, conf_type="log-log")
     whole = survfit(ONE, lung, method="exponential")
     for read in (lambda f: f.to_frame(), lambda f: f.rmst(500), lambda f: f.quantile([0.1, 0.999])):
         pd.testing.assert_frame_equal(read(tail), read(whole), rtol=1e-7)

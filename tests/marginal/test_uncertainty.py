@@ -32,7 +32,8 @@ def test_dikta_on_large_ties_without_censoring_is_binomial():
 
 def test_jensen_tells_of_heavy_ties(lung):
     yearly = lung.assign(time=np.ceil(lung["time"] / 365))
-    tied, apart = (survfit("Surv(time, status) ~ age", d, method="jensen") for d in (yearly, lung))
+    options = {"method": "jensen", "conf_type": "log-log"}
+    tied, apart = (survfit("Surv(time, status) ~ age", d, **options) for d in (yearly, lung))
     assert "many tied events" in str(tied)
     assert "many tied events" not in str(apart)
 

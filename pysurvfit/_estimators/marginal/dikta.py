@@ -1,11 +1,13 @@
 """Dikta's curve: Kaplan-Meier with each event indicator replaced by its modelled chance."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
 from ..._types import Floats, cached_property, divide, sum_by
-from ..curve import CurveList
+from ..curve import Curve, CurveList
 from ..event_model import fit_event_model
 from ..product_limit import ModelledVariance, ProductLimitCurve, allow_for_ties
 from ..risk import RiskSums, risk_sums, slot_of_rows
@@ -23,6 +25,11 @@ class PresmoothedCurve(ModelledVariance, ProductLimitCurve):
     @cached_property
     def sums(self) -> RiskSums:
         return risk_sums(self.sample, self.sample.weights, self.chance)
+
+    @cached_property
+    def companions(self) -> Sequence[Curve]:
+        """Kaplan-Meier's curve, which needs no event model."""
+        return (ProductLimitCurve(self.sample, self.observed),)
 
     def variance_parts(self, of_product: bool) -> tuple[Floats, Floats]:
         slot, slots = slot_of_rows(self.sample), len(self.time)

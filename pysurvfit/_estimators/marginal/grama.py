@@ -1,8 +1,10 @@
 """Kaplan-Meier up to a threshold, and an exponential tail beyond it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,37 +13,61 @@ from ..._parallel import SERIAL, Run
 from ..._sample import Sample
 from ..._types import TOLERANCE, Floats, blockwise, cached_property
 from ..continuous import DRAWN_PIECES, HAZARD_LADDER, ContinuousCurve
-from ..curve import CurveList, Falling, Quantity, step_crossing
+from ..curve import Curve, CurveList, Falling, Quantity, StepCurve, step_crossing
 from ..product_limit import ProductLimitCurve, check_stype
-from ..risk import risk_sums
+from ..risk import RiskSums, risk_sums
+from .tails import Tail
 from .threshold import Choice, Search, Settings, read_settings
 
+# Calibrated limits reach at least this share of the formula's; all of it would cover too often.
+_OWN_SHARE = 0.7
 
-class TailCurve(ContinuousCurve):
-    """With a threshold of NaN there is no tail, and the curve is `head` throughout."""
 
-    rough_variance = True
+@dataclass(frozen=True)
+class Start:
+    """Where a tail starts; NaN if there is none."""
+
+    threshold: float
     #: How the threshold was searched for, and where that ended; None if it was given.
     settings: Settings | None = None
     choice: Choice | None = None
-    break_time = np.nan
+    break_time: float = np.nan
+    problem: str = ""
 
-    def __init__(self, head: ProductLimitCurve, threshold: float) -> None:
+
+class TailCurve(ContinuousCurve):
+    """Without a tail the curve is `head` throughout."""
+
+    rough_variance = True
+    _error_share = 1.0
+
+    def __init__(self, head: StepCurve, start: Start, exposed: RiskSums) -> None:
+        """`exposed` has the rows at risk, each as many times as its hazard is the baseline's."""
         super().__init__(head.sample, head.observed)
-        self.head = head
-        self.threshold = threshold
-        self._joint = np.inf if np.isnan(threshold) else threshold
-        self._slots = int(np.searchsorted(self.time, self._joint, "right"))
-        beyond = slice(self._slots, None)
-        self.events = float(self.n_event[beyond].sum())
-        gaps = np.diff(self.time[beyond], prepend=self._joint)
-        self.theta = float(gaps @ self.n_risk[beyond]) / self.events if self.events else np.inf
+        self.head, self._exposed = head, exposed
+        self.threshold, self.break_time = start.threshold, start.break_time
+        self.settings, self.choice, self.problem = start.settings, start.choice, start.problem
+        self.joint = np.inf if np.isnan(self.threshold) else self.threshold
+        self.events = float(self.n_event[self.time > self.joint].sum())
+        tail = Tail.constant(exposed, self.joint)
+        self.tail = None if tail is None else self._scaled(tail)
+        self.theta = np.inf if self.tail is None else float(self.tail.theta[0])
         self.extends = self.events > 0
-        if not self.events and not np.isnan(threshold):
+        if not self.events and not np.isnan(self.threshold):
             self.problem = (
-                f"No event lies past the threshold, {threshold:g}, so the curve stays flat from "
-                "there. For a tail, give a threshold before the last event."
+                f"No event lies past the threshold, {self.threshold:g}, so the curve stays flat "
+                "from there. For a tail, give a threshold before the last event."
             )
+
+    def _scaled(self, tail: Tail) -> Tail:
+        return tail
+
+    def _trend(self) -> Tail | None:
+        return Tail.trending(self._exposed)
+
+    def _head_errors(self, held: Floats) -> Floats:
+        """How the tail's last errors, which the head shares, move its cumulative hazard."""
+        return np.zeros((len(held), 0))
 
     @property
     def rejected(self) -> bool:
@@ -50,40 +76,62 @@ class TailCurve(ContinuousCurve):
             return False
         return self.choice.statistic > self.settings.critical
 
-    def _elapsed(self, times: Floats) -> Floats:
-        """The tail's cumulative hazard."""
-        if not self.events:
-            return np.zeros(len(times))
-        with np.errstate(over="ignore"):
-            return np.maximum(times - self._joint, 0) / self.theta
+    @property
+    def level(self) -> float:
+        """The curve where its tail begins."""
+        return float(self.head.at("surv", np.array([self.joint]))[0])
+
+    @cached_property
+    def companions(self) -> Sequence[Curve]:
+        """A tail that may rise or fall, and whose start owes nothing to the search."""
+        if self.tail is None or (trend := self._trend()) is None:
+            return ()
+        trending, own = self._variant(), self._variant()
+        trending.tail, trending.joint = self._scaled(trend), float(trend.edges[0])
+        own._error_share = _OWN_SHARE
+        return trending, own
+
+    def _variant(self) -> Self:
+        variant = copy(self)
+        variant._at_own_times = {}
+        return variant
 
     def evaluate(self, quantity: Quantity, times: Floats) -> Floats:
         return blockwise(partial(self._evaluate, quantity), times)
 
     def _evaluate(self, quantity: Quantity, times: Floats) -> Floats:
-        held, elapsed = np.minimum(times, self._joint), self._elapsed(times)
+        held = np.minimum(times, self.joint)
         value = self.head.at(quantity, held)
+        if self.tail is None:
+            return value
+        hazards = self.tail.hazards(times)
+        elapsed: Floats = hazards.sum(axis=1)
+        if quantity == "cumhaz":
+            return value + elapsed
         decay: Floats = np.exp(-elapsed)
         if quantity == "surv":
             return value * decay
-        if quantity == "cumhaz":
-            return value + elapsed
-        noise = elapsed / np.sqrt(self.events or 1)
+        noise, shared = np.minimum(hazards, 1e100) @ self.tail.loadings, self._head_errors(held)
+        crossed = noise[:, noise.shape[1] - shared.shape[1] :] * shared
+        added = np.sum(noise**2, axis=1) + 2 * crossed.sum(axis=1)
         if quantity == "std_chaz":
-            return np.asarray(np.hypot(value, noise))
-        from_theta = self.head.at("surv", held) * np.where(decay > 0, noise, 0)
-        error: Floats = decay * np.hypot(value, from_theta)
-        return error
+            return np.where(np.isinf(elapsed), np.inf, np.sqrt(value**2 + added))
+        error: Floats = decay * np.sqrt(value**2 + self.head.at("surv", held) ** 2 * added)
+        return self._error_share * error
+
+    @property
+    def _slots(self) -> int:
+        return int(np.searchsorted(self.time, self.joint, "right"))
 
     @cached_property
     def brackets(self) -> Floats:
-        return np.append(self._joint, self._joint + self.theta * HAZARD_LADDER)
+        return np.append(self.joint, self.joint + self.theta * HAZARD_LADDER)
 
     def crossings(self, function: Falling, probs: Floats) -> Floats:
         if not self.events:
             return self.head.crossings(function, probs)
         # Up to the threshold, the rule for steps; a flat stretch ends where the tail begins.
-        steps = np.append(self.time[: self._slots][self.drops[: self._slots]], self._joint)
+        steps = np.append(self.time[: self._slots][self.drops[: self._slots]], self.joint)
         values = function(steps)
         found = np.array([step_crossing(steps, values, 1 - p, steps[-1]) for p in probs])
         later = np.isnan(found) | (probs > 1 - TOLERANCE)
@@ -97,54 +145,54 @@ class TailCurve(ContinuousCurve):
         return self.head.median_crossing(function)
 
     def knots(self, stop: float) -> Floats:
-        steps = self.head.knots(min(stop, self._joint))
+        steps = self.head.knots(min(stop, self.joint))
         drops = steps[self.drops[: len(steps)]]
         parts = [steps, np.nextafter(drops[drops > 0], 0), np.minimum(self.time[-1:], stop)]
-        if self.events and stop > self._joint:
-            parts += [np.linspace(self._joint, stop, DRAWN_PIECES)]
+        if self.events and stop > self.joint:
+            parts += [np.linspace(self.joint, stop, DRAWN_PIECES)]
             parts += [self.brackets[self.brackets < stop]]
         return np.unique(np.concatenate(parts))
 
-    def path(self, run: Run) -> tuple[Floats, Floats, int]:
-        """The times and the statistics of all tests, and how many of them the search made."""
+    def path(self, run: Run) -> tuple[Floats, Floats, Floats, int]:
+        """The ranks, times and statistics of all tests, and how many of them the search made."""
         assert self.settings is not None
-        search, choice = Search(self.observed, self.settings, run), self.choice
+        search, choice = (
+            Search(self.observed, self.settings, run, self._exposed.at_risk),
+            self.choice,
+        )
         ranks = search.ranks_from(*(choice[:2] if choice else (search.k0, search.k_step)))
         statistics = np.concatenate([np.empty(0), *search.statistics(ranks)])
         made = int(np.searchsorted(ranks, choice.stop, "right")) if choice else len(ranks)
-        return search.time[search.place(ranks)], statistics, made
+        return ranks, search.time[search.place(ranks)], statistics, made
 
     def area_error(self, start: float, tau: float) -> float:
-        head, joint = self.head, self.threshold
-        if not self.events or tau <= joint:
-            return np.nan if np.isinf(tau) and head.surv[-1] > 0 else head.area_error(start, tau)
-        hazards = ((np.array([start, tau]) - joint) / self.theta).clip(0, HAZARD_LADDER[-1])
-        beyond = head.at("surv", np.array([joint]))[0] * self.theta * np.exp(-hazards)
-        by_log_theta = np.diff(beyond * (1 + hazards))[0]
-        after = head.areas(joint, min(start, joint))[1] + (head.time <= joint) * -np.diff(beyond)
-        return float(np.sqrt(head.area_variance(after) + by_log_theta**2 / self.events))
+        if self.tail is None and np.isinf(tau) and self.head.surv[-1] > 0:
+            return np.nan
+        return self._error_share * self._area_error(start, tau)
+
+    def _area_error(self, start: float, tau: float) -> float:
+        head, joint = self.head, self.joint
+        if self.tail is None or tau <= joint:
+            return head.area_error(start, tau)
+        area, slopes = self.tail.area(start, tau)
+        after = head.areas(joint, min(start, joint))[1] + (head.time <= joint) * self.level * area
+        of_tail = self.level * slopes @ self.tail.loadings
+        return float(np.sqrt(head.area_variance(after) + of_tail @ of_tail))
+
+    def mean_until(self, tau: float) -> float:
+        if self.tail is None and np.isinf(tau) and self.head.surv[-1] > 0:
+            return np.inf
+        if self.tail is None or tau <= self.joint:
+            return self.head.mean_until(tau)
+        return self.head.mean_until(self.joint) + self.level * self.tail.area(self.joint, tau)[0]
 
     def restricted_mean(self, tau: float) -> tuple[float, float]:
-        if np.isinf(tau) and not self.events and self.head.surv[-1] > 0:
-            return np.inf, np.nan
-        if not self.events or tau <= self._joint:
-            return self.head.restricted_mean(tau)
-        elapsed = min(self._elapsed(np.array([tau]))[0], HAZARD_LADDER[-1])
-        whole = self.head.at("surv", np.array([self._joint]))[0] * self.theta
-        area = -whole * np.expm1(-elapsed)
-        by_log_theta = area - whole * elapsed * np.exp(-elapsed)
-        before, after = self.head.areas(self._joint)
-        after[: self._slots] += area
-        variance = self.head.area_variance(after) + by_log_theta**2 / self.events
-        return float(before + area), float(np.sqrt(variance))
+        return self.mean_until(tau), self.area_error(min(self.origin, tau), tau)
 
 
-def _searched(head: ProductLimitCurve, settings: Settings, run: Run) -> TailCurve:
-    search = Search(head.observed, settings, run)
-    choice = search.choose()
-    if choice is None:
-        curve = TailCurve(head, np.nan)
-        curve.problem = (
+def _searched(search: Search) -> Start:
+    if (choice := search.choose()) is None:
+        problem = (
             f"There are too few rows to search for a tail (the first test needs k0={search.k0}), "
             "so the curve is Kaplan-Meier's. Give a threshold, or merge small groups."
             if search.size < search.k0
@@ -152,12 +200,28 @@ def _searched(head: ProductLimitCurve, settings: Settings, run: Run) -> TailCurv
             f"Kaplan-Meier's. To test a shorter tail than the last {search.shortest:,} rows, lower "
             "k0; to impose one, give a threshold."
         )
-    else:
-        times, gains = search.candidates(choice.stop)
-        curve = TailCurve(head, float(times[gains.argmax()]))
-        curve.break_time = float(search.time[search.place(choice.stop)])
-    curve.settings, curve.choice = settings, choice
-    return curve
+        return Start(np.nan, search.settings, problem=problem)
+    times, gains = search.candidates(choice.stop)
+    break_time = float(search.time[search.place(choice.stop)])
+    return Start(float(times[gains.argmax()]), search.settings, choice, break_time)
+
+
+def find_starts(
+    groups: Sequence[tuple[RiskSums, RiskSums]],
+    run: Run,
+    threshold: Sequence[float] | None,
+    search: Mapping[str, Any],
+) -> list[Start]:
+    """Each group has its counts and its `TailCurve.exposed`, and a value of `threshold`."""
+    if threshold is None:
+        settings = read_settings(**search)
+        return [_searched(Search(sums, settings, run, exposed.at_risk)) for sums, exposed in groups]
+    if search:
+        raise InputError(
+            f"A given threshold needs no search, which is what {listed(search)} would steer. "
+            "Drop one or the other."
+        )
+    return [Start(time) for time in threshold]
 
 
 def grama(
@@ -169,13 +233,7 @@ def grama(
     **search: Any,
 ) -> CurveList:
     """`threshold` has a value for each group."""
-    if threshold is not None and search:
-        raise InputError(
-            f"A given threshold needs no search, which is what {listed(search)} would steer. "
-            "Drop one or the other."
-        )
-    settings, stype = read_settings(**search), check_stype(stype)
+    stype = check_stype(stype)
     heads = [ProductLimitCurve(g, risk_sums(g, g.weights), stype) for g in sample.groups()]
-    if threshold is None:
-        return CurveList([_searched(head, settings, run) for head in heads])
-    return CurveList([TailCurve(head, at) for head, at in zip(heads, threshold, strict=True)])
+    starts = find_starts([(h.observed, h.observed) for h in heads], run, threshold, search)
+    return CurveList([TailCurve(h, s, h.observed) for h, s in zip(heads, starts, strict=True)])

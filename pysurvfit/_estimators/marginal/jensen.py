@@ -13,9 +13,10 @@ from ..._parallel import SERIAL, Run
 from ..._sample import Sample
 from ..._types import Floats, cached_property, divide
 from ..conditional.bandwidths import choose_bandwidth, reference_bandwidth
-from ..curve import CurveList, StepCurve
+from ..curve import Curve, CurveList, StepCurve
 from ..product_limit import check_stype
 from ..risk import risk_sums
+from .augmented import GridCurve, Recentred, doubly_robust, modelled_hazards
 from .average import Average, Form
 
 
@@ -41,6 +42,17 @@ class AveragedCurve(StepCurve):
     def std_err(self) -> Floats:
         return np.where(self.surv > 0, np.sqrt(self._variance), np.nan)
 
+    @cached_property
+    def companions(self) -> Sequence[Curve]:
+        """Its own centre serves where the working models fail, and theirs where smoothing does."""
+        if not self.drops.any():
+            return ()
+        modelled = self._modelled()
+        return Recentred(self, modelled), modelled
+
+    def _modelled(self) -> GridCurve:
+        return doubly_robust(self)
+
     @property
     def first_gap(self) -> float:
         """When a category's follow-up first ends on a censored row while events go on elsewhere."""
@@ -62,6 +74,9 @@ class AveragedHazardCurve(AveragedCurve):
 
     def _form(self) -> Form:
         return Form.HAZARD
+
+    def _modelled(self) -> GridCurve:
+        return modelled_hazards(self, self.stype)
 
     @cached_property
     def cumhaz(self) -> Floats:

@@ -15,6 +15,7 @@ from ..risk import RiskSums, risk_sums
 _LOWEST_LOG_SHAPE, _HIGHEST_LOG_SHAPE = -7, 35
 
 _NUDGE = 1e-5
+_STRETCHES, _FEWEST_IN_STRETCH = 6, 10
 
 
 class _NoMaximum(Exception):
@@ -89,6 +90,26 @@ class ParametricCurve(ContinuousCurve):
                 return np.exp(-cumhaz) if quantity == "surv" else cumhaz
             std_chaz = cumhaz * self.model.log_cumhaz_error(log_time)
         return std_chaz if quantity == "std_chaz" else error_from_hazard(cumhaz, std_chaz)
+
+    def lack_of_fit(self) -> float:
+        """The p-value of the events, against those expected, in stretches with equally many."""
+        from scipy.special import chdtrc
+
+        passed, rows = np.cumsum(self.n_event), self.sample
+        count = int(min(_STRETCHES, passed[-1] // _FEWEST_IN_STRETCH))
+        ends = np.unique(np.searchsorted(passed, passed[-1] * np.arange(1, count) / count))
+        ends = ends[passed[ends] < passed[-1]]
+        if self.problem or len(ends) == 0:
+            return np.nan
+        # Halfway to the next time, so that rounded times do not pass for a wrong model.
+        cuts = np.append((self.time[ends] + self.time[ends + 1]) / 2, self.time[-1])
+        left = self.evaluate("cumhaz", rows.time)
+        entered = left * 0 if rows.start is None else self.evaluate("cumhaz", rows.start)
+        sums = [rows.mass @ (cut.clip(entered, left) - entered) for cut in self.at("cumhaz", cuts)]
+        seen, expected = np.diff([np.append(passed[ends], passed[-1]), sums], prepend=0)
+        with np.errstate(divide="ignore"):
+            deviance = 2 * float(np.sum(seen * np.log(seen / expected) - seen + expected))
+        return float(chdtrc(len(ends), max(deviance, 0)))
 
     def hazard(self, times: Floats) -> Floats:
         shape, log_scale = self.model.shape, self.model.log_scale

@@ -11,7 +11,8 @@ from ..._parallel import SERIAL, Run
 from ..._sample import Sample
 from ..._types import Floats, cached_property, divide
 from ..continuous import DRAWN_PIECES, ContinuousCurve
-from ..curve import CurveList, Quantity, UnboundedMean
+from ..curve import Curve, CurveList, Quantity, UnboundedMean
+from ..product_limit import ProductLimitCurve
 from ..risk import risk_sums
 from .jumps import Jumps, Smoothing
 from .smooth_bandwidth import RULES, choose_bandwidths
@@ -48,6 +49,11 @@ class SmoothCurve(ContinuousCurve):
             return divide(self.at("std_err", times), surv, np.nan)
         with np.errstate(divide="ignore"):
             return 0.0 - np.log(surv)
+
+    @cached_property
+    def companions(self) -> Sequence[Curve]:
+        """Kaplan-Meier's curve, which has no bias from smoothing."""
+        return (ProductLimitCurve(self.sample, self.observed),)
 
     def density(self, times: Floats) -> Floats:
         return np.maximum(self.wide.density(self.jumps, times), 0)

@@ -75,13 +75,17 @@ class Choice(NamedTuple):
 class Search:
     """One group's tests. The rank k stands for the k-th latest time, counting ties and weights."""
 
-    def __init__(self, sums: RiskSums, settings: Settings, run: Run) -> None:
+    def __init__(
+        self, sums: RiskSums, settings: Settings, run: Run, exposed: Floats | None = None
+    ) -> None:
+        """`exposed` is the mass at risk that the exposure counts, if that is not the rows'."""
         self.settings = settings
         self.run = replace(run, workers=1)
         self.time, self.rank = sums.time[::-1], sums.at_risk[::-1].copy()
         self.events, self.exposure = np.zeros((2, len(self.time)))
         np.cumsum(sums.events[:0:-1], out=self.events[1:])
-        np.cumsum(self.rank[:-1] * (self.time[:-1] - self.time[1:]), out=self.exposure[1:])
+        exposed = self.rank if exposed is None else exposed[::-1]
+        np.cumsum(exposed[:-1] * (self.time[:-1] - self.time[1:]), out=self.exposure[1:])
         self.size = int(self.rank[-1])
         self.k0 = settings.k0 or max(3, self.size // 10)
         self.shortest = settings.k0 or min(self.k0, _SHORTEST_TAIL)

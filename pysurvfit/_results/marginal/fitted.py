@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,11 @@ from ..._estimators.marginal.grama import TailCurve
 from ..._estimators.marginal.parametric import ParametricCurve
 from ..._estimators.marginal.smooth import SmoothCurve
 from ..._formula.groups import Groups
+from ..._inference.limits import CALIBRATED
 from ..._types import Floats, cached_property
 from ..curves import Curves
 from ..printout import Block, Note, Table, format_column, rows_to_show
+from ..summary import stack, strata_frame
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,11 +30,12 @@ CurveT = TypeVar("CurveT", bound=Curve)
 DenseT = TypeVar("DenseT", bound=SmoothCurve | ParametricCurve)
 
 _MOST_NAMED = 5
+_MISFIT_LEVEL = 0.01
 # By default a plot runs this far, as a multiple of the last time, so that the tails show.
 _TAIL_SHOWN = 1.5
 _NO_BREAK = "A tail with no break time is one for which no test rejected a constant hazard."
 _KNOWN_THRESHOLD = (
-    'The limits take the threshold as known; conf_type="bootstrap" allows for its choice.'
+    'The limits take the threshold as known; conf_type="calibrated" allows for its choice.'
 )
 
 
@@ -100,7 +103,7 @@ class MarginalCurves(Curves, Generic[CurveT]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TailCurves(MarginalCurves[TailCurve]):
-    """Kaplan-Meier curves with an exponential tail, from ``method="grama"``.
+    """Kaplan-Meier curves with an exponential tail, or a Cox model's, from ``method="grama"``.
 
     They go on past the data, so `quantile` reaches late shares and ``rmst(inf)`` is the mean life.
 
@@ -133,6 +136,45 @@ class TailCurves(MarginalCurves[TailCurve]):
         """
         return self._frame(_describe_tail)
 
+    @property
+    def threshold_path(self) -> pd.DataFrame:
+        """The statistic of each test that the search for a threshold could make.
+
+        The test at `k` is of a constant hazard beyond `time`, the k-th latest. The search `made`
+        them in order until one passed `critical`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns `strata`, `k`, `time`, `statistic` and `made`.
+
+        See Also
+        --------
+        plot_threshold : Draws it.
+        tail : Where the search ended.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> fit = survfit("Surv(time, status == 2) ~ trt", datasets.load("pbc"), method="grama",
+        ...               critical=5.8)
+        >>> fit["trt=2"].threshold_path.query("made").tail(1).round(2)
+           strata   k    time  statistic  made
+        15  trt=2  90  1542.0       5.91  True
+        """
+        sizes, columns = stack(
+            {"k": ranks, "time": times, "statistic": found, "made": np.arange(len(ranks)) < made}
+            for ranks, times, found, made in self._paths()
+        )
+        return strata_frame(self._groups, sizes, columns).astype({"k": np.int64})
+
+    def _paths(self) -> list[tuple[Floats, Floats, Floats, int]]:
+        if self._each[0].settings is None:
+            raise InputError(
+                "The threshold was given, so there is no search to show. Fit without threshold=."
+            )
+        return [curve.path(self._limits.bootstrap.run) for curve in self._each]
+
     def plot_threshold(self, ax: Axes | None = None) -> Axes:
         """Draw the test statistic against the time from which the tail is tested.
 
@@ -148,14 +190,13 @@ class TailCurves(MarginalCurves[TailCurve]):
         """
         from ..._plotting.marginal import Path, plot_threshold
 
-        if (settings := self._each[0].settings) is None:
-            raise InputError(
-                "The threshold was given, so there is no search to draw. Fit without threshold=."
-            )
         labels, paths = self._groups.labels if self._groups.keys else ["statistic"], {}
-        for label, curve in zip(labels, self._each, strict=True):
-            threshold = curve.threshold if curve.choice else None
-            paths[label] = Path(*curve.path(self._limits.bootstrap.run), curve.rejected, threshold)
+        for label, curve, path in zip(labels, self._each, self._paths(), strict=True):
+            paths[label] = Path(
+                *path[1:], curve.rejected, curve.threshold if curve.choice else None
+            )
+        settings = self._each[0].settings
+        assert settings is not None
         return plot_threshold(paths, settings.critical, self._about.time_label, ax)
 
     def _usual_xmax(self) -> float | None:
@@ -169,7 +210,7 @@ class TailCurves(MarginalCurves[TailCurve]):
         tail.loc[unbroken, "break_time"] = np.nan
         table = self._table(tail.drop(columns=["break_time"] if given else []))
         notes = [_NO_BREAK] if any(unbroken) else []
-        if not given and self._limits.kind not in ("none", "bootstrap"):
+        if not given and self._limits.kind not in ("none", "bootstrap", CALIBRATED):
             notes.append(_KNOWN_THRESHOLD)
         return ["Exponential tail:", table, *map(Note, notes)]
 
@@ -228,6 +269,10 @@ class ParametricCurves(CurvesWithDensity[ParametricCurve]):
     [0.433, 0.0009]
     """
 
+    _LIMITS_ASSUME: ClassVar[str] = (
+        "The limits assume that the curve has this form, within the data and beyond them."
+    )
+
     @property
     def coef(self) -> pd.DataFrame:
         """A row for each curve: the parameters, their standard errors and the log likelihood.
@@ -256,7 +301,16 @@ class ParametricCurves(CurvesWithDensity[ParametricCurve]):
         return {"scale": scale, name: value, **errors, "loglik": model.loglik}
 
     def _findings(self) -> list[Block]:
-        return [self._table(self.coef)]
+        shown = rows_to_show(len(self)).tolist()
+        wrong = [i for i in shown if self._each[i].lack_of_fit() < _MISFIT_LEVEL / len(shown)]
+        if not wrong:
+            return [self._table(self.coef)]
+        where = f" in {'; '.join(self._groups.take(wrong).labels)}" if self._groups.keys else ""
+        note = (
+            f"The data reject this form{where} (p < {_MISFIT_LEVEL:g}), so the curve is biased and "
+            'its limits too narrow. Use method="km", "smooth" or "grama".'
+        )
+        return [self._table(self.coef), Note(note)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,0 +1,173 @@
+"""Companions of the averaged curves, which have no bias from smoothing and a full variance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._sample import Sample
+from ..._types import Floats, Ints, cached_property, divide, sum_by
+from ..curve import StepCurve
+from .working_model import Columns, WorkingModel, sums_from_end
+
+_SLOTS = 64
+_ROWS_A_BLOCK = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class Coarse:
+    """Rows on a grid of event times. Slot k ends at the curve's time `ends[k - 1]`."""
+
+    sample: Sample
+    ends: Ints
+    #: How many distinct event times each slot has.
+    pooled: Ints
+    #: A row's event is in its slot, or it is censored just after it.
+    slot: Ints
+
+    @classmethod
+    def of(cls, curve: StepCurve) -> "Coarse":
+        drops, passed = np.flatnonzero(curve.drops), np.cumsum(curve.n_event)
+        ends = drops
+        if len(drops) > _SLOTS:
+            # Finest at both ends, where the relative errors are largest.
+            shares = np.sin(np.linspace(0, np.pi / 2, _SLOTS + 1)[1:]) ** 2
+            ends = np.unique(np.searchsorted(passed, passed[-1] * shares))
+        sample, edges = curve.sample, np.append(0, passed[ends])
+        before = passed[np.searchsorted(curve.time, sample.time)]
+        # Censored rows go to the nearer edge, or they would dilute the hazard.
+        nearer = np.searchsorted((edges[1:] + edges[:-1]) / 2, before)
+        slot = np.where(sample.event, np.searchsorted(edges, before), nearer)
+        return cls(sample, ends, np.diff(np.searchsorted(drops, ends, "right"), prepend=0), slot)
+
+    @cached_property
+    def columns(self) -> Columns:
+        return Columns.of(self.sample)
+
+    def event_model(self) -> WorkingModel:
+        event, never = self.sample.event, np.zeros(len(self.slot), bool)
+        return WorkingModel.fit(
+            self.columns, self.sample.mass, self.slot, event, never, len(self.ends)
+        )
+
+    def censoring_model(self) -> WorkingModel:
+        """Its slot k comes just before the events' slot k."""
+        event, slots = self.sample.event, len(self.ends)
+        slot = np.minimum(self.slot + 1, slots + 1)
+        return WorkingModel.fit(self.columns, self.sample.mass, slot, ~event, event, slots + 1)
+
+
+class GridCurve(StepCurve):
+    """Known with its covariance on a grid, and in between in step with another curve's fall."""
+
+    def __init__(self, curve: StepCurve, ends: Ints, surv: Floats, covariance: Floats) -> None:
+        super().__init__(curve.sample, curve.observed)
+        self._levels = np.minimum.accumulate(np.append(1, surv.clip(0, 1)))
+        self._covariance = np.pad(covariance, (1, 0))
+        passed = np.cumsum(self.n_event)
+        #: Each time's place on the grid, in slots.
+        self._place = np.interp(passed, np.append(0, passed[ends]), np.arange(len(ends) + 1))
+
+    @cached_property
+    def surv(self) -> Floats:
+        return np.interp(self._place, np.arange(len(self._levels)), self._levels)
+
+    @cached_property
+    def std_err(self) -> Floats:
+        variance = np.interp(self._place, np.arange(len(self._levels)), self._covariance.diagonal())
+        return np.sqrt(variance)
+
+    def one_event(self, times: Floats) -> Floats:
+        return np.zeros(len(times))
+
+    def area_variance(self, areas: Floats) -> float:
+        return self.variance_of_sum(divide(-np.diff(areas, append=0), self.surv))
+
+    def variance_of_sum(self, widths: Floats) -> float:
+        """That of its values at its times, each times a width."""
+        count = len(self._levels)
+        below = self._place.astype(np.intp).clip(0, count - 2)
+        later = widths * (self._place - below)
+        weights = sum_by(below, widths - later, count) + sum_by(below + 1, later, count)
+        return max(float(weights @ self._covariance @ weights), 0)
+
+
+class Recentred(StepCurve):
+    """One curve's values with another's errors."""
+
+    def __init__(self, curve: StepCurve, errors: GridCurve) -> None:
+        super().__init__(curve.sample, curve.observed)
+        self._values, self._errors = curve.surv, errors
+
+    @cached_property
+    def surv(self) -> Floats:
+        return self._values
+
+    @cached_property
+    def std_err(self) -> Floats:
+        return self._errors.std_err
+
+    def one_event(self, times: Floats) -> Floats:
+        return np.zeros(len(times))
+
+    def area_variance(self, areas: Floats) -> float:
+        return self._errors.variance_of_sum(divide(-np.diff(areas, append=0), self.surv))
+
+
+def doubly_robust(curve: StepCurve) -> GridCurve:
+    """The mean of the rows' modelled curves, corrected by their residuals over P(not censored).
+
+    It is unbiased if either the event's model or that of censoring is right, and its bias is a
+    product of their errors otherwise (Robins and Rotnitzky 1992).
+    """
+    coarse = Coarse.of(curve)
+    events, censoring, mass = coarse.event_model(), coarse.censoring_model(), curve.sample.mass
+    slots, size = len(coarse.ends), float(mass.sum())
+    total, squares = np.zeros(slots), np.zeros((slots, slots))
+    for first in range(0, len(mass), _ROWS_A_BLOCK):
+        rows = slice(first, first + _ROWS_A_BLOCK)
+        kept = np.exp(-np.outer(events.steps, events.risk[rows]))
+        lost = np.outer(np.cumsum(censoring.steps[:slots]), censoring.risk[rows])
+        weight = np.exp(np.minimum(lost, np.log(size) / 2))
+        values = -weight * _residuals(coarse, rows, 1 - kept)
+        values[0] += kept[0]
+        for slot in range(1, slots):
+            values[slot] += kept[slot] * values[slot - 1]
+        total += values @ mass[rows]
+        squares += values * mass[rows] @ values.T
+    mean = total / size
+    covariance = (squares / size - np.outer(mean, mean)) / size
+    np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), 0))
+    return GridCurve(curve, coarse.ends, mean, covariance)
+
+
+def _residuals(coarse: Coarse, rows: slice, chance: Floats) -> Floats:
+    """Slots x rows: the events, less their `chance` while at risk."""
+    slot, own = np.arange(1, len(chance) + 1)[:, None], coarse.slot[rows]
+    return np.asarray(((slot == own) & coarse.sample.event[rows]) - chance * (slot <= own))
+
+
+def modelled_hazards(curve: StepCurve, stype: int) -> GridCurve:
+    """Cheng's target under the event's model, which reaches rows that are no longer at risk."""
+    coarse = Coarse.of(curve)
+    model, mass, x = coarse.event_model(), curve.sample.mass, coarse.columns.x
+    slots, size, pooled = len(coarse.ends), float(mass.sum()), coarse.pooled
+    steps, squares = np.zeros(slots), np.zeros((slots, slots))
+    for first in range(0, len(mass), _ROWS_A_BLOCK):
+        rows = slice(first, first + _ROWS_A_BLOCK)
+        values = -pooled[:, None] * np.expm1(-np.outer(model.steps / pooled, model.risk[rows]))
+        steps += values @ mass[rows] / size
+        squares += values * mass[rows] @ values.T / size
+    weighted = mass * model.risk
+    at_risk = sums_from_end(coarse.slot, weighted, slots)
+    means = np.reshape([sums_from_end(coarse.slot, weighted * c, slots) for c in x.T], (-1, slots))
+    slopes = steps * ((weighted @ x / weighted.sum())[:, None] - means / at_risk)
+    events = np.diff(np.cumsum(curve.n_event)[coarse.ends], prepend=0)
+    tied = np.maximum(events / pooled - 1, 0) / sums_from_end(coarse.slot, mass, slots)
+    covariance = (squares - np.outer(steps, steps)) / size + slopes.T @ model.variance @ slopes
+    covariance += np.diag(steps**2 / events * (1 - tied))
+    if stype == 1:
+        left = np.maximum(1 - steps / pooled, 1e-12)
+        steps, covariance = -pooled * np.log(left), covariance / np.outer(left, left)
+    surv = np.exp(-np.cumsum(steps))
+    covariance = covariance.cumsum(axis=0).cumsum(axis=1).clip(0) * np.outer(surv, surv)
+    return GridCurve(curve, coarse.ends, surv, covariance)

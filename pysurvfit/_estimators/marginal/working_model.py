@@ -1,0 +1,115 @@
+"""Flexible Cox models of the event and of censoring, on a coarse grid of times."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from ..._ordering import dense_ranks
+from ..._sample import Sample
+from ..._types import Bools, Floats, Ints, divide, sum_by
+from ..cox.likelihood import PartialLikelihood
+from ..cox.risk_sets import RiskSets
+
+_WAVES = np.arange(2, 6)
+_MOST_CELLS = 50
+_MOST_PAIRED = 10
+_ROUNDS = 7
+# The bounds of a group's penalty. The upper one keeps some doubt about effects that do not show.
+_PENALTIES = 0.05, 1000.0
+# The most by which a step may move the log risks, as a standard deviation.
+_LONGEST_STEP = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Centred columns, and for each the group whose ridge penalty it shares."""
+
+    x: Floats
+    group: Ints
+
+    @classmethod
+    def of(cls, sample: Sample) -> "Columns":
+        """Straight and curved effects of the numbers, their products, and the commonest cells."""
+        from scipy.special import ndtri
+
+        assert sample.covariates is not None
+        share = sample.mass / sample.mass.sum()
+        straight, curved, even = [], [], []
+        for values in sample.covariates.T:
+            codes = dense_ranks(values)
+            tied = sum_by(codes, share, 0)
+            if len(tied) == 1:
+                continue
+            rank = (np.cumsum(tied) - tied / 2)[codes]
+            # The scores follow an effect that is straight in the logarithm of a skewed covariate.
+            straight += [_standardised(values, share), ndtri(rank)]
+            curved.append(list(np.cos(np.pi * _WAVES[:, None] * rank) / _WAVES[:, None] ** 1.5))
+            even.append(2 * rank - 1)
+        pairs = [a * b for a, b in combinations(even, 2)] if len(even) <= _MOST_PAIRED else []
+        cells = []
+        if sample.cell is not None:
+            sizes = sum_by(sample.cell, share, 0)
+            common = np.argsort(-sizes, kind="stable")[:_MOST_CELLS]
+            cells = [sample.cell == cell for cell in common if 0 < sizes[cell] < 1 - 1e-12]
+        groups = [group for group in (straight, *curved, pairs, cells) if group]
+        x = np.empty((len(sample), sum(map(len, groups))))
+        for place, column in enumerate(column for group in groups for column in group):
+            x[:, place] = column - share @ column
+        return cls(x, np.repeat(np.arange(len(groups)), [len(group) for group in groups]))
+
+
+def _standardised(values: Floats, share: Floats) -> Floats:
+    centred = values - share @ values
+    centred /= np.abs(centred).max()
+    return np.asarray(centred / np.sqrt(share @ centred**2)).clip(-5, 5)
+
+
+@dataclass(frozen=True, eq=False)
+class WorkingModel:
+    """A row's hazard over slot k adds up to `steps[k] * risk`."""
+
+    risk: Floats
+    steps: Floats
+    #: That of the coefficients.
+    variance: Floats
+
+    @classmethod
+    def fit(
+        cls, columns: Columns, mass: Floats, slot: Ints, ends: Bools, early: Bools, slots: int
+    ) -> "WorkingModel":
+        """Rows are at risk up to their `slot`, unless they leave it `early`; some end in it."""
+        risk, variance = np.ones(len(mass)), np.zeros((len(columns.group),) * 2)
+        last = np.where(early, slot - 1, slot)
+        if ends.any() and len(columns.group):
+            order = np.argsort(last, kind="stable")
+            time, bounds = last[order].astype(np.float64), np.array([0, len(mass)], np.intp)
+            rows = Sample(bounds=bounds, time=time, event=ends[order], weights=mass[order])
+            # Efron's ties would tell a weight of 2 from a repeated row.
+            likelihood = PartialLikelihood(RiskSets(rows), columns.x.take(order, axis=0))
+            coef, variance = _penalised(likelihood, columns.group)
+            risk = np.exp((columns.x @ coef).clip(-30, 30))
+        at_risk = sums_from_end(last, mass * risk, slots)
+        ended, spent = (sum_by(slot, ends * part, slots + 1)[1:] for part in (mass, mass * risk))
+        # Exact if the risks are equal: each then ends with the chance ended / at_risk.
+        share = np.minimum(divide(spent, at_risk), 1 - 1e-12)
+        return cls(risk, divide(-np.log1p(-share) * ended, spent), variance)
+
+
+def sums_from_end(last: Ints, values: Floats, slots: int) -> Floats:
+    """For the slots from 1 on, the sum over the rows whose `last` slot is no earlier."""
+    return np.cumsum(sum_by(np.maximum(last, 0), values, slots + 1)[:0:-1])[::-1]
+
+
+def _penalised(likelihood: PartialLikelihood, group: Ints) -> tuple[Floats, Floats]:
+    """Newton's steps, between which the penalties move to their best marginal likelihood."""
+    coef, penalty = np.zeros(len(group)), np.ones(len(group))
+    share = likelihood.sets.mass / likelihood.sets.mass.sum()
+    for _ in range(_ROUNDS):
+        found = likelihood(coef)
+        variance = np.linalg.inv(found.information + np.diag(penalty))
+        step = variance @ (found.score - penalty * coef)
+        coef = coef + step / max(np.sqrt(share @ (likelihood.x @ step) ** 2) / _LONGEST_STEP, 1)
+        freedom = sum_by(group, 1 - penalty * variance.diagonal(), 0)
+        penalty = divide(freedom, sum_by(group, coef**2, 0), np.inf).clip(*_PENALTIES)[group]
+    return coef, variance
