@@ -32,8 +32,9 @@ def log_rank_pairs(sample: Sample, arms: int, rho: float) -> PairTests:
     tests = []
     for first, second in pairs:
         both = sample.where((arm == first) | (arm == second))
+        is_second = np.asarray(both.cell == second, np.intp)
         # Strata that have neither arm are left out.
-        both = replace(both, bounds=np.unique(both.bounds), cell=np.intp(both.cell == second))
+        both = replace(both, bounds=np.unique(both.bounds), cell=is_second)
         tests.append(log_rank(both, 2, rho).test())
     statistic, df = np.array(tests).T
     return PairTests(pairs, statistic, np.array([upper_tail(*test) for test in tests]), df > 0)

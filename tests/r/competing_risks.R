@@ -52,6 +52,15 @@ long <- finegray(Surv(time, factor(cause)) ~ x + g + s + strata(s), d, etype = "
 stratified <- coxph(Surv(fgstart, fgstop, fgstatus) ~ g + offset(x / 10) + strata(s), long,
   weights = fgwt, ties = "breslow")
 
+# The robust score test of terms x * time. A step of Newton's method from the fit makes it Wald's.
+d <- data$seed1
+x <- model.matrix(~ x + g, d)[, -1]
+start <- c(crr(d$time, d$cause, x, gtol = 1e-13, maxiter = 50)$coef, 0 * x[1, ])
+wide <- crr(d$time, d$cause, x, x, function(t) matrix(t, length(t), ncol(x)), init = start, maxiter = 0)
+timed <- -seq_len(ncol(x))
+step <- solve(wide$inf, wide$score)[timed]
+drift <- drop(step %*% solve(wide$var[timed, timed], step))
+
 methods <- c("holm", "hochberg", "hommel", "bonferroni", "BH", "BY", "fdr", "none")
 data(myeloma, package = "survminer")
 data$myeloma <- with(myeloma, data.frame(time, cause = event, g = as.character(molecular_group),
@@ -75,6 +84,6 @@ adjusted <- lapply(c(1, 2, 3, 6, 10, 28), function(n) {
 
 out <- gzfile("tests/data/r_competing_risks.json.gz", "w")
 writeLines(jsonlite::toJSON(list(data = data, gray = gray, models = models,
-  stratified = unname(coef(stratified)), pairs = pairs, adjusted = adjusted),
+  stratified = unname(coef(stratified)), drift = drift, pairs = pairs, adjusted = adjusted),
   dataframe = "columns", digits = I(12), auto_unbox = TRUE, na = "null"), out)
 close(out)

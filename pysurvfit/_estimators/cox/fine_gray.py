@@ -10,9 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._core import fine_gray
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
-from ..._types import Bools, Floats, cached_property
+from ..._types import Bools, Floats, Ints, cached_property
 from ..risk import risk_sums, slot_of_rows
 from .fit import Centring, CoxFit, Settings, sum_by_cluster
 from .likelihood import Hazards, PartialLikelihood
@@ -69,10 +70,14 @@ class Censoring:
         #: How many censoring times each row has lived to see.
         self.seen = np.cumsum(sums.events > 0)[place]
 
-    def carried(self, risk: Floats, x: Floats | None = None) -> Floats:
-        """Running sums over the stayers of risk / G, or of that times x."""
-        boosted = risk[self.stayers] * self.boost
-        return sums_before(boosted if x is None else x.take(self.stayers, 0) * boosted[:, None])
+    def carried(self, risk: Floats) -> Floats:
+        """Running sums of risk / G over the stayers."""
+        return sums_before(risk[self.stayers] * self.boost)
+
+    def carry(self, x: Floats, risk: Floats, counts: Ints, factors: Floats, sums: Floats) -> None:
+        """Fill in the sums of x * risk / G over so many first stayers, times the factors."""
+        weights, running = risk[self.stayers] * self.boost, np.zeros(x.shape[1])
+        fine_gray.sum_first_rows(x, self.stayers, weights, counts, factors, running, sums)
 
     def integrals(self, values: Floats) -> Floats:
         """For each row, the integral of values / at_risk against its censoring martingale.
@@ -119,10 +124,10 @@ class SubdistributionSets(RiskSets):
         of_tied: Floats | None = None,
         extra: Floats | None = None,
     ) -> Iterator[tuple[slice, Floats]]:
-        stayed = np.zeros((len(self), x.shape[1]))
+        stayed = np.empty((len(self), x.shape[1]))
         for part in self.censorings:
             factors = part.followed * of_all[part.slots]
-            stayed[part.slots] += part.carried(risk, x).take(part.stayed, 0) * factors[:, None]
+            part.carry(x, risk, part.stayed, factors, stayed[part.slots])
         for slots, block in super().mixed_sums(x, leaving_x, risk, of_all, of_tied, extra):
             block += stayed[slots]
             yield slots, block
@@ -144,7 +149,7 @@ class FineGrayFit(CoxFit):
             earlier, later = part.stayers_before, part.slots_before
             hazard = sums_from(hazards.hazard[part.slots] * part.followed)[later]
             means = sums_from(slopes[part.slots] * part.followed[:, None]).take(later, 0)
-            shift = part.carried(hazards.risk, x).take(earlier, 0) * hazard[:, None]
+            part.carry(x, hazards.risk, earlier, hazard, shift := np.empty_like(means))
             shift -= means * part.carried(hazards.risk)[earlier, None]
             parts[part.rows] += part.integrals(shift) * self.sets.mass[part.rows, None]
         return parts
