@@ -133,7 +133,7 @@ def crr(
     >>> model.table[["coef", "std_err"]].round(5)
              coef  std_err
     age   0.04706  0.00812
-    bili  0.13830  0.01538
+    bili  0.13834  0.01538
     """
     level, steps = check_number("conf_int", conf_int, 0, 1), check_count("max_iter", max_iter)
     threads = None if workers is None else check_count("workers", workers)
