@@ -9,7 +9,7 @@ from .._ordering import sort_rows
 from .._types import Bools, Floats, Ints
 
 #: Times that differ by less than this share are one time, so that rounding leaves no slivers.
-ROUNDING = 1e-12
+ROUNDING = 1e-13
 
 #: Where a time can fall among its subject's intervals, in the order of R's tcount.
 PLACES = ("early", "late", "gap", "within", "boundary", "leading", "trailing")

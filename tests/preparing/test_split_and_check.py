@@ -35,6 +35,10 @@ def test_the_columns_behind_the_terms_are_kept(lung):
     assert len(found) == len(lung)
 
 
+def test_a_dot_keeps_columns_whose_names_are_not_text():
+    assert 2020 in surv_split("Surv(time, status) ~ .", ROWS.rename(columns={"x": 2020}), 4)
+
+
 def test_a_cut_within_rounding_of_an_end_makes_no_sliver():
     rows = {"a": [0, 0.3], "z": [0.1 + 0.2, 1], "dead": [1, 1]}
     for cut in (0.3, 0.1 + 0.2, [0.3, 0.1 + 0.2]):

@@ -113,6 +113,11 @@ def test_infinite_times_are_never_and_always():
     assert tmerge(started(), labs, "id", x="tdc(day)")["x"].tolist() == [0, 0, 1]
 
 
+def test_a_running_total_starts_from_events_before_entry():
+    found = tmerge(started(), {"id": [1, 1, 1], "day": [-4, 0, 6]}, "id", e="cumevent(day)")
+    assert found["e"].tolist() == [0, 3, 0, 0]
+
+
 def test_no_visits():
     found = tmerge(started(), LABS[:0], "id", x="tdc(day, x)", n="cumtdc(day)", e="cumevent(day)")
     assert found["x"].isna().all()
@@ -145,7 +150,7 @@ def test_every_row_of_data2_is_counted():
 @pytest.mark.parametrize(
     ("labs", "terms", "message"),
     [
-        ({"day": [0, 21]}, {"e": "event(day)"}, "2 events outside the follow-up, for id 1"),
+        ({"day": [0, 21]}, {"e": "event(day)"}, "2 events outside the follow-up .* for id 1"),
         ({"day": [2, None]}, {"x": "tdc(day, x)"}, "1 value with a missing time, for id 1"),
         ({"x": [1, None]}, {"e": "event(day, x)"}, "for id 1, and is taken as no event"),
         ({"day": [2, 2]}, {"x": "tdc(day, x)"}, "values differ .* for id 1. The last"),

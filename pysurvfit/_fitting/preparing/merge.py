@@ -210,12 +210,14 @@ def _question_unused(
 ) -> None:
     term, values = update.term, update.values
     if term.is_event:
-        lost = np.isin(places, (EARLY, LATE, GAP, LEADING)) & happened(values)
+        # Events before entry are not lost to a running total, which starts from them.
+        outside = (LATE, GAP) if term.adds_up else (EARLY, LATE, GAP, LEADING)
+        lost = np.isin(places, outside) & happened(values)
         if lost.any():
             warn(
-                f"In {term}: left out {counted(int(lost.sum()), 'event')} outside the follow-up, "
-                f"for {subjects.named(timeline.subject[update.points[lost]])}. An interval "
-                "(tstart, tstop] does not include its start."
+                f"In {term}: no row shows {counted(int(lost.sum()), 'event')} outside the "
+                f"follow-up (tstart, tstop], for "
+                f"{subjects.named(timeline.subject[update.points[lost]])}."
             )
     tied = np.flatnonzero(winners != np.arange(len(winners)))
     if len(tied) and not term.adds_up:

@@ -15,6 +15,7 @@ from ..._formula.frames import as_frame, as_series, take_rows
 from ..._formula.status import question_status
 from ..._formula.surv import Response
 from ..._formula.syntax import Node
+from ..._formula.terms import uses_dot
 from ..._types import Floats
 from .record import Record, censor_early_pieces
 
@@ -103,7 +104,7 @@ def _sources(node: Node) -> Iterator[Node]:
 def _kept_columns(reader: FrameReader, frame: pd.DataFrame) -> pd.DataFrame:
     """The columns that the terms are made from, so that the same terms work on the result."""
     variables = terms_of(reader.left, reader.right, (), reader.table).variables
-    columns: dict[str, Any] = {}
+    columns: dict[Any, Any] = {}
     for node in (source for variable in variables for source in _sources(variable)):
         if node.label in frame:
             columns[node.label] = frame[node.label].array
@@ -114,6 +115,9 @@ def _kept_columns(reader: FrameReader, frame: pd.DataFrame) -> pd.DataFrame:
                 f"{node.label!r} is not a column of the data, and has "
                 f"{counted(len(column), 'value')}. Give one value for each row."
             )
+    if uses_dot(reader.right):
+        # No formula can name these, but "." asks for every column.
+        columns |= {name: frame[name].array for name in frame if not isinstance(name, str)}
     return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)), copy=False)
 
 
