@@ -41,6 +41,29 @@ def trials(method, design, samples, options, cache):
     return np.array(done)
 
 
+def cell(method, design, given):
+    options = {"conf_type": given.conf_type} if given.conf_type else {}
+    if given.quick and method == "turnbull":
+        return trials(method, design, given.samples // 4, {"n_boot": 200}, given.cache)
+    if given.quick and method in coverage_designs.PAIRED:
+        return pooled(trials(method, design, given.samples, {"n_boot": 2}, given.cache))
+    return trials(method, design, given.samples, options, given.cache)
+
+
+def pooled(found):
+    """Percentile limits from two refits a sample, whose errors are pooled over the samples.
+
+    This is the warp-speed method. It sees a bias or a wrong variance, but not how the bootstrap's
+    spread varies from sample to sample.
+    """
+    if len(found):
+        estimate, lower, upper, _ = found.transpose(1, 0, 2)
+        outside = (upper - lower) * 0.025 / 0.95
+        moves = np.concatenate([lower - outside - estimate, upper + outside - estimate])
+        found[:, 1:3] = estimate[:, None] + np.nanquantile(moves, [0.025, 0.975], axis=0)
+    return found
+
+
 def measured(found):
     """The coverage in per cent and the width, at each point."""
     estimate, lower, upper, truth = found.transpose(1, 0, 2)
@@ -89,7 +112,7 @@ def arguments():
     parser.add_argument("--cache", type=Path, help="a scratch folder that keeps each finished cell")
     parser.add_argument("--samples", type=int, default=SAMPLES, help="0 shows only what is cached")
     parser.add_argument("--conf-type", help="in place of each method's default")
-    parser.add_argument("--n-boot", type=int, help="in place of the default")
+    parser.add_argument("--quick", action="store_true", help="cut the slow bootstraps short")
     parser.add_argument("--design", default="", help="only the designs with this in their names")
     parser.add_argument("--points", action="store_true", help="also show every point's figures")
     parser.add_argument("--printout", action="store_true", help="time the printouts instead")
@@ -100,7 +123,6 @@ def arguments():
 
 
 def main(given):
-    options = {name: v for name in ("conf_type", "n_boot") if (v := getattr(given, name))}
     if given.cache:
         given.cache.mkdir(parents=True, exist_ok=True)
     print("| Method | Designs | Samples | Coverage | By design | Worst point | Width | Widest |")
@@ -110,7 +132,7 @@ def main(given):
         for design in DESIGNS:
             if method not in design.methods or given.design not in design.name:
                 continue
-            if len(found := trials(method, design, given.samples, options, given.cache)):
+            if len(found := cell(method, design, given)):
                 cells.append(found)
                 if given.points:
                     coverage, width = measured(found)
