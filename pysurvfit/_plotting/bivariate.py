@@ -1,6 +1,7 @@
 """Contour and surface plots of a joint survival function."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -8,13 +9,20 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.ticker import MultipleLocator
 
-from .._errors import InputError
+from .._errors import InputError, shown
 from .._types import Bools, Floats
+from .naming import Names, Scheme
+from .options import only, read_options
 from .style import axes_for, figure_of, make_room, set_labels, shorten
 
 _LEVELS = np.linspace(0, 1, 11)
-_SHADES = ListedColormap(matplotlib.colormaps["Blues"](np.linspace(0.03, 0.8, len(_LEVELS) - 1)))
+_REFUSED = only(
+    ("labels", "colors", "legend", "xscale", "break_time", "ylim", "facet"),
+    "it is for curves, and this is a surface; for those of one lifetime, plot fit.marginal(0)",
+    lines="a surface has no lines",
+)
 _MOST_PANELS, _PANELS_A_ROW = 12, 3
 _MOST_MARKS = 1000
 _CONTOUR_STEPS, _SURFACE_STEPS = 300, 60
@@ -37,25 +45,66 @@ def plot_surfaces(
     kind: str,
     mark_time: bool,
     ax: Axes | None,
+    words: Mapping[str, Any] | None = None,
+    groups: Names | None = None,
 ) -> Any:
-    panels = _panels(len(surfaces), kind, ax)
+    options = read_options(words or {}, _REFUSED)
+    if isinstance(options.legend, str):
+        raise InputError("The key to a surface stands under it. Give legend=True or False.")
+    if (words or {}).get("facet") not in (None, True):
+        raise InputError("Surfaces cannot share a panel, so each group has one. Leave out facet.")
+    scheme = Scheme.of(replace(options, colors=None), groups or {"all": ()})
+    titles = [scheme.label(title) or scheme.labels.get("all", "") for title in titles]
+    shades = _shades(options.colors)
+    surfaces = [_rescaled(surface, options.xscale) for surface in surfaces]
+    if options.unit:
+        labels = [f"{label} ({options.unit})" for label in labels]
+    else:
+        labels = [options.time_caption(label) for label in labels]
     ends = np.max([surface.time[:, :2].max(axis=0) for surface in surfaces], axis=0)
     ends = np.where(ends > 0, ends * _MARGIN, 1)
+    options.check_breaks(ends.max() * options.xscale)
+    panels = _panels(len(surfaces), kind, ax)
     for panel, surface, title in zip(panels, surfaces, titles, strict=True):
         if kind == "contour":
-            _draw_contours(panel, surface, ends)
+            _draw_contours(panel, surface, ends, shades)
             if mark_time and len(surface.time) <= _MOST_MARKS:
                 _mark_rows(panel, surface)
         else:
-            _draw_surface(panel, surface, ends)
+            _draw_surface(panel, surface, ends, shades)
+        if options.break_time is not None:
+            for axis in (panel.xaxis, panel.yaxis):
+                axis.set_major_locator(MultipleLocator(options.break_time / options.xscale))
+        if options.ylim is not None:
+            panel.set_ylim(*options.ylim)
         set_labels(panel, shorten(labels[0]), shorten(labels[1]))
         if title:
             panel.set_title(shorten(title), parse_math=False, fontsize="medium")
     if kind == "contour":
-        scale = ScalarMappable(BoundaryNorm(_LEVELS, _SHADES.N), _SHADES)
+        scale = ScalarMappable(BoundaryNorm(_LEVELS, shades.N), shades)
         figure_of(panels[0]).colorbar(scale, ax=panels if ax is None else ax, label=_VALUE)
-        _add_key(panels, own_figure=ax is None)
+        if options.legend:
+            _add_key(panels, own_figure=ax is None)
     return panels[0] if len(panels) == 1 else np.array(panels)
+
+
+def _shades(name: Any) -> ListedColormap:
+    if (
+        not isinstance(name := "Blues" if name is None else name, str)
+        or name not in matplotlib.colormaps
+    ):
+        raise InputError(
+            f"colors={shown(name)} cannot be used: a surface is shaded by its height, so name a "
+            "matplotlib colormap, such as 'Greys'."
+        )
+    return ListedColormap(matplotlib.colormaps[name](np.linspace(0.03, 0.8, len(_LEVELS) - 1)))
+
+
+def _rescaled(surface: Surface, unit: float) -> Surface:
+    def tabulate(grid: Sequence[Floats]) -> Floats:
+        return surface.tabulate([times * unit for times in grid])
+
+    return Surface(surface.time / unit, surface.event, tabulate)
 
 
 def _panels(count: int, kind: str, ax: Axes | None) -> list[Axes]:
@@ -92,11 +141,11 @@ def _frontier(surface: Surface) -> tuple[Floats, Floats]:
     return x[corners], y[corners]
 
 
-def _draw_contours(ax: Axes, surface: Surface, ends: Floats) -> None:
+def _draw_contours(ax: Axes, surface: Surface, ends: Floats, shades: ListedColormap) -> None:
     s, t, values = _values(surface, ends, _CONTOUR_STEPS)
     # A value at a level, or outside 0 to 1, would otherwise be speckled or left blank.
     values = np.clip(values - 1e-9, 1e-9, 1 - 1e-9)
-    ax.contourf(s, t, values, _LEVELS, colors=_SHADES(np.arange(_SHADES.N)))
+    ax.contourf(s, t, values, _LEVELS, colors=shades(np.arange(shades.N)))
     x, y = _frontier(surface)
     ax.fill_between(
         np.concatenate([[0], x, ends[:1]]),
@@ -143,11 +192,11 @@ def _add_key(panels: Sequence[Axes], own_figure: bool) -> None:
         make_room(panels[0])
 
 
-def _draw_surface(ax: Any, surface: Surface, ends: Floats) -> None:
+def _draw_surface(ax: Any, surface: Surface, ends: Floats, shades: ListedColormap) -> None:
     s, t, values = _values(surface, ends, _SURFACE_STEPS)
     x, y = _frontier(surface)
     values[t[:, None] >= np.append(y, -np.inf)[np.searchsorted(x, s, "right")]] = np.nan
-    style = {"cmap": _SHADES, "vmin": 0, "vmax": 1, "edgecolor": (0, 0, 0, 0.25), "linewidth": 0.2}
+    style = {"cmap": shades, "vmin": 0, "vmax": 1, "edgecolor": (0, 0, 0, 0.25), "linewidth": 0.2}
     ax.plot_surface(*np.meshgrid(s, t), values, rstride=1, cstride=1, **style)
     ax.set(xlim=(0, ends[0]), ylim=(0, ends[1]), zlim=(0, 1), zlabel=_VALUE)
     ax.locator_params(nbins=5)

@@ -1,4 +1,4 @@
-"""Plots of conditional curves against their covariates, of the event model, and of `screen`."""
+"""Surfaces of conditional curves, and plots of the event model and of `screen`."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,28 +15,11 @@ from .style import (
     add_legend,
     axes_for,
     figure_of,
-    line_styles,
     make_room,
     set_labels,
+    set_title,
     shorten,
 )
-
-
-def plot_effects(
-    drawn: Sequence[tuple[Any, Floats, str]], captions: tuple[str, str], title: str, ax: Axes | None
-) -> Axes:
-    """Each line has its places, its heights above their lower and upper limits, and its label."""
-    ours, ax = ax is None, axes_for(ax)
-    lines = []
-    for (x, (surv, lower, upper), label), style in zip(drawn, line_styles(len(drawn)), strict=True):
-        lines += ax.plot(x, surv, label=label, marker="o" if len(x) <= 10 else "", **style)
-        if np.isfinite(lower).any():
-            opacity = min(0.18, 0.5 / len(drawn))
-            ax.fill_between(x, lower, upper, color=style["color"], alpha=opacity, linewidth=0)
-    _caption(ax, captions, title)
-    if len(lines) > 1:
-        add_legend(ax, lines, [label for _, _, label in drawn], ours)
-    return ax
 
 
 def plot_surface(
@@ -49,8 +32,7 @@ def plot_surface(
 
 def _caption(ax: Axes, captions: Sequence[str], title: str) -> None:
     set_labels(ax, *captions[:2])
-    if title:
-        ax.set_title(title, loc="left", fontsize="small", parse_math=False)
+    set_title(ax, title, remark=True)
 
 
 def _draw_flat(ax: Axes | None, axes: list[Any], heights: Floats, label: str) -> Axes:

@@ -1,6 +1,7 @@
 """Plots of a regression: the forest plot, a ratio along a covariate, and coefficients over time."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +10,14 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from .._errors import InputError
 from .._types import Floats
-from .style import COLOURS, axes_for, make_room, set_labels, shorten
+from .effects import EffectPanel, plot_effects
+from .following import Follower, Wrapped, cell_width
+from .naming import Scheme
+from .options import Options
+from .style import UNLISTED, axes_for, figure_of, line_styles, make_room, set_labels, shorten
 
 _GUIDE: dict[str, Any] = {"color": "0.45", "linestyle": "--", "linewidth": 0.9, "zorder": 1}
+_GUIDE["label"] = UNLISTED
 _MOST_PANELS = 24
 _MOST_POINTS = 3000
 
@@ -26,50 +32,83 @@ class ForestRow(NamedTuple):
     heading: bool = False
 
 
-def plot_forest(rows: Sequence[ForestRow], caption: str, heading: str, ax: Axes | None) -> Axes:
+def plot_forest(
+    rows: Sequence[ForestRow], caption: str, heading: str, options: Options, ax: Axes | None
+) -> Axes:
+    scheme = Scheme.of(options, {caption: ()})
     longest = max(len(shorten(row.label)) for row in rows)
-    ax = axes_for(ax, (5.8 + 0.08 * longest, 1.1 + 0.3 * len(rows)))
+    height = 1.1 + 0.3 * len(rows)
+    ours, ax = ax is None, axes_for(ax, (5.8 + 0.08 * longest, height))
+    if ours:
+        figure_of(ax).set_figheight(height)
+    style = scheme.styles(None)[caption]
+    colour = style["color"]
     places = np.arange(len(rows))
     ratio, lower, upper = np.array([row[3:6] for row in rows]).T.clip(1e-8, 1e8)
     ax.axvline(1, **_GUIDE)
-    ax.hlines(places, lower, upper, color=COLOURS[0], linewidth=1.4)
+    ax.hlines(places, lower, upper, color=colour, linewidth=style["linewidth"])
     estimated = ~np.isnan(lower)
-    for chosen, face in ((estimated, COLOURS[0]), (~estimated, "white")):
-        ax.plot(
-            ratio[chosen], places[chosen], "s", color=COLOURS[0], markerfacecolor=face, markersize=5
-        )
+    for chosen, face in ((estimated, colour), (~estimated, ax.get_facecolor())):
+        marks = {"marker": "s", "markerfacecolor": face, "markersize": 5, **style, "linestyle": ""}
+        ax.plot(ratio[chosen], places[chosen], **marks)
     _ratio_scale(ax, "x", np.concatenate([lower, upper]))
     ax.set_yticks(places, [shorten(row.label) for row in rows], parse_math=False, ha="left")
     ax.set_ylim(len(rows) - 0.5, -0.6)
     ax.spines[["left", "top", "right"]].set_visible(False)
-    points = 72 / ax.figure.dpi
     for label, row in zip(ax.get_yticklabels(), rows, strict=True):
         label.set_fontweight("bold" if row.heading else "normal")
-    widest = max(label.get_window_extent().width for label in ax.get_yticklabels())
-    ax.tick_params(axis="y", length=0, pad=widest * points + 6)
-    shift = 8.0
-    for title, cells in (
-        (heading, [row.text for row in rows]),
-        ("p", [row.pvalue for row in rows]),
-    ):
-        written = [
-            ax.annotate(
-                text,
-                (1, place),
-                (shift, 0),
-                xycoords=("axes fraction", "data"),
-                textcoords="offset points",
-                va="center",
-                fontsize="small",
-                fontweight="bold" if place < 0 else "normal",
-                annotation_clip=False,
-            )
-            for place, text in zip((-1, *places), (title, *cells), strict=True)
-        ]
-        shift += max(text.get_window_extent().width for text in written) * points + 10
+    _Columns(ax, {heading: [row.text for row in rows], "p": [row.pvalue for row in rows]})
     set_labels(ax, caption, "")
     make_room(ax)
     return ax
+
+
+class _Columns(Follower):
+    """The names on the left and the numbers on the right, which shrink in a narrow figure."""
+
+    def __init__(self, ax: Axes, columns: dict[str, list[str]]) -> None:
+        super().__init__(ax)
+        style: dict[str, Any] = {"va": "center", "size": "small", "annotation_clip": False}
+        style |= {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
+        self._columns = [
+            [
+                ax.annotate(title, (1, -0.6), (0, 0), **style | {"va": "bottom", "weight": "bold"}),
+                *(ax.annotate(text, (1, row), (0, 0), **style) for row, text in enumerate(cells)),
+            ]
+            for title, cells in columns.items()
+        ]
+        self._heading = Wrapped(self._columns[0][0])
+        self._names = [label.get_text() for label in ax.get_yticklabels()]
+        self._size, self._room = float(self._columns[0][0].get_fontsize()), 0.0
+        self.refresh(None, False)
+
+    def refresh(self, renderer: Any, laid_out: bool) -> None:
+        room, ax = cell_width(self.ax), self.ax
+        if np.isclose(room / self.point, self._room):
+            return
+        self._room = room / self.point
+        size = self._size * float(np.clip(self._room / 330, 0.8, 1))
+        ax.tick_params(axis="y", length=0, labelsize=size)
+        labels = ax.get_yticklabels()
+        for label, name in zip(labels, self._names, strict=False):
+            label.set_text(name)
+            Wrapped(label).fit(0.3 * room, renderer)
+        widest = max(label.get_window_extent(renderer).width for label in labels)
+        indent = [name[: len(name) - len(name.lstrip())] for name in self._names]
+        names = [
+            t.get_text().replace("\n", f"\n{gap}") for t, gap in zip(labels, indent, strict=False)
+        ]
+        ax.set_yticks(range(len(names)), names)
+        ax.tick_params(axis="y", pad=widest / self.point + 10)
+        shift = 6.0
+        for column in self._columns:
+            for text in column:
+                text.set_fontsize(size)
+                text.xyann = shift, 0
+            if column is self._columns[0]:
+                cells = max(text.get_window_extent(renderer).width for text in column[1:])
+                self._heading.fit(max(cells, 0.22 * room), renderer)
+            shift += max(text.get_window_extent(renderer).width for text in column) / self.point + 8
 
 
 def _ratio_scale(ax: Axes, side: str, values: Floats) -> None:
@@ -85,24 +124,13 @@ def _ratio_scale(ax: Axes, side: str, values: Floats) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def plot_ratio(
-    grid: Floats,
-    heights: Floats,
-    rug: Floats,
-    captions: tuple[str, str],
-    title: str,
-    ax: Axes | None,
-) -> Axes:
-    """`heights` has the ratios, and then their lower and upper limits."""
-    ax = axes_for(ax)
-    (line,) = ax.plot(grid, heights[0], color=COLOURS[0], linewidth=1.6)
-    ax.fill_between(grid, *heights[1:], color=line.get_color(), alpha=0.18, linewidth=0)
-    ax.axhline(1, **_GUIDE)
-    _ratio_scale(ax, "y", heights.ravel())
-    ax.vlines(rug, 0, 0.025, transform=ax.get_xaxis_transform(), color="0.3", linewidth=0.5)
-    set_labels(ax, *captions)
-    ax.set_title(shorten(title), loc="left", fontsize="small", parse_math=False)
-    return ax
+def plot_ratio(panel: EffectPanel, caption: str, remark: str, options: Options, ax: Any) -> Axes:
+    (drawn,) = plot_effects([panel], caption, remark, replace(options, ylim=None), ax)
+    drawn.axhline(1, **_GUIDE)
+    _ratio_scale(drawn, "y", panel.lines[0].heights.ravel())
+    if options.ylim is not None:
+        drawn.set_ylim(*options.ylim)
+    return drawn
 
 
 class DriftPanel(NamedTuple):
@@ -132,11 +160,12 @@ def plot_drift(panels: Sequence[DriftPanel], scale: Floats, caption: str, ax: Ax
         axes = [figure.add_subplot(rows, columns, k + 1) for k in range(len(panels))]
     even = np.interp(np.linspace(scale[1, 0], scale[1, -1], 11)[1::2], scale[1], scale[0])
     ticks = np.unique([float(f"{time:.2g}") for time in even])
+    (style,) = line_styles(1)
     for own, panel in zip(axes, panels, strict=True):
         some = slice(None, None, 1 + len(panel.clock) // _MOST_POINTS)
         own.plot(panel.clock[some], panel.residuals[some], ".", color="0.55", markersize=3)
-        own.plot(panel.grid, panel.line[0], color=COLOURS[0], linewidth=1.6)
-        own.fill_between(panel.grid, *panel.line[1:], color=COLOURS[0], alpha=0.18, linewidth=0)
+        own.plot(panel.grid, panel.line[0], **style)
+        own.fill_between(panel.grid, *panel.line[1:], color=style["color"], alpha=0.18, linewidth=0)
         own.axhline(panel.level, **_GUIDE)
         own.set_xticks(np.interp(ticks, *scale), [f"{tick:g}" for tick in ticks])
         own.spines[["top", "right"]].set_visible(False)

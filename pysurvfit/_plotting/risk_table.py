@@ -1,21 +1,29 @@
-"""The numbers at risk, written under the time axis."""
+"""The numbers at risk, of events and of censorings, written under the time axis."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
+from matplotlib.lines import Line2D
 from matplotlib.text import Annotation
+from matplotlib.transforms import Bbox, IdentityTransform
 
 from .._errors import InputError
 from .._types import Floats
-from .style import figure_of, make_room, shorten
+from .following import OUTSIDE, Follower, Wrapped, cell_width, underside
+from .style import enlarge, make_room, shorten
 
 _MOST_ROWS = 100
-_FONT = 9.0
-_LINE = 1.45 * _FONT
-_DIGIT = 0.65 * _FONT
-_BELOW_AXIS = 50.0
+# In units of the font's size.
+_LINE, _DIGIT, _SAMPLE = 1.35, 0.64, 2.4
+# The names may take this share of the width.
+_NAMES = 0.3
+
+#: By title, a row's numbers at any times.
+Counts = Mapping[str, Callable[[Floats], Floats]]
 
 
 def check_table_size(curves: int) -> None:
@@ -26,56 +34,167 @@ def check_table_size(curves: int) -> None:
         )
 
 
-class RiskTable(NamedTuple):
-    title: str
-    labels: Sequence[str]
-    #: For each row, its numbers at any times.
-    counts: Sequence[Callable[[Floats], Floats]]
-    #: Whether the rows are the curves, and so take their colours.
-    coloured: bool
+class Row(NamedTuple):
+    label: str
+    counts: Counts
+    #: The line whose colour it takes, and whether a legend names that line.
+    line: Line2D | None = None
+    keyed: bool = False
 
 
-def add_risk_table(ax: Axes, table: RiskTable, colours: Sequence[Any], grow: bool) -> None:
-    """The text belongs to the axes, so that layout engines and savefig make room for it."""
-    low, high = ax.get_xlim()
-    # A tick that reads 0.3 may be 0.30000000000000004, and so past those who leave at 0.3.
-    ticks = np.array([float(f"{tick:.12g}") for tick in ax.get_xticks() if low <= tick <= high])
-    rows = [_cells(count(ticks)) for count in table.counts]
-    colours = colours if table.coloured else ["black"] * len(rows)
-    widest = _DIGIT * max((len(cell) for row in rows for cell in row), default=1)
-    room = 0.8 * ax.get_window_extent().width * 72 / figure_of(ax).dpi
-    step = max(1, int(np.ceil(len(ticks) * (widest + _DIGIT) / room)))
-    ax.set_xticks(ticks[::step])
+class _Written:
+    """One row's texts."""
 
-    def write(text: str, x: float | None, line: int, shift: float = 0, **style: Any) -> Annotation:
-        return ax.annotate(
+    def __init__(self, row: Row, count: Callable[[Floats], Floats], name: Annotation) -> None:
+        self.row, self.count, self.name = row, count, Wrapped(name)
+        self.cells: list[Annotation] = []
+        self.sample = Line2D([], [], transform=IdentityTransform(), visible=False)
+
+
+class RiskTable(Follower):
+    """Its texts are the axes' own, and are rewritten for the ticks, limits and size of the moment."""
+
+    def __init__(self, ax: Axes, xscale: float) -> None:
+        super().__init__(ax)
+        self._xscale = xscale
+        self._blocks: dict[str, tuple[Wrapped, list[_Written]]] = {}
+        self._fresh: list[Annotation] = []
+        ticks = FontProperties(size=matplotlib.rcParams["xtick.labelsize"])
+        self._size = 0.9 * ticks.get_size_in_points()
+
+    def add(self, rows: Sequence[Row]) -> None:
+        for title in rows[0].counts:
+            if title not in self._blocks:
+                self._blocks[title] = Wrapped(self._write(title, fontweight="bold")), []
+            for row in rows:
+                colour = {} if row.line is None else {"color": row.line.get_color()}
+                name = self._write(shorten(row.label), ha="right", **colour)
+                self._blocks[title][1].append(_Written(row, row.counts[title], name))
+
+    def rename(self, labels: Mapping[Line2D, str]) -> None:
+        for written in self._rows():
+            if (line := written.row.line) is not None and line in labels:
+                written.name.text.set_text(shorten(labels[line]))
+
+    def _rows(self) -> list[_Written]:
+        return [written for _, rows in self._blocks.values() for written in rows]
+
+    def _write(self, text: str, at: Any = "axes fraction", **style: Any) -> Annotation:
+        style |= {"va": "top", "size": self._size, "parse_math": False, "label": OUTSIDE}
+        # The table claims the room for all its texts, since they change during a layout.
+        return self.ax.annotate(
             text,
-            (0 if x is None else x, 0),
-            (shift, -_BELOW_AXIS - line * _LINE),
-            xycoords="axes fraction" if x is None else ("data", "axes fraction"),
-            textcoords="offset points",
-            va="baseline",
-            fontsize=_FONT,
-            parse_math=False,
+            (0, 0),
+            (0, 0),
+            at,
+            "offset points",
             annotation_clip=False,
+            in_layout=False,
             **style,
         )
 
-    write(table.title, None, 0, -widest / 2, ha="left", fontweight="bold")
-    label_width = 0.0
-    for line, (row, label, colour) in enumerate(zip(rows, table.labels, colours, strict=True), 1):
-        for tick, cell in zip(ticks[::step], row[::step], strict=True):
-            write(cell, tick, line, ha="center")
-        if label:
-            name = write(shorten(label), None, line, -widest / 2 - _FONT, ha="right", color=colour)
-            label_width = max(label_width, name.get_window_extent().width)
+    def _columns(self, size: float) -> tuple[Floats, list[list[str]], float]:
+        """The ticks that have room for numbers, those, and how far they stick out on the left."""
+        ax = self.ax
+        low, high = sorted(ax.get_xlim())
+        ticks, slack = np.unique(ax.get_xticks()), 1e-10 * (high - low)
+        ticks = ticks[(ticks >= low - slack) & (ticks <= high + slack)]
+        ticks, times = _as_read(ticks), _as_read(ticks * self._xscale)
+        cells = [_cells(written.count(times)) for written in self._rows()]
+        halves = [_DIGIT * size * max(map(len, column)) / 2 for column in zip(*cells, strict=True)]
+        across = ax.get_xaxis_transform().transform(np.column_stack([ticks, ticks * 0]))[:, 0]
+        across = (across - ax.bbox.x0) / self.point
+        for step in range(1, len(ticks) + 2):
+            gaps = np.abs(np.diff(across[::step])) - 0.6 * size
+            if (gaps >= np.add(halves[::step][1:], halves[::step][:-1])).all():
+                break
+        overhang = float(np.max(halves - across, initial=0))
+        return ticks[::step], [row[::step] for row in cells], overhang
+
+    def refresh(self, renderer: Any, laid_out: bool) -> None:
+        rows, point = self._rows(), self.point
+        size = float(rows[0].name.text.get_fontsize())
+        ticks, cells, overhang = self._columns(size)
+        numbers = dict(zip(rows, cells, strict=True))
+        room = cell_width(self.ax)
+        for written in rows:
+            written.name.text.set_visible(True)
+        heights = {written: written.name.fit(_NAMES * room, renderer) for written in rows}
+        # Long names give way to samples of the lines, which the legend explains.
+        sampled = max(heights.values()) > 1 and all(written.row.keyed for written in rows)
+        y = (underside(self.ax, renderer) - self.ax.bbox.y0) / point
+        edge = -overhang - 0.8 * size
+        for title, block in self._blocks.values():
+            y -= 0.5 * size
+            title.text.xyann = -overhang, y
+            y -= title.fit(0.8 * room, renderer) * _LINE * size
+            for written in block:
+                written.name.text.xyann = edge, y
+                written.name.text.set_visible(not sampled)
+                self._fill(written, ticks, numbers[written], y)
+                if sampled and written.row.line is not None:
+                    self._sample(written.sample, written.row.line, edge, y - 0.45 * size, size)
+                written.sample.set_visible(sampled)
+                y -= (1 if sampled else heights[written]) * _LINE * size
+
+    def _fill(self, written: _Written, ticks: Floats, numbers: list[str], y: float) -> None:
+        cells = written.cells
+        while len(cells) > len(ticks):
+            cells[-1].set_visible(False)
+            cells.pop().remove()
+        while len(cells) < len(ticks):
+            cells.append(self._write("", ("data", "axes fraction"), ha="center"))
+            cells[-1].set_fontproperties(written.name.text.get_fontproperties())
+            self._fresh.append(cells[-1])
+        for cell, tick, number in zip(cells, ticks, numbers, strict=True):
+            cell.xy, cell.xyann = (float(tick), 0), (0, y)
+            cell.set_text(number)
+
+    def _sample(self, sample: Line2D, line: Line2D, x: float, y: float, size: float) -> None:
+        sample.update_from(line)
+        sample.set(transform=IdentityTransform(), clip_on=False, drawstyle="default")
+        ends = np.array([[x - _SAMPLE * size, y], [x, y]]) * self.point + self.ax.bbox.p0
+        sample.set_data(*ends.T)
+        if sample.figure is None:
+            sample.set_figure(self.ax.figure)
+
+    def draw(self, renderer: Any) -> None:
+        # The axes listed what to draw before the cells that are made now were there.
+        self._fresh = []
+        super().draw(renderer)
+        for artist in (*self._fresh, *(written.sample for written in self._rows())):
+            artist.draw(renderer)
+
+    def extent(self, renderer: Any) -> Bbox | None:
+        parts: list[Any] = [title.text for title, _ in self._blocks.values()]
+        for written in self._rows():
+            parts += [written.name.text, written.sample, *written.cells[:1], *written.cells[-1:]]
+        boxes = [part.get_window_extent(renderer) for part in parts if part.get_visible()]
+        return Bbox.union(boxes) if boxes else None
+
+
+def table_of(ax: Axes) -> RiskTable | None:
+    return next((artist for artist in ax.artists if isinstance(artist, RiskTable)), None)
+
+
+def add_risk_tables(
+    panels: Sequence[Axes], rows: Sequence[Sequence[Row]], xscale: float, grow: bool
+) -> None:
+    """A panel that has a table already gets more rows in it. `grow` may heighten the figure."""
+    depths: dict[object, float] = {}
+    for ax, own in zip(panels, rows, strict=True):
+        table = table_of(ax) or RiskTable(ax, xscale)
+        table.add(own)
+        make_room(ax)
+        if (box := table.get_tightbbox()) is not None and (spec := ax.get_subplotspec()):
+            depths[spec.rowspan] = max(depths.get(spec.rowspan, 0), box.height)
     if grow:
-        figure = figure_of(ax)
-        width, height = figure.get_size_inches()
-        figure.set_size_inches(
-            width + max(0, label_width / figure.dpi - 0.5), height + (len(rows) + 1.5) * _LINE / 72
-        )
-    make_room(ax)
+        enlarge(panels[0], down=sum(depths.values()))
+
+
+def _as_read(values: Floats) -> Floats:
+    """A tick that reads 0.3 may be 0.30000000000000004, and so past those who leave at 0.3."""
+    return np.array([float(f"{value:.12g}") for value in values])
 
 
 def _cells(counts: Floats) -> list[str]:

@@ -1,18 +1,20 @@
 """State probabilities, stacked."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._errors import InputError
 from .._types import Floats
-from .curves import Options
-from .risk_table import RiskTable, add_risk_table
-from .style import COLOURS, FIGURE_SIZE, add_legend, axes_for, line_styles, set_labels, shorten
+from .curves import set_view
+from .naming import Names, Scheme, plain_names
+from .options import Options
+from .risk_table import Counts, Row, add_risk_tables
+from .style import add_legend, line_styles, panels_for, set_labels, set_title, starts_row, top_right
 
-_MOST_PANELS = 12
 _ENTRY_COLOUR = "#DDDDDD"
 
 
@@ -22,71 +24,58 @@ class Stack(NamedTuple):
     title: str
     times: Floats
     shares: dict[str, Floats]
-    table: RiskTable
+    counts: Counts
 
 
 def plot_stacks(
     stacks: Sequence[Stack],
+    groups: Names,
     entry: str,
     span: tuple[float, float],
     captions: tuple[str, str],
     options: Options,
-    ax: Axes | None,
+    ax: Any,
 ) -> Axes:
-    panels = _panels([stack.title for stack in stacks], ax)
     # The entry state lies on top, so that the others rise from the axis.
     names = dict.fromkeys(state for stack in stacks for state in stack.shares)
     states = sorted(names, key=lambda state: state == entry)
-    count = len(states) - (entry in states)
-    # Areas have no dashes to tell a repeated colour by, so many states get a colour scale.
-    styles = line_styles(count, 0 if count <= len(COLOURS) else 1000)
-    colours = dict(
-        zip(states, [*(style["color"] for style in styles), _ENTRY_COLOUR], strict=False)
-    )
+    scheme = _scheme(options, groups, states, entry)
+    remedy = f"Pick a group, as in fit[{stacks[0].title!r}].plot(stacked=True)."
+    panels = panels_for(ax, len(stacks), remedy)
+    colours = _colours(scheme, [state for state in states if state != entry], panels[0])
+    colours[entry] = scheme.colours.get(entry, _ENTRY_COLOUR)
     top = 100.0 if options.fun == "pct" else 1.0
     (start, stop), areas = span, {}
     for panel, stack in zip(panels, stacks, strict=True):
         floor = np.zeros(len(stack.times))
         for state in sorted(stack.shares, key=states.index):
             ceiling = floor + top * stack.shares[state]
-            areas[state] = panel.fill_between(
-                stack.times, floor, ceiling, step="post", color=colours[state], linewidth=0
-            )
+            style = {"color": colours[state], "linewidth": 0, "label": scheme.label(state)}
+            areas[state] = panel.fill_between(stack.times, floor, ceiling, step="post", **style)
             floor = ceiling
-        panel.set(xlim=(start, stop if stop > start else start + 1), ylim=(0, top))
-        first = ax is not None or panel in panels[:: _columns(len(panels))]
-        set_labels(panel, captions[0], captions[1] if first else "")
-        if stack.title:
-            panel.set_title(shorten(stack.title), fontsize="medium", parse_math=False)
+        set_view(panel, (start, stop if stop > start else start + 1), (0, top), options)
+        set_labels(panel, captions[0], captions[1] if ax is not None or starts_row(panel) else "")
+        set_title(panel, scheme.label(stack.title))
     if options.risk_table:
-        for panel, stack in zip(panels, stacks, strict=True):
-            add_risk_table(panel, stack.table, [], ax is None and panel is panels[0])
+        rows = [[Row("", stack.counts)] for stack in stacks]
+        add_risk_tables(panels, rows, options.xscale, ax is None)
     from_top = states[::-1]
-    corner = panels[_columns(len(panels)) - 1]
-    add_legend(corner, [areas[state] for state in from_top], from_top, ax is None)
+    keys, labels = [areas[state] for state in from_top], list(map(scheme.label, from_top))
+    add_legend(top_right(panels), keys, labels, ax is None, options.legend)
     return panels[0]
 
 
-def _columns(panels: int) -> int:
-    return 2 if panels == 4 else min(panels, 3)
+def _scheme(options: Options, groups: Names, states: list[str], entry: str) -> Scheme:
+    """Colours are the states'. As for lines, a list of labels is the groups', if there are any."""
+    entered = plain_names(state for state in states if state != entry)
+    keyed = plain_names(states) if hasattr(options.colors, "keys") else entered
+    named = Scheme.of(replace(options, colors=None), groups or entered, panels=plain_names(states))
+    return replace(named, colours=Scheme.of(replace(options, labels=None), keyed).colours)
 
 
-def _panels(labels: list[str], ax: Axes | None) -> list[Axes]:
-    if len(labels) == 1:
-        return [axes_for(ax)]
-    if ax is not None or len(labels) > _MOST_PANELS:
-        room = "ax= holds one" if ax is not None else f"the limit is {_MOST_PANELS}"
-        raise InputError(
-            f"Stacks of {len(labels):,} groups need a panel each, and {room}. Pick a group, as in "
-            f"fit[{labels[0]!r}].plot(stacked=True)."
-        )
-    import matplotlib.pyplot as plt
-
-    columns = _columns(len(labels))
-    rows = -(-len(labels) // columns)
-    size = (0.55 * FIGURE_SIZE[0] * columns, 0.85 * FIGURE_SIZE[1] * rows)
-    figure = plt.figure(figsize=size, layout="constrained")
-    panels = [figure.add_subplot(rows, columns, place + 1) for place in range(len(labels))]
-    for panel in panels:
-        panel.spines[["top", "right"]].set_visible(False)
-    return panels
+def _colours(scheme: Scheme, states: list[str], ax: Axes) -> dict[str, Any]:
+    colours = [style["color"] for style in line_styles(len(states), ax=ax)]
+    if len(set(map(repr, colours))) < len(states):
+        # Areas have no dashes to tell a repeated colour by.
+        colours = list(matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(states))))
+    return {**dict(zip(states, colours, strict=True)), **scheme.colours}

@@ -1,4 +1,7 @@
-"""The look that all plots share: figures, colours, labels and legends."""
+"""The look that all plots share: figures, colours, labels and legends.
+
+The package's own choices hold only where the user's style sheet has matplotlib's defaults.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,21 +10,33 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.legend import Legend
-from matplotlib.lines import Line2D
-from matplotlib.transforms import Bbox
 
-from .._errors import InputError, shown
+from .._errors import InputError, counted, shown
+from .following import Heading
+from .legend import Placer
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart; yellow is too faint.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-DASHES = ("-", "--", ":")
+PATTERNS: tuple[Any, ...] = (
+    *("-", "--", ":", "-."),
+    *((0, (8, 2)), (0, (4, 1.2, 1, 1.2, 1, 1.2)), (0, (2, 3.5)), (0, (9, 1.5, 3, 1.5))),
+)
 FIGURE_SIZE = (6.4, 4.2)
+#: matplotlib passes over what has this label, even in ``ax.legend(["A", "B"])``.
+UNLISTED = "_nolegend_"
+#: The opacity of a line that few rows support.
+FAINT = 0.3
+MOST_LEGEND_ENTRIES = 3 * len(COLOURS)
 
-_MOST_LEGEND_ENTRIES = len(COLOURS) * len(DASHES)
 _MOST_LINES = 1000
+_MOST_PANELS = 12
 _LONGEST_LABEL = 70
-_CORNERS = ("upper right", "lower left", "lower right", "upper left")
+_NARROWEST_PANEL = 2.2
+
+
+def _is_set(name: str) -> bool:
+    settings: Any = matplotlib.rcParams, matplotlib.rcParamsDefault
+    return bool(settings[0][name] != settings[1][name])
 
 
 def axes_for(ax: Axes | None, size: tuple[float, float] = FIGURE_SIZE) -> Axes:
@@ -29,11 +44,55 @@ def axes_for(ax: Axes | None, size: tuple[float, float] = FIGURE_SIZE) -> Axes:
     if ax is None:
         import matplotlib.pyplot as plt
 
+        if _is_set("figure.figsize"):
+            width, height = matplotlib.rcParams["figure.figsize"]
+            size = width, height * size[1] / FIGURE_SIZE[1]
         ax = plt.subplots(figsize=size, layout="constrained")[1]
         ax.spines[["top", "right"]].set_visible(False)
     elif not isinstance(ax, Axes):
         raise TypeError(f"ax={shown(ax)} is not a matplotlib Axes. Give other arguments by name.")
     return ax
+
+
+def panels_for(ax: Any, count: int, remedy: str) -> list[Axes]:
+    """The user's axes, one for each panel, or those of a new figure."""
+    if ax is not None:
+        several = isinstance(ax, list | tuple | np.ndarray)
+        panels = [axes_for(one) for one in (np.ravel(ax) if several else [ax])]
+        if len(panels) != count:
+            raise InputError(
+                f"This plot has {counted(count, 'panel')}, and ax= holds {len(panels)}. Give a "
+                f"list of as many Axes, or no ax. {remedy}"
+            )
+        return panels
+    if count == 1:
+        return [axes_for(None)]
+    if count > _MOST_PANELS:
+        raise InputError(f"That makes {count:,} panels, and the limit is {_MOST_PANELS}. {remedy}")
+    import matplotlib.pyplot as plt
+
+    columns = 2 if count == 4 else min(count, 3)
+    width, height = 0.55 * FIGURE_SIZE[0] * columns, 0.75 * FIGURE_SIZE[1]
+    if _is_set("figure.figsize"):
+        width = matplotlib.rcParams["figure.figsize"][0]
+        columns = int(np.clip(width // _NARROWEST_PANEL, 1, columns))
+        height = min(height, 0.8 * width / columns)
+    rows = -(-count // columns)
+    figure = plt.figure(figsize=(width, height * rows), layout="constrained")
+    panels = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    for panel in panels:
+        panel.spines[["top", "right"]].set_visible(False)
+    return panels
+
+
+def starts_row(ax: Axes) -> bool:
+    return (spec := ax.get_subplotspec()) is None or spec.is_first_col()
+
+
+def top_right(panels: Sequence[Axes]) -> Axes:
+    """The panel that holds the legend."""
+    specs = ((panel, panel.get_subplotspec()) for panel in panels)
+    return next((panel for panel, spec in specs if spec and spec.is_last_col()), panels[-1])
 
 
 def figure_of(ax: Axes) -> Figure:
@@ -46,6 +105,13 @@ def make_room(ax: Axes) -> None:
         figure_of(ax).set_layout_engine("tight")
 
 
+def enlarge(ax: Axes, across: float = 0, down: float = 0) -> None:
+    """By so many pixels."""
+    figure = figure_of(ax)
+    width, height = figure.get_size_inches()
+    figure.set_size_inches(width + across / figure.dpi, height + down / figure.dpi)
+
+
 def check_line_count(count: int) -> None:
     if count > _MOST_LINES:
         raise InputError(
@@ -55,19 +121,66 @@ def check_line_count(count: int) -> None:
         )
 
 
-def line_styles(count: int, taken: int = 0) -> list[dict[str, Any]]:
-    """A style for each of `count` lines, on axes that already have `taken`."""
+def line_styles(count: int, taken: int = 0, ax: Axes | None = None) -> list[dict[str, Any]]:
+    """A style for each of `count` lines, on axes that already have `taken`.
+
+    They come from the cycle of `ax`, which moves on, or else from the style sheet's.
+    """
     check_line_count(count)
-    if taken + count > _MOST_LEGEND_ENTRIES:
+    width = matplotlib.rcParams["lines.linewidth"]
+    if taken + count > MOST_LEGEND_ENTRIES:
         shades = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, count))
-        return [{"color": tuple(shade), "linewidth": 1.0} for shade in shades]
-    places = (divmod(place, len(COLOURS)) for place in range(taken, taken + count))
-    return [{"color": COLOURS[c], "linestyle": DASHES[d], "linewidth": 1.6} for d, c in places]
+        return [{"color": tuple(shade), "linewidth": width * 2 / 3} for shade in shades]
+    cycle = list(matplotlib.rcParams["axes.prop_cycle"])
+    found = [cycle[place % len(cycle)] for place in range(taken + count)]
+    if ax is not None:
+        found = [_next_in_cycle(ax) for _ in range(count)]
+    usual = matplotlib.rcParamsDefault["axes.prop_cycle"].by_key()["color"]
+    if not _is_set("axes.prop_cycle") and all(
+        isinstance(colour := style["color"], str | tuple) and colour in usual for style in found
+    ):
+        found = [{"color": COLOURS[place % len(COLOURS)]} for place in range(taken + count)]
+    plain = {"color": "C0", "linestyle": matplotlib.rcParams["lines.linestyle"], "linewidth": width}
+    styles, seen = [], list[str]()
+    for style in found:
+        # When the cycle comes round again, dashes tell the lines apart.
+        repeats = seen.count(repr(style))
+        seen.append(repr(style))
+        dashes = {"linestyle": PATTERNS[repeats % len(PATTERNS)]} if repeats else {}
+        styles.append({**plain, **style, **dashes})
+    return styles[len(styles) - count :]
+
+
+def _next_in_cycle(ax: Axes) -> dict[str, Any]:
+    (line,) = ax.plot([], [])
+    line.remove()
+    return {name: getattr(line, f"get_{name}")() for name in ("color", "linestyle", "linewidth")}
+
+
+def as_text(text: str) -> dict[str, Any]:
+    """Keeps "$5-$10" from being read as mathematics, but not what the user writes there later."""
+    return {"parse_math": False} if text.count("$") > 1 else {}
 
 
 def set_labels(ax: Axes, x: str, y: str) -> None:
-    ax.set_xlabel(x, parse_math=False)
-    ax.set_ylabel(y, parse_math=False)
+    ax.set_xlabel(x, **as_text(x))
+    ax.set_ylabel(y, **as_text(y))
+
+
+def set_title(ax: Axes, title: str, remark: bool = False) -> None:
+    """The name of a panel, or a `remark` such as where the other covariates are held."""
+    if title:
+        style: dict[str, Any] = {"loc": "left", "size": "small"} if remark else {"size": "medium"}
+        Heading(ax, ax.set_title(title, **style, **as_text(title)))
+
+
+def set_remark(panels: Sequence[Axes], remark: str, own_figure: bool) -> None:
+    """One that holds for all the panels."""
+    if remark and own_figure and len(panels) > 1:
+        style: dict[str, Any] = {"x": 0.01, "ha": "left", "size": "small", "wrap": True}
+        panels[0].figure.suptitle(remark.replace("$", r"\$"), **style)
+    else:
+        set_title(panels[0], remark, remark=True)
 
 
 def shorten(label: str) -> str:
@@ -77,54 +190,42 @@ def shorten(label: str) -> str:
     return f"{label[: half - 1]}\N{HORIZONTAL ELLIPSIS}{label[-half:]}"
 
 
-def add_legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str], grow: bool) -> None:
-    """In a corner where it covers nothing, else beside the axes. `grow` may widen the figure."""
+def add_legend(
+    ax: Axes, handles: Sequence[Any], labels: Sequence[str], grow: bool, place: bool | str = True
+) -> None:
+    """By default where it covers nothing. `grow` may enlarge the figure."""
+    for old in [ax.get_legend(), *(a for a in ax.artists if isinstance(a, Placer))]:
+        if old is not None:
+            old.remove()
+    if place is False:
+        return
     title = None
-    if len(handles) > _MOST_LEGEND_ENTRIES:
+    if len(handles) > MOST_LEGEND_ENTRIES:
         picks = np.linspace(0, len(handles) - 1, 10).astype(int)
         title = f"{len(picks)} of {len(handles):,} curves"
         handles, labels = [handles[i] for i in picks], [labels[i] for i in picks]
-
-    def draw(**place: Any) -> Legend:
-        # matplotlib would hide a label that starts with "_", and read "$" as mathematics.
-        blank = ["-"] * len(handles)
-        legend = ax.legend(handles, blank, title=title, frameon=False, fontsize="small", **place)
-        for text, label in zip(legend.get_texts(), labels, strict=True):
-            text.set(text=shorten(label), parse_math=False)
-        return legend
-
     figure = figure_of(ax)
-    if (old := ax.get_legend()) is not None:
-        old.remove()
     if (engine := figure.get_layout_engine()) is not None:
         engine.execute(figure)
-    if len(handles) <= 10:
-        for corner in _CORNERS:
-            if _is_clear(ax, draw(loc=corner).get_window_extent().padded(2)):
-                return
-    box = draw(loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0).get_window_extent()
-    if grow:
-        spare = max(0, box.height - ax.get_window_extent().height)
-        width, height = figure.get_size_inches()
-        figure.set_size_inches(width + box.width / figure.dpi, height + spare / figure.dpi)
-    make_room(ax)
-
-
-def _is_clear(ax: Axes, box: Bbox) -> bool:
-    frame = ax.get_window_extent()
-    if not (frame.contains(box.x0, box.y0) and frame.contains(box.x1, box.y1)):
-        return False
-    lines = (line.get_transform().transform_path(line.get_path()) for line in _drawn(ax))
-    areas = (
-        area.get_transform().transform_path(path)
-        for area in ax.collections
-        for path in area.get_paths()
-    )
-    return not (
-        any(path.intersects_bbox(box, filled=False) for path in lines)
-        or any(path.intersects_bbox(box) for path in areas)
-    )
-
-
-def _drawn(ax: Axes) -> list[Line2D]:
-    return [line for line in ax.lines if line.get_linestyle() != "None"]
+    ours: dict[str, Any] = {"frameon": False, "fontsize": "small", "handlelength": 2.4}
+    style = {name: value for name, value in ours.items() if not _is_set(f"legend.{name}")}
+    if (
+        place is True
+        and _is_set("legend.loc")
+        and isinstance(matplotlib.rcParams["legend.loc"], str)
+    ):
+        place = matplotlib.rcParams["legend.loc"]
+    # matplotlib would hide a label that starts with "_", and read "$" as mathematics.
+    legend = ax.legend(handles, ["-"] * len(handles), title=title, **style)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=shorten(label), parse_math=False)
+    placer = Placer(ax, legend, place, shared=grow)
+    placer.refresh(None, False)
+    if placer.place in ("right", "bottom"):
+        box = legend.get_window_extent()
+        if grow and placer.place == "bottom":
+            enlarge(ax, down=box.height)
+        elif grow:
+            across = 0 if _is_set("figure.figsize") else box.width
+            enlarge(ax, across, max(0, box.height - ax.bbox.height))
+        make_room(ax)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from .._types import Floats, cached_property
 from .curves_base import CurveResult
 from .printout import Block, Note, Table, format_column, rows_to_show
 from .summary import strata_frame
+from .tables import curve_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -113,46 +114,121 @@ class Curves(CurveResult["Curves"]):
             self._groups, len(levels), {"prob": np.tile(levels, len(self)), **columns}
         )
 
-    def plot(
-        self,
-        ax: Axes | None = None,
-        fun: Fun | None = None,
-        conf_int: bool = True,
-        mark_time: bool = True,
-        risk_table: bool = False,
-        *,
-        xmax: float | None = None,
-    ) -> Axes:
-        """Draw the curves, and return the matplotlib Axes.
+    def to_table(
+        self, times: ArrayLike | None = None, probs: ArrayLike | None = None, *, scale: float = 1
+    ) -> pd.DataFrame:
+        """A table for a paper: survival at `times` and quantiles, with their limits, as text.
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default a new figure.
-        fun : {"event", "cumhaz", "cloglog", "pct"}, optional
-            Draw 1 - S, the cumulative hazard, log(-log S) against log time, or 100 S.
-        conf_int : bool
-            Shade the pointwise limits.
-        mark_time : bool
-            Mark the censoring times.
-        risk_table : bool
-            Put the numbers at risk under the ticks.
-        xmax : float, optional
-            Where the time axis ends. Exponential tails run by default to 1.5 times the last time.
+        times : array_like, optional
+            A column for each, such as ``53% (42%, 66%)``. Past a curve's data it is ``NA``.
+        probs : array_like, optional
+            A column for each quantile; ``NR`` is not reached. With neither argument, the median.
+        scale : float, default 1
+            Divides the times that are shown. `times` itself is in the data's unit.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each curve.
+
+        See Also
+        --------
+        summary, quantile : The same as numbers.
 
         Examples
         --------
         >>> from pysurvfit import datasets, survfit
         >>> fit = survfit("Surv(time, status) ~ sex", data=datasets.load("lung"))
-        >>> fit.plot(risk_table=True).get_ylabel()
-        'Survival probability'
+        >>> fit.to_table(365, 0.5).loc["sex=2"].to_dict()
+        {'Time 365': '53% (42%, 66%)', 'Median': '426 (348, 550)'}
         """
-        from .._plotting.curves import Options
-        from .drawing import draw_curves
+        probs = 0.5 if times is None and probs is None else probs
+        return curve_table(self, times, None if probs is None else self.quantile(probs), scale)
 
-        xmax = self._usual_xmax() if xmax is None else self._time("xmax", xmax)
-        options = Options.checked(fun, conf_int, mark_time, risk_table, xmax)
-        return draw_curves(self._curves, self._groups, self._limits, self._about, options, ax)
+    def plot(
+        self,
+        ax: Axes | Sequence[Axes] | None = None,
+        fun: Fun | None = None,
+        conf_int: bool | Literal["bands", "bars"] = True,
+        mark_time: bool = True,
+        risk_table: bool | str | Sequence[str] = False,
+        *,
+        xmax: float | None = None,
+        labels: Any = None,
+        colors: Any = None,
+        linestyles: Any = None,
+        legend: bool | str = True,
+        pvalue: bool | str = False,
+        median: bool = False,
+        xscale: float | str = 1,
+        break_time: float | None = None,
+        ylim: tuple[float | None, float | None] | None = None,
+        facet: bool | str = False,
+        **lines: Any,
+    ) -> Axes:
+        """Draw the curves, and return the matplotlib Axes.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes or list of them, optional
+            Where to draw, with one for each panel; by default a new figure.
+        fun : {"event", "cumhaz", "cloglog", "pct"}, optional
+            Draw 1 - S, the cumulative hazard, log(-log S) against log time, or 100 S.
+        conf_int : bool or {"bands", "bars"}, default True
+            Show the pointwise limits: as bands for up to four curves, else as bars at a few times.
+        mark_time : bool, default True
+            Mark the censoring times.
+        risk_table : bool or list of {"at_risk", "events", "censored"}, default False
+            Put counts under the ticks; True is ``["at_risk"]``. Events and censorings are summed
+            up to and including the tick's time.
+        xmax : float, optional
+            Where the time axis ends. Exponential tails run by default to 1.5 times the last time.
+        labels, colors, linestyles : list or dict, optional
+            One for each group in order, or a dict by label (``"sex=1"``) or by value (``1``).
+            One colour, such as "black", serves all, and dashes then tell them apart. `colors` may
+            also name a colormap.
+        legend : bool or str, default True
+            True puts it where it covers nothing. Or "right" or "bottom", which are outside the
+            axes, or one of matplotlib's places, such as "lower left".
+        pvalue : bool or str, default False
+            Quote the log-rank test of each panel's curves, or show this text.
+        median : bool, default False
+            Mark each curve's median.
+        xscale : float or str, default 1
+            Divide the times by this. Or a change of unit, such as "d_m" for days to months, from
+            d, w, m and y. As in R, `xmax` and `break_time` stay in the data's unit.
+        break_time : float, optional
+            The step between ticks.
+        ylim : pair of float, optional
+            The ends of the vertical axis.
+        facet : bool or str, default False
+            A panel for each curve, or for each value of the grouping variable of this name.
+        **lines
+            Properties of matplotlib's lines, such as `linewidth`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on. Of several panels it is the first, and ``ax.figure.axes`` has all.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> fit = survfit("Surv(time, status) ~ sex", data=datasets.load("lung"))
+        >>> ax = fit.plot(risk_table=True, labels=["Men", "Women"], pvalue=True, xscale="d_m")
+        >>> ax.get_xlabel(), ax.texts[0].get_text()
+        ('Time (months)', 'Log-rank p = 0.001')
+        """
+        from .drawing import draw_curves, options_for
+
+        words: dict[str, Any] = {"fun": fun, "conf_int": conf_int, "mark_time": mark_time}
+        words |= {"xmax": self._usual_xmax() if xmax is None else xmax, "legend": legend}
+        words |= {"labels": labels, "colors": colors, "linestyles": linestyles, "facet": facet}
+        words |= {"pvalue": pvalue, "median": median, "ylim": ylim, "risk_table": risk_table}
+        words |= {"xscale": xscale, "break_time": break_time}
+        return draw_curves(self, options_for(self, words | lines), ax)
 
     def _usual_xmax(self) -> float | None:
         return None

@@ -121,8 +121,11 @@ class Density(Printable):
         list(Run().in_turn(add, tasks, "Distribution"))
         return total / float(self._weights.sum())
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
         """Draw the density of one variable as a line, or of two as filled contours.
+
+        A line takes `labels`, `colors`, `linestyles`, `legend`, `ylim` and matplotlib's properties,
+        as for `Curves.plot`.
 
         Examples
         --------
@@ -143,7 +146,7 @@ class Density(Printable):
         grids = np.linspace(*ends, 512 if len(widths) == 1 else 80).T
         mesh = np.meshgrid(*grids)
         heights = self.density(np.column_stack([part.ravel() for part in mesh]))
-        return plot_density(mesh, heights.reshape(mesh[0].shape), self._names, ax)
+        return plot_density(mesh, heights.reshape(mesh[0].shape), self._names, options, ax)
 
     def _check_work(self, at: Floats, most: float) -> None:
         check_work(

@@ -1,20 +1,27 @@
 """From curves to the plain values that are drawn."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from .._errors import InputError, shown
-from .._estimators.curve import Curve, CurveSet
-from .._formula.groups import Groups
+from .._estimators.conditional.curves import FEWEST_ROWS
+from .._estimators.cox.curves import CoxCurve, ModelCurve
+from .._estimators.curve import Curve
 from .._inference.limits import Interval, Limits
 from .._inference.normal import critical_value
-from .._plotting.curves import Options, Trace, plot_curves
-from .._plotting.risk_table import RiskTable, check_table_size
+from .._plotting.curves import Panel, Source, Trace, plot_curves
+from .._plotting.options import FUNS, Options, read_options
+from .._plotting.risk_table import Counts, check_table_size
 from .._plotting.style import check_line_count
 from .._types import Floats, Ints, divide
+from .curves_base import CurveResult
+from .layout import Layout, lay_out
+from .quoted_tests import log_rank_text, no_test
 from .result import About
 
 # Points that share one of this many cells along each axis are drawn as one.
@@ -22,49 +29,147 @@ _RESOLUTION = 2000
 _MOST_MARKS = 150
 
 
+def options_for(
+    fit: CurveResult[Any],
+    words: Mapping[str, Any],
+    refused: Mapping[str, str] | None = None,
+    funs: tuple[str, ...] = FUNS,
+) -> Options:
+    """The user's words, checked against the curves."""
+    names = [name for name in ("xmax", "break_time") if words.get(name) is not None]
+    options = read_options({**words, **{n: fit._time(n, words[n]) for n in names}}, refused, funs)
+    origin = fit._curves[0].origin
+    if options.xmax is not None and not origin < options.xmax < np.inf:
+        raise InputError(f"xmax={shown(options.xmax)} cannot be used: give a time after the start.")
+    if options.break_time is not None:
+        options.check_breaks(fit._horizon(options.xmax) - origin)
+    if options.unit and fit._about.days and not words["xscale"].startswith("d"):
+        raise InputError(
+            f"xscale={words['xscale']!r} cannot be used: these times are in days. Give "
+            "'d_w', 'd_m' or 'd_y'."
+        )
+    if options.median and options.fun == "cumhaz":
+        raise InputError(
+            "median=True marks where half have had the event, which is at no fixed height of the "
+            "cumulative hazard. Leave out median, or fun."
+        )
+    return options
+
+
 def draw_curves(
-    curves: CurveSet,
-    groups: Groups,
-    limits: Limits,
-    about: About,
+    fit: CurveResult[Any],
     options: Options,
-    ax: Axes | None,
-    table: RiskTable | None = None,
+    ax: Any,
+    remark: str = "",
+    supported: Sequence[float] | None = None,
 ) -> Axes:
-    """By default a risk table has a row for each curve."""
+    """Each curve is faint after the time until which it is `supported`."""
+    curves, about = fit._curves, fit._about
+    layout = lay_out(fit._groups, None, about.curve_label or about.method, options.facet)
+
+    def count(picks: list[int]) -> dict[str, Counts]:
+        own, whose = {layout.groups[i]: curves[i] for i in picks}, ""
+        first = curves[picks[0]]
+        if isinstance(first, ModelCurve) and all(
+            np.array_equal(curve.n_risk, first.n_risk) and np.array_equal(curve.time, first.time)
+            for curve in own.values()
+        ):
+            # A model's curves share their rows, which are of no one curve.
+            if len(own) > 1 or isinstance(first, CoxCurve):
+                own, whose = {"": first}, " (whole stratum)"
+                whose = whose if "strata(" in about.call else " (all rows)"
+        elif isinstance(first, CoxCurve):
+            whose = " (whole stratum)"
+        form = "Effective {}" if about.effective else "{}" + whose
+        return {name: counts_of(c, [c], curves.opening, options, form) for name, c in own.items()}
+
+    def test(picks: list[int]) -> str:
+        return log_rank_text([curves[i] for i in picks], about)
+
+    return draw_laid_out(fit, layout, count, test, options, ax, remark, supported)
+
+
+def draw_laid_out(
+    fit: CurveResult[Any],
+    layout: Layout,
+    count: Callable[[list[int]], dict[str, Counts]],
+    test: Callable[[list[int]], str],
+    options: Options,
+    ax: Any,
+    remark: str = "",
+    supported: Sequence[float] | None = None,
+) -> Axes:
+    """`count` and `test` give a panel's risk table and test, from the numbers of its curves."""
+    curves, limits, about = fit._curves, fit._limits, fit._about
     check_line_count(len(curves))
-    check_xmax(curves[0], options)
-    labels = groups.labels if groups.keys else [about.curve_label or about.method]
-    if options.risk_table and table is None:
-        title = "Effective number at risk" if about.effective else "Number at risk"
-        table = risk_table(curves, curves.opening, labels if groups.keys else [""], title)
+    scheme = layout.scheme(options)
+    members = layout.members()
+    if options.risk_table:
+        check_table_size(len(set(layout.groups)))
+    if options.pvalue is True and "strata(" in about.call and _crossed(fit, options):
+        raise no_test("a test of all the curves", "with strata() survdiff would test within them")
+    tests = [test(own) if options.pvalue is True else options.pvalue for own in members.values()]
     choose = partial(drawn_times, options=options)
     if options.conf_int and limits.kind != "none":
         intervals = limits.pointwise(curves, choose)
     else:
         intervals = (Interval(c, t := choose(c), t * np.nan, t * np.nan) for c in curves)
-    traces = [
-        _trace(part, label, limits, options) for part, label in zip(intervals, labels, strict=True)
+    traces = []
+    for i, part in enumerate(intervals):
+        end = np.inf if supported is None else supported[i]
+        if about.effective:
+            end = last_supported(part.curve.time, part.curve.n_risk)
+        traces.append(_trace(part, layout.groups[i], layout.states[i], end, limits, options))
+    panels = [
+        Panel(title, [traces[i] for i in own], count(own) if options.risk_table else {}, text or "")
+        for (title, own), text in zip(members.items(), tests, strict=True)
     ]
-    captions = about.time_label, value_label(about, options.fun)
-    return plot_curves(traces, table, captions, about.method if groups.keys else "", options, ax)
+    captions = options.time_caption(about.time_label), value_label(about, options.fun)
+    rising = options.fun not in (None, "pct") or fit._VALUE != "surv"
+    source = Source(captions, _clues(about), bool(fit._groups.keys), rising, remark)
+    return plot_curves(panels, scheme, source, options, ax)
 
 
-def risk_table(
-    curves: Sequence[Curve], opening: float, labels: list[str], title: str = ""
-) -> RiskTable:
-    check_table_size(len(curves))
-    return RiskTable(
-        title or "Number at risk",
-        labels,
-        [partial(curve.number_at_risk, opening=opening) for curve in curves],
-        bool(title),
-    )
+def _crossed(fit: CurveResult[Any], options: Options) -> bool:
+    """Whether more than one variable tells apart the groups of a panel."""
+    variables = len(fit._groups.keys) - len(fit._groups.headings()) + 1
+    return variables - (options.facet not in (True, False, "state")) > 1
 
 
-def _trace(interval: Interval, label: str, limits: Limits, options: Options) -> Trace:
+def _clues(about: About) -> tuple[str, ...]:
+    """What may tell two fits apart: the method, the response, the subset."""
+    found = (re.search(pattern, about.call) for pattern in (r"(Surv\(.*?) *~", r'subset="(.*?)"'))
+    return about.method, *(match[1] if match else "" for match in found)
+
+
+def last_supported(times: Floats, at_risk: Floats) -> float:
+    """The last time at which more than a few rows are at risk."""
+    return float(times[at_risk >= FEWEST_ROWS * (1 - 1e-9)].max(initial=-np.inf))
+
+
+def counts_of(
+    rows: Curve, entered: Sequence[Curve], opening: float, options: Options, form: str = "{}"
+) -> Counts:
+    """A row of the risk table, whose events are those of the `entered`. `form` makes the titles."""
+    events = sum(curve.n_event for curve in entered)
+    known: dict[str, tuple[str, Callable[[Floats], Floats]]] = {
+        "at_risk": ("number at risk", partial(rows.number_at_risk, opening=opening)),
+        "events": ("events so far", partial(_so_far, entered[0].time, events)),
+        "censored": ("censored so far", partial(_so_far, rows.time, rows.n_censor)),
+    }
+    titles = {name: form.format(known[name][0]) for name in options.risk_table}
+    return {title[0].upper() + title[1:]: known[name][1] for name, title in titles.items()}
+
+
+def _so_far(own: Floats, counts: Any, times: Floats) -> Floats:
+    return np.append(0.0, np.cumsum(counts))[np.searchsorted(own, times, "right")]
+
+
+def _trace(
+    interval: Interval, group: str, state: str, supported: float, limits: Limits, options: Options
+) -> Trace:
     curve, times, lower, upper, _ = interval
-    heights = partial(_heights, curve, fun=options.fun)
+    heights, unit = partial(_heights, curve, fun=options.fun), options.xscale
     if options.fun != "cumhaz":
         lower, upper = _transform(options.fun, lower), _transform(options.fun, upper)
     elif not np.isnan(lower).all():
@@ -74,16 +179,21 @@ def _trace(interval: Interval, label: str, limits: Limits, options: Options) -> 
         marks = curve.time[curve.marks & (curve.time >= times[0]) & (curve.time <= times[-1])]
         marks = _thin(marks, heights(marks) * 0, options.fun == "cloglog", _MOST_MARKS)
     left, right = curve.undetermined()
-    boxes = np.array([left, right, heights(left), heights(right)])
-    line = times, heights(times), lower, upper
+    median = curve.median_crossing(partial(curve.at, "surv")) if options.median else np.nan
     return Trace(
-        label, *line, curve.stepped, curve.time[-1], np.array([marks, heights(marks)]), boxes
+        group,
+        state,
+        times / unit,
+        heights(times),
+        lower,
+        upper,
+        curve.stepped,
+        last_observed=curve.time[-1] / unit,
+        last_supported=supported / unit,
+        median=median / unit,
+        marks=np.array([marks / unit, heights(marks)]),
+        boxes=np.array([left / unit, right / unit, heights(left), heights(right)]),
     )
-
-
-def check_xmax(curve: Curve, options: Options) -> None:
-    if options.xmax is not None and not curve.origin < options.xmax < np.inf:
-        raise InputError(f"xmax={shown(options.xmax)} cannot be used: give a time after the start.")
 
 
 def _transform(fun: str | None, surv: Floats) -> Floats:

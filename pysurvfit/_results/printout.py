@@ -148,5 +148,12 @@ def format_number(value: float, digits: int = 3) -> str:
     return format_column([value], digits)[0]
 
 
+def paper_pvalue(value: float) -> str:
+    """As journals write it: three decimals, but two from 0.1."""
+    if value < 0.001:
+        return "<0.001"
+    return ">0.99" if value > 0.99 else f"{value:.{3 if value < 0.0995 else 2}f}"
+
+
 def format_pvalue(value: float, digits: int = 1) -> str:
     return "<2e-16" if value < 2.2e-16 else format_number(value, digits)

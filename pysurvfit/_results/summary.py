@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._errors import check_number
 from .._estimators.curve import Curve, join
 from .._formula.groups import Groups
 from .._inference.limits import Interval, Limits
@@ -130,6 +131,15 @@ class Summary(Result):
         if (hidden := len(self._sizes) - _MOST_CURVES) > 0:
             page += ["", f"... and {hidden:,} more curves: see .to_frame()."]
         return page + self._about.foot()
+
+
+def rescaled(summary: Summary, scale: object) -> Summary:
+    """With its times divided by `scale`, as in R."""
+    if (unit := check_number("scale", scale, above=0)) == 1:
+        return summary
+    notes = (*summary._about.notes, f"The table's times are divided by {unit:g}.")
+    columns = {**summary._columns, "time": summary._columns["time"] / unit}
+    return replace(summary, _about=replace(summary._about, notes=notes), _columns=columns)
 
 
 def summary_headings(value: str, limits: Limits, entries: bool) -> dict[str, str]:

@@ -1,6 +1,6 @@
 """From a conditional fit to the plain values that are drawn against its covariates."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,47 +10,79 @@ from ..._errors import InputError, listed, shown
 from ..._estimators.conditional.curves import KernelCurves
 from ..._estimators.conditional.sheets import data_ends
 from ..._formula.groups import Groups
+from ..._formula.newdata import Inputs
 from ..._formula.syntax import Node
 from ..._kernels.spread import weighted_quantile
-from ..._plotting.conditional import plot_effects, plot_surface
+from ..._plotting.conditional import plot_surface
+from ..._plotting.effects import NOT_ALONG_COVARIATES, Effect, EffectPanel, plot_effects, rug_of
+from ..._plotting.options import read_options
 from ..._plotting.style import shorten
 from ..._types import Bools, Floats
+from ..by_covariate import draw_by, find_covariate, values_to_show, with_values
+from ..drawing import last_supported
 from ..result import About
-from .effects import Explorer
+from .curves import CurveMaker
+from .effects import Explorer, check_one_row
 
 _TIMES = 200
 # A curve that has fallen to this has little left to be unknown.
 _SPENT = 0.05
 
 
-def draw_effects(
-    explorer: Explorer, nodes: list[Node], times: Floats, conf_int: bool, ax: Axes | None
+def draw_levels(
+    maker: CurveMaker, point: Inputs, by: str, words: Mapping[str, Any], ax: Any
 ) -> Axes:
-    maker, alone = explorer.maker, len(nodes) == 1
-    drawn: list[tuple[Any, Floats, str]] = []
+    check_one_row(point)
+    covariates = maker.covariates
+    node = find_covariate(by, covariates)
+    weights, movable = covariates.sample.effective_weights(), node in covariates.movable
+    values = values_to_show(covariates.recipe.inputs[node], weights, movable)
+    return draw_by(maker.curves(with_values(point, node, values)), node, words, ax)
+
+
+def draw_effects(
+    explorer: Explorer, nodes: list[Node], times: Floats, words: Mapping[str, Any], ax: Any
+) -> Axes:
+    options, maker = read_options(words, NOT_ALONG_COVARIATES), explorer.maker
+    own_units = len(nodes) == 1 or options.facet is True
+    panels = []
     for node in nodes:
-        grid = explorer.grid(node)
+        grid, lines = explorer.grid(node), []
         curves, _ = maker.at(explorer.moved({node: grid}))
-        values = np.full((3, len(times), len(curves)), np.nan)
-        values[0] = curves.survival(times)
-        if conf_int:
-            for index, part in enumerate(
-                maker.limits_for(curves).pointwise(curves, lambda _: times)
-            ):
-                values[1:, :, index] = part.lower, part.upper
-        values[:, _unsupported(curves, times, values[0])] = np.nan
+        values, thin = _effect(maker, curves, times, options.conf_int is True)
         x = (grid - explorer.centre(node)) / (explorer.deviation(node) or 1)
+        x = _axis(explorer, node, grid) if own_units else x
         for first in range(0, len(curves), len(grid)):
             stratum = maker.covariates.groups.labels[curves.points.group[first]]
             for place, time in enumerate(times):
-                parts = [node.label] * (not alone) + [stratum] * bool(maker.covariates.strata)
+                parts = [node.label] * (not own_units) + [stratum] * bool(maker.covariates.strata)
                 label = ", ".join(parts + [f"t = {time:g}"] * (len(times) > 1))
-                line = values[:, place, first : first + len(grid)]
-                drawn.append((_axis(explorer, node, grid) if alone else x, line, label))
-    _check_some(np.hstack([line[0] for _, line, _ in drawn]))
-    across = nodes[0].label if alone else "Standard deviations from the reference point"
-    captions = across, _value_label(maker.about, times[0] if len(times) == 1 else None)
-    return plot_effects(drawn, captions, _where(explorer, nodes if alone else ()), ax)
+                points = slice(first, first + len(grid))
+                lines.append(Effect(label, x, values[:, place, points], thin[place, points]))
+        rug = rug_of(maker.covariates.known_values(node)[0], grid)
+        panels.append(EffectPanel(node.label, lines, _axis(explorer, node, rug)))
+    every = [line for panel in panels for line in panel.lines]
+    _check_some(np.hstack([line.heights[0] for line in every]))
+    if not own_units:
+        panels = [EffectPanel("Standard deviations from the reference point", every, np.empty(0))]
+    caption = _value_label(maker.about, times[0] if len(times) == 1 else None)
+    remark = _where(explorer, nodes if len(nodes) == 1 else ())
+    return plot_effects(panels, caption, remark, options, ax)[0]
+
+
+def _effect(
+    maker: CurveMaker, curves: KernelCurves, times: Floats, conf_int: bool
+) -> tuple[Floats, Bools]:
+    """At each time and point: the value above its limits, and whether few rows support it."""
+    values = np.full((3, len(times), len(curves)), np.nan)
+    values[0] = curves.survival(times)
+    if conf_int:
+        for index, part in enumerate(maker.limits_for(curves).pointwise(curves, lambda _: times)):
+            values[1:, :, index] = part.lower, part.upper
+    ends = np.array([last_supported(curve.time, curve.n_risk) for curve in curves])
+    thin = ((times[:, None] > ends) & (values[0] > _SPENT)) | curves.barely_reached()
+    values[:, _ended(curves, times, values[0])] = np.nan
+    return values, thin
 
 
 def draw_surface(
@@ -83,7 +115,7 @@ def draw_surface(
     else:
         times = np.array([time])
     surv = curves.survival(times)
-    surv[_unsupported(curves, times, surv)] = np.nan
+    surv[_ended(curves, times, surv) | curves.barely_reached()] = np.nan
     _check_some(surv)
     heights = surv.T.reshape(len(axes[1]), len(axes[0]))
     title = _where(explorer, nodes, "Blank: too few rows" if np.isnan(heights).any() else "")
@@ -91,10 +123,10 @@ def draw_surface(
     return plot_surface(axes, heights, captions, title, raised, ax)
 
 
-def _unsupported(curves: KernelCurves, times: Floats, surv: Floats) -> Bools:
-    """At each time and point, whether the data are too few, or end while the curve is still up."""
+def _ended(curves: KernelCurves, times: Floats, surv: Floats) -> Bools:
+    """At each time and point, whether there are no data, or they end while the curve is still up."""
     ended = (times[:, None] > data_ends(curves)) & (surv > _SPENT)
-    return np.asarray(ended | curves.empty() | curves.barely_reached())
+    return np.asarray(ended | curves.empty())
 
 
 def _check_some(surv: Floats) -> None:

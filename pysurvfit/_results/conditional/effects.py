@@ -19,6 +19,13 @@ _GRID = 50
 _TRIM = 0.01
 
 
+def check_one_row(point: Inputs) -> None:
+    if (size := max(map(len, point.values()), default=1)) > 1:
+        raise InputError(
+            f"newdata has {size:,} rows, and the covariates are moved from one point. Give one row."
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Explorer:
     maker: CurveMaker
@@ -30,11 +37,7 @@ class Explorer:
                 "This fit has no numeric covariate to move. To compare categories, use "
                 "curves(newdata)."
             )
-        if (size := max(map(len, self.reference.values()))) > 1:
-            raise InputError(
-                f"newdata has {size:,} rows, and the covariates are moved from one point. Give one "
-                "row."
-            )
+        check_one_row(self.reference)
 
     def find(self, names: str | Sequence[str] | None) -> list[Node]:
         """The covariates with these names; by default all that can be moved."""

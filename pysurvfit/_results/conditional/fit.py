@@ -16,7 +16,7 @@ from ..._types import Floats
 from ..bandwidths import describe_bandwidth, named_bandwidth
 from ..curves import QUARTILES, Curves, Fun
 from ..printout import Block, Note
-from ..summary import Summary
+from ..summary import Summary, rescaled
 from .curves import CurveMaker, KernelResult
 from .effects import Explorer
 from .event_model import EventModel
@@ -128,6 +128,7 @@ class Conditional(KernelResult):
         extend: bool = False,
         censored: bool = False,
         *,
+        scale: float = 1,
         newdata: Any = None,
     ) -> Summary:
         """`Curves.summary`, of the curves at `newdata` if it is given.
@@ -140,7 +141,7 @@ class Conditional(KernelResult):
         >>> fit.summary([365], newdata={"age": 70}).to_frame()["lower"].round(3).item()
         0.3
         """
-        return self._at(newdata).summary(times, extend, censored)
+        return rescaled(self._at(newdata).summary(times, extend, censored), scale)
 
     def predict(self, times: ArrayLike, newdata: Any = None) -> pd.DataFrame:
         """`Curves.predict`, of the curves at `newdata` if it is given.
@@ -183,32 +184,81 @@ class Conditional(KernelResult):
         """
         return self._at(newdata).rmst(tau, start=start)
 
-    def plot(
+    def to_table(
         self,
-        ax: Axes | None = None,
-        fun: Fun | None = None,
-        conf_int: bool = True,
-        mark_time: bool = True,
-        risk_table: bool = False,
+        times: ArrayLike | None = None,
+        probs: ArrayLike | None = None,
         *,
-        xmax: float | None = None,
+        scale: float = 1,
         newdata: Any = None,
-    ) -> Axes:
-        """`Curves.plot`, of the curves at `newdata` if it is given.
+    ) -> pd.DataFrame:
+        """`Curves.to_table`, of the curves at `newdata` if it is given.
 
         Examples
         --------
         >>> from pysurvfit import datasets, survfit
         >>> lung = datasets.load("lung")
         >>> fit = survfit("Surv(time, status) ~ age", lung, method="beran", bandwidth=5)
-        >>> ax = fit.plot(newdata={"age": [55, 70]})
+        >>> fit.to_table(365, newdata={"age": 70}).iloc[0, 0][:3]
+        '40%'
         """
-        return self._at(newdata).plot(ax, fun, conf_int, mark_time, risk_table, xmax=xmax)
+        return self._at(newdata).to_table(times, probs, scale=scale)
+
+    def plot(
+        self,
+        ax: Axes | Sequence[Axes] | None = None,
+        fun: Fun | None = None,
+        conf_int: bool | Literal["bands", "bars"] = True,
+        mark_time: bool = True,
+        risk_table: bool | str | Sequence[str] = False,
+        *,
+        xmax: float | None = None,
+        newdata: Any = None,
+        by: str | None = None,
+        **options: Any,
+    ) -> Axes:
+        """Draw the curves at `newdata`, or at several values of one covariate.
+
+        A curve is faint once fewer than five effective rows are at risk.
+
+        Parameters
+        ----------
+        ax, fun, conf_int, mark_time, risk_table, xmax, **options
+            As for `Curves.plot`.
+        newdata : frame or dict, optional
+            A curve for each row. With `by`, one row that says where other covariates are held.
+        by : str, optional
+            A curve for each of this covariate's levels, or at its 10th, 50th and 90th
+            percentiles. The others are held as for `importance`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on; of several panels, the first.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="beran", bandwidth=5)
+        >>> fit.plot(by="age").get_legend_handles_labels()[1]
+        ['age=50', 'age=63', 'age=74']
+        """
+        options |= {"fun": fun, "conf_int": conf_int, "mark_time": mark_time, "xmax": xmax}
+        options["risk_table"] = risk_table
+        if by is None:
+            return self._at(newdata).plot(ax, **options)
+        from .drawing import draw_levels
+
+        return draw_levels(self._maker, self._point(newdata), by, options, ax)
+
+    def _point(self, newdata: Any) -> Inputs:
+        if newdata is None:
+            return self._reference
+        return self._maker.covariates.read(newdata, self._reference)
 
     def _explorer(self, newdata: Any) -> Explorer:
-        if newdata is None:
-            return Explorer(self._maker, self._reference)
-        return Explorer(self._maker, self._maker.covariates.read(newdata, self._reference))
+        return Explorer(self._maker, self._point(newdata))
 
     def importance(self, shifts: ArrayLike = (-1, 1), newdata: Any = None) -> pd.DataFrame:
         """Rank the numeric covariates by how far moving each one moves the curve.
@@ -244,25 +294,40 @@ class Conditional(KernelResult):
         time: ArrayLike,
         covariate: str | Sequence[str] | None = None,
         *,
-        ax: Axes | None = None,
+        ax: Axes | Sequence[Axes] | None = None,
         conf_int: bool = True,
         newdata: Any = None,
+        facet: bool = False,
+        **options: Any,
     ) -> Axes:
         """Draw the curve's value at `time` as each covariate in turn runs over its data.
+
+        A line is faint where fewer than five effective rows are at risk, and left out where the
+        data have ended.
 
         Parameters
         ----------
         time : float or array_like
             One or more times.
         covariate : str or list of str, optional
-            By default all the numeric ones. One is drawn in its own units; several share an axis
-            of standard deviations from the reference point.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default a new figure.
+            By default all the numeric ones. One is drawn in its own units, with a rug of the
+            data. Without `facet`, several share an axis of standard deviations.
+        ax : matplotlib.axes.Axes or list of them, optional
+            Where to draw, with one for each panel; by default a new figure.
         conf_int : bool
             Shade the pointwise limits.
         newdata : frame or dict, optional
             Where the other covariates are held, as for `importance`.
+        facet : bool, default False
+            A panel for each covariate, in its own units.
+        **options
+            `labels`, `colors`, `linestyles`, `legend`, `ylim` and properties of the lines, as for
+            `Curves.plot`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on; of several panels, the first.
 
         Examples
         --------
@@ -274,8 +339,11 @@ class Conditional(KernelResult):
         from .drawing import draw_effects
 
         explorer, times = self._explorer(newdata), _some_finite("time", self._times("time", time))
-        shade = check_flag("conf_int", conf_int)
-        return draw_effects(explorer, explorer.find(covariate), times, shade, ax)
+        options |= {
+            "conf_int": check_flag("conf_int", conf_int),
+            "facet": check_flag("facet", facet),
+        }
+        return draw_effects(explorer, explorer.find(covariate), times, options, ax)
 
     def plot_surface(
         self,

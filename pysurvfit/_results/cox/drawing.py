@@ -1,64 +1,89 @@
 """From a regression to the plain values that are drawn."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from ..._errors import InputError, check_choice, listed
+from ..._estimators.conditional.curves import FEWEST_ROWS
 from ..._formula.cox import Regressors
-from ..._formula.design import Design, variable_of
+from ..._formula.design import variable_of
 from ..._formula.groups import Groups
-from ..._formula.newdata import Inputs
+from ..._formula.newdata import Inputs, label_key
 from ..._formula.syntax import Node, parse
 from ..._kernels.spread import weighted_quantile
 from ..._plotting.cox import ForestRow, plot_forest, plot_ratio
-from ..._types import Bools, Floats
+from ..._plotting.effects import NOT_ALONG_COVARIATES, Effect, EffectPanel, rug_of
+from ..._plotting.naming import Names, Scheme, plain_names
+from ..._plotting.options import Options, only, read_options
+from ..._sample import Sample
+from ..._types import Floats
+from ..by_covariate import draw_by, find_covariate, values_to_show, with_values
+from ..conditional.effects import check_one_row
+from ..curves_base import CurveResult
+from ..drawing import last_supported
+from .tables import RatioRow
 
 _MOST_ROWS = 200
 _GRID = 200
-_MOST_RUG_MARKS = 500
+_NOT_IN_A_FOREST = only(
+    ("labels", "colors"), "a forest plot has ratios, not curves; for those, name a covariate in by="
+)
 
 
 def draw_forest(
-    design: Design,
-    columns: Mapping[str, Floats],
-    doubtful: Bools,
-    level: float,
-    ratio: str,
-    ax: Axes | None,
+    rows: list[RatioRow], ratio: str, heading: str, words: Mapping[str, Any], ax: Any
 ) -> Axes:
-    if not 0 < len(design.names) <= _MOST_ROWS:
+    options = read_options(words, _NOT_IN_A_FOREST)
+    if not 0 < len(rows) <= _MOST_ROWS:
         raise InputError(
-            f"A forest plot shows 1 to {_MOST_ROWS} coefficients, and the model has "
-            f"{len(design.names):,}. See its table."
+            f"A forest plot shows 1 to {_MOST_ROWS} rows, and the model has {len(rows):,}. See "
+            "its table."
         )
-
-    def row(label: str, j: int) -> ForestRow:
-        if doubtful[j]:
-            return ForestRow(label, "aliased" if np.isnan(columns["coef"][j]) else "infinite")
-        values = [float(columns[name][j]) for name in ("exp_coef", "lower", "upper")]
-        text = "{} ({}, {})".format(*(_ratio_text(value) for value in values))
-        pvalue = columns["pvalue"][j]
-        return ForestRow(label, text, "<0.001" if pvalue < 0.001 else f"{pvalue:.3f}", *values)
-
-    rows = []
-    for term, span in zip(design.model.terms, design.spans, strict=True):
-        levels, name = design.levels.get(term[0], []), term[0].label
-        if levels[1:] and design.names[span] == [name + level for level in levels[1:]]:
-            rows += [
-                ForestRow(name, heading=True),
-                ForestRow(f"   {levels[0]}", "reference", "", 1),
-            ]
-            rows += [row(f"   {level}", j) for j, level in enumerate(levels[1:], span.start)]
-        else:
-            rows += [row(design.names[j], j) for j in range(span.start, span.stop)]
-    return plot_forest(rows, ratio, f"{ratio} ({100 * level:g}% CI)", ax)
+    levels: Names = {f"{r.term}={r.level}": (r.level,) for r in rows if r.level}
+    names = Scheme.of(
+        Options(labels=options.labels), plain_names(r.term for r in rows), panels=levels
+    )
+    drawn = []
+    for row in rows:
+        if row.text == "reference":
+            drawn.append(ForestRow(names.label(row.term), heading=True))
+        level = names.labels.get(f"{row.term}={row.level}", row.level)
+        label = f"   {level}" if row.level else names.label(row.term)
+        drawn.append(ForestRow(label, row.text, row.pvalue, *row.values[:3]))
+    return plot_forest(drawn, ratio, heading, replace(options, labels=None), ax)
 
 
-def _ratio_text(value: float) -> str:
-    return f"{value:.2f}" if 0.1 <= value < 1000 else f"{value:.2g}"
+def draw_levels(
+    by: str,
+    regressors: Regressors,
+    fitted: Inputs,
+    sample: Sample,
+    curves_at: Callable[[Any], CurveResult[Any]],
+    words: Mapping[str, Any],
+    ax: Any,
+) -> Axes:
+    node, words = find_covariate(by, regressors), {"mark_time": False, **words}
+    point = regressors.typical(fitted, sample.weights)
+    if (newdata := words.pop("newdata", None)) is not None:
+        point = regressors.read(newdata, point)
+        check_one_row(point)
+    values = values_to_show(fitted[node], sample.weights, node in regressors.movable)
+    keys = {name.label: label_key(c) for name, c in with_values(point, node, values).items()}
+    curves = curves_at({name: [k.levels[code] for code in k.values] for name, k in keys.items()})
+    # A curve's own rows are those whose value is nearer to its value than to the others'.
+    own = fitted[node].values.astype(np.float64)
+    shown = values.values.astype(np.float64)
+    nearest = np.where(np.isnan(own), -1, np.searchsorted((shown[1:] + shown[:-1]) / 2, own))
+    supported = []
+    for place in range(len(values)):
+        rows = np.flatnonzero(nearest == place)
+        rows = rows[np.argsort(-sample.time[rows])]
+        supported.append(last_supported(sample.time[rows], np.cumsum(sample.counts[rows])))
+    return draw_by(curves, node, words, ax, supported)
 
 
 def draw_effect(
@@ -70,15 +95,17 @@ def draw_effect(
     weights: Floats | None,
     z: float,
     ratio: str,
+    words: Mapping[str, Any],
     ax: Axes | None,
 ) -> Axes:
+    options = read_options(words, NOT_ALONG_COVARIATES | {"facet": "it draws one term"})
     node, point = _find(term, regressors), regressors.typical(fitted, weights)
     values = fitted[node].values.astype(np.float64)
     known = ~np.isnan(values)
     ends = weighted_quantile(
         values[known], [0.01, 0.99], None if weights is None else weights[known]
     )
-    values, middle = np.unique(values[known]), point[node].values[0]
+    values, middle = np.sort(values[known]), point[node].values[0]
     grid = np.union1d(np.linspace(*(ends if np.ptp(ends) else values[[0, -1]]), _GRID), middle)
     inputs = {name: column.take(np.zeros(len(grid), np.intp)) for name, column in point.items()}
     inputs[node] = replace(point[node], values=grid)
@@ -86,8 +113,9 @@ def draw_effect(
     x -= x[np.searchsorted(grid, middle)]
     margin = z * np.sqrt(np.maximum(np.einsum("ij,ij->i", x @ variance, x), 0))
     heights = np.exp((x @ coef + np.array([0 * grid, -margin, margin])).clip(-30, 30))
-    rug = values[(values >= grid[0]) & (values <= grid[-1])]
-    rug = rug[:: 1 + len(rug) // _MOST_RUG_MARKS]
+    # Few rows support the line beyond the last few values at each end.
+    few = min(FEWEST_ROWS, (len(values) + 1) // 2)
+    line = Effect("", grid, heights, (grid < values[few - 1]) | (grid > values[-few]))
     partners = [
         other
         for factors in regressors.design.factors
@@ -97,7 +125,9 @@ def draw_effect(
     held = [point[other].as_factor() for other in dict.fromkeys(partners) if other != node]
     title = f"Relative to {Groups((point[node].as_factor(),), rounded=True).labels[0]}"
     title += f", at {Groups(tuple(held), rounded=True).labels[0]}" if held else ""
-    return plot_ratio(grid, heights, rug, (node.label, ratio), title, ax)
+    return plot_ratio(
+        EffectPanel(node.label, [line], rug_of(values, grid)), ratio, title, options, ax
+    )
 
 
 def _find(term: str, regressors: Regressors) -> Node:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,9 +19,12 @@ from ..._types import Bools, Floats, cached_property, divide
 from ..printout import Block, format_number
 from ..result import About, Result
 from .printout import coefficient_table, format_pvalues, ratio_table
+from .tables import RatioRow, ratio_frame, ratio_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from ..curves_base import CurveResult
 
 
 class Estimates(NamedTuple):
@@ -183,13 +187,56 @@ class Regression(Result):
         """
         return ModelSummary(self._about, self, self._summary_lines())
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw a forest plot: each ratio with its limits, and each factor's reference level.
+    @property
+    def _ratio_heading(self) -> str:
+        return f"{self._RATIO} ({100 * self._level:g}% CI)"
+
+    def _ratio_rows(self) -> list[RatioRow]:
+        doubtful = self._estimates.infinite | ~self._estimates.used
+        return list(ratio_rows(self._regressors.design, self._columns, doubtful))
+
+    def to_table(self) -> pd.DataFrame:
+        """A table for a paper: each ratio with its limits and Wald's p-value, as text.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each coefficient and each factor's reference level, by `term` and `level`.
+
+        See Also
+        --------
+        table : The same as numbers.
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets
+        >>> model = coxph("Surv(time, status) ~ factor(sex)", datasets.load("lung"))
+        >>> model.to_table().to_dict("list")
+        {'Hazard ratio (95% CI)': ['reference', '0.59 (0.42, 0.82)'], 'p': ['', '0.001']}
+        """
+        return ratio_frame(self._ratio_rows(), self._ratio_heading)
+
+    if TYPE_CHECKING:
+
+        def curves(self, newdata: Any = None) -> CurveResult[Any]: ...
+
+    def plot(
+        self, ax: Axes | Sequence[Axes] | None = None, *, by: str | None = None, **options: Any
+    ) -> Axes:
+        """Draw a forest plot of the ratios, or the curves at several values of one covariate.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default a new figure.
+        by : str, optional
+            Draw a curve for each of this covariate's levels, or at its 10th, 50th and 90th
+            percentiles. The others are held at their medians and most frequent categories, or as
+            a one-row `newdata` says. A curve is faint once fewer than five of the rows nearest
+            to its value are still followed.
+        **options
+            With `by`, those of `Curves.plot`. A forest plot takes `labels`, as a list of the
+            terms or a dict by term or level (``"sex=f"``), `colors`, and properties of the marks.
 
         Returns
         -------
@@ -203,14 +250,16 @@ class Regression(Result):
         >>> model.plot().get_xlabel()
         'Hazard ratio'
         """
-        from .drawing import draw_forest
+        from .drawing import draw_forest, draw_levels
 
-        found = self._estimates
-        doubtful = found.infinite | ~found.used
-        design = self._regressors.design
-        return draw_forest(design, self._columns, doubtful, self._level, self._RATIO, ax)
+        if by is None:
+            return draw_forest(self._ratio_rows(), self._RATIO, self._ratio_heading, options, ax)
+        rows = self._fitted_inputs(), self._sample
+        return draw_levels(by, self._regressors, *rows, self.curves, options, ax)
 
-    def plot_effect(self, term: str, *, ax: Axes | None = None, conf_int: bool = True) -> Axes:
+    def plot_effect(
+        self, term: str, *, ax: Axes | None = None, conf_int: bool = True, **options: Any
+    ) -> Axes:
         """Draw the ratio along a numeric covariate, relative to its median.
 
         Parameters
@@ -222,6 +271,9 @@ class Regression(Result):
             Where to draw; by default a new figure.
         conf_int : bool, default True
             Shade the pointwise limits.
+        **options
+            `labels`, `colors`, `linestyles`, `legend`, `ylim` and properties of the line, as for
+            `Curves.plot`.
 
         Returns
         -------
@@ -240,7 +292,7 @@ class Regression(Result):
         found, rows = self._estimates, (self._fitted_inputs(), self._sample.weights)
         z = critical_value(self._level) if check_flag("conf_int", conf_int) else np.nan
         model = self._regressors, found.coef, found.test_variance
-        return draw_effect(term, *model, *rows, z, self._RATIO, ax)
+        return draw_effect(term, *model, *rows, z, self._RATIO, options, ax)
 
     def _coefficients(self, stars: bool) -> list[Block]:
         if not self._names:

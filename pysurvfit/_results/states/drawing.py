@@ -1,65 +1,96 @@
 """From state probabilities to the plain values that are drawn."""
 
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from ..._errors import InputError, listed
-from ..._estimators.curve import CurveSet
 from ..._estimators.states.aalen_johansen import StateCurve
 from ..._formula.states import ENTRY_STATE
-from ..._inference.limits import Limits
-from ..._plotting.curves import Options
+from ..._inference.gray import gray_tests
+from ..._plotting.options import Options
+from ..._plotting.risk_table import Counts
 from ..._plotting.states import Stack, plot_stacks
-from ..._plotting.style import check_line_count
-from ..drawing import check_xmax, draw_curves, drawn_times, risk_table, value_label
-from ..result import About
+from ..curves_base import CurveResult
+from ..drawing import counts_of, draw_laid_out, drawn_times, options_for, value_label
+from ..layout import aliases, lay_out
+from ..quoted_tests import no_test, pooled_arms, quoted
 from .groups import StateGroups, places
 
+_NOT_FOR_LINES = {"median": "a state's probability need not pass one half, and may fall again"}
+_NOT_FOR_STACKS = {
+    **_NOT_FOR_LINES,
+    **dict.fromkeys(("linestyles", "lines"), "a stacked plot has areas, not lines"),
+    "pvalue": "each panel of a stacked plot is one group, so draw lines to compare groups",
+}
+_GRAY = "Gray's test"
 
-def draw_lines(
-    curves: CurveSet,
-    groups: StateGroups,
-    limits: Limits,
-    about: About,
-    options: Options,
-    ax: Axes | None,
-) -> Axes:
-    members = cast("list[StateCurve]", list(curves))
-    picks = [i for i, state in enumerate(groups.states) if state != ENTRY_STATE]
-    picks = picks or list(range(len(curves)))
-    check_line_count(len(picks))
+
+def draw_states(fit: CurveResult[Any], words: dict[str, Any], stacked: bool, ax: Any) -> Axes:
+    refused = _NOT_FOR_STACKS if stacked else _NOT_FOR_LINES
+    options = options_for(fit, words, refused, ("cumhaz", "pct"))
+    if stacked:
+        return _draw_stacks(fit, options, ax)
+    states = cast("StateGroups", fit._groups).states
+    picks = [i for i, state in enumerate(states) if state != ENTRY_STATE]
+    return _draw_lines(fit._pick(picks) if picks else fit, options, ax)
+
+
+def _draw_lines(fit: CurveResult[Any], options: Options, ax: Any) -> Axes:
+    curves, groups = cast("list[StateCurve]", list(fit._curves)), cast("StateGroups", fit._groups)
     if options.fun == "cumhaz" and (
-        mixed := [groups.labels[i] for i in picks if np.isnan(members[i].cumhaz[-1])]
+        mixed := [n for n, c in zip(groups.labels, curves, strict=True) if np.isnan(c.cumhaz[-1])]
     ):
         raise InputError(
             f"Several transitions lead to {listed(mixed)}, so there is no one hazard to draw. "
             "Index the fit by another state, or fit the rows of one starting state with subset=."
         )
-    table = None
-    if options.risk_table:
-        rows = {label: members[own[0]].everyone for label, own in places(groups.strata).items()}
-        table = risk_table(
-            list(rows.values()), curves.opening, list(rows) if len(groups.keys) > 1 else [""]
-        )
-    return draw_curves(
-        curves.pick(picks), groups.take(picks), limits.pick(picks), about, options, ax, table
-    )
+    layout = lay_out(groups.without_state, groups.states, "", options.facet)
+
+    def count(picks: list[int]) -> dict[str, Counts]:
+        rows = {}
+        for own in places([groups.strata[i] for i in picks]).values():
+            first, entered = picks[own[0]], [curves[picks[k]] for k in own]
+            name = "" if layout.groups[first] == groups.states[first] else layout.groups[first]
+            rows[name] = _counts(entered, fit._curves.opening, options)
+        return rows
+
+    def test(picks: list[int]) -> str:
+        if options.fun == "cumhaz":
+            raise no_test(_GRAY, "that compares incidences, and these are cause-specific hazards")
+        arms = {groups.strata[i]: curves[i].occupancy.sample for i in picks}
+        sample = pooled_arms(list(arms.values()), _GRAY)
+        assert sample.cell is not None
+        found, texts = gray_tests(sample, sample.cell), []
+        states = list(dict.fromkeys(groups.states[i] for i in picks))
+        for state in states:
+            if state not in found or not found[state].sound:
+                raise no_test(_GRAY, f"it cannot be made for {state!r} here: see gray_test")
+            name = "Gray's" if len(states) == 1 else f"{names.label(state)}: Gray's"
+            texts.append(quoted(name, found[state].statistic, found[state].df))
+        return "\n".join(texts)
+
+    names = layout.scheme(options)
+    return draw_laid_out(fit, layout, count, test, options, ax)
 
 
-def draw_stacks(
-    fitted: CurveSet, groups: StateGroups, about: About, options: Options, ax: Axes | None
-) -> Axes:
-    curves = cast("list[StateCurve]", list(fitted))
-    check_xmax(curves[0], options)
-    stacks = []
+def _counts(curves: list[StateCurve], opening: float, options: Options) -> Counts:
+    """Of one group: those in any state, and the entries into these states."""
+    return counts_of(curves[0].everyone, curves, opening, options)
+
+
+def _draw_stacks(fit: CurveResult[Any], options: Options, ax: Any) -> Axes:
+    curves, groups = cast("list[StateCurve]", list(fit._curves)), cast("StateGroups", fit._groups)
+    if isinstance(options.facet, str):
+        raise InputError("A stacked plot has a panel for each group already. Leave out facet.")
+    stacks, unit = [], options.xscale
     for label, own in places(groups.strata).items():
         times = np.unique(np.concatenate([drawn_times(curves[i], options) for i in own]))
         shares = {groups.states[i]: curves[i].at("surv", times) for i in own}
-        table = risk_table([curves[own[0]].everyone], fitted.opening, [""])
-        stacks.append(Stack(label if len(groups.keys) > 1 else "", times, shares, table))
-    stop = max(curve.time[-1] for curve in curves) if options.xmax is None else options.xmax
-    span = min(curve.origin for curve in curves), stop
-    captions = about.time_label, value_label(about, options.fun)
-    return plot_stacks(stacks, ENTRY_STATE, span, captions, options, ax)
+        counts = _counts([curves[i] for i in own], fit._curves.opening, options)
+        stacks.append(Stack(label if len(groups.keys) > 1 else "", times / unit, shares, counts))
+    span = min(curve.origin for curve in curves) / unit, fit._horizon(options.xmax) / unit
+    captions = options.time_caption(fit._about.time_label), value_label(fit._about, options.fun)
+    names = aliases(groups.without_state)
+    return plot_stacks(stacks, names, ENTRY_STATE, span, captions, options, ax)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, cast
 
@@ -14,10 +15,13 @@ from ..._types import Floats, cached_property, sum_by
 from ..curves_base import ASK_FOR_ENTRIES, CurveResult
 from ..printout import Block, Table, format_column, format_number, rows_to_show
 from ..summary import Summary, stack, strata_frame
+from ..tables import curve_table
 from .groups import StateGroups, places
+from .hazards import WithTransitionHazards
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
 
 _INSTEAD = {
     "surv": "Use pstate.",
@@ -68,7 +72,7 @@ class StateSummary(Summary):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StateProbabilities(CurveResult["StateProbabilities"]):
+class StateProbabilities(CurveResult["StateProbabilities"], WithTransitionHazards):
     """The chance of being in each state: a curve for each state and group.
 
     It is used as `Curves` is, with `pstate` for `surv` and a `state` column in each frame. The
@@ -206,31 +210,76 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
         ]
         return pd.concat(frames, ignore_index=True)
 
+    def to_table(
+        self, times: ArrayLike | None = None, probs: None = None, *, scale: float = 1
+    ) -> pd.DataFrame:
+        """A table for a paper: each state's probability at `times`, with its limits, as text.
+
+        Parameters
+        ----------
+        times : array_like
+            A column for each. Past a group's data it is ``NA``.
+        probs : None
+            States have no quantiles.
+        scale : float, default 1
+            Divides the times that are shown. `times` itself is in the data's unit.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each group and state.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> fit = survfit("Surv(time, factor(status)) ~ sex", datasets.load("pbc"))
+        >>> fit.to_table(1826).loc[("sex=f", "2"), "Time 1826"]
+        '28% (23%, 33%)'
+        """
+        if times is None or probs is not None:
+            raise InputError(
+                "A state's probability need not fall, so it has no quantiles. Give times alone."
+            )
+        return curve_table(self, times, None, scale)
+
     def plot(
         self,
-        ax: Axes | None = None,
+        ax: Axes | Sequence[Axes] | None = None,
         fun: Literal["cumhaz", "pct"] | None = None,
-        conf_int: bool | None = None,
+        conf_int: bool | Literal["bands", "bars"] | None = None,
         mark_time: bool | None = None,
-        risk_table: bool = False,
+        risk_table: bool | str | Sequence[str] = False,
         *,
         xmax: float | None = None,
         stacked: bool = False,
+        **options: Any,
     ) -> Axes:
         """Draw the curves, and return the matplotlib Axes.
 
-        As in R, lines leave out the entry state "(s0)" unless it is the only one.
+        As in R, lines leave out the entry state "(s0)" unless it is the only one. With groups,
+        colour tells the group and dashes the state.
 
         Parameters
         ----------
         ax, risk_table, xmax
-            As for `Curves.plot`. The table counts those at risk in any state.
+            As for `Curves.plot`. The table counts those at risk in any state, and as events the
+            entries into the panel's states.
         fun : {"cumhaz", "pct"}, optional
             Draw the cumulative hazard of entering each state, or percentages.
         conf_int, mark_time : bool, optional
             Shade the limits, and mark the censoring times. By default lines have both.
         stacked : bool
             Pile the states up as areas, with a panel for each group. The first panel is returned.
+        **options
+            The others of `Curves.plot`, but not `median`. ``pvalue=True`` quotes Gray's test of
+            each state, and ``facet=True`` gives each state a panel. A list of `labels` or `colors`
+            is of the groups if there are any, and one of `linestyles` of the states; a dict of
+            `labels` may name both. A stack's `colors` are of the states.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on; of several panels, the first.
 
         Examples
         --------
@@ -239,8 +288,7 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
         >>> fit.plot(stacked=True).get_ylabel()
         'Probability of the state'
         """
-        from ..._plotting.curves import Options
-        from .drawing import draw_lines, draw_stacks
+        from .drawing import draw_states
 
         stacked = check_flag("stacked", stacked)
         if stacked and (conf_int or mark_time or fun == "cumhaz"):
@@ -251,11 +299,8 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
         conf_int, mark_time = (
             not stacked if flag is None else flag for flag in (conf_int, mark_time)
         )
-        xmax = None if xmax is None else self._time("xmax", xmax)
-        options = Options.checked(fun, conf_int, mark_time, risk_table, xmax, ("cumhaz", "pct"))
-        if stacked:
-            return draw_stacks(self._curves, self._groups, self._about, options, ax)
-        return draw_lines(self._curves, self._groups, self._limits, self._about, options, ax)
+        options |= {"fun": fun, "conf_int": conf_int, "mark_time": mark_time, "xmax": xmax}
+        return draw_states(self, {**options, "risk_table": risk_table}, stacked, ax)
 
     def _page(self) -> list[Block]:
         rows, tau = rows_to_show(len(self)), self._horizon(None)

@@ -1,0 +1,156 @@
+"""Parts of a figure that are set afresh whenever it is laid out or drawn."""
+
+import textwrap
+from typing import Any, cast
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.text import Text
+from matplotlib.transforms import Bbox
+
+#: The label of texts that lie outside the axes, and so are in nobody's way.
+OUTSIDE = "_outside"
+
+
+class Follower(Artist):
+    """matplotlib has no event for new ticks or sizes, so this hears of them by being drawn first."""
+
+    zorder = -1
+
+    def __init__(self, ax: Axes) -> None:
+        super().__init__()
+        self.set_clip_on(False)
+        ax.add_artist(self)
+
+    @property
+    def ax(self) -> Axes:
+        return cast("Axes", self.axes)
+
+    @property
+    def point(self) -> float:
+        """A point, in pixels."""
+        return float(self.ax.figure.dpi) / 72
+
+    def refresh(self, renderer: Any, laid_out: bool) -> None:
+        """Once the figure is `laid_out`, no more room can be had."""
+        raise NotImplementedError
+
+    def extent(self, renderer: Any) -> Bbox | None:
+        """The room to leave for it."""
+        return None
+
+    def draw(self, renderer: Any) -> None:
+        self.refresh(renderer, True)
+
+    def get_tightbbox(self, renderer: Any = None) -> Bbox | None:
+        self.refresh(renderer, False)
+        return self.extent(renderer)
+
+
+def cell_width(ax: Axes) -> float:
+    """The pixels across that the axes have for themselves and their labels, whatever the layout."""
+    if (spec := ax.get_subplotspec()) is None:
+        return float(ax.bbox.width)
+    width = float(ax.figure.bbox.width)
+    for part in {spec, spec.get_topmost_subplotspec()}:
+        ratios = list(part.get_gridspec().get_width_ratios())  # type: ignore[arg-type]
+        width *= sum(ratios[column] for column in part.colspan) / sum(ratios)
+    return width
+
+
+def underside(ax: Axes, renderer: Any) -> float:
+    """How far down, in pixels, the ticks and the label of the x axis reach."""
+    box = ax.xaxis.get_tightbbox(renderer) if ax.axison else None
+    return float(ax.bbox.y0 if box is None else min(box.y0, ax.bbox.y0))
+
+
+class Wrapped:
+    """A text that is broken into lines to fit a width. The user may still rewrite it."""
+
+    def __init__(self, text: Text) -> None:
+        self.text = text
+        self._whole = self._written = text.get_text()
+
+    def fit(self, width: float, renderer: Any) -> int:
+        """Returns the number of lines."""
+        if self.text.get_text() != self._written:
+            self._whole = self.text.get_text()
+        self.text.set_text(self._whole)
+        if "$" not in self._whole or not self.text.get_parse_math():
+            letters = max(map(len, self._whole.split("\n")))
+            while letters > 6 and (found := self.text.get_window_extent(renderer).width) > width:
+                letters = max(6, min(letters - 1, int(letters * width / found)))
+                parts = (textwrap.fill(part, letters) for part in self._whole.split("\n"))
+                self.text.set_text("\n".join(parts))
+        self._written = self.text.get_text()
+        return self._written.count("\n") + 1
+
+
+class Heading(Follower):
+    """Keeps a title, or the label of the x axis, within the width of its panel."""
+
+    def __init__(self, ax: Axes, text: Text) -> None:
+        super().__init__(ax)
+        self._wrapped = Wrapped(text)
+        self.refresh(None, False)
+
+    def refresh(self, renderer: Any, laid_out: bool) -> None:
+        width = min(0.75 * cell_width(self.ax), 1.05 * self.ax.bbox.width)
+        if not laid_out or self.ax.figure.figure.get_layout_engine() is None:
+            self._wrapped.fit(width, renderer)
+
+
+class Remark(Follower):
+    """A text in the first corner of the axes in which it covers nothing."""
+
+    def __init__(self, ax: Axes, text: str, rising: bool) -> None:
+        super().__init__(ax)
+        self._text = ax.annotate(
+            text, (0, 0), (0, 0), "axes fraction", "offset points", size="small", parse_math=False
+        )
+        self._text.set_in_layout(False)
+        self._wrapped = Wrapped(self._text)
+        self._corners = [(0, 1), (1, 0), (1, 1), (0, 0)]
+        self._corners = self._corners if rising else self._corners[::-1]
+        self.refresh(None, False)
+
+    def refresh(self, renderer: Any, laid_out: bool) -> None:
+        if self._text.axes is None:
+            return
+        for share in (0.9, 0.4):
+            self._wrapped.fit(share * self.ax.bbox.width, renderer)
+            for corner in self._corners:
+                self._move(*corner)
+                if is_clear(self.ax, self._text.get_window_extent(renderer), renderer, self._text):
+                    self._text.set_bbox(None)
+                    return
+        self._move(*self._corners[0])
+        self._text.set_bbox({"fc": self.ax.get_facecolor(), "ec": "none", "alpha": 0.8, "pad": 1})
+
+    def _move(self, x: int, y: int) -> None:
+        self._text.xy = x, y
+        self._text.xyann = 6 - 12 * x, 5 - 10 * y
+        self._text.set(ha=("left", "right")[x], va=("bottom", "top")[y])
+
+
+def is_clear(ax: Axes, box: Bbox, renderer: Any, own: Artist | None = None) -> bool:
+    """Whether the box is inside the axes, and covers nothing that is drawn there."""
+    if not (ax.bbox.contains(box.x0, box.y0) and ax.bbox.contains(box.x1, box.y1)):
+        return False
+    lines = (line.get_transform().transform_path(line.get_path()) for line in _drawn(ax))
+    areas = (
+        area.get_transform().transform_path(path)
+        for area in ax.collections
+        for path in area.get_paths()
+    )
+    texts = (t for t in ax.texts if t is not own and t.get_visible() and t.get_label() != OUTSIDE)
+    return not (
+        any(path.intersects_bbox(box, filled=False) for path in lines)
+        or any(path.intersects_bbox(box) for path in areas)
+        or any(box.overlaps(text.get_window_extent(renderer)) for text in texts)
+    )
+
+
+def _drawn(ax: Axes) -> list[Line2D]:
+    return [line for line in ax.lines if line.get_linestyle() != "None"]

@@ -1,0 +1,82 @@
+"""`plot(by=)`: a model's curves at a few values of one covariate, with the others held."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._errors import InputError, check_choice
+from .._formula.column import Column
+from .._formula.groups import Groups
+from .._formula.newdata import Inputs, Predictors
+from .._formula.syntax import Node, parse
+from .._kernels.spread import weighted_quantile
+from .._plotting.options import FUNS
+from .._plotting.style import shorten
+from .._types import Floats
+from .curves_base import CurveResult
+from .drawing import draw_curves, options_for
+
+_PERCENTILES = (0.1, 0.5, 0.9)
+# A number with no more values than this is drawn at each of them.
+_FEW_VALUES = 5
+_OF_THE_ROWS = "it describes the observed rows, so plot the curves from survfit"
+
+
+def find_covariate(by: object, predictors: Predictors) -> Node:
+    """By its name, or by that of a term made from it alone, such as "log(bili)"."""
+    recipe = predictors.recipe
+    known = {
+        node.label: node for node in (*predictors.inputs, *recipe.inputs_of(predictors.strata))
+    }
+    if not known:
+        raise InputError("by= names a covariate, and this model has none. Leave it out.")
+    if isinstance(by, str) and by not in known and "(" in by:
+        inner = [node for node in known.values() if node in _within(parse(by))]
+        by = inner[0].label if len(inner) == 1 else by
+    return known[str(check_choice("by", by, known))]
+
+
+def _within(node: Node) -> list[Node]:
+    return [node, *(inner for child in node.children for inner in _within(child))]
+
+
+def values_to_show(column: Column, weights: Floats | None, movable: bool) -> Column:
+    """A covariate's levels, or its 10th, 50th and 90th percentiles."""
+    known = np.ones(len(column), bool) if (gaps := column.missing()) is None else ~gaps
+    values = column.values[known]
+    distinct = np.unique(values)
+    if movable and len(distinct) > _FEW_VALUES:
+        counts = None if weights is None else weights[known]
+        distinct = np.unique(weighted_quantile(values.astype(np.float64), _PERCENTILES, counts))
+    return replace(column, values=distinct)
+
+
+def with_values(point: Inputs, node: Node, values: Column) -> Inputs:
+    """The point, once for each of the values."""
+    rows = np.zeros(len(values), np.intp)
+    return {**{name: column.take(rows) for name, column in point.items()}, node: values}
+
+
+def draw_by(
+    fit: CurveResult[Any],
+    by: Node,
+    words: Mapping[str, Any],
+    ax: Any,
+    supported: Sequence[float] | None = None,
+) -> Axes:
+    """The legend names what differs between the curves, and the title what they share."""
+    keys = fit._groups.keys
+    moved = [key for key in keys if np.ptp(key.values) or key.label == by.label]
+    held = Groups(tuple(key for key in keys if key not in moved), rounded=True)
+    if moved:
+        fit = replace(fit, _groups=Groups(tuple(moved), rounded=True))
+    refused: dict[str, str] = {}
+    funs: tuple[str, ...] = FUNS
+    if fit._VALUE != "surv":
+        refused = dict.fromkeys(("mark_time", "risk_table"), _OF_THE_ROWS)
+        refused["median"], funs = "an incidence need not reach one half", ("pct",)
+    remark = shorten(f"At {held.labels[0]}") if held.keys else ""
+    return draw_curves(fit, options_for(fit, words, refused, funs), ax, remark, supported)

@@ -1,0 +1,82 @@
+"""The test that a plot quotes, of whether its curves differ."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._errors import InputError
+from .._estimators.curve import Curve
+from .._estimators.marginal.dikta import PresmoothedCurve
+from .._estimators.marginal.grama import TailCurve
+from .._estimators.marginal.km import KaplanMeierCurve
+from .._estimators.marginal.parametric import ParametricCurve
+from .._estimators.marginal.smooth import SmoothCurve
+from .._inference.logrank import log_rank, upper_tail
+from .._ordering import sort_rows
+from .._sample import IntervalSample, Sample
+from .printout import paper_pvalue
+from .result import About
+
+SampleT = TypeVar("SampleT", bound=Sample)
+
+# The curves of separate groups of rows, under censoring that says nothing of the lifetime.
+_OF_OWN_ROWS = (KaplanMeierCurve, TailCurve, ParametricCurve, SmoothCurve, PresmoothedCurve)
+
+
+def no_test(test: str, why: str) -> InputError:
+    return InputError(
+        f"pvalue=True quotes {test}, but {why}. Leave it out, or give the text to show, as in "
+        "pvalue='p = 0.03'."
+    )
+
+
+def log_rank_text(curves: Sequence[Curve], about: About) -> str:
+    test = "the log-rank test"
+    if any(isinstance(curve.sample, IntervalSample) for curve in curves):
+        raise no_test(test, "that needs exact times of events, and these are intervals")
+    if about.effective or not all(isinstance(curve, _OF_OWN_ROWS) for curve in curves):
+        raise no_test(
+            test, f"that compares plain groups of rows, and these curves are from {about.method!r}"
+        )
+    sample = pooled_arms([curve.sample for curve in curves], test)
+    return quoted("Log-rank", *log_rank(sample, len(curves), 0).test())
+
+
+def quoted(name: str, statistic: float, df: int) -> str:
+    if not df:
+        return f"{name}: nothing to test"
+    text = paper_pvalue(upper_tail(statistic, df))
+    return f"{name} p {text[0]} {text[1:]}" if text[0] in "<>" else f"{name} p = {text}"
+
+
+def pooled_arms(samples: Sequence[SampleT], test: str) -> SampleT:
+    """The groups' rows as one group, in which `cell` is the arm."""
+    if len(samples) < 2:
+        raise no_test(test, "a panel has one group, and nothing to compare it with")
+    if not all(sample.whole or (sample.mass == sample.counts).all() for sample in samples):
+        raise no_test(test, "that takes weights as counts of rows, and these are sampling weights")
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(sample, name) for sample in samples])
+        for name in ("time", "event", "start", "origin", "target", "cluster", "subject")
+        if getattr(samples[0], name, None) is not None
+    }
+    arrays["weights"] = np.concatenate([sample.mass for sample in samples])
+    arrays["cell"] = np.repeat(np.arange(len(samples)), list(map(len, samples)))
+    if _dependent(arrays):
+        raise no_test(test, "that needs independent rows, and these come in clusters")
+    order, _, bounds = sort_rows(arrays["time"], None, 1, timefix=False)
+    unused: dict[str, Any] = dict.fromkeys(samples[0]._arrays())
+    ordered = {n: values[order] for n, values in arrays.items() if n not in ("cluster", "subject")}
+    return replace(samples[0], bounds=bounds, whole=True, **(unused | ordered))
+
+
+def _dependent(arrays: dict[str, Any]) -> bool:
+    """A subject's rows may follow one another, so long as just one of them ends in an event."""
+    units = arrays.get("cluster", arrays.get("subject"))
+    if units is None:
+        return False
+    if "cluster" not in arrays and "start" in arrays:
+        units = units[arrays["event"]]
+    return len(np.unique(units)) < len(units)
