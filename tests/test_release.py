@@ -9,6 +9,7 @@ import pytest
 import release
 
 from pysurvfit import datasets, survfit
+from pysurvfit._fitting.methods import METHODS
 
 RELEASED = json.loads(gzip.decompress(release.STORE.read_bytes()))
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD", "VAR_POSITIONAL")
@@ -77,6 +78,10 @@ def test_datasets():
 @pytest.mark.parametrize("method", release.METHODS)
 def test_options_and_their_defaults(method):
     formula, options = release.METHODS[method]
+    if METHODS[method].calibration:
+        # The released limits undercovered, so they are there only for the asking.
+        release.fit(method, conf_type=options["conf_type"])
+        options = options | {"conf_type": "calibrated"}
     paired = formula == release.PAIRS
     # Pairs always have bootstrap limits, and a thousand refits of each would be slow.
     few = {"n_boot": 5} if paired else {}

@@ -252,6 +252,20 @@ def test_rows_that_cannot_be_predicted_get_the_curve_without_covariates(fit):
     assert "6 rows for 'it'" in " ".join(repr(found).split())
 
 
+@pytest.mark.parametrize("term", ["factor(k)", "relevel(factor(k), '2')", "interaction(k, x > 0)"])
+def test_an_unseen_number_in_a_factor_is_counted(term):
+    rows = simulated(9)
+    found = score(coxph(LEFT + term, rows[rows["k"] < 3]), rows)
+    assert f"{(rows['k'] == 3).sum()} rows for 'cox'" in " ".join(repr(found).split())
+
+
+def test_a_large_cox_model_gives_its_rows_back():
+    # From 10,000 rows on, a model's copy of its columns is its design matrix.
+    rows = simulated(14, 10_050)
+    plain, computed = (coxph(LEFT + terms, rows) for terms in ("x + k", "I(x + 0) + I(k + 0)"))
+    assert_frame_equal(score(plain).table, score(computed).table)
+
+
 def test_a_curve_that_is_nan_is_counted():
     rows = simulated(11)
     fit = survfit(LEFT + "x", rows, method="beran", bandwidth=0.5, kernel="epanechnikov")

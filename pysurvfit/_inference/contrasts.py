@@ -8,7 +8,7 @@ from .._errors import InputError
 from .._estimators.curve import Curve, CurveSet
 from .._types import Floats, divide
 from .bootstrap import Spread
-from .limits import CALIBRATED, Limits, enclosing, lone_curves
+from .limits import CALIBRATED, Limits, enclosing, lone_curves, spanning
 from .normal import two_sided_pvalue
 
 
@@ -47,7 +47,7 @@ def contrasts(curves: CurveSet, limits: Limits, measure: Measure, reference: int
         spread = limits.normal(estimate, _errors(reference, values, errors, loadings))
     statistic = divide(estimate, spread.std_err, np.nan)
     if limits.kind == CALIBRATED:
-        values, errors = np.array([limits.calibrated(curve, measure) for curve in curves]).T
+        values, errors = np.array([spanning(curve, measure) for curve in curves]).T
         centre = _against(reference, values)
         errors = _errors(reference, values, errors, loadings)
         known = np.isfinite(centre + errors)

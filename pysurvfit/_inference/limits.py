@@ -133,22 +133,10 @@ class Limits:
         spread = self.normal(means, errors)
         if self.kind == CALIBRATED:
             read = partial(_mean_and_error, tau=tau, start=start)
-            centres, errors = np.array([self.calibrated(curve, read) for curve in curves]).T
+            centres, errors = np.array([spanning(curve, read) for curve in curves]).T
             sides = enclosing(means, [self.normal(centres, errors)[:2]], spread[:2])
             spread = Spread(*sides, spread.std_err)
         return means, spread
-
-    def calibrated(
-        self, curve: Curve, read: Callable[[Curve], tuple[float, float]]
-    ) -> tuple[float, float]:
-        """The centre and the error whose normal limits span those of the curve's companions."""
-        found = np.array([read(companion) for companion in curve.companions]).reshape(-1, 2)
-        centres, errors = found[np.isfinite(found).all(axis=1)].T
-        if len(centres) == 0:
-            return read(curve)
-        z = critical_value(self.level)
-        lower, upper = np.min(centres - z * errors), np.max(centres + z * errors)
-        return (lower + upper) / 2, (upper - lower) / (2 * z)
 
     def normal(self, estimates: Floats, errors: Floats) -> Spread:
         errors = errors if self.se_fit else errors * np.nan
@@ -181,6 +169,18 @@ class Limits:
         if curve.certain_at_zero:
             lower[surv == 0] = upper[surv == 0] = 0
         return lower, upper
+
+
+def spanning(curve: Curve, read: Callable[[Curve], tuple[float, float]]) -> tuple[float, float]:
+    """The centre and the error whose normal limits span those of the curve's companions."""
+    found = np.array([read(companion) for companion in curve.companions]).reshape(-1, 2)
+    centres, errors = found[np.isfinite(found).all(axis=1)].T
+    if len(centres) == 0:
+        return read(curve)
+    # At one level for all fits, or a p-value would depend on conf_int.
+    z = critical_value(0.95)
+    lower, upper = np.min(centres - z * errors), np.max(centres + z * errors)
+    return (lower + upper) / 2, (upper - lower) / (2 * z)
 
 
 def enclosing(

@@ -226,3 +226,11 @@ def test_bad_options(pbc, options, message):
 def test_a_given_threshold_has_no_search_to_draw(pbc):
     with pytest.raises(InputError, match="no search"):
         survfit(PBC, pbc, method="grama", threshold=2000).plot_threshold()
+
+
+def test_the_path_is_the_plain_search(lung):
+    rows = lung.assign(status=lung["status"] == 2)
+    path = survfit(ONE, rows, method="grama").threshold_path
+    np.testing.assert_allclose(path.query("made").statistic, plain_search(rows)[1])
+    assert path.k.tolist() == list(range(22, 229, 5))
+    assert path.time.tolist() == np.sort(rows.time)[::-1][path.k - 1].tolist()
