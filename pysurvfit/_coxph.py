@@ -14,8 +14,10 @@ from ._fitting.request import written
 from ._formula.frame_reader import FrameReader
 from ._inference.concordance import count_pairs
 from ._inference.proportional_hazards import TIME_SCALES, Drift
+from ._inference.subdistribution_drift import SubdistributionDrift
 from ._parallel import Run
 from ._results.cox.checks import Concordance, CoxZph
+from ._results.cox.fine_gray import FineGrayModel
 from ._results.cox.model import CoxModel
 from ._results.result import Warnings
 
@@ -142,13 +144,15 @@ def _require_model(model: object) -> CoxModel:
     return model
 
 
-def cox_zph(model: CoxModel, transform: Literal["km", "rank", "identity", "log"] = "km") -> CoxZph:
+def cox_zph(
+    model: CoxModel | FineGrayModel, transform: Literal["km", "rank", "identity", "log"] = "km"
+) -> CoxZph:
     """Test whether a Cox model's effects stay the same over time, as R's `cox.zph`.
 
     Parameters
     ----------
-    model : CoxModel
-        What `coxph` returns.
+    model : CoxModel or FineGrayModel
+        What `coxph` or `crr` returns. For the second the tests use a sandwich variance.
     transform : {"km", "rank", "identity", "log"}, default "km"
         The scale of time along which a coefficient might drift. The default, one less the
         Kaplan-Meier curve, is little swayed by a few late events.
@@ -174,19 +178,22 @@ def cox_zph(model: CoxModel, transform: Literal["km", "rank", "identity", "log"]
     >>> bool(cox_zph(model).table.loc["karno", "pvalue"] < 0.001)
     True
     """
-    fit, design = _require_model(model)._fit, model._regressors.design
+    competing = isinstance(model, FineGrayModel)
+    fit, design = (model if competing else _require_model(model))._fit, model._regressors.design
     columns = [span.start + np.flatnonzero(fit.maximum.used[span]) for span in design.spans]
     terms = {name: own for name, own in zip(design.model.labels, columns, strict=True) if len(own)}
     if not terms:
         raise InputError("The model has no coefficients, so there is nothing to test. Add a term.")
-    drift = Drift(fit, check_choice("transform", transform, TIME_SCALES), list(terms.values()))
+    kind = SubdistributionDrift if competing else Drift
+    drift = kind(fit, check_choice("transform", transform, TIME_SCALES), list(terms.values()))
     estimand = (
         f"Score tests of whether each effect drifts with time, on the scale {transform!r}. A small "
         "p speaks against proportional hazards; plot() shows how."
     )
     notes = ("As in R, the tests take the rows as independent, and the weights as counts.",)
     call = f"cox_zph({model._about.call})"
-    about = replace(model._about, call=call, estimand=estimand, notes=notes * fit.settings.robust)
+    naive = fit.settings.robust and not competing
+    about = replace(model._about, call=call, estimand=estimand, notes=notes * naive)
     return CoxZph(about, drift, list(terms), *drift.tests(), model._level)
 
 

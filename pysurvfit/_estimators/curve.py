@@ -280,6 +280,21 @@ class StepCurve(Curve):
         return np.nan
 
 
+def crossings_as_in_r(curve: Curve, function: Falling, probs: Floats) -> Floats:
+    # R's quantile inverts the distinct values. For a limit that rises again, that gives the
+    # value nearest below the level, which need not be the first.
+    origin = curve.sample.start_time or 0
+    values = function(curve.time)
+    fallen, first = np.unique(np.append(0, 1 - values), return_index=True)
+    ends_flat = (np.abs(probs - fallen[first.argmax()]) < TOLERANCE) & ~np.isnan(values[-1])
+    known = ~np.isnan(fallen)
+    times = np.append(np.append(origin, curve.time)[first[known]], np.nan)
+    left = times[np.searchsorted(fallen[known] + TOLERANCE, probs)]
+    right = times[np.searchsorted(fallen[known] - TOLERANCE, probs)]
+    middle = (left + np.where(ends_flat, curve.time[-1], right)) / 2
+    return np.where(probs == 0, np.where(ends_flat, np.nan, origin), middle)
+
+
 def step_crossing(times: Floats, values: Floats, level: float, flat_end: float | None) -> float:
     """The first time at or below the level; the middle of a flat stretch at it."""
     reached = values < level + TOLERANCE

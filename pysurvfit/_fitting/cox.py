@@ -162,7 +162,7 @@ def _fit_model(
     settings = Settings(ties, is_robust, max_iter)
     fit = fit_cox(sample, centring, settings, _read_init(init, names), run)
     warn_of_faults(fit.maximum, names, max_iter)
-    _warn_of_few_clusters(fit)
+    warn_of_few_clusters(fit)
     tied = f", with {_TIES[ties]} rule for ties" if fit.sets.tied else ""
     estimand = (
         f"Cox's model of proportional hazards{tied}. exp(coef) is the ratio of the hazards of two "
@@ -230,7 +230,7 @@ def warn_of_faults(maximum: Maximum, names: list[str], max_iter: int) -> None:
         warn(
             f"The coefficient is infinite for {infinite}: the likelihood keeps rising, as when a "
             "group has no events. The value shown is only where the steps stopped, and its Wald "
-            "test means nothing. Use the likelihood-ratio test, or merge levels."
+            "test means nothing. Merge levels; a likelihood-ratio test, if shown, still holds."
         )
     if not maximum.converged:
         remedy = "" if maximum.infinite.any() else " Raise max_iter, or look for wild values."
@@ -240,7 +240,7 @@ def warn_of_faults(maximum: Maximum, names: list[str], max_iter: int) -> None:
         )
 
 
-def _warn_of_few_clusters(fit: CoxFit) -> None:
+def warn_of_few_clusters(fit: CoxFit) -> None:
     if fit.sample.cluster is not None and len(fit.coef):
         count = int(fit.sample.cluster.max()) + 1
         if count < _FEW_CLUSTERS or count <= fit.maximum.used.sum():

@@ -10,7 +10,7 @@ from .._estimators.cox.fit import centre_columns
 from .._formula.competing import censoring_note
 from .._parallel import Run, check_separate_fits
 from .._results.cox.fine_gray import FineGrayModel
-from .cox import RegressionData, _warn_of_few_clusters, describe_regression, warn_of_faults
+from .cox import RegressionData, describe_regression, warn_of_faults, warn_of_few_clusters
 
 _SMALL_STRATUM = 20
 
@@ -35,7 +35,7 @@ def fit_cause(
     centring = centre_columns(sample.covariates, sample)
     fit = fit_fine_gray(sample, centring, max_iter, np.zeros(len(names)), run)
     warn_of_faults(fit.maximum, names, max_iter)
-    _warn_of_few_clusters(fit)
+    warn_of_few_clusters(fit)
     estimand = (
         f"Fine and Gray's model of the cumulative incidence of {states[cause]!r}. exp(coef) is a "
         "ratio of subdistribution hazards: above 1, the incidence rises with that column. It is "

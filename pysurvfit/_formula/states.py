@@ -24,7 +24,7 @@ _MOST_STATES = 100
 def trace_histories(frame: ModelFrame) -> ModelFrame:
     """The frame, with "istate" a factor of all states that gives each row's own."""
     response = frame.responses[0]
-    origin = _stated_origins(response.status, frame.extras.get("istate"))
+    origin = stated_origins(response.status, frame.extras.get("istate"))
     if "id" in frame.extras:
         origin = replace(origin, values=_follow_subjects(frame, origin))
     elif response.start is not None:
@@ -44,7 +44,7 @@ def prepare_states(
     # As bytes the codes stay in the cache while they are put in order.
     origin, entered = (
         codes.astype(np.int8).take(prepared.rows).astype(np.intp)
-        for codes in (states.values, _entered(status, states))
+        for codes in (states.values, entered_states(status, states))
     )
     target = np.where(prepared.sample.event, entered, origin)
     sample = StateSample(
@@ -53,7 +53,7 @@ def prepare_states(
     return sample, prepared.groups
 
 
-def _stated_origins(status: Column, istate: Column | None) -> Column:
+def stated_origins(status: Column, istate: Column | None) -> Column:
     """As in R, states that are only started from come first, then the levels of the status."""
     entered = status.level_names()[1:]
     given = None if istate is None else istate.as_factor()
@@ -70,10 +70,18 @@ def _stated_origins(status: Column, istate: Column | None) -> Column:
     return Column("istate" if istate is None else istate.label, "factor", values, states)
 
 
-def _entered(status: Column, states: Column) -> Ints:
+def entered_states(status: Column, states: Column) -> Ints:
     """The state that each row enters. It means nothing where the row is censored."""
     entered: Ints = status.values + (len(states.levels) - len(status.levels))
     return entered
+
+
+def follow_events(status: Column, stated: Column, later: Bools) -> Ints:
+    """The state that the last event led to, else the subject's first, for rows in order."""
+    known = np.where(later, np.roll(entered_states(status, stated), 1), stated.values)
+    changes = ~later | np.roll(status.values > 0, 1)
+    traced: Ints = known[np.maximum.accumulate(np.arange(len(later)) * changes)]
+    return traced
 
 
 def _follow_subjects(frame: ModelFrame, stated: Column) -> Ints:
@@ -112,11 +120,8 @@ def _follow_subjects(frame: ModelFrame, stated: Column) -> Ints:
             f"The history of {who} has a gap from {shown(before[row])} to {shown(start[row])}, in "
             f"which the state is unknown.{lost} Add the row, or leave out the later ones."
         )
-    # A row is in the state that the last event led to, else in the subject's first.
-    given, status = stated.values[order], response.status.take(order)
-    known = np.where(later, np.roll(_entered(status, stated), 1), given)
-    changes = ~later | np.roll(status.values > 0, 1)
-    traced = known[np.maximum.accumulate(np.arange(len(order)) * changes)]
+    given = stated.values[order]
+    traced = follow_events(response.status.take(order), stated.take(order), later)
     if "istate" in frame.extras and (faulty := traced != given).any():
         row, who = name(faulty)
         raise InputError(

@@ -8,7 +8,7 @@ from competing_data import CAUSES, R, frame
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
-from pysurvfit import coxph, crr
+from pysurvfit import cox_zph, coxph, crr
 
 NEW = {"x": [0.5, -1.0], "g": ["a", "b"], "s": [1, 2]}
 
@@ -109,6 +109,12 @@ def test_curves_print_plot_pickle_and_bootstrap():
         model.curves()
     with pytest.raises(TypeError, match="risk_table= does not apply"):
         curves.plot(risk_table=True)
+
+
+def test_cox_zph_uses_the_sandwich():
+    check = cox_zph(crr(f"{CAUSES} ~ x + g", frame("seed1")), "identity")
+    assert check.table["statistic"]["GLOBAL"] == pytest.approx(R["drift"], 1e-6)
+    assert check.plot("x").get_ylabel() == "Coefficient of x"
 
 
 def test_faults_of_the_fit_reach_the_printout():

@@ -8,8 +8,7 @@ import numpy as np
 from ..._errors import check_size
 from ..._sample import Sample
 from ..._types import Floats, Ints, cached_property, sum_by
-from ..curve import Count, CurveSet, Falling, Quantity, StepCurve
-from ..marginal.km import crossings_as_in_r
+from ..curve import Count, CurveSet, Falling, Quantity, StepCurve, crossings_as_in_r
 from .baseline import Baseline, Baselines
 
 _MOST_CURVES_KEPT = 64

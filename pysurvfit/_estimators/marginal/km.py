@@ -9,8 +9,8 @@ import numpy as np
 from ..._core import risk
 from ..._errors import check_choice, check_flag
 from ..._sample import Sample
-from ..._types import TOLERANCE, Floats, Ints, cached_property, divide
-from ..curve import Count, Curve, CurveSet, Falling, LikelihoodSums, Quantity
+from ..._types import Floats, Ints, cached_property, divide
+from ..curve import Count, CurveSet, Falling, LikelihoodSums, Quantity, crossings_as_in_r
 from ..product_limit import ProductLimitCurve, check_stype
 from ..risk import Entries, RiskSums, risk_sums, robust_variance, slot_spans
 
@@ -160,21 +160,6 @@ class KaplanMeierCurve(ProductLimitCurve):
     def effective_size(self) -> float:
         weights = self.sample.effective_weights() if self.size else None
         return self.size if weights is None else float(weights.sum())
-
-
-def crossings_as_in_r(curve: Curve, function: Falling, probs: Floats) -> Floats:
-    # R's quantile inverts the distinct values. For a limit that rises again, that gives the
-    # value nearest below the level, which need not be the first.
-    origin = curve.sample.start_time or 0
-    values = function(curve.time)
-    fallen, first = np.unique(np.append(0, 1 - values), return_index=True)
-    ends_flat = (np.abs(probs - fallen[first.argmax()]) < TOLERANCE) & ~np.isnan(values[-1])
-    known = ~np.isnan(fallen)
-    times = np.append(np.append(origin, curve.time)[first[known]], np.nan)
-    left = times[np.searchsorted(fallen[known] + TOLERANCE, probs)]
-    right = times[np.searchsorted(fallen[known] - TOLERANCE, probs)]
-    middle = (left + np.where(ends_flat, curve.time[-1], right)) / 2
-    return np.where(probs == 0, np.where(ends_flat, np.nan, origin), middle)
 
 
 class KaplanMeierCurves(CurveSet):

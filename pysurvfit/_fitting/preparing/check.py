@@ -12,7 +12,7 @@ from ..._formula.column import Column
 from ..._formula.frame import ModelFrame
 from ..._formula.frame_reader import FrameReader, argument_node
 from ..._formula.frames import as_series
-from ..._formula.states import _entered, _stated_origins
+from ..._formula.states import entered_states, follow_events, stated_origins
 from ..._ordering import sort_rows, sort_values
 from ..._results.result import About
 from ..._results.survcheck import SurvCheck
@@ -41,11 +41,10 @@ def check_histories(
     status = response.status
     if status.kind != "factor":
         status = Column(status.label, "factor", status.values.astype(np.intp), ("0", "1"))
-    stated = _stated_origins(status, None if istate is None else frame.extras["istate"].take(order))
-    entered, moved = _entered(status, stated), status.values > 0
+    stated = stated_origins(status, None if istate is None else frame.extras["istate"].take(order))
+    entered, moved = entered_states(status, stated), status.values > 0
 
-    known = np.where(later, np.roll(entered, 1), stated.values)
-    traced = known[np.maximum.accumulate(np.arange(len(order)) * (~later | np.roll(moved, 1)))]
+    traced = follow_events(status, stated, later)
     faults = {name: np.zeros(len(order), bool) for name in ("overlap", "gap", "jump", "teleport")}
     if response.start is None:
         faults["overlap"] = later
