@@ -1,6 +1,6 @@
 """The public calls and classes, which the package loads when one is first used."""
 
-from ._competing_risks import FineGrayModel, GrayTest, crr, gray_test
+from ._competing_risks import CumulativeIncidence, FineGrayModel, GrayTest, crr, gray_test
 from ._coxph import basehaz, concordance, cox_zph, coxph
 from ._formula.surv import Surv
 from ._pairwise import PairwiseSurvDiff, pairwise_survdiff
@@ -10,6 +10,7 @@ from ._results.bivariate.extras import BoundedBivariate, SmoothedBivariate
 from ._results.bivariate.fit import Bivariate
 from ._results.conditional.event_model import EventModel, ModelCheck
 from ._results.conditional.fit import Conditional
+from ._results.conditional.guided import Guide, Guided
 from ._results.conditional.screen import Screen
 from ._results.cox.checks import Concordance, CoxZph
 from ._results.cox.model import CoxModel
@@ -36,11 +37,14 @@ __all__ = [
     "Conditional",
     "CoxModel",
     "CoxZph",
+    "CumulativeIncidence",
     "Curves",
     "Density",
     "EventModel",
     "FineGrayModel",
     "GrayTest",
+    "Guide",
+    "Guided",
     "IntervalCurves",
     "ModelCheck",
     "ModelSummary",

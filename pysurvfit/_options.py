@@ -91,6 +91,11 @@ class Kernel(Averaged, total=False):
     categories: Literal["match", "smooth"]
 
 
+class Guided(Common, total=False):
+    newdata: Any
+    bandwidth: Any
+
+
 class ModelledKernel(Kernel, Presmoothed, total=False):
     inverse_weights: bool
 

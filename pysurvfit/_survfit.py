@@ -17,6 +17,7 @@ from ._formula.surv import Surv
 from ._results.bivariate.extras import BoundedBivariate, SmoothedBivariate
 from ._results.bivariate.fit import Bivariate
 from ._results.conditional.fit import Conditional
+from ._results.conditional.guided import Guided
 from ._results.cox.model import CoxModel
 from ._results.curves import Curves
 from ._results.marginal.averaged import AveragedCurves, PresmoothedCurves
@@ -155,6 +156,14 @@ def survfit(
 ) -> Bivariate: ...
 @overload
 def survfit(
+    formula: str | Surv,
+    data: Any = None,
+    *,
+    method: Literal["guided"],
+    **options: Unpack[takes.Guided],
+) -> Guided: ...
+@overload
+def survfit(
     formula: CoxModel,
     data: Any = None,
     *,
@@ -198,6 +207,8 @@ def survfit(
         - "dikta": one curve, presmoothed by a model for the status.
         - "jensen": one curve, allowing for censoring that depends on the covariates. "cheng" is a
           lower bound for it.
+        - "guided": the lifetime's curve at any values of the covariates, from a flexible Cox
+          model that a kernel corrects. Use it to predict; it shares its rows across categories.
         - "beran", "kiosse", "iglesias": the lifetime's curve at any values of the covariates.
         - "gebauer": the same for the **observed time**, min(lifetime, censoring time). With
           censoring that is not the lifetime's survival, and the printout gives the share

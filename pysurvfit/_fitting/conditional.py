@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,12 +12,20 @@ from .._estimators.conditional.curves import KernelCurves
 from .._estimators.conditional.fit import EachStratum, fit_kernel_method
 from .._estimators.conditional.masses import Weighting
 from .._formula.covariates import Inputs, prepare_covariates
+from .._formula.groups import Groups
 from .._inference.lack_of_fit import misfit_note
+from .._inference.sheet_limits import KernelLimits
 from .._results.conditional.curves import CurveMaker
 from .._results.conditional.fit import Conditional
 from .._results.result import About
 from .._sample import Sample
 from .request import Request
+
+CALIBRATION = (
+    "Limits allow for the bias of smoothing, so they may be uneven about the curve. They assume "
+    "that it has no feature much narrower than the bandwidth."
+)
+ResultT = TypeVar("ResultT", bound=Conditional)
 
 _COUNTS = "Counts are kernel weights, scaled to the effective sample size."
 _FROZEN = "Once at most one effective row is left at risk, the curve is held flat."
@@ -36,6 +45,9 @@ def fit_conditional(
         names = tuple(node.label for node in covariates.categorical)
         codes = np.column_stack([key.values for key in covariates.cells.keys])
         request.options["levels"] = Levels(names, codes.astype(np.float64))
+    if not (covariates.numeric or covariates.smoothed) and request.conf_type is None:
+        # Nothing is smoothed, so there is no bias to allow for.
+        request = replace(request, method=replace(request.method, calibration=""))
     inputs = covariates.reference() if newdata is None else covariates.read(newdata)
     sample = covariates.sample
     given, labels = request.options.get("bandwidth"), covariates.groups.labels
@@ -53,18 +65,29 @@ def fit_conditional(
         about = explain(about, sample)
     points, groups = covariates.points(inputs)
     curves = KernelCurves(fit, points)
-    maker = CurveMaker(fit, covariates, about, request.limits(curves, sample, curves.refit))
-    if newdata is None and inputs:
-        usual = " and most frequent categories" if covariates.categorical else ""
-        where = f"Shown at the covariates' medians{usual}; pass newdata= for other values."
+    limits = KernelLimits(**vars(request.limits(curves, sample, curves.refit)))
+    maker = CurveMaker(fit, covariates, about, limits)
+    return shown_at(Conditional, maker, inputs, curves, groups, usual=newdata is None)
+
+
+def shown_at(
+    result: type[ResultT],
+    maker: CurveMaker,
+    inputs: Inputs,
+    curves: KernelCurves,
+    groups: Groups,
+    usual: bool,
+) -> ResultT:
+    """The fit, which answers as these curves. If `usual`, the user did not choose them."""
+    about, covariates = maker.about, maker.covariates
+    if usual and inputs:
+        modes = " and most frequent categories" if covariates.categorical else ""
+        where = f"Shown at the covariates' medians{modes}; pass newdata= for other values."
         about = replace(about, notes=(where, *about.notes))
     about = maker.cautioned(about, curves, groups)
-    reference = inputs if _is_one_row(inputs) else covariates.reference()
-    return Conditional(about, curves, groups, maker.limits_for(curves), maker, reference)
-
-
-def _is_one_row(inputs: Inputs) -> bool:
-    return all(len(column) == 1 for column in inputs.values())
+    one_row = all(len(column) == 1 for column in inputs.values())
+    reference = inputs if one_row else covariates.reference()
+    return result(about, curves, groups, maker.limits_for(curves), maker, reference)
 
 
 def explain_observed_time(about: About, sample: Sample) -> About:

@@ -25,6 +25,7 @@ from .._results.bivariate.extras import BoundedBivariate, SmoothedBivariate
 from .._results.marginal.fitted import ParametricCurves
 from .bivariate import fit_bivariate
 from .conditional import explain_observed_time, fit_conditional
+from .guided import fit_guided_curves
 from .km import fit_km
 from .marginal import CALIBRATIONS, fit_averaged, fit_dikta, fit_grama, fit_groups, fit_smooth
 from .request import WITHOUT_VARIANCE, Fit, Method
@@ -114,6 +115,15 @@ _MARGINAL = (
 
 _conditional = partial(Method, conf_types=CONF_TYPES, negative_times=True)
 _CONDITIONAL = (
+    Method(
+        "guided",
+        fit_guided_curves,
+        f"Guided estimate of {_GIVEN} A flexible Cox model is the guide, and a kernel corrects it.",
+        ("newdata", "bandwidth"),
+        delayed_entry=True,
+        fractional_weights=True,
+        negative_times=True,
+    ),
     _conditional(
         "beran",
         partial(fit_conditional, beran),

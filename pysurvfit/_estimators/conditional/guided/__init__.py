@@ -1,0 +1,1 @@
+"""Guided curves: a flexible Cox model, which a kernel corrects where the data ask for that."""

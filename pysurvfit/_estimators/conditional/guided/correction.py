@@ -1,0 +1,187 @@
+"""Choosing the kernel that corrects the guide: along what, and how narrow.
+
+Near a point, the ratio of observed to expected events in each of a few periods is what the kernel
+does to the guide's hazard. A kernel is judged by each row's likelihood under the others' ratios.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...._kernels.shapes import KERNELS
+from ...._kernels.smoother import Smoother
+from ...._kernels.spread import weighted_quantile
+from ...._kernels.tally import Sources, Targets, slot_sums
+from ...._parallel import Run
+from ...._types import Floats, divide
+from ...cox.likelihood import PartialLikelihood
+from ...cox.risk_sets import RiskSets
+from .basis import Category, Ranks, trend_and_bend
+from .guide import Guide, thin
+
+#: The direction of the guide's own index. The others are the covariates' places.
+INDEX = -1
+
+_PERIODS = 12
+_PRECISIONS = (0.5, 1, 2, 4, 8, 16)
+_MOST_ROWS, _FEWEST_SCORED = 10_000, 1000
+_MOST_CANDIDATES, _LEAST_SCORE = 3, 2.5
+#: A direction enters only if it gains this many standard errors.
+_ERRORS_TO_ENTER = 1.5
+# Events added to both sides of a ratio, so that none is 0.
+_CUSHION = 0.25
+_POINTS_A_TASK = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """The kernel exp(-sum of p d), where d is 6 (u - u')^2 in ranks, or 1 for another level."""
+
+    guide: Guide
+    index_ranks: Ranks
+    precisions: Mapping[int, float]
+
+    def is_category(self, direction: int) -> bool:
+        return direction != INDEX and isinstance(self.guide.basis.covariates[direction], Category)
+
+    @property
+    def directions(self) -> list[int]:
+        """As a smoother wants them: categories last."""
+        return sorted(self.precisions, key=lambda each: (self.is_category(each), each))
+
+    def coordinate(self, direction: int, raw: Floats, index: Floats) -> Floats:
+        if direction == INDEX:
+            return self.index_ranks(index)
+        covariate, values = self.guide.basis.covariates[direction], raw[:, direction]
+        if not isinstance(covariate, Category):
+            return covariate.ranks(values)
+        # A number between its two values counts as the nearer.
+        return np.rint(np.interp(values, covariate.levels, np.arange(len(covariate.levels))))
+
+    def coordinates(self, raw: Floats, index: Floats) -> Floats:
+        columns = [self.coordinate(direction, raw, index) for direction in self.directions]
+        return np.column_stack(columns) if columns else np.empty((len(raw), 0))
+
+    @property
+    def smoother(self) -> Smoother:
+        numbers = [self.precisions[d] for d in self.directions if not self.is_category(d)]
+        levels = [self.precisions[d] for d in self.directions if self.is_category(d)]
+        widths = (12 * np.array(numbers)) ** -0.5
+        return Smoother(KERNELS["gaussian"], widths, mismatch=np.exp(-np.array(levels)))
+
+
+class _Ratios:
+    """The guide's observed and expected events by period, on a bounded share of its rows."""
+
+    def __init__(self, guide: Guide, run: Run) -> None:
+        self.run = replace(run, progress=False)
+        sample = self.sample = thin(guide.sample, _MOST_ROWS)
+        assert sample.covariates is not None
+        self.raw, sets = sample.covariates, RiskSets(sample)
+        x = guide.columns(self.raw)
+        hazards = PartialLikelihood(sets, x, efron=True).hazards(guide.coef)
+        self.index, self.risk = x @ guide.coef, hazards.risk
+        levels = np.arange(1, _PERIODS) / _PERIODS
+        ends = weighted_quantile(sample.time[sample.event], levels, sample.mass[sample.event])
+        ends = np.append(np.unique(ends), np.inf)
+        self.periods = len(ends)
+        self.period, stratum = np.searchsorted(ends, sample.time), sample.group_of_rows()
+        slot_stratum = np.repeat(np.arange(sample.n_groups), np.diff(sets.bounds))
+        steps = np.zeros((sample.n_groups, self.periods))
+        np.add.at(steps, (slot_stratum, np.searchsorted(ends, sets.time)), hazards.hazard)
+        #: For each row, its stratum's baseline hazard in each period.
+        self.widths = steps[stratum]
+        running = np.append(0, np.cumsum(hazards.hazard))
+        first = sets.bounds[stratum] if sets.first is None else sets.first
+        entry = running[first] - running[sets.bounds[stratum]]
+        opened = np.cumsum(self.widths, axis=1) - self.widths
+        self.expected = np.zeros(self.widths.shape)
+        #: Events by period; then the risks of rows as they leave and enter, each split between
+        #: two periods by the share of the later that has passed.
+        self.sources = [Sources(self.raw, sets.observed, self.period + 1, self.periods + 1)]
+        passages = [(1, entry + hazards.expected / self.risk), (-1, entry)]
+        for sign, at in passages[: 1 + (sets.first is not None)]:
+            spent = np.clip(at[:, None] - opened, 0, self.widths)
+            self.expected += sign * self.risk[:, None] * spent
+            period = np.maximum((opened < at[:, None]).sum(axis=1) - 1, 0)
+            share = divide(spent, self.widths, 1)[np.arange(len(at)), period]
+            odds, size = (1 - share) / np.maximum(share, 1e-12), self.periods + 1
+            self.sources.append(Sources(self.raw, sign * self.risk, period + 1, size, period, odds))
+        self.observed = sets.observed
+        # A row's own outcome has pulled its index; this undoes that, as if it had been left out.
+        leverage = np.einsum("ij,ij->i", x @ guide.covariance, x) / sample.counts
+        undone = leverage * (sets.observed - hazards.expected)
+        self.unfitted = np.exp(-undone / np.maximum(1 - leverage * hazards.expected, 0.3))
+        count = min(len(sample), max(_FEWEST_SCORED, len(sample) // 5))
+        self.scored = np.linspace(0, len(sample) - 1, count).astype(np.intp)
+        self.spans = sample.bounds[stratum[self.scored]], sample.bounds[stratum[self.scored] + 1]
+
+    def drift(self, contrasts: Floats) -> float:
+        """A score test of whether these columns' effect changes from period to period."""
+        clock = np.linspace(-1, 1, self.periods)
+        clock -= self.expected.sum(axis=0) @ clock / self.expected.sum()
+        moved = self.observed * clock[self.period] - self.expected @ clock
+        variance = self.expected @ clock**2
+        contrasts = contrasts - divide(variance @ contrasts, np.array(variance.sum()))
+        squares = divide((moved @ contrasts) ** 2, variance @ contrasts**2)
+        return float(max(squares[0], squares.sum() - len(squares)))
+
+    def losses(self, correction: Correction) -> Floats:
+        """For each scored row, minus its log likelihood under the other rows' ratios."""
+        own, smoother = self.scored, correction.smoother
+        x = smoother.coordinates(correction.coordinates(self.raw, self.index))
+        kept = 1 - 1 / self.sample.counts[own]
+        points = Targets(x[own], *self.spans, np.ones(len(own)), own, kept)
+        sources = [replace(part, x=x) for part in self.sources]
+
+        def task(first: int) -> list[Floats]:
+            some = points.take(slice(first, first + _POINTS_A_TASK))
+            return [slot_sums(smoother, part, some)[1:] for part in sources]
+
+        parts = self.run.map(task, range(0, len(own), _POINTS_A_TASK), len(x) * 100, "")
+        events, *changes = np.concatenate(list(parts), axis=2)
+        expected = np.cumsum(np.sum(changes, axis=0)[::-1], axis=0)[::-1].T * self.widths[own]
+        ratio = (events.T + _CUSHION) / (expected.clip(0) + _CUSHION)
+        hoped = np.einsum("ij,ij->i", self.expected[own], ratio) * self.unfitted[own]
+        return np.asarray(
+            hoped - self.observed[own] * np.log(ratio[np.arange(len(own)), self.period[own]])
+        )
+
+
+def choose_correction(guide: Guide, n_events: float, run: Run) -> Correction:
+    """`n_events` are those of all the rows, of which the search sees only some."""
+    ratios = _Ratios(guide, run)
+    correction = Correction(guide, Ranks.of(ratios.index, ratios.sample.mass), {})
+    drifts = {
+        place: ratios.drift(covariate.contrasts(ratios.raw[:, place]))
+        for place, covariate in enumerate(guide.basis.covariates)
+    }
+    drifts[INDEX] = ratios.drift(trend_and_bend(correction.index_ranks(ratios.index)))
+    best = sorted(drifts, key=drifts.__getitem__, reverse=True)[:_MOST_CANDIDATES]
+    if not (candidates := [direction for direction in best if drifts[direction] > _LEAST_SCORE]):
+        return correction
+    counts = ratios.sample.counts[ratios.scored]
+    current = ratios.losses(correction)
+    while True:
+        found, most = None, 1e-9
+        for direction in candidates:
+            previous = np.inf
+            for precision in _PRECISIONS:
+                trial = replace(
+                    correction, precisions={**correction.precisions, direction: precision}
+                )
+                gains = current - (losses := ratios.losses(trial))
+                spread = np.sqrt(max(gains**2 @ (1 / counts) - gains.sum() ** 2 / counts.sum(), 0))
+                toll = 0 if direction in correction.precisions else _ERRORS_TO_ENTER * spread
+                if gains.sum() - toll > most:
+                    found, most = (trial, losses), gains.sum() - toll
+                if losses.sum() > previous:
+                    break
+                previous = losses.sum()
+        if found is None:
+            break
+        correction, current = found
+    # More events bear a narrower kernel, at the usual rate.
+    growth = (n_events / ratios.observed.sum()) ** (2 / (4 + len(correction.precisions)))
+    return replace(correction, precisions={d: p * growth for d, p in correction.precisions.items()})

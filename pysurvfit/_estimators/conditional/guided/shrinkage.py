@@ -1,0 +1,109 @@
+"""Averaging over the size and the shape of each effect, by expectation propagation.
+
+An effect's prior is a mixture of normal laws, one for each size and shape. Under a normal
+likelihood its posterior, given the other effects, is a mixture too. A single normal "site" that
+gives the same mean then stands in for the prior, so that the whole remains one ridge regression.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...._types import Floats
+from .basis import NUMERIC_SHAPES, Basis
+
+#: The standard deviation of an effect on the log hazard, from none to overwhelming.
+_SIZES = np.array([0.001, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6])
+# The chances of those sizes and of the shapes. Each covariate also learns them from the others,
+# against which these count as so many covariates.
+_SIZE_CHANCES, _SIZES_WORTH = np.array([0.22, 0.08, 0.12, 0.2, 0.21, 0.13, 0.04]), 6
+_SHAPE_CHANCES, _SHAPES_WORTH = np.array([0.85, 0.04, 0.07, 0.04]), 5
+_SHAPES_IF_SKEWED = np.array([0, 0.7, 0.3, 0])
+_PAIR_SIZE_CHANCES = np.array([0, 0, 0.25, 0.35, 0.25, 0.12, 0.03])
+# A pair acts together with this chance, or less if that would make more than so many pairs.
+_PAIR_CHANCE, _PAIRS_EXPECTED = 0.04, 0.2
+_LEAST_VARIANCE = 1e-7
+
+
+@dataclass(eq=False)
+class Sites:
+    """Each coefficient's stand-in prior, exp(pull * b - b^2 / (2 variance))."""
+
+    basis: Basis
+    variance: Floats
+    pull: Floats
+    #: For each effect, the posterior chance of each shape (rows) and size (columns).
+    chances: list[Floats] = field(default_factory=list)
+    #: For each effect, how much more its mixture varies than its site says.
+    doubt: dict[int, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def start(cls, basis: Basis, earlier: "Sites | None" = None) -> "Sites":
+        """`earlier` is for a basis with the same first columns."""
+        shapes = basis.shapes()
+        variance = np.concatenate([[], *(0.03 * own.mean(axis=0) for own in shapes)])
+        sites = cls(basis, variance, 0 * variance)
+        sites.chances = [np.zeros((len(own), len(_SIZES))) for own in shapes]
+        if earlier is not None:
+            known = slice(len(earlier.variance))
+            sites.variance[known], sites.pull[known] = earlier.variance, earlier.pull
+            sites.chances[: len(earlier.chances)] = earlier.chances
+        return sites
+
+    def update(self, information: Floats, target: Floats) -> tuple[Floats, Floats]:
+        """One sweep, under the likelihood exp(target.b - b'Ib/2). Gives b's mean and variance."""
+        covariance = np.linalg.inv(information + np.diag(1 / self.variance))
+        effects = zip(self.basis.shapes(), self.basis.spans(), self._priors(), strict=True)
+        for place, (shapes, own, prior) in enumerate(effects):
+            # What the data and the other effects say of this one.
+            precision = np.linalg.inv(covariance[own, own])
+            slope = precision @ (covariance[own] @ (target + self.pull)) - self.pull[own]
+            precision -= np.diag(1 / self.variance[own])
+            variance, mean = self._average(place, shapes, prior, precision, slope)
+            change = np.diag(1 / variance - 1 / self.variance[own])
+            inner = np.eye(len(mean)) + change @ covariance[own, own]
+            covariance -= covariance[:, own] @ np.linalg.solve(inner, change @ covariance[own])
+            self.variance[own] = variance
+            self.pull[own] = precision @ mean + mean / variance - slope
+        return covariance @ (target + self.pull), covariance
+
+    def _average(
+        self, place: int, shapes: Floats, prior: Floats, precision: Floats, slope: Floats
+    ) -> tuple[Floats, Floats]:
+        """The variances that shrink as the mixture does on average, and the mixture's mean."""
+        variances = (shapes[:, None, :] * _SIZES[:, None] ** 2).reshape(-1, len(slope))
+        roots = np.sqrt(variances)
+        scaled = np.eye(len(slope)) + roots[:, :, None] * precision * roots[:, None, :]
+        means = roots * np.linalg.solve(scaled, (roots * slope)[..., None])[..., 0]
+        evidence = (means @ slope - np.linalg.slogdet(scaled)[1]) / 2
+        chances = prior.ravel() * np.exp(evidence - evidence[prior.ravel() > 0].max())
+        chances /= chances.sum()
+        self.chances[place] = chances.reshape(prior.shape)
+        kept = 1 / (1 + variances * np.maximum(precision.diagonal(), 0))
+        mean = chances @ means
+        self.doubt[place] = np.sqrt(chances)[:, None] * (means - mean)
+        return np.maximum(chances @ (variances * kept) / (chances @ kept), _LEAST_VARIANCE), mean
+
+    def _priors(self) -> list[Floats]:
+        covariates = self.basis.covariates
+        mains = self.chances[: len(covariates)]
+        sizes = _SIZES_WORTH * _SIZE_CHANCES + sum(own.sum(axis=0) for own in mains)
+        curved = [own.sum(axis=1) for own in mains if len(own) == len(NUMERIC_SHAPES)]
+        shapes = _SHAPES_WORTH * _SHAPE_CHANCES + sum(curved)
+        priors = []
+        for covariate, own in zip(covariates, mains, strict=True):
+            shape = np.ones(1)
+            if len(own) > 1:
+                shape = _shares(shapes - own.sum(axis=1)) * (1 - covariate.skew)
+                shape += covariate.skew * _SHAPES_IF_SKEWED
+            priors.append(np.outer(shape, _shares(sizes - own.sum(axis=0))))
+        possible = max(len(covariates) * (len(covariates) - 1) / 2, 1)
+        size = min(_PAIR_CHANCE, _PAIRS_EXPECTED / possible) * _PAIR_SIZE_CHANCES
+        size[0] = 1 - size.sum()
+        for own in self.chances[len(covariates) :]:
+            priors.append(np.outer([1] if len(own) == 1 else [0.75, 0.25], size))
+        return priors
+
+
+def _shares(weights: Floats) -> Floats:
+    return np.asarray(weights / weights.sum())

@@ -1,0 +1,67 @@
+"""The effects in the guide of guided curves."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._errors import InputError
+from .._types import Floats
+from .cox import _ratio_scale
+from .style import axes_for, line_styles, set_labels, shorten
+
+MOST_PANELS = 12
+
+
+class Panel(NamedTuple):
+    name: str
+    title: str
+    places: Floats
+    #: The places' names, if they are levels.
+    levels: list[str]
+    #: The ratios, and then their lower and upper limits.
+    heights: Floats
+    rug: Floats
+
+
+def plot_guide(panels: Sequence[Panel], ax: Axes | None) -> Any:
+    """All panels share a scale, so that the effects can be compared."""
+    if len(panels) == 1:
+        axes = [axes_for(ax)]
+    elif ax is not None:
+        raise InputError(f"ax= holds one panel. Name a covariate, as in plot({panels[0].name!r}).")
+    else:
+        import matplotlib.pyplot as plt
+
+        rows = -(-len(panels) // 3)
+        columns = -(-len(panels) // rows)
+        figure = plt.figure(figsize=(3 * columns + 0.4, 2.6 * rows), layout="constrained")
+        axes = [figure.add_subplot(rows, columns, k + 1) for k in range(len(panels))]
+    heights = np.concatenate([panel.heights.ravel() for panel in panels])
+    colour = line_styles(1)[0]["color"]
+    for own, panel in zip(axes, panels, strict=True):
+        ratio, lower, upper = panel.heights
+        if panel.levels:
+            places = np.arange(len(ratio))
+            own.plot(places, ratio, "o", color=colour, markersize=5)
+            own.vlines(places, lower, upper, color=colour, linewidth=1.4)
+            slant: dict[str, Any] = (
+                {"rotation": 35, "ha": "right"} if len("".join(panel.levels)) > 22 else {}
+            )
+            own.set_xticks(places, list(map(shorten, panel.levels)), parse_math=False, **slant)
+            own.set_xlim(-0.5, len(ratio) - 0.5)
+        else:
+            own.plot(panel.places, ratio, color=colour, linewidth=1.6)
+            own.fill_between(panel.places, lower, upper, color=colour, alpha=0.18, linewidth=0)
+            along = own.get_xaxis_transform()
+            own.vlines(panel.rug, 0, 0.03, transform=along, color="0.3", linewidth=0.5)
+        own.axhline(1, color="0.45", linestyle="--", linewidth=0.9, zorder=1)
+        _ratio_scale(own, "y", heights)
+        own.set_ylim(heights.min() / 1.15, heights.max() * 1.1)
+        own.spines[["top", "right"]].set_visible(False)
+        spec = own.get_subplotspec()
+        first = len(panels) == 1 or spec is None or spec.is_first_col()
+        set_labels(own, shorten(panel.name), "Hazard ratio" if first else "")
+        own.set_title(shorten(panel.title), loc="left", fontsize="small", parse_math=False)
+    return axes[0] if len(axes) == 1 else np.array(axes)
