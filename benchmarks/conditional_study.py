@@ -64,28 +64,6 @@ def edge(samples, _):
         print(method, np.mean(errors, axis=0).round(4), "all fall within [0, 1]:", proper)
 
 
-def coverage(samples, _):
-    x, times = np.array([0.25, 0.5, 0.75]), np.array([0.25, 0.5, 1])
-    print(f"Coverage of 95% limits at x = {x} and t = {times}: mean (lowest to highest)")
-    print("| method | truth | bandwidth | limits | coverage |\n|---|---|---|---|---|")
-    cases = [(m, "sloped", h, "log-log") for h in (0.05, "cv") for m in ("beran", "kiosse")]
-    cases += [("iglesias", "sloped", h, "log-log") for h in (0.05, "cv")]
-    cases += [("beran", truth, "cv", "log-log") for truth in ("wavy", "flat")]
-    cases += [("beran", "sloped", 0.05, kind) for kind in ("likelihood", "bootstrap")]
-    for method, truth, bandwidth, kind in cases:
-        options = {"method": method, "bandwidth": bandwidth, "conf_type": kind, "n_boot": 200}
-        if method == "iglesias":
-            options["event_model"] = "bs(x, df = 4)"
-        true, held = np.exp(-np.outer(RATES[truth](x), times)).ravel(), []
-        for rows in draws(truth, samples // 5 if kind == "bootstrap" else samples):
-            fit = survfit(FORMULA, rows, newdata={"x": x}, workers=1, **options)
-            table = fit.summary(times, extend=True).to_frame()
-            held.append((table["lower"] <= true) & (true <= table["upper"]))
-        shares = np.mean(held, axis=0)
-        found = f"{shares.mean():.1%} ({shares.min():.1%} to {shares.max():.1%})"
-        print(f"| {method} | {truth} | {bandwidth} | {kind} | {found} |", flush=True)
-
-
 def bands(samples, method):
     print("Coverage of the 95% bootstrap band on the flat truth, with 200 replicates")
     print("| method | n | 0.1 to 1.5 | all events |\n|---|---|---|---|")
@@ -109,7 +87,7 @@ def model_check(samples, _):
         print(f"{verdict} model: {rejected:.1%}")
 
 
-STUDIES = {study.__name__: study for study in (rules, edge, coverage, bands, model_check)}
+STUDIES = {study.__name__: study for study in (rules, edge, bands, model_check)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

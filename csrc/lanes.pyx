@@ -3,6 +3,8 @@
 include "kernels.pxi"
 include "weights.pxi"
 include "sweep.pxi"
+include "stretches.pxi"
+include "corrected.pxi"
 
 cdef extern from "processor.h":
     int processor_has_avx2()

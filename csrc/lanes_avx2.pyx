@@ -3,3 +3,5 @@
 include "kernels.pxi"
 include "weights.pxi"
 include "sweep.pxi"
+include "stretches.pxi"
+include "corrected.pxi"

@@ -9,13 +9,13 @@ cdef enum Masses:
     TILTED
 
 
-cdef inline void apply_event_model(
-    Masses masses, double time_logit, const double* point_logit, double* events, double* censored
+cdef inline void lane_chances(
+    double time_logit, const double* point_logit, double* chance, double* against
 ) noexcept nogil:
+    """The event model's chances of an event and of a censoring."""
     cdef Py_ssize_t lane
-    cdef double logit, small, large, chance, against, total
+    cdef double logit, small, large
     cdef double[LANES] odds  # of the less likely status
-    cdef bint tilted = masses == TILTED
     for lane in range(LANES):
         odds[lane] = fabs(time_logit + point_logit[lane])
     lane_exp(-1, odds, odds)
@@ -23,13 +23,27 @@ cdef inline void apply_event_model(
         logit = time_logit + point_logit[lane]
         large = 1 / (1 + odds[lane])
         small = odds[lane] * large
-        chance = large if logit > 0 else small
-        against = small if logit > 0 else large
+        chance[lane] = large if logit > 0 else small
+        against[lane] = small if logit > 0 else large
+
+
+cdef inline void apply_event_model(
+    Masses masses, double time_logit, const double* point_logit, double* events, double* censored
+) noexcept nogil:
+    cdef Py_ssize_t lane
+    cdef double total
+    cdef double[LANES] chance
+    cdef double[LANES] against
+    cdef bint tilted = masses == TILTED
+    lane_chances(time_logit, point_logit, chance, against)
+    for lane in range(LANES):
         total = events[lane] + censored[lane]
         events[lane] = (
-            events[lane] * chance + censored[lane] * against if tilted else total * chance
+            events[lane] * chance[lane] + censored[lane] * against[lane]
+            if tilted
+            else total * chance[lane]
         )
-        censored[lane] = 0 if tilted else total * against
+        censored[lane] = 0 if tilted else total * against[lane]
 
 
 cdef inline bint outside_box(
@@ -161,48 +175,3 @@ def sweep_points(
                     surv[i, lane] += surv[i - 1, lane]
                 else:
                     surv[i, lane] *= surv[i - 1, lane]
-
-
-def sum_by_slot(
-    const double[:, ::1] rows,
-    const Py_ssize_t[::1] slot,
-    const unsigned char[::1] event,
-    const double[::1] mass,
-    const double[:, ::1] points,
-    const double[::1] scale,
-    int shape,
-    bint inverse,
-    const double[::1] anchor,
-    double[:, ::1] lanes,
-    double[:, :, ::1] sums,
-):
-    """Sum the sorted rows' weights at up to LANES points into sums[status, point, slot].
-
-    Their squares go to sums[2 + status]. Far rows weigh as little as 1e-287, so a weight is
-    multiplied by 1e140 before it is squared. A row's mass is its number of copies.
-    """
-    cdef Kernel kernel = Kernel(<Shape>shape, inverse, rows.shape[1], &scale[0])
-    cdef double[LANES] anchors
-    cdef double[LANES] weight
-    cdef double[4][LANES] total
-    cdef Py_ssize_t i, kind, lane, count = points.shape[0]
-    cdef double row_mass, lifted
-    with nogil:
-        load_lanes(points, 0, lanes)
-        for lane in range(LANES):
-            anchors[lane] = anchor[min(lane, count - 1)]
-            total[0][lane] = total[1][lane] = total[2][lane] = total[3][lane] = 0
-        for i in range(rows.shape[0]):
-            lane_weights(&kernel, &lanes[0, 0], &rows[i, 0], anchors, weight)
-            kind, row_mass = event[i], mass[i]
-            for lane in range(LANES):
-                lifted = weight[lane] * 1e140
-                total[kind][lane] += row_mass * weight[lane]
-                total[2 + kind][lane] += row_mass * lifted * lifted
-            if i + 1 < rows.shape[0] and slot[i + 1] == slot[i]:
-                continue
-            for kind in range(4):
-                for lane in range(count):
-                    sums[kind, lane, slot[i]] = total[kind][lane]
-                for lane in range(LANES):
-                    total[kind][lane] = 0

@@ -25,7 +25,7 @@ def smooth(data, method="beran", formula=FORMULA, **options):
 
 
 def mismatch(fit):
-    return fit._maker.fit.strata[0].smoother.mismatch
+    return fit.bandwidth["g"], fit.bandwidth["h"]
 
 
 def weights(data, kernel):
@@ -91,6 +91,15 @@ def test_whole_weights_are_repeated_rows():
     data = rows()
     weighted, repeated = smooth(data, weights="w"), smooth(data.loc[data.index.repeat(data.w)])
     pd.testing.assert_frame_equal(weighted.predict(TIMES), repeated.predict(TIMES))
+
+
+def test_the_chosen_bandwidths_are_shown_and_can_be_given_back():
+    fit = smooth(rows())
+    again = smooth(rows(), bandwidth=fit.bandwidth)
+    pd.testing.assert_frame_equal(again.predict(TIMES), fit.predict(TIMES))
+    printed = str(smooth(rows(), bandwidth=WIDTHS))
+    assert "g 0.25, h 0.6" in printed
+    assert "Matched" not in printed
 
 
 def test_the_bootstrap_smooths_too():

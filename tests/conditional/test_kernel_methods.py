@@ -40,7 +40,7 @@ def test_credit_errors_and_limits(credit):
     assert at_24("beran")["std_err"] == pytest.approx(0.0295744, abs=5e-8)
     limits = at_24("beran", conf_type="likelihood")[["lower", "upper"]]
     assert list(limits) == pytest.approx([0.643600, 0.756325], abs=5e-7)
-    limits = at_24("gebauer")[["lower", "upper"]]
+    limits = at_24("gebauer", conf_type="likelihood")[["lower", "upper"]]
     assert list(limits) == pytest.approx([0.127100, 0.194902], abs=5e-7)
 
 
@@ -307,13 +307,14 @@ def test_a_distant_first_event_does_not_set_the_medians_limit(method, conf_type)
 
 
 @pytest.mark.parametrize("method", ["beran", "kiosse"])
-def test_bands_hold_the_curve_in_spite_of_distant_rows(method):
+@pytest.mark.parametrize(("kind", "widest"), [("log-log", 0.5), ("calibrated", 0.5 * 1.6)])
+def test_bands_hold_the_curve_in_spite_of_distant_rows(method, kind, widest):
     held = []
     for seed in range(12):
         rows = slow.random_rows(seed, 300)
-        options = {"bandwidth": 0.25, "newdata": {"x": 0}, "n_boot": 40}
+        options = {"bandwidth": 0.25, "newdata": {"x": 0}, "n_boot": 40, "conf_type": kind}
         band = survfit("Surv(time, status) ~ x", rows, method=method, **options).band("bootstrap")
-        assert (band["upper"] - band["lower"]).max() < 0.5
+        assert (band["upper"] - band["lower"]).max() < widest
         held.append(np.exp(-band["time"]).between(band["lower"], band["upper"]).all())
     assert sum(held) >= 10
 
@@ -327,7 +328,8 @@ def test_a_long_band_is_made_in_two_passes(monkeypatch):
 
 def test_a_sliver_of_an_event_has_the_lower_limit_of_a_whole_one():
     rows = {"time": np.arange(1, 502), "status": np.ones(501), "x": [5] + [0] * 500}
-    fit = survfit("Surv(time, status) ~ x", rows, method="beran", bandwidth=1, newdata={"x": 0})
+    options = {"bandwidth": 1, "newdata": {"x": 0}, "conf_type": "log-log"}
+    fit = survfit("Surv(time, status) ~ x", rows, method="beran", **options)
     assert fit.n_event[0] < 1e-5
     assert fit.lower[0] == pytest.approx(np.exp(-np.exp(1.96) / 500), abs=1e-5)
 

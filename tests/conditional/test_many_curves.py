@@ -33,9 +33,14 @@ MEMBERS = {
         (True, {"kernel": "uniform"}),
         (False, {"kernel": "epanechnikov", "conf_type": "log"}),
         (True, {"conf_type": "none"}),
+        (False, {"conf_type": "log-log"}),
+        (True, {"conf_type": "likelihood", "kernel": "biweight"}),
+        (True, {"stype": 2, "weights": "w", "categories": "smooth"}),
     ],
 )
 def test_sheets_equal_single_curves(method, ties, options):
+    if options.get("conf_type") == "likelihood" and method != "gebauer":
+        options = {**options, "conf_type": "arcsin"}
     fit = survfit(FORMULA, slow.random_rows(1, ties=ties), method=method, bandwidth=0.7, **options)
     many = fit.curves(POINTS)
     singly = many[:]

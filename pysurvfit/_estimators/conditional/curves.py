@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from ..._kernels.smoother import LANES
 from ..._kernels.spread import weighted_quantile
 from ..._kernels.tally import support
 from ..._sample import Points, Sample
-from ..._types import Bools, Floats, Ints, cached_property, divide, sum_by
+from ..._types import Bools, Floats, Ints, cached_property, divide
 from ..curve import Count, Curve, CurveSet, Quantity
 from ..risk import slot_of_rows
 from .fit import Cell, KernelFit, Stratum
+from .gebauer import tilt
 from .local import ONE_ROW, EmptyCurve, Window
 from .masses import Masses
 from .repair import RepairedCurve
@@ -32,6 +34,14 @@ def data_end(curve: Curve) -> float:
     """The last time at which an effective row is at risk; NaN if there is none."""
     times = curve.time[curve.n_risk >= ONE_ROW]
     return float(times[-1]) if len(times) else np.nan
+
+
+def _corrected(
+    fit: KernelFit, group: int, cell: Cell, reached: Bools, point: Floats, window: Window
+) -> Curve:
+    x = cell.x if reached.all() else cell.x[reached]
+    tilts = tilt(window) if fit.weighting.masses == Masses.TILTED else None
+    return fit.corrector(group).curve(window.sample, x, point, fit.corrected_floor(cell), tilts)
 
 
 class KernelCurves(CurveSet):
@@ -159,10 +169,10 @@ class KernelCurves(CurveSet):
         """
         fewest = np.inf
         for group, stratum in enumerate(self.fit.strata):
-            rows, wanted = stratum.sample, self.points.cell[self.points.group == group]
-            if rows.cell is not None and stratum.levels is None and len(wanted):
-                sizes = sum_by(rows.cell, rows.counts, max(rows.cell.max(), wanted.max()) + 2)
-                size = min(sizes[wanted].min(), weighted_quantile(sizes, [0.5], sizes)[0])
+            wanted = self.points.cell[self.points.group == group]
+            if len(wanted) and len(sizes := stratum.cell_sizes()) > 1:
+                at_points = np.append(sizes, 0)[np.minimum(wanted, len(sizes))]
+                size = min(at_points.min(), weighted_quantile(sizes, [0.5], sizes)[0])
                 fewest = min(fewest, size if 2 * size < sizes.sum() else np.inf)
         return float(fewest)
 
@@ -224,7 +234,7 @@ class KernelCurves(CurveSet):
             return np.column_stack(list(columns))
         at, back = np.unique(times, return_inverse=True)
         surv = np.full((len(at), len(self)), np.nan)
-        logits = self._logits
+        logits = self.logits
         swept = self.fit.run.map(
             lambda batch: self._sweep(batch, at, masses, logits),
             self._batches,
@@ -249,11 +259,11 @@ class KernelCurves(CurveSet):
     def batch_cost(self) -> int:
         return LANES * self._largest_stratum
 
-    def _key(self, index: int) -> tuple[int, int]:
+    def key(self, index: int) -> tuple[int, int]:
         return int(self.points.group[index]), int(self.points.cell[index])
 
     def place(self, index: int) -> tuple[Stratum, Cell]:
-        group, cell = self._key(index)
+        group, cell = self.key(index)
         return self.fit.strata[group], self.fit.strata[group].cell(cell)
 
     @cached_property
@@ -287,6 +297,8 @@ class KernelCurves(CurveSet):
             design = self.points.design.matrix(sample.time, np.full(len(sample), index))
         floor, numbers = self.fit.floor(cell), point[: len(sample.names)]
         window = Window(sample, kernel[reached], numbers, self.fit.stype, stratum.model, design)
+        place = (self.fit, self.key(index)[0], cell, reached, coordinates)
+        window = replace(window, corrected=partial(_corrected, *place, window))
         curve = self.fit.weighting.curve(
             window if self.fit.signed else replace(window, floor=floor)
         )
@@ -296,7 +308,7 @@ class KernelCurves(CurveSet):
         return EmptyCurve(stratum.sample) if curve is None else curve
 
     @cached_property
-    def _logits(self) -> tuple[dict[tuple[int, int], Floats], Floats] | None:
+    def logits(self) -> tuple[dict[tuple[int, int], Floats], Floats] | None:
         """An additive event model's logit, as a part for each cell's rows and one for points."""
         design = self.points.design
         if design is None:
@@ -307,7 +319,7 @@ class KernelCurves(CurveSet):
             assert stratum.model is not None
             time = cell.sample.time
             along_time = design.matrix(time, np.full(len(time), members[0]))
-            of_rows[self._key(members[0])] = stratum.model.logit(along_time)
+            of_rows[self.key(members[0])] = stratum.model.logit(along_time)
             across = design.matrix(np.full(len(members), time[0]), members)
             of_points[members] = (across - across[0]) @ stratum.model.coef
         return of_rows, of_points
@@ -332,17 +344,17 @@ class KernelCurves(CurveSet):
             self.anchor[batch],
             np.array([points.min(axis=0), points.max(axis=0)]),
             masses,
-            None if logits is None else logits[0][self._key(batch[0])],
+            None if logits is None else logits[0][self.key(batch[0])],
             None if logits is None else logits[1][batch],
             self.fit.stype == 2,
-            self._floors(batch, at[-1]),
+            self.floors(batch, at[-1]),
             at,
             stratum.smoother.workspace(),
             surv,
         )
         return surv
 
-    def _floors(self, batch: Ints, until: float) -> Floats | None:
+    def floors(self, batch: Ints, until: float) -> Floats | None:
         """The weights at risk below which the curves are held; None if none is, up to `until`."""
         stratum, cell = self.place(batch[0])
         if not (floor := self.fit.floor(cell)):

@@ -10,10 +10,11 @@ from ..._kernels.shapes import find_kernel
 from ..._kernels.smoother import Smoother
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
-from ..._types import Bools, Floats
+from ..._types import Bools, Floats, sum_by
 from ..event_model import Logistic, fit_event_model
 from ..product_limit import check_stype
 from .bandwidths import DEFAULT_RULE, Levels, choose_bandwidth, smooth_categories
+from .correction import Corrector, plan_correction
 from .masses import Masses, Weighting
 from .tuning.problem import Estimator
 
@@ -40,12 +41,22 @@ class Stratum:
             rows = self.sample
             if rows.cell is not None and self.levels is None:
                 rows = rows.where(rows.cell == code)
-            assert rows.covariates is not None
-            x = rows.covariates
-            if self.levels is not None:
-                x = np.hstack([x, self.levels.codes[rows.cell]])
-            self._cells[code] = Cell(rows, self.smoother.coordinates(x))
+            self._cells[code] = Cell(rows, self.coordinates(rows))
         return self._cells[code]
+
+    def coordinates(self, rows: Sample) -> Floats:
+        assert rows.covariates is not None
+        x = rows.covariates
+        if self.levels is not None:
+            x = np.hstack([x, self.levels.codes[rows.cell]])
+        return self.smoother.coordinates(x)
+
+    def cell_sizes(self) -> Floats:
+        """The number of rows that each cell's curves are made from."""
+        rows = self.sample
+        if rows.cell is None or self.levels is not None:
+            return np.array([rows.counts.sum()])
+        return sum_by(rows.cell, rows.counts, rows.cell.max() + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +67,7 @@ class KernelFit:
     rule: str | None
     stype: int
     run: Run
+    _correctors: dict[int, Corrector] = field(default_factory=dict, init=False)
 
     @property
     def signed(self) -> bool:
@@ -71,11 +83,30 @@ class KernelFit:
             return 0
         return self.weighting.floor
 
+    def corrector(self, group: int) -> Corrector:
+        if group not in self._correctors:
+            stratum, weighting = self.strata[group], self.weighting
+            rows, sizes = stratum.sample, stratum.cell_sizes()
+            self._correctors[group] = plan_correction(
+                rows,
+                stratum.coordinates(rows),
+                stratum.smoother,
+                weighting.signed,
+                rows.event | (weighting.masses == Masses.TILTED),
+                float(np.average(sizes, weights=sizes)),
+            )
+        return self._correctors[group]
+
+    def corrected_floor(self, cell: Cell) -> float:
+        """`floor` for the corrected curves, which are not presmoothed."""
+        return min(self.floor(cell), Weighting.floor)
+
     def refit(self, sample: Sample) -> "KernelFit":
         """The fit to a bootstrap sample, with the same bandwidths."""
         pairs = zip(sample.groups(), self.strata, strict=True)
         strata = tuple(
-            Stratum(rows, old.smoother, _event_model(rows), levels=old.levels) for rows, old in pairs
+            Stratum(rows, old.smoother, _event_model(rows), levels=old.levels)
+            for rows, old in pairs
         )
         return replace(self, strata=strata, run=SERIAL)
 

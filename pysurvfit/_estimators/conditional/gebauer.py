@@ -8,16 +8,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._types import Floats
 from ..event_model import expit
 from .local import WeightedCurve, Window
 from .masses import Masses, Weighting
 
 
-def _curve(window: Window) -> WeightedCurve | None:
+def tilt(window: Window) -> Floats:
+    """The event model's chance of each row's status."""
     assert window.model is not None
     assert window.design is not None
     logit = window.model.logit(window.design)
-    weights = window.kernel * expit(np.where(window.sample.event, logit, -logit))
+    return expit(np.where(window.sample.event, logit, -logit))
+
+
+def _curve(window: Window) -> WeightedCurve | None:
+    weights = window.kernel * tilt(window)
     keep = weights != 0
     if not keep.any():
         return None

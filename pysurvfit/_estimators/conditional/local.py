@@ -1,12 +1,13 @@
 """The curve at one point, from the rows' weights there."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._sample import Sample
 from ..._types import Bools, Floats, cached_property, divide
-from ..curve import LikelihoodSums, StepCurve
+from ..curve import Curve, LikelihoodSums, StepCurve
 from ..event_model import Logistic
 from ..product_limit import ProductLimitCurve
 from ..risk import RiskSums, risk_sums, robust_variance
@@ -29,6 +30,16 @@ class Window:
     design: Floats | None = None
     #: A time with fewer effective rows than this at risk does not move the curve.
     floor: float = 0
+    #: Makes the curve behind the calibrated limits.
+    corrected: Callable[[], Curve] | None = None
+
+
+def unequally_sampled(sample: Sample) -> bool:
+    """Whether the rows have unequal sampling weights, which may depend on their outcomes."""
+    if sample.whole:
+        return False
+    each = sample.mass / sample.counts
+    return bool(np.ptp(each) > 1e-12 * each[0])
 
 
 class WeightedCurve(ProductLimitCurve):
@@ -93,11 +104,11 @@ class WeightedCurve(ProductLimitCurve):
 
     @cached_property
     def sampled(self) -> bool:
-        """Whether the rows have unequal sampling weights, which may depend on their outcomes."""
-        if self.sample.whole:
-            return False
-        each = self.sample.mass / self.sample.counts
-        return bool(np.ptp(each) > 1e-12 * each[0])
+        return unequally_sampled(self.sample)
+
+    @cached_property
+    def companions(self) -> Sequence[Curve]:
+        return () if self.window.corrected is None else (self.window.corrected(),)
 
     def running_variance(self, usual: Floats, factors: Floats | float, of_product: bool) -> Floats:
         """The variance of the running sum of the steps, each times its factor.

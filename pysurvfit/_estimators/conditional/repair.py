@@ -1,8 +1,11 @@
 """The repair of curves whose weights may be negative."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..._types import Bools, Floats, cached_property, divide
+from ..curve import Curve
 from ..product_limit import ModelledVariance
 from ..risk import risk_sums
 from .local import WeightedCurve
@@ -36,6 +39,10 @@ class RepairedCurve(ModelledVariance):
     @property
     def supported(self) -> Bools:
         return self.raw.supported
+
+    @cached_property
+    def companions(self) -> Sequence[Curve]:
+        return self.raw.companions
 
     def one_event(self, times: Floats) -> Floats:
         return self.raw.one_event(np.minimum(times, self.time[self.live - 1]))

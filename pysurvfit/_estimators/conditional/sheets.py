@@ -1,171 +1,121 @@
 """Many conditional curves as tables, which is far quicker than a curve object for each."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import _core
-from ..._sample import Sample
+from ..._kernels.smoother import LANES
 from ..._types import Bools, Floats, Ints, cached_property, divide
 from ..curve import UnboundedMean
-from ..event_model import Logistic, expit
-from ..product_limit import allow_for_ties
-from ..risk import RiskSums
 from .curves import KernelCurves, data_end
 from .local import ONE_ROW
 from .masses import Masses
-
-# csrc/sweep.pxi multiplies weights by this before it squares them.
-_LIFT = 1e140
-
-
-@dataclass(frozen=True, eq=False)
-class Modelled:
-    """An event model whose design is a part for each time plus a part for each point."""
-
-    model: Logistic
-    of_times: Floats
-    of_points: Floats
+from .stretches import LIFT, Batch, Part, Stretches
 
 
 class Sheet:
-    """A row for each point and a column for each time, under the names that a curve uses.
+    """A row for each point and a column for each stretch, under the names that a curve uses.
 
     Column 0 stands for all times before the first. The curves are those of local.py.
     """
 
-    def __init__(
-        self,
-        time: Floats,
-        sums: Floats,
-        masses: Masses,
-        stype: int,
-        floor: float = 0,
-        modelled: Modelled | None = None,
-    ) -> None:
-        """`sums` are the weights of censored rows and of events, and then their squares."""
-        self.time, self.stype = time, stype
-        self._modelled = modelled if masses == Masses.PRESMOOTHED else None
-        if modelled is not None:
-            model = modelled.model
-            logit = model.logit(modelled.of_times) + (modelled.of_points @ model.coef)[:, None]
-            self._chance, self._against = expit(logit), expit(-logit)
-            if masses == Masses.TILTED:
-                for status, factor in enumerate((self._against, self._chance)):
-                    sums[status] *= factor
-                    sums[2 + status] *= factor**2
-        self._squares = sums[2] + sums[3]
-        total = sums[:2].sum(axis=(0, 2))
-        #: The points that no row reaches.
-        self.empty = total == 0
-        scale = divide(total * _LIFT, self._squares.sum(axis=1) / _LIFT)[:, None]
-        self._lift = divide(_LIFT, scale)
-        self.n_censor, self.n_event = sums[0] * scale, sums[1] * scale
-        self._leaving = self.n_censor + self.n_event
-        self.n_risk = _from_end(self._leaving)
-        self._live = self.n_risk >= floor
-        #: The event masses that the recursion is fed.
-        self.events = self._live * (self.n_event if modelled is None else self._leaving)
-        if self._modelled is not None:
-            self.events *= self._chance
+    def __init__(self, stretches: Stretches, members: Ints, reached: bool) -> None:
+        self.time, self.stype = stretches.time, stretches.curves.fit.stype
+        self.shape = len(members), len(self.time)
+        #: None if no row reaches these points.
+        self.batch = Batch(stretches, members) if reached else None
+        self._masses = stretches.masses
+
+    @cached_property
+    def _parts(self) -> Floats:
+        if self.batch is None:
+            parts = np.zeros((len(Part), *self.shape[::-1]))
+            parts[: Part.EVENTS] = np.nan
+            return parts
+        return self.batch.trace(detailed=True)[0]
+
+    def _counts(self, part: Part) -> Floats:
+        total, squares = self._parts[Part.AT_RISK, 0], self._parts[Part.SQUARES, 0]
+        return np.asarray((self._parts[part] * divide(total * LIFT, squares / LIFT)).T)
+
+    @cached_property
+    def n_risk(self) -> Floats:
+        return self._counts(Part.AT_RISK)
+
+    @cached_property
+    def n_event(self) -> Floats:
+        return self._counts(Part.EVENTS)
+
+    @cached_property
+    def n_censor(self) -> Floats:
+        return self._counts(Part.CENSORED)
+
+    @cached_property
+    def drops(self) -> Bools:
+        return np.asarray(self._parts[Part.HAZARD].T > 0)
 
     @cached_property
     def present(self) -> Bools:
         """Each curve's own times."""
-        own = (self._leaving > 0) | self.empty[:, None]
-        own[:, 0] = False
-        return np.asarray(own)
-
-    @cached_property
-    def _flat(self) -> RiskSums:
-        events, bounds = self.events.ravel(), np.arange(len(self.events) + 1) * len(self.time)
-        return RiskSums(events, events, events, self.n_risk.ravel(), bounds)
-
-    def _known(self, values: Floats) -> Floats:
-        values = values.reshape(self.events.shape)
-        values[self.empty] = np.nan
-        return values
+        own = (self._parts[Part.EVENTS] + self._parts[Part.CENSORED] > 0) | (self.batch is None)
+        own[0] = False
+        return np.asarray(own.T)
 
     @cached_property
     def surv(self) -> Floats:
-        return self._known(self._flat.product_limit() if self.stype == 1 else np.exp(-self.cumhaz))
+        return np.cumprod(self._parts[Part.FACTOR], axis=0).T
 
     @cached_property
     def cumhaz(self) -> Floats:
-        return self._known(self._flat.nelson_aalen())
-
-    @cached_property
-    def _effective(self) -> Floats:
-        return divide((self.n_risk * self._lift) ** 2, _from_end(self._squares), 1)
+        return np.cumsum(self._parts[Part.HAZARD], axis=0).T
 
     @cached_property
     def std_err(self) -> Floats:
         if self.stype == 2:
             return self.surv * self.std_chaz
-        if self._modelled is not None:
-            return self.surv * np.sqrt(self._variance(1.0, True))
-        return self._known(self._flat.greenwood(self.surv.ravel(), self._effective.ravel()))
+        error = self.surv * self._deviation(Part.PRODUCT_VARIANCE, 0)
+        if self._masses != Masses.PRESMOOTHED:
+            error[self.surv == 0] = np.nan
+        return error
 
     @cached_property
     def std_chaz(self) -> Floats:
-        return np.sqrt(self._variance(1.0, False))
+        return self._deviation(Part.HAZARD_VARIANCE, 1)
+
+    def _deviation(self, part: Part, half: int) -> Floats:
+        variance = np.cumsum(self._parts[part], axis=0)
+        if self.batch is not None:
+            gradients = np.split(self._parts[len(Part) :], 2)[half]
+            variance += self.batch.model_variance(np.cumsum(gradients, axis=1))
+        return np.asarray(np.sqrt(variance).T)
 
     @cached_property
     def one_event(self) -> Floats:
-        if self._modelled is not None:
-            return np.zeros(self.events.shape)
-        latest = np.maximum.accumulate((self.events != 0) * np.arange(len(self.time)), axis=1)
-        return divide(1, np.take_along_axis(self._effective, latest, axis=1)) * (latest > 0)
+        shares = self._parts[Part.LAST_EVENT]
+        latest = np.maximum.accumulate((shares > 0) * np.arange(len(shares))[:, None], axis=0)
+        return np.take_along_axis(shares, latest, axis=0).T
 
-    def restricted_mean(self, tau: float) -> tuple[Floats, Floats]:
-        """The means of min(T, tau), and their standard errors."""
-        ends = np.minimum(np.append(self.time[1:], np.inf), tau)
-        origin = min(0.0, float(ends[0]))
-        widths = np.diff(ends, prepend=origin)
-        if np.isinf(tau):
-            if (self.surv[:, -1] > 0).any():
-                raise UnboundedMean
-            widths[-1] = 0
-        after = _from_end(self.surv * widths)
-        variance = self._variance(after, self._modelled is None or self.stype == 1)
-        return origin + after[:, 0], np.sqrt(variance[:, -1])
-
-    def _variance(self, factors: Floats | float, of_product: bool) -> Floats:
-        if self._modelled is None:
-            base = self.n_risk - self.events if of_product else self.n_risk
-            steps = divide(divide(self.events, base), self._effective)
-            return self._known(np.cumsum(factors**2 * steps, axis=1))
-        leaving = divide(self._leaving * self._live, self.n_risk)
-        steps = self._live * divide(self._squares, (self.n_risk * self._lift) ** 2)
-        steps *= self._chance**2
-        slope = leaving * self._chance * self._against
-        if of_product:
-            hazard = (leaving * self._chance).ravel()
-            allow_for_ties(steps.reshape(-1), slope.reshape(-1, 1), hazard, leaving.ravel())
-        variance = np.cumsum(factors**2 * steps, axis=1)
-        slope *= factors
-        root, parts = self._modelled.model.covariance_root, self._modelled
-        for of_times, of_points in zip(
-            (parts.of_times @ root).T, (parts.of_points @ root).T, strict=True
-        ):
-            variance += np.cumsum(slope * (of_times + of_points[:, None]), axis=1) ** 2
-        return self._known(variance)
-
-
-def _from_end(values: Floats) -> Floats:
-    sums = np.empty_like(values)
-    np.cumsum(values[:, ::-1], axis=1, out=sums[:, ::-1])
-    return sums
+    def restricted_mean(self, tau: float, corrected: bool) -> Floats:
+        """The means of min(T, tau) and their errors; then the `corrected` curves', if wanted."""
+        if self.batch is None:
+            return np.full((2 + 2 * corrected, self.shape[0]), np.nan)
+        stop = float(self.batch.stretches.rows.time[-1]) if np.isinf(tau) else tau
+        (factors,), (area, variance, *gradients) = self.batch.trace(False, stop)
+        if np.isinf(tau) and factors.prod(axis=0).any():
+            raise UnboundedMean
+        found = [area, np.sqrt(variance + self.batch.model_variance(np.array(gradients)))]
+        table = np.array([*found, *(self.batch.corrected_area(stop) if corrected else ())])
+        table[::2] += self.time[1]
+        return table
 
 
 Arrays = Mapping[str, NDArray[Any]]
 
 _FEWEST_POINTS = 64
-_MOST_CELLS = 150_000
+# Fewer points share a pass when their stretches would make more cells than this.
+_MOST_CELLS = 640_000
 
 
 def suits_sheets(curves: KernelCurves) -> bool:
@@ -176,16 +126,20 @@ def suits_sheets(curves: KernelCurves) -> bool:
 
 
 def gather(
-    curves: KernelCurves, read: Callable[[Sheet], Arrays], width: int, only: Floats | None = None
+    curves: KernelCurves,
+    read: Callable[[Sheet], Arrays],
+    width: int,
+    only: Floats | None = None,
+    drops: bool = False,
 ) -> dict[str, NDArray[Any]]:
     """What `read` finds in each sheet, as a row for each point, padded with zeros to `width`.
 
-    With `only`, the sheets need be right just at the drops and at those times.
+    With `only`, the sheets need be right just at those times, and perhaps at their `drops`.
     """
     found: dict[str, NDArray[Any]] = {}
-    tasks = list(_tasks(curves, only))
-    parts = curves.fit.run.map(lambda task: read(task[1]()), tasks, curves.batch_cost, "Curves")
-    for (batch, _), part in zip(tasks, parts, strict=True):
+    tasks = list(_tasks(curves, only, drops))
+    parts = curves.fit.run.map(lambda task: read(Sheet(*task)), tasks, curves.batch_cost, "Curves")
+    for (_, batch, _), part in zip(tasks, parts, strict=True):
         for name, values in part.items():
             if name not in found:
                 found[name] = np.zeros((len(curves), width), values.dtype)
@@ -205,71 +159,19 @@ def data_ends(curves: KernelCurves) -> Floats:
     return np.asarray(gather(curves, read, 1)["end"][:, 0])
 
 
-def _tasks(curves: KernelCurves, only: Floats | None) -> Iterator[tuple[Ints, Callable[[], Sheet]]]:
+def _tasks(
+    curves: KernelCurves, only: Floats | None, drops: bool
+) -> Iterator[tuple[Stretches, Ints, bool]]:
     empty = curves.empty()
-    groups = [(members[~empty[members]], False) for members in curves.by_cell]
+    groups = [(members[~empty[members]], True) for members in curves.by_cell]
     for group in np.unique(curves.points.group[empty]):
-        groups.append((np.flatnonzero(empty & (curves.points.group == group)), True))
-    for members, unreached in groups:
+        groups.append((np.flatnonzero(empty & (curves.points.group == group)), False))
+    for members, reached in groups:
         if len(members):
-            maker = _Maker(curves, int(members[0]), unreached, only)
-            size = int(np.clip(_MOST_CELLS // len(maker.time), 1, _core.lanes.POINTS_PER_SWEEP))
+            # Points that no row reaches get their stratum's times.
+            stratum, cell = curves.place(members[0])
+            rows = cell.sample if reached else stratum.sample
+            stretches = Stretches(curves, int(members[0]), rows, only, drops)
+            size = int(np.clip(_MOST_CELLS // len(stretches.time), 1, LANES))
             for batch in np.split(members, range(size, len(members), size)):
-                yield batch, partial(maker.sheet, batch)
-
-
-class _Maker:
-    """What the sheets of one cell share. Points that no row reaches get their stratum's times."""
-
-    def __init__(
-        self, curves: KernelCurves, first: int, unreached: bool, only: Floats | None
-    ) -> None:
-        self.curves, self.unreached = curves, unreached
-        self.stratum, self.cell = curves.place(first)
-        rows = self.stratum.sample if unreached else self.cell.sample
-        design = None if unreached else curves.points.design
-        begins = _slot_beginnings(rows, only if design is None else None)
-        self.slot = np.cumsum(begins, dtype=np.intp)
-        self.time = np.append(-np.inf, rows.time[begins])
-        self.mass = rows.mass
-        self.of_times = None
-        if design is not None:
-            known = np.maximum(self.time, self.time[1])
-            self.of_times = design.matrix(known, np.full(len(known), first))
-
-    def sheet(self, batch: Ints) -> Sheet:
-        curves, fit, smoother = self.curves, self.curves.fit, self.stratum.smoother
-        sums = np.zeros((4, len(batch), len(self.time)))
-        if self.unreached:
-            return Sheet(self.time, sums, Masses.OBSERVED, fit.stype)
-        _core.widest_lanes.sum_by_slot(
-            self.cell.x,
-            self.slot,
-            self.cell.sample.event.view(np.uint8),
-            self.mass,
-            smoother.coordinates(curves.points.x[batch]),
-            *smoother.settings,
-            curves.anchor[batch],
-            smoother.workspace(),
-            sums,
-        )
-        modelled = None
-        if self.of_times is not None:
-            assert self.stratum.model is not None
-            assert curves.points.design is not None
-            across = curves.points.design.matrix(np.full(len(batch), self.time[1]), batch)
-            modelled = Modelled(self.stratum.model, self.of_times, across - self.of_times[0])
-        assert fit.weighting.masses is not None
-        return Sheet(
-            self.time, sums, fit.weighting.masses, fit.stype, fit.floor(self.cell), modelled
-        )
-
-
-def _slot_beginnings(rows: Sample, only: Floats | None) -> NDArray[np.bool_]:
-    """The rows that begin a column. Censorings share the column before, if nobody asks for them."""
-    if only is None:
-        return np.asarray(np.diff(rows.time, prepend=-np.inf) > 0)
-    begins = np.zeros(len(rows) + 1, bool)
-    begins[np.searchsorted(rows.time, np.concatenate([[-np.inf], rows.time[rows.event], only]))] = 1
-    begins[np.searchsorted(rows.time, only, "right")] = 1
-    return begins[:-1]
+                yield stretches, batch, reached

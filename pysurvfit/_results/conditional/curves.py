@@ -10,15 +10,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..._errors import InputError, check_flag, check_numbers, counted, warn
+from ..._errors import InputError, check_flag, check_numbers, check_size, counted, warn
 from ..._estimators.conditional.curves import FEWEST_ROWS, KernelCurves, data_end
 from ..._estimators.conditional.fit import KernelFit
+from ..._estimators.conditional.kiosse import gradient
 from ..._estimators.conditional.masses import Masses
 from ..._estimators.conditional.sheets import Arrays, Sheet, gather, suits_sheets
 from ..._estimators.curve import Count, Quantity
 from ..._formula.covariates import Covariates, Inputs
 from ..._formula.groups import Groups
-from ..._inference.limits import Limits
+from ..._inference.limits import CALIBRATED, Limits, enclosing
 from ..._inference.sheet_limits import sheet_crossings, sheet_limits
 from ..._types import Bools, Floats, Ints, read_only, sum_by
 from ..curves import QUARTILES, Curves
@@ -101,7 +102,7 @@ class KernelResult(Curves):
         return {name: values[name][:, at] for name in COLUMNS[4:]}
 
     def _at_own_times(self, censored: bool, sheet: Sheet) -> Arrays:
-        listed = sheet.present if censored else sheet.events != 0
+        listed = sheet.present if censored else sheet.drops
         time = np.broadcast_to(sheet.time, listed.shape)
         counts = {"n_event": sheet.n_event, "n_censor": sheet.n_censor}
         if not censored:
@@ -169,7 +170,7 @@ class KernelResult(Curves):
                 width = min(2 * width, curves.most_times)
             else:
                 read, only = partial(self._at_times, at, extend), at
-            sizes, columns = _listed(gather(curves, read, width, only))
+            sizes, columns = _listed(gather(curves, read, width, only, drops=at is None))
             headings = summary_headings(self._VALUE, self._limits, False)
             found = Summary(self._about, self._groups, sizes, columns, headings)
         ending = self._ending(np.arange(min(len(self), _SUMMARIES_PRINTED)))
@@ -178,11 +179,10 @@ class KernelResult(Curves):
     def _swept_crossings(self, curves: KernelCurves, probs: Floats) -> Arrays:
         def read(sheet: Sheet) -> Arrays:
             found, resting = sheet_crossings(sheet, self._limits.kind, self._limits.level, probs)
-            counts = {"n": sheet.n_risk[:, :1], "events": sheet.n_event.sum(axis=1)[:, None]}
             sides = dict(zip(("quantile", "lower", "upper"), found, strict=True))
-            return {**sides, **counts, "resting": resting[:, None]}
+            return {**sides, "resting": resting[:, None]}
 
-        return gather(curves, read, len(probs), _NO_TIMES)
+        return gather(curves, read, len(probs), _NO_TIMES, drops=True)
 
     def quantile(self, probs: ArrayLike = QUARTILES) -> pd.DataFrame:
         levels = check_numbers("probs", probs)
@@ -197,7 +197,7 @@ class KernelResult(Curves):
             for name, values in columns.items():
                 values[resting] = exact[name].to_numpy().reshape(len(resting), -1)
         for name, values in columns.items():
-            known = (found["n"][:, :1] > 0) & (name == "quantile" or self._limits.kind != "none")
+            known = ~curves.empty()[:, None] & (name == "quantile" or self._limits.kind != "none")
             values[:, ~inner] = np.where(known, 0, np.nan)
         flat = {name: values.ravel() for name, values in columns.items()}
         return strata_frame(self._groups, len(levels), {"prob": np.tile(levels, len(self)), **flat})
@@ -206,7 +206,12 @@ class KernelResult(Curves):
     def table(self) -> pd.DataFrame:
         if (curves := self._many) is None or self._subjects():
             return super().table
-        found = self._swept_crossings(curves, np.array([0.5]))
+
+        def count(sheet: Sheet) -> Arrays:
+            return {"n": sheet.n_risk[:, :1], "events": sheet.n_event.sum(axis=1)[:, None]}
+
+        found = gather(curves, count, 1, _NO_TIMES)
+        found |= self._swept_crossings(curves, np.array([0.5]))
         columns = {
             name: found[name][:, 0] for name in ("n", "events", "quantile", "lower", "upper")
         }
@@ -223,15 +228,36 @@ class KernelResult(Curves):
     def rmst(self, tau: float | None = None, *, start: float | None = None) -> pd.DataFrame:
         if (curves := self._many) is None or start is not None:
             return super().rmst(tau, start=start)
-        limit = self._horizon(tau)
+        limit, calibrated = self._horizon(tau), self._limits.kind == CALIBRATED
 
         def read(sheet: Sheet) -> Arrays:
-            return {"both": np.column_stack(sheet.restricted_mean(limit))}
+            return {"areas": sheet.restricted_mean(limit, calibrated).T}
 
-        means, errors = gather(curves, read, 2, _NO_TIMES)["both"].T
-        spread = self._limits.normal(means, errors)
-        columns = {"std_err": spread.std_err, "lower": spread.lower, "upper": spread.upper}
+        means, errors, *corrected = gather(curves, read, 4, _NO_TIMES)["areas"].T
+        lower, upper, errors = self._limits.normal(means, errors)
+        if calibrated:
+            lower, upper = enclosing(means, [self._limits.normal(*corrected)[:2]], (lower, upper))
+        columns = {"std_err": errors, "lower": lower, "upper": upper}
         return strata_frame(self._groups, 1, {"tau": limit, "rmst": means, **columns})
+
+
+def gradient_table(result: Curves, names: tuple[str, ...], times: Floats) -> pd.DataFrame:
+    """The local-linear slopes of Kiosse's curves in the covariates that have these names."""
+    if result.method != "kiosse":
+        raise InputError(
+            f"method={result.method!r} fits no local slopes, so it has no gradient. Use "
+            "method='kiosse', or see importance() and plot_effect()."
+        )
+    if not names:
+        raise InputError("The fit has no numeric covariate, so it has no gradient. Add one.")
+    size = len(times) * len(names)
+    check_size((size, len(result)), 4, "Ask for fewer times, or fewer curves, at once.")
+    columns = {
+        "time": np.tile(np.repeat(times, len(names)), len(result)),
+        "covariate": np.tile(np.array(names, object), len(result) * len(times)),
+        "gradient": np.concatenate([gradient(curve, times).ravel() for curve in result._curves]),
+    }
+    return strata_frame(result._groups, size, columns)
 
 
 def _listed(found: dict[str, Floats]) -> tuple[list[int], dict[str, Floats]]:

@@ -204,7 +204,18 @@ def pose(
         rows = replace(rows, slot=as_event, other=as_censored, odds=_against(of_time))
         points = replace(points, odds=_against(logit - of_time))
     return Problem(
-        method, rows, points, sample, spread, k, entered, left, failed, importance, share, categories
+        method,
+        rows,
+        points,
+        sample,
+        spread,
+        k,
+        entered,
+        left,
+        failed,
+        importance,
+        share,
+        categories,
     )
 
 
