@@ -1,29 +1,59 @@
 """Counting concordant pairs in O(n log n). The slots are those of cox.pyx."""
 
+from libc.string cimport memcpy, memset
+
 from interrupt cimport allow_interrupt_after
 
 
-cdef inline void add_at_rank(
-    double* tree, Py_ssize_t size, Py_ssize_t rank, double weight
-) noexcept nogil:
-    """Fenwick's tree over the ranks from 1."""
-    while rank <= size:
-        tree[rank] += weight
-        rank += rank & -rank
+cdef extern from "processor.h" nogil:
+    void prefetch(const void* address)
+
+# A tree of running sums, eight to a node, so that a rank costs one cache line at each level. A
+# leaf's entry holds the weight of the node's ranks up to its own; an upper one, of those below it.
+cdef struct Tree:
+    int depth
+    double* levels[22]
+
+cdef enum:
+    AHEAD = 24  # rows by which a leaf is fetched early
+
+cdef double[16] FROM_THE_EIGHTH = [0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1, 1, 1]
+
+
+cdef inline Tree empty_tree(double* space, Py_ssize_t size) noexcept nogil:
+    """For the ranks up to `size`."""
+    cdef Tree tree
+    tree.depth = 0
+    while size:
+        size >>= 3
+        tree.levels[tree.depth] = space
+        memset(space, 0, 64 * (size + 1))
+        space += 8 * (size + 1)
+        tree.depth += 1
+    return tree
+
+
+cdef inline void add_at_rank(Tree* tree, Py_ssize_t rank, double weight) noexcept nogil:
+    cdef int level, k
+    cdef double* node
+    cdef double[8] added
+    for level in range(tree.depth):
+        node = tree.levels[level] + (rank & ~7)
+        for k in range(8):
+            added[k] = node[k] + weight * FROM_THE_EIGHTH[k + 8 - (rank & 7) - (level > 0)]
+        memcpy(node, added, 64)
+        rank >>= 3
 
 
 cdef inline double below_less_above(
-    const double* tree, Py_ssize_t rank, double total, double* equal
+    const Tree* tree, Py_ssize_t rank, double total, double* equal
 ) noexcept nogil:
-    cdef Py_ssize_t parent = rank & (rank - 1), place = rank - 1
-    cdef double below = 0
-    while place > parent:
-        below += tree[place]
-        place &= place - 1
-    equal[0] = tree[rank] - below
-    while place:
-        below += tree[place]
-        place &= place - 1
+    cdef int level
+    cdef double below = tree.levels[0][rank - 1] * ((rank & 7) != 0)
+    equal[0] = tree.levels[0][rank] - below
+    for level in range(1, tree.depth):
+        rank >>= 3
+        below += tree.levels[level][rank]
     return 2 * below + equal[0] - total
 
 
@@ -37,7 +67,7 @@ def rank_events(
     const Py_ssize_t[::1] sizes,
     const Py_ssize_t[::1] leaving,
     const Py_ssize_t[::1] leavers,
-    double[::1] tree,
+    double[::1] space,
     double[::1] net,
     double[::1] paired,
     double[:, ::1] counts,
@@ -47,34 +77,34 @@ def rank_events(
     `paired` is their weight, and `net` that of those ranked lower less those ranked higher. Each
     stratum's counts are the weights of all pairs, of those with equal ranks, and the net weight.
     """
-    cdef Py_ssize_t g, s, i, size
+    cdef Py_ssize_t g, s, i
+    cdef Tree tree
     cdef double total, equal, work = 0
     cdef bint entry = leaving is not None
     with nogil:
         for g in range(bounds.shape[0] - 1):
-            size, total = sizes[g], 0
-            for i in range(size + 1):
-                tree[i] = 0
+            tree, total = empty_tree(&space[0], sizes[g]), 0
             for s in range(bounds[g + 1] - 1, bounds[g] - 1, -1):
                 allow_interrupt_after(&work, 50.0 * (end[s] - begin[s]))
                 for i in range(begin[s], end[s]):
+                    prefetch(&space[rank[max(i - AHEAD, 0)]])
                     if not event[i]:
-                        add_at_rank(&tree[0], size, rank[i], mass[i])
+                        add_at_rank(&tree, rank[i], mass[i])
                         total += mass[i]
                 if entry:
                     for i in range(leaving[s], leaving[s + 1]):
-                        add_at_rank(&tree[0], size, rank[leavers[i]], -mass[leavers[i]])
+                        add_at_rank(&tree, rank[leavers[i]], -mass[leavers[i]])
                         total -= mass[leavers[i]]
                 for i in range(begin[s], end[s]):
                     if event[i]:
-                        net[i] = below_less_above(&tree[0], rank[i], total, &equal)
+                        net[i] = below_less_above(&tree, rank[i], total, &equal)
                         paired[i] = total
                         counts[g, 0] += mass[i] * total
                         counts[g, 1] += mass[i] * equal
                         counts[g, 2] += mass[i] * net[i]
                 for i in range(begin[s], end[s]):
                     if event[i]:
-                        add_at_rank(&tree[0], size, rank[i], mass[i])
+                        add_at_rank(&tree, rank[i], mass[i])
                         total += mass[i]
 
 
@@ -88,7 +118,7 @@ def rank_survivors(
     const Py_ssize_t[::1] sizes,
     const Py_ssize_t[::1] leaving,
     const Py_ssize_t[::1] leavers,
-    double[::1] tree,
+    double[::1] space,
     double[::1] net,
     double[::1] paired,
     double[:, ::1] counts,
@@ -98,44 +128,42 @@ def rank_survivors(
     `paired` is their weight, and `net` that of those ranked higher less those ranked lower. Each
     stratum's counts are the weights of the pairs of tied events, and of those with equal ranks.
     """
-    cdef Py_ssize_t g, s, i, size, count
+    cdef Py_ssize_t g, s, i, count, last = rank.shape[0] - 1
+    cdef Tree tree
     cdef double total, equal, tied, work = 0
     cdef bint entry = leaving is not None
     with nogil:
         for g in range(bounds.shape[0] - 1):
-            size, total = sizes[g], 0
-            for i in range(size + 1):
-                tree[i] = 0
+            tree, total = empty_tree(&space[0], sizes[g]), 0
             for s in range(bounds[g], bounds[g + 1]):
                 allow_interrupt_after(&work, 50.0 * (end[s] - begin[s]))
                 tied = count = 0
                 for i in range(begin[s], end[s]):
+                    prefetch(&space[rank[min(i + AHEAD, last)]])
                     count += event[i]
                 for i in range(begin[s], end[s]):
                     if event[i]:
-                        net[i] -= below_less_above(&tree[0], rank[i], total, &equal)
+                        net[i] -= below_less_above(&tree, rank[i], total, &equal)
                         paired[i] += total
                         if count > 1:
                             counts[g, 1] -= mass[i] * equal
                 for i in range(begin[s], end[s]):
                     if event[i]:
                         if count > 1:
-                            below_less_above(&tree[0], rank[i], total, &equal)
+                            below_less_above(&tree, rank[i], total, &equal)
                             counts[g, 0] += mass[i] * tied
                             counts[g, 1] += mass[i] * equal
-                        add_at_rank(&tree[0], size, rank[i], mass[i])
+                        add_at_rank(&tree, rank[i], mass[i])
                         tied += mass[i]
                 total += tied
                 for i in range(begin[s], end[s]):
                     if not event[i]:
-                        net[i] -= below_less_above(&tree[0], rank[i], total, &equal)
+                        net[i] -= below_less_above(&tree, rank[i], total, &equal)
                         paired[i] += total
                 if entry:
                     for i in range(leaving[s], leaving[s + 1]):
                         paired[leavers[i]] -= total
-                        net[leavers[i]] += below_less_above(
-                            &tree[0], rank[leavers[i]], total, &equal
-                        )
+                        net[leavers[i]] += below_less_above(&tree, rank[leavers[i]], total, &equal)
 
 
 def rank_within(

@@ -89,7 +89,7 @@ def hazard_steps(
     and `steps` has three more rows, for w f/R, w f/R^2 and w f^2/R^2.
     """
     cdef Py_ssize_t g, s, i, k, count
-    cdef double high, low, total, tied, weight, share, inverse, logs = 0
+    cdef double high, low, total, tied, weight, share, inverse, logs = 0, product = 1
     cdef double step, square, spared, crossed, tied_square
     cdef bint entry = leaving is not None
     with nogil:
@@ -113,7 +113,14 @@ def hazard_steps(
                 for k in range(count):
                     share = k / <double>count
                     inverse = 1 / (total - share * tied)
-                    logs -= weight * log(inverse)
+                    # A logarithm is slow, so those with a weight of 1 are taken many at once.
+                    if weight == 1 and 1e-150 < product * inverse < 1e150:
+                        product *= inverse
+                    elif weight == 1:
+                        logs -= log(product)
+                        product = inverse
+                    else:
+                        logs -= weight * log(inverse)
                     step += inverse
                     spared += share * inverse
                     inverse *= inverse
@@ -124,7 +131,7 @@ def hazard_steps(
                 if efron:
                     steps[2, s], steps[3, s] = weight * spared, weight * crossed
                     steps[4, s] = weight * tied_square
-    return logs
+    return logs - log(product)
 
 
 def sum_while_at_risk(
@@ -236,6 +243,37 @@ def mix_risk_sums(
                     mixed[filled, j] = extra[k] * tied[j]
                 filled += 1
     return filled
+
+
+def invert(
+    const double[:, ::1] matrix,
+    const double[::1] magnitude,
+    double tolerance,
+    double[:, ::1] inverse,
+    unsigned char[::1] used,
+):
+    """By sweeping each column in turn, unless the earlier ones leave it under the tolerance."""
+    cdef Py_ssize_t i, j, k, p = matrix.shape[0]
+    cdef double pivot, factor, work = 0
+    with nogil:
+        for i in range(p):
+            for j in range(p):
+                inverse[i, j] = matrix[i, j]
+        for k in range(p):
+            allow_interrupt_after(&work, p * p)
+            pivot = inverse[k, k]
+            used[k] = magnitude[k] > 0 and pivot > tolerance * magnitude[k]
+            inverse[k, k] = 1
+            for j in range(p):
+                inverse[k, j] = inverse[k, j] / pivot if used[k] else 0
+            for i in range(p):
+                if i != k:
+                    factor, inverse[i, k] = inverse[i, k], 0
+                    for j in range(p):
+                        inverse[i, j] -= factor * inverse[k, j]
+        for i in range(p):
+            for j in range(i):
+                inverse[i, j] = inverse[j, i] = (inverse[i, j] + inverse[j, i]) / 2
 
 
 def add_to_subsets(

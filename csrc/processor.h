@@ -1,10 +1,18 @@
+/* A hint that memory will soon be needed. */
+
+#if defined(__GNUC__)
+#define prefetch(address) __builtin_prefetch(address)
+#else
+#define prefetch(address) ((void)0)
+#endif
+
 /* Whether the processor and the operating system both support AVX2 and FMA. */
 
 #if defined(_MSC_VER) && defined(_M_X64)
 #include <immintrin.h>
 #include <intrin.h>
 
-static int processor_has_avx2(void) {
+static inline int processor_has_avx2(void) {
     const int fma_and_osxsave = (1 << 12) | (1 << 27);
     int info[4];
     __cpuid(info, 0);
@@ -17,12 +25,12 @@ static int processor_has_avx2(void) {
 
 #elif defined(__GNUC__) && defined(__x86_64__)
 
-static int processor_has_avx2(void) {
+static inline int processor_has_avx2(void) {
     return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
 }
 
 #else
 
-static int processor_has_avx2(void) { return 0; }
+static inline int processor_has_avx2(void) { return 0; }
 
 #endif

@@ -54,6 +54,9 @@ def mix_risk_sums(
     carried: Floats,
     mixed: Floats,
 ) -> int: ...
+def invert(
+    matrix: Floats, magnitude: Floats, tolerance: float, inverse: Floats, used: NDArray[np.uint8]
+) -> None: ...
 def add_to_subsets(
     x: Floats, eta: Floats, seen: int, logs: Floats, mean: Floats, covariance: Floats, gap: Floats
 ) -> None: ...

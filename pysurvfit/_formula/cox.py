@@ -190,13 +190,17 @@ def prepare_regression(
     x = np.empty((len(frame), len(design.names)))
     size = max(_BLOCK_VALUES // max(x.shape[1], 1), 4096)
 
+    # Whole rows are put in their places, which is far quicker than fetching each column's.
+    place = np.empty_like(order)
+    place[order] = np.arange(len(order))
+
     def fill(first: int) -> None:
-        rows = order[first : first + size]
+        rows = slice(first, first + size)
         block = {node: columns[node].take(rows) for node in nodes}
         if factors:
-            stratum = np.searchsorted(bounds, np.arange(first, first + len(rows)), "right") - 1
+            stratum = np.searchsorted(bounds, place[rows], "right") - 1
             block |= {node: own.take(stratum) for node, own in factors.items()}
-        x[first : first + size] = design.matrix(block, len(rows))
+        x[place[rows]] = design.matrix(block, len(place[rows]))
 
     list(run.map(fill, range(0, len(x), size), 10 * min(x.size, _BLOCK_VALUES), "Design"))
     offsets = [columns[node].numbers()[order] for node in specials.offsets]

@@ -133,14 +133,15 @@ class Design:
             self.factors += [[variable_of(part.node) for part in term]] * size
 
     def matrix(self, columns: Mapping[Node, Column], n_rows: int) -> Floats:
-        matrix = np.empty((n_rows, len(self.names)))
+        # Filled a column at a time, so laid out that way until the end.
+        matrix = np.empty((len(self.names), n_rows)).T
         matrix[:, : self._constant] = 1
         for term, span in zip(self._terms, self.spans, strict=True):
             block, *others = (part.columns(columns[variable_of(part.node)]) for part in term)
             for other in others:
                 block = (other[:, :, None] * block[:, None, :]).reshape(n_rows, -1)
             matrix[:, span] = block
-        return matrix
+        return np.ascontiguousarray(matrix)
 
     def _levels_of(self, column: Column) -> list[str]:
         if self._as_coxph and column.kind == "logical":

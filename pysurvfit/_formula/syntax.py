@@ -72,6 +72,9 @@ class Node:
     keywords: tuple[tuple[str, "Node"], ...] = field(default=(), compare=False)
     depth: int = field(default=1, compare=False)
 
+    def __hash__(self) -> int:
+        return hash(self.text)
+
     @property
     def label(self) -> str:
         return self.name if self.kind == "name" else self.text

@@ -30,7 +30,7 @@ def count_pairs(sets: RiskSets, risk: Floats, run: Run) -> Pairs:
 
     def count(job: tuple[Callable[..., None], int]) -> tuple[Floats, Floats, Floats]:
         net, paired = np.zeros((2, len(rank)))
-        counts, tree = np.zeros((sample.n_groups, job[1])), np.empty(sizes.max() + 1)
+        counts, tree = np.zeros((sample.n_groups, job[1])), np.empty(sizes.max() * 8 // 7 + 200)
         job[0](*rows, sets.leaving, sets.leavers, tree, net, paired, counts)
         return net, paired, counts
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._core import cox
 from ..._errors import InputError
 from ..._parallel import Run
 from ..._types import Bools, Floats
@@ -33,23 +34,10 @@ class Maximum:
 
 def invert(matrix: Floats, magnitude: Floats | None = None) -> tuple[Floats, Bools]:
     """The inverse of a variance or an information, less the columns that repeat earlier ones."""
-    magnitude = matrix.diagonal() if magnitude is None else magnitude
-    scale = np.where(magnitude > 0, magnitude, np.inf) ** -0.5
-    scales = scale * scale[:, None]
-    scaled = matrix * scales
-    try:
-        if (used := np.linalg.cholesky(scaled).diagonal() ** 2 > _SINGULAR).all():
-            return np.linalg.inv(scaled) * scales, used
-    except np.linalg.LinAlgError:
-        pass
-    used, root = np.zeros(len(matrix), bool), np.zeros_like(matrix)
-    for j in range(len(matrix)):
-        column = scaled[j:, j] - root[j:, :j] @ root[j, :j]
-        if column[0] > _SINGULAR:
-            used[j], root[j:, j] = True, column / math.sqrt(column[0])
-    inverse, kept = np.zeros_like(matrix), np.ix_(used, used)
-    inverse[kept] = np.linalg.inv(scaled[kept])
-    return inverse * scales, used
+    sizes = np.array(matrix.diagonal() if magnitude is None else magnitude)
+    inverse, used = np.empty(matrix.shape), np.empty(len(matrix), bool)
+    cox.invert(np.ascontiguousarray(matrix), sizes, _SINGULAR, inverse, used.view(np.uint8))
+    return inverse, used
 
 
 def maximise(
