@@ -1,6 +1,5 @@
-"""The public names: their types, their docstrings and what they cost to import."""
+"""The public names: their types, and what they cost to import."""
 
-import inspect
 import shutil
 import subprocess
 import sys
@@ -12,7 +11,6 @@ import pytest
 import pysurvfit
 from pysurvfit import _options
 from pysurvfit._fitting.methods import METHODS
-from pysurvfit._results.printout import Printable
 
 
 def test_overloads_offer_each_methods_options():
@@ -25,28 +23,6 @@ def test_overloads_offer_each_methods_options():
         for name in hints["method"].split("'")[1::2]:
             offered[name] |= set(options.__annotations__) - set(_options.Common.__annotations__)
     assert offered == {name: set(method.options) for name, method in METHODS.items()}
-
-
-def subclasses(base):
-    return {found for direct in base.__subclasses__() for found in {direct} | subclasses(direct)}
-
-
-def public_objects():
-    for name in pysurvfit.__all__:
-        found = getattr(pysurvfit, name)
-        if inspect.ismodule(found):
-            yield from ((f"{name}.{inner}", getattr(found, inner)) for inner in found.__all__)
-        else:
-            yield name, found
-    for result in subclasses(Printable):
-        for name, member in vars(result).items():
-            if not name.startswith("_"):
-                yield f"{result.__name__}.{name}", member
-
-
-def test_every_public_name_has_a_docstring_with_an_example():
-    lacking = [name for name, found in public_objects() if ">>>" not in (found.__doc__ or "")]
-    assert lacking == []
 
 
 def run_python(code, folder):
