@@ -4,16 +4,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import slow
+from drawn import assert_tidy, risk_table
 from numpy.testing import assert_allclose
 
 from pysurvfit import Surv, survfit
-
-
-def table_rows(ax):
-    rows = {}
-    for text in ax.texts:
-        rows.setdefault(text.xyann[1], []).append(text)
-    return list(rows.values())[1:]
 
 
 @pytest.mark.parametrize(
@@ -38,15 +32,15 @@ def test_what_is_drawn(fun, expected):
 @pytest.mark.parametrize(
     ("lifetimes", "expected"),
     [
-        (Surv([1, 2, 3, 4]), {0: "4", 1: "4", 2: "3", 3: "2"}),
-        (Surv([0, 0, 2.5], [1, 4, 4], [1, 1, 1]), {0: "2", 1: "2", 2: "1", 3: "2"}),
+        (Surv([1, 2, 3, 4]), {0: 4, 1: 4, 2: 3, 3: 2}),
+        (Surv([0, 0, 2.5], [1, 4, 4], [1, 1, 1]), {0: 2, 1: 2, 2: 1, 3: 2}),
     ],
 )
 def test_numbers_at_risk_stand_under_the_ticks(lifetimes, expected):
     ax = survfit(lifetimes).plot(risk_table=True)
-    (row,) = table_rows(ax)
-    cells = {text.xy[0]: text.get_text() for text in row}
-    assert list(cells) == list(ax.get_xticks())
+    (cells,) = risk_table(ax)["Number at risk"].values()
+    low, high = ax.get_xlim()
+    assert list(cells) == [tick for tick in ax.get_xticks() if low <= tick <= high]
     assert expected.items() <= cells.items()
 
 
@@ -55,12 +49,7 @@ def test_nothing_is_clipped_or_overlaps(groups):
     rows = slow.random_rows(0, 2000)
     rows["g"] = [f"a rather long name for treatment arm {i % groups}" for i in range(2000)]
     ax = survfit("Surv(time, status) ~ g", rows, weights="w * 1000.5").plot(risk_table=True)
-    ax.figure.canvas.draw()
-    boxes = [item.get_window_extent() for item in (*ax.texts, ax.get_legend(), ax.xaxis.label)]
-    for number, box in enumerate(boxes):
-        assert ax.figure.bbox.contains(box.x0, box.y0)
-        assert ax.figure.bbox.contains(box.x1, box.y1)
-        assert not box.count_overlaps(boxes[:number])
+    assert_tidy(ax.figure)
 
 
 @pytest.mark.parametrize("fun", [None, "event", "cumhaz", "cloglog"])

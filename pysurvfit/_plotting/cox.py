@@ -1,5 +1,6 @@
 """Plots of a regression: the forest plot, a ratio along a covariate, and coefficients over time."""
 
+import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ _GUIDE: dict[str, Any] = {"color": "0.45", "linestyle": "--", "linewidth": 0.9, 
 _GUIDE["label"] = UNLISTED
 _MOST_PANELS = 24
 _MOST_POINTS = 3000
+_SMALLEST_FONT = 6.5
 
 
 class ForestRow(NamedTuple):
@@ -70,15 +72,17 @@ class _Columns(Follower):
         super().__init__(ax)
         style: dict[str, Any] = {"va": "center", "size": "small", "annotation_clip": False}
         style |= {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
+        bold: dict[str, Any] = {**style, "va": "bottom", "weight": "bold"}
         self._columns = [
             [
-                ax.annotate(title, (1, -0.6), (0, 0), **style | {"va": "bottom", "weight": "bold"}),
+                ax.annotate(title, (1, -0.6), (0, 0), **bold),
                 *(ax.annotate(text, (1, row), (0, 0), **style) for row, text in enumerate(cells)),
             ]
             for title, cells in columns.items()
         ]
         self._heading = Wrapped(self._columns[0][0])
-        self._names = [label.get_text() for label in ax.get_yticklabels()]
+        self._names: list[str] = []
+        self._written: list[str] = []
         self._size, self._room = float(self._columns[0][0].get_fontsize()), 0.0
         self.refresh(None, False)
 
@@ -87,18 +91,19 @@ class _Columns(Follower):
         if np.isclose(room / self.point, self._room):
             return
         self._room = room / self.point
-        size = self._size * float(np.clip(self._room / 330, 0.8, 1))
+        size = min(self._size, max(_SMALLEST_FONT, self._size * self._room / 330))
         ax.tick_params(axis="y", length=0, labelsize=size)
         labels = ax.get_yticklabels()
-        for label, name in zip(labels, self._names, strict=False):
-            label.set_text(name)
+        if (now := [label.get_text() for label in labels]) != self._written:
+            self._names = now
+        self._written = []
+        for label, name in zip(labels, self._names, strict=True):
+            label.set_text(name.lstrip())
             Wrapped(label).fit(0.3 * room, renderer)
-        widest = max(label.get_window_extent(renderer).width for label in labels)
-        indent = [name[: len(name) - len(name.lstrip())] for name in self._names]
-        names = [
-            t.get_text().replace("\n", f"\n{gap}") for t, gap in zip(labels, indent, strict=False)
-        ]
-        ax.set_yticks(range(len(names)), names)
+            label.set_text(textwrap.indent(label.get_text(), name.removesuffix(name.lstrip())))
+            self._written.append(label.get_text())
+        widest = max((label.get_window_extent(renderer).width for label in labels), default=0)
+        ax.set_yticks(ax.get_yticks(), self._written)
         ax.tick_params(axis="y", pad=widest / self.point + 10)
         shift = 6.0
         for column in self._columns:

@@ -7,6 +7,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogFormatter, MultipleLocator, NullFormatter
@@ -33,7 +34,7 @@ from .style import (
 _UNDETERMINED = "pysurvfit-undetermined"
 _BOX: dict[str, Any] = {"facecolor": "none", "hatch": "/////", "linewidth": 0.6}
 _MOST_BANDS = 4
-_BARS = 4
+_BARS = 3
 # Past this many lines, a legend has the groups and the states, not each pair of them.
 _MOST_PAIRS = 6
 _HALF = {None: 0.5, "event": 0.5, "pct": 50.0, "cloglog": float(np.log(np.log(2)))}
@@ -121,7 +122,11 @@ def plot_curves(
                 for group, counts in panel.counts.items()
             ]
         )
-    set_remark(axes, source.remark, ours)
+    if not {_tag(line).clues[-1] for line in earlier} - {"", source.remark}:
+        set_remark(axes, source.remark, ours)
+    elif source.remark:
+        # The fits are held at different places, so the legend says where.
+        axes[0].set_title("", loc="left")
     _scale_axes(axes, options)
     for ax, panel in zip(axes, panels, strict=True):
         if options.median:
@@ -159,11 +164,13 @@ def _draw_panel(
     bars = options.conf_int == "bars" or (options.conf_int is True and len(traces) > _MOST_BANDS)
     lines: dict[str, Line2D] = {}
     for place, trace in enumerate(traces):
-        style = styles[trace.group] | scheme.of_state(trace.state)
+        style = scheme.of_state(styles, trace.group, trace.state)
         label = scheme.label(trace.group, trace.state)
         line = _draw_curve(ax, trace, {"gid": f"pysurvfit-curve-{len(ax.lines)}", **style}, label)
         given = trace.group in scheme.labels
-        vars(line)["_pysurvfit"] = _Tag(fit, trace.group, label, source.clues, given)
+        vars(line)["_pysurvfit"] = _Tag(
+            fit, trace.group, label, (*source.clues, source.remark), given
+        )
         lines.setdefault(trace.group, line)
         if bars:
             _draw_bars(ax, trace, _bar_times(traces, place, options), style["color"])
@@ -186,7 +193,7 @@ def _draw_curve(ax: Axes, trace: Trace, style: dict[str, Any], label: str) -> Li
     if within < len(times):
         # What lies past the data is dotted, so that it shows as extrapolation.
         beyond = slice(max(within - 1, 0), None)
-        dots = {"linestyle": (0, (1, 1.5)), "drawstyle": "default"}
+        dots: dict[str, Any] = {"linestyle": (0, (1, 1.5)), "drawstyle": "default"}
         ax.plot(times[beyond], heights[beyond], **shape | dots)
     if trace.marks.size:
         size = matplotlib.rcParams["lines.markersize"]
@@ -226,7 +233,10 @@ def _draw_bars(ax: Axes, trace: Trace, times: Floats, colour: Any) -> None:
     if known.any():
         times, at = (times if trace.stepped else trace.times[at])[known], at[known]
         style: dict[str, Any] = {"color": colour, "linewidth": 0.9, "alpha": 0.6}
-        ax.vlines(times, trace.lower[at], trace.upper[at], label=UNLISTED, **style)
+        ends = np.array([trace.lower[at], trace.upper[at]])
+        ax.vlines(times, *ends, label=UNLISTED, **style)
+        # Without caps they would pass for the steps of a curve.
+        ax.plot(np.tile(times, 2), ends.ravel(), "_", markersize=5, label=UNLISTED, **style)
 
 
 def _box_undetermined(ax: Axes, trace: Trace, fun: str | None, colour: Any) -> None:
@@ -268,7 +278,7 @@ def _scale_axes(axes: Sequence[Axes], options: Options) -> None:
         xlim = first - 0.01 * span, first + span * (1.02 if options.xmax is None else 1)
         top = 100.0 if options.fun == "pct" else 1.0
         if options.fun == "cumhaz":
-            parts = (line for ax in axes for line in ax.lines)
+            parts = (line for ax in axes for line in ax.lines if line.get_linestyle() != "None")
             highest = max(np.fmax.reduce(np.asarray(p.get_ydata()), initial=0) for p in parts)
             top = min(float(drawn.y1), 1.5 * highest) if highest > 0 else 1.0
         ylim = -0.02 * top, 1.03 * top
@@ -320,16 +330,10 @@ def _keys(
     if overlaid:
         return list(_curves_on(top_right(axes)))
     lines = {(tag := _tag(line)).group + tag.label: line for ax in axes for line in _curves_on(ax)}
-    if len(scheme.states) < 2 or len(lines) <= _MOST_PAIRS:
+    colours = {to_hex(style["color"]) for style in styles.values()}
+    if len(scheme.states) < 2 or len(lines) <= _MOST_PAIRS or len(colours) < len(styles):
         return list(lines.values())
-    ink = matplotlib.rcParams["text.color"]
-    return [
-        *(
-            Line2D([], [], **s | {"linestyle": "-"}, label=scheme.label(g))
-            for g, s in styles.items()
-        ),
-        *(
-            Line2D([], [], color=ink, **scheme.of_state(s), label=scheme.label(s))
-            for s in scheme.states
-        ),
-    ]
+    keys = {group: {**style, "linestyle": "-"} for group, style in styles.items()}
+    for state in scheme.states:
+        keys[state] = {**scheme.of_state(styles, next(iter(styles)), state), "color": "0.5"}
+    return [Line2D([], [], label=scheme.label(name), **style) for name, style in keys.items()]

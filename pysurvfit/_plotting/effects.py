@@ -72,6 +72,8 @@ def plot_effects(
             ax.vlines(
                 panel.rug, 0, 0.03, transform=ax.get_xaxis_transform(), label=UNLISTED, **style
             )
+        if len(axes) > 1 and np.asarray(panel.lines[0].x).dtype.kind != "M":
+            ax.locator_params("x", nbins=4)
         set_labels(ax, scheme.label(panel.caption), caption if not ours or starts_row(ax) else "")
     for ax in axes:
         ax.update_datalim(

@@ -1,7 +1,9 @@
 """Parts of a figure that are set afresh whenever it is laid out or drawn."""
 
+import re
 import textwrap
-from typing import Any, cast
+from functools import partial
+from typing import Any, Generic, TypeVar, cast
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -9,12 +11,14 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
+TextT = TypeVar("TextT", bound=Text)
+
 #: The label of texts that lie outside the axes, and so are in nobody's way.
 OUTSIDE = "_outside"
 
 
 class Follower(Artist):
-    """matplotlib has no event for new ticks or sizes, so this hears of them by being drawn first."""
+    """matplotlib has no event for new ticks, so this hears of changes by being drawn first."""
 
     zorder = -1
 
@@ -54,7 +58,7 @@ def cell_width(ax: Axes) -> float:
         return float(ax.bbox.width)
     width = float(ax.figure.bbox.width)
     for part in {spec, spec.get_topmost_subplotspec()}:
-        ratios = list(part.get_gridspec().get_width_ratios())  # type: ignore[arg-type]
+        ratios = cast("list[float]", part.get_gridspec().get_width_ratios())
         width *= sum(ratios[column] for column in part.colspan) / sum(ratios)
     return width
 
@@ -65,30 +69,49 @@ def underside(ax: Axes, renderer: Any) -> float:
     return float(ax.bbox.y0 if box is None else min(box.y0, ax.bbox.y0))
 
 
-class Wrapped:
+class Wrapped(Generic[TextT]):
     """A text that is broken into lines to fit a width. The user may still rewrite it."""
 
-    def __init__(self, text: Text) -> None:
+    def __init__(self, text: TextT) -> None:
         self.text = text
         self._whole = self._written = text.get_text()
+        self._fitted: tuple[float, Any] | None = None
 
     def fit(self, width: float, renderer: Any) -> int:
         """Returns the number of lines."""
+        setting = round(width / self.text.figure.dpi, 2), self.text.get_fontsize()
         if self.text.get_text() != self._written:
             self._whole = self.text.get_text()
+        elif setting == self._fitted:
+            return self._written.count("\n") + 1
+        self._fitted = setting
         self.text.set_text(self._whole)
         if "$" not in self._whole or not self.text.get_parse_math():
             letters = max(map(len, self._whole.split("\n")))
             while letters > 6 and (found := self.text.get_window_extent(renderer).width) > width:
                 letters = max(6, min(letters - 1, int(letters * width / found)))
-                parts = (textwrap.fill(part, letters) for part in self._whole.split("\n"))
+                parts = (_broken(part, letters) for part in self._whole.split("\n"))
                 self.text.set_text("\n".join(parts))
         self._written = self.text.get_text()
         return self._written.count("\n") + 1
 
 
+def _broken(text: str, letters: int) -> str:
+    """Into lines of about one length, so that no last word is stranded. "p = 0.1" stays whole."""
+    text = re.sub(r" ([=<>]) ", "\0\\1\0", text)
+    longest = max(map(len, text.split()), default=0)
+    wrap = partial(
+        textwrap.wrap, text, break_long_words=longest > 2 * letters, break_on_hyphens=False
+    )
+    count = len(wrap(letters))
+    even = next(
+        n for n in range(letters // 2, letters + 1) if n == letters or len(wrap(n)) <= count
+    )
+    return "\n".join(wrap(even)).replace("\0", " ")
+
+
 class Heading(Follower):
-    """Keeps a title, or the label of the x axis, within the width of its panel."""
+    """Keeps a title within the width of its panel."""
 
     def __init__(self, ax: Axes, text: Text) -> None:
         super().__init__(ax)
@@ -111,20 +134,20 @@ class Remark(Follower):
         )
         self._text.set_in_layout(False)
         self._wrapped = Wrapped(self._text)
-        self._corners = [(0, 1), (1, 0), (1, 1), (0, 0)]
-        self._corners = self._corners if rising else self._corners[::-1]
+        self._corners = [(0, 1), (1, 0), (1, 1)] if rising else [(0, 0), (1, 1), (1, 0), (0, 1)]
         self.refresh(None, False)
 
     def refresh(self, renderer: Any, laid_out: bool) -> None:
         if self._text.axes is None:
             return
-        for share in (0.9, 0.4):
-            self._wrapped.fit(share * self.ax.bbox.width, renderer)
-            for corner in self._corners:
+        for corner in self._corners:
+            for share in (0.9, 0.3):
+                self._wrapped.fit(share * self.ax.bbox.width, renderer)
                 self._move(*corner)
                 if is_clear(self.ax, self._text.get_window_extent(renderer), renderer, self._text):
                     self._text.set_bbox(None)
                     return
+        self._wrapped.fit(0.9 * self.ax.bbox.width, renderer)
         self._move(*self._corners[0])
         self._text.set_bbox({"fc": self.ax.get_facecolor(), "ec": "none", "alpha": 0.8, "pad": 1})
 

@@ -1,6 +1,6 @@
 """Where a legend goes: in a corner where it covers nothing, else beside or under the axes."""
 
-from typing import Any
+from typing import Any, cast
 
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
@@ -12,10 +12,12 @@ _CORNERS = ("upper right", "lower left", "lower right", "upper left")
 _MOST_INSIDE = 10
 # A legend beside the axes may take this share of the width.
 _BESIDE = 0.42
+# A figure under this many points across has no width to spare, and can grow downward.
+_NARROW = 340
 
 
 class Placer(Follower):
-    """It chooses again when the figure's size or the limits change, unless the user has moved it."""
+    """It chooses again when the size or the limits change, unless the user has moved it."""
 
     def __init__(self, ax: Axes, legend: Legend, place: bool | str, shared: bool) -> None:
         """A `shared` legend serves all the panels of a figure."""
@@ -36,11 +38,11 @@ class Placer(Follower):
         setting = (*ax.figure.figure.get_size_inches().round(3), *ax.viewLim.bounds)
         # Leaving the axes makes them smaller, so going back in could go on for ever.
         inside = self.place in _CORNERS
-        if isinstance(self._asked, str):
+        if laid_out:
+            if not (inside and self._asked is True and self._find_corner(renderer)):
+                self._anchor(self.place, renderer)
+        elif isinstance(self._asked, str):
             self._move(self._asked, renderer)
-        elif laid_out and self.place:
-            if not (inside and self._find_corner(renderer)):
-                self._move(self.place, renderer)
         else:
             if not ((inside or setting != self._setting) and self._find_corner(renderer)):
                 self._move(self._outside(renderer), renderer)
@@ -61,7 +63,8 @@ class Placer(Follower):
         self._move("upper left", renderer)
         width = self.ax.figure.bbox.width if self._shared else cell_width(self.ax)
         fits = self._legend.get_window_extent(renderer).width <= _BESIDE * width
-        return "right" if fits else "bottom"
+        narrow = self._shared and width < _NARROW * self.point
+        return "right" if fits and not narrow else "bottom"
 
     def _move(self, place: str, renderer: Any) -> None:
         ax, legend, self.place = self.ax, self._legend, place
@@ -72,6 +75,10 @@ class Placer(Follower):
             width *= _BESIDE
         for entry in self._entries:
             entry.fit(width - 3.5 * legend.prop.get_size_in_points() * self.point, renderer)
+        self._anchor(place, renderer)
+
+    def _anchor(self, place: str, renderer: Any) -> None:
+        ax, legend = self.ax, self._legend
         if place == "right":
             legend.set_loc("upper left")
             legend.set_bbox_to_anchor((1, 1), ax.transAxes)
@@ -83,5 +90,5 @@ class Placer(Follower):
             shift = ScaledTranslation(-0.1, drop, ax.figure.dpi_scale_trans)
             legend.set_bbox_to_anchor((0, 0), ax.transAxes + shift)
         else:
-            legend.set_loc(place)
+            legend.set_loc(cast("Any", place))
             legend.set_bbox_to_anchor(None)

@@ -8,7 +8,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import is_color_like
+from matplotlib.colors import is_color_like, same_color, to_hex
 from matplotlib.lines import Line2D
 
 from .._errors import InputError, counted, listed, nearest, shown
@@ -45,7 +45,11 @@ class Scheme:
         states, panels = states or {}, panels or {}
         labels = _chosen("labels", options.labels, groups, {**states, **panels})
         colours = options.colors
-        if isinstance(colours, str) and not is_color_like(colours) and colours in _maps():
+        if (
+            isinstance(colours, str)
+            and not is_color_like(colours)
+            and colours in matplotlib.colormaps
+        ):
             colours = list(map(tuple, _shades(colours, len(groups))))
         dashed = states if len(states) > 1 else groups
         return cls(
@@ -67,7 +71,7 @@ class Scheme:
         for name, style in zip(self.groups, usual, strict=True):
             if name in self.colours:
                 # Lines of one colour need dashes to be told apart.
-                colour = matplotlib.colors.to_hex(self.colours[name])
+                colour = to_hex(self.colours[name])
                 uses[colour] = uses.get(colour, -1) + 1
                 dash = PATTERNS[uses[colour] % len(PATTERNS)]
                 style = {**style, "color": self.colours[name], "linestyle": dash}
@@ -76,16 +80,16 @@ class Scheme:
             styles[name] = {**style, **self.lines}
         return styles
 
-    def of_state(self, state: str) -> dict[str, Any]:
-        """What a state changes in its group's line."""
-        if len(self.states) < 2:
-            return {}
-        usual = PATTERNS[list(self.states).index(state) % len(PATTERNS)]
-        return {"linestyle": self.dashes.get(state, usual)}
-
-
-def _maps() -> list[str]:
-    return list(matplotlib.colormaps)
+    def of_state(
+        self, styles: Mapping[str, Mapping[str, Any]], group: str, state: str
+    ) -> dict[str, Any]:
+        """The line of one state in a group. Groups of one colour get dashes of their own."""
+        style = dict(styles[group])
+        if len(self.states) > 1:
+            alike = [name for name in styles if same_color(styles[name]["color"], style["color"])]
+            place = alike.index(group) * len(self.states) + list(self.states).index(state)
+            style["linestyle"] = self.dashes.get(state, PATTERNS[place % len(PATTERNS)])
+        return style
 
 
 def _shades(name: str, count: int) -> Any:

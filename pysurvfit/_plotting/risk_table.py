@@ -20,7 +20,7 @@ _MOST_ROWS = 100
 # In units of the font's size.
 _LINE, _DIGIT, _SAMPLE = 1.35, 0.64, 2.4
 # The names may take this share of the width.
-_NAMES = 0.3
+_NAMES = 0.27
 
 #: By title, a row's numbers at any times.
 Counts = Mapping[str, Callable[[Floats], Floats]]
@@ -45,31 +45,30 @@ class Row(NamedTuple):
 class _Written:
     """One row's texts."""
 
-    def __init__(self, row: Row, count: Callable[[Floats], Floats], name: Annotation) -> None:
-        self.row, self.count, self.name = row, count, Wrapped(name)
+    def __init__(self, row: Row, title: str, xscale: float, name: Annotation) -> None:
+        self.row, self.count, self.xscale, self.name = row, row.counts[title], xscale, Wrapped(name)
         self.cells: list[Annotation] = []
         self.sample = Line2D([], [], transform=IdentityTransform(), visible=False)
 
 
 class RiskTable(Follower):
-    """Its texts are the axes' own, and are rewritten for the ticks, limits and size of the moment."""
+    """Its texts are the axes' own, rewritten for the ticks, limits and size of the moment."""
 
-    def __init__(self, ax: Axes, xscale: float) -> None:
+    def __init__(self, ax: Axes) -> None:
         super().__init__(ax)
-        self._xscale = xscale
-        self._blocks: dict[str, tuple[Wrapped, list[_Written]]] = {}
+        self._blocks: dict[str, tuple[Wrapped[Annotation], list[_Written]]] = {}
         self._fresh: list[Annotation] = []
         ticks = FontProperties(size=matplotlib.rcParams["xtick.labelsize"])
         self._size = 0.9 * ticks.get_size_in_points()
 
-    def add(self, rows: Sequence[Row]) -> None:
+    def add(self, rows: Sequence[Row], xscale: float) -> None:
         for title in rows[0].counts:
             if title not in self._blocks:
                 self._blocks[title] = Wrapped(self._write(title, fontweight="bold")), []
             for row in rows:
                 colour = {} if row.line is None else {"color": row.line.get_color()}
                 name = self._write(shorten(row.label), ha="right", **colour)
-                self._blocks[title][1].append(_Written(row, row.counts[title], name))
+                self._blocks[title][1].append(_Written(row, title, xscale, name))
 
     def rename(self, labels: Mapping[Line2D, str]) -> None:
         for written in self._rows():
@@ -99,8 +98,7 @@ class RiskTable(Follower):
         low, high = sorted(ax.get_xlim())
         ticks, slack = np.unique(ax.get_xticks()), 1e-10 * (high - low)
         ticks = ticks[(ticks >= low - slack) & (ticks <= high + slack)]
-        ticks, times = _as_read(ticks), _as_read(ticks * self._xscale)
-        cells = [_cells(written.count(times)) for written in self._rows()]
+        cells = [_cells(row.count(_as_read(ticks * row.xscale))) for row in self._rows()]
         halves = [_DIGIT * size * max(map(len, column)) / 2 for column in zip(*cells, strict=True)]
         across = ax.get_xaxis_transform().transform(np.column_stack([ticks, ticks * 0]))[:, 0]
         across = (across - ax.bbox.x0) / self.point
@@ -109,7 +107,7 @@ class RiskTable(Follower):
             if (gaps >= np.add(halves[::step][1:], halves[::step][:-1])).all():
                 break
         overhang = float(np.max(halves - across, initial=0))
-        return ticks[::step], [row[::step] for row in cells], overhang
+        return _as_read(ticks[::step]), [row[::step] for row in cells], overhang
 
     def refresh(self, renderer: Any, laid_out: bool) -> None:
         rows, point = self._rows(), self.point
@@ -183,8 +181,8 @@ def add_risk_tables(
     """A panel that has a table already gets more rows in it. `grow` may heighten the figure."""
     depths: dict[object, float] = {}
     for ax, own in zip(panels, rows, strict=True):
-        table = table_of(ax) or RiskTable(ax, xscale)
-        table.add(own)
+        table = table_of(ax) or RiskTable(ax)
+        table.add(own, xscale)
         make_room(ax)
         if (box := table.get_tightbbox()) is not None and (spec := ax.get_subplotspec()):
             depths[spec.rowspan] = max(depths.get(spec.rowspan, 0), box.height)

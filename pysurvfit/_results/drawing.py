@@ -154,8 +154,8 @@ def counts_of(
     events = sum(curve.n_event for curve in entered)
     known: dict[str, tuple[str, Callable[[Floats], Floats]]] = {
         "at_risk": ("number at risk", partial(rows.number_at_risk, opening=opening)),
-        "events": ("events so far", partial(_so_far, entered[0].time, events)),
-        "censored": ("censored so far", partial(_so_far, rows.time, rows.n_censor)),
+        "events": ("cumulative events", partial(_so_far, entered[0].time, events)),
+        "censored": ("cumulative censored", partial(_so_far, rows.time, rows.n_censor)),
     }
     titles = {name: form.format(known[name][0]) for name in options.risk_table}
     return {title[0].upper() + title[1:]: known[name][1] for name, title in titles.items()}

@@ -96,7 +96,7 @@ def test_plots_show_the_curves(rows):
     ax = fit.plot_effect(1, "x")
     x, surv = ax.lines[0].get_data()
     assert surv[7] == pytest.approx(plain_curve(rows, [x[7], 0.3], [1])[0])
-    assert (ax.get_title("left"), len(ax.collections)) == ("At y=0.3", 1)
+    assert (ax.get_title("left"), len(ax.collections)) == ("At y=0.3", 2)
     x, surv = fit.plot_effect(1, newdata={"x": 1}).lines[1].get_data()
     assert surv[7] == pytest.approx(plain_curve(rows, [1, 0.3 + x[7] * rows.y.std()], [1])[0])
 

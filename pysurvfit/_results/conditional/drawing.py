@@ -124,7 +124,7 @@ def draw_surface(
 
 
 def _ended(curves: KernelCurves, times: Floats, surv: Floats) -> Bools:
-    """At each time and point, whether there are no data, or they end while the curve is still up."""
+    """At each time and point, whether the data are none, or end while the curve is still up."""
     ended = (times[:, None] > data_ends(curves)) & (surv > _SPENT)
     return np.asarray(ended | curves.empty())
 

@@ -17,7 +17,7 @@ from ..bandwidths import describe_bandwidth, named_bandwidth
 from ..curves import QUARTILES, Curves, Fun
 from ..printout import Block, Note
 from ..summary import Summary, rescaled
-from .curves import CurveMaker, KernelResult
+from .curves import CurveMaker, KernelResult, gradient_table
 from .effects import Explorer
 from .event_model import EventModel
 
@@ -288,6 +288,39 @@ class Conditional(KernelResult):
         ['amount', 'age']
         """
         return self._explorer(newdata).importance(_some_finite("shifts", shifts))
+
+    def gradient(self, times: ArrayLike, newdata: Any = None) -> pd.DataFrame:
+        """The slope of S(t | x) in each numeric covariate, from the local-linear fit of "kiosse".
+
+        Parameters
+        ----------
+        times : array_like
+            One or more times, which are kept in the order given.
+        newdata : frame or dict, optional
+            The points; by default the fit's own.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `strata`, `time`, `covariate` and `gradient`: the change in survival for one unit of
+            the covariate as the formula has it, such as ``log(amount)``. It is NaN where no
+            local-linear fit exists.
+
+        See Also
+        --------
+        importance, plot_effect
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> lung = datasets.load("lung")
+        >>> fit = survfit("Surv(time, status) ~ age", lung, method="kiosse", bandwidth=10)
+        >>> fit.gradient([365], newdata={"age": 60}).round(4)
+           strata   time covariate  gradient
+        0  age=60  365.0       age   -0.0035
+        """
+        names = self._maker.covariates.sample.names
+        return gradient_table(self.curves(newdata), names, self._times("times", times))
 
     def plot_effect(
         self,

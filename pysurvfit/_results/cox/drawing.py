@@ -53,7 +53,7 @@ def draw_forest(
             drawn.append(ForestRow(names.label(row.term), heading=True))
         level = names.labels.get(f"{row.term}={row.level}", row.level)
         label = f"   {level}" if row.level else names.label(row.term)
-        drawn.append(ForestRow(label, row.text, row.pvalue, *row.values[:3]))
+        drawn.append(ForestRow(label, row.text, row.pvalue, *row.values))
     return plot_forest(drawn, ratio, heading, replace(options, labels=None), ax)
 
 
@@ -106,7 +106,8 @@ def draw_effect(
         values[known], [0.01, 0.99], None if weights is None else weights[known]
     )
     values, middle = np.sort(values[known]), point[node].values[0]
-    grid = np.union1d(np.linspace(*(ends if np.ptp(ends) else values[[0, -1]]), _GRID), middle)
+    low, high = ends if np.ptp(ends) else values[[0, -1]]
+    grid = np.union1d(np.linspace(low, high, _GRID), middle)
     inputs = {name: column.take(np.zeros(len(grid), np.intp)) for name, column in point.items()}
     inputs[node] = replace(point[node], values=grid)
     x = regressors.rows(inputs, regressors.stratum_of(inputs)).x

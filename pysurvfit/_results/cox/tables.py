@@ -18,7 +18,7 @@ class RatioRow(NamedTuple):
     text: str
     pvalue: str = ""
     #: The ratio and its limits.
-    values: tuple[float, ...] = (np.nan,) * 3
+    values: tuple[float, float, float] = (np.nan, np.nan, np.nan)
 
 
 def ratio_rows(
@@ -27,7 +27,7 @@ def ratio_rows(
     def row(term: str, level: str, j: int) -> RatioRow:
         if doubtful[j]:
             return RatioRow(term, level, "aliased" if np.isnan(columns["coef"][j]) else "infinite")
-        values = tuple(float(columns[name][j]) for name in ("exp_coef", "lower", "upper"))
+        values = columns["exp_coef"][j], columns["lower"][j], columns["upper"][j]
         return RatioRow(term, level, _text(values), paper_pvalue(columns["pvalue"][j]), values)
 
     for term, span in zip(design.model.terms, design.spans, strict=True):

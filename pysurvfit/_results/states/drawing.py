@@ -67,9 +67,9 @@ def _draw_lines(fit: CurveResult[Any], options: Options, ax: Any) -> Axes:
         for state in states:
             if state not in found or not found[state].sound:
                 raise no_test(_GRAY, f"it cannot be made for {state!r} here: see gray_test")
-            name = "Gray's" if len(states) == 1 else f"{names.label(state)}: Gray's"
+            name = "Gray's" if len(states) == 1 else f"{names.label(state)}:"
             texts.append(quoted(name, found[state].statistic, found[state].df))
-        return "\n".join(texts)
+        return "\n".join([_GRAY] * (len(states) > 1) + texts)
 
     names = layout.scheme(options)
     return draw_laid_out(fit, layout, count, test, options, ax)

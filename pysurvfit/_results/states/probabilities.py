@@ -296,10 +296,9 @@ class StateProbabilities(CurveResult["StateProbabilities"], WithTransitionHazard
                 "A stacked plot cannot show limits, censoring marks or hazards. Leave out "
                 "conf_int, mark_time and fun='cumhaz', or draw lines."
             )
-        conf_int, mark_time = (
-            not stacked if flag is None else flag for flag in (conf_int, mark_time)
-        )
-        options |= {"fun": fun, "conf_int": conf_int, "mark_time": mark_time, "xmax": xmax}
+        shown = {"conf_int": conf_int, "mark_time": mark_time}
+        options |= {name: not stacked if flag is None else flag for name, flag in shown.items()}
+        options |= {"fun": fun, "xmax": xmax}
         return draw_states(self, {**options, "risk_table": risk_table}, stacked, ax)
 
     def _page(self) -> list[Block]:
