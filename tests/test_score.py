@@ -308,6 +308,9 @@ def test_plots(lung):
     # On its own rows, a curve by groups is calibrated exactly.
     risks = np.sort(1 - fit.predict([365]).to_numpy()[0])
     assert_allclose(found.plot_calibration(365).lines[0].get_data(), [risks, risks])
+    limits = fit.summary([365]).to_frame()[["upper", "lower"]][::-1]
+    drawn = np.array(found.plot_calibration(365).collections[0].get_segments())[:, :, 1]
+    assert_allclose(drawn, 1 - limits, atol=0.025)
     assert len(score(fit).plot_calibration(365).lines[0].get_xdata()) == 2
 
 

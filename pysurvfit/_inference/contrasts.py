@@ -1,5 +1,6 @@
 """Differences and ratios between curves."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ from .limits import CALIBRATED, Limits, enclosing, lone_curves, spanning
 from .normal import two_sided_pvalue
 
 
-class Measure(NamedTuple):
+@dataclass(frozen=True)
+class Measure:
     """What is read off each curve: its value at a time, or the area up to it."""
 
     time: float

@@ -12,13 +12,11 @@ from state_judge import plain_states
 
 from pysurvfit import Surv, datasets, pseudo, survfit
 from pysurvfit._errors import InputError
-from pysurvfit._results.states.hazards import WithTransitionHazards
 
 LIFE = "Surv(time, status) ~ sex"
 RISKS = "Surv(time, factor(status)) ~ trt"
 STATES = ["a", "b", "c"]
 TIMES = [0.5, 2.0, 3.5, 20.0]
-hazards_of = WithTransitionHazards.transition_hazards
 
 
 @pytest.mark.parametrize(("case", "answer"), stored("r_influence"))
@@ -36,7 +34,7 @@ def test_against_r(case, answer):
                 ours = call(case["times"], kind).to_numpy()[::step].ravel()
                 assert_allclose(ours, numbers(theirs), rtol=1e-8, atol=1e-9, err_msg=kind)
     if "cumhaz" in answer:
-        table = hazards_of(fit).groupby(["from", "to"], sort=False)["cumhaz"]
+        table = fit.transition_hazards().groupby(["from", "to"], sort=False)["cumhaz"]
         ours = np.concatenate([values.to_numpy()[::step] for _, values in table])
         assert_allclose(ours, numbers(answer["cumhaz"]), atol=1e-9)
 
@@ -100,7 +98,7 @@ def test_histories_against_nudged_weights(seed, kind):
         values = pseudo(fit, TIMES, kind)
     assert_allclose(values, estimate + own.sum() * slopes, atol=1e-11)
     if kind == "cumhaz":
-        table = hazards_of(fit)
+        table = fit.transition_hazards()
         last = table.groupby(["from", "to"], sort=False).last()
         assert last.index.tolist() == found.columns.droplevel("time").unique().tolist()
         assert_allclose(last["cumhaz"], estimate[3::4])
@@ -163,13 +161,13 @@ def test_some_of_the_curves():
     assert whole.columns.names == ["state", "time"]
     assert_frame_equal(pseudo(fit["2"], [1000, 2000]), whole["2"])
     assert_frame_equal(pseudo(fit["trt=1"]["2"], [1000, 2000]), whole["2"][pbc["trt"] == 1])
-    hazards = hazards_of(fit)
+    hazards = fit.transition_hazards()
     assert list(hazards) == ["strata", "from", "to", "time", "cumhaz", "std_chaz"]
     picked = hazards.query("strata == 'trt=2' and to == '1'").reset_index(drop=True)
-    assert_frame_equal(hazards_of(fit["trt=2", "1"]), picked)
-    assert hazards_of(fit["(s0)"]).empty
+    assert_frame_equal(fit["trt=2", "1"].transition_hazards(), picked)
+    assert fit["(s0)"].transition_hazards().empty
     assert fit["(s0)"].residuals(1000, "cumhaz").shape[1] == 0
-    assert hazards_of(survfit(RISKS, pbc, se_fit=False))["std_chaz"].isna().all()
+    assert survfit(RISKS, pbc, se_fit=False).transition_hazards()["std_chaz"].isna().all()
 
 
 @pytest.mark.parametrize("size", [50, 12_000])
@@ -187,6 +185,16 @@ def test_later_changes_to_the_data_do_not_reach_the_fit(size):
         column[:] = column[0]
     assert_frame_equal(pseudo(fit, 1), expected, check_index_type=False)
     assert_frame_equal(pseudo(pickle.loads(pickle.dumps(fit)), 1), pseudo(fit, 1))
+
+
+def test_a_large_fit_counts_its_censorings_when_asked():
+    random = np.random.default_rng(0)
+    rows = pd.DataFrame(
+        random.integers(0, [30_000, 2, 3], (20_000, 3)), columns=["time", "status", "sex"]
+    )
+    expected = (1 - rows["status"]).groupby([rows["sex"], rows["time"]]).sum()
+    assert survfit(LIFE, rows).n_censor.tolist() == expected.tolist()
+    assert survfit(LIFE, rows)["sex=1"].n_censor.tolist() == expected[1].tolist()
 
 
 def test_a_lambda_in_the_formula_still_pickles(lung):

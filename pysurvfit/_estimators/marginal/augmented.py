@@ -151,7 +151,8 @@ def modelled_hazards(curve: StepCurve, stype: int) -> GridCurve:
     coarse = Coarse.of(curve)
     model, mass, x = coarse.event_model(), curve.sample.mass, coarse.columns.x
     slots, size, pooled = len(coarse.ends), float(mass.sum()), coarse.pooled
-    steps, squares = np.zeros(slots), np.zeros((slots, slots))
+    steps: Floats = np.zeros(slots)
+    squares = np.zeros((slots, slots))
     for first in range(0, len(mass), _ROWS_A_BLOCK):
         rows = slice(first, first + _ROWS_A_BLOCK)
         values = -pooled[:, None] * np.expm1(-np.outer(model.steps / pooled, model.risk[rows]))

@@ -88,4 +88,4 @@ def exposures(time: Floats, at_risk: Floats, edges: Floats) -> Floats:
     first = np.searchsorted(time, edges[0], "right")
     knots = np.append(edges[0], time[first:])
     left = np.append(np.cumsum((np.diff(knots) * at_risk[first:])[::-1])[::-1], 0)
-    return -np.diff(np.interp(edges, knots, left), append=0)
+    return np.asarray(-np.diff(np.interp(edges, knots, left), append=0))

@@ -112,4 +112,4 @@ def _penalised(likelihood: PartialLikelihood, group: Ints) -> tuple[Floats, Floa
         coef = coef + step / max(np.sqrt(share @ (likelihood.x @ step) ** 2) / _LONGEST_STEP, 1)
         freedom = sum_by(group, 1 - penalty * variance.diagonal(), 0)
         penalty = divide(freedom, sum_by(group, coef**2, 0), np.inf).clip(*_PENALTIES)[group]
-    return coef, variance
+    return coef, np.asarray(variance, np.float64)

@@ -163,10 +163,15 @@ class TailCurves(MarginalCurves[TailCurve]):
         15  trt=2  90  1542.0       5.91  True
         """
         sizes, columns = stack(
-            {"k": ranks, "time": times, "statistic": found, "made": np.arange(len(ranks)) < made}
+            {
+                "k": ranks,
+                "time": times,
+                "statistic": found,
+                "made": 1.0 * (np.arange(len(ranks)) < made),
+            }
             for ranks, times, found, made in self._paths()
         )
-        return strata_frame(self._groups, sizes, columns).astype({"k": np.int64})
+        return strata_frame(self._groups, sizes, columns).astype({"k": np.int64, "made": bool})
 
     def _paths(self) -> list[tuple[Floats, Floats, Floats, int]]:
         if self._each[0].settings is None:
