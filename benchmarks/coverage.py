@@ -11,19 +11,13 @@ import time
 import warnings
 from pathlib import Path
 
+import coverage_conditional
 import coverage_designs
 import numpy as np
 
-from pysurvfit import survfit
+from pysurvfit import coxph, survfit
 
-try:
-    import coverage_conditional
-
-    CONDITIONAL = coverage_conditional.DESIGNS
-except ImportError:
-    CONDITIONAL = []
-
-DESIGNS = [*coverage_designs.DESIGNS, *CONDITIONAL]
+DESIGNS = [*coverage_designs.DESIGNS, *coverage_conditional.DESIGNS]
 METHODS = list(dict.fromkeys(method for design in DESIGNS for method in design.methods))
 #: Enough for a Monte Carlo error of one point, at a single point of a curve.
 SAMPLES = 500
@@ -36,8 +30,8 @@ def trials(method, design, samples, options, cache):
     done = list(np.load(path)) if path and path.exists() else []
     for seed in range(len(done), samples):
         done.append(np.array(design.trial(method, seed, **options), float))
-    if path and done:
-        np.save(path, done)
+        if path and (len(done) % 50 == 0 or len(done) == samples):
+            np.save(path, done)
     return np.array(done)
 
 
@@ -96,12 +90,15 @@ def printout_seconds(method, rows=1000):
     elif method == "turnbull":
         data = {"left": np.floor(life * 4 - data["b"] % 1), "right": np.ceil(life * 4)}
         formula, options = "Surv(left, right, type='interval2') ~ 1", {}
-    elif method in coverage_designs.PAIRED or method.startswith("cox"):
-        return np.nan
+    elif method in coverage_designs.PAIRED:
+        return np.nan  # Their printouts have no limits.
     spent = []
     for _ in range(2):
         start = time.process_time()
-        repr(survfit(formula, data, **options))
+        if method.startswith("cox"):
+            repr(survfit(coxph(formula, data), method=method.partition("-")[2] or None))
+        else:
+            repr(survfit(formula, data, **options))
         spent.append(time.process_time() - start)
     return min(spent)
 

@@ -20,7 +20,7 @@ class Coarse:
     sample: Sample
     ends: Ints
     #: How many distinct event times each slot has.
-    pooled: Ints
+    pooled: Floats
     #: A row's event is in its slot, or it is censored just after it.
     slot: Ints
 
@@ -37,7 +37,8 @@ class Coarse:
         # Censored rows go to the nearer edge, or they would dilute the hazard.
         nearer = np.searchsorted((edges[1:] + edges[:-1]) / 2, before)
         slot = np.where(sample.event, np.searchsorted(edges, before), nearer)
-        return cls(sample, ends, np.diff(np.searchsorted(drops, ends, "right"), prepend=0), slot)
+        pooled = np.diff(np.searchsorted(drops, ends, "right"), prepend=0).astype(np.float64)
+        return cls(sample, ends, pooled, slot)
 
     @cached_property
     def columns(self) -> Columns:
