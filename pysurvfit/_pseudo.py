@@ -44,7 +44,7 @@ def pseudo(
     A pseudo value is its group's estimate plus n times the estimate's derivative in the subject's
     weight, where n is the total weight of the group's subjects. Their weighted mean is the
     estimate. Regression on them assumes that censoring does not depend on the covariates within
-    a group, and is not valid under delayed entry.
+    a group. Under delayed entry it is biased, and a warning says so.
 
     References
     ----------

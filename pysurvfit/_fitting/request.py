@@ -85,11 +85,10 @@ class Method:
     def fit(self, request: "Request") -> Result:
         """The result, which remembers its rows if they are right-censored lifetimes or states."""
         reader, given = request.reader, request.options
+        # The steps take options out as they go.
         options = {name: given[name] for name in given if name not in _NOT_REFITTED}
         result = self.steps(request)
-        if isinstance(reader, _Read) or self.responses[0] > 1:
-            return result
-        if reader.responses[0].kind == "intervals":
+        if isinstance(reader, _Read) or self.responses[0] > 1 or reader.responses[0].end:
             return result
         source = Source.of(reader, request.frames[0], request.timefix, bool(options.get("robust")))
         refit = partial(self._refit, options and deepcopy(options), request.timefix, request.run)

@@ -41,6 +41,7 @@ def fit_score(given: Any, data: Any, times: Any, folds: int | None, run: Run, ca
         hushed = Warnings(quiet=True) if data is None else nullcontext()
         with _blaming(f"The fit {name} cannot be scored."), hushed:
             frame = source.frame if data is None else read_like(source, data)
+            frame.responses[0].require_lifetimes()
             known[name] = with_known_outcome(replace(frame, n_dropped=0), source.timefix)
         positions = known[name].positions()
         labels[name] = source.labels(positions) if data is None else pd.Index(positions)
@@ -191,6 +192,11 @@ def _row_notes(known: Frames, frames: Frames, scored: ScoredRows, about: About) 
             " Whole weights count as repeated rows, which can fall in different folds. If they "
             "are sampling weights, that flatters the fits: divide them by their mean."
             * bool(split and weights.max() > 1)
+        )
+    if sample.cell is None:
+        yield (
+            "As in R, the curve without covariates is fitted to the scored rows themselves, which "
+            "favours it where they are few."
         )
     if scored.joined:
         yield "A subject's adjoining rows are scored as one, from the covariates of the first."

@@ -79,10 +79,7 @@ class ModelFrame:
         return np.arange(len(self)) if self.rows is None else self.rows
 
     def with_columns(self, change: Callable[[Column], Column]) -> "ModelFrame":
-        """With each column changed, for one response that is not interval-censored.
-
-        Every fit pays for this, so it does without `replace`, which is slow.
-        """
+        """With each column changed, for one response that is not interval-censored."""
         recipe, response = self.recipe, self.responses[0]
         start = None if response.start is None else change(response.start)
         variables = {node: change(column) for node, column in self.variables.items()}
@@ -90,21 +87,12 @@ class ModelFrame:
             node: variables[node] if column is self.variables.get(node) else change(column)
             for node, column in recipe.inputs.items()
         }
-        return ModelFrame(
-            self.formula,
-            (Response(change(response.time), change(response.status), start),),
-            self.terms,
-            self.strata,
-            variables,
-            {name: change(column) for name, column in self.extras.items()},
-            Recipe(
-                inputs, recipe.constants, recipe.callables, recipe.memories, recipe.date_readers
-            ),
-            self.model,
-            self.time_names,
-            self.repeats,
-            self.n_dropped,
-            self.rows,
+        return replace(
+            self,
+            responses=(Response(change(response.time), change(response.status), start),),
+            variables=variables,
+            extras={name: change(column) for name, column in self.extras.items()},
+            recipe=replace(recipe, inputs=inputs),
         )
 
     def columns(self) -> list[Column]:

@@ -9,14 +9,14 @@ import pandas as pd
 
 from .._errors import InputError
 from .._types import Bools, Ints
-from .column import Column
+from .column import Column, value_name
 from .doubts import blanks_as_missing
-from .evaluate import Evaluator
+from .evaluate import Evaluator, Recipe
 from .frame import ModelFrame, usable_rows
 from .frame_reader import argument_node
 from .functions import recode
 from .groups import Groups
-from .newdata import Predictors
+from .newdata import Inputs, Predictors
 from .prepare import group_rows
 from .reading import Table
 from .source import Source
@@ -68,10 +68,17 @@ def read_like(source: Source, data: Any) -> ModelFrame:
     _take_from_data(evaluator, [*source.left, *needed])
     response = evaluator.surv(source.left[0])._response
     response.require_lifetimes()
+    if response.time.kind == "duration" and own.responses[0].time.kind != "duration":
+        raise InputError(
+            f"In data, {response.time.label!r} is a duration, but the fitted times were plain "
+            "numbers whose unit is not known. Give numbers in that unit."
+        )
 
     given = {node.label: _seen(evaluator.column(node), recipe.inputs[node]) for node in needed}
     reader = Predictors(recipe=recipe, inputs=tuple(needed), strata=(), groups=Groups())
     inputs = reader.read(given, gaps=True)
+    for node in covariates:
+        _blank_unseen(node, recipe, inputs)
     replay = recipe.replay(inputs)
     variables = {node: blanks_as_missing(node, replay.column(node)) for node in covariates}
     extras = {}
@@ -105,6 +112,23 @@ def _seen(column: Column, fitted: Column) -> Column:
     if not fitted.coded:
         return column
     return replace(fitted, values=recode(column, fitted.level_names()))
+
+
+def _blank_unseen(node: Node, recipe: Recipe, inputs: Inputs) -> None:
+    """Make inputs missing in the rows that a call such as factor(x) would refuse."""
+    if not (used := recipe.inputs_of([node])):
+        return
+    for child in node.children:
+        _blank_unseen(child, recipe, inputs)
+    if levels := recipe.memories.get(node, {}).get("levels"):
+        fresh = recipe.replay(inputs)
+        del fresh.memories[node]
+        given = fresh.column(node if node.calls("interaction") else node.children[0]).as_factor()
+        unseen = (recode(given, list(map(value_name, levels))) < 0) & (given.values >= 0)
+        for name in used if unseen.any() else ():
+            column = inputs[name]
+            gap = -1 if column.coded else np.nan
+            inputs[name] = replace(column, values=np.where(unseen, gap, column.values))
 
 
 def find_groups(groups: Groups, frame: ModelFrame) -> Ints:

@@ -1,7 +1,7 @@
 """The rows that a fit was given, kept so that they can be fitted again or traced back."""
 
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from .frame import ModelFrame
 from .frame_reader import FrameReader
 from .syntax import Node
 
-# Below this many rows, narrowing the integers takes longer than it is worth.
+# From this many rows on, memory matters more than the microseconds that saving it takes.
 _MANY_ROWS = 10_000
 
 
@@ -24,6 +24,8 @@ class Source:
     """A copy of a call's rows, which no later change to the user's data can reach."""
 
     _frame: ModelFrame
+    #: On small data the frame is still the call's own, and these stand in for its columns' values.
+    _copies: dict[Column, NDArray[Any]]
     #: The user's labels for all rows, if they came from pandas.
     _index: "pd.Index[Any] | None"
     #: The left of the formula; empty if a Surv stood in the formula's place.
@@ -45,19 +47,27 @@ class Source:
         evaluator, size = reader.evaluator, len(reader.responses[0].time.values)
         first = evaluator.aligner.first
         index = first[1] if first is not None and len(first[1]) == size else None
-        constants = {
-            node: _copied(column)
-            for node, column in evaluator.known.items()
-            if len(column.values) != size and node.kind != "constant"
-        }
-        asked = frame if frame.asked is None else frame.asked
-        kept = asked.with_columns(_narrowed if size >= _MANY_ROWS else _copied)
-        return cls(kept, index, reader.left, timefix, sampling, constants, evaluator.callables)
+        frame, copies, constants = frame if frame.asked is None else frame.asked, {}, {}
+        for node, column in evaluator.known.items():
+            if len(column.values) != size and node.kind != "constant":
+                constants[node] = _holding(column, column.values.copy())
+        if size < _MANY_ROWS:
+            for column in (*frame.columns(), *frame.recipe.inputs.values()):
+                copies[column] = column.values.copy()
+        else:
+            own = _made_by_surv(frame, evaluator.known.values())
+            frame = frame.with_columns(lambda part: part if part in own else _narrowed(part))
+        callables = evaluator.callables
+        return cls(frame, copies, index, reader.left, timefix, sampling, constants, callables)
+
+    def _restored(self, column: Column) -> Column:
+        return _holding(column, self._copies.get(column, column.values))
 
     @property
     def frame(self) -> ModelFrame:
         """All rows of the subset, those with missing values too."""
-        frame = self._frame.with_columns(_widened).with_inputs(self.lacking())
+        frame = self._frame.with_columns(self._restored).with_columns(_widened)
+        frame = frame.with_inputs(self.lacking())
         constants = frame.recipe.constants | self._constants
         recipe = replace(frame.recipe, constants=constants, callables=self._callables)
         return replace(frame, recipe=recipe, rows=frame.positions())
@@ -74,9 +84,10 @@ class Source:
     def __reduce__(self) -> tuple[Any, ...]:
         # A lambda in the formula must not stop a fit from being pickled. Only new rows need it.
         callables = {name: call for name, call in self._callables.items() if _pickles(call)}
-        frame = replace(self._frame, recipe=replace(self._frame.recipe, callables={}))
+        frame = self._frame.with_columns(self._restored)
+        frame = replace(frame, recipe=replace(frame.recipe, callables={}))
         settings = (self.left, self.timefix, self.sampling, self._constants)
-        return Source, (frame, self._index, *settings, callables, self.lacking)
+        return Source, (frame, {}, self._index, *settings, callables, self.lacking)
 
 
 def _pickles(function: object) -> bool:
@@ -91,14 +102,20 @@ def _holding(column: Column, values: NDArray[Any]) -> Column:
     return Column(column.label, column.kind, values, column.levels, column.ordered, column.odd_name)
 
 
-def _copied(column: Column) -> Column:
-    return _holding(column, column.values.copy())
+def _made_by_surv(frame: ModelFrame, read: Iterable[Column]) -> list[Column]:
+    """The response's columns that were converted, and so are nobody else's."""
+    arrays = [column.values for column in read]
+    return [
+        column
+        for column in frame.responses[0].columns
+        if not any(np.may_share_memory(column.values, array) for array in arrays)
+    ]
 
 
 def _narrowed(column: Column) -> Column:
     values = column.values
     if values.dtype.kind != "i":
-        return _copied(column)
+        return _holding(column, values.copy())
     reach = min(int(values.min()), -1 - int(values.max()), -1)
     return _holding(column, values.astype(np.min_scalar_type(reach)))
 

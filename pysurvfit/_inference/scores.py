@@ -209,9 +209,18 @@ def calibration(outcomes: Outcomes, predictor: Predictor, time: float) -> Floats
         alive, weight = Outcomes(part).at(time)
         total = part.mass.sum()
         observed = min(weight[~alive].sum() / total, 1.0)
-        size = 1 / ((weight / total) ** 2 / part.counts).sum() if weight.any() else 0.0
+        size = _uncensored_size(part, time, observed, weight / total)
         found.append([risk[rows] @ part.mass / total, observed, *_wilson(observed, size)])
     return np.transpose(found)
+
+
+def _uncensored_size(part: Sample, time: float, observed: float, shares: Floats) -> float:
+    """How many uncensored rows would say as much: by Greenwood, or else by the rows' shares."""
+    if (part.start is None or np.ptp(part.start) == 0) and 1e-9 < observed < 1 - 1e-9:
+        sums = risk_sums(part, part.effective_weights())
+        steps = divide(sums.events, sums.at_risk * (sums.at_risk - sums.events))
+        return observed / (1 - observed) / float(steps[sums.time <= time].sum())
+    return 1 / float((shares**2 / part.counts).sum()) if shares.any() else 0.0
 
 
 def _bin_edges(outcomes: Outcomes, risk: Floats, entered: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._errors import InputError, check_choice, check_size, shown
+from .._errors import InputError, check_choice, check_size, shown, warn
 from .._estimators.curve import CurveSet
 from .._estimators.marginal.km import Estimate, KaplanMeierCurve
 from .._estimators.states.aalen_johansen import StateCurve, transition_influences, transitions_of
@@ -101,17 +101,23 @@ def influence_table(fit: WithResiduals, times: ArrayLike, kind: str, pseudo: boo
     subject = subjects.of_rows[np.searchsorted(given.positions(), positions)]
     if "id" in given.extras:
         subjects.check_one_group_each(subject, prepared.sample)
+    if pseudo and _enter_late(subject, prepared.sample):
+        warn(
+            "Some subjects enter after events have begun. Under delayed entry these pseudo values "
+            "average to the curve, but a regression on them is biased. Use coxph instead."
+        )
 
     parts = _Parts(fit, estimate)
     check_size((len(subjects.index), len(at), len(parts.names)), 1, "Ask for fewer times at once.")
     values = np.full((len(parts.names), len(at), len(subjects.index)), np.nan)
-    listed = np.ones(len(subjects.index), bool)
+    # Rows that were dropped belong to no group, so only all groups together list them.
+    listed = np.full(len(subjects.index), len(parts.curves) == len(prepared.groups))
     for group, (label, span) in enumerate(
         zip(prepared.groups.labels, prepared.sample.spans(), strict=True)
     ):
         if label not in parts.curves:
-            listed[subject[span]] = False
             continue
+        listed[subject[span]] = True
         rows = prepared.sample.group(group)
         own = _Members(subject[span], rows, pseudo)
         for part, influences in parts.of_group(label, rows, at):
@@ -120,6 +126,13 @@ def influence_table(fit: WithResiduals, times: ArrayLike, kind: str, pseudo: boo
     table = values.reshape(-1, len(listed)).T
     frame = pd.DataFrame(table, subjects.index, parts.columns(at), copy=False)
     return frame if listed.all() else frame[listed]
+
+
+def _enter_late(subject: Ints, sample: Sample) -> bool:
+    if sample.start is None or not sample.event.any():
+        return False
+    early = sample.start < sample.time[sample.event].min()
+    return bool((np.bincount(subject, early)[subject] == 0).any())
 
 
 def _source_of(fit: WithResiduals) -> Source:

@@ -150,7 +150,7 @@ class Score(Result):
         """Draw the observed share with the event by `time` against the predicted chance.
 
         Each fit's rows are put in up to ten bins by their predictions. A bin's observed share is
-        its Kaplan-Meier estimate, with rough 95% limits that ignore clusters. A fit whose
+        its Kaplan-Meier estimate, with Wilson's 95% limits, which ignore clusters. A fit whose
         predictions are right follows the diagonal.
 
         Parameters
