@@ -179,8 +179,8 @@ class _CountSums(RiskSums):
         return self.of(whole.group(g))
 
     @cached_property
-    def censored(self) -> Floats:  # type: ignore[override]
-        staying = np.append(self.at_risk[1:], 0)
+    def censored(self) -> Floats:
+        staying: Floats = np.append(self.at_risk[1:], 0)
         staying[self.bounds[1:] - 1] = 0
         return self.at_risk - self.events - staying
 
