@@ -105,12 +105,15 @@ def fit_averaged(estimator: Estimator, request: Request, caveat: str = "") -> Av
     curves, limits = _fit(estimator, request, covariates.sample, covariates.groups)
     notes = _one_curve(covariates)
     several = len(covariates.numeric) > 1
-    if limits.kind not in ("bootstrap", CALIBRATED) and (several or _ties_shrink_errors(curves)):
+    if limits.kind != "bootstrap" and (several or _ties_shrink_errors(curves)):
         cause = "several numeric covariates" if several else "so many tied events"
-        notes += (
-            f"With {cause} the formula's errors are too small, and its limits too narrow. Use "
-            'conf_type="calibrated" or "bootstrap".',
+        outcome = (
+            "the formula's std.err is too small, but the limits do not use it."
+            if limits.kind == CALIBRATED
+            else "the formula's errors are too small, and its limits too narrow. Use "
+            'conf_type="calibrated" or "bootstrap".'
         )
+        notes += (f"With {cause} {outcome}",)
     return AveragedCurves(
         request.about(frame, notes, caveat=caveat),
         curves,

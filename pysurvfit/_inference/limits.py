@@ -153,9 +153,13 @@ class Limits:
             return likelihood_limits(curve, times, self.level)
         if self.kind != CALIBRATED:
             return self._on_scale(self.kind, curve, times)
-        own = self._on_scale(curve.calibrated_scale, curve, times)
         sides = (self._on_scale(other.calibrated_scale, other, times) for other in curve.companions)
-        return enclosing(curve.at("surv", times), sides, own)
+        surv = curve.at("surv", times)
+        lower, upper = enclosing(surv, sides, [surv * np.nan] * 2)
+        if (unknown := np.isnan(lower + upper)).any():
+            own = self._on_scale(curve.calibrated_scale, curve, times[unknown])
+            lower[unknown], upper[unknown] = enclosing(surv[unknown], [], own)
+        return lower, upper
 
     def _on_scale(self, scale: str, curve: Curve, times: Floats) -> tuple[Floats, Floats]:
         z, surv = critical_value(self.level), curve.at("surv", times)
