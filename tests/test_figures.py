@@ -77,6 +77,13 @@ def test_the_table_follows_ticks_and_limits():
     assert risk_table(ax)["Number at risk"]["sex=1"] == at_risk(men, [200, 300, 400])
 
 
+def test_a_table_may_be_taken_away():
+    ax = by("sex").plot(risk_table=True, pvalue=True)
+    for text in list(ax.texts):
+        text.remove()
+    assert risk_table(ax) == {}
+
+
 def test_new_cells_are_in_the_first_picture_even_without_a_layout():
     ax = by("1").plot(plt.figure().add_axes((0.1, 0.4, 0.8, 0.5)), risk_table=True)
     ax.set_xticks(range(0, 1001, 100))
@@ -271,6 +278,14 @@ def test_a_cox_models_curves_by_a_covariate():
     assert legend(model.plot(by="karno")) == ["karno=30", "karno=60", "karno=80"]
     ax = crr("Surv(time, end) ~ age + sex", PBC, failcode="death").plot(by="sex")
     assert (ax.lines[0].get_ydata()[0], legend(ax)) == (0, ["sex=m", "sex=f"])
+
+
+def test_guided_curves_without_a_kernel_are_drawn_as_a_models():
+    ax = by("age + sex", method="guided").plot(by="age", risk_table=True, mark_time=False)
+    (row,) = risk_table(ax)["Number at risk (all rows)"].values()
+    assert row == at_risk(LUNG, row)
+    fifth = LUNG["time"][LUNG["age"] > (63 + 74) / 2].nlargest(5).iloc[-1]
+    assert curves(ax)["age=74"].get_xdata()[-1] == fifth
 
 
 def test_a_forest_plot_takes_labels_and_fits_a_column():

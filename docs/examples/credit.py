@@ -25,10 +25,8 @@ table = pd.DataFrame({name: fit.predict(months).iloc[:, 0] for name, fit in fits
 print(table.round(4).to_string())
 
 ax = None
-for fit in fits.values():
-    ax = fit.plot(ax, mark_time=False)
-for text, name in zip(ax.get_legend().get_texts(), fits, strict=True):
-    text.set_text(name)
+for name, fit in fits.items():
+    ax = fit.plot(ax, mark_time=False, label=name)
 ax.set(xlabel="Months", ylabel="Probability of lasting past that time")
 ax.figure.savefig("credit.png", dpi=150)
 print("\nSaved the plot as credit.png")

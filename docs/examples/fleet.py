@@ -18,7 +18,7 @@ modelled.event_model.plot("log(cold_starts)").figure.savefig("fleet-event-model.
 
 fit = survfit(formula, data=cars, method="beran")
 print(fit.importance())
-figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
-fit.plot_effect(100_000, ax=left)
-fit.plot_surface("cold_starts", ax=right)
+figure, axes = plt.subplots(2, 2, figsize=(10, 7), layout="constrained")
+fit.plot_effect(100_000, facet=True, ax=axes.ravel()[:3])
+fit.plot_surface("cold_starts", ax=axes[1, 1])
 figure.savefig("fleet-effects.png")

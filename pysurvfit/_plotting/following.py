@@ -79,6 +79,8 @@ class Wrapped(Generic[TextT]):
 
     def fit(self, width: float, renderer: Any) -> int:
         """Returns the number of lines."""
+        if self.text.figure is None:
+            return 1
         setting = round(width / self.text.figure.dpi, 2), self.text.get_fontsize()
         if self.text.get_text() != self._written:
             self._whole = self.text.get_text()
@@ -134,7 +136,9 @@ class Remark(Follower):
         )
         self._text.set_in_layout(False)
         self._wrapped = Wrapped(self._text)
-        self._corners = [(0, 1), (1, 0), (1, 1)] if rising else [(0, 0), (1, 1), (1, 0), (0, 1)]
+        # Across, in halves of the axes. The upper right of falling curves is left for the legend.
+        falling = [(0, 0), (1, 1), (2, 1), (2, 0), (0, 1)]
+        self._corners = [(0, 1), (2, 0), (2, 1)] if rising else falling
         self.refresh(None, False)
 
     def refresh(self, renderer: Any, laid_out: bool) -> None:
@@ -152,9 +156,9 @@ class Remark(Follower):
         self._text.set_bbox({"fc": self.ax.get_facecolor(), "ec": "none", "alpha": 0.8, "pad": 1})
 
     def _move(self, x: int, y: int) -> None:
-        self._text.xy = x, y
-        self._text.xyann = 6 - 12 * x, 5 - 10 * y
-        self._text.set(ha=("left", "right")[x], va=("bottom", "top")[y])
+        self._text.xy = x / 2, y
+        self._text.xyann = 6 - 6 * x, 5 - 10 * y
+        self._text.set(ha=("left", "center", "right")[x], va=("bottom", "top")[y])
 
 
 def is_clear(ax: Axes, box: Bbox, renderer: Any, own: Artist | None = None) -> bool:

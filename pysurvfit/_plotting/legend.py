@@ -8,7 +8,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from .following import Follower, Wrapped, cell_width, is_clear, underside
 
-_CORNERS = ("upper right", "lower left", "lower right", "upper left")
+_CORNERS = ("upper right", "lower left", "lower right", "upper left", "center right", "center left")
 _MOST_INSIDE = 10
 # A legend beside the axes may take this share of the width.
 _BESIDE = 0.42

@@ -50,6 +50,11 @@ class _Written:
         self.cells: list[Annotation] = []
         self.sample = Line2D([], [], transform=IdentityTransform(), visible=False)
 
+    @property
+    def removed(self) -> bool:
+        """Whether the user has taken its texts off the axes."""
+        return all(text.axes is None for text in (self.name.text, *self.cells))
+
 
 class RiskTable(Follower):
     """Its texts are the axes' own, rewritten for the ticks, limits and size of the moment."""
@@ -110,7 +115,11 @@ class RiskTable(Follower):
         return _as_read(ticks[::step]), [row[::step] for row in cells], overhang
 
     def refresh(self, renderer: Any, laid_out: bool) -> None:
-        rows, point = self._rows(), self.point
+        for _, block in self._blocks.values():
+            block[:] = [written for written in block if not written.removed]
+        if not (rows := self._rows()):
+            return
+        point = self.point
         size = float(rows[0].name.text.get_fontsize())
         ticks, cells, overhang = self._columns(size)
         numbers = dict(zip(rows, cells, strict=True))
@@ -136,7 +145,7 @@ class RiskTable(Follower):
                 y -= (1 if sampled else heights[written]) * _LINE * size
 
     def _fill(self, written: _Written, ticks: Floats, numbers: list[str], y: float) -> None:
-        cells = written.cells
+        cells = written.cells = [cell for cell in written.cells if cell.axes is not None]
         while len(cells) > len(ticks):
             cells[-1].set_visible(False)
             cells.pop().remove()
@@ -167,7 +176,9 @@ class RiskTable(Follower):
         parts: list[Any] = [title.text for title, _ in self._blocks.values()]
         for written in self._rows():
             parts += [written.name.text, written.sample, *written.cells[:1], *written.cells[-1:]]
-        boxes = [part.get_window_extent(renderer) for part in parts if part.get_visible()]
+        boxes = [
+            part.get_window_extent(renderer) for part in parts if part.get_visible() and part.figure
+        ]
         return Bbox.union(boxes) if boxes else None
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._errors import InputError, check_choice
+from .._estimators.conditional.curves import FEWEST_ROWS
 from .._formula.column import Column
 from .._formula.groups import Groups
 from .._formula.newdata import Inputs, Predictors
@@ -15,9 +16,10 @@ from .._formula.syntax import Node, parse
 from .._kernels.spread import weighted_quantile
 from .._plotting.options import FUNS
 from .._plotting.style import shorten
-from .._types import Floats
+from .._sample import Sample
+from .._types import Bools, Floats
 from .curves_base import CurveResult
-from .drawing import draw_curves, options_for
+from .drawing import draw_curves, last_supported, options_for
 
 _PERCENTILES = (0.1, 0.5, 0.9)
 # A number with no more values than this is drawn at each of them.
@@ -60,6 +62,26 @@ def with_values(point: Inputs, node: Node, values: Column) -> Inputs:
     return {**{name: column.take(rows) for name, column in point.items()}, node: values}
 
 
+def followed_until(shown: Column, fitted: Column, sample: Sample) -> list[float]:
+    """For each value, until when more than a few of the rows nearest to it are still followed."""
+    own, values = fitted.values.astype(np.float64), shown.values.astype(np.float64)
+    nearest = np.searchsorted((values[1:] + values[:-1]) / 2, own)
+    if (gaps := fitted.missing()) is not None:
+        nearest[gaps] = -1
+    ends = []
+    for place in range(len(values)):
+        rows = np.flatnonzero(nearest == place)
+        rows = rows[np.argsort(-sample.time[rows])]
+        ends.append(last_supported(sample.time[rows], np.cumsum(sample.counts[rows])))
+    return ends
+
+
+def in_tails(grid: Floats, values: Floats) -> Bools:
+    """The points of the grid that have only a few of the values beyond them."""
+    ordered, few = np.sort(values), min(FEWEST_ROWS, (len(values) + 1) // 2)
+    return np.asarray((grid < ordered[few - 1]) | (grid > ordered[-few]))
+
+
 def draw_by(
     fit: CurveResult[Any],
     by: Node,
@@ -73,6 +95,12 @@ def draw_by(
     held = Groups(tuple(key for key in keys if key not in moved), rounded=True)
     if moved:
         fit = replace(fit, _groups=Groups(tuple(moved), rounded=True))
+    # Under a term such as strata(age > 60), many values make one curve.
+    labels = np.array(fit._groups.labels)
+    firsts = np.sort(np.unique(labels, return_index=True)[1]).tolist()
+    if supported is not None:
+        supported = [np.max(np.compress(labels == labels[i], supported)) for i in firsts]
+    fit = fit._pick(firsts) if len(firsts) < len(fit) else fit
     refused: dict[str, str] = {}
     funs: tuple[str, ...] = FUNS
     if fit._VALUE != "surv":

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from .._errors import InputError, shown
 from .._estimators.conditional.curves import FEWEST_ROWS
+from .._estimators.conditional.local import WeightedCurve
 from .._estimators.cox.curves import CoxCurve, ModelCurve
 from .._estimators.curve import Curve
 from .._inference.limits import Interval, Limits
@@ -70,16 +71,15 @@ def draw_curves(
     def count(picks: list[int]) -> dict[str, Counts]:
         own, whose = {layout.groups[i]: curves[i] for i in picks}, ""
         first = curves[picks[0]]
-        if isinstance(first, ModelCurve) and all(
+        # A model's curves count the rows of their stratum, which are of no one curve.
+        modelled = isinstance(first, CoxCurve | WeightedCurve) and not about.effective
+        alike = isinstance(first, ModelCurve | WeightedCurve) and all(
             np.array_equal(curve.n_risk, first.n_risk) and np.array_equal(curve.time, first.time)
             for curve in own.values()
-        ):
-            # A model's curves share their rows, which are of no one curve.
-            if len(own) > 1 or isinstance(first, CoxCurve):
-                own, whose = {"": first}, " (whole stratum)"
-                whose = whose if "strata(" in about.call else " (all rows)"
-        elif isinstance(first, CoxCurve):
-            whose = " (whole stratum)"
+        )
+        if modelled or (alike and len(own) > 1):
+            whose = " (whole stratum)" if "strata(" in about.call else " (all rows)"
+            own = {"": first} if alike else own
         form = "Effective {}" if about.effective else "{}" + whose
         return {name: counts_of(c, [c], curves.opening, options, form) for name, c in own.items()}
 

@@ -18,7 +18,14 @@ from ..._plotting.effects import NOT_ALONG_COVARIATES, Effect, EffectPanel, plot
 from ..._plotting.options import read_options
 from ..._plotting.style import shorten
 from ..._types import Bools, Floats
-from ..by_covariate import draw_by, find_covariate, values_to_show, with_values
+from ..by_covariate import (
+    draw_by,
+    find_covariate,
+    followed_until,
+    in_tails,
+    values_to_show,
+    with_values,
+)
 from ..drawing import last_supported
 from ..result import About
 from .curves import CurveMaker
@@ -37,7 +44,12 @@ def draw_levels(
     node = find_covariate(by, covariates)
     weights, movable = covariates.sample.effective_weights(), node in covariates.movable
     values = values_to_show(covariates.recipe.inputs[node], weights, movable)
-    return draw_by(maker.curves(with_values(point, node, values)), node, words, ax)
+    curves, supported = maker.curves(with_values(point, node, values)), None
+    if not maker.about.effective:
+        # Without a kernel, a curve's own counts say nothing of the rows that are like it.
+        ends = followed_until(values, covariates.recipe.inputs[node], covariates.sample)
+        supported = ends * (len(curves) // len(ends))
+    return draw_by(curves, node, words, ax, supported)
 
 
 def draw_effects(
@@ -50,6 +62,9 @@ def draw_effects(
         grid, lines = explorer.grid(node), []
         curves, _ = maker.at(explorer.moved({node: grid}))
         values, thin = _effect(maker, curves, times, options.conf_int is True)
+        known = maker.covariates.known_values(node)[0]
+        if not maker.about.effective:
+            thin |= np.resize(in_tails(grid, known), len(curves))
         x = (grid - explorer.centre(node)) / (explorer.deviation(node) or 1)
         x = _axis(explorer, node, grid) if own_units else x
         for first in range(0, len(curves), len(grid)):
@@ -59,7 +74,7 @@ def draw_effects(
                 label = ", ".join(parts + [f"t = {time:g}"] * (len(times) > 1))
                 points = slice(first, first + len(grid))
                 lines.append(Effect(label, x, values[:, place, points], thin[place, points]))
-        rug = rug_of(maker.covariates.known_values(node)[0], grid)
+        rug = rug_of(known, grid)
         panels.append(EffectPanel(node.label, lines, _axis(explorer, node, rug)))
     every = [line for panel in panels for line in panel.lines]
     _check_some(np.hstack([line.heights[0] for line in every]))

@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..._errors import InputError, check_choice, listed
-from ..._estimators.conditional.curves import FEWEST_ROWS
 from ..._formula.cox import Regressors
 from ..._formula.design import variable_of
 from ..._formula.groups import Groups
@@ -21,10 +20,16 @@ from ..._plotting.naming import Names, Scheme, plain_names
 from ..._plotting.options import Options, only, read_options
 from ..._sample import Sample
 from ..._types import Floats
-from ..by_covariate import draw_by, find_covariate, values_to_show, with_values
+from ..by_covariate import (
+    draw_by,
+    find_covariate,
+    followed_until,
+    in_tails,
+    values_to_show,
+    with_values,
+)
 from ..conditional.effects import check_one_row
 from ..curves_base import CurveResult
-from ..drawing import last_supported
 from .tables import RatioRow
 
 _MOST_ROWS = 200
@@ -37,6 +42,8 @@ _NOT_IN_A_FOREST = only(
 def draw_forest(
     rows: list[RatioRow], ratio: str, heading: str, words: Mapping[str, Any], ax: Any
 ) -> Axes:
+    if "newdata" in words:
+        raise TypeError("newdata= has no meaning in a forest plot. Name a covariate in by=.")
     options = read_options(words, _NOT_IN_A_FOREST)
     if not 0 < len(rows) <= _MOST_ROWS:
         raise InputError(
@@ -74,16 +81,7 @@ def draw_levels(
     values = values_to_show(fitted[node], sample.weights, node in regressors.movable)
     keys = {name.label: label_key(c) for name, c in with_values(point, node, values).items()}
     curves = curves_at({name: [k.levels[code] for code in k.values] for name, k in keys.items()})
-    # A curve's own rows are those whose value is nearer to its value than to the others'.
-    own = fitted[node].values.astype(np.float64)
-    shown = values.values.astype(np.float64)
-    nearest = np.where(np.isnan(own), -1, np.searchsorted((shown[1:] + shown[:-1]) / 2, own))
-    supported = []
-    for place in range(len(values)):
-        rows = np.flatnonzero(nearest == place)
-        rows = rows[np.argsort(-sample.time[rows])]
-        supported.append(last_supported(sample.time[rows], np.cumsum(sample.counts[rows])))
-    return draw_by(curves, node, words, ax, supported)
+    return draw_by(curves, node, words, ax, followed_until(values, fitted[node], sample))
 
 
 def draw_effect(
@@ -114,9 +112,7 @@ def draw_effect(
     x -= x[np.searchsorted(grid, middle)]
     margin = z * np.sqrt(np.maximum(np.einsum("ij,ij->i", x @ variance, x), 0))
     heights = np.exp((x @ coef + np.array([0 * grid, -margin, margin])).clip(-30, 30))
-    # Few rows support the line beyond the last few values at each end.
-    few = min(FEWEST_ROWS, (len(values) + 1) // 2)
-    line = Effect("", grid, heights, (grid < values[few - 1]) | (grid > values[-few]))
+    line = Effect("", grid, heights, in_tails(grid, values))
     partners = [
         other
         for factors in regressors.design.factors
