@@ -1,4 +1,7 @@
-"""The default conditional fit: on the credit data (aim: 0.3 s), and on a million rows (1 GB)."""
+"""The default conditional fit: on the credit data (aim: 0.3 s), and on a million rows (1 GB).
+
+Then the time to read 10,000 curves off 10,000 rows with distinct times, over that of `predict`.
+"""
 
 from functools import partial
 
@@ -22,6 +25,21 @@ def rows(count, covariates):
     return {"time": np.minimum(life, limit), "status": life <= limit, **columns}
 
 
+def many_curves(method, conf_type=None):
+    options = {"method": method, "bandwidth": 0.3, "conf_type": conf_type}
+    fit = survfit("Surv(time, status) ~ x0 + x1", rows(10_000, 2), **options)
+    newdata, times = {name: rows(10_001, 2)[name][1:] for name in ("x0", "x1")}, [0.5, 1, 2]
+    predict, *others = best_times(
+        partial(fit.predict, times, newdata),
+        partial(fit.quantile, newdata=newdata),
+        partial(fit.summary, times, newdata=newdata),
+        partial(fit.rmst, 2, newdata),
+        rounds=1,
+    )
+    ratios = " | ".join(f"{seconds / predict:.1f}" for seconds in others)
+    print(f"| {method} | {conf_type or 'default'} | {predict:.2f} s | {ratios} |", flush=True)
+
+
 if __name__ == "__main__":
     credit, large = datasets.load("german_credit"), rows(ROWS, 2)
     print("| method | credit | a million rows | memory |\n|---|---|---|---|")
@@ -37,3 +55,7 @@ if __name__ == "__main__":
     )
     print(f"beran on 1,000 rows and ten covariates: {ten:.2f} s")
     print(f"screen on 10,000 rows and 20 covariates: {twenty:.2f} s")
+    print("| method | limits | predict | quantile | summary | rmst |\n|---|---|---|---|---|---|")
+    for method in METHODS:
+        many_curves(method)
+    many_curves("beran", "log-log")

@@ -1,4 +1,4 @@
-"""The error of the bandwidth rules, the bias at an edge, and the coverage of limits and bands.
+"""The error of the bandwidth rules, the bias at an edge, and the coverage of bands.
 
 x is uniform on (0, 1), censoring has the rate 0.2 + 0.6x, and there are 400 rows.
 """

@@ -251,14 +251,14 @@ def columns_above(
 ):
     """How many columns pass before each curve, its lower limit and its upper fall below `level`.
 
-    The curves are the products of `factors`; the limits hold them and Wilson's about `centre`.
+    The curves are the products of `factors`; the limits are `sheet_limits.calibrated`.
     The fourth row of `found` gets how near the curves come to the level.
     """
     cdef double[LANES] surv
     cdef double[LANES] nearest
     cdef double[3][LANES] above  # whether each side has stayed above
     cdef double[3][LANES] passed
-    cdef double gap, reach, bound = critical * level * (1 - level), high, waiting = 1
+    cdef double own, gap, reach, bound = critical * level * (1 - level), waiting = 1
     cdef const double* factor
     cdef const double* middle
     cdef const double* spread
@@ -273,13 +273,13 @@ def columns_above(
             factor, middle, spread = &factors[column, 0], &centre[column, 0], &share[column, 0]
             for lane in range(count):
                 surv[lane] *= factor[lane]
-                nearest[lane] = min(nearest[lane], fabs(surv[lane] - level))
-                high = 1.0 if surv[lane] >= level else 0.0
-                gap, reach = middle[lane] - level, bound * spread[lane]
-                gap *= fabs(gap)
-                above[1][lane] *= high if gap >= reach else 0.0
-                above[2][lane] *= high if gap < -reach else 1.0
-                passed[0][lane] += high
+                own, gap, reach = surv[lane] - level, middle[lane] - level, bound * spread[lane]
+                nearest[lane] = min(nearest[lane], fabs(own))
+                # Wilson's limits leave out the level if its squared distance is beyond the reach.
+                own, gap = 4 * own * fabs(own), gap * fabs(gap)
+                above[1][lane] *= 1.0 if min(own, gap) >= reach else 0.0
+                above[2][lane] *= 1.0 if max(own, gap) >= -reach else 0.0
+                passed[0][lane] += 1.0 if own >= 0 else 0.0
                 passed[1][lane] += above[1][lane]
                 passed[2][lane] += above[2][lane]
             if column % 64 == 0:

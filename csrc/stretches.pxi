@@ -9,6 +9,7 @@ cdef enum Part:
     HAZARD
     PRODUCT_VARIANCE
     HAZARD_VARIANCE
+    DROP
     EVENTS
     CENSORED
     LAST_EVENT
@@ -66,7 +67,7 @@ cdef inline void observed_step(
         inverse = 1 / at_risk[lane] if events > 0 else 0
         left, lifted = at_risk[lane] - events, inverse * (1 / LIFT)
         step.hazard[lane] = events * inverse
-        step.factor[lane] = left * inverse if events > 0 else 1
+        step.factor[lane] = left * inverse if events > left else 1 - step.hazard[lane]
         step.share[lane] = squares[lane] * lifted * lifted
         step.variance[lane] = step.hazard[lane] * step.share[lane]
         step.log_variance[lane] = step.variance[lane] / step.factor[lane] if left > 0 else 0
@@ -200,7 +201,7 @@ def trace_stretches(
                 for lane in range(LANES):
                     sums[<int>FACTOR][lane] *= step.factor[lane]
                 if detailed:
-                    add_lanes(sums[<int>HAZARD], 1, step.hazard)
+                    add_lanes(sums[<int>DROP], 1, step.hazard)
                     add_lanes(sums[<int>PRODUCT_VARIANCE], 1, step.log_variance)
                     add_lanes(sums[<int>HAZARD_VARIANCE], 1, step.variance)
                     for lane in range(LANES):
@@ -230,3 +231,27 @@ def trace_stretches(
         if summed:
             for lane in range(LANES):
                 area[0, lane] += later - time[0]
+
+
+def join_stretches(double[:, :, ::1] parts):
+    """Turn each stretch's factor, hazard, variances, last event and gradients into those so far."""
+    cdef Py_ssize_t part, column, lane, count = parts.shape[2]
+    cdef double* row
+    cdef const double* before
+    cdef const double* step
+    with nogil:
+        for part in range(parts.shape[0]):
+            if DROP <= part < PARTS and part != LAST_EVENT:
+                continue
+            for column in range(1, parts.shape[1]):
+                row, before = &parts[part, column, 0], &parts[part, column - 1, 0]
+                if part == FACTOR:
+                    for lane in range(count):
+                        row[lane] *= before[lane]
+                elif part == LAST_EVENT:
+                    for lane in range(count):
+                        row[lane] = row[lane] if row[lane] > 0 else before[lane]
+                else:
+                    step = &parts[<int>DROP if part == HAZARD else part, column, 0]
+                    for lane in range(count):
+                        row[lane] = before[lane] + step[lane]

@@ -69,6 +69,7 @@ def trace_stretches(
     parts: Floats,
     area: Floats | None,
 ) -> None: ...
+def join_stretches(parts: Floats) -> None: ...
 def term_moments(
     rows: Floats,
     mass: Floats,

@@ -1,18 +1,23 @@
 """Pointwise limits and quantiles for conditional curves, above all for a sheet of them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from .. import _core
 from .._core import likelihood
 from .._estimators.conditional.correction import CorrectedCurve
-from .._estimators.conditional.sheets import Sheet
+from .._estimators.conditional.sheets import Cells, Sheet
 from .._estimators.conditional.stretches import Batch
 from .._estimators.curve import Curve
 from .._types import TOLERANCE, Bools, Floats
 from .limits import CALIBRATED, Limits
-from .normal import STEEP, critical_value, held_up, shifted
+from .normal import STEEP, TRANSFORMS, critical_value, held_up, shifted
+
+_BLOCK = 64
 
 
 def wilson(centre: Floats, inverse_size: Floats, z: float) -> tuple[Floats, Floats]:
@@ -23,58 +28,72 @@ def wilson(centre: Floats, inverse_size: Floats, z: float) -> tuple[Floats, Floa
     return lower, upper
 
 
+def calibrated(
+    surv: Floats, centre: Floats, inverse_size: Floats, z: float
+) -> tuple[Floats, Floats]:
+    """The corrected curve's limits, kept at least half as far from the estimate itself.
+
+    Where few are at risk the correction is mostly noise, and could put a limit on the estimate.
+    """
+    wide, near = wilson(centre, inverse_size, z), wilson(surv, inverse_size, z / 2)
+    lower, upper = np.minimum(wide[0], near[0]), np.maximum(wide[1], near[1])
+    return np.minimum(lower, surv), np.maximum(upper, surv)
+
+
 @dataclass(frozen=True, eq=False)
 class KernelLimits(Limits):
     """A corrected curve may be at 0 or 1 with a large error, which no transform can take."""
 
-    def _on_scale(self, scale: str, curve: Curve, times: Floats) -> tuple[Floats, Floats]:
-        if not isinstance(curve, CorrectedCurve):
-            return super()._on_scale(scale, curve, times)
-        at = np.searchsorted(curve.time, times, "right")
-        centre, inverse_size = np.append(1, curve.centre)[at], np.append(0, curve.inverse_size)[at]
-        return wilson(centre, inverse_size, critical_value(self.level))
+    def _by_formula(self, curve: Curve, times: Floats) -> tuple[Floats, Floats]:
+        other = next(iter(curve.companions), None) if self.kind == CALIBRATED else None
+        if not isinstance(other, CorrectedCurve):
+            return super()._by_formula(curve, times)
+        at = np.searchsorted(other.time, times, "right")
+        centre, inverse_size = np.append(1, other.centre)[at], np.append(0, other.inverse_size)[at]
+        return calibrated(curve.at("surv", times), centre, inverse_size, critical_value(self.level))
 
 
 def sheet_limits(sheet: Sheet, kind: str, level: float, cells: Bools) -> Floats:
-    """The lower and the upper limits in the marked cells, and the curves' values in the others.
+    """The lower and the upper limits in the marked cells, and NaN in the others.
 
     The kind "likelihood" is right only for curves that drop at every row.
     """
-    limits, z = np.array([sheet.surv, sheet.surv]), critical_value(level)
-    if kind == "none" or sheet.batch is None:
-        return limits * np.nan
-    surv = sheet.surv[cells]
-    if kind == "likelihood":
-        lower, upper = _binomial(sheet, z**2, cells)
-        lower, upper = np.minimum(lower, surv), np.maximum(upper, surv)
-    else:
-        if kind == CALIBRATED:
-            centre, inverse_size = sheet.batch.corrected()
-            lower, upper = wilson(centre.T[cells], inverse_size.T[cells], z)
-            lower, upper = np.minimum(lower, surv), np.maximum(upper, surv)
-        else:
-            error = sheet.std_err[cells]
-            lower, upper = shifted(kind, surv, -z * error), shifted(kind, surv, z * error)
-        if kind in STEEP:
-            lower = held_up(lower, surv, error, sheet.one_event[cells], z)
-        early = (np.arange(len(sheet.time)) < sheet.present.argmax(axis=1)[:, None])[cells]
-        lower[early] = upper[early] = 1
-    limits[0][cells], limits[1][cells] = lower, upper
+    limits, (point, column) = np.full((2, *sheet.shape), np.nan), np.nonzero(cells)
+    limits[:, point, column] = _limits_at(sheet, kind, critical_value(level), (point, column))
     return limits
 
 
-def _binomial(sheet: Sheet, critical: float, cells: Bools) -> Floats:
-    parts, leaving = [], sheet.n_event + sheet.n_censor
-    for events, at_risk, wanted in zip(leaving, sheet.n_risk, cells, strict=True):
-        begun = np.logical_or.accumulate(events > 0)[wanted]
-        failed = (at_risk[0] - (at_risk - events))[wanted][begun]
-        found, part = np.empty((2, len(failed))), np.ones((2, len(begun)))
-        likelihood.binomial_limits(failed, at_risk[0], critical, found[0], found[1])
-        part[:, begun] = found
-        if not begun.all():
-            part[0, ~begun] = np.exp(-critical / (2 * at_risk[0]))
-        parts.append(part)
-    return np.hstack(parts)
+def _limits_at(sheet: Sheet, kind: str, z: float, cells: Cells) -> tuple[Floats, Floats]:
+    """The cells are in the order of their points."""
+    surv = sheet.surv[cells]
+    if kind == "none" or sheet.batch is None:
+        return surv * np.nan, surv * np.nan
+    if kind == "likelihood":
+        lower, upper = _binomial(sheet, z**2, cells)
+        return np.minimum(lower, surv), np.maximum(upper, surv)
+    if kind == CALIBRATED:
+        centre, inverse_size = sheet.batch.corrected()
+        lower, upper = calibrated(surv, centre.T[cells], inverse_size.T[cells], z)
+    else:
+        error = sheet.error_at(cells)
+        lower, upper = shifted(kind, surv, -z * error), shifted(kind, surv, z * error)
+        if kind in STEEP:
+            lower = held_up(lower, surv, error, sheet.one_event_at(cells), z)
+    early = cells[1] < sheet.first[cells[0]]
+    lower[early] = upper[early] = 1
+    return lower, upper
+
+
+def _binomial(sheet: Sheet, critical: float, cells: Cells) -> Floats:
+    (point, column), at_risk = cells, sheet.n_risk
+    following = np.minimum(column + 1, sheet.shape[1] - 1)
+    failed = at_risk[point, 0] - at_risk[point, following] * (following > column)
+    limits, bounds = np.empty((2, len(point))), np.searchsorted(point, range(len(at_risk) + 1))
+    for size, (first, last) in zip(at_risk[:, 0], pairwise(bounds), strict=True):
+        likelihood.binomial_limits(failed[first:last], size, critical, *limits[:, first:last])
+    early = column < sheet.first[point]
+    limits[0, early], limits[1, early] = np.exp(-critical / (2 * at_risk[point[early], 0])), 1
+    return limits
 
 
 def sheet_crossings(sheet: Sheet, kind: str, level: float, probs: Floats) -> tuple[Floats, Bools]:
@@ -83,29 +102,56 @@ def sheet_crossings(sheet: Sheet, kind: str, level: float, probs: Floats) -> tup
     Also the points at which one of them rests on a level, which this leaves to the curve itself.
     """
     z = critical_value(level)
+    found, resting = (
+        np.full((3, sheet.shape[0], len(probs)), np.nan),
+        np.zeros(sheet.shape[0], bool),
+    )
     if sheet.batch is None:
-        return np.full((3, sheet.shape[0], len(probs)), np.nan), np.zeros(sheet.shape[0], bool)
+        return found, resting
     if kind == CALIBRATED:
         return _calibrated_crossings(sheet.batch, z, probs)
-    surv = sheet.surv
-    # No limit is further than this from its curve, so few of them need to be worked out.
-    with np.errstate(all="ignore"):
-        if kind == "likelihood":
-            reach = z / (2 * np.sqrt(sheet.n_risk[:, :1])) + (sheet.stype == 2)
-        else:
-            # Each scale's slope is at most 1/(S(1 - S)), and at least 1, or e if it is steep.
-            reach = z / (np.e if kind in STEEP else 1) * sheet.std_err / (surv * (1 - surv))
-    reach += 2 * TOLERANCE
-    near = np.zeros(surv.shape, bool)
-    for prob in probs:
-        near |= ~(np.abs(surv - (1 - prob)) > reach)
-    found, resting = np.empty((3, len(surv), len(probs))), np.zeros(len(surv), bool)
-    for side, values in enumerate((surv, *sheet_limits(sheet, kind, level, near))):
-        for place, prob in enumerate(probs):
-            first = ((values < 1 - prob + TOLERANCE) & sheet.present).argmax(axis=1)
-            found[side, :, place] = np.where(first > 0, sheet.time[first], np.nan)
-            resting |= (first > 0) & (values[np.arange(len(surv)), first] > 1 - prob - TOLERANCE)
+    levels = 1 - probs + TOLERANCE
+    read = partial(_limits_at, sheet, kind, z)
+    sides = range(1 if kind == "none" else 3)
+    for side, candidates in zip(sides, _candidate_blocks(sheet, kind, z, levels), strict=False):
+        point, place, block = np.nonzero(candidates)
+        columns = np.minimum(block[:, None] * _BLOCK + np.arange(_BLOCK), sheet.shape[1] - 1)
+        cells = np.repeat(point, _BLOCK), columns.ravel()
+        values = (read(cells)[side - 1] if side else sheet.surv[cells]).reshape(columns.shape)
+        below = (values < levels[place, None]) & sheet.present[cells].reshape(columns.shape)
+        first = np.full(found.shape[1:], sheet.shape[1])
+        np.minimum.at(first, (point, place), np.where(below, columns, sheet.shape[1]).min(axis=1))
+        found[side] = np.append(sheet.time, np.nan)[first]
+        resting[point[(below & (values > levels[place, None] - 2 * TOLERANCE)).any(axis=1)]] = True
     return found, resting
+
+
+def _candidate_blocks(sheet: Sheet, kind: str, z: float, levels: Floats) -> Iterator[Bools]:
+    """For the curves and each limit, the blocks of columns in which it may first pass a level.
+
+    Each is points x levels x blocks. Limits are costly, and are worked out only in these.
+    """
+    starts = np.arange(0, sheet.shape[1], _BLOCK)
+    ends = np.append(starts[1:], sheet.shape[1]) - 1
+    high, low = sheet.surv[:, starts], sheet.surv[:, ends]
+    cells = np.repeat(np.arange(len(low)), len(ends)), np.tile(ends, len(low))
+    at_ends = [low, *(side.reshape(low.shape) for side in _limits_at(sheet, kind, z, cells))]
+    least = at_ends
+    if kind in TRANSFORMS:
+        # At a given error of log S, a limit is least at one end of the curve's range.
+        variance = sheet.log_variance.T
+        smallest, largest = (
+            np.sqrt(extreme.reduceat(variance, starts)).T for extreme in (np.minimum, np.maximum)
+        )
+        lower = np.minimum(*(shifted(kind, surv, -z * surv * largest) for surv in (low, high)))
+        lower[high == 1] = 0  # On a steep scale it plunges just short of 1.
+        least = [low, lower, shifted(kind, low, z * low * smallest)]
+    for last, bound in zip(at_ends, least, strict=True):
+        passed = (last[:, None] < levels[:, None]) & (ends >= sheet.first[:, None, None])
+        passed = np.logical_or.accumulate(passed, axis=2)
+        candidates = ~(bound[:, None] >= levels[:, None])
+        candidates[:, :, 1:] &= ~passed[:, :, :-1]
+        yield candidates
 
 
 def _calibrated_crossings(batch: Batch, z: float, probs: Floats) -> tuple[Floats, Bools]:

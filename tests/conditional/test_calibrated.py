@@ -133,3 +133,10 @@ def test_with_nothing_smoothed_the_default_is_kaplan_meiers():
     np.testing.assert_allclose(fit.upper, survfit(formula, data, conf_type="log-log").upper)
     assert "bias" not in str(fit)
     assert "bias of smoothing" in str(survfit(FORMULA, data, method="beran"))
+
+
+def test_the_limits_keep_clear_of_the_estimate_where_few_are_at_risk(credit):
+    fit = survfit("Surv(time, status) ~ amount + age", credit, method="beran")
+    row = fit.summary([48]).to_frame().iloc[0]
+    assert row.n_risk < 2
+    assert row.lower < row.surv / 2

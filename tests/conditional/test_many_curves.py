@@ -60,3 +60,18 @@ def test_tables_that_would_not_fit_are_refused(method):
     fit = survfit(FORMULA, slow.random_rows(0), method=method, bandwidth=1)
     with pytest.raises(ValueError, match=r"70 x 200,000 times .* limit is 12,000,000. Use predict"):
         fit.summary(np.arange(200_000), newdata=POINTS)
+
+
+@pytest.mark.parametrize(
+    ("method", "kind"),
+    [
+        *(("beran", kind) for kind in ("calibrated", "log-log", "log", "plain", "logit", "arcsin")),
+        ("iglesias", "log-log"),
+        ("iglesias", "calibrated"),
+        ("gebauer", "likelihood"),
+    ],
+)
+def test_quantiles_are_found_among_many_blocks_of_times(method, kind):
+    fit = survfit(FORMULA, slow.random_rows(2, 1500), method=method, bandwidth=0.2, conf_type=kind)
+    many, probs = fit.curves(POINTS), [0.01, 0.25, 0.5, 0.8, 0.97]
+    pd.testing.assert_frame_equal(many.quantile(probs), many[:].quantile(probs))

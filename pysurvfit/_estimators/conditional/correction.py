@@ -22,12 +22,11 @@ from .local import unequally_sampled
 
 #: The fall that is credited to a curve before its first event, so that 0/0 has its limit.
 SEED = 1e-9
-#: Bias of a third of an error is left, from higher orders and the choice of the bandwidth.
-INFLATION = 1 + (1 / 3) ** 2
+#: Bias of about 0.3 of an error is left, from higher orders and the choice of the bandwidth.
+INFLATION = 1 + 0.3**2
 #: Lighter risk sets have no squares to speak of.
 LEAST_WEIGHT = 1e-100
 
-_NARROWING = 0.9
 # A covariate counts as smoothed away from this many spreads on, or from this weight of a mismatch.
 _WIDE, _LENIENT = 2, np.exp(-1 / 2)
 # With more covariates than this, their products would cost more than they correct.
@@ -107,8 +106,13 @@ def plan_correction(
     if not kernel.compact:
         # Heavy tails would not keep a polynomial local.
         widths, kernel = widths / kernel.rescale, KERNELS["gaussian"]
-        most = 1.5 * spread * size ** (-1 / (used[:numbers].sum() + 8))
-        widths = np.where(used[:numbers], np.minimum(_NARROWING * widths, most), widths)
+        dims = int(used[:numbers].sum())
+        # A quadratic costs more variance with each covariate, which a wider window gives back.
+        wanted = min(0.8 + dims / 10, 1.1) * widths
+        # A very wide one would not be local. This bound shrinks at the quadratic's own best rate.
+        events = max(size * np.average(drops, weights=sample.counts), 1)
+        most = 1.5 * spread * events ** (-1 / (dims + 8))
+        widths = np.where(used[:numbers], np.minimum(wanted, most), widths)
 
     columns = np.flatnonzero(varying)
     numeric = np.flatnonzero(columns < numbers)
@@ -119,7 +123,7 @@ def plan_correction(
     doubtful[: len(columns)] = ~used[columns] & ~(linear & (columns < numbers))
     doubtful[len(columns) :][: len(numeric)] = ~used[columns[numeric]]
     # Unused covariates may hide a faint effect, but hardly all do: they share two terms' worth.
-    ridge = doubtful * (doubtful.sum() - 1) / 2
+    ridge = doubtful * max(doubtful.sum() - 1.5, 0) / 2
     return Corrector(
         Smoother(kernel, widths, mismatch=smoother.mismatch),
         np.array(terms, np.intp).reshape(-1, 2),

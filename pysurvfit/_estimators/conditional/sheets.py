@@ -1,11 +1,13 @@
 """Many conditional curves as tables, which is far quicker than a curve object for each."""
 
 from collections.abc import Callable, Iterator, Mapping
+from types import EllipsisType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import _core
 from ..._kernels.smoother import LANES
 from ..._types import Bools, Floats, Ints, cached_property, divide
 from ..curve import UnboundedMean
@@ -13,6 +15,9 @@ from .curves import KernelCurves, data_end
 from .local import ONE_ROW
 from .masses import Masses
 from .stretches import LIFT, Batch, Part, Stretches
+
+#: Some points, and a column for each.
+Cells = tuple[Ints, Ints]
 
 
 class Sheet:
@@ -32,9 +37,11 @@ class Sheet:
     def _parts(self) -> Floats:
         if self.batch is None:
             parts = np.zeros((len(Part), *self.shape[::-1]))
-            parts[: Part.EVENTS] = np.nan
+            parts[: Part.DROP] = np.nan
             return parts
-        return self.batch.trace(detailed=True)[0]
+        parts, _ = self.batch.trace(detailed=True)
+        _core.widest_lanes.join_stretches(parts)
+        return parts
 
     def _counts(self, part: Part) -> Floats:
         total, squares = self._parts[Part.AT_RISK, 0], self._parts[Part.SQUARES, 0]
@@ -54,7 +61,7 @@ class Sheet:
 
     @cached_property
     def drops(self) -> Bools:
-        return np.asarray(self._parts[Part.HAZARD].T > 0)
+        return np.asarray(self._parts[Part.DROP].T > 0)
 
     @cached_property
     def present(self) -> Bools:
@@ -65,37 +72,46 @@ class Sheet:
 
     @cached_property
     def surv(self) -> Floats:
-        return np.cumprod(self._parts[Part.FACTOR], axis=0).T
+        return np.asarray(self._parts[Part.FACTOR].T)
 
     @cached_property
     def cumhaz(self) -> Floats:
-        return np.cumsum(self._parts[Part.HAZARD], axis=0).T
+        return np.asarray(self._parts[Part.HAZARD].T)
+
+    @cached_property
+    def first(self) -> Ints:
+        """The column of each curve's first time."""
+        return np.asarray(self.present.argmax(axis=1))
+
+    @cached_property
+    def log_variance(self) -> Floats:
+        return self._variance(self.stype == 1)
 
     @cached_property
     def std_err(self) -> Floats:
-        if self.stype == 2:
-            return self.surv * self.std_chaz
-        error = self.surv * self._deviation(Part.PRODUCT_VARIANCE, 0)
-        if self._masses != Masses.PRESMOOTHED:
-            error[self.surv == 0] = np.nan
-        return error
+        return self.error_at(...)
+
+    def error_at(self, cells: Cells | EllipsisType) -> Floats:
+        surv = self.surv[cells]
+        error = surv * np.sqrt(self.log_variance[cells])
+        if self.stype == 1 and self._masses != Masses.PRESMOOTHED:
+            error[surv == 0] = np.nan
+        return np.asarray(error)
 
     @cached_property
     def std_chaz(self) -> Floats:
-        return self._deviation(Part.HAZARD_VARIANCE, 1)
+        return np.sqrt(self._variance(of_product=False))
 
-    def _deviation(self, part: Part, half: int) -> Floats:
-        variance = np.cumsum(self._parts[part], axis=0)
-        if self.batch is not None:
-            gradients = np.split(self._parts[len(Part) :], 2)[half]
-            variance += self.batch.model_variance(np.cumsum(gradients, axis=1))
-        return np.asarray(np.sqrt(variance).T)
+    def _variance(self, of_product: bool) -> Floats:
+        part = Part.PRODUCT_VARIANCE if of_product else Part.HAZARD_VARIANCE
+        variance = self._parts[part]
+        if self.batch is not None and len(self._parts) > len(Part):
+            gradients = np.split(self._parts[len(Part) :], 2)[not of_product]
+            variance = variance + self.batch.model_variance(gradients)
+        return np.asarray(variance.T)
 
-    @cached_property
-    def one_event(self) -> Floats:
-        shares = self._parts[Part.LAST_EVENT]
-        latest = np.maximum.accumulate((shares > 0) * np.arange(len(shares))[:, None], axis=0)
-        return np.take_along_axis(shares, latest, axis=0).T
+    def one_event_at(self, cells: Cells) -> Floats:
+        return np.asarray(self._parts[Part.LAST_EVENT].T[cells])
 
     def restricted_mean(self, tau: float, corrected: bool) -> Floats:
         """The means of min(T, tau) and their errors; then the `corrected` curves', if wanted."""

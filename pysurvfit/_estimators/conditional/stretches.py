@@ -19,17 +19,18 @@ LIFT = 1e140
 
 
 class Part(IntEnum):
-    """What is known of each stretch. All but the last two are made by its own rows."""
+    """What is known of each stretch. `join_stretches` makes those before DROP cumulative."""
 
     FACTOR = 0
     HAZARD = 1
     PRODUCT_VARIANCE = 2
     HAZARD_VARIANCE = 3
-    EVENTS = 4
-    CENSORED = 5
-    LAST_EVENT = 6
-    AT_RISK = 7
-    SQUARES = 8
+    DROP = 4
+    EVENTS = 5
+    CENSORED = 6
+    LAST_EVENT = 7
+    AT_RISK = 8
+    SQUARES = 9
 
 
 class Stretches:
