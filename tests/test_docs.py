@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import pysurvfit
+from pysurvfit._fitting.methods import METHODS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -50,6 +51,26 @@ def test_pages(page):
     blocks = re.findall(r"```pycon\n(.*?)```", text, re.DOTALL)
     source = "\n".join(re.sub(r"\n(?=\n(?!>>>))", "\n<BLANKLINE>", block) for block in blocks)
     run([doctest.DocTestParser().get_doctest(source, {}, page.name, str(page), 0)])
+
+
+@pytest.mark.parametrize(
+    ("row", "field"),
+    [
+        ("Delayed entry", "delayed_entry"),
+        ("Weights that are not whole", "fractional_weights"),
+        ("A lazy frame", "from_counts"),
+    ],
+)
+def test_the_manual_says_which_methods_take_which_data(row, field):
+    line = re.search(rf"\| {row} \|.*", (ROOT / "docs/api.md").read_text(encoding="utf-8"))[0]
+    taking = {name for name, method in METHODS.items() if getattr(method, field)}
+    assert set(re.findall("`(.*?)`", line)) == taking
+
+
+def test_coming_from_r_has_every_call_that_r_has():
+    calls = {name for name in pysurvfit.__all__ if name.islower()} - {"screen", "simulate"}
+    text = (ROOT / "docs/from-r.md").read_text(encoding="utf-8")
+    assert [name for name in calls if not re.search(rf"\| `{name}[(.]|, `{name}\(", text)] == []
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("docs/examples/*.py")), ids=lambda p: p.name)
