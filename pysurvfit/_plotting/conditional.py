@@ -11,10 +11,10 @@ from matplotlib.ticker import MaxNLocator
 from .._errors import InputError
 from .._types import Floats
 from .style import (
-    COLOURS,
     add_legend,
     axes_for,
     figure_of,
+    line_styles,
     make_room,
     set_labels,
     set_title,
@@ -69,9 +69,10 @@ def plot_event_model(
     x: Floats, seen: Floats, limits: Floats, fitted: Floats, label: str, ax: Axes | None
 ) -> Axes:
     ours, ax = ax is None, axes_for(ax)
-    ax.vlines(x, *limits, color=COLOURS[0], linewidth=1)
-    lines = ax.plot(x, seen, "o", color=COLOURS[0], markersize=4)
-    lines += ax.plot(x, fitted, color=COLOURS[1], linewidth=1.6, marker="_")
+    first, second = (style["color"] for style in line_styles(2))
+    ax.vlines(x, *limits, color=first, linewidth=1)
+    lines = ax.plot(x, seen, "o", color=first, markersize=4)
+    lines += ax.plot(x, fitted, color=second, linewidth=1.6, marker="_")
     set_labels(ax, label, "Share of rows that are events")
     add_legend(ax, lines, ["Observed, with 95% limits", "Event model"], ours)
     return ax
@@ -106,8 +107,9 @@ def plot_correlogram(correlation: Floats, names: list[str], ax: Axes | None) -> 
 
 def plot_subsets(subsets: pd.DataFrame, ax: Axes | None) -> Axes:
     ax, best = axes_for(ax), subsets.drop_duplicates("size")
-    ax.plot(subsets["size"], subsets["r2"], "o", color=COLOURS[0], alpha=0.35, markersize=4)
-    ax.plot(best["size"], best["r2"], "o-", color=COLOURS[0], markersize=5)
+    first = line_styles(1)[0]["color"]
+    ax.plot(subsets["size"], subsets["r2"], "o", color=first, alpha=0.35, markersize=4)
+    ax.plot(best["size"], best["r2"], "o-", color=first, markersize=5)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     set_labels(ax, "Number of covariates", "R\N{SUPERSCRIPT TWO} of the observed time")
     return ax

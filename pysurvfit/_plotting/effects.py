@@ -27,6 +27,7 @@ NOT_ALONG_COVARIATES = only(
 )
 _MOST_RUG_MARKS = 500
 _MOST_MARKERS = 10
+_EFFECT = "pysurvfit-effect"
 
 
 class Effect(NamedTuple):
@@ -59,14 +60,13 @@ def plot_effects(
     names = plain_names(line.label or caption for panel in panels for line in panel.lines)
     scheme = Scheme.of(options, names, panels=plain_names(panel.caption for panel in panels))
     ours, axes = ax is None, panels_for(ax, len(panels), "Name the covariates to draw.")
-    taken = sum(line.get_gid() == "pysurvfit-effect" for line in axes[0].lines)
-    styles, keys = scheme.styles(axes[0], taken), {}
+    taken = sum(line.get_gid() == _EFFECT for line in axes[0].lines)
+    styles, keys = scheme.styles(axes[0], taken), dict[str, Any]()
     for ax, panel in zip(axes, panels, strict=True):
         if ours and ax is not axes[0]:
             ax.sharey(axes[0])
-        for line in panel.lines:
-            name, opacity = line.label or caption, min(0.18, 0.5 / len(panel.lines))
-            keys[name] = _draw(ax, line, styles[name], scheme.label(name), opacity)
+        named = [(line.label or caption, line) for line in panel.lines]
+        keys |= _draw_lines(ax, named, scheme, styles)
         if len(panel.rug):
             style = {"color": matplotlib.rcParams["text.color"], "alpha": 0.6, "linewidth": 0.5}
             ax.vlines(
@@ -89,14 +89,20 @@ def plot_effects(
     return axes
 
 
-def _draw(ax: Axes, line: Effect, style: dict[str, Any], label: str, opacity: float) -> Any:
-    x, (values, lower, upper) = line.x, line.heights
-    style = {"marker": "o" if len(x) <= _MOST_MARKERS else "", **style}
-    firm = np.where(line.thin, np.nan, values)
-    (drawn,) = ax.plot(x, firm, label=label, **{"gid": "pysurvfit-effect", **style})
-    if (line.thin & np.isfinite(values)).any():
-        ax.plot(x, values, label=UNLISTED, **style | {"alpha": FAINT * style.get("alpha", 1)})
-    if np.isfinite(lower).any():
-        colour = style["color"]
-        ax.fill_between(x, lower, upper, color=colour, alpha=opacity, linewidth=0, label=UNLISTED)
+def _draw_lines(
+    ax: Axes, lines: Sequence[tuple[str, Effect]], scheme: Scheme, styles: dict[str, Any]
+) -> dict[str, Any]:
+    """The named lines come first in `ax.lines`, and their faint parts after them."""
+    drawn, shapes = {}, []
+    for name, line in lines:
+        shapes.append({"marker": "o" if len(line.x) <= _MOST_MARKERS else "", **styles[name]})
+        firm = np.where(line.thin, np.nan, line.heights[0])
+        style = {"gid": _EFFECT, "label": scheme.label(name), **shapes[-1]}
+        (drawn[name],) = ax.plot(line.x, firm, **style)
+    for (_, (_, x, (values, lower, upper), thin)), shape in zip(lines, shapes, strict=True):
+        if (thin & np.isfinite(values)).any():
+            ax.plot(x, values, label=UNLISTED, **shape | {"alpha": FAINT * shape.get("alpha", 1)})
+        if np.isfinite(lower).any():
+            band = {"color": shape["color"], "alpha": min(0.18, 0.5 / len(lines)), "linewidth": 0}
+            ax.fill_between(x, lower, upper, label=UNLISTED, **band)
     return drawn
