@@ -354,3 +354,14 @@ def test_bad_values_draw_nothing(call, message):
 def test_words_without_a_meaning_say_why(call, message):
     with pytest.raises(TypeError, match=message):
         call()
+
+
+def test_surfaces_take_the_words():
+    eyes = datasets.load("diabetic_pairs")
+    fit = survfit("Surv(time1, status1) + Surv(time2, status2) ~ laser", eyes, conf_type="none")
+    months, years = fit.plot()[0], fit.plot(labels=["A", "B"], xscale="m_y", colors="Greys")[0]
+    assert (years.get_title(), years.get_xlabel()) == ("A", "time1 (years)")
+    levels = [ax.collections[0].get_paths()[6].get_extents().extents for ax in (months, years)]
+    assert_allclose(levels[0], 12 * levels[1])
+    with pytest.raises(TypeError, match="this is a surface"):
+        fit.plot(risk_table=True)

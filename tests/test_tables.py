@@ -72,3 +72,13 @@ def test_a_ratio_near_one_shows_its_limits():
 def test_users_text_stays_text():
     fit = survfit("Surv(time) ~ g", {"time": [1, 2], "g": ["<b>", "<b>"]})
     assert "g=&lt;b&gt;" in fit.to_table()._repr_html_()
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "beran", "bandwidth": 5}])
+def test_a_summary_in_years(lung, options):
+    fit = survfit(f"Surv(time, status) ~ {'age' if options else 'sex'}", lung, **options)[0]
+    days, years = (fit.summary([365.25, 730.5], scale=s).to_frame() for s in (1, 365.25))
+    assert years["time"].tolist() == [1, 2]
+    assert years.drop(columns="time").equals(days.drop(columns="time"))
+    with pytest.raises(ValueError, match="scale=0 cannot be used"):
+        fit.summary(scale=0)

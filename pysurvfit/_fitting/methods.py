@@ -24,7 +24,7 @@ from .._inference.limits import CONF_TYPES
 from .._results.bivariate.extras import BoundedBivariate, SmoothedBivariate
 from .._results.marginal.fitted import ParametricCurves
 from .bivariate import fit_bivariate
-from .conditional import explain_observed_time, fit_conditional
+from .conditional import CALIBRATION, explain_observed_time, fit_conditional
 from .guided import fit_guided_curves
 from .km import fit_km
 from .marginal import CALIBRATIONS, fit_averaged, fit_dikta, fit_grama, fit_groups, fit_smooth
@@ -114,6 +114,7 @@ _MARGINAL = (
 )
 
 _conditional = partial(Method, conf_types=CONF_TYPES, negative_times=True)
+_kernel_method = partial(_conditional, calibration=CALIBRATION)
 _CONDITIONAL = (
     Method(
         "guided",
@@ -124,7 +125,7 @@ _CONDITIONAL = (
         fractional_weights=True,
         negative_times=True,
     ),
-    _conditional(
+    _kernel_method(
         "beran",
         partial(fit_conditional, beran),
         f"Beran's estimate of {_GIVEN}",
@@ -132,20 +133,20 @@ _CONDITIONAL = (
         delayed_entry=True,
         fractional_weights=True,
     ),
-    _conditional(
+    _kernel_method(
         "kiosse",
         partial(fit_conditional, kiosse),
         f"Local-linear Kaplan-Meier estimate (after Kiosse) of {_GIVEN}",
         _KERNEL,
         fractional_weights=True,
     ),
-    _conditional(
+    _kernel_method(
         "iglesias",
         partial(fit_conditional, iglesias),
         f"Iglesias-Pérez and de Uña-Álvarez's presmoothed estimate of {_GIVEN}",
         _MODELLED,
     ),
-    _conditional(
+    _kernel_method(
         "gebauer",
         partial(fit_conditional, gebauer, explain=explain_observed_time),
         "Gebauer's estimator aims at P(Z > t | x), where Z is the observed time: the earlier of "

@@ -45,13 +45,13 @@ def plot_surfaces(
     kind: str,
     mark_time: bool,
     ax: Axes | None,
-    words: Mapping[str, Any] | None = None,
-    groups: Names | None = None,
+    words: Mapping[str, Any],
+    groups: Names,
 ) -> Any:
-    options = read_options(words or {}, _REFUSED)
+    options = read_options(words, _REFUSED)
     if isinstance(options.legend, str):
         raise InputError("The key to a surface stands under it. Give legend=True or False.")
-    if (words or {}).get("facet") not in (None, True):
+    if words.get("facet") not in (None, True):
         raise InputError("Surfaces cannot share a panel, so each group has one. Leave out facet.")
     scheme = Scheme.of(replace(options, colors=None), groups or {"all": ()})
     titles = [scheme.label(title) or scheme.labels.get("all", "") for title in titles]

@@ -25,6 +25,7 @@ from .summary import (
     COLUMNS,
     Summary,
     noting_miscount,
+    rescaled,
     stack,
     strata_frame,
     summary_columns,
@@ -251,12 +252,18 @@ class CurveResult(WithResiduals, Generic[PartT]):
         return strata_frame(self._groups, sizes, columns, variables=True)
 
     def summary(
-        self, times: ArrayLike | None = None, extend: bool = False, censored: bool = False
+        self,
+        times: ArrayLike | None = None,
+        extend: bool = False,
+        censored: bool = False,
+        *,
+        scale: float = 1,
     ) -> Summary:
         """R's summary: the curves at their event times, or at `times`, which it sorts.
 
         Events and censorings are summed since the time before. Times past a curve's end are left
         out unless `extend`. Without `times`, `censored` lists the censoring times too.
+        As in R, `scale` divides the times that are shown, and `times` is in the data's unit.
 
         Examples
         --------
@@ -283,7 +290,8 @@ class CurveResult(WithResiduals, Generic[PartT]):
                 about = noting_miscount(about, label, interval.curve, parts[-1], opening)
         sizes, columns = stack(parts)
         headings = self._renamed(self._summary_headings())
-        return self._SUMMARY(about, self._groups, sizes, self._renamed(columns), headings)
+        found = self._SUMMARY(about, self._groups, sizes, self._renamed(columns), headings)
+        return rescaled(found, scale)
 
     def _renamed(self, columns: dict[str, T]) -> dict[str, T]:
         return {self._VALUE if name == "surv" else name: part for name, part in columns.items()}

@@ -393,6 +393,7 @@ class Bivariate(Result):
         ax: Axes | None = None,
         *,
         mark_time: bool = True,
+        **options: Any,
     ) -> Any:
         """Draw the estimate, and return the matplotlib Axes; an array of them for several groups.
 
@@ -406,6 +407,9 @@ class Bivariate(Result):
             Where to draw one group; a surface needs ``projection="3d"``.
         mark_time : bool
             On a contour plot of up to 1,000 distinct rows, mark each and how it is censored.
+        **options
+            `labels` for the panels, `colors` as a colormap's name, `legend` and `ylim`; and
+            `xscale` and `break_time`, which apply to both times. See `Curves.plot`.
 
         Examples
         --------
@@ -417,12 +421,14 @@ class Bivariate(Result):
         """
         from ..._plotting.bivariate import Surface as Drawn
         from ..._plotting.bivariate import plot_surfaces
+        from ..layout import aliases
 
         check_choice("kind", kind, ("contour", "surface"))
         titles = self._groups.labels if self._groups.keys else [""]
         marks = check_flag("mark_time", mark_time)
         drawn = [Drawn(each.pairs.time, each.pairs.event, each.tabulate) for each in self._surfaces]
-        return plot_surfaces(drawn, titles, self._labels, kind, marks, ax)
+        groups = aliases(self._groups)
+        return plot_surfaces(drawn, titles, self._labels, kind, marks, ax, options, groups)
 
     @property
     def _pairs(self) -> Pairs:

@@ -25,7 +25,15 @@ from ..._types import Bools, Floats, Ints, read_only, sum_by
 from ..curves import QUARTILES, Curves
 from ..printout import Block, Note, rows_to_show
 from ..result import About
-from ..summary import COLUMNS, Summary, stack, strata_frame, summary_columns, summary_headings
+from ..summary import (
+    COLUMNS,
+    Summary,
+    rescaled,
+    stack,
+    strata_frame,
+    summary_columns,
+    summary_headings,
+)
 
 _MOST_ROWS = 12_000_000
 _SUMMARIES_PRINTED = 20
@@ -152,7 +160,12 @@ class KernelResult(Curves):
         return pd.DataFrame({**leading, **columns}, copy=False)
 
     def summary(
-        self, times: ArrayLike | None = None, extend: bool = False, censored: bool = False
+        self,
+        times: ArrayLike | None = None,
+        extend: bool = False,
+        censored: bool = False,
+        *,
+        scale: float = 1,
     ) -> Summary:
         at = None if times is None else np.sort(self._times("times", times))
         extend, censored = check_flag("extend", extend), check_flag("censored", censored)
@@ -174,7 +187,8 @@ class KernelResult(Curves):
             headings = summary_headings(self._VALUE, self._limits, False)
             found = Summary(self._about, self._groups, sizes, columns, headings)
         ending = self._ending(np.arange(min(len(self), _SUMMARIES_PRINTED)))
-        return replace(found, _about=replace(found._about, notes=(*found._about.notes, *ending)))
+        about = replace(found._about, notes=(*found._about.notes, *ending))
+        return rescaled(replace(found, _about=about), scale)
 
     def _swept_crossings(self, curves: KernelCurves, probs: Floats) -> Arrays:
         def read(sheet: Sheet) -> Arrays:

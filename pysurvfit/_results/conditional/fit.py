@@ -13,10 +13,10 @@ from ..._errors import InputError, check_choice, check_flag, check_numbers, show
 from ..._estimators.conditional.fit import Stratum
 from ..._formula.covariates import Inputs
 from ..._types import Floats
-from ..bandwidths import describe_bandwidth, named_bandwidth
+from ..bandwidths import describe_bandwidth, describe_categories, kernel_bandwidths
 from ..curves import QUARTILES, Curves, Fun
 from ..printout import Block, Note
-from ..summary import Summary, rescaled
+from ..summary import Summary
 from .curves import CurveMaker, KernelResult, gradient_table
 from .effects import Explorer
 from .event_model import EventModel
@@ -83,7 +83,8 @@ class Conditional(KernelResult):
     def bandwidth(self) -> Any:
         """The bandwidths used: a dict by covariate, or a frame for a full matrix.
 
-        With strata() it is a dict of those, by stratum.
+        Under ``categories="smooth"`` the dict also has, for each category, the weight of a row
+        with another level. With strata() it is a dict of those, by stratum.
 
         Examples
         --------
@@ -93,9 +94,7 @@ class Conditional(KernelResult):
         >>> fit.bandwidth
         {'age': 5.0}
         """
-        names = self._maker.covariates.sample.names
-        widths = [stratum.smoother.bandwidth for stratum in self._maker.fit.strata]
-        return self._by_stratum([named_bandwidth(width, names) for width in widths])
+        return self._by_stratum(list(map(kernel_bandwidths, self._maker.fit.strata)))
 
     @property
     def event_model(self) -> Any:
@@ -141,7 +140,7 @@ class Conditional(KernelResult):
         >>> fit.summary([365], newdata={"age": 70}).to_frame()["lower"].round(3).item()
         0.3
         """
-        return rescaled(self._at(newdata).summary(times, extend, censored), scale)
+        return self._at(newdata).summary(times, extend, censored, scale=scale)
 
     def predict(self, times: ArrayLike, newdata: Any = None) -> pd.DataFrame:
         """`Curves.predict`, of the curves at `newdata` if it is given.
@@ -436,8 +435,7 @@ class Conditional(KernelResult):
                 if away := _smoothed_away(stratum):
                     fate = "Linear throughout" if fit.weighting.signed else "Smoothed away"
                     lines.append(Note(f"{fate}{where}: {', '.join(away)}"))
-        if covariates.categorical:
-            lines.append(f"Matched exactly: {', '.join(n.label for n in covariates.categorical)}")
+        lines += describe_categories(fit, covariates, _MOST_STRATA_DESCRIBED)
         if covariates.design is not None:
             lines.append(
                 Note(
