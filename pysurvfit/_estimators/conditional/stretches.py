@@ -181,9 +181,7 @@ class Batch:
         """The corrector's coefficients in every lane, and the weight of one effective row."""
         shared, size = self.stretches, len(corrector.terms) + 1
         moments, squares = np.zeros((size, size, LANES)), np.zeros(LANES)
-        rows, terms = (shared.cell.x, shared.mass), (corrector.terms, corrector.unit)
-        _core.widest_lanes.term_moments(
-            *rows, self._points, *kernel, *terms, *room, moments, squares
-        )
+        rows, terms = (shared.cell.x, shared.mass, self._points), (corrector.terms, corrector.unit)
+        _core.widest_lanes.term_moments(*rows, *kernel, *terms, *room, moments, squares)
         coef = corrector.coefficients(moments.transpose(2, 0, 1), squares)
         return np.ascontiguousarray(coef.T), squares / moments[0, 0]
