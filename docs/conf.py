@@ -3,6 +3,8 @@
 import sys
 from pathlib import Path
 
+from numpydoc.xref import DEFAULT_LINKS
+
 import pysurvfit
 
 sys.path.insert(0, str(Path(__file__).parent / "_site"))
@@ -40,8 +42,10 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False
 numpydoc_xref_param_type = True
 numpydoc_xref_ignore = "all"
-numpydoc_xref_aliases = {
-    name: f"~pysurvfit.{name}" for name in pysurvfit.__all__ if name[0].isupper()
+# Types link to our own classes. numpydoc's links to other projects would need the network.
+numpydoc_xref_aliases = {word: word for word in DEFAULT_LINKS}
+numpydoc_xref_aliases |= {
+    name: f"~pysurvfit.{name}" for name in dir(pysurvfit) if name[0].isupper()
 }
 # A docstring lists its references without having to cite them.
 suppress_warnings = ["ref.citation"]
