@@ -121,6 +121,8 @@ _CONDITIONAL = (
         fit_guided_curves,
         f"Guided estimate of {_GIVEN} A flexible Cox model is the guide, and a kernel corrects it.",
         ("newdata", "bandwidth"),
+        calibration="The limits come from a less shrunk and less smoothed fit, so that they allow "
+        "for bias.",
         delayed_entry=True,
         fractional_weights=True,
         negative_times=True,

@@ -53,7 +53,7 @@ def plot_forest(
     for chosen, face in ((estimated, colour), (~estimated, ax.get_facecolor())):
         marks = {"marker": "s", "markerfacecolor": face, "markersize": 5, **style, "linestyle": ""}
         ax.plot(ratio[chosen], places[chosen], **marks)
-    _ratio_scale(ax, "x", np.concatenate([lower, upper]))
+    ratio_scale(ax, "x", np.concatenate([lower, upper]))
     ax.set_yticks(places, [shorten(row.label) for row in rows], parse_math=False, ha="left")
     ax.set_ylim(len(rows) - 0.5, -0.6)
     ax.spines[["left", "top", "right"]].set_visible(False)
@@ -116,7 +116,7 @@ class _Columns(Follower):
             shift += max(text.get_window_extent(renderer).width for text in column) / self.point + 8
 
 
-def _ratio_scale(ax: Axes, side: str, values: Floats) -> None:
+def ratio_scale(ax: Axes, side: str, values: Floats) -> None:
     """A logarithmic axis with plain numbers."""
     getattr(ax, f"set_{side}scale")("log")
     axis = getattr(ax, f"{side}axis")
@@ -132,7 +132,7 @@ def _ratio_scale(ax: Axes, side: str, values: Floats) -> None:
 def plot_ratio(panel: EffectPanel, caption: str, remark: str, options: Options, ax: Any) -> Axes:
     (drawn,) = plot_effects([panel], caption, remark, replace(options, ylim=None), ax)
     drawn.axhline(1, **_GUIDE)
-    _ratio_scale(drawn, "y", panel.lines[0].heights.ravel())
+    ratio_scale(drawn, "y", panel.lines[0].heights.ravel())
     if options.ylim is not None:
         drawn.set_ylim(*options.ylim)
     return drawn

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from .._errors import InputError
 from .._types import Floats
-from .cox import _ratio_scale
+from .cox import ratio_scale
 from .style import axes_for, line_styles, set_labels, shorten
 
 MOST_PANELS = 12
@@ -57,7 +57,7 @@ def plot_guide(panels: Sequence[Panel], ax: Axes | None) -> Any:
             along = own.get_xaxis_transform()
             own.vlines(panel.rug, 0, 0.03, transform=along, color="0.3", linewidth=0.5)
         own.axhline(1, color="0.45", linestyle="--", linewidth=0.9, zorder=1)
-        _ratio_scale(own, "y", heights)
+        ratio_scale(own, "y", heights)
         own.set_ylim(heights.min() / 1.15, heights.max() * 1.1)
         own.spines[["top", "right"]].set_visible(False)
         spec = own.get_subplotspec()

@@ -184,11 +184,16 @@ class Guide(Printable):
         return grid, [names[int(code)] for code in grid]
 
     def _in_words(self) -> list[Block]:
+        shape = {name: effect.shape for name, effect in self._effects.items()}
+        if self._fit.rule:
+            corrected = [self._names[d] for d in self._fit.correction.precisions if d != INDEX]
+            shape |= {name: "changing" for name in corrected if shape[name] == "unclear"}
+
         def named(*shapes: str) -> str:
-            return ", ".join(name for name, own in self._effects.items() if own.shape in shapes)
+            return ", ".join(name for name in shape if shape[name] in shapes)
 
         lines = {
-            "These matter, the strongest first": named("straight", "curved", "levels"),
+            "These matter, the strongest first": named("straight", "curved", "levels", "changing"),
             "Curved effects": named("curved"),
             "These act together": named("joint").replace(":", " and "),
             "No clear effect on their own": named("unclear"),

@@ -1,5 +1,6 @@
 """The guide's columns, and the shapes that an effect may take in them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -30,6 +31,7 @@ NUMERIC_SHAPES = np.array(
         [0.05, 0.05, *(2 * _spectrum(0.16))],
     ]
 )
+GENTLE_BEND = NUMERIC_SHAPES[2]
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +99,7 @@ class Number:
 def trend_and_bend(rank: Floats) -> Floats:
     """Legendre's first two polynomials, with variance 1."""
     trend = 12**0.5 * (rank - 0.5)
-    return np.column_stack([trend, (trend**2 - 1) / 0.8**0.5])
+    return np.array([trend, (trend**2 - 1) / 0.8**0.5]).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,10 +168,13 @@ class Basis:
         ends = np.cumsum([0, *(shapes.shape[1] for shapes in self.shapes())]).tolist()
         return [slice(first, last) for first, last in pairwise(ends)]
 
-    def matrix(self, raw: Floats) -> Floats:
-        blocks = [covariate.columns(x) for covariate, x in zip(self.covariates, raw.T, strict=True)]
+    def blocks(self, raw: Floats) -> Iterator[Floats]:
+        values = np.ascontiguousarray(raw.T)
+        for covariate, x in zip(self.covariates, values, strict=True):
+            yield covariate.columns(x)
         for pair in self.pairs:
-            one, other = (self.covariates[place].contrasts(raw[:, place]) for place in pair)
-            blocks.append((one[:, :, None] * other[:, None, :]).reshape(len(raw), -1))
-        matrix = np.empty((len(raw), sum(block.shape[1] for block in blocks)))
-        return np.concatenate([matrix[:, :0], *blocks], axis=1, out=matrix)
+            one, other = (self.covariates[place].contrasts(values[place]).T for place in pair)
+            yield (one[:, None] * other).reshape(-1, len(raw)).T
+
+    def matrix(self, raw: Floats) -> Floats:
+        return np.ascontiguousarray(np.vstack([block.T for block in self.blocks(raw)]).T)

@@ -24,9 +24,10 @@ from .guide import Guide, thin
 INDEX = -1
 
 _PERIODS = 12
-_PRECISIONS = (0.5, 1, 2, 4, 8, 16)
+_PRECISIONS = (0.5, 1, 2, 4, 8, 16, 32)
 _MOST_ROWS, _FEWEST_SCORED = 10_000, 1000
 _MOST_CANDIDATES, _LEAST_SCORE = 3, 2.5
+_FEWEST_EVENTS = 3 * _PERIODS
 #: A direction enters only if it gains this many standard errors.
 _ERRORS_TO_ENTER = 1.5
 # Events added to both sides of a ratio, so that none is 0.
@@ -159,7 +160,8 @@ def choose_correction(guide: Guide, n_events: float, run: Run) -> Correction:
     }
     drifts[INDEX] = ratios.drift(trend_and_bend(correction.index_ranks(ratios.index)))
     best = sorted(drifts, key=drifts.__getitem__, reverse=True)[:_MOST_CANDIDATES]
-    if not (candidates := [direction for direction in best if drifts[direction] > _LEAST_SCORE]):
+    candidates = [direction for direction in best if drifts[direction] > _LEAST_SCORE]
+    if not candidates or n_events < _FEWEST_EVENTS:
         return correction
     counts = ratios.sample.counts[ratios.scored]
     current = ratios.losses(correction)

@@ -1,6 +1,6 @@
 """Guided curves: Breslow's estimator for the guide, on kernel weights."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -25,6 +25,8 @@ from .guide import Guide, fit_guide
 _MOST_SLOTS_SWEPT = 100_000
 _FAR_AS_SHARE_OF_RANGE = 0.1
 _LARGEST_INDEX = 100
+# For limits, the product of the precisions is this many times as large.
+_NARROWER = 9
 
 
 def untied(at_risk: Floats, tied: Floats, count: Floats) -> Floats:
@@ -99,6 +101,14 @@ class GuidedFit(KernelFit):
     def guide(self) -> Guide:
         return self.correction.guide
 
+    @cached_property
+    def rough(self) -> "GuidedFit":
+        """With a looser guide and a narrower kernel, and so with little bias."""
+        precisions = self.correction.precisions
+        narrower = {d: p * _NARROWER ** (1 / len(precisions)) for d, p in precisions.items()}
+        correction = replace(self.correction, guide=self.guide.loosened(), precisions=narrower)
+        return _assemble(self.sample, self.numbers, correction, self.rule, self.run)
+
     def refit(self, sample: Sample) -> "GuidedFit":
         """The fit to a bootstrap sample, with the same columns and kernel."""
         return fit_guided(
@@ -114,16 +124,24 @@ def fit_guided(
     basis: Basis | None = None,
 ) -> GuidedFit:
     """The sample's `covariates` have so many numbers, and then the codes of categories."""
-    raw, rows = sample.covariates, sample.pooled()
-    assert raw is not None
+    rows = sample.pooled()
     guide = fit_guide(rows, numbers, run, basis)
-    index = guide.index(raw).clip(-_LARGEST_INDEX, _LARGEST_INDEX)
     if precisions is None:
         weights = rows.effective_weights()
         assert weights is not None
         correction = choose_correction(guide, weights @ rows.event, run)
     else:
-        correction = Correction(guide, Ranks.of(index, sample.mass), precisions)
+        ranks = Ranks.of(guide.likelihood.eta(guide.coef), guide.sample.mass)
+        correction = Correction(guide, ranks, precisions)
+    return _assemble(sample, numbers, correction, "cv" if precisions is None else None, run)
+
+
+def _assemble(
+    sample: Sample, numbers: int, correction: Correction, rule: str | None, run: Run
+) -> GuidedFit:
+    guide, raw = correction.guide, sample.covariates
+    assert raw is not None
+    index = guide.index(raw).clip(-_LARGEST_INDEX, _LARGEST_INDEX)
     located = replace(sample, covariates=correction.coordinates(raw, index), names=())
     smoother = correction.smoother
     strata = tuple(Stratum(own, smoother, None) for own in located.groups())
@@ -131,7 +149,7 @@ def fit_guided(
         _Layer(stratum.sample, np.exp(index[span]), guide, group)
         for group, (stratum, span) in enumerate(zip(strata, sample.spans(), strict=True))
     )
-    rule, weighting = "cv" if precisions is None else None, replace(beran, masses=None)
+    weighting = replace(beran, masses=None)
     return GuidedFit(weighting, strata, rule, 2, run, sample, numbers, correction, layers)
 
 
@@ -147,6 +165,10 @@ class GuidedCurve(WeightedCurve):
         risks = risk_sums(self.sample, self.mass * layer.risk)
         at_risk = untied(risks.at_risk, risks.events, layer.tied.events) / ratio
         return replace(self.observed, at_risk=at_risk)
+
+    @cached_property
+    def companions(self) -> Sequence[Curve]:
+        return [self.curves.rough[self.place]]
 
     @property
     def supported(self) -> Bools:
@@ -214,6 +236,10 @@ class GuidedCurves(KernelCurves):
         self.given, self.raw = points, points.x
         self.index = fit.guide.index(points.x).clip(-_LARGEST_INDEX, _LARGEST_INDEX)
         super().__init__(fit, replace(points, x=fit.correction.coordinates(points.x, self.index)))
+
+    @cached_property
+    def rough(self) -> "GuidedCurves":
+        return GuidedCurves(self.fit.rough, self.given)
 
     @property
     def band_obstacle(self) -> str:

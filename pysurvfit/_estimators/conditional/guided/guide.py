@@ -11,16 +11,18 @@ from ...._sample import Sample
 from ...._types import Floats, blockwise, cached_property
 from ...cox.likelihood import Hazards, PartialLikelihood
 from ...cox.risk_sets import RiskSets
-from .basis import Basis
+from .basis import GENTLE_BEND, Basis, Number
 from .shrinkage import Sites
 
 _MOST_COLUMNS = 2000
 #: The guide is fitted to at most so many numbers. By then its error is negligible.
-_MOST_VALUES = 20_000_000
+_MOST_VALUES = 10_000_000
 _MOST_STEPS = 25
 # Newton's method has converged once a step is a tenth of a standard error.
 _SMALL_STEP = 0.01
 _LONGEST_STEP = 4
+# For limits: the factor on the variances of the prior, and the variance added to each effect.
+_LOOSER, _ROOM = 4, 0.04
 _MOST_PAIRS, _LEAST_PAIR_SCORE = 4, 3
 _MOST_PAIR_COLUMNS = 40
 
@@ -47,7 +49,12 @@ class Guide:
 
     def index(self, raw: Floats) -> Floats:
         """The log hazard ratio to an average row."""
-        return blockwise(lambda rows: np.einsum("ij,j->i", self.columns(rows), self.coef), raw)
+
+        def of_block(rows: Floats) -> Floats:
+            parts = zip(self.basis.blocks(rows), self.basis.spans(), strict=True)
+            return np.sum([block @ self.coef[own] for block, own in parts], axis=0)
+
+        return blockwise(of_block, raw) - self.centre @ self.coef
 
     @cached_property
     def hazards(self) -> Hazards:
@@ -55,12 +62,26 @@ class Guide:
 
     @cached_property
     def root(self) -> Floats:
-        """Of the variance of the coefficients, with the doubt over the shapes and sizes."""
-        covariance = self.covariance.copy()
-        for own, spread in zip(self.basis.spans(), self.sites.doubt.values(), strict=True):
-            covariance[own, own] += spread.T @ spread
-        values, vectors = np.linalg.eigh(covariance)
+        """Of the variance of the coefficients, without the directions that have next to none."""
+        values, vectors = np.linalg.eigh(self.covariance)
         return np.asarray((vectors * np.sqrt(values.clip(0)))[:, values > 3e-7])
+
+    def loosened(self) -> "Guide":
+        """Shrunk so little that its error dwarfs its bias: for limits.
+
+        Every effect is left some room, and may bend by about as much as it varies.
+        """
+        variance = _LOOSER * self.sites.variance
+        for covariate, own in zip(self.basis.covariates, self.basis.spans(), strict=False):
+            variance[own] += _ROOM * covariate.shapes[0]
+            if isinstance(covariate, Number):
+                effect = self.likelihood.x[:, own] @ self.coef[own]
+                variance[own] += np.average(effect**2, weights=self.sample.mass) * GENTLE_BEND
+        _, score, information, _ = self.hazards.derivatives()
+        covariance = np.linalg.inv(information + np.diag(1 / variance))
+        return replace(
+            self, coef=covariance @ (score + information @ self.coef), covariance=covariance
+        )
 
 
 def thin(sample: Sample, most: int) -> Sample:

@@ -34,8 +34,6 @@ class Sites:
     pull: Floats
     #: For each effect, the posterior chance of each shape (rows) and size (columns).
     chances: list[Floats] = field(default_factory=list)
-    #: For each effect, how much more its mixture varies than its site says.
-    doubt: dict[int, Floats] = field(default_factory=dict)
 
     @classmethod
     def start(cls, basis: Basis, earlier: "Sites | None" = None) -> "Sites":
@@ -80,9 +78,8 @@ class Sites:
         chances /= chances.sum()
         self.chances[place] = chances.reshape(prior.shape)
         kept = 1 / (1 + variances * np.maximum(precision.diagonal(), 0))
-        mean = chances @ means
-        self.doubt[place] = np.sqrt(chances)[:, None] * (means - mean)
-        return np.maximum(chances @ (variances * kept) / (chances @ kept), _LEAST_VARIANCE), mean
+        variance = chances @ (variances * kept) / (chances @ kept)
+        return np.maximum(variance, _LEAST_VARIANCE), chances @ means
 
     def _priors(self) -> list[Floats]:
         covariates = self.basis.covariates
