@@ -74,7 +74,7 @@ def _precisions(bandwidth: Any, names: list[str], numbers: int) -> dict[int, flo
 
 def _question(sample: Sample, covariates: Covariates, names: list[str]) -> None:
     """Data that give a sensible curve, but not the one that the user may think."""
-    raw, events = sample.covariates, round(sample.counts @ sample.event)
+    raw, events = sample.covariates, round(float(sample.counts @ sample.event))
     assert raw is not None
     if not names:
         raise InputError("method='guided' needs covariates. Name some, or use method='km'.")

@@ -29,7 +29,7 @@ class Drift:
         if self.transform == "log" and time.min() <= 0:
             raise InputError("transform='log' needs positive event times. Use 'km' or 'rank'.")
         if self.transform in ("identity", "log"):
-            return time if self.transform == "identity" else np.log(time)
+            return np.asarray(time if self.transform == "identity" else np.log(time))
         order, ordered, bounds = sort_rows(sample.time, None, 1, timefix=False)
         if self.transform == "rank":
             return (
@@ -39,7 +39,7 @@ class Drift:
                 / 2
             )
         sums = risk_sums(replace(sample, covariates=None)._take(order, bounds), None)
-        return 1 - np.append(1, sums.product_limit())[np.searchsorted(sums.time, time)]
+        return np.asarray(1 - np.append(1, sums.product_limit())[np.searchsorted(sums.time, time)])
 
     @cached_property
     def _information(self) -> Floats:

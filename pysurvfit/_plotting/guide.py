@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._errors import InputError
 from .._types import Floats
 from .cox import ratio_scale
-from .style import axes_for, line_styles, set_labels, shorten
+from .style import line_styles, panels_for, set_labels, set_title, shorten, starts_row
 
 MOST_PANELS = 12
 
@@ -27,17 +26,7 @@ class Panel(NamedTuple):
 
 def plot_guide(panels: Sequence[Panel], ax: Axes | None) -> Any:
     """All panels share a scale, so that the effects can be compared."""
-    if len(panels) == 1:
-        axes = [axes_for(ax)]
-    elif ax is not None:
-        raise InputError(f"ax= holds one panel. Name a covariate, as in plot({panels[0].name!r}).")
-    else:
-        import matplotlib.pyplot as plt
-
-        rows = -(-len(panels) // 3)
-        columns = -(-len(panels) // rows)
-        figure = plt.figure(figsize=(3 * columns + 0.4, 2.6 * rows), layout="constrained")
-        axes = [figure.add_subplot(rows, columns, k + 1) for k in range(len(panels))]
+    axes = panels_for(ax, len(panels), f"Name a covariate, as in plot({panels[0].name!r}).")
     heights = np.concatenate([panel.heights.ravel() for panel in panels])
     colour = line_styles(1)[0]["color"]
     for own, panel in zip(axes, panels, strict=True):
@@ -59,9 +48,6 @@ def plot_guide(panels: Sequence[Panel], ax: Axes | None) -> Any:
         own.axhline(1, color="0.45", linestyle="--", linewidth=0.9, zorder=1)
         ratio_scale(own, "y", heights)
         own.set_ylim(heights.min() / 1.15, heights.max() * 1.1)
-        own.spines[["top", "right"]].set_visible(False)
-        spec = own.get_subplotspec()
-        first = len(panels) == 1 or spec is None or spec.is_first_col()
-        set_labels(own, shorten(panel.name), "Hazard ratio" if first else "")
-        own.set_title(shorten(panel.title), loc="left", fontsize="small", parse_math=False)
+        set_labels(own, shorten(panel.name), "Hazard ratio" if starts_row(own) else "")
+        set_title(own, panel.title, remark=True)
     return axes[0] if len(axes) == 1 else np.array(axes)

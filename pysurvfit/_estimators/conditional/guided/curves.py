@@ -129,7 +129,7 @@ def fit_guided(
     if precisions is None:
         weights = rows.effective_weights()
         assert weights is not None
-        correction = choose_correction(guide, weights @ rows.event, run)
+        correction = choose_correction(guide, float(weights @ rows.event), run)
     else:
         ranks = Ranks.of(guide.likelihood.eta(guide.coef), guide.sample.mass)
         correction = Correction(guide, ranks, precisions)
@@ -161,7 +161,7 @@ class GuidedCurve(WeightedCurve):
 
     @cached_property
     def sums(self) -> RiskSums:
-        layer, ratio = self.layer, np.exp(self.curves.index[self.place])
+        layer, ratio = self.layer, np.exp(self.curves.eta[self.place])
         risks = risk_sums(self.sample, self.mass * layer.risk)
         at_risk = untied(risks.at_risk, risks.events, layer.tied.events) / ratio
         return replace(self.observed, at_risk=at_risk)
@@ -203,7 +203,7 @@ class GuidedCurve(WeightedCurve):
         slopes, passed = self._slopes
         of_guide = np.einsum("ij,ij->i", slopes, slopes)[passed] * self.cumhaz**2
         of_steps = np.cumsum(sum_by(self.layer.slot, self._jumps**2, len(self.time)))
-        return np.sqrt(of_guide + of_steps)
+        return np.asarray(np.sqrt(of_guide + of_steps))
 
     @cached_property
     def std_err(self) -> Floats:
@@ -234,8 +234,8 @@ class GuidedCurves(KernelCurves):
 
     def __init__(self, fit: GuidedFit, points: Points) -> None:
         self.given, self.raw = points, points.x
-        self.index = fit.guide.index(points.x).clip(-_LARGEST_INDEX, _LARGEST_INDEX)
-        super().__init__(fit, replace(points, x=fit.correction.coordinates(points.x, self.index)))
+        self.eta = fit.guide.index(points.x).clip(-_LARGEST_INDEX, _LARGEST_INDEX)
+        super().__init__(fit, replace(points, x=fit.correction.coordinates(points.x, self.eta)))
 
     @cached_property
     def rough(self) -> "GuidedCurves":
@@ -273,7 +273,7 @@ class GuidedCurves(KernelCurves):
                 # All points of a stratum then share a baseline.
                 hazard = self[members[0]].at("cumhaz", times)[:, None]
                 surv[:, members] = np.exp(
-                    -hazard * np.exp(self.index[members] - self.index[members[0]])
+                    -hazard * np.exp(self.eta[members] - self.eta[members[0]])
                 )
                 continue
             swept = layer.sample.start is None and len(layer.tied.time) <= _MOST_SLOTS_SWEPT
@@ -302,4 +302,4 @@ class GuidedCurves(KernelCurves):
         )
         hazard[1:] = divide(hazard[1:], untied(at_risk, sums[1::2], layer.tied.events[drops]))
         cumhaz = np.cumsum(hazard, axis=0)[np.searchsorted(layer.tied.time[drops], times, "right")]
-        return np.asarray(np.exp(-cumhaz * np.exp(self.index[batch])))
+        return np.asarray(np.exp(-cumhaz * np.exp(self.eta[batch])))

@@ -52,9 +52,9 @@ class Guide:
 
         def of_block(rows: Floats) -> Floats:
             parts = zip(self.basis.blocks(rows), self.basis.spans(), strict=True)
-            return np.sum([block @ self.coef[own] for block, own in parts], axis=0)
+            return np.asarray(sum(block @ self.coef[own] for block, own in parts))
 
-        return blockwise(of_block, raw) - self.centre @ self.coef
+        return np.asarray(blockwise(of_block, raw) - self.centre @ self.coef)
 
     @cached_property
     def hazards(self) -> Hazards:
@@ -78,7 +78,7 @@ class Guide:
                 effect = self.likelihood.x[:, own] @ self.coef[own]
                 variance[own] += np.average(effect**2, weights=self.sample.mass) * GENTLE_BEND
         _, score, information, _ = self.hazards.derivatives()
-        covariance = np.linalg.inv(information + np.diag(1 / variance))
+        covariance = np.asarray(np.linalg.inv(information + np.diag(1 / variance)), np.float64)
         return replace(
             self, coef=covariance @ (score + information @ self.coef), covariance=covariance
         )

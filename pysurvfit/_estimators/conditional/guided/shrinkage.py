@@ -6,6 +6,7 @@ gives the same mean then stands in for the prior, so that the whole remains one 
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -50,7 +51,7 @@ class Sites:
 
     def update(self, information: Floats, target: Floats) -> tuple[Floats, Floats]:
         """One sweep, under the likelihood exp(target.b - b'Ib/2). Gives b's mean and variance."""
-        covariance = np.linalg.inv(information + np.diag(1 / self.variance))
+        covariance: Any = np.linalg.inv(information + np.diag(1 / self.variance))
         effects = zip(self.basis.shapes(), self.basis.spans(), self._priors(), strict=True)
         for place, (shapes, own, prior) in enumerate(effects):
             # What the data and the other effects say of this one.
