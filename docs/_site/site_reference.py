@@ -13,6 +13,14 @@ import pysurvfit
 PUBLIC = {name: getattr(pysurvfit, name) for name in pysurvfit.__all__}
 
 
+def public_names():
+    """Each call and class, by its name under pysurvfit."""
+    names = {name for name, found in PUBLIC.items() if not inspect.ismodule(found)}
+    for module in PUBLIC.keys() - names:
+        names |= {f"{module}.{name}" for name in PUBLIC[module].__all__ if name not in PUBLIC}
+    return names
+
+
 def public_base(name):
     """The nearest base with a page of its own, or None."""
     bases = (base for base in PUBLIC[name].__mro__[1:] if base in PUBLIC.values())
@@ -46,9 +54,12 @@ def hide_constructor(app, what, name, found, options, signature, returns):
 
 def link_names(app, tree):
     """Link a public name that a page sets as code, since Markdown files cannot."""
+    names = public_names()
     for code in list(tree.findall(nodes.literal)):
         name = code.astext()
-        if name in PUBLIC and isinstance(code.parent, nodes.paragraph):
+        before = code.previous_sibling()
+        theirs = before is not None and before.astext().rstrip().endswith("R's")
+        if name in names and isinstance(code.parent, nodes.paragraph) and not theirs:
             link = addnodes.pending_xref(
                 refdomain="py", reftype="obj", reftarget=f"pysurvfit.{name}"
             )
@@ -57,11 +68,7 @@ def link_names(app, tree):
 
 
 def check_complete(app, env):
-    names = {name for name, found in PUBLIC.items() if not inspect.ismodule(found)}
-    for module in PUBLIC.keys() - names:
-        inner = PUBLIC[module].__all__
-        names |= {f"{module}.{name}" for name in inner if name not in PUBLIC}
-    for name in sorted(names):
+    for name in sorted(public_names()):
         if f"pysurvfit.{name}" not in env.domains["py"].objects:
             logging.getLogger(__name__).warning("docs/reference.rst does not list %s.", name)
 
