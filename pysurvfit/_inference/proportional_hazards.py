@@ -32,12 +32,8 @@ class Drift:
             return np.asarray(time if self.transform == "identity" else np.log(time))
         order, ordered, bounds = sort_rows(sample.time, None, 1, timefix=False)
         if self.transform == "rank":
-            return (
-                np.asarray(
-                    np.searchsorted(ordered, time) + np.searchsorted(ordered, time, "right") + 1
-                )
-                / 2
-            )
+            below, through = np.searchsorted(ordered, time), np.searchsorted(ordered, time, "right")
+            return np.asarray((below + through + 1) / 2)
         sums = risk_sums(replace(sample, covariates=None)._take(order, bounds), None)
         return np.asarray(1 - np.append(1, sums.product_limit())[np.searchsorted(sums.time, time)])
 

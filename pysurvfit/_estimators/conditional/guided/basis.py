@@ -86,8 +86,8 @@ class Number:
         rank, found = self.ranks(values), np.empty((2 + len(_FREQUENCIES), len(values)))
         found[0] = (values.clip(*self.fence) - self.mean) / self.deviation
         found[1] = 12**0.5 * (rank - 0.5)
-        angle = _FREQUENCIES[0] * (rank + _MARGIN)
-        found[2], twice_cosine = 2**0.5 * np.sin(angle), 2 * np.cos(angle)
+        twice_cosine = 2 * np.cos(_FREQUENCIES[0] * (rank + _MARGIN))
+        found[2] = np.sqrt(2 - twice_cosine**2 / 2)
         for k in range(3, len(found)):
             found[k] = twice_cosine * found[k - 1] - (found[k - 2] if k > 3 else 0)
         return found.T

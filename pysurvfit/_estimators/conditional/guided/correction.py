@@ -25,7 +25,7 @@ INDEX = -1
 
 _PERIODS = 12
 _PRECISIONS = (0.5, 1, 2, 4, 8, 16, 32)
-_MOST_ROWS, _FEWEST_SCORED = 10_000, 1000
+_MOST_ROWS, _MOST_SCORED = 6000, 1000
 _MOST_CANDIDATES, _LEAST_SCORE = 3, 2.5
 _FEWEST_EVENTS = 3 * _PERIODS
 #: A direction enters only if it gains this many standard errors.
@@ -114,7 +114,7 @@ class _Ratios:
         leverage = np.einsum("ij,ij->i", x @ guide.covariance, x) / sample.counts
         undone = leverage * (sets.observed - hazards.expected)
         self.unfitted = np.exp(-undone / np.maximum(1 - leverage * hazards.expected, 0.3))
-        count = min(len(sample), max(_FEWEST_SCORED, len(sample) // 5))
+        count = min(len(sample), _MOST_SCORED)
         self.scored = np.linspace(0, len(sample) - 1, count).astype(np.intp)
         self.spans = sample.bounds[stratum[self.scored]], sample.bounds[stratum[self.scored] + 1]
 

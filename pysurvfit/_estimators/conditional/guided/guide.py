@@ -8,7 +8,7 @@ import numpy as np
 from ...._errors import InputError
 from ...._parallel import Run
 from ...._sample import Sample
-from ...._types import Floats, blockwise, cached_property
+from ...._types import Floats, cached_property
 from ...cox.likelihood import Hazards, PartialLikelihood
 from ...cox.risk_sets import RiskSets
 from .basis import GENTLE_BEND, Basis, Number
@@ -17,6 +17,7 @@ from .shrinkage import Sites
 _MOST_COLUMNS = 2000
 #: The guide is fitted to at most so many numbers. By then its error is negligible.
 _MOST_VALUES = 10_000_000
+_ROWS_IN_CACHE = 4096
 _MOST_STEPS = 25
 # Newton's method has converged once a step is a tenth of a standard error.
 _SMALL_STEP = 0.01
@@ -49,12 +50,11 @@ class Guide:
 
     def index(self, raw: Floats) -> Floats:
         """The log hazard ratio to an average row."""
-
-        def of_block(rows: Floats) -> Floats:
-            parts = zip(self.basis.blocks(rows), self.basis.spans(), strict=True)
-            return np.asarray(sum(block @ self.coef[own] for block, own in parts))
-
-        return np.asarray(blockwise(of_block, raw) - self.centre @ self.coef)
+        index, spans = np.full(len(raw), -self.centre @ self.coef), self.basis.spans()
+        for rows in _blocks(len(raw)):
+            for block, own in zip(self.basis.blocks(raw[rows]), spans, strict=True):
+                index[rows] += block @ self.coef[own]
+        return index
 
     @cached_property
     def hazards(self) -> Hazards:
@@ -82,6 +82,10 @@ class Guide:
         return replace(
             self, coef=covariance @ (score + information @ self.coef), covariance=covariance
         )
+
+
+def _blocks(count: int) -> list[slice]:
+    return [slice(first, first + _ROWS_IN_CACHE) for first in range(0, count, _ROWS_IN_CACHE)]
 
 
 def thin(sample: Sample, most: int) -> Sample:
@@ -131,7 +135,9 @@ def _fit(sets: RiskSets, sites: Sites, known: Floats, run: Run) -> Guide:
     """Newton's steps, with the sites brought up to date before each."""
     sample = sets.sample
     assert sample.covariates is not None
-    x = blockwise(sites.basis.matrix, sample.covariates)
+    x = np.empty((len(sample), len(sites.variance)))
+    for rows in _blocks(len(x)):
+        x[rows] = sites.basis.matrix(sample.covariates[rows])
     centre = sets.mass @ x / sets.mass.sum()
     x -= centre
     likelihood = PartialLikelihood(sets, x, efron=True, run=run)
