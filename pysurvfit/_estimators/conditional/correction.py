@@ -124,6 +124,8 @@ def plan_correction(
     doubtful[len(columns) :][: len(numeric)] = ~used[columns[numeric]]
     # Unused covariates may hide a faint effect, but hardly all do: they share two terms' worth.
     ridge = doubtful * max(doubtful.sum() - 1.5, 0) / 2
+    # In full, a category's correction is exact matching. Two thirds leave a bias within INFLATION.
+    ridge[: len(columns)][columns >= numbers] += 1 / 2
     return Corrector(
         Smoother(kernel, widths, mismatch=smoother.mismatch),
         np.array(terms, np.intp).reshape(-1, 2),

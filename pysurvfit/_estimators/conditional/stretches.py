@@ -181,7 +181,9 @@ class Batch:
         """The corrector's coefficients in every lane, and the weight of one effective row."""
         shared, size = self.stretches, len(corrector.terms) + 1
         moments, squares = np.zeros((size, size, LANES)), np.zeros(LANES)
-        rows, terms = (shared.cell.x, shared.mass, self._points), (corrector.terms, corrector.unit)
-        _core.widest_lanes.term_moments(*rows, *kernel, *terms, *room, moments, squares)
+        x, terms, unit = shared.cell.x, corrector.terms, corrector.unit
+        _core.widest_lanes.term_moments(
+            x, shared.mass, self._points, *kernel, terms, unit, *room, moments, squares
+        )
         coef = corrector.coefficients(moments.transpose(2, 0, 1), squares)
         return np.ascontiguousarray(coef.T), squares / moments[0, 0]
