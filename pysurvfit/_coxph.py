@@ -9,9 +9,16 @@ import pandas as pd
 
 from ._errors import InputError, check_choice, check_count, check_flag, check_number, warn
 from ._estimators.cox.risk_sets import RiskSets
-from ._fitting.cox import Options, describe_regression, fit_model, read_regression
+from ._fitting.cox import (
+    Options,
+    describe_regression,
+    fit_model,
+    read_regression,
+    require_one_event,
+)
 from ._fitting.request import written
 from ._formula.frame_reader import FrameReader
+from ._formula.reading import is_lazy
 from ._inference.concordance import count_pairs
 from ._inference.proportional_hazards import TIME_SCALES, Drift
 from ._inference.subdistribution_drift import SubdistributionDrift
@@ -54,7 +61,8 @@ def coxph(
         untrusted text.
     data : frame or dict, optional
         A pandas, Polars or Arrow frame, or a dict of arrays. Names that it lacks are looked up in
-        the caller's scope. It is never changed.
+        the caller's scope. It is never changed. A lazy frame of DuckDB, Polars, Dask or Spark stays
+        on its engine, and the model then has no residuals, concordance or robust variance.
     weights : str or array_like, optional
         A column's name, an expression or an array. A whole weight is that many rows, except that
         Efron's rule counts a weighted row as one tied event, as in R.
@@ -116,25 +124,20 @@ def coxph(
     threads = None if workers is None else check_count("workers", workers)
     run = Run(threads, progress is None or check_flag("progress", progress))
     with Warnings() as raised:
-        reader = FrameReader(formula, data, sys._getframe(1))
-        _require_one_event(reader)
         extras = {"weights": weights, "id": id, "cluster": cluster}
-        found = read_regression(reader, extras, subset, na_action, timefix, run)
         shown = {"subset": subset, **extras, "ties": None if ties == "efron" else ties}
-        call = written("coxph", {**shown, "robust": robust, "init": init}, reader.formula)
-        options = Options(ties, robust, init, max_iter, level, timefix)
+        shown |= {"robust": robust, "init": init}
+        options, caller = Options(ties, robust, init, max_iter, level, timefix), sys._getframe(1)
+        if is_lazy(data):
+            from ._fitting.lazy_cox import fit_lazy_cox
+
+            return raised.onto(fit_lazy_cox(formula, data, caller, shown, na_action, options, run))
+        reader = FrameReader(formula, data, caller)
+        require_one_event(reader)
+        found = read_regression(reader, extras, subset, na_action, timefix, run)
+        call = written("coxph", shown, reader.formula)
         return raised.onto(
             fit_model(reader, found, call, options, na_action.endswith("exclude"), run)
-        )
-
-
-def _require_one_event(reader: FrameReader) -> None:
-    if (response := reader.responses[0]).kind == "states":
-        status, state = response.status.label, response.status.level_names()[-1]
-        raise InputError(
-            f"The status {status!r} is categorical, which means a multi-state model, and coxph "
-            f"fits one hazard. For one cause's hazard write Surv(time, {status} == {state!r}); "
-            "for its cumulative incidence use crr."
         )
 
 
@@ -179,7 +182,9 @@ def cox_zph(
     True
     """
     competing = isinstance(model, FineGrayModel)
-    fit, design = (model if competing else _require_model(model))._fit, model._regressors.design
+    if not competing:
+        _require_model(model)._fit.require_rows("cox_zph")
+    fit, design = model._fit, model._regressors.design
     columns = [span.start + np.flatnonzero(fit.maximum.used[span]) for span in design.spans]
     terms = {name: own for name, own in zip(design.model.labels, columns, strict=True) if len(own)}
     if not terms:

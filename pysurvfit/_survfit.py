@@ -10,7 +10,7 @@ from . import _options as takes
 from ._errors import check_choice, check_flag, check_number
 from ._fitting.cox import curves_of_model
 from ._fitting.methods import METHODS, method_for
-from ._fitting.request import Request, split_options, written
+from ._fitting.request import Method, Request, split_options, written
 from ._formula.frame_reader import FrameReader
 from ._formula.reading import is_lazy
 from ._formula.surv import Surv
@@ -191,8 +191,8 @@ def survfit(
         Such as ``"Surv(time, status) ~ sex"``, in R's dialect. A formula is code: never build
         one from untrusted text. A model from `coxph` gives its curves at `newdata`.
     data : frame or dict, optional
-        A pandas, Polars or Arrow frame, or a dict of arrays; for "km" and "grama" also a lazy
-        frame. Names that it lacks are looked up in the caller's scope. It is never changed.
+        A pandas, Polars or Arrow frame, or a dict of arrays; for "km", "grama" and "beran" also
+        a lazy frame. Names that it lacks are looked up in the caller's scope. It is never changed.
     method : str, optional
         With the terms as groups:
 
@@ -257,19 +257,12 @@ def survfit(
             raise TypeError("A model's rows are fixed: give weights and subset to coxph.")
         return curves_of_model(formula, data, method, conf_int, conf_type, options)
     caller = sys._getframe(1)
-    with Warnings() as raised:
-        if (method is None or METHODS[method].from_counts) and is_lazy(data):
-            from ._formula.engine import count_rows
+    arguments = {"weights": weights, "subset": subset}
 
-            linking = {name: options.get(name) for name in ("id", "cluster", "istate")}
-            data = count_rows(
-                formula, data, caller, {"weights": weights, "subset": subset, **linking}
-            )
-        reader = FrameReader(formula, data, caller)
-        chosen = method_for(method, len(reader.responses))
+    def request(chosen: Method, reader: Any) -> Request:
         own_options, run = split_options(chosen, METHODS, options)
-        shown = {"method": method, "weights": weights, "subset": subset, "conf_type": conf_type}
-        request = Request(
+        shown = {"method": method, **arguments, "conf_type": conf_type}
+        return Request(
             chosen,
             METHODS,
             reader,
@@ -283,4 +276,19 @@ def survfit(
             own_options,
             partial(written, "survfit", shown | options),
         )
-        return raised.onto(chosen.fit(request))
+
+    with Warnings() as raised:
+        if method == "beran" and is_lazy(data):
+            from ._fitting.lazy_beran import fit_lazy_beran
+
+            asked = request(METHODS[method], None)
+            return raised.onto(fit_lazy_beran(formula, data, caller, asked))
+        if (method is None or METHODS[method].from_counts) and is_lazy(data):
+            from ._formula.engine import count_rows
+
+            linking = {name: options.get(name) for name in ("id", "cluster", "istate")}
+            watched = options.get("progress") is not False
+            data = count_rows(formula, data, caller, arguments | linking, watched)
+        reader = FrameReader(formula, data, caller)
+        chosen = method_for(method, len(reader.responses))
+        return raised.onto(chosen.fit(request(chosen, reader)))

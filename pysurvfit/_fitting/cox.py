@@ -65,12 +65,35 @@ def read_regression(
     frame = reader.read(extras, subset, na_action, timefix, False, any_response, specials)
     if (weights := frame.weights()) is not None:
         frame = frame.take(weights > 0)
+    warn_of_negative_times(frame)
+    return _arranged(frame, specials, reader.evaluator, timefix, run)
+
+
+def require_one_event(reader: FrameReader) -> None:
+    if (response := reader.responses[0]).kind == "states":
+        status, state = response.status.label, response.status.level_names()[-1]
+        raise InputError(
+            f"The status {status!r} is categorical, which means a multi-state model, and coxph "
+            f"fits one hazard. For one cause's hazard write Surv(time, {status} == {state!r}); "
+            "for its cumulative incidence use crr."
+        )
+
+
+def warn_of_negative_times(frame: ModelFrame) -> None:
     if (time := frame.responses[0].time).values.min() < 0 and frame.responses[0].start is None:
         warn(
             f"{time.label!r} is negative in {counted(frame.count(time.values < 0), 'row')}. Check "
             "for swapped dates, or a code for missing values."
         )
-    return _arranged(frame, specials, reader.evaluator, timefix, run)
+
+
+def require_events(frame: ModelFrame) -> None:
+    if not frame.responses[0].status.values.any():
+        rows = counted(frame.count(np.ones(len(frame), bool)), "row")
+        raise InputError(
+            f"There are no events among the {rows}, so there is nothing to "
+            f"fit. Check the status {frame.responses[0].status.label!r}, and any subset."
+        )
 
 
 def _arranged(
@@ -107,7 +130,7 @@ def fit_model(
     index = first[1] if first is not None and len(first[1]) == size else pd.RangeIndex(size)
     places = data.rows if data.frame.rows is None else data.frame.rows[data.rows]
     model = _fit_model(
-        data, call, options, UserRows(places, index, padded), _follow_up(reader), run
+        data, call, options, UserRows(places, index, padded), follow_up_of(reader), run
     )
     refit = partial(_refit, data.specials, options._replace(init=None))
     return remembering(model, Origin(_source(reader, data, model._fit, options.timefix), refit))
@@ -147,11 +170,7 @@ def _fit_model(
 ) -> CoxModel:
     ties, robust, init, max_iter, level, _ = options
     frame, names = data.frame, data.regressors.design.names
-    if not data.sample.event.any():
-        raise InputError(
-            f"There are no events among the {counted(len(frame), 'row')}, so there is nothing to "
-            f"fit. Check the status {frame.responses[0].status.label!r}, and any subset."
-        )
+    require_events(frame)
     sample, is_robust = _with_variance(data.sample, robust)
     if ties == "exact" and (is_robust or (sample.mass != 1).any()):
         raise InputError(
@@ -160,16 +179,21 @@ def _fit_model(
     assert sample.covariates is not None
     centring = centre_columns(sample.covariates, sample)
     settings = Settings(ties, is_robust, max_iter)
-    fit = fit_cox(sample, centring, settings, _read_init(init, names), run)
-    warn_of_faults(fit.maximum, names, max_iter)
+    fit = fit_cox(sample, centring, settings, read_init(init, names), run)
+    about = describe_model(data, fit, call)
+    return CoxModel(about, data.regressors, level, fit, user_rows, follow_up)
+
+
+def describe_model(data: RegressionData, fit: CoxFit, call: str) -> About:
+    """Its faults are warned of first, so that they are part of it."""
+    warn_of_faults(fit.maximum, data.regressors.design.names, fit.settings.max_iter)
     warn_of_few_clusters(fit)
-    tied = f", with {_TIES[ties]} rule for ties" if fit.sets.tied else ""
+    tied = f", with {_TIES[fit.settings.ties]} rule for ties" if fit.sets.tied else ""
     estimand = (
         f"Cox's model of proportional hazards{tied}. exp(coef) is the ratio of the hazards of two "
         "rows that differ by 1 in that column alone."
     )
-    about = describe_regression(data, call, "cox", estimand)
-    return CoxModel(about, data.regressors, level, fit, user_rows, follow_up)
+    return describe_regression(data, call, "cox", estimand)
 
 
 def describe_regression(data: RegressionData, call: str, method: str, estimand: str) -> About:
@@ -202,7 +226,7 @@ def _with_variance(sample: Sample, robust: bool | None) -> tuple[Sample, bool]:
     return sample, False
 
 
-def _read_init(init: Any, names: list[str]) -> Floats:
+def read_init(init: Any, names: list[str]) -> Floats:
     if init is None:
         return np.zeros(len(names))
     if isinstance(init, pd.Series) and not isinstance(init.index, pd.RangeIndex):
@@ -251,7 +275,7 @@ def warn_of_few_clusters(fit: CoxFit) -> None:
             )
 
 
-def _follow_up(reader: FrameReader) -> FollowUp | None:
+def follow_up_of(reader: FrameReader) -> FollowUp | None:
     """How to read the times of new rows; None if the formula does not say."""
     if not reader.left or not (call := reader.left[0]).calls("Surv"):
         return None
@@ -288,6 +312,7 @@ def curves_of_model(
     source = replace(model._source, run=run)
     with Warnings() as raised:
         if method is not None:
+            source.fit.require_rows(f"method={method!r}")
             return raised.onto(
                 _ON_MODELS[method](
                     source.choosing(conf_int, None), newdata, conf_type, call, options

@@ -61,7 +61,7 @@ def known_codes(column: Column, levels: list[str], where: str) -> Ints:
 
 
 @dataclass(frozen=True, eq=False)
-class _Coded:
+class Coded:
     """One factor of one term. With neither `levels` nor `basis` it is a plain number."""
 
     node: Node
@@ -114,18 +114,18 @@ class Design:
             for node in model.variables
             if node.calls(*BASES)
         }
-        self._terms = [
+        self.terms = [
             [self._code(node, node in full, columns, bases) for node in term]
             for term, full in zip(model.terms, self._fully_coded(model), strict=True)
             if term in own
         ]
-        sizes = [math.prod(len(part.suffixes) for part in term) for term in self._terms]
+        sizes = [math.prod(len(part.suffixes) for part in term) for term in self.terms]
         self._check_size(sizes, n_rows)
         self.names = ["(Intercept)"] * self._constant
         #: The variables behind each column, and the columns of each term.
         self.factors: list[list[Node]] = [[]] * self._constant
         self.spans: list[slice] = []
-        for term, size in zip(self._terms, sizes, strict=True):
+        for term, size in zip(self.terms, sizes, strict=True):
             self.spans.append(slice(len(self.names), len(self.names) + size))
             # The first factor varies fastest.
             parts = [[part.node.label + end for end in part.suffixes] for part in term[::-1]]
@@ -136,7 +136,7 @@ class Design:
         # Filled a column at a time, so laid out that way until the end.
         matrix = np.empty((len(self.names), n_rows)).T
         matrix[:, : self._constant] = 1
-        for term, span in zip(self._terms, self.spans, strict=True):
+        for term, span in zip(self.terms, self.spans, strict=True):
             block, *others = (part.columns(columns[variable_of(part.node)]) for part in term)
             for other in others:
                 block = (other[:, :, None] * block[:, None, :]).reshape(n_rows, -1)
@@ -166,22 +166,22 @@ class Design:
 
     def _code(
         self, node: Node, full: bool, columns: Mapping[Node, Column], bases: Mapping[Node, Basis]
-    ) -> _Coded:
+    ) -> Coded:
         if node in bases:
             size = bases[node].size
             suffixes = [str(k + 1) for k in range(size)] if size > 1 else [""]
-            return _Coded(node, suffixes, basis=bases[node])
+            return Coded(node, suffixes, basis=bases[node])
         if node not in self.levels:
-            return _Coded(node, [""])
+            return Coded(node, [""])
         levels = self.levels[node]
         if not self._as_coxph:
-            return _Coded(node, [f"={level}" for level in levels[not full :]], levels)
+            return Coded(node, [f"={level}" for level in levels[not full :]], levels)
         if full or len(levels) == 1:
-            return _Coded(node, levels, levels)
+            return Coded(node, levels, levels)
         if not columns[node].ordered or len(levels) > 95:  # R has no contrasts for more
-            return _Coded(node, levels[1:], levels)
+            return Coded(node, levels[1:], levels)
         suffixes = [".L", ".Q", ".C", *(f"^{power}" for power in range(4, len(levels)))]
-        return _Coded(node, suffixes[: len(levels) - 1], levels, polynomial_contrasts(len(levels)))
+        return Coded(node, suffixes[: len(levels) - 1], levels, polynomial_contrasts(len(levels)))
 
     def _check_size(self, sizes: list[int], n_rows: int) -> None:
         total = sum(sizes)

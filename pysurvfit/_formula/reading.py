@@ -80,8 +80,9 @@ def _other_frame(data: Any, role: str) -> Any:
     frame = nw.from_native(data, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
         raise InputError(
-            f"{role} is a lazy frame, but this needs every row in memory: only 'km', 'grama' and "
-            "survdiff can work from the engine's counts. Collect it, or a sample of it, first."
+            f"{role} is a lazy frame, but this needs every row in memory: only survfit's 'km', "
+            "'grama' and 'beran', coxph, survdiff, pairwise_survdiff and gray_test can leave their "
+            "data on the engine. Collect it, or a sample of it, first."
         )
     if not isinstance(frame, nw.DataFrame):
         raise TypeError(

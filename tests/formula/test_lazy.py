@@ -1,15 +1,16 @@
 """Lazy frames give the same results as their rows in memory."""
 
-import sys
 import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 import slow
+from engines import ENGINES, opened
 
-from pysurvfit import survdiff, survfit
+from pysurvfit import gray_test, pairwise_survdiff, survdiff, survfit
 from pysurvfit._formula.engine import count_rows
+from pysurvfit._formula.lazy import passes
 
 duckdb = pytest.importorskip("duckdb")
 pl = pytest.importorskip("polars")
@@ -33,27 +34,10 @@ def rows():
     return rows
 
 
-@pytest.fixture(scope="module", params=["duckdb", "polars", "dask"])
+@pytest.fixture(scope="module", params=ENGINES)
 def lazy(request, rows, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("parquet")
-    for part in range(3):
-        rows[part::3].to_parquet(folder / f"{part}.parquet", index=False)
-    if request.param == "duckdb":
-        with duckdb.connect() as connection:
-            yield connection.read_parquet(str(folder / "*.parquet"))
-    elif request.param == "polars":
-        # NaN rather than null, which Polars sorts above every number.
-        yield pl.scan_parquet(folder).with_columns(pl.col("x").fill_null(np.nan))
-    else:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            distributed = pytest.importorskip("distributed")
-            frames = pytest.importorskip("dask.dataframe")
-            local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-            cluster = distributed.LocalCluster(n_workers=2, **local)
-        with cluster, distributed.Client(cluster) as client:
-            client.wait_for_workers(2, timeout=60)
-            yield frames.read_parquet(folder)
+    with opened(request.param, rows, tmp_path_factory.mktemp("parquet"), cluster=True) as frame:
+        yield frame
 
 
 @pytest.mark.parametrize(
@@ -91,6 +75,14 @@ def test_survdiff(rows, lazy):
     assert str(found) == str(expected)
 
 
+@pytest.mark.parametrize(
+    ("test", "status"), [(pairwise_survdiff, "status"), (gray_test, "factor(cause)")]
+)
+def test_other_comparisons(rows, lazy, test, status):
+    found, expected = (test(f"Surv(time, {status}) ~ w", data).table for data in (lazy, rows))
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-10)
+
+
 def test_only_counts_leave_the_engine(rows, lazy):
     counted = count_rows("Surv(time, status == 2) ~ I(y > 0)", lazy, None, {"subset": "w >= 2"})
     chosen = rows[rows["w"] >= 2]
@@ -101,7 +93,7 @@ def test_only_counts_leave_the_engine(rows, lazy):
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("Surv(time, status) ~ x", {"method": "beran"}, "needs every row.*Collect"),
+        ("Surv(time, status) ~ x", {"method": "kiosse"}, "needs every row.*coxph.*gray_test.*Collect"),
         ("Surv(time, status) ~ I(x > median(x))", {}, r"median\(x\) needs all rows"),
         ("Surv(time, status) ~ cut(x, 3)", {}, "needs all rows"),
         ("Surv(time, status) ~ 1", {"id": "w"}, "belong together"),
@@ -197,7 +189,7 @@ def test_text_is_still_filtered_on_the_engine(rows, lazy):
 def awkward(request, monkeypatch):
     """A DuckDB table, collected as it is with pyarrow installed and without."""
     if request.param == "pandas":
-        monkeypatch.setattr(sys.modules[count_rows.__module__], "find_spec", lambda name: None)
+        monkeypatch.setattr(passes, "find_spec", lambda name: None)
     with duckdb.connect() as connection:
         connection.sql(
             """create table t (t int, g text collate nocase, "*" int, "a""b" int,

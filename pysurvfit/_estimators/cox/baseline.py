@@ -52,6 +52,8 @@ class Baselines:
 
     def __init__(self, fit: CoxFit, stype: int = 2, ctype: int | None = None) -> None:
         self.fit, self.stype, self.ctype = fit, stype, ctype
+        if stype == 1:
+            fit.require_rows("stype=1")
         model = fit.likelihood
         efron = model.efron if ctype is None else ctype == 2 and fit.sets.tied
         if (efron := efron and stype == 2) == model.efron:

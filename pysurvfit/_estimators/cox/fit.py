@@ -68,6 +68,13 @@ class CoxFit:
     def coef(self) -> Floats:
         return self.maximum.coef
 
+    @property
+    def mean_offset(self) -> float:
+        return 0 if self.sample.offset is None else float(self.sample.offset.mean())
+
+    def require_rows(self, what: str) -> None:
+        """Refuse `what` if the sample holds only sums of rows."""
+
     @cached_property
     def hazards(self) -> Hazards:
         return self.likelihood.hazards(self.coef)
@@ -113,6 +120,7 @@ class CoxFit:
 
     def refit(self, sample: Sample) -> "CoxFit":
         """The fit to a bootstrap sample."""
+        self.require_rows("The bootstrap")
         ties = "breslow" if self.settings.ties == "exact" else self.settings.ties
         settings = Settings(ties, max_iter=self.settings.max_iter)
         return fit_cox(sample, self.centring, settings, self.coef)

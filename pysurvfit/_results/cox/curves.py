@@ -53,6 +53,8 @@ class CurveSource:
         level = self.level if conf_int is None else check_number("conf_int", conf_int, 0, 1)
         kinds = (*TRANSFORMS, "none", "bootstrap")
         kind = "log" if conf_type is None else check_choice("conf_type", conf_type, kinds)
+        if kind == "bootstrap":
+            self.fit.require_rows("The bootstrap")
         return replace(self, level=level, conf_type=kind)
 
     def at(self, baselines: Baselines, newdata: Any) -> tuple[CoxCurves, Groups]:
@@ -93,6 +95,7 @@ class CurveSource:
         return Limits(self.conf_type, self.level, Bootstrap(sample, refit, self.run))
 
     def adjusted(self, baselines: Baselines, by: Any) -> Curves:
+        self.fit.require_rows("adjusted_curves")
         sample, fitted = self.fit.sample, self._fitted_inputs()
         values = self._values_of(by, fitted)
         if (count := count_points(values)) > _MOST_ADJUSTED:

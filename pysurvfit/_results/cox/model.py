@@ -17,7 +17,7 @@ from ..._sample import Sample
 from ..._types import Floats, cached_property
 from ..curves import Curves
 from ..printout import Block, Note, format_number
-from .anova import against_nested, term_by_term
+from .anova import Fitted, against_nested, term_by_term
 from .curves import CurveSource
 from .predictions import (
     PREDICTIONS,
@@ -88,6 +88,7 @@ class CoxModel(Regression):
     @cached_property
     def _pairs(self) -> Pairs:
         fit = self._fit
+        fit.require_rows("concordance")
         return count_pairs(
             fit.sets, fit.index(fit.likelihood.x, fit.sample.offset), fit.likelihood.run
         )
@@ -223,8 +224,15 @@ class CoxModel(Regression):
             return term_by_term(self._fit, self._regressors.design)
         if not isinstance(other, CoxModel):
             raise TypeError(f"other is a {type(other).__name__}. Give a model from coxph.")
-        models = (self, other)
-        return against_nested(*((m._fit, m._regressors.design, m._rows.places) for m in models))
+        if type(other) is not type(self):
+            raise InputError(
+                "Only one of the models is of a lazy frame. Fit both to the same data."
+            )
+        return against_nested(self._compared, other._compared)
+
+    @property
+    def _compared(self) -> Fitted:
+        return self._fit, self._regressors.design, self._rows.places
 
     @property
     def _source(self) -> CurveSource:
@@ -318,17 +326,20 @@ class CoxModel(Regression):
         )
         return [f"Likelihood ratio test={statistic}  on {test.df} df, p={pvalue[0]}"]
 
+    def _concordance_lines(self) -> list[Block]:
+        found, error, _ = self._pairs
+        return [f"Concordance= {round(found, 3):g}  (se = {round(error, 3):g} )"]
+
     def _summary_lines(self) -> list[Block]:
         if not self._df:
             return self._closing_lines()
         names = ("Likelihood ratio test", "Wald test", "Score (logrank) test")
         lines = [test.line(name) for name, test in zip(names, self._tests.values(), strict=True)]
-        found, error, _ = self._pairs
-        first = f"Concordance= {round(found, 3):g}  (se = {round(error, 3):g} )"
+        first = self._concordance_lines()
         if not self._fit.settings.robust:
-            return [first, *lines]
+            return [*first, *lines]
         test = Test.of(self._fit.robust_score_test(), self._df)
         lines[-1] += (
             f",   Robust = {round(test.statistic, 2):g}  p={format_pvalues([test.pvalue], 1)[0]}"
         )
-        return [first, *lines, "", Note(_CLUSTERED)]
+        return [*first, *lines, "", Note(_CLUSTERED)]

@@ -60,6 +60,7 @@ def _labelled(values: Floats, index: Any, names: str | list[str]) -> Any:
 
 
 def predict_fitted(fit: CoxFit, regressors: Regressors, rows: UserRows, kind: str) -> Any:
+    fit.require_rows("predict without newdata")
     if kind == "expected":
         return rows.arrange(fit.hazards.expected / fit.sets.mass, kind)
     sample = fit.sample
@@ -131,10 +132,11 @@ def _relative(
         parts = (x - fit.centring.reference) * fit.coef
         sums = [parts[:, span].sum(axis=1) for span in regressors.design.spans]
         return np.reshape(sums, (len(sums), len(x))).T
-    index = fit.index(x, offset) - (0 if sample.offset is None else sample.offset.mean())
+    index = fit.index(x, offset) - fit.mean_offset
     if regressors.strata:
         mass, starts = fit.sets.mass, sample.bounds[:-1]
-        totals = np.add.reduceat(mass * fit.index(fit.likelihood.x, None), starts)
+        assert sample.covariates is not None
+        totals = np.add.reduceat(mass * fit.index(sample.covariates, None), starts)
         index -= (totals / np.add.reduceat(mass, starts))[stratum]
     else:
         index -= fit.centring.reference @ fit.coef
@@ -143,6 +145,7 @@ def _relative(
 
 
 def residuals(fit: CoxFit, names: list[str], rows: UserRows, kind: str) -> Any:
+    fit.require_rows("residuals")
     sets, hazards, variance = fit.sets, fit.hazards, fit.maximum.variance
     if kind in ("martingale", "deviance"):
         event, expected = fit.sample.event, hazards.expected / sets.mass
