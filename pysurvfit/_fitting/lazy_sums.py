@@ -11,8 +11,9 @@ from .._estimators.conditional.correction import Corrector
 from .._estimators.conditional.fit import KernelFit
 from .._estimators.conditional.summed import PointSums, SummedCurves, Weights
 from .._formula.lazy import kernels
-from .._formula.lazy.expressions import Stages, constant, flag, total
+from .._formula.lazy.expressions import constant, flag, total
 from .._formula.lazy.rows import LazyRows
+from .._formula.lazy.stages import Stages
 from .._kernels.smoother import Smoother
 from .._sample import Points, Sample
 from .._types import Bools, Floats, Ints, divide

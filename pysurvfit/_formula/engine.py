@@ -17,8 +17,9 @@ from .._errors import RAISED, InputError
 from .._parallel import Run
 from .evaluate import Evaluator
 from .lazy.call import LazyCall
-from .lazy.kinds import COMPARISONS, COUNT, Kinds
+from .lazy.kinds import COMPARISONS, Kinds
 from .lazy.passes import changed_source, engine_failures
+from .lazy.stages import COUNT, Stages
 from .reading import Counted, Table, read_column
 from .syntax import Node
 
@@ -54,8 +55,7 @@ class _Counter:
         conditions = [] if subset is None or kinds.needs_all_rows else list(self._may_hold(subset))
         with engine_failures():
             used = self.engine.frame.select(self.alias[name] for name in kinds.thresholds)
-            tally = kinds.tally(used.filter(*conditions) if conditions else used)
-        counts = self.engine.collect(tally, "the counts")
+        counts = self.engine.collect(kinds.tally(Stages(used, conditions)), "the counts")
         if len(counts) == 0:
             raise InputError("The data are empty, or no row meets the subset. Check the filter.")
         repeats = counts[COUNT].to_numpy().astype(np.float64)

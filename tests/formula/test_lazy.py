@@ -93,7 +93,11 @@ def test_only_counts_leave_the_engine(rows, lazy):
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("Surv(time, status) ~ x", {"method": "kiosse"}, "needs every row.*coxph.*gray_test.*Collect"),
+        (
+            "Surv(time, status) ~ x",
+            {"method": "kiosse"},
+            "needs every row.*coxph.*gray_test.*Collect",
+        ),
         ("Surv(time, status) ~ I(x > median(x))", {}, r"median\(x\) needs all rows"),
         ("Surv(time, status) ~ cut(x, 3)", {}, "needs all rows"),
         ("Surv(time, status) ~ 1", {"id": "w"}, "belong together"),

@@ -24,32 +24,12 @@ from ..functions import Memory
 from ..reading import Table
 from ..syntax import Node
 from .kinds import COMPARISONS, Kinds, no_order
-from .passes import Engine, engine_failures
+from .passes import Engine
+from .stages import Stages
 
 _MOST_KINDS = 10_000
 _MOST_VALUES = 200
 _FLOAT32_DIGITS = 6
-
-
-class Stages:
-    """A frame that gains a column for each step, so that no expression repeats another."""
-
-    def __init__(self, frame: "nw.LazyFrame[Any]", count: int = 0) -> None:
-        self.frame, self.count = frame, count
-
-    def add(self, *steps: nw.Expr) -> list[nw.Expr]:
-        names = [f"step{self.count + place}" for place in range(len(steps))]
-        self.count += len(steps)
-        if steps:
-            with engine_failures():
-                self.frame = self.frame.with_columns(**dict(zip(names, steps, strict=True)))
-        return [nw.col(name) for name in names]
-
-    def one(self, step: nw.Expr) -> nw.Expr:
-        return self.add(step)[0]
-
-    def branch(self) -> "Stages":
-        return Stages(self.frame, self.count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,7 +178,8 @@ class Translator:
         key = node.name, len(args)
         result = (_LOGICAL | _NUMERIC)[key](*(arg.expr for arg in args))
         logical = key in _LOGICAL or (node.calls("ifelse") and args[1].logical and args[2].logical)
-        return Value(self.stages.one(self.stages.one(result).fill_nan(None)), logical)
+        result = self.stages.one(result)
+        return Value(result if logical else self.stages.one(result.fill_nan(None)), logical)
 
     def _is_arithmetic(self, node: Node) -> bool:
         """Whether its outermost step can be translated. Comparisons with text are looked up."""
@@ -253,8 +234,7 @@ class Translator:
     def _tally(self, kinds: Kinds, node: Node) -> "nw.DataFrame[Any]":
         key = repr([(name, kinds.cuts(name)) for name in kinds.thresholds])
         if key not in self._tallies:
-            with engine_failures():
-                tally = kinds.tally(self.engine.frame).head(_MOST_KINDS + 1)
+            tally = kinds.tally(Stages(self.engine.frame)).head(_MOST_KINDS + 1)
             self._tallies[key] = self.engine.collect(tally, f"the values of {node.text}")
         if len(found := self._tallies[key]) == 0:
             raise InputError("The data are empty: there are no rows. Check how they were filtered.")

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..._kernels.smoother import Smoother
 from ..._types import Floats
-from .expressions import Stages, constant, flag, total
+from .expressions import constant, flag, total
+from .stages import Stages
 
 # As in memory, a Gaussian weight under 2^-952 of the heaviest is 0.
 _LEAST_EXPONENT = -952 * math.log(2)

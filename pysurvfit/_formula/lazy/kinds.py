@@ -18,8 +18,8 @@ from ..functions import AGGREGATES, FUNCTIONS, settings_of
 from ..operators import OPERATORS
 from ..syntax import Node
 from .passes import Engine
+from .stages import Stages
 
-COUNT = "rows"
 COMPARISONS = {
     "==": operator.eq,
     "!=": operator.ne,
@@ -71,20 +71,14 @@ class Kinds:
         return keys
 
     def tally(
-        self,
-        frame: "nw.LazyFrame[Any]",
-        by: Iterable[str] = (),
-        **summaries: Mapping[str, nw.Expr],
+        self, stages: Stages, state: nw.Expr | None = None, **summaries: Mapping[str, nw.Expr]
     ) -> "nw.LazyFrame[Any]":
-        """A row of each kind, with its COUNT, and the `sum`, `min` or `max` of more columns."""
+        """A row of each kind, and each `state`, with what `Stages.grouped` gives."""
         sided = (name for name in self.thresholds if self.cuts(name))
         examples = {self.engine.alias[name]: self.engine.number(name) for name in sided}
         summaries["min"] = {**summaries.get("min", {}), **examples}
-        keys = self.key_columns()
-        columns = {name: value for part in summaries.values() for name, value in part.items()}
-        found = [getattr(nw.col(name), how)() for how, part in summaries.items() for name in part]
-        grouped = frame.select(*by, **keys, **columns).group_by(*by, *keys, drop_null_keys=False)
-        return grouped.agg(*found, nw.len().alias(COUNT))
+        keys = self.key_columns() | ({} if state is None else {"state": state})
+        return stages.grouped(keys, **summaries)
 
     def read(self, tally: "nw.DataFrame[Any]") -> dict[str, Column]:
         return {name: self.engine.read(name, tally) for name in self.thresholds}

@@ -22,9 +22,10 @@ from ..reading import Counted, Table, read_column
 from ..syntax import Node
 from ..terms import Terms
 from .call import LazyCall
-from .expressions import Stages, Translator, Value, constant, flag, total
-from .kinds import COUNT, Kinds
+from .expressions import Translator, Value, constant, flag, total
+from .kinds import Kinds
 from .passes import changed_source, engine_failures
+from .stages import COUNT, Stages
 
 SAMPLE_ROWS = 100_000
 # The most numbers that one pass hands over.
@@ -109,9 +110,8 @@ class LazyRows:
         self.reader, self.frame = self._read_kinds(check)
         self._kept = self.frame.positions()
         self._check_finite()
-        with engine_failures():
-            #: The rows that may be kept, with a column for each of `values`.
-            self.stages = Stages(stages.frame.filter(state == _KEPT), stages.count)
+        #: The rows that may be kept, with a column for each of `values`.
+        self.stages = stages.branch(state == _KEPT)
 
     def summary(self, name: str, node: Node | None = None) -> Floats:
         """One of the first pass's figures, for each kind in `frame`."""
@@ -153,9 +153,7 @@ class LazyRows:
         factors = self._check_factors
         parts = [self.values[node].expr * constant(factor) for node, factor in factors.items()]
         check = {"check": total(parts)} if parts else {}
-        with engine_failures():
-            checked = named | {"sum": named.get("sum", {}) | check}
-            tally = self._kinds.tally(stages.frame, (), **checked)
+        tally = self._kinds.tally(stages, None, **named | {"sum": named.get("sum", {}) | check})
         found = self.engine.collect(tally, purpose)
         kind = self._kind_of(found)
         expected = np.flatnonzero(self._of_all_kinds("state") == _KEPT)
@@ -186,12 +184,8 @@ class LazyRows:
         columns = {self.engine.alias[n]: nw.col(self.engine.alias[n]) for n in self._used} | keys
         columns |= {self._name("value", node): value.expr for node, value in self.values.items()}
         while True:
-            with engine_failures():
-                rows = stages.frame
-                rows = rows if chance is None or share == 1 else rows.filter(chance < share)
-                grouped = rows.select(**columns).group_by(*columns, drop_null_keys=False)
-                tally = grouped.agg(nw.len().alias(COUNT))
-            found = self.engine.collect(tally, "a sample")
+            rows = stages if chance is None or share == 1 else stages.branch(chance < share)
+            found = self.engine.collect(rows.grouped(columns), "a sample")
             # Identical rows are drawn together, so many repeats make a poor sample.
             if share == 1 or 2 * len(found) >= SAMPLE_ROWS:
                 return self._read_sample(found, share)
@@ -269,11 +263,8 @@ class LazyRows:
         if self.weight is not None:
             sums["fractions"] = flag(self.weight.floor() != self.weight)
         most = _MOST_SUMS // (width := len(sums) + 2 * len(least) + 10)
-        with engine_failures():
-            frame = stages.frame.with_columns(state=state)
-            tally = self._kinds.tally(frame, ["state"], sum=sums, min=least, max=greatest)
-            tally = tally.head(most + 1)
-        found = self.engine.collect(tally, "the counts")
+        tally = self._kinds.tally(stages, state, sum=sums, min=least, max=greatest)
+        found = self.engine.collect(tally.head(most + 1), "the counts")
         if len(found) > most:
             raise _too_many_sums(f"over {most:,}", width)
         if any(_numbers(found, f"unmatched{k}").any() for k in range(len(unmatched))):
