@@ -262,7 +262,8 @@ def paired(name, rows, shared, limit, points):
         random = np.random.default_rng(seed)
         shocks = random.exponential(size=(3, rows)) / np.array([[own], [own], [shared]])
         life = np.ceil(np.minimum(shocks[:2], shocks[2]))
-        end = np.ceil(random.exponential(limit, rows))
+        # Lin and Ying assume that no censoring ties with an event, and the fit warns if one does.
+        end = np.ceil(random.exponential(limit, rows)) + 0.5 * (method == "lin-ying")
         data = {f"{key}{k}": v for k in (1, 2) for key, v in observed(life[k - 1], end).items()}
         if method == "reduced-sample":
             options["censor_times"] = (end, end)

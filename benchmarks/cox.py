@@ -116,9 +116,7 @@ def growth():
     }.items():
         jobs = (partial(ours, part, **options) for part in (rows[:100_000].copy(), rows))
         small, large = best_times(*jobs, rounds=3)
-        print(
-            f"{name}: {small:.3f} s, then {large:.3f} s: {large / small:.1f} times"
-        )
+        print(f"{name}: {small:.3f} s, then {large:.3f} s: {large / small:.1f} times")
 
 
 if __name__ == "__main__":
