@@ -33,6 +33,11 @@ class Curves(CurveResult["Curves"]):
     `cumhaz` and `std_chaz` hold the curves end to end, as in R. Index by label or position for
     one curve. Limits are computed when they are first read.
 
+    See Also
+    --------
+    survfit : Makes the curves.
+    survdiff : Tests whether they differ.
+
     Examples
     --------
     >>> from pysurvfit import datasets, survfit
@@ -91,9 +96,18 @@ class Curves(CurveResult["Curves"]):
         )
 
     def quantile(self, probs: ArrayLike = QUARTILES) -> pd.DataFrame:
-        """The times by which the shares `probs` have had the event, with limits, as in R.
+        """The times by which given shares have had the event, with limits, as in R.
 
-        A quantile that the curve does not reach is NaN.
+        Parameters
+        ----------
+        probs : float or array_like, default (0.25, 0.5, 0.75)
+            The shares, from 0 to 1. 0.5 gives the median.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each curve and share: `strata`, `prob`, `quantile`, `lower` and `upper`. A
+            quantile or limit that is not reached is NaN.
 
         Examples
         --------

@@ -236,7 +236,12 @@ class CurveResult(WithResiduals, Generic[PartT]):
         return {name: value for name, value in vars(self).items() if name not in arrays}
 
     def to_frame(self) -> pd.DataFrame:
-        """The curves' arrays as columns, after `strata` and the grouping variables.
+        """The curves' arrays as the columns of a frame.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each curve and time: `strata`, the grouping variables, and then the arrays.
 
         Examples
         --------
@@ -259,11 +264,28 @@ class CurveResult(WithResiduals, Generic[PartT]):
         *,
         scale: float = 1,
     ) -> Summary:
-        """R's summary: the curves at their event times, or at `times`, which it sorts.
+        """R's summary: the curves at their event times, or at chosen times.
 
-        Events and censorings are summed since the time before. Times past a curve's end are left
-        out unless `extend`. Without `times`, `censored` lists the censoring times too.
-        As in R, `scale` divides the times that are shown, and `times` is in the data's unit.
+        Parameters
+        ----------
+        times : float or array_like, optional
+            Where to read the curves, in the data's unit; by default at their events. They are
+            sorted, and events and censorings are summed since the time before.
+        extend : bool, default False
+            Keep the times past a curve's end, which are otherwise left out.
+        censored : bool, default False
+            Without `times`, list the censoring times too.
+        scale : float, default 1
+            Divides the times that are shown, such as 365.25 for days to years.
+
+        Returns
+        -------
+        Summary
+            It prints as R's does, and its ``to_frame()`` has the numbers.
+
+        See Also
+        --------
+        predict : The values alone.
 
         Examples
         --------
@@ -300,9 +322,21 @@ class CurveResult(WithResiduals, Generic[PartT]):
         return summary_headings(self._VALUE, self._limits, self._curves[0].entries is not None)
 
     def predict(self, times: ArrayLike) -> pd.DataFrame:
-        """The curves at `times`, in the order given: a row a time, a column a curve.
+        """The curves' values at chosen times.
 
-        A step curve carries its last value forward.
+        Parameters
+        ----------
+        times : float or array_like
+            In any order. Past its data, a step curve carries its last value forward.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time, in the order given, and a column for each curve.
+
+        See Also
+        --------
+        summary : The same with counts, errors and limits.
 
         Examples
         --------
@@ -317,13 +351,30 @@ class CurveResult(WithResiduals, Generic[PartT]):
         return pd.DataFrame(self._curves.survival(at), index=index, columns=self._groups.labels)
 
     def rmst(self, tau: float | None = None, *, start: float | None = None) -> pd.DataFrame:
-        """The restricted mean survival time: the area under each curve from `start` to `tau`.
+        """The restricted mean survival time: the area under each curve up to a time.
 
-        By default `tau` is the largest time over all curves. A survival curve's area starts at 0,
-        even under `start_time`, and a state's where its curve does. The span shows in a column
-        `start` if that is given, or if the fit has a `start_time` or delayed entry. The area is not
-        conditional on surviving until `start`: for that, fit with the same `start_time`.
+        Parameters
+        ----------
+        tau : float, optional
+            Where the area ends; by default the largest time over all curves. For a curve with a
+            tail, such as "grama" or "weibull" gives, ``np.inf`` gives the mean life.
+        start : float, optional
+            Where it starts. By default a survival curve's area starts at 0, even under
+            `start_time`, and a state's where its curve does. The area is not conditional on
+            surviving until `start`: for that, fit with the same `start_time`.
 
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each curve: `strata`, `tau`, `rmst`, `std_err`, `lower` and `upper`. It has
+            `start` too if that is given, or if the fit has a `start_time` or delayed entry.
+
+        See Also
+        --------
+        compare : Differences and ratios of restricted means.
+
+        Notes
+        -----
         Under a robust variance `std_err` is still Greenwood's, as in R, but the limits use the
         robust error.
 
@@ -397,10 +448,27 @@ class CurveResult(WithResiduals, Generic[PartT]):
     def compare(
         self, *, time: float | None = None, tau: float | None = None, reference: str | int = 0
     ) -> pd.DataFrame:
-        """The difference and the ratio of each curve to the `reference` curve, with limits.
+        """The difference and the ratio of each curve to a reference curve, with limits.
 
-        Give `time` to compare survival then, or `tau` to compare restricted means. A ratio's
-        limits and p-value come from its logarithm.
+        Parameters
+        ----------
+        time : float, optional
+            Compare survival at this time. Give either this or `tau`.
+        tau : float, optional
+            Compare the restricted means up to this time.
+        reference : str or int, default 0
+            The label or the position of the curve that the others are set against.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Two rows for each other curve, whose `contrast` is "difference" and "ratio", with
+            `estimate`, `std_err`, `lower`, `upper` and `pvalue`. A ratio's limits and p-value come
+            from its logarithm.
+
+        See Also
+        --------
+        survdiff : A test of the whole curves.
 
         Examples
         --------
@@ -439,9 +507,31 @@ class CurveResult(WithResiduals, Generic[PartT]):
         start: float | None = None,
         stop: float | None = None,
     ) -> pd.DataFrame:
-        """A band that holds at all times from `start` to `stop` at once, at the fit's level.
+        """A confidence band, which holds the curve at all times of a range at once.
 
-        It covers the times from a curve's first event to its last at which it is above 0.
+        It has the fit's level, and runs from a curve's first event to its last at which it is
+        above 0.
+
+        Parameters
+        ----------
+        kind : {"hall-wellner", "equal-precision", "bootstrap"}
+            Hall and Wellner's is narrowest in the middle of the curve. The equal-precision band is
+            a multiple of the pointwise width, and so better early and late. The bootstrap's also
+            serves clusters, and the methods for which the other two do not hold.
+        start, stop : float, optional
+            The ends of the range; by default all the events. A shorter range narrows the band.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each curve and time: `strata`, `time`, the curve's value, `lower` and `upper`.
+
+        References
+        ----------
+        .. [1] Hall, W. J. and Wellner, J. A. (1980). Confidence bands for a survival curve from
+           censored data. Biometrika 67, 133-143.
+        .. [2] Nair, V. N. (1984). Confidence bands for survival functions with censored data: a
+           comparative study. Technometrics 26, 265-275.
 
         Examples
         --------

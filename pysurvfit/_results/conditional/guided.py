@@ -57,6 +57,11 @@ class Guide(Printable):
     The effects are shrunk towards 0 and towards straight lines, which helps prediction. To test
     an effect, use `coxph`.
 
+    See Also
+    --------
+    Guided : The curves that it guides.
+    coxph : Effects that are not shrunk, with tests.
+
     Examples
     --------
     >>> from pysurvfit import datasets, survfit
@@ -219,13 +224,22 @@ class Guide(Printable):
 class Guided(Conditional):
     """The `Conditional` of ``method="guided"``, which also shows its `guide`.
 
+    A flexible Cox model, the guide, gives each covariate an effect that may be curved. A kernel
+    then corrects its curves by the rows near each point, where that predicts better.
+
+    See Also
+    --------
+    survfit : Makes it, and explains `bandwidth` and `newdata`.
+    Guide : Each covariate's fitted effect.
+    score : Compares its predictions with those of other fits.
+
     Examples
     --------
     >>> from pysurvfit import datasets, survfit
     >>> pbc = datasets.load("pbc")
     >>> fit = survfit("Surv(time, status == 2) ~ age + bili", pbc, method="guided")
-    >>> fit.predict([1825], newdata={"age": 50, "bili": [1, 10]}).round(1).to_numpy()
-    array([[0.9, 0.3]])
+    >>> fit.predict(1825, newdata={"age": 50, "bili": [0.7, 3]}).round(1).to_numpy()
+    array([[0.9, 0.6]])
     """
 
     _maker: GuidedMaker
