@@ -41,8 +41,14 @@ def gray_test(
     rho : float, default 0
         Each event counts as (1 - F(t))^rho, where F is the groups' pooled incidence of its cause.
         Above 0 early differences count for more, and below 0 late ones.
-    weights, subset, na_action, timefix
-        As for `survfit`. Weights must be whole numbers, and count as rows.
+    weights : str or array_like, optional
+        A column's name, an expression or an array of whole numbers, which count as rows.
+    subset : str or array_like, optional
+        The rows to use: a condition such as ``"age > 60"``, or an array of booleans.
+    na_action : {"omit", "fail"}, default "omit"
+        Drop and count the rows with missing values, or refuse them.
+    timefix : bool, default True
+        Merge times that differ only by rounding, as R does.
 
     Returns
     -------
@@ -57,8 +63,8 @@ def gray_test(
 
     References
     ----------
-    Gray, R. J. (1988). A class of K-sample tests for comparing the cumulative incidence of a
-    competing risk. Annals of Statistics 16, 1141-1154.
+    .. [1] Gray, R. J. (1988). A class of K-sample tests for comparing the cumulative incidence of a
+       competing risk. Annals of Statistics 16, 1141-1154.
 
     Examples
     --------
@@ -108,8 +114,22 @@ def crr(
         or the only one.
     weights : str or array_like, optional
         Whole weights count as rows, and others as sampling weights.
-    subset, na_action, cluster, max_iter, conf_int, timefix, workers, progress
-        As for `coxph`.
+    subset : str or array_like, optional
+        The rows to use: a condition such as ``"age > 60"``, or an array of booleans.
+    na_action : {"omit", "fail"}, default "omit"
+        Drop and count the rows with missing values, or refuse them.
+    cluster : str or array_like, optional
+        Which rows are not independent; the same as a ``cluster()`` term.
+    max_iter : int, default 20
+        The most steps of Newton's method.
+    conf_int : float, default 0.95
+        The level of the limits.
+    timefix : bool, default True
+        Merge times that differ only by rounding, as R does.
+    workers : int, optional
+        How many threads to use; by default all cores, on large data.
+    progress : bool, optional
+        Show a bar during long work in a terminal or notebook, which is the default.
 
     Returns
     -------
@@ -123,8 +143,8 @@ def crr(
 
     References
     ----------
-    Fine, J. P. and Gray, R. J. (1999). A proportional hazards model for the subdistribution of a
-    competing risk. Journal of the American Statistical Association 94, 496-509.
+    .. [1] Fine, J. P. and Gray, R. J. (1999). A proportional hazards model for the subdistribution
+       of a competing risk. Journal of the American Statistical Association 94, 496-509.
 
     Examples
     --------

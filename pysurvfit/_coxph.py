@@ -107,8 +107,8 @@ def coxph(
 
     References
     ----------
-    Cox, D. R. (1972). Regression models and life-tables. Journal of the Royal Statistical
-    Society B, 34, 187-220.
+    .. [1] Cox, D. R. (1972). Regression models and life-tables. Journal of the Royal Statistical
+       Society B, 34, 187-220.
 
     Examples
     --------
@@ -171,8 +171,8 @@ def cox_zph(
 
     References
     ----------
-    Grambsch, P. M. and Therneau, T. M. (1994). Proportional hazards tests and diagnostics based
-    on weighted residuals. Biometrika, 81, 515-526.
+    .. [1] Grambsch, P. M. and Therneau, T. M. (1994). Proportional hazards tests and diagnostics
+       based on weighted residuals. Biometrika, 81, 515-526.
 
     Examples
     --------
@@ -243,8 +243,9 @@ def concordance(
 
     References
     ----------
-    Harrell, F. E., Califf, R. M., Pryor, D. B., Lee, K. L. and Rosati, R. A. (1982). Evaluating
-    the yield of medical tests. Journal of the American Medical Association, 247, 2543-2546.
+    .. [1] Harrell, F. E., Califf, R. M., Pryor, D. B., Lee, K. L. and Rosati, R. A. (1982).
+       Evaluating the yield of medical tests. Journal of the American Medical Association, 247,
+       2543-2546.
 
     Examples
     --------
@@ -314,13 +315,18 @@ def basehaz(model: CoxModel, centered: bool = True) -> pd.DataFrame:
     --------
     CoxModel.curves : The curves for any covariates, with their errors.
 
+    References
+    ----------
+    .. [1] Breslow, N. E. (1972). Discussion of Professor Cox's paper. Journal of the Royal
+       Statistical Society B 34, 216-217.
+
     Examples
     --------
     >>> from pysurvfit import basehaz, coxph, datasets
     >>> basehaz(coxph("Surv(time, status) ~ age", datasets.load("lung"))).head(2).round(4)
        hazard  time
     0  0.0043   5.0
-    1  0.0175  11.0
+    1  0.0174  11.0
     """
     baselines, groups = _require_model(model)._baselines, model._regressors.groups
     x, offset = baselines.reference()

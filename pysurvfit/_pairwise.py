@@ -33,14 +33,19 @@ def pairwise_survdiff(
         Such as ``"Surv(time, status) ~ arm + strata(centre)"``. Delayed entry is allowed.
     data : frame or dict, optional
         As for `survfit`.
-    p_adjust : {"BH", "fdr", "BY", "holm", "hochberg", "hommel", "bonferroni", "none"}
-        How to allow for the number of tests, as in R's `p.adjust`. "BH" (the default, also
-        called "fdr") and "BY" hold the share of false discoveries; the next four hold the chance
-        of any.
+    p_adjust : {"BH", "fdr", "BY", "holm", "hochberg", "hommel", "bonferroni", "none"}, default "BH"
+        How to allow for the number of tests, as in R's `p.adjust`. "BH" (also called "fdr") and
+        "BY" hold the share of false discoveries; the next four hold the chance of any.
     rho : float, default 0
         Each event counts as S(t)^rho: 0 gives the log-rank test, and 1 Peto and Peto's.
-    weights, subset, na_action, timefix
-        As for `survfit`. Weights must be whole numbers, and count as rows.
+    weights : str or array_like, optional
+        A column's name, an expression or an array of whole numbers, which count as rows.
+    subset : str or array_like, optional
+        The rows to use: a condition such as ``"age > 60"``, or an array of booleans.
+    na_action : {"omit", "fail"}, default "omit"
+        Drop and count the rows with missing values, or refuse them.
+    timefix : bool, default True
+        Merge times that differ only by rounding, as R does.
 
     Returns
     -------
@@ -53,8 +58,8 @@ def pairwise_survdiff(
 
     References
     ----------
-    Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate. Journal of the
-    Royal Statistical Society B 57, 289-300.
+    .. [1] Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate. Journal of
+       the Royal Statistical Society B 57, 289-300.
 
     Examples
     --------

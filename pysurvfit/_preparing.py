@@ -61,8 +61,8 @@ def surv_split(
 
     References
     ----------
-    T. Therneau, C. Crowson and E. Atkinson, "Using Time Dependent Covariates and Time Dependent
-    Coefficients in the Cox Model", a vignette of R's survival package.
+    .. [1] T. Therneau, C. Crowson and E. Atkinson, "Using Time Dependent Covariates and Time
+       Dependent Coefficients in the Cox Model", a vignette of R's survival package.
 
     Examples
     --------
@@ -138,8 +138,8 @@ def tmerge(
 
     References
     ----------
-    T. Therneau, C. Crowson and E. Atkinson, "Using Time Dependent Covariates and Time Dependent
-    Coefficients in the Cox Model", a vignette of R's survival package.
+    .. [1] T. Therneau, C. Crowson and E. Atkinson, "Using Time Dependent Covariates and Time
+       Dependent Coefficients in the Cox Model", a vignette of R's survival package.
 
     Examples
     --------
@@ -193,7 +193,7 @@ def survcheck(
 
     References
     ----------
-    T. Therneau, "A package for survival analysis in R", a vignette of R's survival package.
+    .. [1] T. Therneau, "A package for survival analysis in R", a vignette of R's survival package.
 
     Examples
     --------

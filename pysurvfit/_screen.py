@@ -34,16 +34,30 @@ def screen(
         categorical term becomes dummies, each of which counts as a covariate.
     data : frame or dict, optional
         As for `survfit`.
-    best : int
+    best : int, default 3
         How many subsets of each size to keep.
-    weights, subset, na_action
-        As for `survfit`. Weights must be whole numbers, and count as rows.
+    weights : str or array_like, optional
+        A column's name, an expression or an array of whole numbers, which count as rows.
+    subset : str or array_like, optional
+        The rows to use: a condition such as ``"age > 60"``, or an array of booleans.
+    na_action : {"omit", "fail"}, default "omit"
+        Drop and count the rows with missing values, or refuse them.
 
     Returns
     -------
     Screen
         With `correlation`, `wald`, `subsets`, `event_model` and `plot()`. The R-squared of the
         subsets is of the observed time, and so ignores censoring.
+
+    See Also
+    --------
+    Conditional.importance : Ranks the covariates of a fitted curve.
+    score : Compares sets of covariates by how well they predict.
+
+    References
+    ----------
+    .. [1] Gebauer, M. (2015). Semiparametric Estimation of the Survival Function in the Presence
+       of Covariates. Thesis, University of Wisconsin-Milwaukee.
 
     Examples
     --------

@@ -27,10 +27,16 @@ def survdiff(
         Such as ``"Surv(time, status) ~ arm + strata(centre)"``. Delayed entry is allowed.
     data : frame or dict, optional
         As for `survfit`.
-    rho : float
+    rho : float, default 0
         Each event counts as S(t)^rho: 0 gives the log-rank test, and 1 Peto and Peto's.
-    weights, subset, na_action, timefix
-        As for `survfit`. Weights must be whole numbers, and count as rows.
+    weights : str or array_like, optional
+        A column's name, an expression or an array of whole numbers, which count as rows.
+    subset : str or array_like, optional
+        The rows to use: a condition such as ``"age > 60"``, or an array of booleans.
+    na_action : {"omit", "fail"}, default "omit"
+        Drop and count the rows with missing values, or refuse them.
+    timefix : bool, default True
+        Merge times that differ only by rounding, as R does.
 
     Returns
     -------
@@ -41,6 +47,11 @@ def survdiff(
     --------
     pairwise_survdiff : Which groups differ.
     gray_test : The test for competing risks.
+
+    References
+    ----------
+    .. [1] Harrington, D. P. and Fleming, T. R. (1982). A class of rank test procedures for
+       censored survival data. Biometrika 69, 553-566.
 
     Examples
     --------

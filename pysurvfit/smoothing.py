@@ -29,11 +29,11 @@ def kde(
     ----------
     x : array_like, frame or dict
         The values of one variable, or a column for each of several.
-    bandwidth : str, float, dict, sequence or matrix
+    bandwidth : str, float, dict, sequence or matrix, default "nrd"
         A rule: "nrd", "SJ" (or "SJ-ste"), "SJ-dpi" (or "plugin"), "ucv" (or "cv") or "bcv". Or
         the bandwidths, as for `survfit`. With d variables a rule is applied to each alone, and
         then widened to shrink as n^(-1/(d + 4)).
-    kernel : str
+    kernel : str, default "gaussian"
         One of the ten that `survfit` takes. A bandwidth is the Gaussian's standard deviation and
         a compact kernel's half-width, whereas R's is always the standard deviation.
     weights : array_like, optional
@@ -43,6 +43,15 @@ def kde(
     -------
     Density
         With `density(points)`, `cdf(points)`, `bandwidth` and `plot()`.
+
+    See Also
+    --------
+    bw_nrd, bw_sj, bw_ucv, bw_bcv : The rules on their own.
+    pysurvfit.survfit : With ``method="smooth"``, the density of censored lifetimes.
+
+    References
+    ----------
+    .. [1] Wand, M. P. and Jones, M. C. (1994). Kernel Smoothing. CRC Press.
 
     Examples
     --------
@@ -96,6 +105,30 @@ def _of_one_variable(rule: str, x: ArrayLike, kernel: str) -> float:
 def bw_nrd(x: ArrayLike, kernel: str = "gaussian") -> float:
     """The normal reference bandwidth, R's `bw.nrd`.
 
+    For the Gaussian kernel it is 1.06 min(sd, IQR/1.34) n^(-1/5), with the sd if the IQR is 0.
+    It is quick and steady, but smooths too much where the density has several peaks.
+
+    Parameters
+    ----------
+    x : array_like
+        The values of one variable. Durations are read as days.
+    kernel : str, default "gaussian"
+        The kernel that the bandwidth is for: one of the ten that `survfit` takes.
+
+    Returns
+    -------
+    float
+        The Gaussian's standard deviation, or a compact kernel's half-width.
+
+    See Also
+    --------
+    bw_sj : A rule that adapts to the density's shape.
+    kde : The estimate itself.
+
+    References
+    ----------
+    .. [1] Wand, M. P. and Jones, M. C. (1994). Kernel Smoothing. CRC Press.
+
     Examples
     --------
     >>> from pysurvfit import datasets, smoothing
@@ -110,6 +143,30 @@ def bw_sj(
 ) -> float:
     """Sheather and Jones's bandwidth, R's `bw.SJ`: solve-the-equation, or direct plug-in.
 
+    Parameters
+    ----------
+    x : array_like
+        The values of one variable. Durations are read as days.
+    kernel : str, default "gaussian"
+        The kernel that the bandwidth is for: one of the ten that `survfit` takes.
+    method : {"ste", "dpi"}, default "ste"
+        Solve the equation for the bandwidth, or plug a pilot estimate into it directly.
+
+    Returns
+    -------
+    float
+        The Gaussian's standard deviation, or a compact kernel's half-width.
+
+    See Also
+    --------
+    bw_nrd, bw_ucv, bw_bcv : Other rules.
+    kde : The estimate itself.
+
+    References
+    ----------
+    .. [1] Sheather, S. J. and Jones, M. C. (1991). A reliable data-based bandwidth selection
+       method for kernel density estimation. Journal of the Royal Statistical Society B 53, 683-690.
+
     Examples
     --------
     >>> from pysurvfit import datasets, smoothing
@@ -122,6 +179,29 @@ def bw_sj(
 def bw_ucv(x: ArrayLike, kernel: str = "gaussian") -> float:
     """The bandwidth by least-squares (unbiased) cross-validation, R's `bw.ucv`.
 
+    It warns if the best score is at an end of the range searched, as on heavily tied data.
+
+    Parameters
+    ----------
+    x : array_like
+        The values of one variable. Durations are read as days.
+    kernel : str, default "gaussian"
+        The kernel that the bandwidth is for: one of the ten that `survfit` takes.
+
+    Returns
+    -------
+    float
+        The Gaussian's standard deviation, or a compact kernel's half-width.
+
+    See Also
+    --------
+    bw_bcv, bw_sj : Rules that vary less between samples.
+    kde : The estimate itself.
+
+    References
+    ----------
+    .. [1] Wand, M. P. and Jones, M. C. (1994). Kernel Smoothing. CRC Press.
+
     Examples
     --------
     >>> from pysurvfit import datasets, smoothing
@@ -133,6 +213,29 @@ def bw_ucv(x: ArrayLike, kernel: str = "gaussian") -> float:
 
 def bw_bcv(x: ArrayLike, kernel: str = "gaussian") -> float:
     """The bandwidth by biased cross-validation, R's `bw.bcv`.
+
+    It warns if the best score is at an end of the range searched.
+
+    Parameters
+    ----------
+    x : array_like
+        The values of one variable. Durations are read as days.
+    kernel : str, default "gaussian"
+        The kernel that the bandwidth is for: one of the ten that `survfit` takes.
+
+    Returns
+    -------
+    float
+        The Gaussian's standard deviation, or a compact kernel's half-width.
+
+    See Also
+    --------
+    bw_nrd, bw_sj, bw_ucv : Other rules.
+    kde : The estimate itself.
+
+    References
+    ----------
+    .. [1] Wand, M. P. and Jones, M. C. (1994). Kernel Smoothing. CRC Press.
 
     Examples
     --------

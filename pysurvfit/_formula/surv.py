@@ -99,6 +99,11 @@ class Surv:
     origin : float, default 0
         Subtracted from the times.
 
+    See Also
+    --------
+    survfit : Takes it in a formula, or in place of one.
+    survcheck : Checks data with several rows for each subject.
+
     Examples
     --------
     >>> from pysurvfit import Surv, survfit

@@ -33,6 +33,10 @@ _FARTHEST = 1e100
 class Density(Printable):
     """A kernel estimate, as `kde` returns it.
 
+    See Also
+    --------
+    smoothing.kde : Makes it.
+
     Examples
     --------
     >>> from pysurvfit import smoothing
@@ -63,7 +67,17 @@ class Density(Printable):
         return named_bandwidth(self._smoother.bandwidth, self._names)
 
     def density(self, points: Any) -> Floats:
-        """The density at each point: values of one variable, or a frame, dict or matrix of several.
+        """The density at each point.
+
+        Parameters
+        ----------
+        points : array_like, frame or dict
+            Values of the one variable, or a column for each of several.
+
+        Returns
+        -------
+        numpy.ndarray
+            A value for each point.
 
         Examples
         --------
@@ -88,6 +102,16 @@ class Density(Printable):
 
     def cdf(self, points: Any) -> Floats:
         """The chance that no variable exceeds its value at the point, for each point.
+
+        Parameters
+        ----------
+        points : array_like, frame or dict
+            Values of the one variable, or a column for each of several.
+
+        Returns
+        -------
+        numpy.ndarray
+            A value for each point.
 
         Examples
         --------
@@ -124,8 +148,18 @@ class Density(Printable):
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
         """Draw the density of one variable as a line, or of two as filled contours.
 
-        A line takes `labels`, `colors`, `linestyles`, `legend`, `ylim` and matplotlib's properties,
-        as for `Curves.plot`.
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+        **options
+            For a line: `labels`, `colors`, `linestyles`, `legend`, `ylim` and matplotlib's
+            properties, as for `Curves.plot`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
 
         Examples
         --------

@@ -129,6 +129,7 @@ class Score(Result):
         Returns
         -------
         matplotlib.axes.Axes
+            The axes drawn on.
 
         Examples
         --------
@@ -163,6 +164,7 @@ class Score(Result):
         Returns
         -------
         matplotlib.axes.Axes
+            The axes drawn on.
 
         Examples
         --------

@@ -85,7 +85,11 @@ _MOST_CURVES = 20
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Summary(Result):
-    """Curves at chosen times. It prints as R's `summary.survfit` does.
+    """Curves at chosen times, which print as R's ``summary.survfit`` does.
+
+    See Also
+    --------
+    Curves.summary : Makes it.
 
     Examples
     --------
@@ -105,7 +109,12 @@ class Summary(Result):
     _headings: dict[str, str]
 
     def to_frame(self) -> pd.DataFrame:
-        """The summary, with the columns of `Curves.to_frame`.
+        """The summary's numbers as a frame.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each curve and time, with the columns of `Curves.to_frame`.
 
         Examples
         --------

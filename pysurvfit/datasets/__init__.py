@@ -96,6 +96,15 @@ _LEVELS = {
 def names() -> list[str]:
     """The names that `load` takes.
 
+    Returns
+    -------
+    list of str
+        In alphabetical order.
+
+    See Also
+    --------
+    load, describe
+
     Examples
     --------
     >>> from pysurvfit import datasets
@@ -106,7 +115,23 @@ def names() -> list[str]:
 
 
 def load(name: str) -> pd.DataFrame:
-    """A new frame with the data set.
+    """Load one of the bundled data sets.
+
+    Parameters
+    ----------
+    name : str
+        "aml", "colon", "diabetic_pairs", "gbsg", "german_credit", "heart", "lung", "mgus2", "pbc",
+        "pbcseq" or "veteran".
+
+    Returns
+    -------
+    pandas.DataFrame
+        A new frame, which you may change.
+
+    See Also
+    --------
+    describe : What its columns mean, and where it is from.
+    names : The names as a list.
 
     Examples
     --------
@@ -124,6 +149,20 @@ def load(name: str) -> pd.DataFrame:
 
 def describe(name: str) -> str:
     """What the data set holds, its source and its credit.
+
+    Parameters
+    ----------
+    name : str
+        One of `names`.
+
+    Returns
+    -------
+    str
+        Text to print.
+
+    See Also
+    --------
+    load : The data themselves.
 
     Examples
     --------

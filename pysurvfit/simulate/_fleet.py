@@ -50,9 +50,10 @@ def fleet(n: int = 8879, *, seed: int = 0) -> Simulation:
 
     Parameters
     ----------
-    n : int
+    n : int, default 8879
         The number of cars.
-    seed : int
+    seed : int, default 0
+        The same seed gives the same sample.
 
     Returns
     -------
@@ -61,6 +62,15 @@ def fleet(n: int = 8879, *, seed: int = 0) -> Simulation:
         (km), ``engine_starts``, ``cold_starts`` (each per 1,000 km), ``idling`` (%), ``braking``
         (per 100 km), ``fuel`` (l per 100 km), ``torque`` (Nm), ``power`` (kW), ``engine_speed``
         (rpm) and ``oil_temperature`` (Celsius).
+
+    See Also
+    --------
+    screen : Helps to choose among so many covariates.
+
+    References
+    ----------
+    .. [1] Gebauer, M. (2015). Semiparametric Estimation of the Survival Function in the Presence
+       of Covariates. Thesis, University of Wisconsin-Milwaukee.
 
     Examples
     --------

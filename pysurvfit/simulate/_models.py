@@ -23,17 +23,27 @@ def rescaled_cauchy(n: int = 200, case: int = 1, *, seed: int = 0) -> Simulation
 
     Parameters
     ----------
-    n : int
+    n : int, default 200
         The number of rows.
-    case : {1, 2}
+    case : {1, 2}, default 1
         1: location 40 and scale 5, censored by 20 and 10. Most rows are censored, but few late
         ones. 2: location 30 and scale 20, censored by 40 and 2. Nearly all late rows are censored.
-    seed : int
+    seed : int, default 0
+        The same seed gives the same sample.
 
     Returns
     -------
     Simulation
         With the columns ``time`` and ``status``.
+
+    See Also
+    --------
+    gamma : The same paper's lifetimes whose hazard goes on rising.
+
+    References
+    ----------
+    .. [1] Grama, I., Tricot, J.-M. and Petiot, J.-F. (2013). Long term survival probabilities and
+       Kaplan-Meier estimator. Preprint hal-00918822.
 
     Examples
     --------
@@ -73,16 +83,27 @@ def gamma(
 
     Parameters
     ----------
-    n : int
+    n : int, default 200
         The number of rows.
-    lifetime, censoring : (shape, rate)
-        A shape of 1 gives the exponential. The defaults censor 77% of the rows.
-    seed : int
+    lifetime, censoring : pair of float, default (10, 1) and (8.5, 1.2)
+        The shape and rate of each. A shape of 1 gives the exponential. The defaults censor 77%
+        of the rows.
+    seed : int, default 0
+        The same seed gives the same sample.
 
     Returns
     -------
     Simulation
         With the columns ``time`` and ``status``.
+
+    See Also
+    --------
+    rescaled_cauchy : The same paper's lifetimes whose hazard levels off.
+
+    References
+    ----------
+    .. [1] Grama, I., Tricot, J.-M. and Petiot, J.-F. (2013). Long term survival probabilities and
+       Kaplan-Meier estimator. Preprint hal-00918822.
 
     Examples
     --------
@@ -124,18 +145,31 @@ def dependent_censoring(
 
     Parameters
     ----------
-    n : int
+    n : int, default 400
         The number of rows.
-    alpha, beta, theta : float
-        The share censored is beta / (alpha + beta).
-    rate : float
+    alpha, beta : float, default 2.5 and 2
+        Multiply the hazards of the event and of censoring. The share censored is
+        beta / (alpha + beta).
+    rate : float, default 1
         Of the exponential covariate: the paper's lambda.
-    seed : int
+    theta : float, default 2
+        The Weibull shape of both times.
+    seed : int, default 0
+        The same seed gives the same sample.
 
     Returns
     -------
     Simulation
         With the columns ``time``, ``status`` and ``z``.
+
+    See Also
+    --------
+    independent_censoring : The covariate hastens the event alone.
+
+    References
+    ----------
+    .. [1] Jensen, U. and Wiedmann, J. Estimation of a survival curve with randomly censored data
+       in the presence of a covariate. University of Ulm.
 
     Examples
     --------
@@ -162,18 +196,30 @@ def independent_censoring(
 
     Parameters
     ----------
-    n : int
+    n : int, default 400
         The number of rows.
-    alpha, beta, theta : float
-        The defaults censor 44% of the rows.
-    rate : float
+    alpha, beta : float, default 1 and 0.457
+        Multiply the hazards of the event and of censoring. The defaults censor 44% of the rows.
+    rate : float, default 1
         Of the exponential covariate: the paper's lambda.
-    seed : int
+    theta : float, default 2
+        The Weibull shape of both times.
+    seed : int, default 0
+        The same seed gives the same sample.
 
     Returns
     -------
     Simulation
         With the columns ``time``, ``status`` and ``z``.
+
+    See Also
+    --------
+    dependent_censoring : The covariate hastens censoring too.
+
+    References
+    ----------
+    .. [1] Jensen, U. and Wiedmann, J. Estimation of a survival curve with randomly censored data
+       in the presence of a covariate. University of Ulm.
 
     Examples
     --------
@@ -218,18 +264,28 @@ def bivariate_gamma(
 
     Parameters
     ----------
-    n : int
+    n : int, default 90
         The number of pairs.
-    censoring : three numbers
+    censoring : three floats, default (2, 3, 1)
         The gamma shapes of the U from which the censoring times are built in the same way. The
         thesis has (2.5, 3.5, 2), (2, 3, 1) and (2, 3, 0.5), from light censoring to heavy.
-    seed : int
+    seed : int, default 0
+        The same seed gives the same sample.
 
     Returns
     -------
     Simulation
         With the columns ``time1``, ``status1``, ``time2``, ``status2``, and the censoring times
         ``censor1``, ``censor2``.
+
+    See Also
+    --------
+    pysurvfit.Bivariate : Estimates of the pairs' joint survival.
+
+    References
+    ----------
+    .. [1] Anthonio, B. A. (1988). Estimation of Bivariate Survival Function Under Random
+       Censorship. MSc thesis, University of Calgary.
 
     Examples
     --------

@@ -34,6 +34,10 @@ class Simulation:
     description : str
         The model, in words.
 
+    See Also
+    --------
+    simulate.gamma, simulate.dependent_censoring, simulate.fleet : Some of the generators.
+
     Examples
     --------
     >>> from pysurvfit import simulate

@@ -11,6 +11,10 @@ from .fit import Bivariate
 class SmoothedBivariate(Bivariate):
     """The `Bivariate` of method "tsai", which also shows its bandwidths.
 
+    See Also
+    --------
+    survfit : Makes it, and explains `bandwidth` and `kernel`.
+
     Examples
     --------
     >>> from pysurvfit import datasets, survfit
@@ -39,6 +43,10 @@ class SmoothedBivariate(Bivariate):
 class BoundedBivariate(Bivariate):
     """The `Bivariate` of method "hanley-parnes", which also says what the data leave open.
 
+    See Also
+    --------
+    survfit : Makes it.
+
     Examples
     --------
     >>> from pysurvfit import datasets, survfit
@@ -54,6 +62,16 @@ class BoundedBivariate(Bivariate):
         The data do not say when a lifetime ends if it is the last of its kind and censored. The
         lowest value ends it at once, and the highest, which `predict` gives, never does. They are
         not confidence limits.
+
+        Parameters
+        ----------
+        s, t : array_like
+            A time for each lifetime, broadcast against each other.
+
+        Returns
+        -------
+        lowest, highest : numpy.ndarray
+            Each is shaped as by `predict`.
 
         Examples
         --------

@@ -57,6 +57,15 @@ class Bivariate(Result):
     Index by label or position for one group. Values and limits are computed only where they are
     asked for. With three or more lifetimes, give further times after `s` and `t`.
 
+    See Also
+    --------
+    survfit : Makes it, and lists the ten methods.
+
+    References
+    ----------
+    .. [1] Anthonio, B. A. (1988). Estimation of Bivariate Survival Function Under Random
+       Censorship. MSc thesis, University of Calgary.
+
     Examples
     --------
     >>> from pysurvfit import datasets, survfit
@@ -114,9 +123,22 @@ class Bivariate(Result):
         return pd.DataFrame([counts(surface) for surface in self._surfaces], index=self._index)
 
     def predict(self, s: ArrayLike, t: ArrayLike, *more: ArrayLike) -> Floats:
-        """P(T1 > s, T2 > t), with the times broadcast against each other.
+        """P(T1 > s, T2 > t), the chance that both lifetimes outlast their times.
 
-        A fit of several groups adds a last axis, with a place for each.
+        Parameters
+        ----------
+        s, t, *more : array_like
+            A time for each lifetime, broadcast against each other.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the times' shape. A fit of several groups adds a last axis, with a place for each.
+
+        See Also
+        --------
+        grid : At every combination of the times.
+        summary : With limits.
 
         Examples
         --------
@@ -176,11 +198,20 @@ class Bivariate(Result):
     def grid(
         self, s: ArrayLike | None = None, t: ArrayLike | None = None, *more: float
     ) -> pd.DataFrame:
-        """The estimate at every combination: a row for each of `s`, a column for each of `t`.
+        """The estimate at every combination of two sets of times.
 
-        By default the times are 0 and all that were observed. Several groups are stacked, with
-        `strata` as the outer index. Further lifetimes must outlast the single times `more`, if
-        those are given.
+        Parameters
+        ----------
+        s, t : array_like, optional
+            Times for the first and the second lifetime; by default 0 and all that were observed.
+        *more : float
+            A time that each further lifetime must outlast. By default those are left free.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each of `s`, and a column for each of `t`. Several groups are stacked, with
+            `strata` as the outer index.
 
         Examples
         --------
@@ -216,9 +247,18 @@ class Bivariate(Result):
         )
 
     def summary(self, s: ArrayLike, t: ArrayLike, *more: ArrayLike) -> Summary:
-        """A row for each point, paired as in `predict`, with bootstrap percentile limits.
+        """The estimate at chosen points, with bootstrap percentile limits.
 
-        `n_risk` counts the rows that are followed at least as far as the point in every lifetime.
+        Parameters
+        ----------
+        s, t, *more : array_like
+            A time for each lifetime, broadcast against each other.
+
+        Returns
+        -------
+        Summary
+            A row for each point and group. `n_risk` counts the rows that are followed at least as
+            far as the point in every lifetime.
 
         Examples
         --------
@@ -264,10 +304,20 @@ class Bivariate(Result):
         return join([mass_beyond(s.pairs.time, s.pairs.mass, points) for s in self._surfaces])
 
     def marginal(self, k: int) -> Curves:
-        """The survival curve of lifetime `k`, counted from 0, that this estimate implies.
+        """The survival curve of one lifetime that this estimate implies.
 
         For "dabrowska", "prentice-cai" and "campbell-foldes" it is Kaplan-Meier's, with R's usual
         limits unless `conf_type` was given. For the others it differs, and has bootstrap limits.
+
+        Parameters
+        ----------
+        k : int or str
+            The lifetime: its place in the formula, counted from 0, or the name of its time.
+
+        Returns
+        -------
+        Curves
+            A curve for each group.
 
         Examples
         --------
@@ -290,10 +340,21 @@ class Bivariate(Result):
         return Curves(about, estimator(sample), self._groups, limits)
 
     def conditional(self, k: int, given: ArrayLike) -> Curves:
-        """The curve of lifetime `k`, counted from 0, given that the other outlasts `given`.
+        """The curve of one lifetime, given that the other outlasts some time.
 
-        It is the joint estimate over the other lifetime's margin, with bootstrap limits. The counts
-        are of the rows seen to outlast `given`. For several other lifetimes, give a time for each.
+        It is the joint estimate over the other lifetime's margin, with bootstrap limits.
+
+        Parameters
+        ----------
+        k : int or str
+            The lifetime: its place in the formula, counted from 0, or the name of its time.
+        given : float or array_like
+            The time that the other lifetime outlasts; for several others, a time for each.
+
+        Returns
+        -------
+        Curves
+            A curve for each group. The counts are of the rows seen to outlast `given`.
 
         Examples
         --------
@@ -395,21 +456,27 @@ class Bivariate(Result):
         mark_time: bool = True,
         **options: Any,
     ) -> Any:
-        """Draw the estimate, and return the matplotlib Axes; an array of them for several groups.
+        """Draw the estimate over the first two times, with a panel for each group.
 
         Where no row outlasts the point, a contour plot is hatched and a surface is left out.
         Lifetimes after the second are left free.
 
         Parameters
         ----------
-        kind : {"contour", "surface"}
+        kind : {"contour", "surface"}, default "contour"
+            Filled contours on a plane, or a surface in three dimensions.
         ax : matplotlib.axes.Axes, optional
             Where to draw one group; a surface needs ``projection="3d"``.
-        mark_time : bool
+        mark_time : bool, default True
             On a contour plot of up to 1,000 distinct rows, mark each and how it is censored.
         **options
             `labels` for the panels, `colors` as a colormap's name, `legend` and `ylim`; and
             `xscale` and `break_time`, which apply to both times. See `Curves.plot`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes or numpy.ndarray
+            The axes drawn on; an array of them for several groups.
 
         Examples
         --------

@@ -28,6 +28,11 @@ if TYPE_CHECKING:
 class ModelCheck(Printable):
     """A lack-of-fit test of the event model, as `EventModel.check` returns it.
 
+    See Also
+    --------
+    EventModel.check : Makes it, and says how the test works.
+    EventModel.plot : Shows where the model fails.
+
     Examples
     --------
     >>> from pysurvfit import datasets, survfit
@@ -111,6 +116,12 @@ class ModelCheck(Printable):
 class EventModel(Printable):
     """The logistic regression for the chance that an observed time is an event.
 
+    It is the `event_model` of a fit by "dikta", "iglesias" or "gebauer", and of a `Screen`.
+
+    See Also
+    --------
+    survfit : Its option `event_model` sets the terms.
+
     Examples
     --------
     >>> from pysurvfit import datasets, survfit
@@ -149,7 +160,12 @@ class EventModel(Printable):
         return np.where(self._fit.used, self._fit.coef, np.nan)
 
     def summary(self) -> pd.DataFrame:
-        """The Wald table: a row a term, with `coef`, `std_err`, `z` and `pvalue`.
+        """The coefficients, with their Wald tests.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each term, with `coef`, `std_err`, `z` and `pvalue`.
 
         Examples
         --------
@@ -172,7 +188,7 @@ class EventModel(Printable):
         return pd.DataFrame(columns, index=pd.Index(self._names, name="term"))
 
     def predict(self, newdata: Any) -> pd.Series[float]:
-        """m(z, x): the chance that a row with the observed time z and covariates x is an event.
+        """The chance m(z, x) that a row with the observed time z and covariates x is an event.
 
         It is R's ``predict(glm, newdata, type = "response")``, and no chance of survival.
 
@@ -220,10 +236,21 @@ class EventModel(Printable):
     def check(
         self, n_boot: int = 1000, seed: int = 0, workers: int | None = None, progress: bool = True
     ) -> ModelCheck:
-        """Test whether the model fits. The curves that use it are right only if it does.
+        """Test whether the model fits; the curves that use it are right only if it does.
 
         The residuals are summed in the order of the fitted chance, of the time and of each
         covariate. The largest sums are compared with those of statuses drawn from the model.
+
+        Parameters
+        ----------
+        n_boot : int, default 1000
+            How many sets of statuses to draw.
+        seed : int, default 0
+            The seed of those draws.
+        workers : int, optional
+            The number of threads; by default all cores. The result does not depend on it.
+        progress : bool, default True
+            Show a bar during long work, in a terminal or a notebook.
 
         Returns
         -------
@@ -251,6 +278,18 @@ class EventModel(Printable):
 
     def plot(self, covariate: str | None = None, *, ax: Axes | None = None) -> Axes:
         """Draw the share of events in bins of the time, or of a covariate, beside the model's.
+
+        Parameters
+        ----------
+        covariate : str, optional
+            A numeric covariate to bin by; by default the observed time.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
 
         Examples
         --------

@@ -42,6 +42,12 @@ class Conditional(KernelResult):
     and tend to its law tilted by the event model. The printout gives the share censored. For the
     lifetime use "iglesias" or "beran".
 
+    See Also
+    --------
+    survfit : Makes it, and explains the methods and their options.
+    score : Measures how well it predicts.
+    screen : Helps to choose the covariates.
+
     Examples
     --------
     >>> from pysurvfit import datasets, survfit
@@ -57,9 +63,18 @@ class Conditional(KernelResult):
     _reference: Inputs
 
     def curves(self, newdata: Any = None) -> Curves:
-        """A curve for each row of `newdata`, a frame or a dict of the covariates.
+        """The curves at chosen values of the covariates.
 
-        Where the formula has strata() and `newdata` lacks them, each row gets a curve in each.
+        Parameters
+        ----------
+        newdata : frame or dict, optional
+            The covariates, with a curve for each row; a single value in a dict serves every row. By
+            default the `newdata` given to `survfit`, or else the covariates' medians.
+
+        Returns
+        -------
+        Curves
+            Where the formula has strata() and `newdata` lacks them, each row has a curve in each.
 
         Examples
         --------
@@ -130,20 +145,52 @@ class Conditional(KernelResult):
         scale: float = 1,
         newdata: Any = None,
     ) -> Summary:
-        """`Curves.summary`, of the curves at `newdata` if it is given.
+        """R's summary of the curves: at their event times, or at chosen times.
+
+        Parameters
+        ----------
+        times : float or array_like, optional
+            Where to read the curves; by default at their events. They are sorted.
+        extend : bool, default False
+            Keep the times past a curve's end, which are otherwise left out.
+        censored : bool, default False
+            Without `times`, list the censoring times too.
+        scale : float, default 1
+            Divides the times that are shown. `times` itself is in the data's unit.
+        newdata : frame or dict, optional
+            The covariates, with a curve for each row; a single value in a dict serves every row. By
+            default the `newdata` given to `survfit`, or else the covariates' medians.
+
+        Returns
+        -------
+        Summary
+            As from `Curves.summary`, with counts of effective rows.
 
         Examples
         --------
         >>> from pysurvfit import datasets, survfit
         >>> lung = datasets.load("lung")
         >>> fit = survfit("Surv(time, status) ~ age", lung, method="beran", bandwidth=5)
-        >>> fit.summary([365], newdata={"age": 70}).to_frame()["lower"].round(3).item()
-        0.3
+        >>> fit.summary([365], newdata={"age": 70}).to_frame()["surv"].round(3).item()
+        0.395
         """
         return self._at(newdata).summary(times, extend, censored, scale=scale)
 
     def predict(self, times: ArrayLike, newdata: Any = None) -> pd.DataFrame:
-        """`Curves.predict`, of the curves at `newdata` if it is given.
+        """The chance of surviving past chosen times, at chosen values of the covariates.
+
+        Parameters
+        ----------
+        times : float or array_like
+            In any order. Past its data, a curve carries its last value forward.
+        newdata : frame or dict, optional
+            The covariates, with a curve for each row; a single value in a dict serves every row. By
+            default the `newdata` given to `survfit`, or else the covariates' medians.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time, and a column for each curve.
 
         Examples
         --------
@@ -156,7 +203,20 @@ class Conditional(KernelResult):
         return self._at(newdata).predict(times)
 
     def quantile(self, probs: ArrayLike = QUARTILES, newdata: Any = None) -> pd.DataFrame:
-        """`Curves.quantile`, of the curves at `newdata` if it is given.
+        """The times by which given shares have had the event, with limits.
+
+        Parameters
+        ----------
+        probs : float or array_like, default (0.25, 0.5, 0.75)
+            The shares, from 0 to 1. 0.5 gives the median.
+        newdata : frame or dict, optional
+            The covariates, with a curve for each row; a single value in a dict serves every row. By
+            default the `newdata` given to `survfit`, or else the covariates' medians.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each curve and share, as from `Curves.quantile`. What is not reached is NaN.
 
         Examples
         --------
@@ -171,7 +231,22 @@ class Conditional(KernelResult):
     def rmst(
         self, tau: float | None = None, newdata: Any = None, *, start: float | None = None
     ) -> pd.DataFrame:
-        """`Curves.rmst`, of the curves at `newdata` if it is given.
+        """The restricted mean survival time: the area under each curve up to a time.
+
+        Parameters
+        ----------
+        tau : float, optional
+            Where the area ends; by default the largest time over all curves.
+        newdata : frame or dict, optional
+            The covariates, with a curve for each row; a single value in a dict serves every row. By
+            default the `newdata` given to `survfit`, or else the covariates' medians.
+        start : float, optional
+            Where the area starts; by default 0.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each curve, as from `Curves.rmst`.
 
         Examples
         --------
@@ -191,7 +266,24 @@ class Conditional(KernelResult):
         scale: float = 1,
         newdata: Any = None,
     ) -> pd.DataFrame:
-        """`Curves.to_table`, of the curves at `newdata` if it is given.
+        """A table for a paper: survival at `times` and quantiles, with their limits, as text.
+
+        Parameters
+        ----------
+        times : array_like, optional
+            A column for each, such as ``53% (42%, 66%)``.
+        probs : array_like, optional
+            A column for each quantile; ``NR`` is not reached. With neither argument, the median.
+        scale : float, default 1
+            Divides the times that are shown. `times` itself is in the data's unit.
+        newdata : frame or dict, optional
+            The covariates, with a curve for each row; a single value in a dict serves every row. By
+            default the `newdata` given to `survfit`, or else the covariates' medians.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each curve.
 
         Examples
         --------
@@ -222,13 +314,25 @@ class Conditional(KernelResult):
 
         Parameters
         ----------
-        ax, fun, conf_int, mark_time, risk_table, xmax, **options
-            As for `Curves.plot`.
+        ax : matplotlib.axes.Axes or list of them, optional
+            Where to draw, with one for each panel; by default a new figure.
+        fun : {"event", "cumhaz", "cloglog", "pct"}, optional
+            Draw 1 - S, the cumulative hazard, log(-log S) against log time, or 100 S.
+        conf_int : bool or {"bands", "bars"}, default True
+            Show the pointwise limits: as bands for up to four curves, else as bars at a few times.
+        mark_time : bool, default True
+            Mark the censoring times.
+        risk_table : bool or list of {"at_risk", "events", "censored"}, default False
+            Put counts of effective rows under the ticks; True is ``["at_risk"]``.
+        xmax : float, optional
+            Where the time axis ends.
         newdata : frame or dict, optional
             A curve for each row. With `by`, one row that says where other covariates are held.
         by : str, optional
             A curve for each of this covariate's levels, or at its 10th, 50th and 90th
             percentiles. The others are held as for `importance`.
+        **options
+            The others of `Curves.plot`, such as `labels`, `colors` and `xscale`.
 
         Returns
         -------
@@ -264,7 +368,7 @@ class Conditional(KernelResult):
 
         Parameters
         ----------
-        shifts : array_like
+        shifts : array_like, default (-1, 1)
             The moves, in standard deviations. A move stops at the edge of the covariate's data,
             and `shift` says how far it got.
         newdata : frame or dict, optional
@@ -346,7 +450,7 @@ class Conditional(KernelResult):
             data. Without `facet`, several share an axis of standard deviations.
         ax : matplotlib.axes.Axes or list of them, optional
             Where to draw, with one for each panel; by default a new figure.
-        conf_int : bool
+        conf_int : bool, default True
             Shade the pointwise limits.
         newdata : frame or dict, optional
             Where the other covariates are held, as for `importance`.
@@ -394,7 +498,7 @@ class Conditional(KernelResult):
         ----------
         covariate : str or pair of str, optional
             It may be left out if the fit has only those to draw.
-        kind : {"heatmap", "surface"}
+        kind : {"heatmap", "surface"}, default "heatmap"
             Colours on a plane, or a surface in three dimensions.
         time : float, optional
             Needed with two covariates.
@@ -402,6 +506,11 @@ class Conditional(KernelResult):
             Where to draw; for a surface, axes with ``projection="3d"``.
         newdata : frame or dict, optional
             Where the other covariates are held, as for `importance`, and which stratum.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
 
         Examples
         --------

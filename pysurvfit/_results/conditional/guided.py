@@ -238,8 +238,8 @@ class Guided(Conditional):
     >>> from pysurvfit import datasets, survfit
     >>> pbc = datasets.load("pbc")
     >>> fit = survfit("Surv(time, status == 2) ~ age + bili", pbc, method="guided")
-    >>> fit.predict(1825, newdata={"age": 50, "bili": [0.7, 3]}).round(1).to_numpy()
-    array([[0.9, 0.6]])
+    >>> fit.predict(1825, newdata={"age": 50, "bili": [0.9, 4]}).round(1).to_numpy()
+    array([[0.9, 0.5]])
     """
 
     _maker: GuidedMaker

@@ -26,6 +26,10 @@ _SIZES_PRINTED = 5
 class Screen(Result):
     """Three views of the covariates: their correlations, Wald tests and best subsets.
 
+    See Also
+    --------
+    screen : Makes it.
+
     Examples
     --------
     >>> from pysurvfit import datasets, screen
@@ -131,6 +135,18 @@ class Screen(Result):
         self, kind: Literal["correlation", "subsets"] = "correlation", *, ax: Axes | None = None
     ) -> Axes:
         """Draw the correlogram, or the subsets' R-squared against their size.
+
+        Parameters
+        ----------
+        kind : {"correlation", "subsets"}, default "correlation"
+            Which of the two to draw.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
 
         Examples
         --------

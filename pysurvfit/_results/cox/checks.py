@@ -26,6 +26,10 @@ if TYPE_CHECKING:
 class CoxZph(Result):
     """Tests of whether a Cox model's effects stay the same over time, as `cox_zph` returns them.
 
+    See Also
+    --------
+    cox_zph : Makes it.
+
     Examples
     --------
     >>> from pysurvfit import cox_zph, coxph, datasets
@@ -130,6 +134,10 @@ def _trend(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
 @dataclass(frozen=True, eq=False, repr=False)
 class Concordance(Result):
     """How often a prediction puts two rows in the right order, as `concordance` returns it.
+
+    See Also
+    --------
+    concordance : Makes it.
 
     Examples
     --------

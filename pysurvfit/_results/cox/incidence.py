@@ -30,6 +30,11 @@ class CumulativeIncidence(CurveResult["CumulativeIncidence"]):
     It is used as `Curves` is, with `pstate` for `surv`. `cumhaz` is the subdistribution's
     hazard, and `rmst` gives the mean time lost to the cause.
 
+    See Also
+    --------
+    crr : Fits the model.
+    StateProbabilities : The same chance for groups, without a model.
+
     Examples
     --------
     >>> from pysurvfit import crr, datasets

@@ -279,7 +279,7 @@ class CoxModel(Regression):
         >>> from pysurvfit import coxph, datasets
         >>> model = coxph("Surv(time, status) ~ age + sex", datasets.load("lung"))
         >>> model.curves({"age": 60, "sex": [1, 2]}).table["median"].to_dict()
-        {'age=60, sex=1': 285.0, 'age=60, sex=2': 426.0}
+        {'age=60, sex=1': 286.0, 'age=60, sex=2': 428.0}
         """
         call = f"survfit({self._about.call}{'' if newdata is None else ', newdata=...'})"
         source = self._source.choosing(conf_int, conf_type)
@@ -312,7 +312,7 @@ class CoxModel(Regression):
         >>> from pysurvfit import coxph, datasets
         >>> model = coxph("Surv(time, status) ~ age + sex", datasets.load("lung"))
         >>> model.adjusted_curves("sex").predict([365]).round(3).to_dict("list")
-        {'sex=1': [0.34], 'sex=2': [0.522]}
+        {'sex=1': [0.34], 'sex=2': [0.523]}
         """
         return self._source.choosing(conf_int, conf_type).adjusted(self._baselines, by)
 

@@ -317,6 +317,10 @@ class Regression(Result):
 class ModelSummary(Result):
     """A regression as R's `summary` prints it.
 
+    See Also
+    --------
+    CoxModel.summary, FineGrayModel.summary : Make it.
+
     Examples
     --------
     >>> from pysurvfit import coxph, datasets

@@ -19,6 +19,16 @@ _MOST_DESCRIBED = 10
 class PresmoothedCurves(MarginalCurves[PresmoothedCurve]):
     """Curves from ``method="dikta"``. They drop at censored times too, by the modelled chance.
 
+    See Also
+    --------
+    survfit : Makes them, and explains `event_model`.
+    EventModel : The model of which rows are events, with its checks.
+
+    References
+    ----------
+    .. [1] Dikta, G. (1998). On semiparametric random censorship models. Journal of Statistical
+       Planning and Inference 66, 253-279.
+
     Examples
     --------
     >>> from pysurvfit import datasets, survfit
@@ -51,6 +61,21 @@ class PresmoothedCurves(MarginalCurves[PresmoothedCurve]):
 @dataclass(frozen=True, eq=False, repr=False)
 class AveragedCurves(MarginalCurves[AveragedCurve]):
     """Curves from ``method="jensen"``, or the lower bounds of ``"cheng"``.
+
+    Each is a mean over the rows of the kernel curves at their covariates, so it allows for
+    censoring that depends on those covariates.
+
+    See Also
+    --------
+    survfit : Makes them, and explains `bandwidth` and `kernel`.
+    Conditional : The curves at given covariates.
+
+    References
+    ----------
+    .. [1] Jensen, U. and Wiedmann, J. Estimation of a survival curve with randomly censored data
+       in the presence of a covariate. University of Ulm.
+    .. [2] Cheng, P. E. (1989). Nonparametric estimation of survival curve under dependent
+       censorship. Journal of Statistical Planning and Inference 23, 181-191.
 
     Examples
     --------

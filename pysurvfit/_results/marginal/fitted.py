@@ -107,6 +107,16 @@ class TailCurves(MarginalCurves[TailCurve]):
 
     They go on past the data, so `quantile` reaches late shares and ``rmst(inf)`` is the mean life.
 
+    See Also
+    --------
+    survfit : Makes them, and explains the search for a threshold.
+    ParametricCurves : A parametric form for the whole curve.
+
+    References
+    ----------
+    .. [1] Grama, I., Tricot, J.-M. and Petiot, J.-F. (2013). Long term survival probabilities and
+       Kaplan-Meier estimator. Preprint hal-00918822.
+
     Examples
     --------
     >>> from pysurvfit import datasets, survfit
@@ -186,6 +196,20 @@ class TailCurves(MarginalCurves[TailCurve]):
         The search runs from right to left until the statistic passes `critical`, at the break
         time. A path that only just passes, or only just fails to, makes the threshold fragile.
 
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+
+        See Also
+        --------
+        threshold_path : The numbers that are drawn.
+
         Examples
         --------
         >>> from pysurvfit import datasets, survfit
@@ -234,7 +258,17 @@ def _describe_tail(curve: TailCurve) -> dict[str, float]:
 @dataclass(frozen=True, eq=False, repr=False)
 class CurvesWithDensity(MarginalCurves[DenseT]):
     def density(self, times: ArrayLike) -> pd.DataFrame:
-        """The lifetime's density at `times`: a row a time, a column a curve.
+        """The lifetime's density at chosen times.
+
+        Parameters
+        ----------
+        times : float or array_like
+            In any order.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time, and a column for each curve.
 
         Examples
         --------
@@ -245,7 +279,17 @@ class CurvesWithDensity(MarginalCurves[DenseT]):
         return self._at_times(times, lambda curve, at: curve.density(at))
 
     def hazard(self, times: ArrayLike) -> pd.DataFrame:
-        """The hazard at `times`: a row a time, a column a curve.
+        """The hazard at chosen times: the rate of events among those still at risk.
+
+        Parameters
+        ----------
+        times : float or array_like
+            In any order.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time, and a column for each curve.
 
         Examples
         --------
@@ -265,6 +309,11 @@ class CurvesWithDensity(MarginalCurves[DenseT]):
 @dataclass(frozen=True, eq=False, repr=False)
 class ParametricCurves(CurvesWithDensity[ParametricCurve]):
     """Curves from ``method="exponential"`` or ``"weibull"``, fitted to each group on its own.
+
+    See Also
+    --------
+    survfit : Makes them.
+    TailCurves : Kaplan-Meier curves that are exponential only in the tail.
 
     Examples
     --------
@@ -321,6 +370,11 @@ class ParametricCurves(CurvesWithDensity[ParametricCurve]):
 @dataclass(frozen=True, eq=False, repr=False)
 class SmoothCurves(CurvesWithDensity[SmoothCurve]):
     """Kaplan-Meier curves smoothed by a kernel, from ``method="smooth"``.
+
+    See Also
+    --------
+    survfit : Makes them, and explains `bandwidth`, `kernel` and `boundary`.
+    smoothing.kde : A density from data without censoring.
 
     Examples
     --------

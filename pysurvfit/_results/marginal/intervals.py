@@ -21,6 +21,15 @@ class IntervalCurves(Curves):
     The data say how far a curve falls within each of its `intervals`, but not where. As in R, the
     drop is put at the middle, and `n_event` and `n_risk` are expected numbers.
 
+    See Also
+    --------
+    Surv : How to write left- and interval-censored times.
+
+    References
+    ----------
+    .. [1] Turnbull, B. W. (1976). The empirical distribution function with arbitrarily grouped,
+       censored and truncated data. Journal of the Royal Statistical Society B 38, 290-295.
+
     Examples
     --------
     >>> from pysurvfit import Surv, survfit

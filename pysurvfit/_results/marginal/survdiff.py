@@ -23,6 +23,10 @@ class SurvDiff(Result):
     df : int
         Its degrees of freedom.
 
+    See Also
+    --------
+    survdiff : Makes it.
+
     Examples
     --------
     >>> from pysurvfit import datasets, survdiff

@@ -37,6 +37,10 @@ class StateSummary(Summary):
     As in R, several states print side by side, and a single one with its errors and limits.
     `to_frame` always has those.
 
+    See Also
+    --------
+    StateProbabilities.summary : Makes it.
+
     Examples
     --------
     >>> from pysurvfit import Surv, survfit
@@ -81,6 +85,18 @@ class StateProbabilities(CurveResult["StateProbabilities"], WithTransitionHazard
     state, and NaN if several lead there. `rmst` gives the mean time spent in the state.
 
     Index by a state, by a group, by both as in ``fit["sex=F", "pcm"]``, or by position.
+
+    See Also
+    --------
+    survfit : Makes it, from a categorical status.
+    gray_test : Tests whether the groups differ in competing risks.
+    crr : A model of one cause's probability.
+
+    References
+    ----------
+    .. [1] Aalen, O. O. and Johansen, S. (1978). An empirical transition matrix for
+       non-homogeneous Markov chains based on censored observations. Scandinavian Journal of
+       Statistics 5, 141-150.
 
     Examples
     --------
@@ -190,9 +206,21 @@ class StateProbabilities(CurveResult["StateProbabilities"], WithTransitionHazard
     def compare(
         self, *, time: float | None = None, tau: float | None = None, reference: str | int = 0
     ) -> pd.DataFrame:
-        """State by state, the difference and the ratio of each group to the `reference` group.
+        """State by state, the difference and the ratio of each group to a reference group.
 
-        Give `time` to compare the probabilities then, or `tau` to compare mean times in state.
+        Parameters
+        ----------
+        time : float, optional
+            Compare the probabilities at this time. Give either this or `tau`.
+        tau : float, optional
+            Compare the mean times in state up to this time.
+        reference : str or int, default 0
+            The label or the position of the group that the others are set against.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As from `Curves.compare`, with a column `state`.
 
         Examples
         --------
@@ -261,14 +289,20 @@ class StateProbabilities(CurveResult["StateProbabilities"], WithTransitionHazard
 
         Parameters
         ----------
-        ax, risk_table, xmax
-            As for `Curves.plot`. The table counts those at risk in any state, and as events the
-            entries into the panel's states.
+        ax : matplotlib.axes.Axes or list of them, optional
+            Where to draw, with one for each panel; by default a new figure.
         fun : {"cumhaz", "pct"}, optional
             Draw the cumulative hazard of entering each state, or percentages.
-        conf_int, mark_time : bool, optional
-            Shade the limits, and mark the censoring times. By default lines have both.
-        stacked : bool
+        conf_int : bool or {"bands", "bars"}, optional
+            Show the pointwise limits, as lines do by default.
+        mark_time : bool, optional
+            Mark the censoring times, as lines do by default.
+        risk_table : bool or list of {"at_risk", "events", "censored"}, default False
+            Put counts under the ticks: of those at risk in any state, and as events the entries
+            into the panel's states.
+        xmax : float, optional
+            Where the time axis ends.
+        stacked : bool, default False
             Pile the states up as areas, with a panel for each group. The first panel is returned.
         **options
             The others of `Curves.plot`, but not `median`. ``pvalue=True`` quotes Gray's test of
