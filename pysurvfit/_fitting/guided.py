@@ -12,6 +12,7 @@ from .._estimators.conditional.guided.curves import GuidedCurves, fit_guided
 from .._formula.covariates import Covariates, prepare_covariates
 from .._results.conditional.guided import INDEX_NAME, Guided, GuidedMaker
 from .._sample import Sample
+from .._types import Bools, Floats
 from .conditional import shown_at
 from .request import Request
 
@@ -72,6 +73,15 @@ def _precisions(bandwidth: Any, names: list[str], numbers: int) -> dict[int, flo
     return precisions
 
 
+def _repeats(raw: Floats, varies: Bools) -> list[list[int]]:
+    """The pairs of columns that lie on a line. A handful of rows may do so by chance."""
+    if len(raw) <= 5:
+        return []
+    with np.errstate(all="ignore"):
+        alike = np.abs(np.corrcoef(raw.T).reshape(len(varies), -1)) > 1 - 1e-9
+    return list(np.argwhere(np.triu(alike, 1) & varies & varies[:, None]).tolist())
+
+
 def _question(sample: Sample, covariates: Covariates, names: list[str]) -> None:
     """Data that give a sensible curve, but not the one that the user may think."""
     raw, events = sample.covariates, round(float(sample.counts @ sample.event))
@@ -89,9 +99,7 @@ def _question(sample: Sample, covariates: Covariates, names: list[str]) -> None:
     if not varies.all():
         warn(f"{listed(np.array(names)[~varies])} is constant, and so has no effect. Leave it out.")
     some, numbers = raw[:: 1 + len(raw) // 20_000], len(covariates.numeric)
-    with np.errstate(all="ignore"):
-        alike = np.triu(np.abs(np.corrcoef(some.T).reshape(len(names), -1)) > 1 - 1e-9, 1)
-    for one, other in np.argwhere(alike & varies & varies[:, None] & (len(some) > 5))[:1]:
+    for one, other in _repeats(some, varies)[:1]:
         warn(f"{names[other]!r} repeats {names[one]!r}, so they share one effect. Leave one out.")
     for place, key in enumerate(covariates.cells.keys, numbers):
         sizes = np.bincount(raw[:, place].astype(np.intp), sample.counts, len(key.levels))

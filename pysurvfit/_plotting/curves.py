@@ -273,7 +273,9 @@ def _scale_axes(axes: Sequence[Axes], options: Options) -> None:
     else:
         drawn = Bbox.union([ax.dataLim for ax in axes])
         first = min(float(np.asarray(line.get_xdata())[0]) for line in lines)
-        last = float(drawn.x1) if options.xmax is None else options.xmax / options.xscale
+        # A curve with no estimate draws nothing, and so leaves no right edge.
+        last = float(drawn.x1) if np.isfinite(drawn.x1) else first
+        last = last if options.xmax is None else options.xmax / options.xscale
         span = last - first if last - first > 1e-300 else 1.0
         xlim = first - 0.01 * span, first + span * (1.02 if options.xmax is None else 1)
         top = 100.0 if options.fun == "pct" else 1.0

@@ -177,7 +177,7 @@ class TailCurves(MarginalCurves[TailCurve]):
                 "k": ranks,
                 "time": times,
                 "statistic": found,
-                "made": 1.0 * (np.arange(len(ranks)) < made),
+                "made": (np.arange(len(ranks)) < made).astype(np.float64),
             }
             for ranks, times, found, made in self._paths()
         )
