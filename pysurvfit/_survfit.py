@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, Literal, Unpack, overload
 
 from . import _options as takes
-from ._errors import check_choice, check_flag, check_number
+from ._errors import InputError, check_choice, check_flag, check_number
 from ._fitting.cox import curves_of_model
 from ._fitting.methods import METHODS, method_for
 from ._fitting.request import Method, Request, split_options, written
@@ -18,6 +18,7 @@ from ._results.bivariate.extras import BoundedBivariate, SmoothedBivariate
 from ._results.bivariate.fit import Bivariate
 from ._results.conditional.fit import Conditional
 from ._results.conditional.guided import Guided
+from ._results.cox.fine_gray import FineGrayModel
 from ._results.cox.model import CoxModel
 from ._results.curves import Curves
 from ._results.marginal.averaged import AveragedCurves, PresmoothedCurves
@@ -413,8 +414,18 @@ def survfit(
     time
     365.0   0.443
     """
+    if isinstance(method, str) and method.lower() in ("cox", "coxph"):
+        raise InputError(
+            f"method={method!r} is not known. Fit the model with coxph, and then call "
+            "survfit(model, newdata=...) for its curves."
+        )
     if method is not None:
         check_choice("method", method, METHODS)
+    if isinstance(formula, FineGrayModel):
+        raise TypeError(
+            "survfit takes a formula or a Cox model. For the cumulative incidence under a model "
+            "from crr, use model.curves(newdata)."
+        )
     if isinstance(formula, CoxModel):
         if weights is not None or subset is not None or (na_action, timefix) != ("omit", True):
             raise TypeError("A model's rows are fixed: give weights and subset to coxph.")

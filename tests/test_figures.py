@@ -11,7 +11,7 @@ from cycler import cycler
 from drawn import assert_tidy, curves, legend, remark, risk_table
 from numpy.testing import assert_allclose
 
-from pysurvfit import Surv, coxph, crr, datasets, gray_test, smoothing, survdiff, survfit
+from pysurvfit import Surv, cox_zph, coxph, crr, datasets, gray_test, smoothing, survdiff, survfit
 
 LUNG, PBC, VETERAN = map(datasets.load, ("lung", "pbc", "veteran"))
 PBC["end"] = pd.Categorical.from_codes(PBC["status"], ["censored", "transplant", "death"])
@@ -194,6 +194,25 @@ def test_colour_is_the_group_and_dashes_the_state():
     assert legend(states("stage").plot())[3:] == ["stage=4", "transplant", "death"]
 
 
+def test_one_state_is_named_on_the_axis_if_the_user_names_the_lines():
+    ax = states()["death"].plot(labels=["Men", "Women"], risk_table=True, pvalue=True)
+    assert (legend(ax), ax.get_ylabel()) == (["Men", "Women"], "Probability of death")
+    assert list(risk_table(ax)["Number at risk"]) == ["Men", "Women"]
+    assert states()["transplant"].plot(ax, labels=["M", "F"]).get_ylabel().endswith("the state")
+    assert legend(states()["death"].plot()) == ["sex=m, death", "sex=f, death"]
+
+
+def test_checks_of_proportional_hazards_fit_a_journals_column():
+    check = cox_zph(coxph("Surv(time, status) ~ karno + celltype + ns(log(age), 3)", VETERAN))
+    with plt.rc_context(COLUMN):
+        figure = check.plot().figure
+        assert (len(figure.axes), figure.get_figwidth()) == (3, 3.5)
+        assert_tidy(figure)
+    panels = plt.subplots(1, 3)[1]
+    assert check.plot(ax=panels) is panels[0]
+    assert panels[0].get_title("left") == "p < 0.001"
+
+
 def test_panels_of_states_have_grays_test_and_their_own_events():
     tests = gray_test("Surv(time, end) ~ sex", PBC).table["pvalue"]
     panels = states().plot(facet=True, pvalue=True, risk_table=["events", "censored"]).figure.axes
@@ -324,6 +343,7 @@ def test_a_density_takes_the_words():
         (lambda: by("sex").plot(ylim=(1, 0)), "a lower and a higher"),
         (lambda: by("sex").plot(xscale="d_y", break_time=1), "try break_time=365.25"),
         (lambda: by("sex").plot(fun="cumhaz", median=True), "no fixed height"),
+        (lambda: by("sex").plot(conf_int=0.9), "level belongs to the fit"),
         (lambda: by("1").plot(pvalue=True), "nothing to compare"),
         (lambda: by("sex", weights="age / 7").plot(pvalue=True), "sampling weights"),
         (lambda: by("sex", cluster="inst").plot(pvalue=True), "clusters"),
@@ -344,6 +364,9 @@ def test_bad_values_draw_nothing(call, message):
     ("call", "message"),
     [
         (lambda: by("sex").plot(lables=["a", "b"]), "Did you mean 'labels'"),
+        (lambda: by("sex").plot(xlab="Days"), "set_xlabel"),
+        (lambda: by("sex").plot(xlim=(0, 9)), "Give xmax="),
+        (lambda: by("sex").plot(palette="Dark2"), "Give colors="),
         (lambda: by("sex").plot(color="k", colors="k"), "the same thing"),
         (lambda: states().plot(median=True), "need not pass one half"),
         (lambda: states().plot(stacked=True, linewidth=2), "areas, not lines"),

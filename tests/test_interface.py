@@ -47,3 +47,14 @@ def test_an_unbuilt_checkout_says_what_to_run(tmp_path):
 def test_unknown_names_are_attribute_errors():
     with pytest.raises(AttributeError, match="survreg"):
         _ = pysurvfit.survreg
+
+
+def test_calls_in_the_manner_of_r_are_shown_the_way(lung):
+    model = pysurvfit.crr("Surv(time, factor(status, levels = 0:2)) ~ age", lung, failcode=2)
+    with pytest.raises(TypeError, match=r"use model\.curves\(newdata\)"):
+        survfit(model, newdata={"age": 60})
+    with pytest.raises(ValueError, match="Fit the model with coxph"):
+        survfit("Surv(time, status) ~ age", lung, method="cox")
+    fit = survfit("Surv(time, status) ~ age", lung, method="beran", bandwidth=5)
+    with pytest.raises(ValueError, match=r"times is a DataFrame.*as newdata="):
+        fit.predict(lung)

@@ -314,6 +314,20 @@ def test_plots(lung):
     assert len(score(fit).plot_calibration(365).lines[0].get_xdata()) == 2
 
 
+def test_plots_take_the_shared_words(lung):
+    fits = {1: survfit(LEFT + "sex", lung), "1": survfit(LEFT + "I(age > 60)", lung)}
+    found = score(fits, lung, times=[100, 300])
+    ax = found.plot(labels={1: "Sex", NULL: "None"}, colors="k", xscale=100, break_time=50)
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["Sex", "'1'", "None"]
+    assert [line.get_linestyle() for line in ax.lines[:2]] == ["-", "--"]
+    assert_allclose(ax.lines[0].get_xdata(), [1, 3])
+    assert_allclose(np.diff(ax.get_xticks()), 0.5)
+    ax = found.plot_calibration(365, colors=["red", "blue"], legend=False)
+    assert (ax.lines[1].get_color(), ax.get_legend()) == ("blue", None)
+    with pytest.raises(TypeError, match="these are scores"):
+        found.plot(risk_table=True)
+
+
 def test_a_true_model_is_calibrated():
     rows = simulated(13, 4000)
     predicted, observed = (

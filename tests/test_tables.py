@@ -3,26 +3,34 @@
 import numpy as np
 import pytest
 
-from pysurvfit import Surv, coxph, datasets, survfit
+from pysurvfit import Surv, coxph, crr, datasets, survfit
 
 
 def test_survival_and_quantiles(lung):
     table = survfit("Surv(time, status) ~ sex", lung).to_table([730, 365, 1000], [0.5, 0.95])
     assert table.loc["sex=2"].to_dict() == {
-        "Time 730": "19% (10%, 36%)",
-        "Time 365": "53% (42%, 66%)",
-        "Time 1000": "NA",
-        "Median": "426 (348, 550)",
-        "95% quantile": "NR (765, NR)",
+        "Time 730 (95% CI)": "19% (10%, 36%)",
+        "Time 365 (95% CI)": "53% (42%, 66%)",
+        "Time 1000 (95% CI)": "NA",
+        "Median (95% CI)": "426 (348, 550)",
+        "95% quantile (95% CI)": "NR (765, NR)",
     }
-    assert table.columns.name == "Estimate (95% CI)"
+
+
+@pytest.mark.parametrize("method", ["beran", "gebauer"])
+def test_exports_keep_the_level_and_latex_has_no_comment(lung, method):
+    pytest.importorskip("jinja2")
+    fit = survfit("Surv(time, status) ~ age", lung, method=method, bandwidth=5, conf_int=0.9)
+    table = fit.to_table(365)
+    assert "90% CI" in table.to_csv()
+    assert "%" not in table.to_latex(escape=True).replace(r"\%", "")
 
 
 def test_scale_and_no_limits(lung):
     fit = survfit("Surv(time, status) ~ 1", lung)
     assert fit.to_table(365.25, 0.5, scale=365.25).loc["all"].to_dict() == {
-        "Time 1": "41% (34%, 49%)",
-        "Median": "0.849 (0.780, 0.994)",
+        "Time 1 (95% CI)": "41% (34%, 49%)",
+        "Median (95% CI)": "0.849 (0.780, 0.994)",
     }
     bare = survfit("Surv(time, status) ~ 1", lung, conf_type="none")
     assert bare.to_table().to_dict("list") == {"Median": ["310"]}
@@ -41,6 +49,15 @@ def test_states():
     assert table.index[1] == ("all", "1")
     with pytest.raises(ValueError, match="no quantiles"):
         fit.to_table(probs=0.5)
+
+
+def test_a_models_incidence():
+    model = crr("Surv(t, factor(cause)) ~ 1", {"t": [1, 2, 3, 4], "cause": [1, 2, 0, 1]})
+    table = model.curves(conf_type="none").to_table([2, 4, 6], scale=2)
+    # The hazard is 1/4 at time 1. At 4 the competing row still has half its weight: 1/1.5.
+    expected = [f"{1 - np.exp(-hazard):.0%}" for hazard in (1 / 4, 1 / 4 + 1 / 1.5)]
+    assert table.iloc[0].tolist() == [*expected, "NA"]
+    assert list(table) == ["Time 1", "Time 2", "Time 3"]
 
 
 def test_a_table_keeps_the_methods_caveat(lung):

@@ -72,9 +72,10 @@ def read_regression(
 def require_one_event(reader: FrameReader) -> None:
     if (response := reader.responses[0]).kind == "states":
         status, state = response.status.label, response.status.level_names()[-1]
+        one_cause = response.call.format(f"{response.status.code} == {state!r}")
         raise InputError(
             f"The status {status!r} is categorical, which means a multi-state model, and coxph "
-            f"fits one hazard. For one cause's hazard write Surv(time, {status} == {state!r}); "
+            f"fits one hazard. For one cause's hazard write {one_cause}; "
             "for its cumulative incidence use crr."
         )
 

@@ -58,7 +58,7 @@ def plot_surfaces(
     shades = _shades(options.colors)
     surfaces = [_rescaled(surface, options.xscale) for surface in surfaces]
     if options.unit:
-        labels = [f"{label} ({options.unit})" for label in labels]
+        labels = [f"{label.removesuffix(' (days)')} ({options.unit})" for label in labels]
     else:
         labels = [options.time_caption(label) for label in labels]
     ends = np.max([surface.time[:, :2].max(axis=0) for surface in surfaces], axis=0)

@@ -9,18 +9,27 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from .._errors import InputError
 from .._types import Floats
 from .effects import EffectPanel, plot_effects
 from .following import Follower, Wrapped, cell_width
 from .naming import Scheme
 from .options import Options
-from .style import UNLISTED, axes_for, figure_of, line_styles, make_room, set_labels, shorten
+from .style import (
+    UNLISTED,
+    axes_for,
+    figure_of,
+    line_styles,
+    make_room,
+    panels_for,
+    set_labels,
+    shorten,
+)
 
 _GUIDE: dict[str, Any] = {"color": "0.45", "linestyle": "--", "linewidth": 0.9, "zorder": 1}
 _GUIDE["label"] = UNLISTED
 _MOST_PANELS = 24
 _MOST_POINTS = 3000
+_CAPTION_WIDTH = 30
 _SMALLEST_FONT = 6.5
 
 
@@ -149,20 +158,9 @@ class DriftPanel(NamedTuple):
     level: float
 
 
-def plot_drift(panels: Sequence[DriftPanel], scale: Floats, caption: str, ax: Axes | None) -> Any:
+def plot_drift(panels: Sequence[DriftPanel], scale: Floats, caption: str, ax: Any) -> Axes:
     """`scale` has the times, and their places on the clock along which the panels run."""
-    if len(panels) > (_MOST_PANELS if ax is None else 1):
-        room = f"a figure holds {_MOST_PANELS}" if ax is None else "ax= holds one"
-        raise InputError(f"There are {len(panels)} terms, and {room}. Name one, as in plot(term).")
-    if len(panels) == 1:
-        axes = [axes_for(ax)]
-    else:
-        import matplotlib.pyplot as plt
-
-        rows = -(-len(panels) // 3)
-        columns = -(-len(panels) // rows)
-        figure = plt.figure(figsize=(3.6 * columns, 3 * rows), layout="constrained")
-        axes = [figure.add_subplot(rows, columns, k + 1) for k in range(len(panels))]
+    axes = panels_for(ax, len(panels), "Name one term, as in plot(term).", _MOST_PANELS)
     even = np.interp(np.linspace(scale[1, 0], scale[1, -1], 11)[1::2], scale[1], scale[0])
     ticks = np.unique([float(f"{time:.2g}") for time in even])
     (style,) = line_styles(1)
@@ -173,7 +171,6 @@ def plot_drift(panels: Sequence[DriftPanel], scale: Floats, caption: str, ax: Ax
         own.fill_between(panel.grid, *panel.line[1:], color=style["color"], alpha=0.18, linewidth=0)
         own.axhline(panel.level, **_GUIDE)
         own.set_xticks(np.interp(ticks, *scale), [f"{tick:g}" for tick in ticks])
-        own.spines[["top", "right"]].set_visible(False)
-        set_labels(own, caption, shorten(panel.caption))
+        set_labels(own, caption, textwrap.fill(shorten(panel.caption), _CAPTION_WIDTH))
         own.set_title(panel.title, loc="left", fontsize="small")
-    return axes[0] if len(axes) == 1 else np.array(axes)
+    return axes[0]

@@ -25,6 +25,26 @@ _CONVERSIONS = {
     if old != new
 }
 _SINGULARS = {"label": "labels", "color": "colors", "linestyle": "linestyles"}
+#: What R, survminer and pandas call things, with the way to say them here.
+_ELSEWHERE = {
+    name: remedy
+    for names, remedy in {
+        "xlab xlabel": "Call set_xlabel on the Axes that plot returns.",
+        "ylab ylabel": "Call set_ylabel on the Axes that plot returns.",
+        "main title": "Call set_title on the Axes that plot returns.",
+        "xlim": "Give xmax=, or call set_xlim on the Axes that plot returns.",
+        "log logx logy": "Call set_xscale or set_yscale on the Axes that plot returns.",
+        "figsize": "Set 'figure.figsize' in matplotlib's rcParams, or give an Axes as ax=.",
+        "col palette cmap colormap": "Give colors=.",
+        "lty linetype": "Give linestyles=.",
+        "lwd size": "Give linewidth=.",
+        "legend_labs": "Give labels=.",
+        "surv_median_line": "Give median=True.",
+        "censor": "Give mark_time=.",
+        "cumevents cumcensor": "Give risk_table=['at_risk', 'events', 'censored'].",
+    }.items()
+    for name in names.split()
+}
 _MOST_TICKS = 100
 
 
@@ -89,9 +109,10 @@ def read_options(
     for name in lines:
         if not hasattr(Line2D, f"set_{name}") or name in ("data", "xdata", "ydata"):
             known = [*_WORDS, *(key[4:] for key in dir(Line2D) if key.startswith("set_"))]
+            hint = f" {_ELSEWHERE[name]}" if name in _ELSEWHERE else nearest(name, known)
             raise TypeError(
                 f"{name}= is neither an option of this plot nor a property of matplotlib's "
-                f"lines.{nearest(name, known)}"
+                f"lines.{hint}"
             )
     Line2D([], [], **lines)
     for name, value in (words | lines).items():
@@ -100,6 +121,11 @@ def read_options(
             raise TypeError(f"{name}={shown(value)} has no meaning here: {why}. Leave it out.")
     if isinstance(scale := words.get("xscale"), str):
         words["xscale"], words["unit"] = _CONVERSIONS[check_choice("xscale", scale, _CONVERSIONS)]
+    if isinstance(level := words.get("conf_int"), float):
+        raise InputError(
+            f"conf_int={level:g} cannot be used: in a plot it is True or False. The level belongs "
+            "to the fit, so give it in the call that makes that."
+        )
     choices = {"fun": funs, "conf_int": ("bands", "bars"), "legend": PLACES}
     for name, value in words.items():
         if name == "fun" or (name in choices and isinstance(value, str)):

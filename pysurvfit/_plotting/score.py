@@ -6,43 +6,60 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from .._types import Floats
-from .style import add_legend, axes_for, line_styles, set_labels
+from .curves import set_view
+from .naming import Names, Scheme, plain_names
+from .options import Options, only
+from .style import UNLISTED, add_legend, axes_for, set_labels
 
 _REFERENCE: dict[str, Any] = {"color": "0.5", "linestyle": "--", "linewidth": 1.2, "zorder": 1}
+_LOOKS = ("labels", "colors", "linestyles", "legend")
+NOT_FOR_SCORES = only(
+    (*_LOOKS, "xscale", "break_time", "ylim"), "it is for survival curves, and these are scores"
+)
+NOT_FOR_CALIBRATION = only(_LOOKS, "both axes of this plot are chances, on one scale")
 
 
 def plot_scores(
-    times: Floats, values: Floats, names: Sequence[str], x: str, y: str, ax: Axes | None
+    times: Floats,
+    values: Floats,
+    fits: Names,
+    reference: str,
+    captions: tuple[str, str],
+    options: Options,
+    ax: Axes | None,
 ) -> Axes:
-    """The last row of values is the one to beat."""
+    """The last row of values is the `reference`, the one to beat."""
+    scheme = Scheme.of(options, fits, panels=plain_names([reference]))
     own, ax = ax is None, axes_for(ax)
-    styles = [*line_styles(len(names) - 1), _REFERENCE]
-    size = 3 if times[0] < times[-1] else 6
+    styles = scheme.styles(None) | {reference: _REFERENCE}
+    marks = {"marker": "o", "markersize": 3 if times[0] < times[-1] else 6}
     lines = [
-        ax.plot(times, row, marker="o", markersize=size, **style)[0]
-        for row, style in zip(values, styles, strict=True)
+        ax.plot(times / options.xscale, row, label=scheme.label(name), **marks | style)[0]
+        for row, (name, style) in zip(values, styles.items(), strict=True)
     ]
-    set_labels(ax, x, y)
+    set_labels(ax, *captions)
     ax.autoscale_view()
-    add_legend(ax, lines, names, grow=own)
+    set_view(ax, None, None, options)
+    add_legend(ax, lines, list(map(scheme.label, styles)), own, options.legend)
     return ax
 
 
 def plot_calibration(
-    bins: Sequence[Floats], names: Sequence[str], when: str, ax: Axes | None
+    bins: Sequence[Floats], fits: Names, when: str, options: Options, ax: Axes | None
 ) -> Axes:
     """Each fit has four rows: predicted, observed, and the limits of that."""
+    scheme = Scheme.of(options, fits)
     own, ax = ax is None, axes_for(ax, (4.8, 4.6))
-    lines = []
-    for (predicted, observed, lower, upper), style in zip(
-        bins, line_styles(len(bins)), strict=True
-    ):
-        lines += ax.plot(predicted, observed, marker="o", markersize=4, **style)
-        ax.vlines(predicted, lower, upper, color=style["color"], linewidth=1, alpha=0.45)
+    styles, lines = scheme.styles(None), []
+    marks = {"marker": "o", "markersize": 4}
+    for (predicted, observed, lower, upper), name in zip(bins, fits, strict=True):
+        lines += ax.plot(predicted, observed, label=scheme.label(name), **marks | styles[name])
+        bars = {"color": styles[name]["color"], "linewidth": 1, "alpha": 0.45}
+        ax.vlines(predicted, lower, upper, label=UNLISTED, **bars)
     # Rare events would be lost in a corner of the unit square.
     top = min(1.0, 1.1 * max(float(part.max()) for part in bins)) or 1.0
-    ax.plot([0, top], [0, top], **_REFERENCE)
+    ax.plot([0, top], [0, top], label=UNLISTED, **_REFERENCE)
     ax.set(xlim=(-0.02 * top, 1.02 * top), ylim=(-0.02 * top, 1.02 * top), aspect="equal")
     set_labels(ax, f"Predicted chance of the event by {when}", "Observed share, with 95% limits")
-    add_legend(ax, lines, names, grow=own)
+    add_legend(ax, lines, list(map(scheme.label, fits)), own, options.legend)
     return ax

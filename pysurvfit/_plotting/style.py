@@ -54,7 +54,7 @@ def axes_for(ax: Axes | None, size: tuple[float, float] = FIGURE_SIZE) -> Axes:
     return ax
 
 
-def panels_for(ax: Any, count: int, remedy: str) -> list[Axes]:
+def panels_for(ax: Any, count: int, remedy: str, most: int = _MOST_PANELS) -> list[Axes]:
     """The user's axes, one for each panel, or those of a new figure."""
     if ax is not None:
         several = isinstance(ax, list | tuple | np.ndarray)
@@ -67,8 +67,8 @@ def panels_for(ax: Any, count: int, remedy: str) -> list[Axes]:
         return panels
     if count == 1:
         return [axes_for(None)]
-    if count > _MOST_PANELS:
-        raise InputError(f"That makes {count:,} panels, and the limit is {_MOST_PANELS}. {remedy}")
+    if count > most:
+        raise InputError(f"That makes {count:,} panels, and the limit is {most}. {remedy}")
     import matplotlib.pyplot as plt
 
     columns = 2 if count == 4 else min(count, 3)

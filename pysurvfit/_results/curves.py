@@ -156,7 +156,7 @@ class Curves(CurveResult["Curves"]):
         >>> from pysurvfit import datasets, survfit
         >>> fit = survfit("Surv(time, status) ~ sex", data=datasets.load("lung"))
         >>> fit.to_table(365, 0.5).loc["sex=2"].to_dict()
-        {'Time 365': '53% (42%, 66%)', 'Median': '426 (348, 550)'}
+        {'Time 365 (95% CI)': '53% (42%, 66%)', 'Median (95% CI)': '426 (348, 550)'}
         """
         probs = 0.5 if times is None and probs is None else probs
         return curve_table(self, times, None if probs is None else self.quantile(probs), scale)

@@ -23,11 +23,29 @@ from .._types import Floats, Ints, divide
 from .curves_base import CurveResult
 from .layout import Layout, lay_out
 from .quoted_tests import log_rank_text, no_test
-from .result import About
+from .result import About, Result
 
 # Points that share one of this many cells along each axis are drawn as one.
 _RESOLUTION = 2000
 _MOST_MARKS = 150
+
+
+def timed_options(
+    result: Result,
+    words: Mapping[str, Any],
+    refused: Mapping[str, str] | None = None,
+    funs: tuple[str, ...] = FUNS,
+) -> Options:
+    """The user's words, with their times in the result's unit."""
+    names = [name for name in ("xmax", "break_time") if words.get(name) is not None]
+    times = {name: result._time(name, words[name]) for name in names}
+    options = read_options({**words, **times}, refused, funs)
+    if options.unit and result._about.days and not words["xscale"].startswith("d"):
+        raise InputError(
+            f"xscale={words['xscale']!r} cannot be used: these times are in days. Give "
+            "'d_w', 'd_m' or 'd_y'."
+        )
+    return options
 
 
 def options_for(
@@ -37,18 +55,12 @@ def options_for(
     funs: tuple[str, ...] = FUNS,
 ) -> Options:
     """The user's words, checked against the curves."""
-    names = [name for name in ("xmax", "break_time") if words.get(name) is not None]
-    options = read_options({**words, **{n: fit._time(n, words[n]) for n in names}}, refused, funs)
+    options = timed_options(fit, words, refused, funs)
     origin = fit._curves[0].origin
     if options.xmax is not None and not origin < options.xmax < np.inf:
         raise InputError(f"xmax={shown(options.xmax)} cannot be used: give a time after the start.")
     if options.break_time is not None:
         options.check_breaks(fit._horizon(options.xmax) - origin)
-    if options.unit and fit._about.days and not words["xscale"].startswith("d"):
-        raise InputError(
-            f"xscale={words['xscale']!r} cannot be used: these times are in days. Give "
-            "'d_w', 'd_m' or 'd_y'."
-        )
     if options.median and options.fun == "cumhaz":
         raise InputError(
             "median=True marks where half have had the event, which is at no fixed height of the "

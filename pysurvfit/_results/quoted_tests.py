@@ -47,8 +47,12 @@ def log_rank_text(curves: Sequence[Curve], about: About) -> str:
 def quoted(name: str, statistic: float, df: int) -> str:
     if not df:
         return f"{name}: nothing to test"
-    text = paper_pvalue(upper_tail(statistic, df))
-    return f"{name} p {text[0]} {text[1:]}" if text[0] in "<>" else f"{name} p = {text}"
+    return f"{name} {stated_pvalue(upper_tail(statistic, df))}"
+
+
+def stated_pvalue(pvalue: float) -> str:
+    text = paper_pvalue(pvalue)
+    return f"p {text[0]} {text[1:]}" if text[0] in "<>" else f"p = {text}"
 
 
 def pooled_arms(samples: Sequence[SampleT], test: str) -> SampleT:

@@ -1,6 +1,6 @@
 """What every result says about itself."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeVar
 
@@ -104,6 +104,11 @@ class Result(Printable):
         return self._about.n_dropped
 
     def _times(self, name: str, values: object) -> Floats:
+        if isinstance(values, Mapping) or hasattr(values, "columns"):
+            raise InputError(
+                f"{name} is a {type(values).__name__}, but must be a number or a flat list of "
+                "numbers. If the fit has covariates, give their values by name, as newdata=."
+            )
         return check_numbers(name, values, self._about.days)
 
     def _time(self, name: str, value: object) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -55,6 +55,13 @@ class Score(Result):
     @property
     def _index(self) -> pd.Index[str]:
         return pd.Index([*self._keys, NO_COVARIATES], name="fit", tupleize_cols=False)
+
+    @property
+    def _names(self) -> dict[str, tuple[Hashable, ...]]:
+        """Each fit's name in a plot, with its key. Keys such as 1 and "1" need their quotes."""
+        names = list(map(str, self._keys))
+        names = names if len(set(names)) == len(names) else list(map(repr, self._keys))
+        return {name: (key,) for name, key in zip(names, self._keys, strict=True)}
 
     @property
     def table(self) -> pd.DataFrame:
@@ -115,7 +122,10 @@ class Score(Result):
         return pd.DataFrame(columns, copy=True)
 
     def plot(
-        self, ax: Axes | None = None, measure: Literal["brier", "gain", "auc"] = "brier"
+        self,
+        ax: Axes | None = None,
+        measure: Literal["brier", "gain", "auc"] = "brier",
+        **options: Any,
     ) -> Axes:
         """Draw each fit's score over time.
 
@@ -125,6 +135,9 @@ class Score(Result):
             Where to draw; by default a new figure.
         measure : {"brier", "gain", "auc"}, default "brier"
             What to draw.
+        **options
+            `labels`, `colors`, `linestyles`, `legend`, `xscale`, `break_time`, `ylim` and line
+            properties, as in `Curves.plot`. A list has an entry for each fit.
 
         Returns
         -------
@@ -138,16 +151,19 @@ class Score(Result):
         >>> score(fit).plot().get_ylabel()
         'Brier score (lower is better)'
         """
-        from .._plotting.score import plot_scores
+        from .._plotting.score import NOT_FOR_SCORES, plot_scores
+        from .drawing import timed_options
 
+        chosen = timed_options(self, options, NOT_FOR_SCORES)
+        chosen.check_breaks(float(np.ptp(self._at)))
         label = _AXES[check_choice("measure", measure, _AXES)]
         values = self._scores.auc if measure == "auc" else self._scores.brier
         if measure == "gain":
             values = 100 * (1 - divide(values, values[-1], np.nan))
-        names = list(map(str, self._index))
-        return plot_scores(self._at, values, names, self._about.time_label, label, ax)
+        captions = chosen.time_caption(self._about.time_label), label
+        return plot_scores(self._at, values, self._names, NO_COVARIATES, captions, chosen, ax)
 
-    def plot_calibration(self, time: float, ax: Axes | None = None) -> Axes:
+    def plot_calibration(self, time: float, ax: Axes | None = None, **options: Any) -> Axes:
         """Draw the observed share with the event by `time` against the predicted chance.
 
         Each fit's rows are put in up to ten bins by their predictions. A bin's observed share is
@@ -160,6 +176,8 @@ class Score(Result):
             Any time within the follow-up; it need not be one of those scored.
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default a new figure.
+        **options
+            `labels`, `colors`, `linestyles`, `legend` and line properties, as in `Curves.plot`.
 
         Returns
         -------
@@ -173,12 +191,14 @@ class Score(Result):
         >>> score(fit).plot_calibration(365).get_xlabel()
         'Predicted chance of the event by time 365'
         """
-        from .._plotting.score import plot_calibration
+        from .._plotting.options import read_options
+        from .._plotting.score import NOT_FOR_CALIBRATION, plot_calibration
 
+        chosen = read_options(options, NOT_FOR_CALIBRATION)
         at = self._time("time", time)
         self._outcomes.check_times("time", np.array([at]))
         bins = [calibration(self._outcomes, predictor, at) for predictor in self._predictors]
-        return plot_calibration(bins, list(map(str, self._keys)), f"time {at:g}", ax)
+        return plot_calibration(bins, self._names, f"time {at:g}", chosen, ax)
 
     def _page(self) -> list[Block]:
         table, sample = self.table, self._outcomes.sample

@@ -47,11 +47,14 @@ def curve_table(
                 for row, bad in zip(values, failed, strict=True)
             ]
     headings = fit._groups.headings()
+    # The level is not in the columns' name, which pandas neither escapes for LaTeX nor saves.
+    level = f" ({100 * limits.level:g}% CI)" * (limits.kind != "none")
+    columns = {name + level: cells for name, cells in columns.items()}
     table = pd.DataFrame({**headings, **columns}).set_index(list(headings))
-    notes = [f"{100 * limits.level:g}% CI"] * (limits.kind != "none")
-    notes += [about.caveat] * bool(about.caveat)
-    what = about.value_label if about.subject or about.caveat else "Estimate"
-    return table.rename_axis(columns=f"{what} ({'; '.join(notes)})" if notes else what)
+    if about.subject or about.caveat:
+        caveat = f" ({about.caveat})".replace("%", " percent") * bool(about.caveat)
+        table.columns.name = about.value_label + caveat
+    return table
 
 
 def _at_times(fit: CurveResult[Any], times: Floats) -> list[list[str]]:

@@ -226,7 +226,7 @@ def test_rs_printouts(lung):
         ("Surv(t, s) ~ pspline(x)", {}, r"ns\(x, df = 4\)"),
         ("Surv(t, s) ~ ridge(x, z, theta = 1)", {}, "guided"),
         ("Surv(t, s) ~ tt(x)", {}, "surv_split"),
-        ("Surv(t, factor(s + z)) ~ x", {}, "multi-state.*crr"),
+        ("Surv(t, factor(s + z)) ~ x", {}, r"multi-state.*Surv\(t, factor\(s \+ z\) == '2'\).*crr"),
         ("Surv(t, s) ~ x:offset(z)", {}, "cannot stand there"),
         ("Surv(t, s) ~ ifelse(t == 2, '.', x)", {}, "as.numeric"),
         ("Surv(t - 1, t, s) ~ x", {"robust": True}, "id="),

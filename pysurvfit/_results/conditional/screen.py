@@ -173,7 +173,7 @@ class Screen(Result):
         }
         if len(self._names) > 1:
             pairs = ((others[j, closest[j]], self._names[closest[j]]) for j in rows)
-            cells["most correlated with"] = [f"{name} {r:5.2f}" if r else "" for r, name in pairs]
+            cells["most correlated with"] = [f"{name} {r:z5.2f}" if r else "" for r, name in pairs]
         table = Table(cells, len(self._names), [self._names[j] for j in rows])
         reason = [Note(why)] if (why := self._model._why_missing()) else []
         return [
@@ -195,4 +195,4 @@ class Screen(Result):
 
 
 def _two_places(value: float) -> str:
-    return "NA" if np.isnan(value) else f"{value:.2f}"
+    return "NA" if np.isnan(value) else f"{value:z.2f}"

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from ..._inference.normal import critical_value
 from ..._inference.proportional_hazards import Drift
 from ..._types import Floats, Ints
 from ..printout import Block, Table, format_column, format_number, rows_to_show
+from ..quoted_tests import stated_pvalue
 from ..result import About, Result
 from .printout import format_pvalues
 from .regression import Test
@@ -60,7 +62,7 @@ class CoxZph(Result):
         tests = map(Test.of, self._statistic.tolist(), self._df.tolist())
         return pd.DataFrame(tests, index=[*self._terms, "GLOBAL"])
 
-    def plot(self, term: str | None = None, *, ax: Axes | None = None) -> Any:
+    def plot(self, term: str | None = None, *, ax: Axes | Sequence[Axes] | None = None) -> Axes:
         """Draw each term's coefficient over time: a spline through its scaled residuals.
 
         Under proportional hazards it is flat, at the dashed line.
@@ -69,13 +71,13 @@ class CoxZph(Result):
         ----------
         term : str, optional
             One term; by default a panel for each.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw one term; by default a new figure.
+        ax : matplotlib.axes.Axes or sequence, optional
+            Where to draw, one for each panel; by default a new figure.
 
         Returns
         -------
-        matplotlib.axes.Axes or numpy.ndarray
-            The axes drawn on; an array of them for several terms.
+        matplotlib.axes.Axes
+            The axes drawn on. Of several it is the first, and ``ax.figure.axes`` has them all.
 
         Examples
         --------
@@ -97,7 +99,7 @@ class CoxZph(Result):
             grid, trend, spread = _trend(*points)
             line = trend + np.outer([0, -z, z], spread * np.sqrt(variances[place]))
             kind = "Multiple of the fit for" if len(drift.terms[place]) > 1 else "Coefficient of"
-            title = f"p = {format_pvalues([pvalues[place]], 2)[0]}".replace("= <", "< ")
+            title = stated_pvalue(pvalues[place])
             caption = f"{kind} {self._terms[place]}"
             panels.append(DriftPanel(caption, title, *points, grid, line, levels[place]))
         scale = np.unique(np.column_stack([drift.fit.sets.time, drift.clock]), axis=0).T

@@ -15,9 +15,11 @@ from ..curves import Curves
 from ..curves_base import CurveResult
 from ..printout import Block, Table, format_column, rows_to_show
 from ..summary import strata_frame
+from ..tables import curve_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
 
 # These describe the observed rows, or a curve that falls.
 _NOT_DRAWN = ("mark_time", "risk_table", "pvalue", "median")
@@ -78,6 +80,30 @@ class CumulativeIncidence(CurveResult["CumulativeIncidence"]):
         rows = [(end.times, end.curve.at("surv", end.times), end.lower, end.upper) for end in ends]
         columns = dict(zip(("time", "pstate", "lower", "upper"), np.hstack(rows), strict=True))
         return strata_frame(self._groups, 1, columns).set_index("strata")
+
+    def to_table(self, times: ArrayLike, *, scale: float = 1) -> pd.DataFrame:
+        """A table for a paper: the incidence at `times`, with its limits, as text.
+
+        Parameters
+        ----------
+        times : array_like
+            A column for each. Past the data it is ``NA``.
+        scale : float, default 1
+            Divides the times that are shown. `times` itself is in the data's unit.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each curve.
+
+        Examples
+        --------
+        >>> from pysurvfit import crr, datasets
+        >>> model = crr("Surv(time, factor(status)) ~ sex", datasets.load("pbc"), failcode=2)
+        >>> model.curves({"sex": "f"}).to_table(4191).loc["sex=f"].to_dict()
+        {'Time 4191 (95% CI)': '58% (49%, 67%)'}
+        """
+        return curve_table(self, times, None, scale)
 
     def plot(
         self,

@@ -1,5 +1,6 @@
 """From state probabilities to the plain values that are drawn."""
 
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -72,6 +73,13 @@ def _draw_lines(fit: CurveResult[Any], options: Options, ax: Any) -> Axes:
         return "\n".join([_GRAY] * (len(states) > 1) + texts)
 
     names = layout.scheme(options)
+    alone = len(names.states) == 1 and not getattr(ax, "lines", ())
+    if alone and set(names.groups) <= set(names.labels) and options.fun != "cumhaz":
+        # The user has named every line, so the axis names their one state.
+        (state,) = names.states
+        about = replace(fit._about, value_label=f"Probability of {names.label(state)}")
+        fit, layout = replace(fit, _about=about), layout._replace(states=[""] * len(curves))
+        options = replace(options, labels={n: v for n, v in names.labels.items() if n != state})
     return draw_laid_out(fit, layout, count, test, options, ax)
 
 

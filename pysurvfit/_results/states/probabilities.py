@@ -261,7 +261,7 @@ class StateProbabilities(CurveResult["StateProbabilities"], WithTransitionHazard
         --------
         >>> from pysurvfit import datasets, survfit
         >>> fit = survfit("Surv(time, factor(status)) ~ sex", datasets.load("pbc"))
-        >>> fit.to_table(1826).loc[("sex=f", "2"), "Time 1826"]
+        >>> fit.to_table(1826).loc[("sex=f", "2"), "Time 1826 (95% CI)"]
         '27% (23%, 32%)'
         """
         if times is None or probs is not None:
