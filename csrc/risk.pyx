@@ -12,6 +12,19 @@ ctypedef fused share_t:
     double
 
 
+def count_slots(const double[::1] time, const Py_ssize_t[::1] bounds, Py_ssize_t[::1] slot_bounds):
+    """Find where each group's distinct times begin. Returns how many there are in all."""
+    cdef Py_ssize_t g, i, count = 0
+    with nogil:
+        slot_bounds[0] = 0
+        for g in range(bounds.shape[0] - 1):
+            count += bounds[g] < bounds[g + 1]
+            for i in range(bounds[g] + 1, bounds[g + 1]):
+                count += time[i] != time[i - 1]
+            slot_bounds[g + 1] = count
+    return count
+
+
 def sum_by_time(
     const double[::1] time,
     const share_t[::1] share,
@@ -20,44 +33,35 @@ def sum_by_time(
     double[::1] slot_time,
     double[::1] events,
     double[::1] censored,
-    Py_ssize_t[::1] slot_bounds,
+    double[::1] remaining,
 ):
-    """Pool sorted rows by time. `share` of a row's mass (1 if None) is event, the rest censored."""
-    cdef Py_ssize_t g, i, slot = -1
-    cdef double row_mass = 1, event_sum = 0, censored_sum = 0
+    """Pool sorted rows by time. `share` of a row's mass (1 if None) is event, the rest censored.
+
+    `remaining` is the mass from each time on. It is summed from the end, since subtracting from
+    the total would lose the tail. `slot_time` and `censored` may be None.
+    """
+    cdef Py_ssize_t g, i, first, slot = events.shape[0]
+    cdef double row_mass = 1, event_sum, censored_sum, total
     cdef bint weighted = mass is not None
+    cdef bint with_time = slot_time is not None, with_censored = censored is not None
     with nogil:
-        slot_bounds[0] = 0
-        for g in range(bounds.shape[0] - 1):
-            for i in range(bounds[g], bounds[g + 1]):
-                if i == bounds[g] or time[i] != time[i - 1]:
-                    slot += 1
-                    slot_time[slot] = time[i]
-                    event_sum = censored_sum = 0
+        for g in range(bounds.shape[0] - 2, -1, -1):
+            first = bounds[g]
+            total = event_sum = censored_sum = 0
+            for i in range(bounds[g + 1] - 1, first - 1, -1):
                 if weighted:
                     row_mass = mass[i]
                 event_sum += row_mass * share[i]
                 censored_sum += row_mass * (1 - share[i])
-                events[slot] = event_sum
-                censored[slot] = censored_sum
-            slot_bounds[g + 1] = slot + 1
-
-
-def sum_from_end(
-    const double[::1] events,
-    const double[::1] censored,
-    const Py_ssize_t[::1] bounds,
-    double[::1] at_risk,
-):
-    """The mass at risk. Subtracting from the total instead would lose the tail."""
-    cdef Py_ssize_t g, slot
-    cdef double total
-    with nogil:
-        for g in range(bounds.shape[0] - 1):
-            total = 0
-            for slot in range(bounds[g + 1] - 1, bounds[g] - 1, -1):
-                total += events[slot] + censored[slot]
-                at_risk[slot] = total
+                if i == first or time[i] != time[i - 1]:
+                    slot -= 1
+                    total += event_sum + censored_sum
+                    events[slot], remaining[slot] = event_sum, total
+                    if with_time:
+                        slot_time[slot] = time[i]
+                    if with_censored:
+                        censored[slot] = censored_sum
+                    event_sum = censored_sum = 0
 
 
 def sum_over_spans(

@@ -1,7 +1,6 @@
 """Sorting rows, and R's rule for near ties."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -9,32 +8,41 @@ from numpy.typing import NDArray
 
 from ._core import ordering
 from ._errors import warn
-from ._types import Bools, Floats, Ints, blockwise
+from ._types import ArrayT, Bools, Floats, Ints
+
+_ROW_NUMBERS = np.empty(0, np.intp)
+
+
+def _sort(values: Floats, tags: ArrayT, timefix: bool = False) -> tuple[ArrayT, Floats]:
+    """The tags in the stable order of their values, and the values in it."""
+    ordered, ordered_tags = np.empty(len(values)), np.empty_like(tags, shape=len(values))
+    ordering.sort(np.ascontiguousarray(values), tags, ordered, ordered_tags)
+    if timefix:
+        _merge(ordered)
+    return ordered_tags, ordered
 
 
 def sort_values(values: Floats) -> tuple[Ints, Floats]:
     """The stable order of values with no NaN, and the values in it; far faster than `argsort`."""
-    values = np.ascontiguousarray(values)
-    keys, ordered = np.empty(len(values), np.uint64), np.empty(len(values))
-    if len(values):
-        ordering.pack_keys(values, values.min(), values.max(), keys)
-        keys.sort()
-        ordering.unpack_keys(values, keys, ordered)
-    return keys.view(np.int64).astype(np.intp, copy=False), ordered
+    return _sort(values, _ROW_NUMBERS)
 
 
-def sort_lifetimes(time: Floats, event: Bools, timefix: bool) -> tuple[Floats, Bools]:
-    """Times from 0 on, in order, with their status, which rides in the unused sign bit."""
-    keys, sorted_event = np.empty(len(time), np.uint64), np.empty(len(time), bool)
-    ordering.pack_lifetimes(
-        np.ascontiguousarray(time), np.ascontiguousarray(event).view(np.uint8), keys
-    )
-    keys.sort()
-    ordering.unpack_lifetimes(keys, sorted_event.view(np.uint8))
-    ordered = keys.view(np.float64)
-    if timefix:
-        _merge(ordered)
-    return ordered, sorted_event
+def sort_lifetimes(
+    time: Floats, event: Bools, group: Ints | None, count: int, timefix: bool
+) -> tuple[Bools, Floats, Ints]:
+    """As `sort_rows`, but with each row's status in place of its number, which is quicker."""
+    status = np.ascontiguousarray(event).view(np.uint8)
+    if group is None:
+        status, ordered = _sort(time, status, timefix)
+        return status.view(bool), ordered, np.array([0, len(time)], np.intp)
+    tags, bounds = np.empty(len(time), np.uintc), np.zeros(count + 1, np.intp)
+    ordering.tag_lifetimes(np.ascontiguousarray(group), status, tags, bounds[1:])
+    np.cumsum(bounds, out=bounds)
+    # Near ties are merged across groups, so the times are sorted before they are split.
+    tags, ordered = _sort(time, tags, timefix)
+    grouped, status = np.empty_like(ordered), np.empty_like(status)
+    ordering.split_lifetimes(ordered, tags, bounds[:-1].copy(), grouped, status)
+    return status.view(bool), grouped, bounds
 
 
 def _merge(ordered: Floats) -> None:
@@ -50,8 +58,7 @@ def _merge(ordered: Floats) -> None:
 
 def merge_near_ties(values: Floats) -> Floats:
     """The values, in their own order, after R's timefix."""
-    rows, ordered = sort_values(values)
-    _merge(ordered)
+    rows, ordered = _sort(values, _ROW_NUMBERS, timefix=True)
     merged = np.empty_like(ordered)
     merged[rows] = ordered
     return merged
@@ -59,6 +66,9 @@ def merge_near_ties(values: Floats) -> Floats:
 
 def dense_ranks(codes: Ints | Floats) -> Ints:
     """The codes renumbered from 0 without gaps, in the same order."""
+    if codes.dtype.kind == "i" and len(codes) and 0 <= codes.min() <= codes.max() < 2 * len(codes):
+        ranks: Ints = np.cumsum(np.bincount(codes) > 0) - 1
+        return ranks.take(codes)
     rows, ordered = sort_values(codes.astype(np.float64))
     ranks = np.zeros(len(codes), np.intp)
     ranks[rows[1:]] = np.cumsum(ordered[1:] != ordered[:-1])
@@ -66,10 +76,10 @@ def dense_ranks(codes: Ints | Floats) -> Ints:
 
 
 def count_below(ordered: Floats, values: Floats, side: Literal["left", "right"]) -> Ints:
-    """`np.searchsorted`, several times as fast: values taken in order stay in the cache."""
+    """`np.searchsorted`, several times as fast: values taken in order need no search."""
     rows, values = sort_values(values)
     counts = np.empty_like(rows)
-    counts[rows] = blockwise(partial(np.searchsorted, ordered, side=side), values)
+    ordering.count_below(np.ascontiguousarray(ordered), values, rows, side == "right", counts)
     return counts
 
 
@@ -84,16 +94,12 @@ def sort_rows(
     time: Floats, group: Ints | None, count: int, timefix: bool
 ) -> tuple[Ints, Floats, Ints]:
     """The order of the rows by group and then time, their times, and the groups' bounds."""
-    rows, ordered = sort_values(time)
-    if timefix:
-        _merge(ordered)
+    rows, ordered = _sort(time, _ROW_NUMBERS, timefix)
     if group is None:
         return rows, ordered, np.array([0, len(rows)], np.intp)
     bounds = group_bounds(group, count)
     grouped_rows, grouped = np.empty_like(rows), np.empty_like(ordered)
-    ordering.split_by_group(
-        rows, ordered, group.take(rows), bounds[:-1].copy(), grouped_rows, grouped
-    )
+    ordering.split_rows(ordered, rows, group.take(rows), bounds[:-1].copy(), grouped, grouped_rows)
     return grouped_rows, grouped, bounds
 
 

@@ -3,17 +3,17 @@ from numpy.typing import NDArray
 
 from .._types import Floats, Ints
 
+def count_slots(time: Floats, bounds: Ints, slot_bounds: Ints) -> int: ...
 def sum_by_time(
     time: Floats,
     share: NDArray[np.uint8] | Floats,
     mass: Floats | None,
     bounds: Ints,
-    slot_time: Floats,
+    slot_time: Floats | None,
     events: Floats,
-    censored: Floats,
-    slot_bounds: Ints,
+    censored: Floats | None,
+    remaining: Floats,
 ) -> None: ...
-def sum_from_end(events: Floats, censored: Floats, bounds: Ints, at_risk: Floats) -> None: ...
 def sum_over_spans(first: Ints, last: Ints, mass: Floats, tree: Floats) -> None: ...
 def product_limit(events: Floats, at_risk: Floats, bounds: Ints, surv: Floats) -> None: ...
 def greenwood(

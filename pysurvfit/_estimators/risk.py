@@ -8,7 +8,10 @@ import numpy as np
 from .._core import risk
 from .._ordering import count_below, dense_ranks, sort_values
 from .._sample import Sample
-from .._types import Bools, Floats, Ints, sum_by
+from .._types import Bools, Floats, Ints, cached_property, sum_by
+
+# From here on, an array that is seldom read is not worth its memory.
+_MANY_TIMES = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,34 +54,62 @@ class RiskSums:
         return std_err
 
 
+class _CountSums(RiskSums):
+    """Sums of unweighted rows that start together, whose censorings follow from the rest."""
+
+    def __init__(self, time: Floats, events: Floats, at_risk: Floats, bounds: Ints) -> None:
+        vars(self).update(time=time, events=events, at_risk=at_risk, bounds=bounds)
+
+    def group(self, g: int) -> RiskSums:
+        first, last = self.bounds[g : g + 2].tolist()
+        time, events, at_risk = (part[first:last] for part in (self.time, self.events, self.at_risk))
+        return _CountSums(time, events, at_risk, np.array([0, last - first], np.intp))
+
+    @cached_property
+    def censored(self) -> Floats:
+        staying: Floats = np.append(self.at_risk[1:], 0)
+        staying[self.bounds[1:] - 1] = 0
+        return self.at_risk - self.events - staying
+
+
 def risk_sums(sample: Sample, mass: Floats | None, share: Floats | Bools | None = None) -> RiskSums:
     """Sums of the rows' `mass` (None for 1), of which `share` (by default 0 or 1) is an event."""
-    share = sample.event if share is None else share
-    time, events, censored = (np.empty(len(sample)) for _ in range(3))
     bounds = np.empty_like(sample.bounds)
+    slots = risk.count_slots(sample.time, sample.bounds, bounds)
+    lean = slots >= _MANY_TIMES and mass is None and share is None and sample.start is None
+    share = sample.event if share is None else share
     shares = share.view(np.uint8) if share.dtype == bool else share.astype(np.float64, copy=False)
-    risk.sum_by_time(sample.time, shares, mass, sample.bounds, time, events, censored, bounds)
-    slots = int(bounds[-1])
-    time, events, censored = (_trim(array, slots) for array in (time, events, censored))
-    at_risk = np.empty(slots)
-    if sample.start is None:
-        risk.sum_from_end(events, censored, bounds, at_risk)
-    else:
-        tree = np.zeros(2 * slots)
-        first, last = slot_spans(sample, time, bounds)
-        risk.sum_over_spans(first, last, np.ones(len(sample)) if mass is None else mass, tree)
-        np.add(tree[slots:] + censored, events, out=at_risk)
+    pooled = np.empty(slots) if slots < len(sample.time) else None
+    events, censored, at_risk = np.empty(slots), None if lean else np.empty(slots), np.empty(slots)
+    risk.sum_by_time(sample.time, shares, mass, sample.bounds, pooled, events, censored, at_risk)
+    time = sample.time if pooled is None else pooled
+    if censored is None:
+        return _CountSums(time, events, at_risk, bounds)
+    if sample.start is not None:
+        np.add(sum_over_spans(*slot_spans(sample, time, bounds), mass, slots), censored, at_risk)
+        at_risk += events
     return RiskSums(time, events, censored, at_risk, bounds)
+
+
+def sum_over_spans(first: Ints, stop: Ints, mass: Floats | None, slots: int) -> Floats:
+    """For each slot, the `mass` (None for 1) of the rows with first <= slot < stop."""
+    if mass is None or ((mass == np.rint(mass)).all() and np.abs(mass).sum() < 2**53):
+        # Whole numbers lose nothing by subtraction, and need no tree.
+        steps = np.bincount(np.minimum(first, stop), mass, slots + 1)
+        steps -= np.bincount(stop, mass, slots + 1)
+        return np.cumsum(steps[:slots], dtype=np.float64)
+    tree = np.zeros(2 * slots)
+    risk.sum_over_spans(first, stop, mass, tree)
+    return tree[slots:]
 
 
 def mass_at_risk(start: Floats, stop: Floats, mass: Floats, times: Floats) -> Floats:
     """The mass of the rows with start < t <= stop, at any times."""
     distinct, place = np.unique(times, return_inverse=True)
-    tree = np.zeros(2 * len(distinct))
-    if len(distinct):
-        first, after = (np.searchsorted(distinct, ends, "right") for ends in (start, stop))
-        risk.sum_over_spans(first, after, mass, tree)
-    return tree[len(distinct) :][place]
+    if len(distinct) == 0:
+        return np.zeros(0)
+    first, after = (np.searchsorted(distinct, ends, "right") for ends in (start, stop))
+    return sum_over_spans(first, after, mass, len(distinct))[place]
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,10 +132,6 @@ class Entries:
             start = np.maximum(start, sample.start_time)
         time, place = np.unique(start, return_inverse=True)
         return cls(time, sum_by(place, mass[enters], len(time)))
-
-
-def _trim(array: Floats, size: int) -> Floats:
-    return array[:size].copy() if 2 * size < len(array) else array[:size]
 
 
 def slot_of_rows(sample: Sample) -> Ints:

@@ -100,14 +100,15 @@ def prepare(frame: ModelFrame, group_by: Sequence[Node], timefix: bool) -> Prepa
 
 def prepare_groups(frame: ModelFrame, timefix: bool) -> tuple[Sample, Groups]:
     """The sample of a method whose terms are all groups."""
-    response = frame.responses[0]
-    time, bare = response.time.values, len(frame.columns()) == 2 and frame.repeats is None
-    if bare and time.min() >= 0:
-        # With nothing else to carry along, there is no need to know where each row went.
-        time, event = sort_lifetimes(time, response.status.values.astype(bool, copy=False), timefix)
-        return Sample(bounds=np.array([0, len(time)], np.intp), time=time, event=event), Groups()
-    prepared = prepare(frame, main_effects(frame), timefix)
-    return prepared.sample, prepared.groups
+    response, group_by = frame.responses[0], main_effects(frame)
+    if response.start is not None or frame.extras or frame.repeats is not None:
+        prepared = prepare(frame, group_by, timefix)
+        return prepared.sample, prepared.groups
+    # With nothing else to carry along, there is no need to know where each row went.
+    groups, codes = group_rows(frame, group_by)
+    status = response.status.values.astype(bool, copy=False)
+    event, time, bounds = sort_lifetimes(response.time.values, status, codes, len(groups), timefix)
+    return Sample(bounds=bounds, time=time, event=event), groups
 
 
 def prepare_intervals(frame: ModelFrame, group_by: Sequence[Node]) -> tuple[IntervalSample, Groups]:

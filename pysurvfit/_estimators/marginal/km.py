@@ -28,8 +28,6 @@ class Settings:
 
 
 _PLAIN = Settings()
-# From here on, an array that is seldom read is not worth its memory.
-_MANY_TIMES = 10_000
 
 
 class KaplanMeierCurve(ProductLimitCurve):
@@ -164,27 +162,6 @@ class KaplanMeierCurve(ProductLimitCurve):
         return self.size if weights is None else float(weights.sum())
 
 
-class _CountSums(RiskSums):
-    """Sums of unweighted rows that start together, whose censorings follow from the rest."""
-
-    @classmethod
-    def of(cls, sums: RiskSums) -> RiskSums:
-        lean = cls(**vars(sums))
-        del vars(lean)["censored"]
-        return lean
-
-    def group(self, g: int) -> RiskSums:
-        # Any array can hold the place of the one that is let go.
-        whole = RiskSums(self.time, self.events, self.events, self.at_risk, self.bounds)
-        return self.of(whole.group(g))
-
-    @cached_property
-    def censored(self) -> Floats:
-        staying: Floats = np.append(self.at_risk[1:], 0)
-        staying[self.bounds[1:] - 1] = 0
-        return self.at_risk - self.events - staying
-
-
 class KaplanMeierCurves(CurveSet):
     """All groups' sums are taken in one pass; a curve's object is made only if it is asked for."""
 
@@ -193,8 +170,6 @@ class KaplanMeierCurves(CurveSet):
         self._subject = sample.subject
         self.settings = settings
         self.sums = risk_sums(sample, sample.weights)
-        if len(self.sums.time) >= _MANY_TIMES and sample.weights is None and sample.start is None:
-            self.sums = _CountSums.of(self.sums)
         self._curves: dict[int, KaplanMeierCurve] = {}
 
     def __len__(self) -> int:
