@@ -33,6 +33,7 @@ cdef void sweep_hazards(
     double* total,
 ) noexcept nogil:
     """From the end: each point's hazard steps, its risk sum at its own rows, and its total."""
+    cdef Huddle huddle
     cdef double[LANES] anchor
     cdef double[LANES] weight
     cdef double[LANES] at_risk
@@ -41,8 +42,9 @@ cdef void sweep_hazards(
     cdef double row_mass, carry = 0
     for lane in range(LANES):
         anchor[lane] = at_risk[lane] = events[lane] = 0
+    form_huddle(&huddle, kernel, lanes, anchor)
     for i in range(rows.shape[0] - 1, -1, -1):
-        lane_weights(kernel, lanes, &rows[i, 0], anchor, weight)
+        huddle_weights(&huddle, kernel, lanes, &rows[i, 0], anchor, weight)
         row_mass = mass[i]
         add_lanes(at_risk, row_mass, weight)
         if event[i]:
@@ -154,3 +156,45 @@ def sum_curves(
                 final[first + lane] = value[lane]
                 area[first + lane] = areas[lane]
             first += LANES
+
+
+def sift_rows(
+    const double[:, ::1] rows,
+    const double[::1] mass,
+    const Py_ssize_t[::1] among,
+    const double[:, ::1] box,
+    const double[::1] scale,
+    int shape,
+    double tolerance,
+    double[:, :, ::1] lanes,
+    Py_ssize_t[::1] kept,
+):
+    """Put at the end of `kept` the rows that matter somewhere in the box; return where they start.
+
+    A row matters if its greatest weight is over `tolerance` times the least of those from it on.
+    `lanes` starts as zeros, and has three layers.
+    """
+    cdef Kernel kernel = Kernel(<Shape>shape, False, rows.shape[1], &scale[0])
+    cdef double[LANES] most
+    cdef double[LANES] least
+    cdef double[LANES] x
+    cdef const double* zeros = &lanes[2, 0, 0]
+    cdef Py_ssize_t i, j, lane, end = among.shape[0], start = kept.shape[0]
+    cdef double low, high, at_risk = 0
+    with nogil:
+        while end > 0:
+            for j in range(kernel.dims):
+                low, high = box[0, j], box[1, j]
+                for lane in range(LANES):
+                    x[lane] = rows[among[max(end - 1 - lane, 0)], j]
+                for lane in range(LANES):
+                    lanes[0, j, lane] = max(low - x[lane], x[lane] - high, 0.0)
+                    lanes[1, j, lane] = max(x[lane] - low, high - x[lane])
+            lane_weights(&kernel, &lanes[0, 0, 0], zeros, zeros, most)
+            lane_weights(&kernel, &lanes[1, 0, 0], zeros, zeros, least)
+            for lane in range(min(<Py_ssize_t>LANES, end)):
+                i = kept[start - 1] = among[end - 1 - lane]
+                at_risk += mass[i] * least[lane]
+                start -= mass[i] * most[lane] > tolerance * at_risk
+            end -= LANES
+    return start

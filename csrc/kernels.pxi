@@ -1,7 +1,7 @@
 # Kernel weights for LANES pairs at a time, written so that compilers vectorise each loop.
 # The kernels are symmetric, so the lanes may hold many points against one row, or the reverse.
 
-from libc.math cimport M_LOG2E, M_PI, M_SQRT1_2, cos, fabs, sin
+from libc.math cimport M_LOG2E, M_PI, M_SQRT1_2, cos, fabs, sin, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
@@ -29,13 +29,32 @@ cdef struct Kernel:
     const double* scale
 
 
+cdef inline void split_exponent(double exponent, double* power, double* rest) noexcept nogil:
+    """2^exponent is power * 2^rest, with |rest| <= 1/2."""
+    cdef double rounder = 6755399441055744.0 + 1023  # leaves 2^k's exponent in the low bits
+    cdef double shifted = exponent + rounder
+    cdef uint64_t bits
+    rest[0] = exponent - (shifted - rounder)
+    memcpy(&bits, &shifted, 8)
+    bits <<= 52
+    memcpy(power, &bits, 8)
+
+
+cdef inline double small_exp2(double r) noexcept nogil:
+    """A Chebyshev fit to 2^r on |r| <= 1/2, good to 6e-16. Two short chains overlap well."""
+    cdef double s = r * r
+    cdef double even = 1.0 + s * (0.24022650695910075 + s * (0.009618129107618665 + s * (
+        0.00015403530424776529 + s * (1.3215451633221434e-06 + s * 7.070977866508138e-09))))
+    cdef double odd = 0.6931471805599462 + s * (0.05550410866465167 + s * (
+        0.0013333558200794592 + s * (1.5252672924850737e-05 + s * 1.0205905413765595e-07)))
+    return even + r * odd
+
+
 cdef inline void lane_exp(double rate, const double* x, double* result) noexcept nogil:
     """exp(rate * x) in each lane, up to e^690, with no branch and no call."""
-    cdef double rounder = 6755399441055744.0 + 1023  # leaves 2^k's exponent in the low bits
     cdef double[LANES] power
     cdef double[LANES] rest
-    cdef double exponent, shifted, r
-    cdef uint64_t bits
+    cdef double exponent
     cdef Py_ssize_t lane
     rate *= M_LOG2E
     # In one loop the chain of dependent steps would be too long for the processor to overlap.
@@ -43,21 +62,9 @@ cdef inline void lane_exp(double rate, const double* x, double* result) noexcept
         exponent = rate * x[lane]
         # Lighter weights, relative to the heaviest, become 0, whose exponent this is. The squares
         # of the others can then be scaled to range.
-        exponent = exponent if exponent >= -952 else -1023
-        shifted = exponent + rounder
-        rest[lane] = exponent - (shifted - rounder)
-        memcpy(&bits, &shifted, 8)
-        bits <<= 52
-        memcpy(&power[lane], &bits, 8)
+        split_exponent(exponent if exponent >= -952 else -1023, &power[lane], &rest[lane])
     for lane in range(LANES):
-        r = rest[lane]
-        # A Chebyshev fit to 2^r on |r| <= 1/2, good to 6e-16.
-        result[lane] = power[lane] * (1.0 + r * (0.6931471805599462 + r * (
-            0.24022650695910075 + r * (0.05550410866465167 + r * (
-                0.009618129107618665 + r * (0.0013333558200794592 + r * (
-                    0.00015403530424776529 + r * (1.5252672924850737e-05 + r * (
-                        1.3215451633221434e-06 + r * (
-                            1.0205905413765595e-07 + r * 7.070977866508138e-09))))))))))
+        result[lane] = power[lane] * small_exp2(rest[lane])
 
 
 cdef inline void lane_distances(
@@ -188,6 +195,74 @@ cdef inline void lane_weights(
             for lane in range(LANES):
                 weight[lane] *= 1.0 if many[j * LANES + lane] == level else mismatch
         j -= 1
+
+
+# Points that lie close together, under a Gaussian kernel in one or two numbers. About their
+# centre, the exponent is linear in each of a point and a row.
+cdef struct Huddle:
+    double reach  # the square of the distance up to which rows are weighed so; below 0 for none
+    Py_ssize_t last  # the second covariate, or the first again
+    double[2] centre
+    double[2] scale
+    double[2][LANES] offset
+    double[LANES] square
+
+
+cdef inline void form_huddle(
+    Huddle* huddle, const Kernel* kernel, const double* many, const double* anchor
+) noexcept nogil:
+    cdef Py_ssize_t j, lane
+    cdef double low, high
+    huddle.reach, huddle.last = -1, 0
+    huddle.centre[0] = huddle.centre[1] = huddle.scale[0] = huddle.scale[1] = 0
+    if kernel.shape != GAUSSIAN or kernel.dims > 2 or kernel.scale[kernel.dims - 1] < 0:
+        return
+    huddle.last = kernel.dims - 1
+    for j in range(2):
+        low = high = many[0]
+        for lane in range(LANES):
+            low, high = min(low, many[lane]), max(high, many[lane])
+        huddle.centre[j] = low / 2 + high / 2
+        huddle.scale[j] = kernel.scale[j] * sqrt(M_LOG2E / 2) if j < kernel.dims else 0
+        for lane in range(LANES):
+            huddle.offset[j][lane] = (many[lane] - huddle.centre[j]) * huddle.scale[j]
+        many += LANES * huddle.last
+    for lane in range(LANES):
+        low, high = huddle.offset[0][lane], huddle.offset[1][lane]
+        huddle.square[lane] = low * low + high * high
+        # Beyond this, the exponent's terms would cancel by more than two digits.
+        if anchor[lane] != 0 or not huddle.square[lane] <= 8 * 8:
+            return
+    huddle.reach = 22 * 22  # so that no weight is under 2^-900
+
+
+cdef inline void huddle_weights(
+    const Huddle* huddle,
+    const Kernel* kernel,
+    const double* many,
+    const double* one,
+    const double* anchor,
+    double* weight,
+) noexcept nogil:
+    """`lane_weights`, in fewer steps where it can be."""
+    cdef double[LANES] power
+    cdef double[LANES] rest
+    cdef double x = (one[0] - huddle.centre[0]) * huddle.scale[0]
+    cdef double y = (one[huddle.last] - huddle.centre[1]) * huddle.scale[1]
+    cdef double square = x * x + y * y
+    cdef Py_ssize_t lane
+    if not square <= huddle.reach:
+        lane_weights(kernel, many, one, anchor, weight)
+        return
+    x, y, square = 2 * x, 2 * y, -square
+    for lane in range(LANES):
+        split_exponent(
+            square - huddle.square[lane] + x * huddle.offset[0][lane] + y * huddle.offset[1][lane],
+            &power[lane],
+            &rest[lane],
+        )
+    for lane in range(LANES):
+        weight[lane] = power[lane] * small_exp2(rest[lane])
 
 
 cdef inline void add_lanes(double* total, double factor, const double* weight) noexcept nogil:

@@ -149,6 +149,7 @@ def trace_stretches(
     """
     cdef Kernel kernel = Kernel(<Shape>shape, inverse, rows.shape[1], &scale[0])
     cdef Step step
+    cdef Huddle huddle
     cdef double[LANES] anchors
     cdef double[LANES] logits
     cdef double[LANES] least
@@ -167,8 +168,9 @@ def trace_stretches(
         memset(&step, 0, sizeof(step))
         memset(&sums[0][0], 0, sizeof(sums))
         fill_lanes(sums[<int>FACTOR], 1)
+        form_huddle(&huddle, &kernel, &lanes[0, 0], anchors)
         for i in range(rows.shape[0] - 1, -1, -1):
-            lane_weights(&kernel, &lanes[0, 0], &rows[i, 0], anchors, weight)
+            huddle_weights(&huddle, &kernel, &lanes[0, 0], &rows[i, 0], anchors, weight)
             row_mass = mass[i]
             if masses == TILTED or (presmoothed and copies == 0 and time[i] <= stop):
                 lane_chances(time_logit[i], logits, step.chance, step.against)

@@ -94,6 +94,7 @@ def sweep_points(
     risk is not above the point's `floor`, if there is one, changes nothing.
     """
     cdef Kernel kernel = Kernel(<Shape>shape, inverse, rows.shape[1], &scale[0])
+    cdef Huddle huddle
     cdef double[LANES] anchors
     cdef double[LANES] logits
     cdef double[LANES] least
@@ -117,6 +118,7 @@ def sweep_points(
             least[lane] = floor[min(lane, count - 1)] if floored else 0
             events[lane] = censored[lane] = at_risk[lane] = 0
             stretch[lane] = neutral
+        form_huddle(&huddle, &kernel, &lanes[0, 0], anchors)
         for i in range(rows.shape[0] - 1, -1, -1):
             while k > 0 and time[i] <= at[k - 1]:
                 for lane in range(count):
@@ -124,7 +126,7 @@ def sweep_points(
                     stretch[lane] = neutral
                 k -= 1
             if shape < EPANECHNIKOV or not outside_box(&kernel, &rows[i, 0], box):
-                lane_weights(&kernel, &lanes[0, 0], &rows[i, 0], anchors, weight)
+                huddle_weights(&huddle, &kernel, &lanes[0, 0], &rows[i, 0], anchors, weight)
                 if weighted:
                     row_mass = mass[i]
                 if modelled:

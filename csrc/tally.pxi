@@ -122,7 +122,7 @@ def local_moments(
 ):
     """Add the lower triangle of A'KA at point p to moments[p // LANES, :, :, p % LANES].
 
-    A has the rows (1, row - point), less any categories, and K the rows' masses times their weights.
+    A has the rows (1, row - point), less any categories, and K the masses times the weights.
     """
     cdef Kernel kernel = Kernel(<Shape>shape, inverse, rows.shape[1], &scale[0])
     cdef Batch batch

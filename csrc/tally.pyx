@@ -2,3 +2,4 @@
 
 include "kernels.pxi"
 include "tally.pxi"
+include "tally_rough.pxi"

@@ -1,6 +1,6 @@
 # Kernel weights of all rows at a point. Include kernels.pxi first.
 
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY
 
 
 cdef inline bint all_near(const double* distance) noexcept nogil:

@@ -23,3 +23,14 @@ def sum_curves(
     own_ratio: Floats,
     own_area: Floats,
 ) -> None: ...
+def sift_rows(
+    rows: Floats,
+    mass: Floats,
+    among: Ints,
+    box: Floats,
+    scale: Floats,
+    shape: int,
+    tolerance: float,
+    lanes: Floats,
+    kept: Ints,
+) -> int: ...

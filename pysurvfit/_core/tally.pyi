@@ -45,3 +45,20 @@ def support_sums(
     lanes: Floats,
     sums: Floats,
 ) -> None: ...
+def rough_losses(
+    rows: NDArray[np.float32],
+    mass: NDArray[np.float32],
+    slot: Ints,
+    other: Ints | None,
+    row_odds: NDArray[np.float32] | None,
+    first: int,
+    views: Floats,
+    point_odds: NDArray[np.float32] | None,
+    cauchy: bool,
+    seen: Floats,
+    alive: Floats,
+    centres: NDArray[np.float32],
+    sums: NDArray[np.float32],
+    work: Floats,
+    losses: Floats,
+) -> None: ...

@@ -10,7 +10,7 @@ from .._types import Bools, Floats, Ints
 from .smoother import LANES, Smoother
 
 if TYPE_CHECKING:
-    from .._core import tally
+    from .._core import tally as tally  # noqa: PLC0414
 else:
     tally = _core.widest("tally")
 
@@ -44,6 +44,13 @@ class Targets:
     def __len__(self) -> int:
         return len(self.x)
 
+    def views(self) -> Floats:
+        """As the compiled loops take them, with anchors of 0."""
+        views = np.zeros((len(self), 5))
+        views[:, 0], views[:, 1] = self.first, self.last
+        views[:, 2], views[:, 3] = (-1, 1) if self.own is None else (self.own, self.kept)
+        return views
+
     def take(self, picks: slice | Ints) -> "Targets":
         return Targets(**{k: None if v is None else v[picks] for k, v in vars(self).items()})  # type: ignore[arg-type]
 
@@ -52,9 +59,7 @@ def slot_sums(
     smoother: Smoother, rows: Sources, points: Targets, local_linear: bool = False
 ) -> Floats:
     """A row for each slot and a column for each point."""
-    views = np.zeros((len(points), 5))
-    views[:, 0], views[:, 1] = points.first, points.last
-    views[:, 2], views[:, 3] = (-1, 1) if points.own is None else (points.own, points.kept)
+    views = points.views()
     if smoother.inverse:
         seen = rows.x[points.first.min() : points.last.max()]
         views[:, 4] = smoother.locate(seen, points.x)[0]

@@ -14,22 +14,28 @@ from ..._kernels.spread import robust_spread
 from ..._ordering import dense_ranks
 from ..._parallel import Run
 from ..._sample import Sample
-from ..._types import Floats, Ints, sum_by
+from ..._types import Floats, Ints, divide, sum_by
 from ..risk import slot_of_rows
+from .tiles import Neighbourhood, Tile
 
 if TYPE_CHECKING:
     from ..._core import average
 else:
     average = _core.widest("average")
 
-#: A lone numeric covariate with more distinct values than this is evaluated on a grid.
+#: One or two numeric covariates with more distinct values than this are evaluated on a grid.
 MOST_EXACT_POINTS = 10_000
+_MOST_GRIDDED = 2
 
-_PAIRS_PER_TASK = 30_000_000
 MOST_PAIRS = 1e13
 _MOST_ROWS_HASHED = 8_000_000
-# In bandwidths, where the compiled loops' Gaussian weights become 0.
-_GAUSSIAN_REACH = 37
+# A tile has about this many points, unless its pairs with all rows would leave these bounds.
+_TILE = 128
+_PAIRS_PER_TILE = 4_000_000, 200_000_000
+# About how many points of a grid see a row, unless the kernel's tails are heavy.
+_POINTS_IN_REACH = 4000
+# What leaving out distant rows may cost: on a grid, and otherwise.
+_GRID_TOLERANCE, _ROUNDING = 1e-6, 1e-16
 
 
 class Form(IntEnum):
@@ -42,15 +48,24 @@ class Form(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class _Cell:
-    """The rows that share their categories, and the points, sorted, at which they are averaged."""
+    """The rows that share their categories, and the points at which they are averaged."""
 
     rows: Ints
-    x: Floats
-    points: Floats
+    near: Neighbourhood
     point_mass: Floats
     #: Each row's point.
     owner: Ints
     gridded: bool
+
+    @property
+    def pairs(self) -> int:
+        points = len(self.point_mass)
+        local = self.gridded and self.near.smoother.kernel.name != "cauchy"
+        return len(self.rows) * (min(points, _POINTS_IN_REACH) if local else points)
+
+    def tiles(self) -> Iterator[Tile]:
+        fewest, most = (pairs // len(self.rows) for pairs in _PAIRS_PER_TILE)
+        return self.near.tiles(max(min(_TILE, most), fewest, LANES))
 
 
 class _Batch(NamedTuple):
@@ -70,7 +85,7 @@ class Average:
         self.size = float(self.mass.sum())
         self.cells = [self._cell(rows) for rows in _rows_by_cell(sample)]
         self.gridded = any(cell.gridded for cell in self.cells)
-        self.pairs = float(sum(len(cell.rows) * len(cell.points) for cell in self.cells))
+        self.pairs = float(sum(cell.pairs for cell in self.cells))
         _check_pairs(self.pairs)
 
     def moments(self) -> tuple[Floats, Floats]:
@@ -97,50 +112,48 @@ class Average:
     def _cell(self, rows: Ints) -> _Cell:
         assert self.sample.covariates is not None
         x, mass = self.smoother.coordinates(self.sample.covariates[rows]), self.mass[rows]
-        if x.shape[1] > 1:
-            points, owner = np.unique(x, axis=0, return_inverse=True)
-            owner = owner.ravel()
-            return _Cell(rows, x, points, sum_by(owner, mass, len(points)), owner, False)
-        owner = dense_ranks(x[:, 0])
-        values = np.empty(owner.max() + 1)
-        values[owner] = x[:, 0]
-        point_mass = sum_by(owner, mass, len(values))
-        if gridded := len(values) > MOST_EXACT_POINTS:
-            # Neighbours are pooled at their mean, so that a value on its own stays exact.
-            cells = np.floor((values - values[0]) * self._grid_density(values, point_mass))
-            pool = np.cumsum(np.diff(cells, prepend=0) > 0)
-            moment = sum_by(pool, point_mass * values, 0)
+        owner = _codes(x.T)
+        points = np.empty((owner.max() + 1, x.shape[1]))
+        points[owner] = x
+        point_mass = sum_by(owner, mass, len(points))
+        if gridded := len(points) > MOST_EXACT_POINTS and x.shape[1] <= _MOST_GRIDDED:
+            # Neighbours are pooled at their mean, so that a point on its own stays exact.
+            density = self._grid_density(points, point_mass)
+            pool = _codes(np.floor((points - points.min(axis=0)) * density).T)
+            moments = [sum_by(pool, point_mass * values, 0) for values in points.T]
             owner, point_mass = pool[owner], sum_by(pool, point_mass, 0)
-            values = moment / point_mass
-        return _Cell(rows, x, values[:, None], point_mass, owner, gridded)
+            points = np.column_stack(moments) / point_mass[:, None]
+        tolerance = _GRID_TOLERANCE if gridded else _ROUNDING
+        near = Neighbourhood(self.smoother, x, mass, points, tolerance)
+        return _Cell(rows, near, point_mass, owner, gridded)
 
-    def _grid_density(self, values: Floats, counts: Floats) -> float:
+    def _grid_density(self, points: Floats, counts: Floats) -> Floats:
+        """The steps to a unit of each coordinate."""
         # Under a compact kernel a curve jumps as its last rows leave the window.
-        per_bandwidth = 512 if self.smoother.kernel.compact else 16
-        return float(
-            max(per_bandwidth * self.smoother.scale[0], 256 / robust_spread(values, counts))
-        )
+        compact, scale = self.smoother.kernel.compact, self.smoother.scale
+        if len(scale) == 1:
+            per_bandwidth, per_spread = 512 if compact else 16, 256
+        else:
+            per_bandwidth, per_spread = 32 if compact else 3, 16
+        spread = np.array([robust_spread(values, counts) for values in points.T])
+        return np.maximum(per_bandwidth * scale, divide(per_spread, spread))
 
     def _batches(self, remaining: Floats | None) -> Iterator[_Batch]:
-        tasks = []
-        for cell in self.cells:
-            count = LANES * max(1, _PAIRS_PER_TASK // (LANES * len(cell.rows)))
-            tasks += [(cell, slice(at, at + count)) for at in range(0, len(cell.points), count)]
-        cost = self.pairs / len(tasks)
-        return self.run.map(lambda task: self._sum(*task, remaining), tasks, cost, "Averaging")
-
-    def _within_reach(self, cell: _Cell, points: Floats) -> Ints:
-        kernel, scale = self.smoother.kernel, self.smoother.scale[0]
-        reach = (
-            1.001 if kernel.compact else _GAUSSIAN_REACH if kernel.name == "gaussian" else np.inf
+        # A tile is forgotten once it is summed, and with it the rows that it kept.
+        tasks = dict(enumerate((cell, tile) for cell in self.cells for tile in cell.tiles()))
+        return self.run.map(
+            lambda task: self._sum(*tasks.pop(task), remaining),
+            range(len(tasks)),
+            self.pairs / len(tasks),
+            "Averaging",
         )
-        distance = np.maximum(points[0, 0] - cell.x[:, 0], cell.x[:, 0] - points[-1, 0])
-        return np.flatnonzero(distance * scale <= reach)
 
-    def _sum(self, cell: _Cell, span: slice, remaining: Floats | None) -> _Batch:
-        points, point_mass = cell.points[span], cell.point_mass[span]
-        near = self._within_reach(cell, points)
-        rows, owner = cell.rows[near], cell.owner[near] - span.start
+    def _sum(self, cell: _Cell, tile: Tile, remaining: Floats | None) -> _Batch:
+        members, near = tile.members, tile.rows()
+        points, point_mass = cell.near.points[members], cell.point_mass[members]
+        places = np.full(len(cell.point_mass), -1)
+        places[members] = np.arange(len(members))
+        rows, owner = cell.rows[near], places[cell.owner[near]]
         mass, event, slot = self.mass[rows], self.sample.event[rows], self.slot[rows]
         edges = np.flatnonzero(np.diff(slot, prepend=-1, append=-1))
         failing = np.flatnonzero(np.logical_or.reduceat(event, edges[:-1]))
@@ -150,7 +163,7 @@ class Average:
         final, area = np.empty((2, len(points)))
         own_ratio, own_area = np.zeros((2, len(rows)))
         average.sum_curves(
-            *(cell.x.take(near, axis=0), mass, event.view(np.uint8), owner, ties),
+            *(cell.near.x.take(near, axis=0), mass, event.view(np.uint8), owner, ties),
             *(points, point_mass, self.smoother.scale, self.smoother.kernel.code, self.form),
             None if remaining is None else remaining[slots],
             *(self.smoother.workspace(), np.empty((len(slots), LANES))),
@@ -158,7 +171,7 @@ class Average:
         )
         areas = np.zeros(3)
         if remaining is not None:
-            own = event & (owner >= 0) & (owner < len(points))
+            own = event & (owner >= 0)
             hazards = self.form == Form.HAZARD
             after = remaining[slot[own]] if hazards else own_area[own] + area[owner[own]]
             noise = mass[own] @ (own_ratio[own] * after) ** 2
@@ -166,17 +179,28 @@ class Average:
         return _Batch(slots, steps, float(point_mass @ final), areas)
 
 
+def _codes(columns: Floats) -> Ints:
+    """Numbers from 0 for the distinct combinations of values."""
+    codes = dense_ranks(columns[0])
+    for column in columns[1:]:
+        ranks = dense_ranks(column)
+        codes = dense_ranks(codes * (ranks.max() + 1) + ranks)
+    return codes
+
+
 def _check_pairs(pairs: float) -> None:
     if pairs > MOST_PAIRS:
         raise InputError(
             f"A curve at each row's covariates takes at least {pairs:.1e} kernel weights here, "
-            f"which is many hours: the limit is {MOST_PAIRS:.0e}. Use one numeric covariate, such "
-            "as a risk score, round the covariates, or take a sample of the rows."
+            f"which is many hours: the limit is {MOST_PAIRS:.0e}. Use one or two numeric "
+            "covariates, such as a risk score, round the covariates, or take a sample of the rows."
         )
 
 
 def check_average_size(columns: Sequence[Floats], cell: Ints | None) -> None:
     """Refuse too many pairs before the rows are sorted, from a count of their distinct hashes."""
+    if len(columns) <= _MOST_GRIDDED:
+        return
     sizes = np.array([len(columns[0])]) if cell is None else np.bincount(cell)
     step = 1 + len(columns[0]) // _MOST_ROWS_HASHED
     keys = np.zeros(len(columns[0][::step]), np.uint64)

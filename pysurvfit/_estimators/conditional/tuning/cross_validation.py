@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...._types import Floats, divide
+from ...._types import Floats, Ints, divide
 from .problem import Problem
+from .rough import RoughLosses, suits_single_precision
 from .search import for_all_rows, minimise
 
 # No row stands in for more than this many censored ones.
@@ -29,16 +30,29 @@ def least_brier_score(problem: Problem) -> Floats:
     unreached = 2 * np.sum(failed * overall**2 + alive * (1 - overall) ** 2, axis=0)
     constant = alive.sum(axis=0)
 
-    def score(widths: Floats) -> float:
-        tallies = problem.tally(widths, points)
+    def losses(widths: Floats, picks: slice | Ints) -> Floats:
+        tallies = problem.tally(widths, points.take(picks))
         surv = tallies.survival()
-        losses = constant + np.einsum("kp,kp->p", surv, seen * surv - 2 * alive)
-        return float(np.where(tallies.total > 0, losses, unreached).sum())
+        varying = np.einsum("kp,kp->p", surv, seen[:, picks] * surv - 2 * alive[:, picks])
+        return np.where(tallies.total > 0, constant[picks] + varying, unreached[picks])
+
+    def score(widths: Floats) -> float:
+        return float(losses(widths, slice(None)).sum())
+
+    rough_score = None
+    if suits_single_precision(problem):
+        rough = RoughLosses(problem, points, seen.T.copy(), alive.T.copy())
+
+        def rough_score(widths: Floats) -> float:
+            found = constant + rough(widths)
+            if len(doubtful := np.flatnonzero(np.isnan(found))):
+                found[doubtful] = losses(widths, doubtful)
+            return float(found.sum())
 
     rows = problem.sample.effective_weights()
     # A local-linear fit keeps every number, however wide its bandwidth.
     toll = _TOLL * (problem.nominal | (not problem.method.weighting.signed))
-    return minimise(problem, score, toll / (len(own) if rows is None else rows.sum()))
+    return minimise(problem, score, toll / (len(own) if rows is None else rows.sum()), rough_score)
 
 
 def _outcomes(problem: Problem) -> tuple[Floats, Floats]:

@@ -7,6 +7,9 @@ import numpy as np
 
 from ...._types import Floats
 from .problem import Problem
+from .rough import MARGIN
+
+Loss = Callable[[Floats], float]
 
 # A position p is a Gaussian bandwidth of 2^p spreads. From _AWAY on the covariate is smoothed away.
 _LOWEST, _AWAY = -9.0, 3.0
@@ -26,10 +29,13 @@ def narrowest(problem: Problem) -> Floats:
     return np.where(problem.nominal, 1 / 2, np.maximum(np.array(gaps) / 4, 2**_LOWEST))
 
 
-def minimise(problem: Problem, loss: Callable[[Floats], float], toll: Floats | float = 0) -> Floats:
+def minimise(
+    problem: Problem, loss: Loss, toll: Floats | float = 0, rough: Loss | None = None
+) -> Floats:
     """One bandwidth for all, then each alone over its whole range, then ever smaller steps.
 
-    Each covariate that is not smoothed away adds the share `toll` to the loss.
+    Each covariate that is not smoothed away adds the share `toll` to the loss. A quicker, `rough`
+    loss decides wherever its error cannot matter.
     """
     top, floor = widest(problem), narrowest(problem)
     fixed = np.full(len(top), np.nan) if problem.fixed is None else problem.fixed
@@ -41,18 +47,26 @@ def minimise(problem: Problem, loss: Callable[[Floats], float], toll: Floats | f
         return np.where(np.isnan(fixed), gaussian * problem.method.kernel.rescale, fixed)
 
     @cache
-    def known(*bandwidths: float) -> float:
-        return loss(np.array(bandwidths))
+    def known(measure: Loss, *bandwidths: float) -> float:
+        return measure(np.array(bandwidths))
 
-    def cost(position: Floats) -> float:
-        return known(*widths(position)) * (1 + float(np.sum(toll * (position < _AWAY))))
+    def cost(measure: Loss, position: Floats) -> float:
+        return known(measure, *widths(position)) * (1 + float(np.sum(toll * (position < _AWAY))))
+
+    def under(position: Floats, share: float, other: Floats) -> bool:
+        """Whether the cost at one position is under a share of that at another."""
+        if rough is not None:
+            one, two = cost(rough, position), share * cost(rough, other)
+            if abs(one - two) > MARGIN * two or np.array_equal(widths(position), widths(other)):
+                return one < two
+        return cost(loss, position) < share * cost(loss, other)
 
     best = np.full(len(top), _AWAY)
 
     def attempt(position: Floats) -> bool:
         nonlocal best
         # A gain that could be rounding error must not decide.
-        better = cost(position) < cost(best) * (1 - 1e-9)
+        better = under(position, 1 - 1e-9, best)
         best = position if better else best
         return better
 
@@ -60,12 +74,12 @@ def minimise(problem: Problem, loss: Callable[[Floats], float], toll: Floats | f
         return np.where(np.arange(len(best)) == axis, min(place, _AWAY), best)
 
     def scan(position_at: Callable[[float], Floats]) -> None:
-        least = np.inf
+        tried: list[Floats] = []
         for place in _SCAN:
             attempt(position := position_at(place))
-            least = min(least, value := cost(position))
-            if value > 1.1 * least and place < 0:
+            if place < 0 and any(under(earlier, 1 / 1.1, position) for earlier in tried):
                 return  # The variance has taken over.
+            tried.append(position)
 
     def stage(plan: tuple[int, float]) -> None:
         axis, step = plan
