@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy
 
-from interrupt cimport allow_interrupt, allow_interrupt_after
+from interrupt cimport allow_interrupt_after
 from prefetch cimport prefetch
 
 cdef uint64_t SIGN_BIT = (<uint64_t>1) << 63

@@ -68,7 +68,7 @@ def dense_ranks(codes: Ints | Floats) -> Ints:
     """The codes renumbered from 0 without gaps, in the same order."""
     if codes.dtype.kind == "i" and len(codes) and 0 <= codes.min() <= codes.max() < 2 * len(codes):
         ranks: Ints = np.cumsum(np.bincount(codes) > 0) - 1
-        return ranks.take(codes)
+        return ranks.take(codes.astype(np.intp, copy=False))
     rows, ordered = sort_values(codes.astype(np.float64))
     ranks = np.zeros(len(codes), np.intp)
     ranks[rows[1:]] = np.cumsum(ordered[1:] != ordered[:-1])

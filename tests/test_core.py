@@ -21,6 +21,8 @@ TO_SORT = {
     "last bits": np.append(1 + RANDOM.integers(0, 50, 5000) * 2e-16, [-1e300, 1e300]),
     "signed zeros": np.array([0.0, -0.0, 5e-324, 0.0, -5e-324, -0.0]),
     "infinite": np.append(RANDOM.normal(size=5000), [np.inf, -np.inf] * 3),
+    "many, skewed": np.exp(8 * RANDOM.normal(size=60_000)).round(2),
+    "crowded buckets": np.append(1 + RANDOM.random(40_000) * 1e-9, [-5.0, 1e9]),
     "one": np.array([2.0]),
 }
 

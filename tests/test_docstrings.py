@@ -114,4 +114,6 @@ def subclasses(base):
 def test_every_kind_of_result_is_public():
     """Or else its docstrings would escape these tests, and the site."""
     covered = {base for owner in CLASSES.values() for base in owner.__mro__}
-    assert subclasses(Printable) - covered == set()
+    # The results of lazy frames are public ones under the same docstring.
+    kinds = {kind for kind in subclasses(Printable) if kind.__doc__ != kind.__base__.__doc__}
+    assert kinds - covered == set()

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import pysurvfit
-from pysurvfit import _options
+from pysurvfit import _options, survfit
 from pysurvfit._fitting.methods import METHODS
 
 

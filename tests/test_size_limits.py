@@ -73,7 +73,7 @@ def test_jensen_and_grama_are_refused_before_the_rows_are_sorted(monkeypatch):
     monkeypatch.delattr(marginal, "prepare")
     monkeypatch.delattr(marginal, "prepare_covariates")
     with pytest.raises(InputError, match=r"1.0e\+13 kernel weights"):
-        survfit("Surv(t, s) ~ u + x", rows(3_200_000), method="jensen")
+        survfit("Surv(t, s) ~ u + x + row", rows(3_200_000), method="jensen")
     with pytest.raises(InputError, match="10,000,000 tests"):
         survfit(ONE, rows(11), method="grama", k_step=1, weights=np.full(11, 10**6))
 
@@ -81,11 +81,12 @@ def test_jensen_and_grama_are_refused_before_the_rows_are_sorted(monkeypatch):
 def test_jensen_counts_distinct_points_within_categories():
     data = rows(4_000_000)
     u, x = data["u"], data["x"]
-    check_average_size([u.round(3), x.round(3)], None)
-    check_average_size([u, x], data["row"] % 2)
+    check_average_size([u, x], None)
+    check_average_size([u.round(2), x.round(2), (u * x).round(1)], None)
+    check_average_size([u, x, u * x], data["row"] % 2)
     # 3.6 million squared, and 0.4 million squared.
     with pytest.raises(InputError, match=r"1.3e\+13"):
-        check_average_size([u, x], (data["row"] % 10 == 0).astype(np.intp))
+        check_average_size([u, x, u * x], (data["row"] % 10 == 0).astype(np.intp))
 
 
 def test_threads_follow_the_cores():

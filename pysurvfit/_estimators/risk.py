@@ -62,7 +62,9 @@ class _CountSums(RiskSums):
 
     def group(self, g: int) -> RiskSums:
         first, last = self.bounds[g : g + 2].tolist()
-        time, events, at_risk = (part[first:last] for part in (self.time, self.events, self.at_risk))
+        time, events, at_risk = (
+            part[first:last] for part in (self.time, self.events, self.at_risk)
+        )
         return _CountSums(time, events, at_risk, np.array([0, last - first], np.intp))
 
     @cached_property

@@ -125,10 +125,9 @@ def fit_averaged(estimator: Estimator, request: Request, caveat: str = "") -> Av
 
 
 def _check_pairs_of_rows(frame: ModelFrame) -> None:
-    """A lone numeric covariate is put on a grid, so only several can be too much."""
     nodes = main_effects(frame)
     matched = [n for n in nodes if n in frame.strata or frame.variables[n].categorical]
-    if len(frame) ** 2 > MOST_PAIRS and len(nodes) - len(matched) > 1:
+    if len(frame) ** 2 > MOST_PAIRS:
         columns = [frame.variables[node].numbers() for node in nodes if node not in matched]
         check_average_size(columns, group_rows(frame, matched)[1])
 

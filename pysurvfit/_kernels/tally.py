@@ -10,7 +10,7 @@ from .._types import Bools, Floats, Ints
 from .smoother import LANES, Smoother
 
 if TYPE_CHECKING:
-    from .._core import tally as tally  # noqa: PLC0414
+    from .._core import tally as tally
 else:
     tally = _core.widest("tally")
 

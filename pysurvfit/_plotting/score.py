@@ -32,7 +32,7 @@ def plot_scores(
     scheme = Scheme.of(options, fits, panels=plain_names([reference]))
     own, ax = ax is None, axes_for(ax)
     styles = scheme.styles(None) | {reference: _REFERENCE}
-    marks = {"marker": "o", "markersize": 3 if times[0] < times[-1] else 6}
+    marks: dict[str, Any] = {"marker": "o", "markersize": 3 if times[0] < times[-1] else 6}
     lines = [
         ax.plot(times / options.xscale, row, label=scheme.label(name), **marks | style)[0]
         for row, (name, style) in zip(values, styles.items(), strict=True)
@@ -51,7 +51,7 @@ def plot_calibration(
     scheme = Scheme.of(options, fits)
     own, ax = ax is None, axes_for(ax, (4.8, 4.6))
     styles, lines = scheme.styles(None), []
-    marks = {"marker": "o", "markersize": 4}
+    marks: dict[str, Any] = {"marker": "o", "markersize": 4}
     for (predicted, observed, lower, upper), name in zip(bins, fits, strict=True):
         lines += ax.plot(predicted, observed, label=scheme.label(name), **marks | styles[name])
         bars = {"color": styles[name]["color"], "linewidth": 1, "alpha": 0.45}

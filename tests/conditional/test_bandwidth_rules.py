@@ -7,7 +7,7 @@ import slow
 from numpy.testing import assert_allclose
 
 from pysurvfit import survfit
-from pysurvfit._estimators.conditional.tuning import problem
+from pysurvfit._estimators.conditional.tuning import cross_validation, problem
 from pysurvfit._kernels.shapes import KERNELS
 from pysurvfit._kernels.smoother import Smoother
 from pysurvfit._kernels.tally import Sources, Targets, slot_sums
@@ -210,3 +210,15 @@ def test_inverse_weights_have_no_plugin_rule():
     assert "Smoothed away: x" in str(survfit(X, slow.random_rows(0, 300), **options))
     with pytest.raises(ValueError, match=r"'plugin'.*inverse_weights"):
         survfit(X, wavy(0), bandwidth="plugin", **options)
+
+
+@pytest.mark.parametrize("kernel", ["gaussian", "cauchy"])
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.filterwarnings("ignore:The event model separates")
+def test_single_precision_leads_to_the_same_bandwidths(method, kernel, monkeypatch):
+    data = wavy(1, 500).assign(far=lambda d: np.where(d.index == 7, 1e7, d.index % 50))
+    formulas, options = (X, XY, XY + " + far"), {"method": method, "kernel": kernel}
+    quick = [survfit(formula, data, **options).bandwidth for formula in formulas]
+    monkeypatch.setattr(cross_validation, "suits_single_precision", lambda _: False)
+    for formula, found in zip(formulas, quick, strict=True):
+        assert found == survfit(formula, data, **options).bandwidth

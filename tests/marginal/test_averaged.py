@@ -82,7 +82,7 @@ def test_mixed_covariates(method, stype, ties):
 @pytest.mark.parametrize("portable", [False, True])
 @pytest.mark.parametrize("kernel", [name for name in slow.KERNELS if name != "silverman"])
 def test_kernels_in_many_batches(kernel, portable, monkeypatch):
-    monkeypatch.setattr(average, "_PAIRS_PER_TASK", 1)
+    monkeypatch.setattr(average, "_PAIRS_PER_TILE", (1, 1))
     if portable:
         monkeypatch.setattr(average, "average", pytest.importorskip(f"{_core.__name__}.average"))
     data = slow.random_rows(3)
@@ -147,6 +147,20 @@ def test_the_grid_errs_by_less_than_1e_4(method, kernel, bandwidth, monkeypatch)
     assert ["on a grid" in str(fit) for fit in (grid, exact)] == [True, False]
     for name in ("surv", "std_err"):
         assert 0 < np.nanmax(np.abs(getattr(grid, name) - getattr(exact, name))) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("method", "kernel"), [("jensen", "gaussian"), ("jensen", "uniform"), ("cheng", "cauchy")]
+)
+def test_so_does_the_grid_of_two_covariates(method, kernel, monkeypatch):
+    data = simulate.dependent_censoring(average.MOST_EXACT_POINTS + 1).data
+    data["w"] = data["z"] + np.random.default_rng(0).exponential(size=len(data))
+    options = {"method": method, "kernel": kernel}
+    grid = survfit("Surv(time, status) ~ z + w", data, **options)
+    monkeypatch.setattr(average, "MOST_EXACT_POINTS", len(data))
+    exact = survfit("Surv(time, status) ~ z + w", data, **options)
+    assert ["on a grid" in str(fit) for fit in (grid, exact)] == [True, False]
+    assert 0 < np.abs(grid.surv - exact.surv).max() < 1e-4
 
 
 def test_cheng_is_labelled_a_bound(credit):

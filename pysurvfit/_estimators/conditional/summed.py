@@ -111,7 +111,7 @@ class SummedCurves(KernelCurves):
             if sums is not None:
                 own = replace(sums.own, mass=sums.own.mass / sums.own.mass.max())
                 masses = np.array([own.mass.sum(), own.mass @ sums.kinds.event])
-                found[:, index] = masses * divide(own.mass.sum(), own.squares)
+                found[:, index] = masses * divide(own.mass.sum(), np.asarray(own.squares))
         return found
 
     def _build(self, index: int) -> Curve:

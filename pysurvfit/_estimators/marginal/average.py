@@ -134,7 +134,7 @@ class Average:
         if len(scale) == 1:
             per_bandwidth, per_spread = 512 if compact else 16, 256
         else:
-            per_bandwidth, per_spread = 32 if compact else 3, 16
+            per_bandwidth, per_spread = 64 if compact else 3, 16
         spread = np.array([robust_spread(values, counts) for values in points.T])
         return np.maximum(per_bandwidth * scale, divide(per_spread, spread))
 

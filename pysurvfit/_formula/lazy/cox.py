@@ -177,7 +177,7 @@ class SummedDesign:
         knots = [read(given[key]).numbers() for key in ("knots", "Boundary.knots") if key in given]
         edges = np.unique(np.concatenate([self.rows.ends(part.node.args[0]), *knots]))
         nodes = np.cos(np.pi * (np.arange(degree + 1) + 0.5) / (degree + 1))
-        pieces = []
+        pieces: list[tuple[nw.Expr, Floats]] = []
         for low, high in pairwise(edges.tolist()):
             middle, half = (low + high) / 2, (high - low) / 2
             within = (x >= constant(low)) & ((x < constant(high)) | (high == edges[-1]))

@@ -189,7 +189,7 @@ class Translator:
                 raise no_order(node.text)
             return given.kind in ("number", "logical")
         if node.kind == "name":
-            return engine.schema[node.name].is_numeric()
+            return bool(engine.schema[node.name].is_numeric())
         known = (node.name, len(node.args)) in (*_LOGICAL, *_NUMERIC, ("(", 1), ("I", 1))
         leaves = (arg for arg in node.args if arg.kind == "name" or not engine.uses_frame(arg))
         truths = {name for name in node.names() if engine.schema.get(name) == nw.Boolean}

@@ -65,7 +65,8 @@ class Stages:
             blocks = (rows.iloc[k : k + _ROWS_AT_ONCE].reset_index(drop=True) for k in starts)
             with np.errstate(all="ignore"):
                 parts = [query(nw.from_native(block).lazy()).to_native() for block in blocks]
-            return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+            filled: list[pd.DataFrame] = [part for part in parts if len(part)] or parts[:1]
+            return pd.concat(filled, ignore_index=True)
 
         with engine_failures():
             native = self._source.to_native()

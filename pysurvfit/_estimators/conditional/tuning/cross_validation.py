@@ -34,7 +34,8 @@ def least_brier_score(problem: Problem) -> Floats:
         tallies = problem.tally(widths, points.take(picks))
         surv = tallies.survival()
         varying = np.einsum("kp,kp->p", surv, seen[:, picks] * surv - 2 * alive[:, picks])
-        return np.where(tallies.total > 0, constant[picks] + varying, unreached[picks])
+        found: Floats = np.where(tallies.total > 0, constant[picks] + varying, unreached[picks])
+        return found
 
     def score(widths: Floats) -> float:
         return float(losses(widths, slice(None)).sum())

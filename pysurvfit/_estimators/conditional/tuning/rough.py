@@ -66,7 +66,7 @@ class RoughLosses:
         """NaN for the rows that need double precision."""
         problem, rows, dims = self.problem, self.problem.rows, len(widths)
         cauchy = problem.method.kernel.name == "cauchy"
-        scaled = self._centred * ((1 if cauchy else np.sqrt(np.log2(np.e) / 2)) / widths)[:, None]
+        scaled = self._centred * ((1 if cauchy else 1 / np.sqrt(np.log(4))) / widths)[:, None]
         x = np.zeros((len(self.points), dims + dims % 2), np.float32)
         x[:, :dims] = scaled.clip(-1e9, 1e9).T
         sources = (x, rows.mass.astype(np.float32), rows.slot, rows.other, _single(rows.odds))
@@ -81,8 +81,8 @@ class RoughLosses:
                 *sources, first, *targets, centres, sums, np.empty(rows.n_slots), found
             )
 
-        run, cost = replace(problem.method.run, progress=False), _POINTS_PER_TASK * problem.pool_size
-        list(run.map(task, range(0, len(x), _POINTS_PER_TASK), cost / 10, ""))
+        run, pool = replace(problem.method.run, progress=False), problem.pool_size
+        list(run.map(task, range(0, len(x), _POINTS_PER_TASK), _POINTS_PER_TASK * pool / 10, ""))
         losses[np.abs(scaled).max(axis=0) > _FARTHEST] = np.nan
         return losses
 
