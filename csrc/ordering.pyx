@@ -173,6 +173,32 @@ def sort(
         restore_values(keys, n)
 
 
+def pack_lifetimes(const double[::1] time, const unsigned char[::1] event, uint64_t[::1] keys):
+    """Keys that sort as the times do, with the status in the lowest bit; False if one is < 0."""
+    cdef Py_ssize_t i
+    cdef uint64_t bits, signs = 0
+    with nogil:
+        for i in range(time.shape[0]):
+            memcpy(&bits, &time[i], 8)
+            signs |= bits
+            keys[i] = (bits << 1) | (event[i] != 0)
+    return not signs & SIGN_BIT
+
+
+def unpack_lifetimes(uint64_t[::1] keys, unsigned char[::1] event):
+    """Take the status out of each key, which leaves the bits of its time."""
+    cdef Py_ssize_t i, n = keys.shape[0]
+    if n == 0:
+        return
+    # Through pointers, since a byte might otherwise be written into the memoryviews themselves.
+    cdef uint64_t* key = &keys[0]
+    cdef unsigned char* status = &event[0]
+    with nogil:
+        for i in range(n):
+            status[i] = key[i] & 1
+            key[i] >>= 1
+
+
 def merge_near_ties(double[::1] ordered):
     """R's timefix, in place: each chain of near neighbours takes its smallest value.
 

@@ -30,7 +30,6 @@ def sum_by_time(
     const share_t[::1] share,
     const double[::1] mass,
     const Py_ssize_t[::1] bounds,
-    double[::1] slot_time,
     double[::1] events,
     double[::1] censored,
     double[::1] remaining,
@@ -38,12 +37,11 @@ def sum_by_time(
     """Pool sorted rows by time. `share` of a row's mass (1 if None) is event, the rest censored.
 
     `remaining` is the mass from each time on. It is summed from the end, since subtracting from
-    the total would lose the tail. `slot_time` and `censored` may be None.
+    the total would lose the tail. `censored` may be None.
     """
     cdef Py_ssize_t g, i, first, slot = events.shape[0]
     cdef double row_mass = 1, event_sum, censored_sum, total
-    cdef bint weighted = mass is not None
-    cdef bint with_time = slot_time is not None, with_censored = censored is not None
+    cdef bint weighted = mass is not None, with_censored = censored is not None
     with nogil:
         for g in range(bounds.shape[0] - 2, -1, -1):
             first = bounds[g]
@@ -57,8 +55,6 @@ def sum_by_time(
                     slot -= 1
                     total += event_sum + censored_sum
                     events[slot], remaining[slot] = event_sum, total
-                    if with_time:
-                        slot_time[slot] = time[i]
                     if with_censored:
                         censored[slot] = censored_sum
                     event_sum = censored_sum = 0
@@ -133,6 +129,43 @@ def greenwood(
         # On its own, this loop is vectorised.
         for slot in range(std_err.shape[0]):
             std_err[slot] = surv[slot] * sqrt(std_err[slot])
+
+
+def curve_of_rows(
+    const double[::1] time,
+    const unsigned char[::1] event,
+    const Py_ssize_t[::1] bounds,
+    const double[::1] surv,
+    double[::1] found,
+):
+    """`product_limit` of sorted rows that each count once; or given that as `surv`, `greenwood`."""
+    cdef Py_ssize_t g, i, end, slot = 0, events = 0, risk
+    cdef bint errors = surv is not None
+    cdef double value
+    with nogil:
+        for g in range(bounds.shape[0] - 1):
+            end = bounds[g + 1]
+            risk, value = end - bounds[g], 0 if errors else 1
+            for i in range(bounds[g], end):
+                events += event[i]
+                if i + 1 < end and time[i + 1] == time[i]:
+                    continue
+                if not errors:
+                    value *= <double>(risk - events) / risk
+                    found[slot] = value
+                else:
+                    value += events / (<double>(risk - events) * risk) if risk > events else NAN
+                    found[slot] = surv[slot] * sqrt(value)
+                slot, events, risk = slot + 1, 0, end - i - 1
+
+
+def distinct_times(const double[::1] time, const Py_ssize_t[::1] bounds, double[::1] slot_time):
+    cdef Py_ssize_t g, i, slot = -1
+    with nogil:
+        for g in range(bounds.shape[0] - 1):
+            for i in range(bounds[g], bounds[g + 1]):
+                slot += i == bounds[g] or time[i] != time[i - 1]
+                slot_time[slot] = time[i]
 
 
 def nelson_aalen(

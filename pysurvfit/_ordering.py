@@ -33,7 +33,9 @@ def sort_lifetimes(
     """As `sort_rows`, but with each row's status in place of its number, which is quicker."""
     status = np.ascontiguousarray(event).view(np.uint8)
     if group is None:
-        status, ordered = _sort(time, status, timefix)
+        status, ordered = _sort_with_status(time, status)
+        if timefix:
+            _merge(ordered)
         return status.view(bool), ordered, np.array([0, len(time)], np.intp)
     tags, bounds = np.empty(len(time), np.uintc), np.zeros(count + 1, np.intp)
     ordering.tag_lifetimes(np.ascontiguousarray(group), status, tags, bounds[1:])
@@ -43,6 +45,16 @@ def sort_lifetimes(
     grouped, status = np.empty_like(ordered), np.empty_like(status)
     ordering.split_lifetimes(ordered, tags, bounds[:-1].copy(), grouped, status)
     return status.view(bool), grouped, bounds
+
+
+def _sort_with_status(time: Floats, status: NDArray[np.uint8]) -> tuple[NDArray[np.uint8], Floats]:
+    """The status rides in the unused sign bit, so that NumPy's vector sort can do the work."""
+    keys, ordered_status = np.empty(len(time), np.uint64), np.empty_like(status)
+    if not ordering.pack_lifetimes(np.ascontiguousarray(time), status, keys):
+        return _sort(time, status)
+    keys.sort()
+    ordering.unpack_lifetimes(keys, ordered_status)
+    return ordered_status, keys.view(np.float64)
 
 
 def _merge(ordered: Floats) -> None:

@@ -9,7 +9,6 @@ def sum_by_time(
     share: NDArray[np.uint8] | Floats,
     mass: Floats | None,
     bounds: Ints,
-    slot_time: Floats | None,
     events: Floats,
     censored: Floats | None,
     remaining: Floats,
@@ -19,6 +18,10 @@ def product_limit(events: Floats, at_risk: Floats, bounds: Ints, surv: Floats) -
 def greenwood(
     events: Floats, at_risk: Floats, effective: Floats, surv: Floats, bounds: Ints, std_err: Floats
 ) -> None: ...
+def curve_of_rows(
+    time: Floats, event: NDArray[np.uint8], bounds: Ints, surv: Floats | None, found: Floats
+) -> None: ...
+def distinct_times(time: Floats, bounds: Ints, slot_time: Floats) -> None: ...
 def nelson_aalen(events: Floats, at_risk: Floats, bounds: Ints, cumhaz: Floats) -> None: ...
 def spread_tied_events(
     events: Floats,

@@ -47,25 +47,42 @@ class RiskSums:
         risk.nelson_aalen(self.events, self.at_risk, self.bounds, cumhaz)
         return cumhaz
 
-    def greenwood(self, surv: Floats, effective: Floats) -> Floats:
-        """The error of `surv`, given the effective number at risk, R^2/Q."""
+    def greenwood(self, surv: Floats, effective: Floats | None = None) -> Floats:
+        """The error of `surv`, given the effective number at risk, R^2/Q, if that is not R."""
         std_err = np.empty(len(self.time))
+        effective = self.at_risk if effective is None else effective
         risk.greenwood(self.events, self.at_risk, effective, surv, self.bounds, std_err)
         return std_err
 
 
 class _CountSums(RiskSums):
-    """Sums of unweighted rows that start together, whose censorings follow from the rest."""
+    """Sums of unweighted rows that start together. The curve and its error need none of them."""
 
-    def __init__(self, time: Floats, events: Floats, at_risk: Floats, bounds: Ints) -> None:
-        vars(self).update(time=time, events=events, at_risk=at_risk, bounds=bounds)
+    _rows: Sample
+
+    def __init__(self, rows: Sample, time: Floats, bounds: Ints) -> None:
+        vars(self).update(_rows=rows, time=time, bounds=bounds)
 
     def group(self, g: int) -> RiskSums:
         first, last = self.bounds[g : g + 2].tolist()
-        time, events, at_risk = (
-            part[first:last] for part in (self.time, self.events, self.at_risk)
+        bounds = np.array([0, last - first], np.intp)
+        return _CountSums(self._rows.group(g), self.time[first:last], bounds)
+
+    @cached_property
+    def _counts(self) -> tuple[Floats, Floats]:
+        rows, events, at_risk = self._rows, np.empty(len(self.time)), np.empty(len(self.time))
+        risk.sum_by_time(
+            rows.time, rows.event.view(np.uint8), None, rows.bounds, events, None, at_risk
         )
-        return _CountSums(time, events, at_risk, np.array([0, last - first], np.intp))
+        return events, at_risk
+
+    @cached_property
+    def events(self) -> Floats:
+        return self._counts[0]
+
+    @cached_property
+    def at_risk(self) -> Floats:
+        return self._counts[1]
 
     @cached_property
     def censored(self) -> Floats:
@@ -73,20 +90,30 @@ class _CountSums(RiskSums):
         staying[self.bounds[1:] - 1] = 0
         return self.at_risk - self.events - staying
 
+    def _curve(self, surv: Floats | None) -> Floats:
+        rows, found = self._rows, np.empty(len(self.time))
+        risk.curve_of_rows(rows.time, rows.event.view(np.uint8), rows.bounds, surv, found)
+        return found
+
+    def product_limit(self) -> Floats:
+        return self._curve(None)
+
+    def greenwood(self, surv: Floats, effective: Floats | None = None) -> Floats:
+        return self._curve(surv) if effective is None else super().greenwood(surv, effective)
+
 
 def risk_sums(sample: Sample, mass: Floats | None, share: Floats | Bools | None = None) -> RiskSums:
     """Sums of the rows' `mass` (None for 1), of which `share` (by default 0 or 1) is an event."""
-    bounds = np.empty_like(sample.bounds)
-    slots = risk.count_slots(sample.time, sample.bounds, bounds)
-    lean = slots >= _MANY_TIMES and mass is None and share is None and sample.start is None
+    time, bounds = sample.time, np.empty_like(sample.bounds)
+    slots = risk.count_slots(time, sample.bounds, bounds)
+    if slots < len(time):
+        risk.distinct_times(sample.time, sample.bounds, time := np.empty(slots))
+    if slots >= _MANY_TIMES and mass is None and share is None and sample.start is None:
+        return _CountSums(sample, time, bounds)
     share = sample.event if share is None else share
     shares = share.view(np.uint8) if share.dtype == bool else share.astype(np.float64, copy=False)
-    pooled = np.empty(slots) if slots < len(sample.time) else None
-    events, censored, at_risk = np.empty(slots), None if lean else np.empty(slots), np.empty(slots)
-    risk.sum_by_time(sample.time, shares, mass, sample.bounds, pooled, events, censored, at_risk)
-    time = sample.time if pooled is None else pooled
-    if censored is None:
-        return _CountSums(time, events, at_risk, bounds)
+    events, censored, at_risk = np.empty(slots), np.empty(slots), np.empty(slots)
+    risk.sum_by_time(sample.time, shares, mass, sample.bounds, events, censored, at_risk)
     if sample.start is not None:
         np.add(sum_over_spans(*slot_spans(sample, time, bounds), mass, slots), censored, at_risk)
         at_risk += events

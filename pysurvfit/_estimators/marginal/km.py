@@ -89,8 +89,10 @@ class KaplanMeierCurve(ProductLimitCurve):
 
     @cached_property
     def std_err(self) -> Floats:
-        if self.stype == 2 or not self.settings.robust:
+        if self.stype == 2:
             return super().std_err
+        if not self.settings.robust:
+            return self.sums.greenwood(self.surv)
         return self.surv * np.sqrt(robust_variance(self.sample, self.sums, *self._log_slopes))
 
     @property
@@ -211,16 +213,17 @@ class KaplanMeierCurves(CurveSet):
 
     def stacked(self, name: Count | Quantity) -> Floats:
         sums = self.sums
-        counts = {"time": sums.time, "n_risk": sums.at_risk, "n_event": sums.events}
+        if name == "time":
+            return sums.time
+        if name in ("n_risk", "n_event"):
+            return sums.at_risk if name == "n_risk" else sums.events
         if name == "n_censor" and self.sample.continues is None:
             return sums.censored
-        if name in counts:
-            return counts[name]
         if len(self) > 1 and self.settings == _PLAIN:
             if name == "surv":
                 return self._surv
             if name in ("std_err", "std_low"):
-                return sums.greenwood(self._surv, sums.at_risk)
+                return sums.greenwood(self._surv)
         return super().stacked(name)
 
 
