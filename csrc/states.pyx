@@ -7,6 +7,7 @@ A row of data is in the state `origin`, and at its last slot goes to `target` (i
 from libc.math cimport sqrt
 
 from interrupt cimport allow_interrupt, allow_interrupt_after
+from prefetch cimport prefetch
 
 cdef enum:
     MOST_STATES = 256
@@ -199,4 +200,5 @@ def independent_errors(
                 std_err[a, slot] = error_of(variance, pstate[a, slot])
 
 
+include "influences.pxi"
 include "clusters.pxi"

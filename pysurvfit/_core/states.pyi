@@ -35,27 +35,29 @@ def independent_errors(
     std_err: Floats,
 ) -> None: ...
 
-class Clusters:
+class Influences:
     def __init__(
         self,
         moves: NDArray[np.void],
         bounds: Ints,
         z: Floats,
-        total: Floats,
         tree: Floats,
+        maps: Floats,
         flow: Floats,
-        stamp: Ints,
-        block: int,
+        marks: Ints,
+        heads: Ints,
     ) -> None: ...
-    def errors(
-        self,
-        pstate: Floats,
-        first: Ints,
-        last: Ints,
-        entry_order: Ints,
-        origin: Ints,
-        target: Ints,
-        weight: Floats,
-        cluster: Ints,
-        std_err: Floats,
-    ) -> None: ...
+
+def clustered_errors(
+    influences: Influences,
+    pstate: Floats,
+    first: Ints,
+    last: Ints,
+    entry_order: Ints,
+    origin: Ints,
+    target: Ints,
+    weight: Floats,
+    cluster: Ints,
+    products: Floats,
+    std_err: Floats,
+) -> None: ...

@@ -102,12 +102,27 @@ class _CountSums(RiskSums):
         return self._curve(surv) if effective is None else super().greenwood(surv, effective)
 
 
-def risk_sums(sample: Sample, mass: Floats | None, share: Floats | Bools | None = None) -> RiskSums:
-    """Sums of the rows' `mass` (None for 1), of which `share` (by default 0 or 1) is an event."""
+def distinct_times(sample: Sample) -> tuple[Floats, Ints]:
+    """The slots' times, and the groups' bounds among them."""
     time, bounds = sample.time, np.empty_like(sample.bounds)
     slots = risk.count_slots(time, sample.bounds, bounds)
     if slots < len(time):
         risk.distinct_times(sample.time, sample.bounds, time := np.empty(slots))
+    return time, bounds
+
+
+def risk_sums(
+    sample: Sample,
+    mass: Floats | None,
+    share: Floats | Bools | None = None,
+    spans: tuple[Ints, Ints] | None = None,
+) -> RiskSums:
+    """Sums of the rows' `mass` (None for 1), of which `share` (by default 0 or 1) is an event.
+
+    `spans` spares the work of `slot_spans`, if the caller has done it.
+    """
+    time, bounds = distinct_times(sample)
+    slots = len(time)
     if slots >= _MANY_TIMES and mass is None and share is None and sample.start is None:
         return _CountSums(sample, time, bounds)
     share = sample.event if share is None else share
@@ -115,7 +130,8 @@ def risk_sums(sample: Sample, mass: Floats | None, share: Floats | Bools | None 
     events, censored, at_risk = np.empty(slots), np.empty(slots), np.empty(slots)
     risk.sum_by_time(sample.time, shares, mass, sample.bounds, events, censored, at_risk)
     if sample.start is not None:
-        np.add(sum_over_spans(*slot_spans(sample, time, bounds), mass, slots), censored, at_risk)
+        first, last = spans or slot_spans(sample, time, bounds)
+        np.add(sum_over_spans(first, last, mass, slots), censored, at_risk)
         at_risk += events
     return RiskSums(time, events, censored, at_risk, bounds)
 

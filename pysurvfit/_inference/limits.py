@@ -73,7 +73,7 @@ class Limits:
         """The lower (-1) or upper (+1) limits on a transformed scale, for all curves at once."""
         error = curves.stacked("std_low" if side < 0 else "std_err")
         z, surv = critical_value(self.level), curves.stacked("surv")
-        limit = shifted(self.kind, surv, side * z * error)
+        limit = blockwise(lambda s, e: shifted(self.kind, s, side * z * e), surv, error)
         if self.kind == "arcsin" and not curves[0].stepped:
             limit[surv == 1] = 1
         if curves[0].certain_at_zero:

@@ -13,6 +13,7 @@ from state_judge import check_states, nudged, plain_states
 
 from pysurvfit import Surv, datasets, survdiff, survfit
 from pysurvfit._errors import InputError
+from pysurvfit._estimators.states import occupancy
 from pysurvfit._fitting.methods import METHODS
 
 HISTORY = "Surv(start, stop, state) ~ 1"
@@ -71,13 +72,15 @@ def test_numbers_on_small_awkward_data(case, answer):
         (HISTORY, {"subjects": 75}),
         (HISTORY, {"subjects": 9, "rows": 30}),
         (HISTORY, {"subjects": 30, "late": False, "mixed": False, "ties": True}),
+        (HISTORY, {"subjects": 14, "rows": 30, "ties": True}),
         (HISTORY, {"subjects": 3}),
         (RISKS, {"subjects": 70, "rows": 1, "late": False}),
         (RISKS, {"subjects": 30, "rows": 1, "late": False, "ties": True}),
     ],
 )
-def test_errors_are_those_of_nudged_weights(formula, shape, unit):
+def test_errors_are_those_of_nudged_weights(formula, shape, unit, monkeypatch):
     """This covers clusters and the error of the start, both of which survival 3.5-3 leaves out."""
+    monkeypatch.setattr(occupancy, "_BLOCK", 1)  # so that these few rows span many blocks
     data = histories(1, **shape)
     cluster = None if unit == "id" else unit
     fit = survfit(formula, data, id="id", istate="origin", weights="w", cluster=cluster)

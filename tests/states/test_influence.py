@@ -195,6 +195,9 @@ def test_a_large_fit_counts_its_censorings_when_asked():
     expected = (1 - rows["status"]).groupby([rows["sex"], rows["time"]]).sum()
     assert survfit(LIFE, rows).n_censor.tolist() == expected.tolist()
     assert survfit(LIFE, rows)["sex=1"].n_censor.tolist() == expected[1].tolist()
+    weighted = survfit(LIFE, rows, weights=np.ones(len(rows)))
+    for name in ("surv", "std_err", "n_risk", "n_event"):
+        assert_allclose(getattr(survfit(LIFE, rows), name), getattr(weighted, name), rtol=1e-12)
 
 
 def test_a_lambda_in_the_formula_still_pickles(lung):

@@ -218,10 +218,21 @@ class StateCurves(CurveSet):
         return shared_clusters(self.sample)
 
     def stacked(self, name: Count | Quantity) -> Floats:
-        if len(self.groups) == 1 and name in ("surv", "std_err", "std_low"):
-            (group,) = self.groups
-            return (group.pstate if name == "surv" else group.std_err)[:, group.listed].ravel()
-        return super().stacked(name)
+        if len(self.groups) > 1 or name not in ("surv", "std_err", "std_low"):
+            return super().stacked(name)
+        return self._pstate if name == "surv" else self._std_err
+
+    @cached_property
+    def _pstate(self) -> Floats:
+        return self._end_to_end(self.groups[0].pstate)
+
+    @cached_property
+    def _std_err(self) -> Floats:
+        return self._end_to_end(self.groups[0].std_err)
+
+    def _end_to_end(self, values: Floats) -> Floats:
+        listed = self.groups[0].listed
+        return (values if isinstance(listed, slice) else values.take(listed, axis=1)).ravel()
 
 
 def aalen_johansen(sample: StateSample, entry: bool = False) -> StateCurves:

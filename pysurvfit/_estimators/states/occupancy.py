@@ -6,10 +6,11 @@ from ..._core import states as core
 from ..._ordering import dense_ranks, sort_values
 from ..._sample import StateSample
 from ..._types import Bools, Floats, Ints, cached_property, divide, sum_by
-from ..risk import RiskSums, risk_sums, slot_spans
+from ..risk import RiskSums, distinct_times, risk_sums, slot_spans
 
 # The layout of `Move` in csrc/states.pyx.
 _MOVE = np.dtype([("origin", np.intc), ("target", np.intc), ("hazard", float), ("lever", float)])
+_BLOCK = 128
 
 
 class Occupancy:
@@ -20,9 +21,9 @@ class Occupancy:
         self.repeats = (
             sample.counts if sample.whole and sample.weights is not None else sample.repeats
         )
-        self.sums = risk_sums(sample, sample.weights)
+        self.first, self.last = spans = slot_spans(sample, *distinct_times(sample))
+        self.sums = risk_sums(sample, sample.weights, spans=spans)
         count, slots = len(sample.states), len(self.sums.time)
-        self.first, self.last = slot_spans(sample, self.sums.time, self.sums.bounds)
         #: The states in which someone is at risk at some time.
         self.live: list[int] = np.flatnonzero(np.bincount(sample.origin)).tolist()
 
@@ -64,8 +65,11 @@ class Occupancy:
         if sample.continues is None or sample.subject is None:
             return slice(None)
         counts = sample.event | ~sample.continues
-        if not counts.all():
-            counts[np.unique(sample.subject, return_index=True)[1]] = True
+        if counts.all():
+            return slice(None)
+        firsts = np.full(sample.subject.max() + 1, len(sample) - 1)
+        np.minimum.at(firsts, sample.subject, np.arange(len(sample)))
+        counts[firsts] = True
         return np.flatnonzero(np.bincount(self.last[counts]))
 
     def _sums_in(self, state: int, mass: Floats | None, share: Bools) -> RiskSums:
@@ -74,7 +78,7 @@ class Occupancy:
             mass = (self.sample.origin == state) * (1.0 if mass is None else mass)
         if mass is self.sample.weights and np.array_equal(share, self.sample.event):
             return self.sums
-        return risk_sums(self.sample, mass, share)
+        return risk_sums(self.sample, mass, share, (self.first, self.last))
 
     @cached_property
     def _units(self) -> tuple[Ints, Floats]:
@@ -148,19 +152,22 @@ class Occupancy:
     def _clustered_errors(self, std_err: Floats) -> None:
         sample, (count, slots), (unit, weight) = self.sample, self.pstate.shape, self._units
         # Blocks this long keep the tree no larger than twice `pstate`.
-        block = max(32, 2 * count)
-        influence = self._initial_influence()
-        clusters = core.Clusters(
+        block, shape = max(_BLOCK, 2 * count), (2 * count, 4 * -(-count // 4))
+        z = np.zeros((int(unit.max()) + 1, 2 * count))
+        if np.count_nonzero(self.initial) > 1:
+            z[:, :count] = self._initial_influence()
+        influences = core.Influences(
             self._moves,
             self._bounds,
-            np.hstack([influence, np.zeros_like(influence)]),
-            np.zeros((2 * count, 2 * count)),
-            np.zeros((2 * (slots // block), 2 * count, count)),
+            z,
+            np.zeros((2 * max(slots // block, 1), *shape)),
+            np.empty((3, *shape)),
             np.empty(count * count),
-            np.zeros(len(influence), np.intp),
-            block,
+            np.zeros((3, len(z)), np.intp),
+            np.empty(block, np.intp),
         )
-        clusters.errors(
+        core.clustered_errors(
+            influences,
             self.pstate,
             self.first,
             self.last,
@@ -169,6 +176,7 @@ class Occupancy:
             sample.target,
             weight,
             unit,
+            np.empty((2 * count, 2 * count)),
             std_err,
         )
 
