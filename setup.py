@@ -18,7 +18,13 @@ X86 = TARGET.endswith(("x86_64", "amd64")) and "arm64" not in TARGET
 FLAGS = (
     ["/O2"] if MSVC else ["-O3", "-g0", "-funroll-loops", "-fno-math-errno", "-fno-trapping-math"]
 )
-AVX2_FLAGS = ["/arch:AVX2"] if MSVC else ["-mavx2", "-mfma"]
+AVX2 = ["-mavx2", "-mfma"]
+AVX512 = [*AVX2, *(f"-mavx512{part}" for part in ("f", "dq", "bw", "vl"))]
+# By the ending of a module's name.
+VECTOR_FLAGS = {
+    "avx2": ["/arch:AVX2"] if MSVC else AVX2,
+    "avx512": ["/arch:AVX512"] if MSVC else [*AVX512, "-mprefer-vector-width=512"],
+}
 LIMITED = {"define_macros": [("Py_LIMITED_API", "0x030B0000")], "py_limited_api": True}
 # Cython's memoryview code, compiled once for all modules. It has no hot loop.
 SHARED = Extension(
@@ -27,12 +33,12 @@ SHARED = Extension(
 
 
 def extension(source: Path) -> Extension:
-    wide = X86 and source.stem.endswith("_avx2")
+    wide = VECTOR_FLAGS.get(source.stem.rpartition("_")[2], []) if X86 else []
     return Extension(
         f"pysurvfit._core.{source.stem}",
         [source.as_posix()],
         include_dirs=["csrc"],
-        extra_compile_args=FLAGS + (AVX2_FLAGS if wide else []),
+        extra_compile_args=FLAGS + wide,
         **LIMITED,
     )
 

@@ -4,9 +4,7 @@ from libc.string cimport memcpy, memset
 
 from interrupt cimport allow_interrupt_after
 
-
-cdef extern from "processor.h" nogil:
-    void prefetch(const void* address)
+from prefetch cimport prefetch
 
 # A tree of running sums, eight to a node, so that a rank costs one cache line at each level. A
 # leaf's entry holds the weight of the node's ranks up to its own; an upper one, of those below it.

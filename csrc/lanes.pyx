@@ -8,10 +8,11 @@ include "corrected.pxi"
 
 cdef extern from "processor.h":
     int processor_has_avx2()
+    int processor_has_avx512()
 
 POINTS_PER_SWEEP = LANES
 
 
-def has_avx2():
-    """Whether this processor can run the lanes_avx2 module."""
-    return processor_has_avx2() != 0
+def vector_units():
+    """The endings of the modules that this processor can run, the widest first."""
+    return ["_avx512"] * processor_has_avx512() + ["_avx2"] * processor_has_avx2()

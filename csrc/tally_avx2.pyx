@@ -1,4 +1,4 @@
-"""The same sums, which setup.py builds with AVX2 and FMA. Import only if lanes.has_avx2()."""
+"""The same sums, which setup.py builds with AVX2 and FMA."""
 
 include "kernels.pxi"
 include "tally.pxi"

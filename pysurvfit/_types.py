@@ -37,6 +37,16 @@ def sum_by(codes: Ints, values: Floats, count: int) -> Floats:
     return np.bincount(codes, values, count).astype(np.float64, copy=False)
 
 
+def column_ranges(x: Floats) -> Floats:
+    """`np.ptp` down each column, which NumPy is slow at when the columns are few."""
+    return np.array([np.ptp(column) for column in x.T], np.float64)
+
+
+def blocks(n_rows: int) -> list[slice]:
+    """Runs of rows that fit the cache."""
+    return [slice(start, start + _BLOCK_ROWS) for start in range(0, n_rows, _BLOCK_ROWS)]
+
+
 def blockwise(function: Callable[..., Any], *arrays: NDArray[Any]) -> NDArray[Any]:
     """A function that treats each row alone, in blocks that fit the cache and let Ctrl-C in."""
     first: NDArray[Any] = function(*(array[:_BLOCK_ROWS] for array in arrays))
@@ -44,8 +54,7 @@ def blockwise(function: Callable[..., Any], *arrays: NDArray[Any]) -> NDArray[An
         return first
     result = np.empty_like(first, shape=(len(arrays[0]), *first.shape[1:]))
     result[:_BLOCK_ROWS] = first
-    for start in range(_BLOCK_ROWS, len(result), _BLOCK_ROWS):
-        rows = slice(start, start + _BLOCK_ROWS)
+    for rows in blocks(len(result))[1:]:
         result[rows] = function(*(array[rows] for array in arrays))
     return result
 

@@ -1,5 +1,7 @@
 """Each compiled routine against a plain version."""
 
+from importlib import import_module
+
 import numpy as np
 import pytest
 import slow
@@ -115,13 +117,14 @@ def test_gaussian_weights_keep_their_digits_until_they_vanish():
 
 
 @pytest.mark.filterwarnings("ignore:The data barely reach")
-@pytest.mark.skipif(not _core.lanes.has_avx2(), reason="this processor has only the portable path")
+@pytest.mark.parametrize("unit", _core.lanes.vector_units())
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("method", ["beran", "iglesias", "gebauer"])
-def test_vector_and_portable_paths_agree(kernel, method, monkeypatch):
+def test_vector_and_portable_paths_agree(kernel, method, unit, monkeypatch):
     rows = slow.random_rows(6, 400)
     fit = survfit("Surv(time, status) ~ x + y", rows, method=method, kernel=kernel, bandwidth=1)
     assert _core.widest_lanes is not _core.lanes
+    monkeypatch.setattr(_core, "widest_lanes", import_module(f"{_core.lanes.__name__}{unit}"))
     wide = fit.predict([0.2, 1, 3], rows[:40])
     monkeypatch.setattr(_core, "widest_lanes", _core.lanes)
     assert_allclose(fit.predict([0.2, 1, 3], rows[:40]), wide, rtol=0, atol=1e-12)

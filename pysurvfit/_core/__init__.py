@@ -19,8 +19,9 @@ from . import lanes  # noqa: E402
 
 
 def widest(name: str) -> ModuleType:
-    """The module's AVX2 twin if this processor can run it, else the portable module."""
-    return import_module(f"{__name__}.{name}{'_avx2' if lanes.has_avx2() else ''}")
+    """The module's twin with the widest vectors that this processor has, else the module itself."""
+    twins = (f"{__name__}.{name}{unit}" for unit in (*lanes.vector_units(), ""))
+    return import_module(next(filter(find_spec, twins)))
 
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from .._types import Floats, Ints
 
 POINTS_PER_SWEEP: int
 
-def has_avx2() -> bool: ...
+def vector_units() -> list[str]: ...
 def heaviest_rows(
     rows: Floats,
     points: Floats,

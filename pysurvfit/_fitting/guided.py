@@ -93,7 +93,7 @@ def _question(sample: Sample, covariates: Covariates, names: list[str]) -> None:
     if events < max(_FEW_EVENTS, len(names)):
         warn(
             f"With {counted(events, 'event')} for {counted(len(names), 'covariate')}, the effects "
-            "are mostly shrunk away, and the curves stay near the one without covariates."
+            "are heavily shrunk, and what is left of them may be chance. Check the fit with score."
         )
     varies = raw.min(axis=0) < raw.max(axis=0)
     if not varies.all():

@@ -13,7 +13,7 @@ from .._estimators.conditional.correction import CorrectedCurve
 from .._estimators.conditional.sheets import Cells, Sheet
 from .._estimators.conditional.stretches import Batch
 from .._estimators.curve import Curve
-from .._types import TOLERANCE, Bools, Floats
+from .._types import TOLERANCE, Bools, Floats, blockwise
 from .limits import CALIBRATED, Limits
 from .normal import STEEP, TRANSFORMS, critical_value, held_up, shifted
 
@@ -48,9 +48,15 @@ class KernelLimits(Limits):
         other = next(iter(curve.companions), None) if self.kind == CALIBRATED else None
         if not isinstance(other, CorrectedCurve):
             return super()._by_formula(curve, times)
-        at = np.searchsorted(other.time, times, "right")
-        centre, inverse_size = np.append(1, other.centre)[at], np.append(0, other.inverse_size)[at]
-        return calibrated(curve.at("surv", times), centre, inverse_size, critical_value(self.level))
+
+        def both(times: Floats, surv: Floats) -> Floats:
+            at = np.searchsorted(other.time, times, "right") - 1
+            centre, inverse_size = np.where(at < 0, 1, other.centre[at]), other.inverse_size[at]
+            inverse_size[at < 0] = 0
+            return np.transpose(calibrated(surv, centre, inverse_size, critical_value(self.level)))
+
+        lower, upper = blockwise(both, times, curve.at("surv", times)).T
+        return lower, upper
 
 
 def sheet_limits(sheet: Sheet, kind: str, level: float, cells: Bools) -> Floats:

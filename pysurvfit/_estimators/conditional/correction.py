@@ -14,7 +14,17 @@ from ..._kernels.shapes import KERNELS
 from ..._kernels.smoother import Smoother
 from ..._kernels.spread import robust_spread, weighted_quantile
 from ..._sample import Sample
-from ..._types import Bools, Floats, Ints, cached_property, divide, sum_by
+from ..._types import (
+    Bools,
+    Floats,
+    Ints,
+    blocks,
+    blockwise,
+    cached_property,
+    column_ranges,
+    divide,
+    sum_by,
+)
 from ..curve import StepCurve
 from ..product_limit import ProductLimitCurve
 from ..risk import RiskSums, risk_sums, robust_variance, slot_spans
@@ -80,12 +90,23 @@ class Corrector:
         """
         (anchor,), _ = self.smoother.locate(x, point[None])
         kernel = self.smoother.weights(x, point, anchor) * sample.mass
-        design, squares = self.design(x, point), np.sum(kernel**2 / sample.counts)
-        (coef,) = self.coefficients(((design * kernel) @ design.T)[None], np.array([squares]))
+
+        def moments(x: Floats, kernel: Floats) -> Floats:
+            design = self.design(x, point)
+            return np.asarray((design * kernel) @ design.T)
+
+        total = np.sum([moments(x[rows], kernel[rows]) for rows in blocks(len(x))], axis=0)
+        squares = np.sum(_squares(kernel, sample))
+        (coef,) = self.coefficients(total[None], np.array([squares]))
         floor = max(held * squares / kernel.sum(), LEAST_WEIGHT)
         if tilt is not None:
             sample, kernel = replace(sample, event=np.ones(len(sample), bool)), kernel * tilt
-        return CorrectedCurve(sample, kernel, kernel * (coef @ design), floor)
+        signed = blockwise(lambda x, kernel: kernel * (coef @ self.design(x, point)), x, kernel)
+        return CorrectedCurve(sample, kernel, signed, floor)
+
+
+def _squares(mass: Floats, sample: Sample) -> Floats:
+    return mass**2 if sample.weights is None else mass**2 / sample.counts
 
 
 def plan_correction(
@@ -96,12 +117,13 @@ def plan_correction(
     x = x[:, : numbers + len(smoother.mismatch)]
     spread = np.array([robust_spread(column, weights) for column in x.T[:numbers]])
     widths = smoother.bandwidth if smoother.bandwidth.ndim == 1 else np.ones(numbers)
-    varying = np.ptp(x, axis=0) > 0
+    varying = column_ranges(x) > 0
     used = np.append(widths < _WIDE * kernel.rescale * spread, smoother.mismatch < _LENIENT)
     # A rule may smooth away a covariate that plainly matters, if an event model carries it.
-    residuals = _residuals(replace(sample, event=drops))
-    for j in np.flatnonzero(varying & ~used):
-        used[j] = _matters(sample, residuals, x[:, j], spread[j] if j < numbers else None)
+    if len(idle := np.flatnonzero(varying & ~used)):
+        residuals = _residuals(replace(sample, event=drops))
+        for j in idle:
+            used[j] = _matters(sample, residuals, x[:, j], spread[j] if j < numbers else None)
     used &= varying
     if not kernel.compact:
         # Heavy tails would not keep a polynomial local.
@@ -160,8 +182,11 @@ def _matters(sample: Sample, residuals: Floats, x: Floats, spread: float | None)
 
 def log_changes(sums: RiskSums, change: RiskSums) -> Floats:
     """The derivative of each log(1 - D/R), as the masses move by those summed in `change`."""
-    hazard = divide(sums.events, sums.at_risk)
-    return divide(change.at_risk * hazard - change.events, sums.at_risk - sums.events)
+
+    def slope(events: Floats, at_risk: Floats, more_events: Floats, more_risk: Floats) -> Floats:
+        return divide(more_risk * divide(events, at_risk) - more_events, at_risk - events)
+
+    return blockwise(slope, sums.events, sums.at_risk, change.events, change.at_risk)
 
 
 class CorrectedCurve(StepCurve):
@@ -175,11 +200,18 @@ class CorrectedCurve(StepCurve):
         self._plain = ProductLimitCurve(sample, self._sums)
         self._base = self._plain.surv
         self._changes = log_changes(self._sums, risk_sums(sample, signed)) * self._live
-        self._squares, self._sampled = signed**2 / sample.counts, unequally_sampled(sample)
-        at_risk = risk_sums(sample, self._squares).at_risk
-        self._shares = divide(at_risk, sums.at_risk**2 * self._live)
+        self._sampled = unequally_sampled(sample)
 
     @property
+    def _squares(self) -> Floats:
+        return _squares(self._signed, self.sample)
+
+    @property
+    def _shares(self) -> Floats:
+        at_risk = risk_sums(self.sample, self._squares).at_risk
+        return divide(at_risk, self._sums.at_risk**2 * self._live)
+
+    @cached_property
     def effective_size(self) -> float:
         return float(self.size**2 / self._squares.sum())
 
@@ -213,10 +245,11 @@ class CorrectedCurve(StepCurve):
     def _variance(self, factors: Floats | float) -> Floats:
         """That of the running sum of the factors' logarithms, each times one of `factors`."""
         sums = self._sums
-        left, hazard = sums.at_risk - sums.events, divide(sums.events, sums.at_risk)
-        usual = factors**2 * divide(sums.events, left) * self._shares
+        usual = self._shares
+        usual *= factors**2 * divide(sums.events, sums.at_risk - sums.events)
         if not self._sampled:
-            return np.cumsum(usual)
+            return np.cumsum(usual, out=usual)
+        left, hazard = sums.at_risk - sums.events, divide(sums.events, sums.at_risk)
         sound = self._live & (left > 1e-5 * sums.at_risk)
         slope, rows = factors * divide(1, left * sound), replace(self.sample, weights=self._signed)
         return robust_variance(rows, sums, slope, slope * hazard) + np.cumsum(usual * ~sound)

@@ -12,7 +12,7 @@ import pandas as pd
 from ..._errors import InputError, check_choice, check_flag, check_numbers, shown
 from ..._estimators.conditional.fit import Stratum
 from ..._formula.covariates import Inputs
-from ..._types import Floats
+from ..._types import Floats, column_ranges
 from ..bandwidths import describe_bandwidth, describe_categories, kernel_bandwidths
 from ..curves import QUARTILES, Curves, Fun
 from ..printout import Block, Note
@@ -568,5 +568,5 @@ def _smoothed_away(stratum: Stratum) -> list[str]:
     assert sample.covariates is not None
     if smoother.bandwidth.ndim == 2:
         return []
-    wide = smoother.bandwidth >= 2 * smoother.kernel.rescale * np.ptp(sample.covariates, axis=0)
+    wide = smoother.bandwidth >= 2 * smoother.kernel.rescale * column_ranges(sample.covariates)
     return [name for name, is_wide in zip(sample.names, wide, strict=True) if is_wide]

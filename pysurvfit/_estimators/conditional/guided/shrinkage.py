@@ -17,12 +17,14 @@ from .basis import NUMERIC_SHAPES, Basis
 _SIZES = np.array([0.001, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6])
 # The chances of those sizes and of the shapes. Each covariate also learns them from the others,
 # against which these count as so many covariates.
-_SIZE_CHANCES, _SIZES_WORTH = np.array([0.22, 0.08, 0.12, 0.2, 0.21, 0.13, 0.04]), 6
-_SHAPE_CHANCES, _SHAPES_WORTH = np.array([0.85, 0.04, 0.07, 0.04]), 5
+_SIZE_CHANCES, _SIZES_WORTH = np.array([0.12, 0.02, 0.05, 0.24, 0.37, 0.16, 0.04]), 6
+_SHAPE_CHANCES, _SHAPES_WORTH = np.array([0.93, 0.02, 0.03, 0.02]), 5
+# Of many covariates few matter: the chances shrink where they would expect more than so many.
+_EFFECTS_EXPECTED = 12
 _SHAPES_IF_SKEWED = np.array([0, 0.7, 0.3, 0])
 _PAIR_SIZE_CHANCES = np.array([0, 0, 0.25, 0.35, 0.25, 0.12, 0.03])
 # A pair acts together with this chance, or less if that would make more than so many pairs.
-_PAIR_CHANCE, _PAIRS_EXPECTED = 0.04, 0.2
+_PAIR_CHANCE, _PAIRS_EXPECTED = 0.04, 0.1
 _LEAST_VARIANCE = 1e-7
 
 
@@ -85,7 +87,10 @@ class Sites:
     def _priors(self) -> list[Floats]:
         covariates = self.basis.covariates
         mains = self.chances[: len(covariates)]
-        sizes = _SIZES_WORTH * _SIZE_CHANCES + sum(own.sum(axis=0) for own in mains)
+        expected = _SIZE_CHANCES[1:].sum() * len(mains)
+        acting = _SIZE_CHANCES[1:] / max(expected / _EFFECTS_EXPECTED, 1)
+        sizes = _SIZES_WORTH * np.append(1 - acting.sum(), acting)
+        sizes += sum(own.sum(axis=0) for own in mains)
         curved = [own.sum(axis=1) for own in mains if len(own) == len(NUMERIC_SHAPES)]
         shapes = _SHAPES_WORTH * _SHAPE_CHANCES + sum(curved)
         priors = []

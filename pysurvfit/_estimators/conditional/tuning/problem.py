@@ -10,7 +10,7 @@ from ...._kernels.spread import robust_spread
 from ...._kernels.tally import Sources, Targets, slot_sums
 from ...._parallel import Run
 from ...._sample import Sample
-from ...._types import Bools, Floats, Ints, divide, sum_by
+from ...._types import Bools, Floats, Ints, column_ranges, divide, sum_by
 from ...event_model import Logistic, expit
 from ..masses import Masses, Weighting
 
@@ -179,7 +179,7 @@ def pose(
     x = np.ascontiguousarray(divide(sample.covariates - sample.covariates[0], spread))
     if levels is not None:
         x, spread = np.hstack([x, levels[sample.cell]]), np.append(spread, np.ones(categories))
-    if not (drops.any() and np.ptp(x, axis=0).any()):
+    if not (drops.any() and column_ranges(x).any()):
         return None
     k, entered, reached, due = _coarsen(sample, drops)
     failed = drops & (due < k)

@@ -1,0 +1,7 @@
+"""The same loops, which setup.py builds with AVX-512."""
+
+include "kernels.pxi"
+include "weights.pxi"
+include "sweep.pxi"
+include "stretches.pxi"
+include "corrected.pxi"
