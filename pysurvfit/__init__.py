@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from . import smoothing as smoothing
     from ._api import *  # noqa: F403
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 _MODULES = ("datasets", "simulate", "smoothing")
 
 

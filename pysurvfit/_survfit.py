@@ -452,11 +452,8 @@ def survfit(
         )
 
     with Warnings() as raised:
-        if method == "beran" and is_lazy(data):
-            from ._fitting.lazy_beran import fit_lazy_beran
-
-            asked = request(METHODS[method], None)
-            return raised.onto(fit_lazy_beran(formula, data, caller, asked))
+        if method is not None and (on_engine := METHODS[method].on_engine) and is_lazy(data):
+            return raised.onto(on_engine(formula, data, caller, request(METHODS[method], None)))
         if (method is None or METHODS[method].from_counts) and is_lazy(data):
             from ._formula.engine import count_rows
 

@@ -54,16 +54,16 @@ def test_pages(page):
 
 
 @pytest.mark.parametrize(
-    ("row", "field"),
+    ("row", "takes"),
     [
-        ("Delayed entry", "delayed_entry"),
-        ("Weights that are not whole", "fractional_weights"),
-        ("A lazy frame", "from_counts"),
+        ("Delayed entry", lambda method: method.delayed_entry),
+        ("Weights that are not whole", lambda method: method.fractional_weights),
+        ("A lazy frame", lambda method: method.from_counts or method.on_engine),
     ],
 )
-def test_the_manual_says_which_methods_take_which_data(row, field):
+def test_the_manual_says_which_methods_take_which_data(row, takes):
     line = re.search(rf"\| {row} \|.*", (ROOT / "docs/api.md").read_text(encoding="utf-8"))[0]
-    taking = {name for name, method in METHODS.items() if getattr(method, field)}
+    taking = {name for name, method in METHODS.items() if takes(method)}
     assert set(re.findall("`(.*?)`", line)) == taking
 
 

@@ -1,32 +1,23 @@
-"""Three estimates on the German credit data, for a loan of 3,000 DM to a 35-year-old."""
+"""Curves for three loans in the German credit data, and the scores of three ways to predict."""
 
-import pandas as pd
+import matplotlib.pyplot as plt
 
-from pysurvfit import datasets, survfit
+from pysurvfit import coxph, datasets, score, survfit
 
 credit = datasets.load("german_credit")
 formula = "Surv(time, status) ~ amount + age"
-borrower = {"amount": 3000, "age": 35}
-bandwidth = {"amount": 1000, "age": 8}
+loans = {"amount": [1000, 3000, 8000], "age": 35}
 
-fits = {
-    "Kaplan-Meier (all loans)": survfit("Surv(time, status) ~ 1", data=credit),
-    "iglesias (lifetime)": survfit(
-        formula, data=credit, method="iglesias", bandwidth=bandwidth, newdata=borrower
-    ),
-    "gebauer (observed time)": survfit(
-        formula, data=credit, method="gebauer", bandwidth=bandwidth, newdata=borrower
-    ),
-}
+gebauer = survfit(formula, data=credit, method="gebauer", newdata=loans)
+guided = survfit(formula, data=credit, method="guided", newdata=loans)
+scores = score({"guided": guided, "Cox": coxph(formula, credit), "gebauer": gebauer})
+print(gebauer, guided, scores, sep="\n\n")
 
-print(fits["gebauer (observed time)"], end="\n\n")
-months = [12, 24, 36, 48]
-table = pd.DataFrame({name: fit.predict(months).iloc[:, 0] for name, fit in fits.items()})
-print(table.round(4).to_string())
-
-ax = None
-for name, fit in fits.items():
-    ax = fit.plot(ax, mark_time=False, label=name)
-ax.set(xlabel="Months", ylabel="Probability of lasting past that time")
-ax.figure.savefig("credit.png", dpi=150)
+figure, (left, right) = plt.subplots(1, 2, figsize=(9.5, 3.9), layout="constrained")
+amounts = [f"{amount:,} DM" for amount in loans["amount"]]
+guided.plot(left, labels=amounts, colors="magma", mark_time=False, xmax=46)
+left.set(title="Guided curves at the age of 35", xlabel="Months", ylabel="Chance of no default")
+scores.plot(right)
+right.set(title="Error on held-out loans", xlabel="Months")
+figure.savefig("credit.png", dpi=100)
 print("\nSaved the plot as credit.png")

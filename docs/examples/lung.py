@@ -1,4 +1,4 @@
-"""Survival of men and women with lung cancer, with the numbers at risk."""
+"""Survival of men and women with lung cancer, as a figure for a paper."""
 
 from pysurvfit import datasets, survfit
 
@@ -7,6 +7,5 @@ lung["sex"] = lung["sex"].map({1: "male", 2: "female"})
 fit = survfit("Surv(time, status) ~ sex", data=lung)
 print(fit)
 
-ax = fit.plot(risk_table=True)
-ax.set_xlabel("Days")
+ax = fit.plot(labels=["Women", "Men"], risk_table=True, pvalue=True, xscale="d_m")
 ax.figure.savefig("lung.png", dpi=100)

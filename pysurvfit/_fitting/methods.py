@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 from functools import partial
+from types import FrameType
+from typing import Any
 
 from .._errors import InputError, counted, listed
 from .._estimators.bivariate.burke import Burke
@@ -23,12 +25,13 @@ from .._estimators.marginal.parametric import exponential, weibull
 from .._inference.limits import CONF_TYPES
 from .._results.bivariate.extras import BoundedBivariate, SmoothedBivariate
 from .._results.marginal.fitted import ParametricCurves
+from .._results.result import Result
 from .bivariate import fit_bivariate
 from .conditional import CALIBRATION, explain_observed_time, fit_conditional
 from .guided import fit_guided_curves
 from .km import fit_km
 from .marginal import CALIBRATIONS, fit_averaged, fit_dikta, fit_grama, fit_groups, fit_smooth
-from .request import WITHOUT_VARIANCE, Fit, Method
+from .request import WITHOUT_VARIANCE, Fit, Method, Request
 
 _SURVIVAL = "P(T > t), the chance of surviving past time t"
 _GIVEN = "P(T > t | x), the chance of surviving past time t given the covariates."
@@ -42,6 +45,13 @@ _KERNEL = ("bandwidth", "kernel", "newdata", "stype", "categories")
 _MODELLED = (*_KERNEL, "event_model", "inverse_weights")
 _PATH = ("path", "stype")
 _ITERATION = ("tol", "max_iter")
+
+
+def _beran_on_engine(formula: object, data: Any, caller: FrameType, request: Request) -> Result:
+    from .lazy_beran import fit_lazy_beran  # narwhals loads only for a lazy frame
+
+    return fit_lazy_beran(formula, data, caller, request)
+
 
 _MARGINAL = (
     Method(
@@ -134,6 +144,7 @@ _CONDITIONAL = (
         _KERNEL,
         delayed_entry=True,
         fractional_weights=True,
+        on_engine=_beran_on_engine,
     ),
     _kernel_method(
         "kiosse",

@@ -5,6 +5,7 @@ from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import partial
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -77,6 +78,8 @@ class Method:
     negative_times: bool = False
     #: Whether counts of rows are all that it needs, so that it runs on a lazy frame.
     from_counts: bool = False
+    #: Its own steps for a lazy frame, from the formula, the data, the caller and the request.
+    on_engine: Callable[[object, Any, FrameType, "Request"], Result] | None = None
     #: The fewest and the most Surv() on the left of the formula.
     responses: tuple[int, int] = (1, 1)
     #: What conf_type="calibrated" allows for, if the method has it. It is then the default.
