@@ -82,7 +82,8 @@ JOBS = {
     "smooth": (of("smooth"), 10**4, SORT),
     "dikta": (of("dikta", TWO), 10**5, SORT),
     **{name: (of(name, ONE), 25_000, "n times the grid") for name in ("jensen", "cheng")},
-    "jensen, two covariates": (of("jensen", TWO), 2000, "n²"),
+    "jensen, two covariates": (of("jensen", TWO), 25_000, "n times the grid"),
+    "guided": (of("guided", TWO), 10**5, SORT),
     **{name: (of(name, TWO), 10**5, SORT) for name in ("beran", "kiosse", "iglesias", "gebauer")},
     **{
         name: (partial(surface, name), 2000, "n²")

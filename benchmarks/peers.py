@@ -18,7 +18,7 @@ import pandas as pd
 from measure import best_times, resident_megabytes
 from numpy.testing import assert_allclose
 
-from pysurvfit import datasets, simulate, survfit
+from pysurvfit import Surv, datasets, simulate, survfit
 
 PLAIN = "Surv(time, status) ~ 1"
 KERNEL = "Surv(time, status) ~ x + y"
@@ -123,7 +123,14 @@ def km():
 def small():
     data = datasets.load("lung").assign(status=lambda lung: lung["status"] - 1)
     title = "The same, 228 rows, a repeated call"
-    race(title, km_jobs(PLAIN, data), same_steps, calls=100, in_r=(PLAIN, data))
+    columns = data["time"].to_numpy(), data["status"].to_numpy()
+
+    def given_arrays():
+        fit = survfit(Surv(*columns))
+        return fit.surv, fit.std_err
+
+    jobs = km_jobs(PLAIN, data) | {"pysurvfit, given arrays": given_arrays}
+    race(title, jobs, same_steps, calls=100, in_r=(PLAIN, data))
 
 
 def groups():
