@@ -34,11 +34,13 @@ SHARED = Extension(
 
 def extension(source: Path) -> Extension:
     wide = VECTOR_FLAGS.get(source.stem.rpartition("_")[2], []) if X86 else []
+    # The Cox scans catch the rounding of their sums, which a fused multiply-add would hide.
+    exact = ["-ffp-contract=off"] if source.stem.startswith("cox") and not MSVC else []
     return Extension(
         f"pysurvfit._core.{source.stem}",
         [source.as_posix()],
         include_dirs=["csrc"],
-        extra_compile_args=FLAGS + wide,
+        extra_compile_args=FLAGS + wide + exact,
         **LIMITED,
     )
 

@@ -25,8 +25,10 @@ def widest(name: str) -> ModuleType:
 
 
 if TYPE_CHECKING:
+    from . import concordance as widest_concordance
+    from . import cox as widest_cox
     from . import lanes as widest_lanes
 else:
-    widest_lanes = widest("lanes")
+    widest_concordance, widest_cox, widest_lanes = map(widest, ("concordance", "cox", "lanes"))
 
-__all__ = ["lanes", "widest", "widest_lanes"]
+__all__ = ["lanes", "widest", "widest_concordance", "widest_cox", "widest_lanes"]

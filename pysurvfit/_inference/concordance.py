@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core import concordance as core
+from .._core import widest_concordance as core
 from .._estimators.cox.fit import sum_by_cluster
 from .._estimators.cox.risk_sets import RiskSets
 from .._ordering import sort_rows
@@ -48,7 +48,7 @@ def count_pairs(sets: RiskSets, risk: Floats, run: Run) -> Pairs:
     paired *= somers
     net -= paired
     net *= sets.mass
-    error = np.linalg.norm(sum_by_cluster(sample, net[:, None])) / (2 * comparable)
+    error = np.sqrt(np.square(sum_by_cluster(sample, net[:, None])).sum()) / (2 * comparable)
     return Pairs((1 + somers) / 2, float(error), np.maximum(counts, 0))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._core import cox
+from ..._core import widest_cox as cox
 from ..._errors import InputError
 from ..._types import Floats, Ints
 from .likelihood import Derivatives, PartialLikelihood

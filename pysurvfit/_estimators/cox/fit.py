@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._core import cox
+from ..._core import widest_cox as cox
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
 from ..._types import Floats, cached_property, sum_by

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core import cox
+from ..._core import widest_cox as cox
 from ..._parallel import SERIAL, Run
 from ..._types import Floats, cached_property, divide
 from .risk_sets import RiskSets, block_rows
@@ -18,6 +18,8 @@ _LARGEST_ETA = 300
 # Fixed, so that the order of the sums does not depend on the threads.
 _PARTS = 3
 _SMALLEST_SHARED_JOB = 500_000
+# From here on BLAS shares a block's product among threads of its own.
+_MANY_COLUMNS = 48
 
 
 class Derivatives(NamedTuple):
@@ -50,7 +52,10 @@ class PartialLikelihood:
         return self.hazards(coef).derivatives()
 
     def eta(self, coef: Floats) -> Floats:
-        eta = self.x @ coef if coef.any() else np.zeros(len(self.x))
+        eta, size = np.zeros(len(self.x)), block_rows(len(coef))
+        # On more than a block BLAS wakes its own threads, which then spin in the way of ours.
+        for first in range(0, len(eta) * bool(coef.any()), size):
+            np.matmul(self.x[first : first + size], coef, out=eta[first : first + size])
         if self.offset is not None:
             eta += self.offset
         return eta
@@ -59,7 +64,7 @@ class PartialLikelihood:
         eta = self.eta(coef)
         if shift := max(float(eta.max()) - _LARGEST_ETA, 0):
             eta -= shift
-        loglik = float(self.sets.observed @ eta)
+        loglik = float(np.einsum("i,i", self.sets.observed, eta))
         risk = np.exp(eta, out=eta)
         if self.sets.sample.weights is not None:
             risk *= self.sets.mass
@@ -114,7 +119,8 @@ class Hazards:
             spans = pairwise(len(x) * part // _PARTS for part in range(_PARTS + 1))
             jobs: list[Callable[[], Floats]] = [self._squared_means]
             jobs += [partial(self._squared_rows, *span) for span in spans]
-            means, *parts = self.likelihood.run.map(lambda job: job(), jobs, x.size, "")
+            run = SERIAL if x.shape[1] >= _MANY_COLUMNS else self.likelihood.run
+            means, *parts = run.map(lambda job: job(), jobs, x.size, "")
             squares = np.sum(parts, axis=0)
         return Derivatives(self.loglik, squares[-1], squares[:-1] - means, squares.diagonal())
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._core import cox
+from ..._core import widest_cox as cox
 from ..._errors import InputError
 from ..._parallel import Run
 from ..._types import Bools, Floats

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._core import cox
+from ..._core import widest_cox as cox
 from ..._ordering import group_bounds, sort_values
 from ..._sample import Sample
 from ..._types import Floats, Ints, cached_property
@@ -19,7 +19,7 @@ def block_rows(columns: int) -> int:
 
 
 class RiskSets:
-    """A slot is a time with events in one stratum; csrc/cox.pyx describes the arrays.
+    """A slot is a time with events in one stratum; csrc/cox.pxi describes the arrays.
 
     The sample's groups are the strata, and its weights are positive.
     """
