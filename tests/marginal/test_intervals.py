@@ -40,9 +40,13 @@ def test_likelihood_is_never_below_r(case, answer):
     assert check_turnbull(case, answer)[0] >= 0
 
 
+@pytest.mark.parametrize("shortcut", [False, True])
 @pytest.mark.parametrize("spread", [0, 3, 10])
-def test_the_fit_is_the_maximum_whatever_the_weights(spread):
+def test_the_fit_is_the_maximum_whatever_the_weights(spread, shortcut, monkeypatch):
     data = mixed(400)
+    if shortcut:
+        monkeypatch.setattr(turnbull, "_MANY_CELLS", 1)
+        data = data[data["left"] < data["right"]]
     weights = 10 ** np.random.default_rng(1).uniform(-spread / 2, spread / 2, len(data))
     fit = survfit(FORMULA, data, weights=weights, timefix=False)
     left, right = data["left"].to_numpy(), data["right"].to_numpy()
@@ -72,11 +76,12 @@ def test_left_censoring_alone_is_kaplan_meier_backwards(lung):
     assert_allclose(fit.predict(times), 1 - backwards.predict(2000 - times), atol=1e-9)
 
 
-def test_one_visit_each_is_isotonic_regression():
+@pytest.mark.parametrize("size", [500, 8000])
+def test_one_visit_each_is_isotonic_regression(size):
     random = np.random.default_rng(2)
-    visit = np.sort(random.uniform(0, 3, 500))
-    failed = random.exponential(size=500) <= visit
-    fit = survfit(Surv(visit, visit, 2 * failed, type="interval"))
+    visit = np.sort(random.uniform(0, 3, size))
+    failed = random.exponential(size=size) <= visit
+    fit = survfit(Surv(visit, visit, 2 * failed, type="interval"), timefix=False)
     assert_allclose(1 - fit.predict(visit)["all"], isotonic_regression(failed).x, atol=1e-9)
 
 

@@ -14,7 +14,7 @@ from ..._kernels.spread import robust_spread
 from ..._ordering import dense_ranks
 from ..._parallel import Run
 from ..._sample import Sample
-from ..._types import Floats, Ints, divide, sum_by
+from ..._types import Floats, Ints, blocks, divide, sum_by
 from ..risk import slot_of_rows
 from .tiles import Neighbourhood, Tile
 
@@ -92,7 +92,8 @@ class Average:
         """At each of the sample's times, the mean and its variance."""
         steps, final = np.zeros((self.slot[-1] + 1, 3)), 0.0
         for batch in self._batches(None):
-            steps[batch.slots] += batch.steps
+            for part in blocks(len(batch.slots)):
+                steps[batch.slots[part]] += batch.steps[part]
             final += batch.final
         change, square_change, noise = np.cumsum(steps, axis=0).T / self.size
         if self.form == Form.HAZARD:

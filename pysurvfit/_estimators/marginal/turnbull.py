@@ -16,6 +16,8 @@ from .km import shared_clusters
 #: The fit stops when no cell's derivative of the mean log-likelihood is above 1 + TOLERANCE.
 TOLERANCE = 1e-10
 _MOST_ROUNDS = 100_000
+# With many cells, a few rounds on all of them take turns with a climb on those that have mass.
+_MANY_CELLS, _ROUNDS_BETWEEN, _MOST_SHORTCUTS = 400, 5, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,18 +66,41 @@ def _cover(first: Ints, stop: Ints, values: Floats, count: int) -> Floats:
     return np.maximum(np.cumsum(steps[:-1]), 0)
 
 
+class _Spans:
+    """Rows pooled by the cells that they cover, among `count`."""
+
+    def __init__(self, first: Ints, stop: Ints, weights: Floats, count: int) -> None:
+        spans, self.row = np.unique(first * (count + 1) + stop, return_inverse=True)
+        self.first, self.stop = np.divmod(spans, count + 1)
+        self.share = sum_by(self.row, weights / weights.sum(), len(spans))
+        self.chance = np.empty(len(spans))
+
+    def climb(self, mass: Floats, rounds: int) -> float:
+        """Improve the masses in place, and return the excess left in the optimality test."""
+        room = self.chance, np.empty((5, len(mass) + 1)), np.empty(len(mass) + 1, np.intp)
+        return core.climb(self.first, self.stop, self.share, mass, *room, rounds, TOLERANCE)
+
+    def settle(self, mass: Floats) -> None:
+        """Maximise over the cells that have mass. They are few, so most rows pool."""
+        before, held = np.append(0, np.cumsum(mass > 0)), mass[mass > 0]
+        coarse = _Spans(before[self.first], before[self.stop], self.share, len(held))
+        coarse.climb(held, _MOST_ROUNDS)
+        mass[mass > 0] = held
+
+
 def maximise(cells: Cells, weights: Floats) -> tuple[Floats, Floats, float]:
     """The cells' masses, the rows' probabilities, and the excess left in the optimality test."""
     count = len(cells.left)
-    spans, row = np.unique(cells.first * (count + 1) + cells.stop, return_inverse=True)
-    first, stop = np.divmod(spans, count + 1)
-    share = sum_by(row, weights / weights.sum(), len(spans))
-    mass, chance = np.full(count, 1 / count), np.empty(len(spans))
-    work, ends = np.empty((5, count + 1)), np.empty(count + 1, np.intp)
-    excess = core.climb(first, stop, share, mass, chance, work, ends, _MOST_ROUNDS, TOLERANCE)
+    spans, mass = _Spans(cells.first, cells.stop, weights, count), np.full(count, 1 / count)
+    for _ in range(_MOST_SHORTCUTS * (count >= _MANY_CELLS)):
+        if spans.climb(mass, _ROUNDS_BETWEEN) <= TOLERANCE:
+            break
+        if 4 * np.count_nonzero(mass) < count:
+            spans.settle(mass)
+    excess = spans.climb(mass, _MOST_ROUNDS)
     # EM only ever shrinks a mass towards 0. No row owes as much as 1e-8 of its chance to these.
-    mass[mass < 1e-8 * share.min()] = 0
-    return mass, chance[row], excess
+    mass[mass < 1e-8 * spans.share.min()] = 0
+    return mass, spans.chance[spans.row], excess
 
 
 class TurnbullCurve(StepCurve):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._ordering import dense_ranks
 from ..._sample import Sample
-from ..._types import Bools, Floats, Ints, divide, sum_by
+from ..._types import Bools, Floats, Ints, blocks, divide, sum_by
 from ..cox.likelihood import PartialLikelihood
 from ..cox.risk_sets import RiskSets
 
@@ -44,7 +44,7 @@ class Columns:
             rank = (np.cumsum(tied) - tied / 2)[codes]
             # The scores follow an effect that is straight in the logarithm of a skewed covariate.
             straight += [_standardised(values, share), ndtri(rank)]
-            curved.append(list(np.cos(np.pi * _WAVES[:, None] * rank) / _WAVES[:, None] ** 1.5))
+            curved.append([np.cos(np.pi * wave * rank) / wave**1.5 for wave in _WAVES])
             even.append(2 * rank - 1)
         pairs = [a * b for a, b in combinations(even, 2)] if len(even) <= _MOST_PAIRED else []
         cells = []
@@ -53,9 +53,11 @@ class Columns:
             common = np.argsort(-sizes, kind="stable")[:_MOST_CELLS]
             cells = [sample.cell == cell for cell in common if 0 < sizes[cell] < 1 - 1e-12]
         groups = [group for group in (straight, *curved, pairs, cells) if group]
-        x = np.empty((len(sample), sum(map(len, groups))))
-        for place, column in enumerate(column for group in groups for column in group):
-            x[:, place] = column - share @ column
+        columns = [column for group in groups for column in group]
+        x, means = np.empty((len(sample), len(columns))), [share @ column for column in columns]
+        for rows in blocks(len(x)):
+            for place, (column, mean) in enumerate(zip(columns, means, strict=True)):
+                x[rows, place] = column[rows] - mean
         return cls(x, np.repeat(np.arange(len(groups)), [len(group) for group in groups]))
 
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...._ordering import sort_values
-from ...._types import Floats, sum_by
+from ...._types import Floats, blockwise, sum_by
 
 _KNOTS = np.array([0, 0.025, 0.1, 0.3, 0.5, 0.7, 0.9, 0.975, 1])
 # Sines on a wider interval than the ranks' own, so that they leave the ends free (Solin and
@@ -50,7 +50,14 @@ class Ranks:
         return cls(knots, (below + through) / 2)
 
     def __call__(self, values: Floats) -> Floats:
-        return np.asarray(np.interp(values, self.knots, self.shares))
+        return blockwise(self._ramps, np.ravel(values)).reshape(np.shape(values))
+
+    def _ramps(self, values: Floats) -> Floats:
+        """`np.interp`, whose search is slow among so few knots."""
+        low, high = self.knots[:-1, None], self.knots[1:, None]
+        climbed = np.minimum(np.maximum(values, low), high) - low
+        slopes = np.diff(self.shares) / np.diff(self.knots)
+        return np.asarray(self.shares[0] + np.einsum("k,kn->n", slopes, climbed))
 
 
 @dataclass(frozen=True, eq=False)
