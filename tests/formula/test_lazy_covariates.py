@@ -360,7 +360,9 @@ def test_a_failing_engine(rows, tmp_path, monkeypatch, engine):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_a_long_pass_shows_its_time_and_hears_ctrl_c(monkeypatch, capsys):
     monkeypatch.setattr(passes, "_someone_is_watching", lambda: True)
-    shown, done = [], threading.Event()
+    shown, done, unheard = [], threading.Event(), threading.Event()
+    # A shell starts its background jobs deaf to the signal.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def interrupt_once_shown():
         stop = time.monotonic() + 20
@@ -368,6 +370,9 @@ def test_a_long_pass_shows_its_time_and_hears_ctrl_c(monkeypatch, capsys):
             shown.append(capsys.readouterr().err)
         if not done.is_set():
             os.kill(os.getpid(), signal.SIGINT)
+        if not done.wait(20):
+            unheard.set()
+            connection.interrupt()
 
     with duckdb.connect(config={"threads": 1}) as connection:
         endless = connection.sql("select i % 9 as t, sin(i) as x from range(100000000000) r(i)")
@@ -377,4 +382,5 @@ def test_a_long_pass_shows_its_time_and_hears_ctrl_c(monkeypatch, capsys):
                 coxph("Surv(t) ~ x", endless)
         finally:
             done.set()
+    assert not unheard.is_set()
     assert "Pass 1 on the engine, for the counts: 00:0" in "".join(shown)
