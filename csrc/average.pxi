@@ -46,14 +46,17 @@ cdef void sweep_hazards(
     for i in range(rows.shape[0] - 1, -1, -1):
         huddle_weights(&huddle, kernel, lanes, &rows[i, 0], anchor, weight)
         row_mass = mass[i]
-        add_lanes(at_risk, row_mass, weight)
         if event[i]:
             for lane in range(LANES):
                 events[lane] = carry * events[lane] + row_mass * weight[lane]
             carry = 1
+        else:
+            add_lanes(at_risk, row_mass, weight)
         if slot < 0 or i != ties[slot, 0]:
             continue
         for lane in range(LANES):
+            # The events join as one sum, so that where all fail the step is exactly 1.
+            at_risk[lane] += events[lane]
             weight[lane] = events[lane] / at_risk[lane] if at_risk[lane] > 0 else 0
         memcpy(&hazard[slot, 0], weight, sizeof(weight))
         for lane in range(i, ties[slot, 1]):

@@ -163,6 +163,12 @@ def test_so_does_the_grid_of_two_covariates(method, kernel, monkeypatch):
     assert 0 < np.abs(grid.surv - exact.surv).max() < 1e-4
 
 
+def test_a_curve_ends_at_exactly_zero_if_the_last_rows_fail():
+    data = {"time": [0, 0, 1, 1], "status": [0, 0, 1, 1], "x": [0, 3, 0, 0], "w": [4, 3, 3, 2]}
+    fit = survfit("Surv(time, status) ~ x", data, method="jensen", weights="w")
+    assert fit.surv.tolist() == [1, 0]
+
+
 def test_cheng_is_labelled_a_bound(credit):
     bound = survfit(CREDIT, credit, method="cheng")
     assert np.all(bound.surv <= survfit(CREDIT, credit, method="jensen", stype=2).surv)
