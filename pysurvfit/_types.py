@@ -42,9 +42,9 @@ def column_ranges(x: Floats) -> Floats:
     return np.array([np.ptp(column) for column in x.T], np.float64)
 
 
-def blocks(n_rows: int) -> list[slice]:
+def blocks(n_rows: int, size: int = _BLOCK_ROWS) -> list[slice]:
     """Runs of rows that fit the cache."""
-    return [slice(start, start + _BLOCK_ROWS) for start in range(0, n_rows, _BLOCK_ROWS)]
+    return [slice(start, start + size) for start in range(0, n_rows, size)]
 
 
 def blockwise(function: Callable[..., Any], *arrays: NDArray[Any]) -> NDArray[Any]:

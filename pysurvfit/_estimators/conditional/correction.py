@@ -96,17 +96,13 @@ class Corrector:
             return np.asarray((design * kernel) @ design.T)
 
         total = np.sum([moments(x[rows], kernel[rows]) for rows in blocks(len(x))], axis=0)
-        squares = np.sum(_squares(kernel, sample))
+        squares = np.sum(kernel**2 / sample.counts)
         (coef,) = self.coefficients(total[None], np.array([squares]))
         floor = max(held * squares / kernel.sum(), LEAST_WEIGHT)
         if tilt is not None:
             sample, kernel = replace(sample, event=np.ones(len(sample), bool)), kernel * tilt
         signed = blockwise(lambda x, kernel: kernel * (coef @ self.design(x, point)), x, kernel)
         return CorrectedCurve(sample, kernel, signed, floor)
-
-
-def _squares(mass: Floats, sample: Sample) -> Floats:
-    return mass**2 if sample.weights is None else mass**2 / sample.counts
 
 
 def plan_correction(
@@ -204,7 +200,7 @@ class CorrectedCurve(StepCurve):
 
     @property
     def _squares(self) -> Floats:
-        return _squares(self._signed, self.sample)
+        return self._signed**2 / self.sample.counts
 
     @property
     def _shares(self) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._core import widest_cox as cox
 from ..._parallel import SERIAL, Run
-from ..._types import Floats, cached_property, divide
+from ..._types import Floats, blocks, cached_property, divide
 from .risk_sets import RiskSets, block_rows
 
 # The largest log risk whose square, and that of its inverse, stay in range.
@@ -52,10 +52,11 @@ class PartialLikelihood:
         return self.hazards(coef).derivatives()
 
     def eta(self, coef: Floats) -> Floats:
-        eta, size = np.zeros(len(self.x)), block_rows(len(coef))
-        # On more than a block BLAS wakes its own threads, which then spin in the way of ours.
-        for first in range(0, len(eta) * bool(coef.any()), size):
-            np.matmul(self.x[first : first + size], coef, out=eta[first : first + size])
+        eta = np.zeros(len(self.x))
+        if coef.any():
+            # On more than a block BLAS wakes its own threads, which then spin in the way of ours.
+            for rows in blocks(len(eta), block_rows(len(coef))):
+                np.matmul(self.x[rows], coef, out=eta[rows])
         if self.offset is not None:
             eta += self.offset
         return eta

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._sample import Sample
-from ..._types import Floats, Ints, cached_property, divide, sum_by
+from ..._types import Floats, Ints, blocks, cached_property, divide, sum_by
 from ..curve import StepCurve
 from .working_model import Columns, WorkingModel, sums_from_end
 
@@ -124,8 +124,7 @@ def doubly_robust(curve: StepCurve) -> GridCurve:
     events, censoring, mass = coarse.event_model(), coarse.censoring_model(), curve.sample.mass
     slots, size = len(coarse.ends), float(mass.sum())
     total, squares = np.zeros(slots), np.zeros((slots, slots))
-    for first in range(0, len(mass), _ROWS_A_BLOCK):
-        rows = slice(first, first + _ROWS_A_BLOCK)
+    for rows in blocks(len(mass), _ROWS_A_BLOCK):
         kept = np.exp(-np.outer(events.steps, events.risk[rows]))
         lost = np.outer(np.cumsum(censoring.steps[:slots]), censoring.risk[rows])
         weight = np.exp(np.minimum(lost, np.log(size) / 2))
@@ -154,8 +153,7 @@ def modelled_hazards(curve: StepCurve, stype: int) -> GridCurve:
     slots, size, pooled = len(coarse.ends), float(mass.sum()), coarse.pooled
     steps: Floats = np.zeros(slots)
     squares = np.zeros((slots, slots))
-    for first in range(0, len(mass), _ROWS_A_BLOCK):
-        rows = slice(first, first + _ROWS_A_BLOCK)
+    for rows in blocks(len(mass), _ROWS_A_BLOCK):
         values = -pooled[:, None] * np.expm1(-np.outer(model.steps / pooled, model.risk[rows]))
         steps += values @ mass[rows] / size
         squares += values * mass[rows] @ values.T / size

@@ -92,8 +92,8 @@ def maximise(cells: Cells, weights: Floats) -> tuple[Floats, Floats, float]:
     """The cells' masses, the rows' probabilities, and the excess left in the optimality test."""
     count = len(cells.left)
     spans, mass = _Spans(cells.first, cells.stop, weights, count), np.full(count, 1 / count)
-    for _ in range(_MOST_SHORTCUTS * (count >= _MANY_CELLS)):
-        if spans.climb(mass, _ROUNDS_BETWEEN) <= TOLERANCE:
+    for _ in range(_MOST_SHORTCUTS):
+        if count < _MANY_CELLS or spans.climb(mass, _ROUNDS_BETWEEN) <= TOLERANCE:
             break
         if 4 * np.count_nonzero(mass) < count:
             spans.settle(mass)

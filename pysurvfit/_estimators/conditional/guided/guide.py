@@ -8,7 +8,7 @@ import numpy as np
 from ...._errors import InputError
 from ...._parallel import Run
 from ...._sample import Sample
-from ...._types import Floats, cached_property
+from ...._types import Floats, blocks, cached_property
 from ...cox.likelihood import Hazards, PartialLikelihood
 from ...cox.risk_sets import RiskSets
 from .basis import GENTLE_BEND, Basis, Number
@@ -51,7 +51,7 @@ class Guide:
     def index(self, raw: Floats) -> Floats:
         """The log hazard ratio to an average row."""
         index, spans = np.full(len(raw), -self.centre @ self.coef), self.basis.spans()
-        for rows in _blocks(len(raw)):
+        for rows in blocks(len(raw), _ROWS_IN_CACHE):
             for block, own in zip(self.basis.blocks(raw[rows]), spans, strict=True):
                 index[rows] += block @ self.coef[own]
         return index
@@ -82,10 +82,6 @@ class Guide:
         return replace(
             self, coef=covariance @ (score + information @ self.coef), covariance=covariance
         )
-
-
-def _blocks(count: int) -> list[slice]:
-    return [slice(first, first + _ROWS_IN_CACHE) for first in range(0, count, _ROWS_IN_CACHE)]
 
 
 def thin(sample: Sample, most: int) -> Sample:
@@ -136,7 +132,7 @@ def _fit(sets: RiskSets, sites: Sites, known: Floats, run: Run) -> Guide:
     sample = sets.sample
     assert sample.covariates is not None
     x = np.empty((len(sample), len(sites.variance)))
-    for rows in _blocks(len(x)):
+    for rows in blocks(len(x), _ROWS_IN_CACHE):
         x[rows] = sites.basis.matrix(sample.covariates[rows])
     centre = sets.mass @ x / sets.mass.sum()
     x -= centre
@@ -159,14 +155,14 @@ def _promising_pairs(guide: Guide) -> tuple[tuple[int, int], ...]:
     assert raw is not None
     if len(covariates) < 2:
         return ()
-    blocks = [covariate.contrasts(x) for covariate, x in zip(covariates, raw.T, strict=True)]
-    ends = np.cumsum([0, *(block.shape[1] for block in blocks)])
-    contrasts, expected = np.hstack(blocks), guide.hazards.expected
+    parts = [covariate.contrasts(x) for covariate, x in zip(covariates, raw.T, strict=True)]
+    ends = np.cumsum([0, *(block.shape[1] for block in parts)])
+    contrasts, expected = np.hstack(parts), guide.hazards.expected
     scores = (contrasts.T * (guide.likelihood.sets.observed - expected)) @ contrasts
     contrasts **= 2
     squares = scores**2 / np.maximum((contrasts.T * expected) @ contrasts, 1)
     found = {}
-    for one, other in combinations(range(len(blocks)), 2):
+    for one, other in combinations(range(len(parts)), 2):
         block = squares[ends[one] : ends[one + 1], ends[other] : ends[other + 1]]
         if block.size <= _MOST_PAIR_COLUMNS:
             found[one, other] = max(block[0, 0], block.sum() - 1.5 * block.size)

@@ -95,7 +95,7 @@ class Problem:
 
     @property
     def varying(self) -> Bools:
-        return np.asarray(np.ptp(self.rows.x, axis=0) > 0)
+        return column_ranges(self.rows.x) > 0
 
     @property
     def pool_size(self) -> float:
