@@ -7,7 +7,7 @@ import pytest
 import slow
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pysurvfit import _core, survfit
+from pysurvfit import _core, coxph, survfit
 from pysurvfit._core import likelihood
 from pysurvfit._estimators.risk import risk_sums
 from pysurvfit._kernels.shapes import KERNELS
@@ -154,3 +154,10 @@ def test_binomial_solver():
     expected = [slow.likelihood_limits(np.array([d]), np.array([40.0])) for d in failed]
     assert_allclose(np.column_stack([lower, upper]), expected, rtol=0, atol=1e-9)
     assert upper[-1] == pytest.approx(1 - np.exp(-slow.CRITICAL / 80))
+
+
+def test_a_cox_tail_on_many_distinct_times():
+    random = np.random.default_rng(0)
+    rows = {"t": random.exponential(size=12_000), "x": random.normal(size=12_000)}
+    curves = survfit(coxph("Surv(t) ~ x", rows), method="grama", threshold=1)
+    assert_allclose(curves.predict([0.5, 2]).squeeze(), np.exp([-0.5, -2]), atol=0.02)

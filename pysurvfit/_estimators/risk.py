@@ -123,8 +123,6 @@ def risk_sums(
     """
     time, bounds = distinct_times(sample)
     slots = len(time)
-    if slots >= _MANY_TIMES and mass is None and share is None and sample.start is None:
-        return _CountSums(sample, time, bounds)
     share = sample.event if share is None else share
     shares = share.view(np.uint8) if share.dtype == bool else share.astype(np.float64, copy=False)
     events, censored, at_risk = np.empty(slots), np.empty(slots), np.empty(slots)
@@ -134,6 +132,15 @@ def risk_sums(
         np.add(sum_over_spans(first, last, mass, slots), censored, at_risk)
         at_risk += events
     return RiskSums(time, events, censored, at_risk, bounds)
+
+
+def sums_to_read(sample: Sample) -> RiskSums:
+    """The sums of the rows' weights. Many are made only when read, and cannot be `replace`d."""
+    if len(sample) >= _MANY_TIMES and sample.weights is None and sample.start is None:
+        time, bounds = distinct_times(sample)
+        if len(time) >= _MANY_TIMES:
+            return _CountSums(sample, time, bounds)
+    return risk_sums(sample, sample.weights)
 
 
 def sum_over_spans(first: Ints, stop: Ints, mass: Floats | None, slots: int) -> Floats:

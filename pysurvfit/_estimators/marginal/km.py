@@ -12,7 +12,7 @@ from ..._sample import Sample
 from ..._types import Floats, Ints, cached_property, divide
 from ..curve import Count, CurveSet, Falling, LikelihoodSums, Quantity, crossings_as_in_r
 from ..product_limit import ProductLimitCurve, check_stype
-from ..risk import Entries, RiskSums, risk_sums, robust_variance, slot_spans
+from ..risk import Entries, RiskSums, risk_sums, robust_variance, slot_spans, sums_to_read
 
 #: What a row can have an influence on.
 Estimate = Literal["surv", "cumhaz", "rmst"]
@@ -171,7 +171,7 @@ class KaplanMeierCurves(CurveSet):
         self.sample = _as_sampled(sample, settings.robust)
         self._subject = sample.subject
         self.settings = settings
-        self.sums = risk_sums(sample, sample.weights)
+        self.sums = sums_to_read(sample)
         self._curves: dict[int, KaplanMeierCurve] = {}
 
     def __len__(self) -> int:
