@@ -2,7 +2,7 @@
 
 Run as a script, it stores the names and the examples of a built export of a release:
 
-    PYTHONPATH=EXPORT python tests/release.py EXPORT
+    PYTHONPATH=EXPORT python tests/release.py EXPORT COMMIT
 """
 
 import doctest
@@ -21,11 +21,13 @@ import pandas as pd
 import pysurvfit
 from pysurvfit import Surv, datasets, screen, simulate, smoothing, survdiff, survfit
 
-STORE = Path(__file__).with_name("data") / "release.json.gz"
+COMMITS = ("e041d02", "706d723")
 GROUPS, COVARIATE = "Surv(time, status) ~ sex", "Surv(time, status) ~ age"
+CAUSES = "Surv(time, factor(status * (1 + status2))) ~ sex"
 PAIRS = "Surv(time, status) + Surv(time2, status2) ~ 1"
 RUN = {"n_boot": 1000, "seed": 0, "workers": None, "progress": None}
 _KERNEL = {"bandwidth": None, "kernel": "gaussian", "newdata": None, "stype": 1}
+_KERNEL |= {"categories": "match"}
 _MODELLED = {"event_model": None, "inverse_weights": False}
 _PAIRED = {"conf_type": "bootstrap"}
 #: Each method's formula, and its options with their defaults. None leaves the choice to the data.
@@ -33,7 +35,8 @@ METHODS = {
     "km": (
         GROUPS,
         {"conf_type": "log", "stype": 1, "ctype": 1, "conf_lower": "usual", "se_fit": True}
-        | dict.fromkeys(["id", "cluster", "robust", "start_time", "istate"]),
+        | dict.fromkeys(["id", "cluster", "robust", "start_time", "istate"])
+        | {"entry": False},
     ),
     "grama": (
         GROUPS,
@@ -49,6 +52,7 @@ METHODS = {
     "dikta": (COVARIATE, {"conf_type": "log-log", "event_model": None}),
     "jensen": (COVARIATE, {"conf_type": "log-log", "bandwidth": None, "kernel": None, "stype": 1}),
     "cheng": (COVARIATE, {"conf_type": "log-log", "bandwidth": None, "kernel": None, "stype": 2}),
+    "guided": (COVARIATE, {"conf_type": "log-log", "bandwidth": "cv", "newdata": None}),
     "beran": (COVARIATE, {"conf_type": "log-log", **_KERNEL}),
     "kiosse": (COVARIATE, {"conf_type": "log-log", **_KERNEL}),
     "iglesias": (COVARIATE, {"conf_type": "log-log", **_KERNEL, **_MODELLED}),
@@ -57,13 +61,17 @@ METHODS = {
     "prentice-cai": (PAIRS, _PAIRED),
     "lin-ying": (PAIRS, _PAIRED),
     "campbell-foldes": (PAIRS, {**_PAIRED, "path": None, "stype": 1}),
-    "burke": (PAIRS, {**_PAIRED, "path": None, "stype": 1}),
+    "burke": (PAIRS, {**_PAIRED, "path": None, "stype": 1, "tail": None}),
     "tsai": (PAIRS, {**_PAIRED, "bandwidth": None, "kernel": "uniform"}),
     "hanley-parnes": (PAIRS, _PAIRED),
     "campbell": (PAIRS, {**_PAIRED, "tol": None, "max_iter": 100_000}),
     "korwar-dahiya": (PAIRS, {**_PAIRED, "tol": None, "max_iter": 100_000}),
     "reduced-sample": (PAIRS, {**_PAIRED, "censor_times": "limit"}),
 }
+
+
+def store(commit):
+    return Path(__file__).with_name("data") / f"release_{commit}.json.gz"
 
 
 @cache
@@ -93,12 +101,30 @@ def fit(method, **options):
 def results():
     """One result of every kind, by the call that gives it."""
     found = {method: fit(method, n_boot=5) for method in METHODS}
-    found["states"] = survfit("Surv(time, factor(status * (1 + status2))) ~ sex", rows())
+    found["states"] = survfit(CAUSES, rows())
     found["turnbull"] = survfit("Surv(time, time + 2, type = 'interval2') ~ 1", rows(), n_boot=5)
     for name in ("km", "states", "grama", "beran", "dabrowska"):
         found[f"{name}[0]"] = found[name][0]
         found[f"{name}.summary"] = found[name].summary(*[5] * (1 + (name == "dabrowska")))
+    model = pysurvfit.coxph("Surv(time, status) ~ age + sex", rows())
+    causes = pysurvfit.crr(CAUSES, rows())
     return found | {
+        "coxph": model,
+        "coxph.summary": model.summary(),
+        "coxph.curves": model.curves({"age": 60, "sex": 1}),
+        "coxph.adjusted_curves": model.adjusted_curves("sex"),
+        "coxph.grama": survfit(model, method="grama"),
+        "cox_zph": pysurvfit.cox_zph(model),
+        "concordance": pysurvfit.concordance(model),
+        "crr": causes,
+        "crr.curves": causes.curves({"sex": 1}),
+        "gray_test": pysurvfit.gray_test(CAUSES, rows()),
+        "pairwise_survdiff": pysurvfit.pairwise_survdiff(GROUPS, rows()),
+        "survcheck": pysurvfit.survcheck(GROUPS, rows(), id=np.arange(60)),
+        "score": pysurvfit.score(model),
+        "guided.guide": found["guided"].guide,
+        "guided.curves": found["guided"].curves({"age": 60}),
+        "km.entry": survfit("Surv(time / 2, time, status) ~ 1", rows(), entry=True),
         "beran.curves": found["beran"].curves({"age": 60}),
         "dabrowska.marginal": found["dabrowska"].marginal(0),
         "dabrowska.conditional": found["dabrowska"].conditional(0, 5),
@@ -174,4 +200,4 @@ if __name__ == "__main__":
         "datasets": {name: list(datasets.load(name).columns) for name in datasets.names()},
         "examples": examples(export),
     }
-    STORE.write_bytes(gzip.compress(json.dumps(stored).encode(), mtime=0))
+    store(sys.argv[2]).write_bytes(gzip.compress(json.dumps(stored).encode(), mtime=0))

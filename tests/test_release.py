@@ -1,4 +1,4 @@
-"""Programs written against release 0.1.0 keep working. New names and options are allowed."""
+"""Programs written against any release keep working. New names and options are allowed."""
 
 import gzip
 import json
@@ -11,7 +11,15 @@ import release
 from pysurvfit import datasets, survfit
 from pysurvfit._fitting.methods import METHODS
 
-RELEASED = json.loads(gzip.decompress(release.STORE.read_bytes()))
+RELEASED = {
+    commit: json.loads(gzip.decompress(release.store(commit).read_bytes()))
+    for commit in release.COMMITS
+}
+#: Members that have gone from the results for which they could only raise an error.
+WORKS_ONLY_FOR = {
+    "residuals": ("km", "km[0]", "km.entry", "states", "states[0]", "coxph"),
+    "gradient": ("kiosse",),
+}
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD", "VAR_POSITIONAL")
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -57,10 +65,16 @@ def owners():
     return release.owners()
 
 
-@pytest.mark.parametrize("label", RELEASED["members"])
-def test_names_arguments_and_columns(owners, label):
+def each(part):
+    return [(commit, name) for commit, stored in RELEASED.items() for name in stored[part]]
+
+
+@pytest.mark.parametrize(("commit", "label"), each("members"))
+def test_names_arguments_and_columns(owners, commit, label):
     owner = owners[label]
-    for name, released in RELEASED["members"][label].items():
+    for name, released in RELEASED[commit]["members"][label].items():
+        if label not in WORKS_ONLY_FOR.get(name, [label]):
+            continue
         today = release.describe(owner, name)
         assert name in getattr(owner, "__all__", [name])
         assert today.keys() == released.keys(), name
@@ -69,8 +83,9 @@ def test_names_arguments_and_columns(owners, label):
         assert [column for column in today.get("columns", []) if column in columns] == columns, name
 
 
-def test_datasets():
-    for name, columns in RELEASED["datasets"].items():
+@pytest.mark.parametrize("commit", RELEASED)
+def test_datasets(commit):
+    for name, columns in RELEASED[commit]["datasets"].items():
         assert name in datasets.names()
         assert list(datasets.load(name).columns)[: len(columns)] == columns
 
@@ -106,9 +121,9 @@ def test_the_default_bootstrap():
     pd.testing.assert_frame_equal(*(fit.to_frame() for fit in fits))
 
 
-@pytest.mark.parametrize("page", RELEASED["examples"])
-def test_examples_go_on_running(page, tmp_path, monkeypatch):
-    statements = RELEASED["examples"][page]
+@pytest.mark.parametrize(("commit", "page"), each("examples"))
+def test_examples_go_on_running(commit, page, tmp_path, monkeypatch):
+    statements = RELEASED[commit]["examples"][page]
     if release.examples(Path(__file__).parents[1]).get(page, [])[: len(statements)] == statements:
         pytest.skip("today's docs have the same examples, which test_docs.py runs")
     monkeypatch.chdir(tmp_path)
