@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from . import datasets as datasets
     from . import simulate as simulate
     from . import smoothing as smoothing
-    from ._api import *  # noqa: F403
+    from ._api.public import *  # noqa: F403
 
 __version__ = "0.2.0"
 _MODULES = ("datasets", "simulate", "smoothing")
@@ -20,7 +20,7 @@ def __getattr__(name: str) -> Any:
     if name in _MODULES:
         return import_module(f".{name}", __name__)
     if name == "__all__" or not name.startswith("_"):
-        api = import_module("._api", __name__)
+        api = import_module("._api.public", __name__)
         globals().update({public: getattr(api, public) for public in api.__all__})
         globals()["__all__"] = sorted([*api.__all__, *_MODULES])
         if name in globals():

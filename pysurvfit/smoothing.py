@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ._errors import InputError, check_choice, check_numbers, counted, is_duration, shown
-from ._formula.reading import Aligner
+from ._formula.user_data import Aligner
 from ._kernels.given import read_bandwidth
 from ._kernels.rules import RULES, apply_rule
 from ._kernels.shapes import find_kernel

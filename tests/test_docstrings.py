@@ -12,7 +12,7 @@ from numpydoc.docscrape import NumpyDocString
 from numpydoc.validate import validate
 
 import pysurvfit
-from pysurvfit import _options
+from pysurvfit._api import options as _options
 from pysurvfit._fitting.methods import METHODS
 from pysurvfit._results.conditional.summed import SummedConditional
 from pysurvfit._results.cox.summed import SummedCoxModel

@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 
 import pysurvfit
-from pysurvfit import _options, survfit
+from pysurvfit import survfit
+from pysurvfit._api import options as _options
 from pysurvfit._fitting.methods import METHODS
 
 

@@ -14,7 +14,7 @@ from .risk import Entries, RiskSums, mass_at_risk
 
 Count = Literal["time", "n_risk", "n_event", "n_censor"]
 #: `std_low` is the error that the lower limit uses; it differs from `std_err` under conf_lower.
-Quantity = Literal["surv", "std_err", "std_low", "cumhaz", "std_chaz"]
+Quantity = Literal["probability", "std_err", "std_low", "cumhaz", "std_chaz"]
 #: Something that falls with time, such as a curve or one of its limits.
 Falling = Callable[[Floats], Floats]
 
@@ -205,7 +205,7 @@ class StepCurve(Curve):
 
     @cached_property
     @abstractmethod
-    def surv(self) -> Floats: ...
+    def probability(self) -> Floats: ...
 
     @cached_property
     def std_err(self) -> Floats:
@@ -218,17 +218,17 @@ class StepCurve(Curve):
     @cached_property
     def cumhaz(self) -> Floats:
         with np.errstate(divide="ignore"):
-            return 0.0 - np.log(self.surv)
+            return 0.0 - np.log(self.probability)
 
     @cached_property
     def std_chaz(self) -> Floats:
-        return divide(self.std_err, self.surv, np.nan)
+        return divide(self.std_err, self.probability, np.nan)
 
     def at(self, quantity: Quantity, times: Floats | None = None) -> Floats:
         values: Floats = getattr(self, quantity)
         if times is None or times is self.time:
             return values
-        before = self.initial if quantity == "surv" else self.initial * 0
+        before = self.initial if quantity == "probability" else self.initial * 0
         slots = np.searchsorted(self.time, times, "right") - 1
         return np.where(slots < 0, before, values[slots])
 
@@ -238,7 +238,7 @@ class StepCurve(Curve):
 
     def rows_left(self) -> Floats:
         """Peto's sample size at each time: how many uncensored rows would leave the survivors."""
-        return divide(np.maximum(self.survivors(), 1), self.surv, np.inf)
+        return divide(np.maximum(self.survivors(), 1), self.probability, np.inf)
 
     def crossings(self, function: Falling, probs: Floats) -> Floats:
         values = function(self.time)
@@ -255,7 +255,7 @@ class StepCurve(Curve):
         """
         start = min(self.origin, tau) if start is None else start
         slots = int(np.searchsorted(self.time, tau, "right"))
-        heights = np.append(self.initial, self.surv[:slots])
+        heights = np.append(self.initial, self.probability[:slots])
         widths = np.diff(np.maximum(self.time[:slots], start), prepend=start, append=tau)
         if np.isinf(tau):
             if heights[-1] > 0:
@@ -360,9 +360,9 @@ class CurveSet(Sequence[Curve]):
         """How many times each curve has."""
         return [len(curve.time) for curve in self]
 
-    def survival(self, times: Floats) -> Floats:
+    def probabilities(self, times: Floats) -> Floats:
         """A row for each time and a column for each curve."""
-        return np.column_stack([curve.at("surv", times) for curve in self])
+        return np.column_stack([curve.at("probability", times) for curve in self])
 
     def pick(self, picks: Sequence[int]) -> "CurveSet":
         return _Picked(self, picks)

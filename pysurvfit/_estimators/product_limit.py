@@ -39,7 +39,7 @@ class ProductLimitCurve(StepCurve):
         return np.not_equal(self.sums.events, 0)
 
     @cached_property
-    def surv(self) -> Floats:
+    def probability(self) -> Floats:
         return self.sums.product_limit() if self.stype == 1 else np.exp(-self.cumhaz)
 
     @cached_property
@@ -49,8 +49,8 @@ class ProductLimitCurve(StepCurve):
     @cached_property
     def std_err(self) -> Floats:
         if self.stype == 1:
-            return self.sums.greenwood(self.surv, self.effective)
-        return self.surv * self.std_chaz
+            return self.sums.greenwood(self.probability, self.effective)
+        return self.probability * self.std_chaz
 
     @cached_property
     def std_chaz(self) -> Floats:
@@ -97,7 +97,7 @@ class ModelledVariance(StepCurve):
 
     @cached_property
     def std_err(self) -> Floats:
-        return self.surv * (
+        return self.probability * (
             self.std_chaz if self.stype == 2 else np.sqrt(self._variance(1.0, True))
         )
 

@@ -7,7 +7,7 @@ from typing import Any
 from .._errors import InputError, check_numbers, is_duration, listed, shown, warn
 from .._estimators.bivariate.surface import Surface, fit_groups
 from .._formula.bivariate import prepare_pairs, split_limits
-from .._formula.frame import ModelFrame
+from .._formula.model_frame import ModelFrame
 from .._parallel import check_separate_fits
 from .._results.bivariate.fit import Bivariate, Resampling
 from .._results.bivariate.printout import group_warnings

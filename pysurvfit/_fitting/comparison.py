@@ -5,14 +5,14 @@ from types import FrameType
 from typing import Any
 
 from .._errors import InputError, check_flag, counted, listed, warn
+from .._formula.call_reader import CallReader
 from .._formula.competing import censoring_note, require_causes
-from .._formula.frame import ModelFrame
-from .._formula.frame_reader import FrameReader
 from .._formula.groups import Groups, cross
+from .._formula.model_frame import ModelFrame
 from .._formula.prepare import group_rows, main_effects, prepare
-from .._formula.reading import is_lazy
 from .._formula.states import prepare_states, trace_histories
 from .._formula.syntax import Node
+from .._formula.user_data import is_lazy
 from .._inference.gray import gray_tests
 from .._inference.logrank import log_rank
 from .._inference.pairwise import adjust_pvalues, log_rank_pairs
@@ -52,10 +52,10 @@ class Comparison:
         """`arguments` are those that the printed call shows, with weights and subset."""
         weights, subset = arguments["weights"], arguments["subset"]
         if is_lazy(data):
-            from .._formula.engine import count_rows
+            from .._formula.lazy.counts import count_rows
 
             data = count_rows(formula, data, caller, {"weights": weights, "subset": subset})
-        reader = FrameReader(formula, data, caller)
+        reader = CallReader(formula, data, caller)
         if competing := function == "gray_test":
             require_causes(reader.responses, function)
         timefix = check_flag("timefix", timefix)

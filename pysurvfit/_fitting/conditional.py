@@ -11,10 +11,10 @@ from .._estimators.conditional.bandwidths import Levels
 from .._estimators.conditional.curves import KernelCurves
 from .._estimators.conditional.fit import EachStratum, fit_kernel_method
 from .._estimators.conditional.masses import Weighting
-from .._formula.covariates import Inputs, prepare_covariates
 from .._formula.groups import Groups
+from .._formula.model.covariates import Inputs, prepare_covariates
 from .._inference.lack_of_fit import misfit_note
-from .._inference.sheet_limits import KernelLimits
+from .._inference.sheet_intervals import KernelIntervals
 from .._results.conditional.curves import CurveMaker
 from .._results.conditional.fit import Conditional
 from .._results.result import About
@@ -65,7 +65,7 @@ def fit_conditional(
         about = explain(about, sample)
     points, groups = covariates.points(inputs)
     curves = KernelCurves(fit, points)
-    limits = KernelLimits(**vars(request.limits(curves, sample, curves.refit)))
+    limits = KernelIntervals(**vars(request.limits(curves, sample, curves.refit)))
     maker = CurveMaker(fit, covariates, about, limits)
     return shown_at(Conditional, maker, inputs, curves, groups, usual=newdata is None)
 

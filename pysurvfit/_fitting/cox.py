@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, check_flag, check_numbers, counted, listed, shown, warn
-from .._estimators.cox.fit import CoxFit, Settings, centre_columns, fit_cox
-from .._estimators.cox.newton import Maximum
+from .._estimators.cox.fit import CoxFit, CoxSettings, centre_columns, fit_cox
 from .._estimators.marginal.km import needs_robust_variance
-from .._formula.cox import Regressors, Specials, prepare_regression
-from .._formula.evaluate import Evaluator, Recipe
-from .._formula.frame import ModelFrame
-from .._formula.frame_reader import FrameReader
-from .._formula.newdata import Inputs
+from .._estimators.optimiser import Maximum
+from .._formula.call_reader import CallReader
+from .._formula.evaluate import Evaluator, TransformState
+from .._formula.model.regression import Regressors, Specials, prepare_regression
+from .._formula.model.specification import Inputs
+from .._formula.model_frame import ModelFrame
 from .._formula.prepare import prepare
-from .._formula.source import Source
+from .._formula.saved_rows import SavedRows
 from .._parallel import Run
 from .._results.cox.model import CoxModel
 from .._results.cox.predictions import FollowUp, UserRows
@@ -50,7 +50,7 @@ class RegressionData:
 
 
 def read_regression(
-    reader: FrameReader,
+    reader: CallReader,
     extras: Mapping[str, Any],
     subset: Any,
     na_action: str,
@@ -69,7 +69,7 @@ def read_regression(
     return _arranged(frame, specials, reader.evaluator, timefix, run)
 
 
-def require_one_event(reader: FrameReader) -> None:
+def require_one_event(reader: CallReader) -> None:
     if (response := reader.responses[0]).kind == "states":
         status, state = response.status.label, response.status.level_names()[-1]
         one_cause = response.call.format(f"{response.status.code} == {state!r}")
@@ -112,7 +112,7 @@ def _arranged(
     return RegressionData(frame, regressors, sample, rows, specials)
 
 
-class Options(NamedTuple):
+class CoxOptions(NamedTuple):
     """coxph's own, as the user gave them."""
 
     ties: str
@@ -124,7 +124,7 @@ class Options(NamedTuple):
 
 
 def fit_model(
-    reader: FrameReader, data: RegressionData, call: str, options: Options, padded: bool, run: Run
+    reader: CallReader, data: RegressionData, call: str, options: CoxOptions, padded: bool, run: Run
 ) -> CoxModel:
     """The model, which remembers its rows. If `padded`, those left out get NaN as residuals."""
     size, first = len(reader.responses[0].time), reader.evaluator.aligner.first
@@ -137,21 +137,21 @@ def fit_model(
     return remembering(model, Origin(_source(reader, data, model._fit, options.timefix), refit))
 
 
-def _refit(specials: Specials, options: Options, frame: ModelFrame, run: Run) -> CoxModel:
+def _refit(specials: Specials, options: CoxOptions, frame: ModelFrame, run: Run) -> CoxModel:
     data = _arranged(
-        frame, specials, frame.recipe.replay(frame.recipe.inputs), options.timefix, run
+        frame, specials, frame.transforms.replay(frame.transforms.inputs), options.timefix, run
     )
     rows = UserRows(data.rows, pd.RangeIndex(len(frame)), False)
     return _fit_model(data, "", options, rows, None, run)
 
 
-def _source(reader: FrameReader, data: RegressionData, fit: CoxFit, timefix: bool) -> Source:
+def _source(reader: CallReader, data: RegressionData, fit: CoxFit, timefix: bool) -> SavedRows:
     """On large data, without a second copy of the columns that the design holds."""
     frame, plain = data.frame, data.regressors.plain
     if len(frame) < _MANY_ROWS or frame.asked is not None:
-        return Source.of(reader, frame, timefix, fit.settings.robust)
-    examples = {node: data.regressors.recipe.inputs[node] for node in plain}
-    source = Source.of(reader, frame.with_inputs(examples), timefix, fit.settings.robust)
+        return SavedRows.of(reader, frame, timefix, fit.settings.robust)
+    examples = {node: data.regressors.transforms.inputs[node] for node in plain}
+    source = SavedRows.of(reader, frame.with_inputs(examples), timefix, fit.settings.robust)
     source.lacking = partial(_from_design, data.regressors, fit, data.rows)
     return source
 
@@ -164,7 +164,7 @@ def _from_design(regressors: Regressors, fit: CoxFit, rows: Ints) -> Inputs:
 def _fit_model(
     data: RegressionData,
     call: str,
-    options: Options,
+    options: CoxOptions,
     user_rows: UserRows,
     follow_up: FollowUp | None,
     run: Run,
@@ -179,7 +179,7 @@ def _fit_model(
         )
     assert sample.covariates is not None
     centring = centre_columns(sample.covariates, sample)
-    settings = Settings(ties, is_robust, max_iter)
+    settings = CoxSettings(ties, is_robust, max_iter)
     fit = fit_cox(sample, centring, settings, read_init(init, names), run)
     about = describe_model(data, fit, call)
     return CoxModel(about, data.regressors, level, fit, user_rows, follow_up)
@@ -276,16 +276,18 @@ def warn_of_few_clusters(fit: CoxFit) -> None:
             )
 
 
-def follow_up_of(reader: FrameReader) -> FollowUp | None:
+def follow_up_of(reader: CallReader) -> FollowUp | None:
     """How to read the times of new rows; None if the formula does not say."""
     if not reader.left or not (call := reader.left[0]).calls("Surv"):
         return None
     given = dict(zip(("time", "time2"), call.args, strict=False)) | dict(call.keywords)
     nodes = [given["time"], *([] if reader.responses[0].start is None else [given["time2"]])]
-    recipe: Recipe = reader.evaluator.recipe(nodes, len(reader.responses[0].time))
-    examples = {node: column.take(np.zeros(1, np.intp)) for node, column in recipe.inputs.items()}
+    transforms: TransformState = reader.evaluator.transforms(nodes, len(reader.responses[0].time))
+    examples = {
+        node: column.take(np.zeros(1, np.intp)) for node, column in transforms.inputs.items()
+    }
     origin = reader.evaluator.column(given["origin"]).numbers()[0] if "origin" in given else 0
-    return FollowUp(replace(recipe, inputs=examples), tuple(nodes), float(origin))
+    return FollowUp(replace(transforms, inputs=examples), tuple(nodes), float(origin))
 
 
 def curves_of_model(

@@ -11,7 +11,7 @@ from .._estimators.cox.curves import CoxCurves
 from .._estimators.marginal.cox_tail import CoxTailCurves
 from .._estimators.marginal.threshold import check_search_size
 from .._estimators.product_limit import check_stype
-from .._inference.limits import CALIBRATED
+from .._inference.intervals import CALIBRATED
 from .._results.cox.curves import CurveSource
 from .._results.marginal.fitted import TailCurves, problems
 from .._sample import Sample

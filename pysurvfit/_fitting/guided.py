@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import InputError, check_choice, check_number, counted, listed, shown, warn
 from .._estimators.conditional.guided.correction import INDEX
 from .._estimators.conditional.guided.curves import GuidedCurves, fit_guided
-from .._formula.covariates import Covariates, prepare_covariates
+from .._formula.model.covariates import Covariates, prepare_covariates
 from .._results.conditional.guided import INDEX_NAME, Guided, GuidedMaker
 from .._sample import Sample
 from .._types import Bools, Floats

@@ -13,13 +13,13 @@ from .._estimators.conditional.fit import EachStratum, KernelFit, Stratum, fit_k
 from .._estimators.conditional.summed import SampledStratum, no_bootstrap
 from .._estimators.conditional.tuning.problem import Estimator, pose
 from .._estimators.conditional.tuning.search import for_all_rows
-from .._formula.covariates import Covariates, prepare_covariates
-from .._formula.frame_reader import split_specials
+from .._formula.call_reader import split_specials
 from .._formula.lazy.call import LazyCall
 from .._formula.lazy.rows import SAMPLE_ROWS, LazyRows
+from .._formula.model.covariates import Covariates, prepare_covariates
 from .._formula.prepare import prepare
-from .._inference.limits import CALIBRATED
-from .._inference.sheet_limits import KernelLimits
+from .._inference.intervals import CALIBRATED
+from .._inference.sheet_intervals import KernelIntervals
 from .._kernels.shapes import find_kernel
 from .._parallel import Run
 from .._results.conditional.summed import SummedConditional, SummedMaker
@@ -63,9 +63,11 @@ def fit_lazy_beran(
     x = [drawn.column(node).numbers() for node in covariates.numeric]
     x_drawn = np.reshape(x, (len(x), len(sample))).T.copy()
     sample = replace(sample, covariates=x_drawn, names=kinds.names)
-    inputs = {node: drawn.evaluator.column(node).take(drawn.rows) for node in frame.recipe.inputs}
+    inputs = {
+        node: drawn.evaluator.column(node).take(drawn.rows) for node in frame.transforms.inputs
+    }
     covariates = replace(
-        covariates, sample=sample, recipe=replace(covariates.recipe, inputs=inputs)
+        covariates, sample=sample, transforms=replace(covariates.transforms, inputs=inputs)
     )
     wanted = covariates.reference() if newdata is None else covariates.read(newdata)
     points, groups = covariates.points(wanted)
@@ -83,7 +85,7 @@ def fit_lazy_beran(
     chosen = ", and the bandwidth, which is scaled to the full size" * bool(fit.rule)
     sampled = [_FROM_A_SAMPLE.format(chosen)] * (drawn.share < 1 and bool(covariates.numeric))
     about = request.about(frame, (_COUNTS, *sampled), effective=True)
-    limits = KernelLimits(**vars(request.limits(curves, kinds, curves.refit)))
+    limits = KernelIntervals(**vars(request.limits(curves, kinds, curves.refit)))
     maker = SummedMaker(fit, covariates, about, limits, on_engine)
     return shown_at(SummedConditional, maker, wanted, curves, groups, usual=newdata is None)
 

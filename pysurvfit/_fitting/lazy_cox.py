@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, check_flag
-from .._estimators.cox.fit import Centring, Settings, centre_columns, fit_cox
+from .._estimators.cox.fit import Centring, CoxSettings, centre_columns, fit_cox
 from .._estimators.cox.summed import SummedLikelihood, fit_summed
-from .._formula.cox import Specials
-from .._formula.design import model_variables
 from .._formula.lazy.call import LazyCall
 from .._formula.lazy.cox import SummedDesign, prepare_regressors, sample_design
 from .._formula.lazy.rows import LazyRows
+from .._formula.model.design import model_variables
+from .._formula.model.regression import Specials
 from .._formula.prepare import prepare
 from .._formula.syntax import Node
 from .._parallel import Run
@@ -24,7 +24,7 @@ from .._results.cox.summed import SummedCoxModel
 from .._sample import Sample
 from .._types import Floats
 from .cox import (
-    Options,
+    CoxOptions,
     RegressionData,
     describe_model,
     follow_up_of,
@@ -36,7 +36,7 @@ from .cox import (
 from .request import written
 
 # With fewer steps allowed than this, the user may want those that lead from `init`.
-_USUAL_STEPS = Settings.max_iter
+_USUAL_STEPS = CoxSettings.max_iter
 
 
 def fit_lazy_cox(
@@ -45,7 +45,7 @@ def fit_lazy_cox(
     caller: FrameType,
     arguments: Mapping[str, Any],
     na_action: str,
-    options: Options,
+    options: CoxOptions,
     run: Run,
 ) -> SummedCoxModel:
     """`arguments` are those that the printed call shows."""
@@ -74,7 +74,7 @@ def fit_lazy_cox(
     design = sample_design(regressors, drawn, sample.group_of_rows())
     sample = replace(sample, covariates=design.x, offset=design.offset)
     centring = centre_columns(design.x, sample)
-    settings = Settings(options.ties, False, options.max_iter)
+    settings = CoxSettings(options.ties, False, options.max_iter)
     hurried = drawn.share < 1 and options.max_iter >= _USUAL_STEPS
     guess = _guess(sample, centring, options.ties, run) if hurried else None
 
@@ -100,7 +100,7 @@ def fit_lazy_cox(
     return SummedCoxModel(about, regressors, options.level, fit, places, follow_up_of(rows.reader))
 
 
-def _refuse_what_needs_rows(options: Options) -> None:
+def _refuse_what_needs_rows(options: CoxOptions) -> None:
     robust = options.robust is not None and check_flag("robust", options.robust)
     if robust or options.ties == "exact":
         wanted = "robust=True" if robust else "ties='exact'"
@@ -124,5 +124,5 @@ def _guess(sample: Sample, centring: Centring, ties: str, run: Run) -> Floats:
     start = np.zeros(len(centring.centre))
     if not sample.event.any():
         return start
-    found = fit_cox(sample, centring, Settings(ties), start, run).maximum
+    found = fit_cox(sample, centring, CoxSettings(ties), start, run).maximum
     return np.where(found.infinite, 0, found.coef)

@@ -16,12 +16,12 @@ from .._estimators.marginal.grama import grama
 from .._estimators.marginal.jensen import AveragedCurve
 from .._estimators.marginal.smooth import smooth
 from .._estimators.marginal.threshold import check_search_size
-from .._formula.covariates import Covariates, prepare_covariates
-from .._formula.frame import ModelFrame
 from .._formula.groups import Groups
+from .._formula.model.covariates import Covariates, prepare_covariates
+from .._formula.model_frame import ModelFrame
 from .._formula.prepare import group_rows, main_effects, prepare
+from .._inference.intervals import CALIBRATED, ConfidenceIntervals
 from .._inference.lack_of_fit import misfit_note
-from .._inference.limits import CALIBRATED, Limits
 from .._parallel import check_separate_fits
 from .._results.curves import Curves
 from .._results.marginal.averaged import AveragedCurves, PresmoothedCurves
@@ -33,7 +33,7 @@ from .request import Request, advice
 
 #: From a Sample, a Run and the method's options to a curve for each group.
 Estimator = Callable[..., CurveSet]
-_Parts = tuple[About, CurveSet, Groups, Limits]
+_Parts = tuple[About, CurveSet, Groups, ConfidenceIntervals]
 
 #: What each method's default limits allow for, as its printout says.
 CALIBRATIONS = {
@@ -84,8 +84,8 @@ def fit_dikta(request: Request) -> PresmoothedCurves:
     frame = request.read()
     covariates = prepare_covariates(frame, request.timefix, interactions=True)
     assert covariates.design is not None
-    recipe, design = covariates.recipe, covariates.design
-    used = recipe.inputs_of(design.variables)
+    transforms, design = covariates.transforms, covariates.design
+    used = transforms.inputs_of(design.variables)
     notes = _one_curve(covariates)
     if idle := [node.label for node in covariates.inputs if node not in used]:
         notes = (f"The event model leaves out {', '.join(idle)}, so the curve does not use it.",)
@@ -166,7 +166,7 @@ def _fit_groups(
 
 def _fit(
     estimator: Estimator, request: Request, sample: Sample, groups: Groups
-) -> tuple[CurveSet, Limits]:
+) -> tuple[CurveSet, ConfidenceIntervals]:
     request.limits_kind()  # A wrong conf_type is refused before the long work.
     check_separate_fits(len(groups))
     curves = estimator(sample, request.run, **request.options)

@@ -22,7 +22,7 @@ from .._estimators.conditional.iglesias import iglesias
 from .._estimators.conditional.kiosse import kiosse
 from .._estimators.marginal.jensen import cheng, jensen
 from .._estimators.marginal.parametric import exponential, weibull
-from .._inference.limits import CONF_TYPES
+from .._inference.intervals import CONF_TYPES
 from .._results.bivariate.extras import BoundedBivariate, SmoothedBivariate
 from .._results.marginal.fitted import ParametricCurves
 from .._results.result import Result

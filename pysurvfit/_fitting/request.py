@@ -23,12 +23,12 @@ from .._errors import (
     warn,
 )
 from .._estimators.curve import CurveSet
-from .._formula.frame import ModelFrame
-from .._formula.frame_reader import FrameReader
+from .._formula.call_reader import CallReader
 from .._formula.groups import Groups
-from .._formula.source import Source
+from .._formula.model_frame import ModelFrame
+from .._formula.saved_rows import SavedRows
 from .._inference.bootstrap import Bootstrap
-from .._inference.limits import CALIBRATED, CONF_TYPES, Limits
+from .._inference.intervals import CALIBRATED, CONF_TYPES, ConfidenceIntervals
 from .._inference.normal import TRANSFORMS
 from .._parallel import Run
 from .._results.result import About, Origin, Result, remembering
@@ -93,7 +93,9 @@ class Method:
         result = self.steps(request)
         if isinstance(reader, _Read) or self.responses[0] > 1 or reader.responses[0].end:
             return result
-        source = Source.of(reader, request.frames[0], request.timefix, bool(options.get("robust")))
+        source = SavedRows.of(
+            reader, request.frames[0], request.timefix, bool(options.get("robust"))
+        )
         refit = partial(self._refit, options and deepcopy(options), request.timefix, request.run)
         return remembering(result, Origin(source, refit))
 
@@ -120,7 +122,7 @@ class Request:
     method: Method
     #: All methods, for errors to point to.
     table: Mapping[str, Method]
-    reader: FrameReader | _Read
+    reader: CallReader | _Read
     weights: Any
     subset: Any
     na_action: str
@@ -236,12 +238,14 @@ class Request:
             )
         return kind
 
-    def limits(self, curves: CurveSet, sample: Rows, refit: Callable[[Any], CurveSet]) -> Limits:
+    def limits(
+        self, curves: CurveSet, sample: Rows, refit: Callable[[Any], CurveSet]
+    ) -> ConfidenceIntervals:
         """The curves' limits. This is also where their warnings reach the user."""
         kind = self.limits_kind(curves.likelihood_obstacle)
         for message in curves.warnings:
             warn(message)
-        return Limits(kind, self.conf_int, Bootstrap(sample, refit, self.run))
+        return ConfidenceIntervals(kind, self.conf_int, Bootstrap(sample, refit, self.run))
 
 
 def split_options(
@@ -282,7 +286,7 @@ def _quoted(text: str) -> str:
     return repr(text) if '"' in text else f'"{text}"'
 
 
-def with_errors(limits: Limits, se_fit: bool) -> Limits:
+def with_errors(limits: ConfidenceIntervals, se_fit: bool) -> ConfidenceIntervals:
     return limits if se_fit else replace(limits, kind="none", se_fit=False)
 
 

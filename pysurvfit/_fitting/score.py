@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, counted, shown, warn
-from .._formula.frame import ModelFrame
-from .._formula.scored import complete, read_like, with_known_outcome
+from .._formula.model.scored import complete, read_like, with_known_outcome
+from .._formula.model_frame import ModelFrame
 from .._inference.scores import Outcomes, Predictor, scores
 from .._parallel import Run
 from .._results.curves import Curves
-from .._results.forecast import Forecast, Forecasts, without_origin
 from .._results.result import About, Origin, Result, Warnings
 from .._results.score import NO_COVARIATES, Score
 from .._types import Bools
+from .scored_predictions import Forecast, Forecasts, without_origin
 from .scored_rows import Frames, ScoredRows, scored_rows, shared_rows
 
 _ESTIMAND = (

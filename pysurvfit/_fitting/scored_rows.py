@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
-from .._formula.frame import ModelFrame
+from .._formula.model_frame import ModelFrame
 from .._inference.folds import deal_counts, deal_units, linked_units
 from .._ordering import break_ties, sort_rows
 from .._sample import Sample
@@ -56,7 +56,7 @@ def _same_outcomes(first: ModelFrame, second: ModelFrame) -> bool:
 def _by_content(frames: Frames) -> Ints:
     first = next(iter(frames.values()))
     response = first.responses[0]
-    inputs = [column for frame in frames.values() for column in frame.recipe.inputs.values()]
+    inputs = [column for frame in frames.values() for column in frame.transforms.inputs.values()]
     columns = [response.time, *response.columns, *sorted(inputs, key=lambda column: column.label)]
     keys = [np.nan_to_num(column.values.astype(np.float64), nan=-np.inf) for column in columns]
     links = [*_codes(frames, "id"), *_codes(frames, "cluster")]

@@ -10,8 +10,8 @@ from .._errors import InputError, counted, shown
 from .._ordering import group_bounds, merge_near_ties, sort_values
 from .._sample import Pairs
 from .._types import TOLERANCE, Bools, Floats
-from .frame import ModelFrame
 from .groups import Groups
+from .model_frame import ModelFrame
 from .prepare import bookkeeping, group_rows, main_effects
 
 _LIMITS = ("censor_times[0]", "censor_times[1]")

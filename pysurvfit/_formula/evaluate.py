@@ -14,16 +14,16 @@ from .._errors import InputError, listed, nearest
 from .column import Column
 from .functions import AGGREGATES, FUNCTIONS, ON_NUMBERS, Memory, settings_of, word
 from .operators import OPERATORS, number, scalar
-from .reading import Aligner, Table, read_column
 from .surv import Surv
 from .syntax import Node
+from .user_data import Aligner, UserData, read_column
 
 _ABSENT = object()
 _R_NAMES = {"T": True, "F": False, "pi": math.pi, "np": np, "numpy": np}
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class TransformState:
     """All that is needed, besides the input columns, to evaluate some expressions again."""
 
     inputs: dict[Node, Column] = field(default_factory=dict)
@@ -44,7 +44,7 @@ class Recipe:
         return list(dict.fromkeys(found))
 
     def replay(self, inputs: Mapping[Node, Column]) -> "Evaluator":
-        evaluator = Evaluator(Table(None), None)
+        evaluator = Evaluator(UserData(None), None)
         evaluator.known = {**self.constants, **inputs}
         evaluator.callables = dict(self.callables)
         evaluator.memories = dict(self.memories)
@@ -54,7 +54,7 @@ class Recipe:
 class Evaluator:
     """Names come from the data, else from the scope of the frame `caller`."""
 
-    def __init__(self, table: Table, caller: FrameType | None) -> None:
+    def __init__(self, table: UserData, caller: FrameType | None) -> None:
         self.table = table
         self.caller = caller
         self.aligner = Aligner()
@@ -94,9 +94,9 @@ class Evaluator:
             )
         return found
 
-    def recipe(self, nodes: Iterable[Node], n_rows: int) -> Recipe:
+    def transforms(self, nodes: Iterable[Node], n_rows: int) -> TransformState:
         """The recipe for nodes that have been evaluated."""
-        recipe = Recipe(memories=self.memories)
+        transforms = TransformState(memories=self.memories)
         roots = list(nodes)
         waiting = roots[::-1]
         settings: set[Node] = set()  # such as breaks, which may be as many as the rows by chance
@@ -107,20 +107,20 @@ class Evaluator:
                 continue
             whole = node.calls(*AGGREGATES, ":")
             if len(column) != n_rows or node in settings or (whole and n_rows == 1):
-                recipe.constants[node] = column
+                transforms.constants[node] = column
             elif node.kind == "name" or node.calls("$") or whole:
-                recipe.inputs[node] = column
+                transforms.inputs[node] = column
             else:
                 settings.update(settings_of(node))
                 if node.name in self.callables:
-                    recipe.callables[node.name] = self.callables[node.name]
+                    transforms.callables[node.name] = self.callables[node.name]
                 waiting += node.children[::-1]
-        for node, column in recipe.inputs.items():
+        for node, column in transforms.inputs.items():
             if column.levels and node not in roots:
-                self._keep_as_used(node, roots, recipe)
-        return recipe
+                self._keep_as_used(node, roots, transforms)
+        return transforms
 
-    def _keep_as_used(self, node: Node, roots: list[Node], recipe: Recipe) -> None:
+    def _keep_as_used(self, node: Node, roots: list[Node], transforms: TransformState) -> None:
         """Text that is only used as numbers, or as dates, is kept as those.
 
         Then it has a median and a range, and new data may have values between the fitted ones.
@@ -129,11 +129,13 @@ class Evaluator:
         uses = {use for root in roots for use in _uses(node, root)}
         if len(uses) == 1 and (use := next(iter(uses))).calls("as.Date"):
             if column.kind == "text" and use in self.known and use.args[:1] == (node,):
-                recipe.inputs[node] = self.known[use].named(column.label, column.odd_name)
-                recipe.date_readers[node] = use
+                transforms.inputs[node] = self.known[use].named(column.label, column.odd_name)
+                transforms.date_readers[node] = use
         elif all(self._reads_numbers(use, node) for use in uses):
             numbers = column.numbers_or_missing()
-            recipe.inputs[node] = Column(column.label, "number", numbers, odd_name=column.odd_name)
+            transforms.inputs[node] = Column(
+                column.label, "number", numbers, odd_name=column.odd_name
+            )
 
     def _reads_numbers(self, call: Node, node: Node) -> bool:
         column = self.known[node]
@@ -240,7 +242,7 @@ class Evaluator:
             found = self._in_scope(frame.name) if frame.kind == "name" else _ABSENT
             if found is _ABSENT:
                 raise InputError(f"In {node.text}: there is no frame {frame.text!r} in scope.")
-            table = Table(found, frame.text)
+            table = UserData(found, frame.text)
             if name not in table:
                 raise unknown_column(name, table, frame.text)
             return table[name]
@@ -298,7 +300,7 @@ def _check_one_unit(call: Node, args: list[Column]) -> None:
                 )
 
 
-def unknown_column(name: str, table: Table, where: str) -> InputError:
+def unknown_column(name: str, table: UserData, where: str) -> InputError:
     names = table.names()
     if not names:
         return InputError(f"There is no variable {name!r}. Pass the frame that has it as data=.")

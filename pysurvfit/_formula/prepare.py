@@ -10,9 +10,9 @@ from .._errors import InputError, check_number, shown
 from .._ordering import merge_near_ties, sort_lifetimes, sort_rows, sort_values
 from .._sample import IntervalSample, Sample
 from .._types import Bools, Floats, Ints
-from .doubts import holds_numbers, question_categories
-from .frame import ModelFrame
 from .groups import Groups, check_curve_count, cross
+from .input_warnings import holds_numbers, question_categories
+from .model_frame import ModelFrame
 from .surv import LEFT_CENSORED
 from .syntax import Node
 

@@ -10,8 +10,8 @@ from .._ordering import sort_rows
 from .._sample import StateSample
 from .._types import Bools, Ints
 from .column import Column
-from .frame import ModelFrame
 from .groups import Groups
+from .model_frame import ModelFrame
 from .prepare import prepare
 from .syntax import Node
 

@@ -10,8 +10,8 @@ from .._errors import InputError, check_choice, check_number, counted, listed, s
 from .._types import Bools, Ints
 from .column import Column, Kind
 from .operators import braced, refuse_text_dates
-from .reading import Aligner, read_column
 from .status import event_advice, is_cdisc, read_states, read_status
+from .user_data import Aligner, read_column
 
 #: How many arrays each type takes, and how it is written.
 _USAGE = {

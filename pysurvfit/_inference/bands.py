@@ -8,7 +8,7 @@ import numpy as np
 from .._errors import InputError
 from .._estimators.curve import Curve, CurveSet, StepCurve
 from .._types import Floats, divide
-from .limits import CALIBRATED, Interval, Limits, enclosing, survival_at
+from .intervals import CALIBRATED, ConfidenceIntervals, Interval, enclosing, survival_at
 from .normal import shifted
 
 BANDS = ("hall-wellner", "equal-precision", "bootstrap")
@@ -18,7 +18,7 @@ _MOST_VALUES_KEPT = 5_000_000
 
 
 def bands(
-    kind: str, curves: CurveSet, limits: Limits, start: float, stop: float
+    kind: str, curves: CurveSet, limits: ConfidenceIntervals, start: float, stop: float
 ) -> Iterator[Interval]:
     """Each curve's band, at the times in the range where it has begun to fall and is above 0."""
     if kind == "bootstrap":
@@ -42,24 +42,26 @@ def _band_times(curve: Curve, start: float, stop: float) -> Floats:
     end = curve.time[-1] if supported is None else drops[-1]
     if drops[0] < start <= min(stop, end) and start not in times:
         times = np.append(start, times)
-    surv = curve.at("surv", times)
+    surv = curve.at("probability", times)
     return times[(surv > 0) & (surv < 1)]
 
 
-def _brownian_band(kind: str, curve: Curve, limits: Limits, start: float, stop: float) -> Interval:
+def _brownian_band(
+    kind: str, curve: Curve, limits: ConfidenceIntervals, start: float, stop: float
+) -> Interval:
     times = _band_times(curve, start, stop)
     times = times[curve.at("std_err", times) > 0]
     own = _brownian_sides(kind, curve, limits.level, times)
     if limits.kind != CALIBRATED:
         return Interval(curve, times, *own)
     sides = (_brownian_sides(kind, other, limits.level, times) for other in curve.companions)
-    return Interval(curve, times, *enclosing(curve.at("surv", times), sides, own))
+    return Interval(curve, times, *enclosing(curve.at("probability", times), sides, own))
 
 
 def _brownian_sides(kind: str, curve: Curve, level: float, times: Floats) -> tuple[Floats, Floats]:
     from . import critical
 
-    surv, error = curve.at("surv", times), curve.at("std_err", times)
+    surv, error = curve.at("probability", times), curve.at("std_err", times)
     size = curve.effective_size
     clock = size * divide(error, surv, np.nan) ** 2
     running = clock[clock > 0]
@@ -74,7 +76,7 @@ def _brownian_sides(kind: str, curve: Curve, level: float, times: Floats) -> tup
 
 
 def _around(curve: Curve, times: Floats, margin: Floats) -> tuple[Floats, Floats]:
-    surv = curve.at("surv", times)
+    surv = curve.at("probability", times)
     return shifted("arcsin", surv, -margin), shifted("arcsin", surv, margin)
 
 
@@ -83,7 +85,7 @@ def _angles(wanted: list[Floats], curves: CurveSet) -> Floats:
 
 
 def _bootstrap_bands(
-    curves: CurveSet, limits: Limits, start: float, stop: float
+    curves: CurveSet, limits: ConfidenceIntervals, start: float, stop: float
 ) -> Iterator[Interval]:
     """The width is the level's quantile of the largest deviation, in bootstrap errors."""
     wanted = [_band_times(curve, start, stop) for curve in curves]
@@ -116,7 +118,7 @@ def _bootstrap_bands(
                 for other in (() if curve.sample.lone else curve.companions)
             )
             own = lower, upper
-            lower, upper = enclosing(curve.at("surv", times), (own, *sides), own)
+            lower, upper = enclosing(curve.at("probability", times), (own, *sides), own)
         yield Interval(curve, times, lower, upper)
 
 

@@ -15,14 +15,14 @@ from .._types import Floats, Ints
 COUNTS = ("concordant", "discordant", "tied_x", "tied_y", "tied_xy")
 
 
-class Pairs(NamedTuple):
+class PairCounts(NamedTuple):
     concordance: float
     std_err: float
     #: A row for each stratum, and a column for each of COUNTS.
     counts: Floats
 
 
-def count_pairs(sets: RiskSets, risk: Floats, run: Run) -> Pairs:
+def count_pairs(sets: RiskSets, risk: Floats, run: Run) -> PairCounts:
     """A pair is concordant if the row with the higher risk has its event first."""
     sample = sets.sample
     rank, sizes = _ranks(sets, risk)
@@ -41,7 +41,7 @@ def count_pairs(sets: RiskSets, risk: Floats, run: Run) -> Pairs:
     counts = np.array([(ranked + lead) / 2, (ranked - lead) / 2, equal, tied - both, both]).T
     comparable = float(total.sum())
     if not comparable > 0:
-        return Pairs(np.nan, np.nan, counts)
+        return PairCounts(np.nan, np.nan, counts)
     somers = float(lead.sum()) / comparable
     net += more_net
     paired += more_paired
@@ -49,7 +49,7 @@ def count_pairs(sets: RiskSets, risk: Floats, run: Run) -> Pairs:
     net -= paired
     net *= sets.mass
     error = np.sqrt(np.square(sum_by_cluster(sample, net[:, None])).sum()) / (2 * comparable)
-    return Pairs((1 + somers) / 2, float(error), np.maximum(counts, 0))
+    return PairCounts((1 + somers) / 2, float(error), np.maximum(counts, 0))
 
 
 def _ranks(sets: RiskSets, risk: Floats) -> tuple[Ints, Ints]:

@@ -9,7 +9,7 @@ from .._errors import InputError
 from .._estimators.curve import Curve, CurveSet
 from .._types import Floats, divide
 from .bootstrap import Spread
-from .limits import CALIBRATED, Limits, enclosing, lone_curves, spanning
+from .intervals import CALIBRATED, ConfidenceIntervals, enclosing, lone_curves, spanning
 from .normal import two_sided_pvalue
 
 
@@ -25,7 +25,7 @@ class Measure:
         if self.area:
             return curve.restricted_mean(self.time)
         at = np.array([self.time])
-        return curve.at("surv", at)[0], curve.at("std_err", at)[0]
+        return curve.at("probability", at)[0], curve.at("std_err", at)[0]
 
 
 class Contrasts(NamedTuple):
@@ -36,7 +36,9 @@ class Contrasts(NamedTuple):
     pvalue: Floats
 
 
-def contrasts(curves: CurveSet, limits: Limits, measure: Measure, reference: int) -> Contrasts:
+def contrasts(
+    curves: CurveSet, limits: ConfidenceIntervals, measure: Measure, reference: int
+) -> Contrasts:
     def on_test_scale(fitted: CurveSet) -> Floats:
         return _against(reference, np.array([measure(curve)[0] for curve in fitted]))
 

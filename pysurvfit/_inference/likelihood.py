@@ -41,7 +41,7 @@ def likelihood_limits(curve: Curve, times: Floats, level: float) -> tuple[Floats
         with np.errstate(divide="ignore", over="ignore"):
             lower[early] = np.exp(-critical / (2 * _at_risk(curve, sums, times[early])))
     # The limits are the product limit's; exp(-cumhaz) may lie above them where few are at risk.
-    surv = curve.at("surv", times)
+    surv = curve.at("probability", times)
     return np.minimum(lower, surv), np.maximum(upper, surv)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._estimators.cox.fit import CoxFit
-from .._estimators.cox.newton import invert
+from .._estimators.optimiser import invert
 from .._estimators.risk import risk_sums
 from .._ordering import sort_rows
 from .._types import Floats, Ints, cached_property

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._estimators.cox.fine_gray import FineGrayFit
-from .._estimators.cox.newton import invert
+from .._estimators.optimiser import invert
 from .._types import Floats, Ints
 from .proportional_hazards import Drift
 

@@ -30,7 +30,7 @@ _MARGIN = 1.04
 _VALUE = "Joint survival probability"
 
 
-class Surface(NamedTuple):
+class DrawnSurface(NamedTuple):
     """One group's rows, sorted by their first time, and its estimate on any grid."""
 
     time: Floats
@@ -39,7 +39,7 @@ class Surface(NamedTuple):
 
 
 def plot_surfaces(
-    surfaces: Sequence[Surface],
+    surfaces: Sequence[DrawnSurface],
     titles: Sequence[str],
     labels: Sequence[str],
     kind: str,
@@ -100,11 +100,11 @@ def _shades(name: Any) -> ListedColormap:
     return ListedColormap(matplotlib.colormaps[name](np.linspace(0.03, 0.8, len(_LEVELS) - 1)))
 
 
-def _rescaled(surface: Surface, unit: float) -> Surface:
+def _rescaled(surface: DrawnSurface, unit: float) -> DrawnSurface:
     def tabulate(grid: Sequence[Floats]) -> Floats:
         return surface.tabulate([times * unit for times in grid])
 
-    return Surface(surface.time / unit, surface.event, tabulate)
+    return DrawnSurface(surface.time / unit, surface.event, tabulate)
 
 
 def _panels(count: int, kind: str, ax: Axes | None) -> list[Axes]:
@@ -126,14 +126,14 @@ def _panels(count: int, kind: str, ax: Axes | None) -> list[Axes]:
     return [figure.add_subplot(rows, columns, k + 1, projection=projection) for k in range(count)]
 
 
-def _values(surface: Surface, ends: Floats, steps: int) -> tuple[Floats, Floats, Floats]:
+def _values(surface: DrawnSurface, ends: Floats, steps: int) -> tuple[Floats, Floats, Floats]:
     """A regular grid, and the estimate on it with a row for each t."""
     s, t = (np.linspace(0, end, steps) for end in ends)
     free = np.full((surface.time.shape[1] - 2, 1), -np.inf)
     return s, t, surface.tabulate([s, t, *free]).reshape(steps, steps).T
 
 
-def _frontier(surface: Surface) -> tuple[Floats, Floats]:
+def _frontier(surface: DrawnSurface) -> tuple[Floats, Floats]:
     """The outermost rows, from left to right: no row outlasts a point above their staircase."""
     x, y = surface.time[:, :2].T
     highest = np.maximum.accumulate(y[::-1])[::-1]
@@ -141,7 +141,7 @@ def _frontier(surface: Surface) -> tuple[Floats, Floats]:
     return x[corners], y[corners]
 
 
-def _draw_contours(ax: Axes, surface: Surface, ends: Floats, shades: ListedColormap) -> None:
+def _draw_contours(ax: Axes, surface: DrawnSurface, ends: Floats, shades: ListedColormap) -> None:
     s, t, values = _values(surface, ends, _CONTOUR_STEPS)
     # A value at a level, or outside 0 to 1, would otherwise be speckled or left blank.
     values = np.clip(values - 1e-9, 1e-9, 1 - 1e-9)
@@ -161,7 +161,7 @@ def _draw_contours(ax: Axes, surface: Surface, ends: Floats, shades: ListedColor
     ax.set(xlim=(0, ends[0]), ylim=(0, ends[1]))
 
 
-def _mark_rows(ax: Axes, surface: Surface) -> None:
+def _mark_rows(ax: Axes, surface: DrawnSurface) -> None:
     """A triangle points the way that the censored lifetime goes on."""
     time, event = surface.time, surface.event[:, :2]
     kinds = {
@@ -192,7 +192,7 @@ def _add_key(panels: Sequence[Axes], own_figure: bool) -> None:
         make_room(panels[0])
 
 
-def _draw_surface(ax: Any, surface: Surface, ends: Floats, shades: ListedColormap) -> None:
+def _draw_surface(ax: Any, surface: DrawnSurface, ends: Floats, shades: ListedColormap) -> None:
     s, t, values = _values(surface, ends, _SURFACE_STEPS)
     x, y = _frontier(surface)
     values[t[:, None] >= np.append(y, -np.inf)[np.searchsorted(x, s, "right")]] = np.nan

@@ -13,7 +13,7 @@ from .._types import Floats
 from .effects import EffectPanel, plot_effects
 from .following import Follower, Wrapped, cell_width
 from .naming import Scheme
-from .options import Options
+from .options import PlotOptions
 from .style import (
     UNLISTED,
     axes_for,
@@ -44,7 +44,7 @@ class ForestRow(NamedTuple):
 
 
 def plot_forest(
-    rows: Sequence[ForestRow], caption: str, heading: str, options: Options, ax: Axes | None
+    rows: Sequence[ForestRow], caption: str, heading: str, options: PlotOptions, ax: Axes | None
 ) -> Axes:
     scheme = Scheme.of(options, {caption: ()})
     longest = max(len(shorten(row.label)) for row in rows)
@@ -138,7 +138,9 @@ def ratio_scale(ax: Axes, side: str, values: Floats) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def plot_ratio(panel: EffectPanel, caption: str, remark: str, options: Options, ax: Any) -> Axes:
+def plot_ratio(
+    panel: EffectPanel, caption: str, remark: str, options: PlotOptions, ax: Any
+) -> Axes:
     (drawn,) = plot_effects([panel], caption, remark, replace(options, ylim=None), ax)
     drawn.axhline(1, **_GUIDE)
     ratio_scale(drawn, "y", panel.lines[0].heights.ravel())

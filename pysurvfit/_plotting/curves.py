@@ -16,7 +16,7 @@ from matplotlib.transforms import Bbox
 from .._types import Floats
 from .following import Remark
 from .naming import Scheme
-from .options import Options
+from .options import PlotOptions
 from .risk_table import Counts, Row, add_risk_tables, table_of
 from .style import (
     FAINT,
@@ -68,7 +68,7 @@ class Panel(NamedTuple):
     test: str
 
 
-class Source(NamedTuple):
+class CurveCaptions(NamedTuple):
     """What the plot says of the fit."""
 
     captions: tuple[str, str]
@@ -101,7 +101,7 @@ def _curves_on(ax: Axes) -> list[Line2D]:
 
 
 def plot_curves(
-    panels: Sequence[Panel], scheme: Scheme, source: Source, options: Options, ax: Any
+    panels: Sequence[Panel], scheme: Scheme, source: CurveCaptions, options: PlotOptions, ax: Any
 ) -> Axes:
     ours, axes = ax is None, panels_for(ax, len(panels), "Or plot some groups, as in fit[:4].")
     earlier = _curves_on(axes[0])
@@ -151,8 +151,8 @@ def _draw_panel(
     traces: Sequence[Trace],
     scheme: Scheme,
     styles: dict[str, dict[str, Any]],
-    source: Source,
-    options: Options,
+    source: CurveCaptions,
+    options: PlotOptions,
 ) -> dict[str, Line2D]:
     """Returns each group's first line."""
     earlier = _curves_on(ax)
@@ -214,7 +214,7 @@ def _shade(ax: Axes, trace: Trace, colour: Any, opacity: float) -> None:
     ax.fill_between(times, lower, upper, color=colour, alpha=opacity, linewidth=0, label=UNLISTED)
 
 
-def _bar_times(traces: Sequence[Trace], place: int, options: Options) -> Floats:
+def _bar_times(traces: Sequence[Trace], place: int, options: PlotOptions) -> Floats:
     """A few times for each curve, staggered so that no two curves' bars meet."""
     ends = [time for trace in traces for time in (*trace.times[:1], *trace.times[-1:])] or [1]
     shares = (np.arange(_BARS) + (place + 1) / (len(traces) + 1)) / _BARS
@@ -260,7 +260,7 @@ def _mark_medians(ax: Axes, medians: Sequence[float], half: float) -> None:
         ax.plot([median] * 2, [floor, half], **style)
 
 
-def _scale_axes(axes: Sequence[Axes], options: Options) -> None:
+def _scale_axes(axes: Sequence[Axes], options: PlotOptions) -> None:
     """All panels alike."""
     lines = [line for ax in axes for line in _curves_on(ax)]
     xlim = ylim = None
@@ -289,7 +289,10 @@ def _scale_axes(axes: Sequence[Axes], options: Options) -> None:
 
 
 def set_view(
-    ax: Axes, xlim: tuple[float, float] | None, ylim: tuple[float, float] | None, options: Options
+    ax: Axes,
+    xlim: tuple[float, float] | None,
+    ylim: tuple[float, float] | None,
+    options: PlotOptions,
 ) -> None:
     """The usual limits, then the user's, and the user's ticks."""
     if xlim is not None:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from .._types import Bools, Floats
 from .naming import Scheme, plain_names
-from .options import Options, only
+from .options import PlotOptions, only
 from .style import (
     FAINT,
     UNLISTED,
@@ -54,7 +54,7 @@ def rug_of(values: Floats, grid: Floats) -> Floats:
 
 
 def plot_effects(
-    panels: Sequence[EffectPanel], caption: str, remark: str, options: Options, ax: Any
+    panels: Sequence[EffectPanel], caption: str, remark: str, options: PlotOptions, ax: Any
 ) -> list[Axes]:
     """The panels share their vertical scale, so that the effects can be compared."""
     names = plain_names(line.label or caption for panel in panels for line in panel.lines)

@@ -13,7 +13,7 @@ from .style import line_styles, panels_for, set_labels, set_title, shorten, star
 MOST_PANELS = 12
 
 
-class Panel(NamedTuple):
+class GuidePanel(NamedTuple):
     name: str
     title: str
     places: Floats
@@ -24,7 +24,7 @@ class Panel(NamedTuple):
     rug: Floats
 
 
-def plot_guide(panels: Sequence[Panel], ax: Axes | None) -> Any:
+def plot_guide(panels: Sequence[GuidePanel], ax: Axes | None) -> Any:
     """All panels share a scale, so that the effects can be compared."""
     axes = panels_for(ax, len(panels), f"Name a covariate, as in plot({panels[0].name!r}).")
     heights = np.concatenate([panel.heights.ravel() for panel in panels])

@@ -14,7 +14,7 @@ _BREAK: dict[str, Any] = {"marker": "o", "markersize": 6, "linestyle": "none"}
 _THRESHOLD: dict[str, Any] = {"linestyle": ":", "linewidth": 1.4}
 
 
-class Path(NamedTuple):
+class ThresholdPath(NamedTuple):
     """The tests after the first `made` were not needed, but show what another level would do."""
 
     times: Floats
@@ -26,7 +26,7 @@ class Path(NamedTuple):
 
 
 def plot_threshold(
-    paths: Mapping[str, Path], critical: float, caption: str, ax: Axes | None
+    paths: Mapping[str, ThresholdPath], critical: float, caption: str, ax: Axes | None
 ) -> Axes:
     ours, ax = ax is None, axes_for(ax)
     legend: dict[str, Line2D] = {}

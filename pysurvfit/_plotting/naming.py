@@ -12,7 +12,7 @@ from matplotlib.colors import is_color_like, same_color, to_hex
 from matplotlib.lines import Line2D
 
 from .._errors import InputError, counted, listed, nearest, shown
-from .options import Options
+from .options import PlotOptions
 from .style import PATTERNS, line_styles
 
 #: Labels, each with the other keys by which a dict may mean it: for "sex=1", 1 and "1".
@@ -37,7 +37,7 @@ class Scheme:
     @classmethod
     def of(
         cls,
-        options: Options,
+        options: PlotOptions,
         groups: Names,
         states: Names | None = None,
         panels: Names | None = None,

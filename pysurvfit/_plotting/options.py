@@ -49,7 +49,7 @@ _MOST_TICKS = 100
 
 
 @dataclass(frozen=True)
-class Options:
+class PlotOptions:
     fun: str | None = None
     conf_int: bool | str = True
     mark_time: bool = True
@@ -89,14 +89,14 @@ class Options:
             )
 
 
-_WORDS = [entry.name for entry in fields(Options) if entry.name not in ("unit", "lines")]
+_WORDS = [entry.name for entry in fields(PlotOptions) if entry.name not in ("unit", "lines")]
 
 
 def read_options(
     given: Mapping[str, Any],
     refused: Mapping[str, str] | None = None,
     funs: tuple[str, ...] = FUNS,
-) -> Options:
+) -> PlotOptions:
     """`refused` says why a word has no meaning here; under "lines", why line properties do not."""
     words = {name: value for name, value in given.items() if name in _WORDS}
     lines = normalize_kwargs({k: v for k, v in given.items() if k not in _WORDS}, Line2D)
@@ -139,7 +139,7 @@ def read_options(
     words["risk_table"] = _counts(words.get("risk_table", False))
     if "ylim" in words:
         words["ylim"] = _limits(words["ylim"])
-    return Options(**words, lines=lines)
+    return PlotOptions(**words, lines=lines)
 
 
 def only(taken: tuple[str, ...], why: str, **reasons: str) -> dict[str, str]:

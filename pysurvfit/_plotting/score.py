@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from .._types import Floats
 from .curves import set_view
 from .naming import Names, Scheme, plain_names
-from .options import Options, only
+from .options import PlotOptions, only
 from .style import UNLISTED, add_legend, axes_for, set_labels
 
 _REFERENCE: dict[str, Any] = {"color": "0.5", "linestyle": "--", "linewidth": 1.2, "zorder": 1}
@@ -25,7 +25,7 @@ def plot_scores(
     fits: Names,
     reference: str,
     captions: tuple[str, str],
-    options: Options,
+    options: PlotOptions,
     ax: Axes | None,
 ) -> Axes:
     """The last row of values is the `reference`, the one to beat."""
@@ -45,7 +45,7 @@ def plot_scores(
 
 
 def plot_calibration(
-    bins: Sequence[Floats], fits: Names, when: str, options: Options, ax: Axes | None
+    bins: Sequence[Floats], fits: Names, when: str, options: PlotOptions, ax: Axes | None
 ) -> Axes:
     """Each fit has four rows: predicted, observed, and the limits of that."""
     scheme = Scheme.of(options, fits)

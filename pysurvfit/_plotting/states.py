@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from .._types import Floats
 from .curves import set_view
 from .naming import Names, Scheme, plain_names
-from .options import Options
+from .options import PlotOptions
 from .risk_table import Counts, Row, add_risk_tables
 from .style import add_legend, line_styles, panels_for, set_labels, set_title, starts_row, top_right
 
@@ -33,7 +33,7 @@ def plot_stacks(
     entry: str,
     span: tuple[float, float],
     captions: tuple[str, str],
-    options: Options,
+    options: PlotOptions,
     ax: Any,
 ) -> Axes:
     # The entry state lies on top, so that the others rise from the axis.
@@ -65,7 +65,7 @@ def plot_stacks(
     return panels[0]
 
 
-def _scheme(options: Options, groups: Names, states: list[str], entry: str) -> Scheme:
+def _scheme(options: PlotOptions, groups: Names, states: list[str], entry: str) -> Scheme:
     """Colours are the states'. As for lines, a list of labels is the groups', if there are any."""
     entered = plain_names(state for state in states if state != entry)
     keyed = plain_names(states) if hasattr(options.colors, "keys") else entered

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .._estimators.conditional.fit import KernelFit, Stratum
-from .._formula.covariates import Covariates
+from .._formula.model.covariates import Covariates
 from .._types import Floats
 from .printout import Block, Note, format_number
 

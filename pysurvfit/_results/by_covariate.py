@@ -11,7 +11,7 @@ from .._errors import InputError, check_choice
 from .._estimators.conditional.curves import FEWEST_ROWS
 from .._formula.column import Column
 from .._formula.groups import Groups
-from .._formula.newdata import Inputs, Predictors
+from .._formula.model.specification import Inputs, Predictors
 from .._formula.syntax import Node, parse
 from .._kernels.spread import weighted_quantile
 from .._plotting.options import FUNS
@@ -29,9 +29,9 @@ _OF_THE_ROWS = "it describes the observed rows, so plot the curves from survfit"
 
 def find_covariate(by: object, predictors: Predictors) -> Node:
     """By its name, or by that of a term made from it alone, such as "log(bili)"."""
-    recipe = predictors.recipe
+    transforms = predictors.transforms
     known = {
-        node.label: node for node in (*predictors.inputs, *recipe.inputs_of(predictors.strata))
+        node.label: node for node in (*predictors.inputs, *transforms.inputs_of(predictors.strata))
     }
     if not known:
         raise InputError("by= names a covariate, and this model has none. Leave it out.")

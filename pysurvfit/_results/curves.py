@@ -58,10 +58,10 @@ class Curves(CurveResult["Curves"]):
         >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).surv
         array([0.75, 0.5 , 0.5 ])
         """
-        return self._array("surv")
+        return self._array("probability")
 
     def _crossings(self, cross: Callable[[Curve, Falling], Floats]) -> Floats:
-        return self._limits.crossings(self._curves, cross, lambda: self._own)
+        return self._confidence.crossings(self._curves, cross, lambda: self._own)
 
     @cached_property
     def _overview(self) -> dict[str, Floats]:
@@ -258,8 +258,11 @@ class Curves(CurveResult["Curves"]):
             del names["n.start"]
             if np.array_equal(overview["records"], overview["n.max"]):
                 del names["records"]
-        if self._limits.kind != "none":
-            names |= {"lower": f"{self._limits.level:g}LCL", "upper": f"{self._limits.level:g}UCL"}
+        if self._confidence.kind != "none":
+            names |= {
+                "lower": f"{self._confidence.level:g}LCL",
+                "upper": f"{self._confidence.level:g}UCL",
+            }
         cells = {heading: format_column(overview[name]) for name, heading in names.items()}
         labels = self._groups.take(rows).labels if self._groups.keys else ["[1,]"]
         table = Table(cells, len(self), labels)

@@ -16,7 +16,7 @@ from .._estimators.curve import Count, CurveSet, Quantity, join
 from .._formula.groups import Groups
 from .._inference.bands import BANDS, bands
 from .._inference.contrasts import Measure, contrasts
-from .._inference.limits import Interval, Limits
+from .._inference.intervals import ConfidenceIntervals, Interval
 from .._inference.normal import TRANSFORMS
 from .._types import Floats, cached_property, read_only
 from .influence import WithResiduals
@@ -51,7 +51,7 @@ class CurveResult(WithResiduals, Generic[PartT]):
     _about: About
     _curves: CurveSet
     _groups: Groups
-    _limits: Limits
+    _confidence: ConfidenceIntervals
 
     def __len__(self) -> int:
         return len(self._curves)
@@ -65,9 +65,9 @@ class CurveResult(WithResiduals, Generic[PartT]):
     def __contains__(self, label: object) -> bool:
         return label in self._groups.labels
 
-    def _parts(self, picks: list[int]) -> tuple[About, CurveSet, Groups, Limits]:
+    def _parts(self, picks: list[int]) -> tuple[About, CurveSet, Groups, ConfidenceIntervals]:
         picked = self._curves.pick(picks)
-        return self._about, picked, self._groups.take(picks), self._limits.pick(picks)
+        return self._about, picked, self._groups.take(picks), self._confidence.pick(picks)
 
     def _pick(self, picks: list[int]) -> PartT:
         return cast("PartT", type(self)(*self._parts(picks)))
@@ -82,13 +82,13 @@ class CurveResult(WithResiduals, Generic[PartT]):
         """Under entry=True, the curves' sizes and arrays, which list the times of entry too."""
         if self._curves[0].entries is None:
             return None
-        intervals = self._limits.pointwise(self._curves, lambda curve: curve.listed)
-        return stack(summary_columns(part, self._limits.se_fit, -np.inf) for part in intervals)
+        intervals = self._confidence.pointwise(self._curves, lambda curve: curve.listed)
+        return stack(summary_columns(part, self._confidence.se_fit, -np.inf) for part in intervals)
 
     def _array(self, name: Count | Quantity) -> Floats:
         if self._with_entries:
-            return read_only(self._with_entries[1][name])
-        if name in ("std_err", "std_chaz") and not self._limits.se_fit:
+            return read_only(self._with_entries[1]["surv" if name == "probability" else name])
+        if name in ("std_err", "std_chaz") and not self._confidence.se_fit:
             return read_only(np.full(len(self.time), np.nan))
         return read_only(self._curves.stacked(name))
 
@@ -167,7 +167,7 @@ class CurveResult(WithResiduals, Generic[PartT]):
         >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).std_err.round(3)
         array([0.217, 0.25 , 0.25 ])
         """
-        if self._limits.gives_errors(self._curves[0]):
+        if self._confidence.gives_errors(self._curves[0]):
             return read_only(join([part.std_err for part in self._own if part.std_err is not None]))
         return self._array("std_err")
 
@@ -222,13 +222,13 @@ class CurveResult(WithResiduals, Generic[PartT]):
     def _limit(self, side: int) -> Floats:
         if self._with_entries:
             return read_only(self._with_entries[1]["lower" if side < 0 else "upper"])
-        if self._limits.kind in TRANSFORMS:
-            return read_only(self._limits.stacked(self._curves, side))
+        if self._confidence.kind in TRANSFORMS:
+            return read_only(self._confidence.stacked(self._curves, side))
         return read_only(join([part.lower if side < 0 else part.upper for part in self._own]))
 
     @cached_property
     def _own(self) -> list[Interval]:
-        return list(self._limits.pointwise(self._curves, lambda curve: curve.time))
+        return list(self._confidence.pointwise(self._curves, lambda curve: curve.time))
 
     def __getstate__(self) -> dict[str, Any]:
         # Arrays come out of a pickle writable, so the read-only ones are made afresh.
@@ -305,8 +305,8 @@ class CurveResult(WithResiduals, Generic[PartT]):
             censored=check_flag("censored", censored),
         )
         opening, about, parts = self._curves.opening, self._about, []
-        for index, interval in enumerate(self._limits.pointwise(self._curves, choose)):
-            parts.append(summary_columns(interval, self._limits.se_fit, opening))
+        for index, interval in enumerate(self._confidence.pointwise(self._curves, choose)):
+            parts.append(summary_columns(interval, self._confidence.se_fit, opening))
             if times is not None and about is self._about:
                 label = self._groups.labels[index] if self._groups.keys else ""
                 about = noting_miscount(about, label, interval.curve, parts[-1], opening)
@@ -319,7 +319,7 @@ class CurveResult(WithResiduals, Generic[PartT]):
         return {self._VALUE if name == "surv" else name: part for name, part in columns.items()}
 
     def _summary_headings(self) -> dict[str, str]:
-        return summary_headings(self._VALUE, self._limits, self._curves[0].entries is not None)
+        return summary_headings(self._VALUE, self._confidence, self._curves[0].entries is not None)
 
     def predict(self, times: ArrayLike) -> pd.DataFrame:
         """The curves' values at chosen times.
@@ -348,7 +348,9 @@ class CurveResult(WithResiduals, Generic[PartT]):
         at = self._times("times", times)
         check_size((len(at), len(self)), 1, "Ask for fewer times, or fewer curves, at once.")
         index = pd.Index(at, name="time")
-        return pd.DataFrame(self._curves.survival(at), index=index, columns=self._groups.labels)
+        return pd.DataFrame(
+            self._curves.probabilities(at), index=index, columns=self._groups.labels
+        )
 
     def rmst(self, tau: float | None = None, *, start: float | None = None) -> pd.DataFrame:
         """The restricted mean survival time: the area under each curve up to a time.
@@ -390,9 +392,9 @@ class CurveResult(WithResiduals, Generic[PartT]):
         """
         limit = self._horizon(tau)
         first = None if start is None else self._span_start(start, limit)
-        means, spread = self._limits.restricted_means(self._curves, limit, first)
+        means, spread = self._confidence.restricted_means(self._curves, limit, first)
         errors = spread.std_err
-        if self._limits.kind != "bootstrap" and self._limits.se_fit:
+        if self._confidence.kind != "bootstrap" and self._confidence.se_fit:
             errors = self._as_r_reports(errors, limit, first)
         columns: dict[str, Any] = {"std_err": errors, "lower": spread.lower, "upper": spread.upper}
         sample = self._curves[0].sample
@@ -487,7 +489,7 @@ class CurveResult(WithResiduals, Generic[PartT]):
         name, at = (
             ("tau", self._horizon(tau)) if time is None else ("time", self._time("time", time))
         )
-        found = contrasts(self._curves, self._limits, Measure(at, area=time is None), base)
+        found = contrasts(self._curves, self._confidence, Measure(at, area=time is None), base)
         others = self._groups.take(np.delete(np.arange(len(self)), base))
         columns = {
             "reference": self._groups.labels[base],
@@ -544,9 +546,9 @@ class CurveResult(WithResiduals, Generic[PartT]):
         first = -np.inf if start is None else self._time("start", start)
         last = np.inf if stop is None else self._time("stop", stop)
         sizes, columns = stack(
-            {"time": times, "surv": curve.at("surv", times), "lower": lower, "upper": upper}
+            {"time": times, "surv": curve.at("probability", times), "lower": lower, "upper": upper}
             for curve, times, lower, upper, _ in bands(
-                kind, self._curves, self._limits, first, last
+                kind, self._curves, self._confidence, first, last
             )
         )
         if not any(sizes):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, check_numbers, counted, listed, shown
-from .._formula.reading import Table
+from .._formula.user_data import UserData
 from .._kernels.profiles import profile_of
 from .._kernels.smoother import LANES, Smoother
 from .._kernels.tally import Sources, Targets, slot_sums
@@ -233,7 +233,7 @@ def read_variables(role: str, values: Any) -> dict[str, Any]:
             raise InputError(f"More than one column is named {repeated[0]!r}. Rename the others.")
         return {str(name): column for name, column in values.items()}
     if _has_names(values):
-        table = Table(values, role)
+        table = UserData(values, role)
         return {name: table[name] for name in table.names()}
     if (array := np.asarray(values, None if hasattr(values, "dtype") else object)).ndim == 2:
         return {f"{role}{place + 1}": column for place, column in enumerate(array.T)}

@@ -13,10 +13,10 @@ from .._estimators.conditional.curves import FEWEST_ROWS
 from .._estimators.conditional.local import WeightedCurve
 from .._estimators.cox.curves import CoxCurve, ModelCurve
 from .._estimators.curve import Curve
-from .._inference.limits import Interval, Limits
+from .._inference.intervals import ConfidenceIntervals, Interval
 from .._inference.normal import critical_value
-from .._plotting.curves import Panel, Source, Trace, plot_curves
-from .._plotting.options import FUNS, Options, read_options
+from .._plotting.curves import CurveCaptions, Panel, Trace, plot_curves
+from .._plotting.options import FUNS, PlotOptions, read_options
 from .._plotting.risk_table import Counts, check_table_size
 from .._plotting.style import check_line_count
 from .._types import Floats, Ints, divide
@@ -35,7 +35,7 @@ def timed_options(
     words: Mapping[str, Any],
     refused: Mapping[str, str] | None = None,
     funs: tuple[str, ...] = FUNS,
-) -> Options:
+) -> PlotOptions:
     """The user's words, with their times in the result's unit."""
     names = [name for name in ("xmax", "break_time") if words.get(name) is not None]
     times = {name: result._time(name, words[name]) for name in names}
@@ -53,7 +53,7 @@ def options_for(
     words: Mapping[str, Any],
     refused: Mapping[str, str] | None = None,
     funs: tuple[str, ...] = FUNS,
-) -> Options:
+) -> PlotOptions:
     """The user's words, checked against the curves."""
     options = timed_options(fit, words, refused, funs)
     origin = fit._curves[0].origin
@@ -71,7 +71,7 @@ def options_for(
 
 def draw_curves(
     fit: CurveResult[Any],
-    options: Options,
+    options: PlotOptions,
     ax: Any,
     remark: str = "",
     supported: Sequence[float] | None = None,
@@ -106,13 +106,13 @@ def draw_laid_out(
     layout: Layout,
     count: Callable[[list[int]], dict[str, Counts]],
     test: Callable[[list[int]], str],
-    options: Options,
+    options: PlotOptions,
     ax: Any,
     remark: str = "",
     supported: Sequence[float] | None = None,
 ) -> Axes:
     """`count` and `test` give a panel's risk table and test, from the numbers of its curves."""
-    curves, limits, about = fit._curves, fit._limits, fit._about
+    curves, limits, about = fit._curves, fit._confidence, fit._about
     check_line_count(len(curves))
     scheme = layout.scheme(options)
     members = layout.members()
@@ -138,11 +138,11 @@ def draw_laid_out(
     ]
     captions = options.time_caption(about.time_label), value_label(about, options.fun)
     rising = options.fun not in (None, "pct") or fit._VALUE != "surv"
-    source = Source(captions, _clues(about), bool(fit._groups.keys), rising, remark)
+    source = CurveCaptions(captions, _clues(about), bool(fit._groups.keys), rising, remark)
     return plot_curves(panels, scheme, source, options, ax)
 
 
-def _crossed(fit: CurveResult[Any], options: Options) -> bool:
+def _crossed(fit: CurveResult[Any], options: PlotOptions) -> bool:
     """Whether more than one variable tells apart the groups of a panel."""
     variables = len(fit._groups.keys) - len(fit._groups.headings()) + 1
     return variables - (options.facet not in (True, False, "state")) > 1
@@ -160,7 +160,7 @@ def last_supported(times: Floats, at_risk: Floats) -> float:
 
 
 def counts_of(
-    rows: Curve, entered: Sequence[Curve], opening: float, options: Options, form: str = "{}"
+    rows: Curve, entered: Sequence[Curve], opening: float, options: PlotOptions, form: str = "{}"
 ) -> Counts:
     """A row of the risk table, whose events are those of the `entered`. `form` makes the titles."""
     events = sum(curve.n_event for curve in entered)
@@ -178,7 +178,12 @@ def _so_far(own: Floats, counts: Any, times: Floats) -> Floats:
 
 
 def _trace(
-    interval: Interval, group: str, state: str, supported: float, limits: Limits, options: Options
+    interval: Interval,
+    group: str,
+    state: str,
+    supported: float,
+    limits: ConfidenceIntervals,
+    options: PlotOptions,
 ) -> Trace:
     curve, times, lower, upper, _ = interval
     heights, unit = partial(_heights, curve, fun=options.fun), options.xscale
@@ -191,7 +196,7 @@ def _trace(
         marks = curve.time[curve.marks & (curve.time >= times[0]) & (curve.time <= times[-1])]
         marks = _thin(marks, heights(marks) * 0, options.fun == "cloglog", _MOST_MARKS)
     left, right = curve.undetermined()
-    median = curve.median_crossing(partial(curve.at, "surv")) if options.median else np.nan
+    median = curve.median_crossing(partial(curve.at, "probability")) if options.median else np.nan
     return Trace(
         group,
         state,
@@ -218,7 +223,7 @@ def _heights(curve: Curve, times: Floats, fun: str | None) -> Floats:
     if fun == "cumhaz":
         cumhaz = curve.at("cumhaz", times)
         return np.where(np.isfinite(cumhaz), cumhaz, np.nan)
-    return _transform(fun, curve.at("surv", times))
+    return _transform(fun, curve.at("probability", times))
 
 
 def _cells(values: Floats, count: int) -> Ints:
@@ -238,7 +243,7 @@ def _thin(times: Floats, heights: Floats, logarithmic: bool, count: int) -> Floa
     return times.compress(np.append(True, moved))
 
 
-def drawn_times(curve: Curve, options: Options) -> Floats:
+def drawn_times(curve: Curve, options: PlotOptions) -> Floats:
     stop = curve.time[-1] if options.xmax is None else options.xmax
     stop = stop if curve.extends else min(stop, curve.time[-1])
     knots = curve.knots(stop)
@@ -250,12 +255,12 @@ def drawn_times(curve: Curve, options: Options) -> Floats:
     return times[times > 0] if logarithmic else times
 
 
-def _hazard_limits(interval: Interval, limits: Limits) -> tuple[Floats, Floats]:
+def _hazard_limits(interval: Interval, limits: ConfidenceIntervals) -> tuple[Floats, Floats]:
     """The cumulative hazard is not -log of the curve, so it has limits of its own."""
     curve, times, lower, upper, _ = interval
     cumhaz = _heights(curve, times, "cumhaz")
     if limits.kind in ("likelihood", "bootstrap", "calibrated"):
-        sides = (curve.at("surv", times), upper, lower)
+        sides = (curve.at("probability", times), upper, lower)
         centre, low, high = (-np.log(np.where(side > 0, side, np.nan)) for side in sides)
         scale = divide(cumhaz, centre, 1)
         return low * scale, high * scale

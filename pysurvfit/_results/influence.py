@@ -14,10 +14,10 @@ from .._errors import InputError, check_choice, check_size, shown, warn
 from .._estimators.curve import CurveSet
 from .._estimators.marginal.km import Estimate, KaplanMeierCurve
 from .._estimators.states.aalen_johansen import StateCurve, transition_influences, transitions_of
-from .._formula.frame import ModelFrame, usable_rows
 from .._formula.groups import Groups
+from .._formula.model_frame import ModelFrame, usable_rows
 from .._formula.prepare import Prepared, main_effects, prepare, starting_at
-from .._formula.source import Source
+from .._formula.saved_rows import SavedRows
 from .._formula.states import trace_histories
 from .._sample import Sample
 from .._types import Floats, Ints, divide, sum_by
@@ -27,10 +27,10 @@ InfluenceType = Literal["pstate", "cumhaz", "rmst", "surv", "chaz", "sojourn", "
 
 # With R's synonyms.
 _TYPES: dict[str, Estimate] = {
-    "pstate": "surv",
+    "pstate": "probability",
     "cumhaz": "cumhaz",
     "rmst": "rmst",
-    "surv": "surv",
+    "surv": "probability",
     "chaz": "cumhaz",
     "sojourn": "rmst",
     "rmts": "rmst",
@@ -42,10 +42,10 @@ class WithResiduals(Result):
     _curves: CurveSet
     _groups: Groups
     #: For curves picked out of a fit, that fit's rows.
-    _picked_from: Source | None = None
+    _picked_from: SavedRows | None = None
 
     @property
-    def _fitted_to(self) -> Source | None:
+    def _fitted_to(self) -> SavedRows | None:
         return self._picked_from if self._origin is None else self._origin.source
 
     def residuals(self, times: ArrayLike, type: InfluenceType = "pstate") -> pd.DataFrame:
@@ -135,7 +135,7 @@ def _enter_late(subject: Ints, sample: Sample) -> bool:
     return bool((np.bincount(subject, early)[subject] == 0).any())
 
 
-def _source_of(fit: WithResiduals) -> Source:
+def _source_of(fit: WithResiduals) -> SavedRows:
     source = fit._fitted_to
     if source is None or fit.method != "km":
         kind = "interval-censored times" if fit.method == "km" else f"method={fit.method!r}"
@@ -171,7 +171,7 @@ class _Subjects:
     of_rows: Ints
 
     @classmethod
-    def of(cls, source: Source, frame: ModelFrame) -> _Subjects:
+    def of(cls, source: SavedRows, frame: ModelFrame) -> _Subjects:
         if "id" not in frame.extras:
             return cls(source.labels(frame.positions()), np.arange(len(frame)))
         ids = frame.extras["id"].as_factor()

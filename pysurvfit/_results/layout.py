@@ -6,7 +6,7 @@ from typing import NamedTuple
 from .._errors import InputError, check_choice
 from .._formula.groups import Groups
 from .._plotting.naming import Names, Scheme
-from .._plotting.options import Options
+from .._plotting.options import PlotOptions
 
 
 class Layout(NamedTuple):
@@ -21,7 +21,7 @@ class Layout(NamedTuple):
     def names(self, labels: Sequence[str]) -> Names:
         return {label: self.aliases.get(label, ()) for label in labels if label}
 
-    def scheme(self, options: Options) -> Scheme:
+    def scheme(self, options: PlotOptions) -> Scheme:
         return Scheme.of(options, *map(self.names, (self.groups, self.states, self.panels)))
 
     def members(self) -> dict[str, list[int]]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeVar
 
 from .._errors import RAISED, InputError, check_numbers, counted, shown
-from .._formula.frame import ModelFrame
-from .._formula.source import Source
+from .._formula.model_frame import ModelFrame
+from .._formula.saved_rows import SavedRows
 from .._parallel import Run
 from .._types import Floats
 from .printout import Block, Caution, Note, Printable
@@ -52,13 +52,13 @@ class Origin(NamedTuple):
     `score` asks only for rows whose values are finite, and whose levels and strata were fitted.
     An entry point ends with::
 
-        remembering(result, Origin(Source.of(reader, frame, timefix), partial(refit, settings)))
+        remembering(result, Origin(SavedRows.of(reader, frame, timefix), partial(refit, settings)))
     """
 
-    source: Source
+    source: SavedRows
     #: The same call on some complete rows of `source.frame`, perhaps with smaller whole weights,
     #: tuned afresh. It must pickle, and hold none of the user's data. For `Design`'s `whole` it
-    #: has ``frame.recipe.replay(frame.recipe.inputs).column``.
+    #: has ``frame.transforms.replay(frame.transforms.inputs).column``.
     refit: "Callable[[ModelFrame, Run], Result]"
 
 

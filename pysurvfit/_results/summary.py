@@ -10,7 +10,7 @@ import pandas as pd
 from .._errors import check_number
 from .._estimators.curve import Curve, join
 from .._formula.groups import Groups
-from .._inference.limits import Interval, Limits
+from .._inference.intervals import ConfidenceIntervals, Interval
 from .._types import Floats, sum_by
 from .printout import Block, Table, format_column, rows_to_show
 from .result import About, Result
@@ -67,7 +67,7 @@ def summary_columns(
         "n_risk": np.append(curve.n_risk, 0)[np.searchsorted(curve.time, times)],
         "n_event": sum_by(place, curve.n_event, len(times) + 1)[:-1],
         "n_censor": sum_by(place, curve.n_censor, len(times) + 1)[:-1],
-        "surv": curve.at("surv", times),
+        "surv": curve.at("probability", times),
         "std_err": std_err,
         "lower": interval.lower,
         "upper": interval.upper,
@@ -151,7 +151,7 @@ def rescaled(summary: Summary, scale: object) -> Summary:
     return replace(summary, _about=replace(summary._about, notes=notes), _columns=columns)
 
 
-def summary_headings(value: str, limits: Limits, entries: bool) -> dict[str, str]:
+def summary_headings(value: str, limits: ConfidenceIntervals, entries: bool) -> dict[str, str]:
     """The printed columns, and R's headings for them."""
     headings = {"time": "time", "n_risk": "n.risk", "n_event": "n.event"}
     if entries:

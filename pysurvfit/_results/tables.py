@@ -20,7 +20,7 @@ def curve_table(
     fit: CurveResult[Any], times: Any, quantiles: pd.DataFrame | None, scale: object
 ) -> pd.DataFrame:
     """A row for each curve; a column for each of `times`, then for each of the `quantiles`."""
-    about, limits = fit._about, fit._limits
+    about, limits = fit._about, fit._confidence
     unit = check_number("scale", scale, above=0)
     columns: dict[str, list[str]] = {}
     if times is not None:
@@ -36,7 +36,7 @@ def curve_table(
         columns |= dict(zip(names, cells, strict=True))
     if quantiles is not None:
         # A curve that could not be fitted has not "not reached" anything.
-        failed = np.array([np.isnan(c.at("surv", c.time[:1])[0]) for c in fit._curves])
+        failed = np.array([np.isnan(c.at("probability", c.time[:1])[0]) for c in fit._curves])
         for prob, rows in quantiles.groupby("prob", sort=False):
             values = rows[["quantile", "lower", "upper"]].to_numpy() / unit
             # A share that was asked for twice has two rows for each curve.
@@ -61,8 +61,8 @@ def _at_times(fit: CurveResult[Any], times: Floats) -> list[list[str]]:
     """For each time, each curve's cell."""
     distinct, back = np.unique(times, return_inverse=True)
     rows = []
-    for curve, _, lower, upper, _ in fit._limits.pointwise(fit._curves, lambda _: distinct):
-        values = np.column_stack([curve.at("surv", distinct), lower, upper])
+    for curve, _, lower, upper, _ in fit._confidence.pointwise(fit._curves, lambda _: distinct):
+        values = np.column_stack([curve.at("probability", distinct), lower, upper])
         values[~_known(curve, distinct, fit), 0] = np.nan
         rows.append(
             [
@@ -79,7 +79,7 @@ def _known(curve: Curve, times: Floats, fit: CurveResult[Any]) -> Any:
     if isinstance(curve, StateCurve):
         spent = not curve.marks[-1]
     else:
-        spent = fit._VALUE == "surv" and curve.at("surv", np.array([end]))[0] == 0
+        spent = fit._VALUE == "surv" and curve.at("probability", np.array([end]))[0] == 0
     started = times >= (-np.inf if curve.sample.start_time is None else curve.origin)
     return started & ((times <= end) | curve.extends | spent)
 

@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 from pysurvfit import survfit
-from pysurvfit._formula.design import Design, model_variables
-from pysurvfit._formula.reading import read_column
+from pysurvfit._formula.model.design import Design, model_variables
 from pysurvfit._formula.syntax import parse
 from pysurvfit._formula.terms import expand
+from pysurvfit._formula.user_data import read_column
 
 R = json.loads((Path(__file__).parents[1] / "data" / "r_designs.json").read_text())
 

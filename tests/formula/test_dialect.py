@@ -7,15 +7,15 @@ from numpy.testing import assert_allclose
 
 from pysurvfit import Surv, survfit
 from pysurvfit._formula.evaluate import Evaluator
-from pysurvfit._formula.reading import Table
 from pysurvfit._formula.syntax import parse
+from pysurvfit._formula.user_data import UserData
 
 NA = np.nan
 ROWS = {"x": [1, 2, 3, None], "a.b": [4, 0, -1, 9], "g": ["u", "v", None, "u"]}
 
 
 def evaluate(text):
-    return Evaluator(Table(ROWS), None).column(parse(text))
+    return Evaluator(UserData(ROWS), None).column(parse(text))
 
 
 @pytest.mark.parametrize(

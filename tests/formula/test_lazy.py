@@ -9,8 +9,8 @@ import slow
 from engines import ENGINES, opened
 
 from pysurvfit import gray_test, pairwise_survdiff, survdiff, survfit
-from pysurvfit._formula.engine import count_rows
 from pysurvfit._formula.lazy import passes
+from pysurvfit._formula.lazy.counts import count_rows
 
 duckdb = pytest.importorskip("duckdb")
 pl = pytest.importorskip("polars")

@@ -99,7 +99,11 @@ def test_the_trending_tail_is_a_truncated_weibull_fit():
     variance = slopes @ np.linalg.solve(curvature, slopes)
     assert np.diff(trend.at("std_chaz", at) ** 2)[0] == pytest.approx(variance, rel=0.05)
     area = quad(
-        lambda t: trend.at("surv", np.array([t]))[0], start, 30, points=trend.tail.edges, limit=99
+        lambda t: trend.at("probability", np.array([t]))[0],
+        start,
+        30,
+        points=trend.tail.edges,
+        limit=99,
     )
     assert trend.mean_until(np.inf) - trend.mean_until(start) == pytest.approx(area[0], rel=1e-6)
 

@@ -97,7 +97,7 @@ def test_bootstrap_is_near_the_binomial():
 
 def test_bootstrap_percentiles_are_those_of_its_samples(lung):
     fit = survfit("Surv(time, status) ~ 1", lung, conf_type="bootstrap", n_boot=99, conf_int=0.8)
-    draws = [fit._limits.bootstrap.draw(number) for number in range(99)]
+    draws = [fit._confidence.bootstrap.draw(number) for number in range(99)]
     curves = [slow.curve(d.time, d.event * d.weights, d.weights, [100, 500]) for d in draws]
     limits = fit.summary([100, 500]).to_frame()[["lower", "upper"]]
     assert_allclose(limits.T, np.quantile(curves, [0.1, 0.9], axis=0))

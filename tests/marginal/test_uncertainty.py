@@ -123,5 +123,5 @@ def test_arcsine_limits_before_a_tail_curve_falls():
 
 def test_bootstrap_limits_are_percentiles_of_the_refits():
     fit = survfit(Surv(np.arange(1, 30_001)), conf_type="bootstrap", n_boot=101, conf_int=0.9)
-    refits = list(fit._limits.replicates(lambda curves: curves[0].at("surv", fit.time)))
+    refits = list(fit._confidence.replicates(lambda curves: curves[0].at("probability", fit.time)))
     assert_allclose([fit.lower, fit.upper], np.quantile(refits, [0.05, 0.95], axis=0), atol=1e-12)

@@ -54,13 +54,13 @@ class SectionCurve(StepCurve):
         self._values, self._moves = values[kept], moves[kept]
 
     @cached_property
-    def surv(self) -> Floats:
+    def probability(self) -> Floats:
         return self._values
 
     @cached_property
     def cumhaz(self) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):
-            return 0.0 - np.log(self.surv)
+            return 0.0 - np.log(self.probability)
 
     @property
     def drops(self) -> Bools:

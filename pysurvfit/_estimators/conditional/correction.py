@@ -194,7 +194,7 @@ class CorrectedCurve(StepCurve):
         self._signed, self._live = signed, sums.at_risk > floor
         self._sums = replace(sums, events=sums.events * self._live)
         self._plain = ProductLimitCurve(sample, self._sums)
-        self._base = self._plain.surv
+        self._base = self._plain.probability
         self._changes = log_changes(self._sums, risk_sums(sample, signed)) * self._live
         self._sampled = unequally_sampled(sample)
 
@@ -216,13 +216,13 @@ class CorrectedCurve(StepCurve):
         return np.clip(self._base * (1 + np.cumsum(self._changes)), 0, 1)
 
     @cached_property
-    def surv(self) -> Floats:
+    def probability(self) -> Floats:
         # Half a row on each side keeps bands and ratios, which transform it, off 0 and 1.
         return (self.centre + self.inverse_size / 2) / (1 + self.inverse_size)
 
     @cached_property
     def std_err(self) -> Floats:
-        return np.sqrt(self.inverse_size * self.surv * (1 - self.surv))
+        return np.sqrt(self.inverse_size * self.probability * (1 - self.probability))
 
     @cached_property
     def inverse_size(self) -> Floats:

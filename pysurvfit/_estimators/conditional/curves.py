@@ -191,7 +191,10 @@ class KernelCurves(CurveSet):
             if not isinstance(curve, RepairedCurve):
                 return 0, False
             if np.count_nonzero(curve.drops) * len(self) <= _MOST_ROWS_KEPT:
-                self._steps[index] = curve.time[curve.drops], np.append(1, curve.surv[curve.drops])
+                self._steps[index] = (
+                    curve.time[curve.drops],
+                    np.append(1, curve.probability[curve.drops]),
+                )
             return curve.size, curve.raw.singular
 
         found = self.fit.run.map(inspect, range(len(self)), self._largest_stratum * 10, "Curves")
@@ -222,7 +225,7 @@ class KernelCurves(CurveSet):
         totals = np.array([(rows.counts.sum(), np.count_nonzero(rows.event)) for rows in samples])
         return totals[self.points.group].T
 
-    def survival(self, times: Floats) -> Floats:
+    def probabilities(self, times: Floats) -> Floats:
         masses = self.fit.weighting.masses
         if masses is None or not self.sweepable or len(times) == 0:
             columns = self.fit.run.map(
@@ -247,7 +250,7 @@ class KernelCurves(CurveSet):
 
     def _one_survival(self, index: int, times: Floats) -> Floats:
         if index not in self._steps:
-            return self[index].at("surv", times)
+            return self[index].at("probability", times)
         drops, values = self._steps[index]
         return values[np.searchsorted(drops, times, "right")]
 

@@ -51,7 +51,7 @@ def gradient(curve: Curve, times: Floats) -> Floats:
         else:
             hazard = divide(raw.sums.events, raw.sums.at_risk)
             steps = divide(change.at_risk * hazard - change.events, raw.sums.at_risk)
-        column[:] = raw.surv[: curve.live] * np.cumsum(steps[: curve.live])
+        column[:] = raw.probability[: curve.live] * np.cumsum(steps[: curve.live])
     return slopes[last]
 
 

@@ -133,8 +133,8 @@ class WeightedCurve(ProductLimitCurve):
     def std_err(self) -> Floats:
         if not self.sampled:
             return super().std_err
-        error = self.surv * np.sqrt(self._variance(1.0, self.stype == 1))
-        return np.where(self.surv > 0, error, np.nan)
+        error = self.probability * np.sqrt(self._variance(1.0, self.stype == 1))
+        return np.where(self.probability > 0, error, np.nan)
 
     def one_event(self, times: Floats) -> Floats:
         at_drops = np.append(0, divide(1, self.effective[self.drops]))
@@ -156,7 +156,7 @@ class EmptyCurve(StepCurve):
         super().__init__(sample, risk_sums(sample, nothing), nothing)
 
     @cached_property
-    def surv(self) -> Floats:
+    def probability(self) -> Floats:
         return np.full(len(self.time), np.nan)
 
     def likelihood_sums(self) -> LikelihoodSums:

@@ -60,9 +60,9 @@ class RepairedCurve(ModelledVariance):
         return np.append(before, at_events)[np.cumsum(self.drops)]
 
     @cached_property
-    def surv(self) -> Floats:
+    def probability(self) -> Floats:
         with np.errstate(over="ignore"):
-            return np.clip(self._monotone(self.raw.surv, 1, increasing=False), 0, 1)
+            return np.clip(self._monotone(self.raw.probability, 1, increasing=False), 0, 1)
 
     @cached_property
     def cumhaz(self) -> Floats:

@@ -71,7 +71,7 @@ class Sheet:
         return np.asarray(own.T)
 
     @cached_property
-    def surv(self) -> Floats:
+    def probability(self) -> Floats:
         return np.asarray(self._parts[Part.FACTOR].T)
 
     @cached_property
@@ -92,7 +92,7 @@ class Sheet:
         return self.error_at(...)
 
     def error_at(self, cells: Cells | EllipsisType) -> Floats:
-        surv = self.surv[cells]
+        surv = self.probability[cells]
         error = surv * np.sqrt(self.log_variance[cells])
         if self.stype == 1 and self._masses != Masses.PRESMOOTHED:
             error[surv == 0] = np.nan

@@ -117,7 +117,7 @@ class AdjustedCurve(ModelCurve):
         return np.cumsum(steps, axis=0)
 
     @cached_property
-    def surv(self) -> Floats:
+    def probability(self) -> Floats:
         total = self._total(lambda part: part.sums(part.share)).clip(0, 1)
         return np.where(np.cumsum(self._drops) > 0, np.minimum.accumulate(total), 1)
 
@@ -129,7 +129,7 @@ class AdjustedCurve(ModelCurve):
             of_coef = on_coef - on_hazard[:, None] * part.baseline.slopes
             return np.column_stack([on_hazard**2 * part.baseline.variance, *of_rows, of_coef])
 
-        totals, surv = self._total(columns), self.surv
+        totals, surv = self._total(columns), self.probability
         of_rows = totals[:, 1] - 2 * surv * totals[:, 2] + surv**2 * np.sum(self._row_error**2)
         of_coef = np.sum((totals[:, 3:] @ self.baselines.fit.variance_root) ** 2, axis=1)
         return np.where(surv < 1, np.sqrt(np.maximum(totals[:, 0] + of_coef + of_rows, 0)), 0)
@@ -143,7 +143,7 @@ class AdjustedCurve(ModelCurve):
             of_model += model_loadings(part.baseline, own * on_hazard, own @ on_coef)
             by_risk = sum(own[entries] @ surv for entries, surv in part.blocks())
             of_rows[part.rows] = _interpolation(part.row_risk)[1] @ by_risk
-        return np.append(of_model, self._row_error * (of_rows - weights @ self.surv))
+        return np.append(of_model, self._row_error * (of_rows - weights @ self.probability))
 
 
 class AdjustedCurves(CurveSet):

@@ -24,7 +24,7 @@ class ModelCurve(StepCurve):
                 weights[:slots] = np.diff(self.time[:slots], append=time)
             else:
                 weights[slots - 1] = 1
-        return self._loadings(np.where((self.surv == 0) & np.isinf(weights), 0, weights))
+        return self._loadings(np.where((self.probability == 0) & np.isinf(weights), 0, weights))
 
     @abstractmethod
     def _loadings(self, weights: Floats) -> Floats:
@@ -64,7 +64,7 @@ class CoxCurve(ModelCurve):
         return self.risk * self.baseline.cumhaz[self._passed]
 
     @cached_property
-    def surv(self) -> Floats:
+    def probability(self) -> Floats:
         return np.exp(-self.risk * self.baseline.minus_log_surv[self._passed])
 
     @cached_property
@@ -77,14 +77,14 @@ class CoxCurve(ModelCurve):
 
     @cached_property
     def std_err(self) -> Floats:
-        return self.surv * self.std_chaz
+        return self.probability * self.std_chaz
 
     def crossings(self, function: Falling, probs: Floats) -> Floats:
         return crossings_as_in_r(self, function, probs) * self.initial
 
     def _loadings(self, weights: Floats) -> Floats:
         cumhaz = self.baseline.cumhaz
-        on_hazard = sum_by(self._passed, weights * self.surv * self.risk, len(cumhaz))
+        on_hazard = sum_by(self._passed, weights * self.probability * self.risk, len(cumhaz))
         return model_loadings(self.baseline, on_hazard, on_hazard @ cumhaz * self.x)
 
 
@@ -131,7 +131,7 @@ class CoxCurves(CurveSet):
         check_size((len(self), max(self.sizes())), 1, remedy)
         return super().stacked(name)
 
-    def survival(self, times: Floats) -> Floats:
+    def probabilities(self, times: Floats) -> Floats:
         strata, place = np.unique(self.stratum, return_inverse=True)
         baselines = map(self.baselines.__getitem__, strata.tolist())
         hazards = np.column_stack([base.minus_log_surv[base.passed(times)] for base in baselines])

@@ -14,10 +14,10 @@ from ..._core import fine_gray
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
 from ..._types import Bools, Floats, Ints, cached_property
+from ..optimiser import maximise
 from ..risk import risk_sums, slot_of_rows
-from .fit import Centring, CoxFit, Settings, sum_by_cluster
+from .fit import Centring, CoxFit, CoxSettings, sum_by_cluster
 from .likelihood import Hazards, PartialLikelihood
-from .newton import maximise
 from .risk_sets import RiskSets
 
 
@@ -176,4 +176,4 @@ def fit_fine_gray(
     sets = SubdistributionSets(sample)
     likelihood = PartialLikelihood(sets, sample.covariates, sample.offset, False, run)
     maximum = maximise(likelihood, init, centring.ranges, max_iter, run)
-    return FineGrayFit(likelihood, centring, Settings("breslow", True, max_iter), maximum)
+    return FineGrayFit(likelihood, centring, CoxSettings("breslow", True, max_iter), maximum)

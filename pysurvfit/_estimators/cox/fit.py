@@ -9,9 +9,9 @@ from ..._core import widest_cox as cox
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
 from ..._types import Floats, cached_property, sum_by
+from ..optimiser import Maximum, invert, maximise
 from .exact import ExactLikelihood
 from .likelihood import Hazards, PartialLikelihood
-from .newton import Maximum, invert, maximise
 from .risk_sets import RiskSets
 
 
@@ -41,7 +41,7 @@ def centre_columns(x: Floats, sample: Sample) -> Centring:
 
 
 @dataclass(frozen=True)
-class Settings:
+class CoxSettings:
     ties: str = "efron"
     robust: bool = False
     max_iter: int = 20
@@ -53,7 +53,7 @@ class CoxFit:
 
     likelihood: PartialLikelihood
     centring: Centring
-    settings: Settings
+    settings: CoxSettings
     maximum: Maximum
 
     @property
@@ -122,7 +122,7 @@ class CoxFit:
         """The fit to a bootstrap sample."""
         self.require_rows("The bootstrap")
         ties = "breslow" if self.settings.ties == "exact" else self.settings.ties
-        settings = Settings(ties, max_iter=self.settings.max_iter)
+        settings = CoxSettings(ties, max_iter=self.settings.max_iter)
         return fit_cox(sample, self.centring, settings, self.coef)
 
     def nested(self, counts: Iterable[int]) -> list["CoxFit"]:
@@ -133,7 +133,7 @@ class CoxFit:
             centring = Centring(*(part[:count] for part in vars(self.centring).values()))
             sample, run = replace(self.sample, covariates=x), self.likelihood.run
             fits.append(
-                fit_cox(sample, centring, Settings(self.settings.ties), np.zeros(count), run)
+                fit_cox(sample, centring, CoxSettings(self.settings.ties), np.zeros(count), run)
             )
         return fits
 
@@ -148,7 +148,7 @@ def sum_by_cluster(sample: Sample, values: Floats) -> Floats:
 
 
 def fit_cox(
-    sample: Sample, centring: Centring, settings: Settings, init: Floats, run: Run = SERIAL
+    sample: Sample, centring: Centring, settings: CoxSettings, init: Floats, run: Run = SERIAL
 ) -> CoxFit:
     assert sample.covariates is not None
     sets = RiskSets(sample)

@@ -128,7 +128,7 @@ class IncidenceBaselines(Baselines):
 
 
 class IncidenceCurve(CoxCurve):
-    """The chance of having had the cause, under the name `surv`."""
+    """The cumulative incidence of the cause."""
 
     certain_at_zero = True
 
@@ -144,7 +144,7 @@ class IncidenceCurve(CoxCurve):
         return risk_sums(sample, sample.mass * ~sample.competing).censored
 
     @cached_property
-    def surv(self) -> Floats:
+    def probability(self) -> Floats:
         return 1 - np.exp(-self.cumhaz)
 
     @property
@@ -180,5 +180,5 @@ class IncidenceCurves(CoxCurves):
     def __getitem__(self, index: int) -> IncidenceCurve:  # type: ignore[override]
         return IncidenceCurve(self.baselines, self.stratum[index], self.x[index], self.risk[index])
 
-    def survival(self, times: Floats) -> Floats:
-        return 1 - super().survival(times)
+    def probabilities(self, times: Floats) -> Floats:
+        return 1 - super().probabilities(times)

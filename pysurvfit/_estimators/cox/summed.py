@@ -14,9 +14,9 @@ from ..._errors import InputError
 from ..._parallel import SERIAL
 from ..._sample import Sample
 from ..._types import Floats, divide
-from .fit import Centring, CoxFit, Settings
+from ..optimiser import Maximum, maximise
+from .fit import Centring, CoxFit, CoxSettings
 from .likelihood import Derivatives, PartialLikelihood
-from .newton import Maximum, maximise
 from .risk_sets import RiskSets
 
 # R's rule stops when the likelihood is flat, which on many rows leaves a rare level's coefficient
@@ -136,7 +136,7 @@ class SummedLikelihood:
 def fit_summed(
     likelihood: SummedLikelihood,
     centring: Centring,
-    settings: Settings,
+    settings: CoxSettings,
     init: Floats,
     guess: Floats | None,
     mean_offset: float,

@@ -69,7 +69,7 @@ class GridCurve(StepCurve):
         self._place = np.interp(passed, np.append(0, passed[ends]), np.arange(len(ends) + 1))
 
     @cached_property
-    def surv(self) -> Floats:
+    def probability(self) -> Floats:
         return np.interp(self._place, np.arange(len(self._levels)), self._levels)
 
     @cached_property
@@ -81,7 +81,7 @@ class GridCurve(StepCurve):
         return np.zeros(len(times))
 
     def area_variance(self, areas: Floats) -> float:
-        return self.variance_of_sum(divide(-np.diff(areas, append=0), self.surv))
+        return self.variance_of_sum(divide(-np.diff(areas, append=0), self.probability))
 
     def variance_of_sum(self, widths: Floats) -> float:
         """That of its values at its times, each times a width."""
@@ -97,10 +97,10 @@ class Recentred(StepCurve):
 
     def __init__(self, curve: StepCurve, errors: GridCurve) -> None:
         super().__init__(curve.sample, curve.observed)
-        self._values, self._errors = curve.surv, errors
+        self._values, self._errors = curve.probability, errors
 
     @cached_property
-    def surv(self) -> Floats:
+    def probability(self) -> Floats:
         return self._values
 
     @cached_property
@@ -111,7 +111,7 @@ class Recentred(StepCurve):
         return np.zeros(len(times))
 
     def area_variance(self, areas: Floats) -> float:
-        return self._errors.variance_of_sum(divide(-np.diff(areas, append=0), self.surv))
+        return self._errors.variance_of_sum(divide(-np.diff(areas, append=0), self.probability))
 
 
 def doubly_robust(curve: StepCurve) -> GridCurve:

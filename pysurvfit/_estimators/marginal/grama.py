@@ -17,7 +17,7 @@ from ..curve import Curve, CurveList, Falling, Quantity, StepCurve, step_crossin
 from ..product_limit import ProductLimitCurve, check_stype
 from ..risk import RiskSums, risk_sums
 from .tails import Tail
-from .threshold import Choice, Search, Settings, read_settings
+from .threshold import Choice, Search, SearchSettings, read_settings
 
 # Calibrated limits reach at least this share of the formula's; all of it would cover too often.
 _OWN_SHARE = 0.7
@@ -29,7 +29,7 @@ class Start:
 
     threshold: float
     #: How the threshold was searched for, and where that ended; None if it was given.
-    settings: Settings | None = None
+    settings: SearchSettings | None = None
     choice: Choice | None = None
     break_time: float = np.nan
     problem: str = ""
@@ -79,7 +79,7 @@ class TailCurve(ContinuousCurve):
     @property
     def level(self) -> float:
         """The curve where its tail begins."""
-        return float(self.head.at("surv", np.array([self.joint]))[0])
+        return float(self.head.at("probability", np.array([self.joint]))[0])
 
     @cached_property
     def companions(self) -> Sequence[Curve]:
@@ -109,14 +109,14 @@ class TailCurve(ContinuousCurve):
         if quantity == "cumhaz":
             return value + elapsed
         decay: Floats = np.exp(-elapsed)
-        if quantity == "surv":
+        if quantity == "probability":
             return value * decay
         noise, shared = np.minimum(hazards, 1e100) @ self.tail.loadings, self._head_errors(held)
         crossed = noise[:, noise.shape[1] - shared.shape[1] :] * shared
         added = np.sum(noise**2, axis=1) + 2 * crossed.sum(axis=1)
         if quantity == "std_chaz":
             return np.where(np.isinf(elapsed), np.inf, np.sqrt(value**2 + added))
-        error: Floats = decay * np.sqrt(value**2 + self.head.at("surv", held) ** 2 * added)
+        error: Floats = decay * np.sqrt(value**2 + self.head.at("probability", held) ** 2 * added)
         return self._error_share * error
 
     @property
@@ -166,7 +166,7 @@ class TailCurve(ContinuousCurve):
         return ranks, search.time[search.place(ranks)], statistics, made
 
     def area_error(self, start: float, tau: float) -> float:
-        if self.tail is None and np.isinf(tau) and self.head.surv[-1] > 0:
+        if self.tail is None and np.isinf(tau) and self.head.probability[-1] > 0:
             return np.nan
         return self._error_share * self._area_error(start, tau)
 
@@ -180,7 +180,7 @@ class TailCurve(ContinuousCurve):
         return float(np.sqrt(head.area_variance(after) + of_tail @ of_tail))
 
     def mean_until(self, tau: float) -> float:
-        if self.tail is None and np.isinf(tau) and self.head.surv[-1] > 0:
+        if self.tail is None and np.isinf(tau) and self.head.probability[-1] > 0:
             return np.inf
         if self.tail is None or tau <= self.joint:
             return self.head.mean_until(tau)

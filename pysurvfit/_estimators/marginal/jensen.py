@@ -35,12 +35,12 @@ class AveragedCurve(StepCurve):
         return Form.PRODUCT if self.stype == 1 else Form.EXPONENTIAL
 
     @cached_property
-    def surv(self) -> Floats:
+    def probability(self) -> Floats:
         return self._mean
 
     @cached_property
     def std_err(self) -> Floats:
-        return np.where(self.surv > 0, np.sqrt(self._variance), np.nan)
+        return np.where(self.probability > 0, np.sqrt(self._variance), np.nan)
 
     @cached_property
     def companions(self) -> Sequence[Curve]:
@@ -65,7 +65,7 @@ class AveragedCurve(StepCurve):
         return min(ends) if event[time > min(ends)].any() else np.inf
 
     def area_variance(self, areas: Floats) -> float:
-        widths = divide(-np.diff(areas, append=0), self.surv)
+        widths = divide(-np.diff(areas, append=0), self.probability)
         return self.average.area_variance(np.cumsum(widths[::-1])[::-1])
 
 
@@ -83,7 +83,7 @@ class AveragedHazardCurve(AveragedCurve):
         return self._mean
 
     @cached_property
-    def surv(self) -> Floats:
+    def probability(self) -> Floats:
         if self.stype == 2:
             return np.exp(-self.cumhaz)
         left = 1 - np.diff(self.cumhaz, prepend=0)
@@ -97,7 +97,7 @@ class AveragedHazardCurve(AveragedCurve):
 
     @cached_property
     def std_err(self) -> Floats:
-        return np.where(self.surv > 0, self.surv * self.std_chaz, np.nan)
+        return np.where(self.probability > 0, self.probability * self.std_chaz, np.nan)
 
     def area_variance(self, areas: Floats) -> float:
         return self.average.area_variance(areas)

@@ -15,11 +15,11 @@ from ..product_limit import ProductLimitCurve, check_stype
 from ..risk import Entries, RiskSums, risk_sums, robust_variance, slot_spans, sums_to_read
 
 #: What a row can have an influence on.
-Estimate = Literal["surv", "cumhaz", "rmst"]
+Estimate = Literal["probability", "cumhaz", "rmst"]
 
 
 @dataclass(frozen=True)
-class Settings:
+class KaplanMeierSettings:
     stype: int = 1
     ctype: int = 1
     robust: bool = False
@@ -27,7 +27,7 @@ class Settings:
     entry: bool = False
 
 
-_PLAIN = Settings()
+_PLAIN = KaplanMeierSettings()
 
 
 class KaplanMeierCurve(ProductLimitCurve):
@@ -35,7 +35,7 @@ class KaplanMeierCurve(ProductLimitCurve):
         self,
         sample: Sample,
         observed: RiskSums,
-        settings: Settings = _PLAIN,
+        settings: KaplanMeierSettings = _PLAIN,
         subject: Ints | None = None,
     ) -> None:
         """`subject` says whose each row is, even where the sample's variance ignores that."""
@@ -92,8 +92,10 @@ class KaplanMeierCurve(ProductLimitCurve):
         if self.stype == 2:
             return super().std_err
         if not self.settings.robust:
-            return self.sums.greenwood(self.surv)
-        return self.surv * np.sqrt(robust_variance(self.sample, self.sums, *self._log_slopes))
+            return self.sums.greenwood(self.probability)
+        return self.probability * np.sqrt(
+            robust_variance(self.sample, self.sums, *self._log_slopes)
+        )
 
     @property
     def _hazard_slopes(self) -> tuple[Floats, Floats]:
@@ -117,10 +119,10 @@ class KaplanMeierCurve(ProductLimitCurve):
             if self.settings.conf_lower == "modified":
                 last_event = np.maximum.accumulate(np.arange(len(self.time)) * self.drops)
                 return self.std_err * np.sqrt(self.n_risk[last_event] / self.n_risk)
-            peto = np.sqrt((1 - self.surv) / self.n_risk)
+            peto = np.sqrt((1 - self.probability) / self.n_risk)
             # R takes this as the error of log S, but of S itself if the variance is robust.
-            peto *= 1 if self.settings.robust and self.stype == 1 else self.surv
-        return np.where(self.surv > 0, peto, np.nan)
+            peto *= 1 if self.settings.robust and self.stype == 1 else self.probability
+        return np.where(self.probability > 0, peto, np.nan)
 
     def area_variance(self, areas: Floats) -> float:
         if not self.settings.robust:
@@ -143,7 +145,7 @@ class KaplanMeierCurve(ProductLimitCurve):
                 factor = -areas
             else:
                 value = float(self.at(estimate, np.array([time]))[0])
-                factor = (self.time <= time) * (-value if estimate == "surv" else 1.0)
+                factor = (self.time <= time) * (-value if estimate == "probability" else 1.0)
             drift = np.append(0, np.cumsum(factor * slopes[1]))
             yield value, rows.event * (factor * slopes[0])[last] - (drift[last + 1] - drift[first])
 
@@ -167,7 +169,7 @@ class KaplanMeierCurve(ProductLimitCurve):
 class KaplanMeierCurves(CurveSet):
     """All groups' sums are taken in one pass; a curve's object is made only if it is asked for."""
 
-    def __init__(self, sample: Sample, settings: Settings) -> None:
+    def __init__(self, sample: Sample, settings: KaplanMeierSettings) -> None:
         self.sample = _as_sampled(sample, settings.robust)
         self._subject = sample.subject
         self.settings = settings
@@ -220,7 +222,7 @@ class KaplanMeierCurves(CurveSet):
         if name == "n_censor" and self.sample.continues is None:
             return sums.censored
         if len(self) > 1 and self.settings == _PLAIN:
-            if name == "surv":
+            if name == "probability":
                 return self._surv
             if name in ("std_err", "std_low"):
                 return sums.greenwood(self._surv)
@@ -266,7 +268,7 @@ def kaplan_meier(
     conf_lower: str = "usual",
     entry: bool = False,
 ) -> KaplanMeierCurves:
-    settings = Settings(
+    settings = KaplanMeierSettings(
         check_stype(stype),
         check_choice("ctype", ctype, (1, 2)),
         needs_robust_variance(sample) if robust is None else check_flag("robust", robust),

@@ -86,8 +86,8 @@ class ParametricCurve(ContinuousCurve):
         log_time = _log(times)
         with np.errstate(over="ignore"):
             cumhaz = np.exp(self.model.log_cumhaz(log_time))
-            if quantity in ("surv", "cumhaz"):
-                return np.exp(-cumhaz) if quantity == "surv" else cumhaz
+            if quantity in ("probability", "cumhaz"):
+                return np.exp(-cumhaz) if quantity == "probability" else cumhaz
             std_chaz = cumhaz * self.model.log_cumhaz_error(log_time)
         return std_chaz if quantity == "std_chaz" else error_from_hazard(cumhaz, std_chaz)
 
@@ -118,7 +118,7 @@ class ParametricCurve(ContinuousCurve):
             return np.where(times < 0, 0 * shape, shape * np.exp(trend - log_scale))
 
     def density(self, times: Floats) -> Floats:
-        surv = self.evaluate("surv", times)
+        surv = self.evaluate("probability", times)
         return surv * np.where(surv == 0, 0, self.hazard(times))
 
     @cached_property

@@ -40,11 +40,11 @@ class SmoothCurve(ContinuousCurve):
         return self.smoothing.survival(self.jumps, times)
 
     def evaluate(self, quantity: Quantity, times: Floats) -> Floats:
-        if quantity == "surv":
+        if quantity == "probability":
             return np.clip(self._survival(times), 0, 1)
         if quantity == "std_err":
             return self.smoothing.std_err(self.jumps, times)
-        surv = self.at("surv", times)
+        surv = self.at("probability", times)
         if quantity == "std_chaz":
             return divide(self.at("std_err", times), surv, np.nan)
         with np.errstate(divide="ignore"):

@@ -22,7 +22,7 @@ _MOST_ROWS = 2**53
 
 
 @dataclass(frozen=True)
-class Settings:
+class SearchSettings:
     critical: float
     #: None for the defaults, which depend on the group's size.
     k0: int | None
@@ -32,14 +32,14 @@ class Settings:
 
 def read_settings(
     critical: float = 6, k0: int | None = None, k_step: int | None = None, window: Any = (0.3, 0.1)
-) -> Settings:
+) -> SearchSettings:
     shares = check_numbers("window", window)
     if len(shares) != 2 or not np.all((shares > 0) & (shares < 0.5)):
         raise InputError(
             f"window={shown(window)} cannot be used: give two shares between 0 and 0.5, such as "
             "(0.3, 0.1). They keep the threshold away from the tested tail's late and early end."
         )
-    return Settings(
+    return SearchSettings(
         check_number("critical", critical, 0),
         None if k0 is None else check_count("k0", k0, 3),
         None if k_step is None else check_count("k_step", k_step),
@@ -76,7 +76,7 @@ class Search:
     """One group's tests. The rank k stands for the k-th latest time, counting ties and weights."""
 
     def __init__(
-        self, sums: RiskSums, settings: Settings, run: Run, exposed: Floats | None = None
+        self, sums: RiskSums, settings: SearchSettings, run: Run, exposed: Floats | None = None
     ) -> None:
         """`exposed` is the mass at risk that the exposure counts, if that is not the rows'."""
         self.settings = settings

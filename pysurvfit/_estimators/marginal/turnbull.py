@@ -131,7 +131,7 @@ class TurnbullCurve(StepCurve):
         return risk_sums(rows, np.append(events[closed], weights[censored])[order])
 
     @cached_property
-    def surv(self) -> Floats:
+    def probability(self) -> Floats:
         return self.observed.product_limit()
 
     @property

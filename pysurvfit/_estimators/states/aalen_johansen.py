@@ -9,7 +9,13 @@ from ..._errors import InputError
 from ..._sample import StateSample
 from ..._types import Bools, Floats, cached_property, divide
 from ..curve import Count, CurveSet, Quantity, StepCurve
-from ..marginal.km import Estimate, KaplanMeierCurve, Settings, count_subjects, shared_clusters
+from ..marginal.km import (
+    Estimate,
+    KaplanMeierCurve,
+    KaplanMeierSettings,
+    count_subjects,
+    shared_clusters,
+)
 from ..risk import Entries, risk_sums
 from .occupancy import Occupancy
 
@@ -100,7 +106,7 @@ class StateCurve(StepCurve):
         return KaplanMeierCurve(self.sample, self.observed)
 
     @cached_property
-    def surv(self) -> Floats:
+    def probability(self) -> Floats:
         return self._own(self.occupancy.pstate)
 
     @cached_property
@@ -175,7 +181,9 @@ def transition_curve(occupancy: Occupancy, origin: int, target: int) -> KaplanMe
         sample.origin == origin
     )
     exposed = replace(exposed, weights=exposed.mass / exposed.mass.max())
-    return KaplanMeierCurve(exposed, risk_sums(exposed, exposed.weights), Settings(robust=True))
+    return KaplanMeierCurve(
+        exposed, risk_sums(exposed, exposed.weights), KaplanMeierSettings(robust=True)
+    )
 
 
 def transition_influences(
@@ -218,9 +226,9 @@ class StateCurves(CurveSet):
         return shared_clusters(self.sample)
 
     def stacked(self, name: Count | Quantity) -> Floats:
-        if len(self.groups) > 1 or name not in ("surv", "std_err", "std_low"):
+        if len(self.groups) > 1 or name not in ("probability", "std_err", "std_low"):
             return super().stacked(name)
-        return self._pstate if name == "surv" else self._std_err
+        return self._pstate if name == "probability" else self._std_err
 
     @cached_property
     def _pstate(self) -> Floats:

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InputError
+from ..._formula.call_reader import CallReader, argument_node
 from ..._formula.column import Column
-from ..._formula.frame import ModelFrame
-from ..._formula.frame_reader import FrameReader, argument_node
-from ..._formula.frames import as_series
+from ..._formula.model_frame import ModelFrame
 from ..._formula.states import entered_states, follow_events, stated_origins
 from ..._ordering import sort_rows, sort_values
 from ..._results.result import About
 from ..._results.survcheck import SurvCheck
 from ..._types import Bools, Ints
 from ..request import written
+from .pandas_rows import as_series
 
 _ROW = "row number"
 
@@ -27,7 +27,7 @@ def check_histories(
 ) -> SurvCheck:
     if id is None:
         raise InputError("survcheck follows each subject's rows, so id= must say whose each is.")
-    reader = FrameReader(formula, data, caller)
+    reader = CallReader(formula, data, caller)
     whole = reader.responses[0]
     if len(reader.responses) > 1 or whole.kind == "intervals":
         raise InputError(
@@ -110,7 +110,7 @@ def _visits(subject: Ints, entered: Ints, n_subjects: int, states: list[str]) ->
 
 
 def _problems(
-    flagged: dict[str, Ints], reader: FrameReader, id: Any, index: "pd.Index[Any]"
+    flagged: dict[str, Ints], reader: CallReader, id: Any, index: "pd.Index[Any]"
 ) -> pd.DataFrame:
     rows, response = np.concatenate([*flagged.values()]), reader.responses[0]
     evaluator = reader.evaluator

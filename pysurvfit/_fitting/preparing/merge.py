@@ -10,12 +10,11 @@ import pandas as pd
 
 from ..._errors import InputError, counted, listed, nearest, shown, warn
 from ..._estimators.timeline import EARLY, GAP, LATE, LEADING, PLACES, ROUNDING, Timeline
+from ..._formula.call_reader import argument_node
 from ..._formula.column import MICROSECONDS_A_DAY
 from ..._formula.evaluate import Evaluator
-from ..._formula.frame_reader import argument_node
-from ..._formula.frames import RowReader, as_frame, as_series, take_rows
-from ..._formula.reading import Table
 from ..._formula.syntax import Node
+from ..._formula.user_data import UserData
 from ..._types import Bools, Floats, Ints
 from .merge_range import (
     Range,
@@ -29,7 +28,8 @@ from .merge_range import (
     new_record,
     some_ids,
 )
-from .merge_terms import Options, Term, kind_of, read_options, read_terms, read_times
+from .merge_terms import MergeOptions, Term, kind_of, read_options, read_terms, read_times
+from .pandas_rows import RowReader, as_frame, as_series, take_rows
 from .record import Record, censor_early_pieces, happened, no_event
 
 
@@ -55,7 +55,7 @@ def merge_frames(
     first, second = as_frame(data1, "data1"), as_frame(data2, "data2")
     if len(first) == 0:
         raise InputError("data1 is empty: there are no rows. Check how it was filtered.")
-    table, options = Table(second), read_options(given_options)
+    table, options = UserData(second), read_options(given_options)
     reader = RowReader(second, "data2", Evaluator(table, caller))
     arguments = {
         name: argument_node(value, table) if isinstance(value, str) else value
@@ -128,7 +128,7 @@ def _place(
     terms: list[Term],
     intervals: Range,
     subjects: Subjects,
-    options: Options,
+    options: MergeOptions,
     counts: dict[str, dict[str, int]],
 ) -> tuple[Timeline, list[_Updates]]:
     """Cut the intervals at each term's times in turn, and add to the counts where they fell."""

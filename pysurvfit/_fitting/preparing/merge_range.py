@@ -8,9 +8,9 @@ import pandas as pd
 
 from ..._errors import InputError, counted, listed
 from ..._formula.column import Column
-from ..._formula.reading import read_column
+from ..._formula.user_data import read_column
 from ..._types import Bools, Ints
-from .merge_terms import Options, match_ids, number_ids, read_times
+from .merge_terms import MergeOptions, match_ids, number_ids, read_times
 from .record import Record
 
 _REBUILD = (
@@ -55,7 +55,7 @@ class Range:
     stop: Column
 
 
-def new_record(frame: pd.DataFrame, id_name: str, options: Options, given: set[str]) -> Record:
+def new_record(frame: pd.DataFrame, id_name: str, options: MergeOptions, given: set[str]) -> Record:
     """For a first call. `given` holds those of "tstart" and "tstop" that are arguments."""
     names = {"tstart": options.tstartname or "tstart", "tstop": options.tstopname or "tstop"}
     record = Record(options.idname or id_name, names["tstart"], names["tstop"], [], [], [])
@@ -73,7 +73,7 @@ def new_record(frame: pd.DataFrame, id_name: str, options: Options, given: set[s
     return record
 
 
-def check_later_call(record: Record, options: Options, given: set[str]) -> None:
+def check_later_call(record: Record, options: MergeOptions, given: set[str]) -> None:
     names = {"idname": record.id, "tstartname": record.start, "tstopname": record.stop}
     changed = [key for key, name in names.items() if getattr(options, key) not in (None, name)]
     if refused := [*sorted(given), *changed]:

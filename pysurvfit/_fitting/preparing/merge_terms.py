@@ -9,9 +9,9 @@ import pandas as pd
 
 from ..._errors import InputError, check_flag, check_number, counted, listed, nearest, shown
 from ..._formula.column import Column
-from ..._formula.frames import RowReader, as_series
 from ..._formula.syntax import Node, parse
 from ..._types import Ints
+from .pandas_rows import RowReader, as_series
 
 _ARGUMENTS = {
     "tdc": ("time", "value", "init"),
@@ -23,7 +23,7 @@ _EXACT_IN_A_FLOAT = 2**53
 
 
 @dataclass(frozen=True)
-class Options:
+class MergeOptions:
     idname: str | None = None
     tstartname: str | None = None
     tstopname: str | None = None
@@ -32,10 +32,10 @@ class Options:
     tdcstart: Any = None
 
 
-def read_options(given: Any) -> Options:
+def read_options(given: Any) -> MergeOptions:
     if not isinstance(given := {} if given is None else given, Mapping):
         raise TypeError(f"options={shown(given)} is not a dict, such as {{'delay': 14}}.")
-    known = [field.name for field in fields(Options)]
+    known = [field.name for field in fields(MergeOptions)]
     options = {str(name).replace(".", "_"): value for name, value in given.items()}
     for name, value in options.items():
         if name not in known:
@@ -52,7 +52,7 @@ def read_options(given: Any) -> Options:
         )
     if not pd.api.types.is_scalar(options.get("tdcstart")):
         raise InputError(f"tdcstart={shown(options['tdcstart'])} cannot be used: give one value.")
-    return Options(**options)
+    return MergeOptions(**options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ class Term:
         return f"{self.name}={self.call.text}"
 
 
-def read_terms(given: Mapping[str, Any], reader: RowReader, options: Options) -> list[Term]:
+def read_terms(given: Mapping[str, Any], reader: RowReader, options: MergeOptions) -> list[Term]:
     return [
         _read_term(name, _call(name, text), reader, options)
         for name, texts in given.items()
@@ -91,7 +91,7 @@ def read_terms(given: Mapping[str, Any], reader: RowReader, options: Options) ->
 def _call(name: str, text: Any) -> Node:
     if isinstance(text, str) and (call := parse(text)).calls(*_ARGUMENTS):
         return call
-    if name in (field.name for field in fields(Options)):
+    if name in (field.name for field in fields(MergeOptions)):
         raise TypeError(f"{name} is an option: write options={{{name!r}: {shown(text)}}}.")
     hint = nearest(call.name, _ARGUMENTS) if isinstance(text, str) and call.kind == "call" else ""
     raise (InputError if isinstance(text, str) else TypeError)(
@@ -100,7 +100,7 @@ def _call(name: str, text: Any) -> Node:
     )
 
 
-def _read_term(name: str, call: Node, reader: RowReader, options: Options) -> Term:
+def _read_term(name: str, call: Node, reader: RowReader, options: MergeOptions) -> Term:
     takes, named = _ARGUMENTS[call.name], dict(call.keywords)
     free = [argument for argument in takes if argument not in named]
     nodes = dict(zip(free, call.args, strict=False)) | named

@@ -10,13 +10,13 @@ import pandas as pd
 
 from ..._errors import InputError, check_numbers, counted, listed, shown, warn
 from ..._estimators.timeline import ROUNDING, cut_all, cuts_inside
-from ..._formula.frame_reader import FrameReader, terms_of
-from ..._formula.frames import as_frame, as_series, take_rows
+from ..._formula.call_reader import CallReader, terms_of
 from ..._formula.status import question_status
 from ..._formula.surv import Response
 from ..._formula.syntax import Node
 from ..._formula.terms import uses_dot
 from ..._types import Floats
+from .pandas_rows import as_frame, as_series, take_rows
 from .record import Record, censor_early_pieces
 
 _MOST_CELLS = 1_000_000_000
@@ -31,7 +31,7 @@ def split_rows(
     caller: FrameType,
 ) -> pd.DataFrame:
     frame = as_frame(data, "data")
-    reader = FrameReader(formula, frame, caller)
+    reader = CallReader(formula, frame, caller)
     response = _response(reader, len(frame))
     kept = _kept_columns(reader, frame)
     names = _new_names(response, frame, kept, given_names)
@@ -77,7 +77,7 @@ def split_rows(
     return record.onto(result, frame.attrs.get("tcount", {}))
 
 
-def _response(reader: FrameReader, n_rows: int) -> Response:
+def _response(reader: CallReader, n_rows: int) -> Response:
     response = reader.responses[0]
     if len(reader.responses) > 1 or response.kind == "intervals":
         raise InputError(
@@ -101,7 +101,7 @@ def _sources(node: Node) -> Iterator[Node]:
             yield from _sources(child)
 
 
-def _kept_columns(reader: FrameReader, frame: pd.DataFrame) -> pd.DataFrame:
+def _kept_columns(reader: CallReader, frame: pd.DataFrame) -> pd.DataFrame:
     """The columns that the terms are made from, so that the same terms work on the result."""
     variables = terms_of(reader.left, reader.right, (), reader.table).variables
     columns: dict[Any, Any] = {}

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..._errors import InputError
 from ..._parallel import Run
-from ..frame_reader import argument_node, terms_of
+from ..call_reader import argument_node, terms_of
 from ..syntax import Node
 from ..terms import Terms, split_formula
 from .kinds import no_order

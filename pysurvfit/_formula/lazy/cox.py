@@ -12,9 +12,9 @@ from ..._parallel import SERIAL
 from ..._types import Floats, Ints
 from ..bases import BASES
 from ..column import Column
-from ..cox import Regressors, Rows, Specials, prepare_regression
-from ..design import Coded, variable_of
 from ..groups import Groups
+from ..model.design import Coded, variable_of
+from ..model.regression import Regressors, Rows, Specials, prepare_regression
 from ..syntax import Node
 from .expressions import constant, flag, total
 from .rows import Drawn, LazyRows
@@ -35,7 +35,7 @@ def prepare_regressors(
     shown = rows.frame.at(np.arange(size) % len(rows.frame))
     frame = rows.with_covariates(shown, drawn, frozenset(specials.strata))
     variables = {variable_of(n) for n in specials.model.variables if n.calls(*BASES)}
-    whole = frame.recipe.replay({})
+    whole = frame.transforms.replay({})
     whole.caller = rows.engine.constants.caller
     # All that a basis may learn from a column here is its range.
     for node in variables & set(rows.values):

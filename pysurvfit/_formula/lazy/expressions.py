@@ -18,11 +18,11 @@ import numpy as np
 from ..._errors import InputError
 from ..._types import Bools, Floats
 from ..column import Column
-from ..doubts import Expressions, blanks_as_missing
 from ..evaluate import Evaluator
 from ..functions import Memory
-from ..reading import Table
+from ..input_warnings import Expressions, blanks_as_missing
 from ..syntax import Node
+from ..user_data import UserData
 from .kinds import COMPARISONS, Kinds, no_order
 from .passes import Engine
 from .stages import Stages
@@ -211,7 +211,7 @@ class Translator:
         tally = self._tally(kinds, node)
         columns = kinds.read(tally)
         self.columns |= columns
-        evaluator = Evaluator(Table(columns), self.engine.constants.caller)
+        evaluator = Evaluator(UserData(columns), self.engine.constants.caller)
         evaluator.memories = self.memories
         column = blanks_as_missing(node, evaluator.column(node))
         expressions = Expressions([node], evaluator.known, len(tally))

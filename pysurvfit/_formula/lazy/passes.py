@@ -15,8 +15,8 @@ from ..._errors import InputError
 from ..._parallel import Run, _someone_is_watching
 from ..column import Column
 from ..evaluate import Evaluator, unknown_column
-from ..reading import Table, read_column, unequal_days
 from ..syntax import Node
+from ..user_data import UserData, read_column, unequal_days
 
 _MONTHS = ("year", "month")
 _LONGEST_QUOTE = 300
@@ -27,7 +27,7 @@ class Engine:
 
     def __init__(self, data: Any, caller: FrameType | None, run: Run) -> None:
         self.run, self.passes = run, 0
-        self.constants = Evaluator(Table(None), caller)
+        self.constants = Evaluator(UserData(None), caller)
         frame = nw.from_native(data)
         self.on_duckdb = frame.implementation.is_duckdb()
         with engine_failures():
@@ -35,7 +35,7 @@ class Engine:
             # Engines read a name such as ph.ecog as a path, so they see only plain ones.
             self.alias = {name: f"column{place}" for place, name in enumerate(self.schema)}
             self.frame = _renamed(frame, self.alias)
-        self.table = Table(dict(self.schema))
+        self.table = UserData(dict(self.schema))
 
     def uses_frame(self, node: Node) -> bool:
         return any(name in self.schema for name in node.names())

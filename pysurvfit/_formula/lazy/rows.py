@@ -12,15 +12,15 @@ import pandas as pd
 from ..._errors import InputError, check_flag, counted, shown
 from ..._sample import Sample
 from ..._types import Bools, Floats, Ints, cached_property
+from ..call_reader import CallReader
 from ..column import Column
-from ..doubts import blanks_as_missing, holds_numbers, question_categories
 from ..evaluate import Evaluator
-from ..frame import ModelFrame, check_finite
-from ..frame_reader import FrameReader
 from ..functions import recode
-from ..reading import Counted, Table, read_column
+from ..input_warnings import blanks_as_missing, holds_numbers, question_categories
+from ..model_frame import ModelFrame, check_finite
 from ..syntax import Node
 from ..terms import Terms
+from ..user_data import Counted, UserData, read_column
 from .call import LazyCall
 from .expressions import Translator, Value, constant, flag, total
 from .kinds import Kinds
@@ -83,7 +83,7 @@ class LazyRows:
         covariates: Sequence[Node],
         na_action: str,
         timefix: bool,
-        check: Callable[[FrameReader], None] | None = None,
+        check: Callable[[CallReader], None] | None = None,
         group_categories: bool = False,
     ) -> None:
         """Sums are kept apart by the `grouping` variables; the engine evaluates the `covariates`.
@@ -199,9 +199,9 @@ class LazyRows:
         Its rows mean nothing, but they have all that is needed to name columns and read new rows.
         """
         variables = {node: drawn.column(node) for node in (*self.covariates, *self.grouping)}
-        recipe = drawn.evaluator.recipe(variables, len(drawn.kind))
+        transforms = drawn.evaluator.transforms(variables, len(drawn.kind))
         rows = np.arange(len(frame)) % len(drawn.kind)
-        inputs = {node: column.take(rows) for node, column in recipe.inputs.items()}
+        inputs = {node: column.take(rows) for node, column in transforms.inputs.items()}
         for node in self.covariates:
             variables[node] = column = variables[node].take(rows)
             if (value := self.values[node]).levels:
@@ -210,8 +210,8 @@ class LazyRows:
                 if column.coded and not holds_numbers(column):
                     question_categories(column, self._translator.named)
         variables |= frame.variables
-        recipe = replace(recipe, inputs=inputs)
-        return replace(frame, strata=strata, variables=variables, recipe=recipe)
+        transforms = replace(transforms, inputs=inputs)
+        return replace(frame, strata=strata, variables=variables, transforms=transforms)
 
     def _read_weights(self, node: Node) -> nw.Expr:
         if self.values[node].coded:
@@ -274,14 +274,14 @@ class LazyRows:
         return found[np.lexsort([*keys, _numbers(found, "state")])] if len(found) else found
 
     def _read_kinds(
-        self, check: Callable[[FrameReader], None] | None
-    ) -> tuple[FrameReader, ModelFrame]:
+        self, check: Callable[[CallReader], None] | None
+    ) -> tuple[CallReader, ModelFrame]:
         """R's rules for the response, missing values and near ties, applied to the kinds."""
         call, state = self.call, self._of_all_kinds("state")
         if len(state) == 0:
             raise InputError("The data are empty: there are no rows. Check how they were filtered.")
         columns, repeats = self._kinds.read(self._census), self._of_all_kinds(COUNT)
-        reader = FrameReader(call.formula, Counted(columns, repeats), self.engine.constants.caller)
+        reader = CallReader(call.formula, Counted(columns, repeats), self.engine.constants.caller)
         if check is not None:
             check(reader)
         if call.subset is not None and (state == _OUTSIDE).all():
@@ -381,7 +381,7 @@ class LazyRows:
             name: _with_levels(self.engine.read(name, found), everywhere.get(name)).take(rows)
             for name in self._used
         }
-        evaluator = Evaluator(Table(columns), self.engine.constants.caller)
+        evaluator = Evaluator(UserData(columns), self.engine.constants.caller)
         evaluator.memories = self._translator.memories | self.reader.evaluator.memories
         weights = self.call.weights
         weight = np.ones(len(rows)) if weights is None else values[weights][rows]

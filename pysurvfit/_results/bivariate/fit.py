@@ -20,7 +20,7 @@ from ..._estimators.curve import CurveList, CurveSet, join
 from ..._estimators.marginal.km import kaplan_meier
 from ..._formula.groups import Groups
 from ..._inference.bootstrap import Bootstrap
-from ..._inference.limits import Limits
+from ..._inference.intervals import ConfidenceIntervals
 from ..._parallel import Run
 from ..._sample import Pairs
 from ..._types import Floats, cached_property
@@ -334,7 +334,7 @@ class Bivariate(Result):
             return self._section(k, free, self._about_curve(k, f"marginal({k})", meaning))
         sample, estimator = self._pairs.margin(k), partial(kaplan_meier, stype=stype)
         bootstrap: Bootstrap[Any, CurveSet] = Bootstrap(sample, estimator, how.run)
-        limits = Limits(how.kind if how.chosen else "log", how.level, bootstrap)
+        limits = ConfidenceIntervals(how.kind if how.chosen else "log", how.level, bootstrap)
         whose = "Kaplan-Meier estimate" if stype == 1 else "Breslow estimate"
         about = self._about_curve(k, f"marginal({k})", meaning, whose)
         return Curves(about, estimator(sample), self._groups, limits)
@@ -396,7 +396,7 @@ class Bivariate(Result):
     def _section(self, k: int, corner: Floats, about: About) -> Curves:
         how = self._resampling
         curves = CurveList([SectionCurve(surface, k, corner) for surface in self._surfaces])
-        if (highest := max(curve.at("surv").max() for curve in curves)) > 1 + _NOTABLE:
+        if (highest := max(curve.at("probability").max() for curve in curves)) > 1 + _NOTABLE:
             problem = (
                 f"The curve rises to {highest:.3g}, which no probability can: the joint estimate "
                 "is not monotone where few rows are left. Trust only its earlier times, or use a "
@@ -405,7 +405,9 @@ class Bivariate(Result):
             warn(problem)
             about = replace(about, notes=(*about.notes, problem))
         bootstrap = Bootstrap(self._pairs, partial(refit_sections, how.refit, k, corner), how.run)
-        return Curves(about, curves, self._groups, Limits(how.kind, how.level, bootstrap))
+        return Curves(
+            about, curves, self._groups, ConfidenceIntervals(how.kind, how.level, bootstrap)
+        )
 
     def _lifetime(self, k: object) -> int:
         if isinstance(k, str) and k in self._names:
@@ -486,14 +488,14 @@ class Bivariate(Result):
         >>> fit.plot().get_xlabel()
         'time1'
         """
-        from ..._plotting.bivariate import Surface as Drawn
+        from ..._plotting.bivariate import DrawnSurface
         from ..._plotting.bivariate import plot_surfaces
         from ..layout import aliases
 
         check_choice("kind", kind, ("contour", "surface"))
         titles = self._groups.labels if self._groups.keys else [""]
         marks = check_flag("mark_time", mark_time)
-        drawn = [Drawn(each.pairs.time, each.pairs.event, each.tabulate) for each in self._surfaces]
+        drawn = [DrawnSurface(each.pairs.time, each.pairs.event, each.tabulate) for each in self._surfaces]
         groups = aliases(self._groups)
         return plot_surfaces(drawn, titles, self._labels, kind, marks, ax, options, groups)
 

@@ -17,10 +17,10 @@ from ..._estimators.conditional.kiosse import gradient
 from ..._estimators.conditional.masses import Masses
 from ..._estimators.conditional.sheets import Arrays, Sheet, gather, suits_sheets
 from ..._estimators.curve import Count, Quantity
-from ..._formula.covariates import Covariates, Inputs
 from ..._formula.groups import Groups
-from ..._inference.limits import CALIBRATED, Limits, enclosing
-from ..._inference.sheet_limits import sheet_crossings, sheet_limits
+from ..._formula.model.covariates import Covariates, Inputs
+from ..._inference.intervals import CALIBRATED, ConfidenceIntervals, enclosing
+from ..._inference.sheet_intervals import sheet_crossings, sheet_limits
 from ..._types import Bools, Floats, Ints, read_only, sum_by
 from ..curves import QUARTILES, Curves
 from ..printout import Block, Note, rows_to_show
@@ -50,7 +50,7 @@ class KernelResult(Curves):
     @property
     def _many(self) -> KernelCurves | None:
         """The curves, if sheets can give them and their limits."""
-        curves, kind = self._curves, self._limits.kind
+        curves, kind = self._curves, self._confidence.kind
         if not isinstance(curves, KernelCurves) or kind == "bootstrap" or not suits_sheets(curves):
             return None
         fits = kind != "likelihood" or curves.fit.weighting.masses == Masses.TILTED
@@ -79,7 +79,7 @@ class KernelResult(Curves):
             )
 
     def _array(self, name: Count | Quantity) -> Floats:
-        if (curves := self._many) is None or not self._limits.se_fit:
+        if (curves := self._many) is None or not self._confidence.se_fit:
             return super()._array(name)
         return self._column(curves, lambda sheet: getattr(sheet, name))
 
@@ -99,13 +99,14 @@ class KernelResult(Curves):
         return read_only(_listed(gather(curves, both, curves.most_times))[1]["values"])
 
     def _limits_in(self, sheet: Sheet, cells: Bools) -> list[Floats]:
-        return list(sheet_limits(sheet, self._limits.kind, self._limits.level, cells))
+        return list(sheet_limits(sheet, self._confidence.kind, self._confidence.level, cells))
 
     def _values(self, sheet: Sheet, cells: Bools, at: Ints | slice) -> dict[str, Floats]:
         """The columns that follow the counts."""
         values = dict(zip(("lower", "upper"), self._limits_in(sheet, cells), strict=True))
-        for name in ("surv", "cumhaz", "std_err", "std_chaz"):
-            known = self._limits.se_fit or not name.startswith("std")
+        values["surv"] = sheet.probability
+        for name in ("cumhaz", "std_err", "std_chaz"):
+            known = self._confidence.se_fit or not name.startswith("std")
             values[name] = getattr(sheet, name) if known else np.full(cells.shape, np.nan)
         return {name: values[name][:, at] for name in COLUMNS[4:]}
 
@@ -152,8 +153,10 @@ class KernelResult(Curves):
             sizes, columns = _listed(gather(curves, read, curves.most_times))
         else:
             # In one pass, since each curve is built afresh whenever it is asked for.
-            parts = self._limits.pointwise(self._curves, lambda curve: curve.time)
-            sizes, columns = stack(summary_columns(p, self._limits.se_fit, -np.inf) for p in parts)
+            parts = self._confidence.pointwise(self._curves, lambda curve: curve.time)
+            sizes, columns = stack(
+                summary_columns(p, self._confidence.se_fit, -np.inf) for p in parts
+            )
         # Flags stand in for the columns, since a copy of them would double the memory.
         frame = strata_frame(self._groups, sizes, dict.fromkeys(columns, False), variables=True)
         leading = {str(name): values for name, values in frame.items()}
@@ -184,7 +187,7 @@ class KernelResult(Curves):
             else:
                 read, only = partial(self._at_times, at, extend), at
             sizes, columns = _listed(gather(curves, read, width, only, drops=at is None))
-            headings = summary_headings(self._VALUE, self._limits, False)
+            headings = summary_headings(self._VALUE, self._confidence, False)
             found = Summary(self._about, self._groups, sizes, columns, headings)
         ending = self._ending(np.arange(min(len(self), _SUMMARIES_PRINTED)))
         about = replace(found._about, notes=(*found._about.notes, *ending))
@@ -192,7 +195,9 @@ class KernelResult(Curves):
 
     def _swept_crossings(self, curves: KernelCurves, probs: Floats) -> Arrays:
         def read(sheet: Sheet) -> Arrays:
-            found, resting = sheet_crossings(sheet, self._limits.kind, self._limits.level, probs)
+            found, resting = sheet_crossings(
+                sheet, self._confidence.kind, self._confidence.level, probs
+            )
             sides = dict(zip(("quantile", "lower", "upper"), found, strict=True))
             return {**sides, "resting": resting[:, None]}
 
@@ -211,7 +216,9 @@ class KernelResult(Curves):
             for name, values in columns.items():
                 values[resting] = exact[name].to_numpy().reshape(len(resting), -1)
         for name, values in columns.items():
-            known = ~curves.empty()[:, None] & (name == "quantile" or self._limits.kind != "none")
+            known = ~curves.empty()[:, None] & (
+                name == "quantile" or self._confidence.kind != "none"
+            )
             values[:, ~inner] = np.where(known, 0, np.nan)
         flat = {name: values.ravel() for name, values in columns.items()}
         return strata_frame(self._groups, len(levels), {"prob": np.tile(levels, len(self)), **flat})
@@ -242,15 +249,17 @@ class KernelResult(Curves):
     def rmst(self, tau: float | None = None, *, start: float | None = None) -> pd.DataFrame:
         if (curves := self._many) is None or start is not None:
             return super().rmst(tau, start=start)
-        limit, calibrated = self._horizon(tau), self._limits.kind == CALIBRATED
+        limit, calibrated = self._horizon(tau), self._confidence.kind == CALIBRATED
 
         def read(sheet: Sheet) -> Arrays:
             return {"areas": sheet.restricted_mean(limit, calibrated).T}
 
         means, errors, *corrected = gather(curves, read, 4, _NO_TIMES)["areas"].T
-        lower, upper, errors = self._limits.normal(means, errors)
+        lower, upper, errors = self._confidence.normal(means, errors)
         if calibrated:
-            lower, upper = enclosing(means, [self._limits.normal(*corrected)[:2]], (lower, upper))
+            lower, upper = enclosing(
+                means, [self._confidence.normal(*corrected)[:2]], (lower, upper)
+            )
         columns = {"std_err": errors, "lower": lower, "upper": upper}
         return strata_frame(self._groups, 1, {"tau": limit, "rmst": means, **columns})
 
@@ -326,7 +335,7 @@ class CurveMaker:
     covariates: Covariates
     about: About
     #: The limits' settings; their bootstrap is pointed at each new set of curves.
-    limits: Limits
+    limits: ConfidenceIntervals
 
     def at(self, inputs: Inputs) -> tuple[KernelCurves, Groups]:
         points, groups = self.covariates.points(inputs)
@@ -337,7 +346,7 @@ class CurveMaker:
         about = self.cautioned(self.about, curves, groups)
         return KernelResult(about, curves, groups, self.limits_for(curves))
 
-    def limits_for(self, curves: KernelCurves) -> Limits:
+    def limits_for(self, curves: KernelCurves) -> ConfidenceIntervals:
         return replace(self.limits, bootstrap=replace(self.limits.bootstrap, refit=curves.refit))
 
     def cautioned(self, about: About, curves: KernelCurves, groups: Groups) -> About:

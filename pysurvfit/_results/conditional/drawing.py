@@ -10,7 +10,7 @@ from ..._errors import InputError, listed, shown
 from ..._estimators.conditional.curves import KernelCurves
 from ..._estimators.conditional.sheets import data_ends
 from ..._formula.groups import Groups
-from ..._formula.newdata import Inputs
+from ..._formula.model.specification import Inputs
 from ..._formula.syntax import Node
 from ..._kernels.spread import weighted_quantile
 from ..._plotting.conditional import plot_surface
@@ -43,11 +43,11 @@ def draw_levels(
     covariates = maker.covariates
     node = find_covariate(by, covariates)
     weights, movable = covariates.sample.effective_weights(), node in covariates.movable
-    values = values_to_show(covariates.recipe.inputs[node], weights, movable)
+    values = values_to_show(covariates.transforms.inputs[node], weights, movable)
     curves, supported = maker.curves(with_values(point, node, values)), None
     if not maker.about.effective:
         # Without a kernel, a curve's own counts say nothing of the rows that are like it.
-        ends = followed_until(values, covariates.recipe.inputs[node], covariates.sample)
+        ends = followed_until(values, covariates.transforms.inputs[node], covariates.sample)
         supported = ends * (len(curves) // len(ends))
     return draw_by(curves, node, words, ax, supported)
 
@@ -90,7 +90,7 @@ def _effect(
 ) -> tuple[Floats, Bools]:
     """At each time and point: the value above its limits, and whether few rows support it."""
     values = np.full((3, len(times), len(curves)), np.nan)
-    values[0] = curves.survival(times)
+    values[0] = curves.probabilities(times)
     if conf_int:
         for index, part in enumerate(maker.limits_for(curves).pointwise(curves, lambda _: times)):
             values[1:, :, index] = part.lower, part.upper
@@ -129,7 +129,7 @@ def draw_surface(
         axes, labels = [times, *axes], [maker.about.time_label, *labels]
     else:
         times = np.array([time])
-    surv = curves.survival(times)
+    surv = curves.probabilities(times)
     surv[_ended(curves, times, surv) | curves.barely_reached()] = np.nan
     _check_some(surv)
     heights = surv.T.reshape(len(axes[1]), len(axes[0]))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..._errors import InputError, check_choice
 from ..._estimators.curve import Curve
-from ..._formula.covariates import Inputs
+from ..._formula.model.covariates import Inputs
 from ..._formula.syntax import Node
 from ..._kernels.spread import standard_deviation, weighted_quantile
 from ..._types import Floats
@@ -119,5 +119,5 @@ class Explorer:
 
 def _area_between(one: Curve, other: Curve, last: float) -> float:
     times = np.union1d(one.time, other.time)
-    gaps = np.abs(one.at("surv", times) - other.at("surv", times))
+    gaps = np.abs(one.at("probability", times) - other.at("probability", times))
     return float(gaps @ np.diff(times, append=last))

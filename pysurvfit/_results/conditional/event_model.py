@@ -10,8 +10,8 @@ import pandas as pd
 
 from ..._errors import InputError, check_choice, check_count, check_flag, counted, listed, warn
 from ..._estimators.event_model import Logistic, undetermined
-from ..._formula.covariates import Covariates
-from ..._formula.event_rows import event_design
+from ..._formula.model.covariates import Covariates
+from ..._formula.model.event_rows import event_design
 from ..._inference.lack_of_fit import LackOfFit, lack_of_fit
 from ..._inference.normal import critical_value, two_sided_pvalue
 from ..._kernels.spread import weighted_quantile

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..._errors import InputError, check_choice, check_flag, check_numbers, shown
 from ..._estimators.conditional.fit import Stratum
-from ..._formula.covariates import Inputs
+from ..._formula.model.covariates import Inputs
 from ..._types import Floats, column_ranges
 from ..bandwidths import describe_bandwidth, describe_categories, kernel_bandwidths
 from ..curves import QUARTILES, Curves, Fun
@@ -84,7 +84,7 @@ class Conditional(KernelResult):
         ['age=55', 'age=70']
         """
         if newdata is None:
-            return KernelResult(self._about, self._curves, self._groups, self._limits)
+            return KernelResult(self._about, self._curves, self._groups, self._confidence)
         return self._maker.curves(self._maker.covariates.read(newdata))
 
     def _at(self, newdata: Any) -> Curves:

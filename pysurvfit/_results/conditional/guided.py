@@ -12,8 +12,8 @@ from ..._errors import check_choice
 from ..._estimators.conditional.guided.basis import Number
 from ..._estimators.conditional.guided.correction import INDEX
 from ..._estimators.conditional.guided.curves import GuidedCurves, GuidedFit
-from ..._formula.covariates import Covariates, Inputs
 from ..._formula.groups import Groups
+from ..._formula.model.covariates import Covariates, Inputs
 from ..._inference.normal import critical_value
 from ..._kernels.spread import weighted_quantile
 from ..._types import Floats, cached_property
@@ -148,7 +148,7 @@ class Guide(Printable):
         >>> fit.guide.plot("bili").get_xlabel()
         'bili'
         """
-        from ..._plotting.guide import MOST_PANELS, Panel, plot_guide
+        from ..._plotting.guide import MOST_PANELS, GuidePanel, plot_guide
 
         names, guide = self._names, self._fit.guide
         wanted = [name for name in self._effects if name in names][:MOST_PANELS]
@@ -171,7 +171,7 @@ class Guide(Printable):
             ]
             title = f"On average over {', '.join(joint)}" if joint else ""
             panels.append(
-                Panel(names[place], title, grid, levels, heights, rug[:: 1 + len(rug) // 300])
+                GuidePanel(names[place], title, grid, levels, heights, rug[:: 1 + len(rug) // 300])
             )
         return plot_guide(panels, ax)
 
@@ -256,7 +256,7 @@ class Guided(Conditional):
         >>> list(fit.guide.table.index)
         ['bili', 'age']
         """
-        return Guide(self._maker.fit, self._maker.covariates, self._limits.level)
+        return Guide(self._maker.fit, self._maker.covariates, self._confidence.level)
 
     @property
     def bandwidth(self) -> dict[str, float]:

@@ -8,8 +8,8 @@ from typing import Any
 
 from ..._errors import InputError
 from ..._estimators.conditional.curves import KernelCurves
-from ..._formula.covariates import Inputs
 from ..._formula.groups import Groups
+from ..._formula.model.covariates import Inputs
 from ..._sample import Points
 from ..result import Origin
 from .curves import CurveMaker

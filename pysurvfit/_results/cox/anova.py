@@ -8,9 +8,9 @@ import pandas as pd
 
 from ..._errors import InputError, counted, warn
 from ..._estimators.cox.fit import CoxFit
-from ..._formula.design import Design
+from ..._formula.model.design import Design
 from ..._types import Floats, Ints
-from .regression import Test
+from ..regression.model import Test
 
 #: A fit, its design, and where its rows stood among the user's.
 Fitted = tuple[CoxFit, Design, Ints]

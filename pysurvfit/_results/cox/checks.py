@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import check_choice
-from ..._inference.concordance import COUNTS, Pairs
+from ..._inference.concordance import COUNTS, PairCounts
 from ..._inference.normal import critical_value
 from ..._inference.proportional_hazards import Drift
 from ..._types import Floats, Ints
 from ..printout import Block, Table, format_column, format_number, rows_to_show
 from ..quoted_tests import stated_pvalue
+from ..regression.model import Test
+from ..regression.printout import format_pvalues
 from ..result import About, Result
-from .printout import format_pvalues
-from .regression import Test
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -149,7 +149,7 @@ class Concordance(Result):
     """
 
     _about: About
-    _pairs: Pairs
+    _pairs: PairCounts
     _n: int
 
     @property

@@ -13,11 +13,11 @@ from ..._estimators.cox.baseline import Baselines
 from ..._estimators.cox.curves import CoxCurves
 from ..._estimators.cox.fit import CoxFit
 from ..._estimators.curve import CurveSet
-from ..._formula.cox import Regressors
 from ..._formula.groups import Groups, cross
-from ..._formula.newdata import Inputs, count_points, label_key
+from ..._formula.model.regression import Regressors
+from ..._formula.model.specification import Inputs, count_points, label_key
 from ..._inference.bootstrap import Bootstrap
-from ..._inference.limits import Limits
+from ..._inference.intervals import ConfidenceIntervals
 from ..._inference.normal import TRANSFORMS
 from ..._parallel import Run
 from ..._sample import Sample
@@ -91,8 +91,8 @@ class CurveSource:
             self.about, call=call, estimand=estimand, notes=tuple(notes), curve_label="Cox"
         )
 
-    def limits(self, sample: Sample, refit: Callable[[Sample], CurveSet]) -> Limits:
-        return Limits(self.conf_type, self.level, Bootstrap(sample, refit, self.run))
+    def limits(self, sample: Sample, refit: Callable[[Sample], CurveSet]) -> ConfidenceIntervals:
+        return ConfidenceIntervals(self.conf_type, self.level, Bootstrap(sample, refit, self.run))
 
     def adjusted(self, baselines: Baselines, by: Any) -> Curves:
         self.fit.require_rows("adjusted_curves")

@@ -13,9 +13,9 @@ from ..._estimators.cox.incidence import IncidenceBaselines, IncidenceCurves
 from ..._sample import Sample
 from ..._types import Floats, cached_property
 from ..printout import Block, format_number
+from ..regression.model import Estimates, Regression, Test
 from .curves import CurveSource
 from .incidence import CumulativeIncidence
-from .regression import Estimates, Regression, Test
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -61,7 +61,7 @@ class CumulativeIncidence(CurveResult["CumulativeIncidence"]):
         >>> model.curves().pstate.round(3)
         array([0.221, 0.221, 0.221, 0.6  ])
         """
-        return self._array("surv")
+        return self._array("probability")
 
     @property
     def table(self) -> pd.DataFrame:
@@ -76,8 +76,11 @@ class CumulativeIncidence(CurveResult["CumulativeIncidence"]):
         strata
         sex=f   4191.0    0.58   0.49   0.67
         """
-        ends = self._limits.pointwise(self._curves, _last_event)
-        rows = [(end.times, end.curve.at("surv", end.times), end.lower, end.upper) for end in ends]
+        ends = self._confidence.pointwise(self._curves, _last_event)
+        rows = [
+            (end.times, end.curve.at("probability", end.times), end.lower, end.upper)
+            for end in ends
+        ]
         columns = dict(zip(("time", "pstate", "lower", "upper"), np.hstack(rows), strict=True))
         return strata_frame(self._groups, 1, columns).set_index("strata")
 
@@ -144,14 +147,14 @@ class CumulativeIncidence(CurveResult["CumulativeIncidence"]):
                 f"{refused[0]}= does not apply to a model's cumulative incidence. Leave it out, "
                 "or plot the observed curves from survfit."
             )
-        lines = Curves(self._about, self._curves, self._groups, self._limits)
+        lines = Curves(self._about, self._curves, self._groups, self._confidence)
         return lines.plot(ax, fun, conf_int, mark_time=False, **options)
 
     def _page(self) -> list[Block]:
         table = self._pick(rows_to_show(len(self)).tolist()).table
         headings = {"time": "time", "pstate": "incidence"}
-        if self._limits.kind != "none":
-            level = self._limits.level
+        if self._confidence.kind != "none":
+            level = self._confidence.level
             headings |= {"lower": f"{level:g}LCL", "upper": f"{level:g}UCL"}
         cells = {heading: format_column(table[name]) for name, heading in headings.items()}
         return [

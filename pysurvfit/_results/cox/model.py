@@ -12,11 +12,13 @@ from ..._errors import InputError, check_choice
 from ..._estimators.cox.baseline import Baselines
 from ..._estimators.cox.fit import CoxFit
 from ..._estimators.product_limit import check_stype
-from ..._inference.concordance import Pairs, count_pairs
+from ..._inference.concordance import PairCounts, count_pairs
 from ..._sample import Sample
 from ..._types import Floats, cached_property
 from ..curves import Curves
 from ..printout import Block, Note, format_number
+from ..regression.model import Estimates, Regression, Test
+from ..regression.printout import format_pvalues
 from .anova import Fitted, against_nested, term_by_term
 from .curves import CurveSource
 from .predictions import (
@@ -28,8 +30,6 @@ from .predictions import (
     predict_new,
     residuals,
 )
-from .printout import format_pvalues
-from .regression import Estimates, Regression, Test
 
 _CLUSTERED = (
     "The likelihood-ratio and score tests take the rows as independent and the weights as counts. "
@@ -86,7 +86,7 @@ class CoxModel(Regression):
         return Baselines(self._fit)
 
     @cached_property
-    def _pairs(self) -> Pairs:
+    def _pairs(self) -> PairCounts:
         fit = self._fit
         fit.require_rows("concordance")
         return count_pairs(

@@ -9,10 +9,10 @@ import pandas as pd
 from ..._errors import InputError
 from ..._estimators.cox.baseline import Baselines
 from ..._estimators.cox.fit import CoxFit
-from ..._formula.cox import Regressors
-from ..._formula.evaluate import Recipe
+from ..._formula.evaluate import TransformState
 from ..._formula.groups import Groups
-from ..._formula.newdata import Predictors
+from ..._formula.model.regression import Regressors
+from ..._formula.model.specification import Predictors
 from ..._formula.syntax import Node
 from ..._types import Floats, Ints
 
@@ -42,14 +42,14 @@ class UserRows:
 class FollowUp:
     """How the formula computes a row's time, after its time of entry if it has one."""
 
-    recipe: Recipe
+    transforms: TransformState
     nodes: tuple[Node, ...]
     origin: float
 
     def read(self, newdata: Any) -> list[Floats]:
-        inputs = tuple(self.recipe.inputs)
-        reader = Predictors(recipe=self.recipe, inputs=inputs, strata=(), groups=Groups())
-        evaluator = self.recipe.replay(reader.read(newdata, gaps=True))
+        inputs = tuple(self.transforms.inputs)
+        reader = Predictors(transforms=self.transforms, inputs=inputs, strata=(), groups=Groups())
+        evaluator = self.transforms.replay(reader.read(newdata, gaps=True))
         return [evaluator.column(node).numbers() - self.origin for node in self.nodes]
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from ..._errors import InputError, counted
 from ..._estimators.cox.likelihood import PartialLikelihood
 from ..._estimators.cox.summed import needs_rows
-from ..._formula.newdata import Inputs
+from ..._formula.model.specification import Inputs
 from ..printout import Block
 from ..result import Origin
 from .anova import Fitted

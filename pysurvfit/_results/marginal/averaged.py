@@ -6,7 +6,7 @@ from typing import Any
 
 from ..._estimators.marginal.dikta import PresmoothedCurve
 from ..._estimators.marginal.jensen import AveragedCurve
-from ..._formula.covariates import Covariates
+from ..._formula.model.covariates import Covariates
 from ..bandwidths import describe_bandwidth, named_bandwidth
 from ..conditional.event_model import EventModel
 from ..printout import Block, Note

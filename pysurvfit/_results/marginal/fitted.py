@@ -15,7 +15,7 @@ from ..._estimators.marginal.grama import TailCurve
 from ..._estimators.marginal.parametric import ParametricCurve
 from ..._estimators.marginal.smooth import SmoothCurve
 from ..._formula.groups import Groups
-from ..._inference.limits import CALIBRATED
+from ..._inference.intervals import CALIBRATED
 from ..._types import Floats, cached_property
 from ..curves import Curves
 from ..printout import Block, Note, Table, format_column, rows_to_show
@@ -74,7 +74,7 @@ class MarginalCurves(Curves, Generic[CurveT]):
         # The printout gives the picked curves' own problems, and should give no others'.
         general = tuple(text for text in self._about.warnings if text not in self._problems)
         about = replace(self._about, warnings=general)
-        return replace(self, _about=about, _curves=curves, _groups=groups, _limits=limits)
+        return replace(self, _about=about, _curves=curves, _groups=groups, _confidence=limits)
 
     @cached_property
     def _problems(self) -> list[str]:
@@ -188,7 +188,7 @@ class TailCurves(MarginalCurves[TailCurve]):
             raise InputError(
                 "The threshold was given, so there is no search to show. Fit without threshold=."
             )
-        return [curve.path(self._limits.bootstrap.run) for curve in self._each]
+        return [curve.path(self._confidence.bootstrap.run) for curve in self._each]
 
     def plot_threshold(self, ax: Axes | None = None) -> Axes:
         """Draw the test statistic against the time from which the tail is tested.
@@ -217,11 +217,11 @@ class TailCurves(MarginalCurves[TailCurve]):
         >>> fit.plot_threshold().get_ylabel()
         'Test statistic'
         """
-        from ..._plotting.marginal import Path, plot_threshold
+        from ..._plotting.marginal import ThresholdPath, plot_threshold
 
         labels, paths = self._groups.labels if self._groups.keys else ["statistic"], {}
         for label, curve, path in zip(labels, self._each, self._paths(), strict=True):
-            paths[label] = Path(
+            paths[label] = ThresholdPath(
                 *path[1:], curve.rejected, curve.threshold if curve.choice else None
             )
         settings = self._each[0].settings
@@ -239,7 +239,7 @@ class TailCurves(MarginalCurves[TailCurve]):
         tail.loc[unbroken, "break_time"] = np.nan
         table = self._table(tail.drop(columns=["break_time"] if given else []))
         notes = [_NO_BREAK] if any(unbroken) else []
-        if not given and self._limits.kind not in ("none", "bootstrap", CALIBRATED):
+        if not given and self._confidence.kind not in ("none", "bootstrap", CALIBRATED):
             notes.append(_KNOWN_THRESHOLD)
         return ["Exponential tail:", table, *map(Note, notes)]
 

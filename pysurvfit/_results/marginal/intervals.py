@@ -86,8 +86,8 @@ class IntervalCurves(Curves):
                 f"In {counted(count, 'interval')} the data do not say where the curve falls: see "
                 ".intervals. As in R, a drop is put at the middle."
             )
-        if self._limits.kind == "bootstrap":
+        if self._confidence.kind == "bootstrap":
             notes.append(
-                f"Limits are from {self._limits.bootstrap.run.n_boot:,} bootstrap samples."
+                f"Limits are from {self._confidence.bootstrap.run.n_boot:,} bootstrap samples."
             )
         return ["", Note(" ".join(notes))] if notes else []

@@ -8,8 +8,8 @@ import pandas as pd
 from ..._formula.groups import Groups
 from ..._inference.pairwise import PairTests
 from ..._types import Floats
-from ..cox.printout import format_pvalues
 from ..printout import Block, Table, rows_to_show
+from ..regression.printout import format_pvalues
 from ..result import About, Result
 
 _WIDTH = 79

@@ -10,7 +10,7 @@ from ..._errors import InputError, listed
 from ..._estimators.states.aalen_johansen import StateCurve
 from ..._formula.states import ENTRY_STATE
 from ..._inference.gray import gray_tests
-from ..._plotting.options import Options
+from ..._plotting.options import PlotOptions
 from ..._plotting.risk_table import Counts
 from ..._plotting.states import Stack, plot_stacks
 from ..curves_base import CurveResult
@@ -38,7 +38,7 @@ def draw_states(fit: CurveResult[Any], words: dict[str, Any], stacked: bool, ax:
     return _draw_lines(fit._pick(picks) if picks else fit, options, ax)
 
 
-def _draw_lines(fit: CurveResult[Any], options: Options, ax: Any) -> Axes:
+def _draw_lines(fit: CurveResult[Any], options: PlotOptions, ax: Any) -> Axes:
     curves, groups = cast("list[StateCurve]", list(fit._curves)), cast("StateGroups", fit._groups)
     if options.fun == "cumhaz" and (
         mixed := [n for n, c in zip(groups.labels, curves, strict=True) if np.isnan(c.cumhaz[-1])]
@@ -83,19 +83,19 @@ def _draw_lines(fit: CurveResult[Any], options: Options, ax: Any) -> Axes:
     return draw_laid_out(fit, layout, count, test, options, ax)
 
 
-def _counts(curves: list[StateCurve], opening: float, options: Options) -> Counts:
+def _counts(curves: list[StateCurve], opening: float, options: PlotOptions) -> Counts:
     """Of one group: those in any state, and the entries into these states."""
     return counts_of(curves[0].everyone, curves, opening, options)
 
 
-def _draw_stacks(fit: CurveResult[Any], options: Options, ax: Any) -> Axes:
+def _draw_stacks(fit: CurveResult[Any], options: PlotOptions, ax: Any) -> Axes:
     curves, groups = cast("list[StateCurve]", list(fit._curves)), cast("StateGroups", fit._groups)
     if isinstance(options.facet, str):
         raise InputError("A stacked plot has a panel for each group already. Leave out facet.")
     stacks, unit = [], options.xscale
     for label, own in places(groups.strata).items():
         times = np.unique(np.concatenate([drawn_times(curves[i], options) for i in own]))
-        shares = {groups.states[i]: curves[i].at("surv", times) for i in own}
+        shares = {groups.states[i]: curves[i].at("probability", times) for i in own}
         counts = _counts([curves[i] for i in own], fit._curves.opening, options)
         stacks.append(Stack(label if len(groups.keys) > 1 else "", times / unit, shares, counts))
     span = min(curve.origin for curve in curves) / unit, fit._horizon(options.xmax) / unit

@@ -8,7 +8,7 @@ import pandas as pd
 from ..._estimators.curve import CurveSet
 from ..._estimators.states.aalen_johansen import StateCurve, transition_curve, transitions_of
 from ..._formula.groups import Groups
-from ..._inference.limits import Limits
+from ..._inference.intervals import ConfidenceIntervals
 from ..result import Result
 
 _LABELS = ("strata", "from", "to")
@@ -18,7 +18,7 @@ _VALUES = ("time", "cumhaz", "std_chaz")
 class WithTransitionHazards(Result):
     _curves: CurveSet
     _groups: Groups
-    _limits: Limits
+    _confidence: ConfidenceIntervals
 
     def transition_hazards(self) -> pd.DataFrame:
         """Nelson and Aalen's cumulative hazard of each transition, as R's ``fit$cumhaz``.
@@ -59,7 +59,7 @@ class WithTransitionHazards(Result):
                 if (hazard := transition_curve(curve.occupancy, origin, target)) is not None:
                     block[1] = hazard.at("cumhaz", curve.time)
                     block[2] = hazard.at("std_chaz", curve.time)
-                if not self._limits.se_fit:
+                if not self._confidence.se_fit:
                     block[2] = np.nan
                 labels.append((label, states[origin], states[target]))
                 blocks.append(block)

@@ -138,7 +138,7 @@ class StateProbabilities(CurveResult["StateProbabilities"], WithTransitionHazard
         >>> fit.pstate[fit.time == 2]
         array([0.5 , 0.25, 0.25])
         """
-        return self._array("surv")
+        return self._array("probability")
 
     @property
     def states(self) -> tuple[str, ...]:

@@ -144,14 +144,14 @@ Covariate = Number | Category
 
 
 @dataclass(frozen=True, eq=False)
-class Basis:
+class GuideBasis:
     """The columns of each covariate, and then the products for each pair that acts together."""
 
     covariates: tuple[Covariate, ...]
     pairs: tuple[tuple[int, int], ...] = ()
 
     @classmethod
-    def of(cls, raw: Floats, numbers: int, counts: Floats) -> "Basis":
+    def of(cls, raw: Floats, numbers: int, counts: Floats) -> "GuideBasis":
         """`raw` has so many numeric covariates, and then the codes of the categorical ones."""
         covariates: list[Covariate] = []
         for place, values in enumerate(np.ascontiguousarray(raw.T)):

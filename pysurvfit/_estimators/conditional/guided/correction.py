@@ -18,7 +18,7 @@ from ...._types import Floats, divide
 from ...cox.likelihood import PartialLikelihood
 from ...cox.risk_sets import RiskSets
 from .basis import Category, Ranks, trend_and_bend
-from .guide import Guide, thin
+from .guide import GuideFit, thin
 
 #: The direction of the guide's own index. The others are the covariates' places.
 INDEX = -1
@@ -39,7 +39,7 @@ _POINTS_A_TASK = 256
 class Correction:
     """The kernel exp(-sum of p d), where d is 6 (u - u')^2 in ranks, or 1 for another level."""
 
-    guide: Guide
+    guide: GuideFit
     index_ranks: Ranks
     precisions: Mapping[int, float]
 
@@ -75,7 +75,7 @@ class Correction:
 class _Ratios:
     """The guide's observed and expected events by period, on a bounded share of its rows."""
 
-    def __init__(self, guide: Guide, run: Run) -> None:
+    def __init__(self, guide: GuideFit, run: Run) -> None:
         self.run = replace(run, progress=False)
         sample = self.sample = thin(guide.sample, _MOST_ROWS)
         assert sample.covariates is not None
@@ -150,7 +150,7 @@ class _Ratios:
         )
 
 
-def choose_correction(guide: Guide, n_events: float, run: Run) -> Correction:
+def choose_correction(guide: GuideFit, n_events: float, run: Run) -> Correction:
     """`n_events` are those of all the rows, of which the search sees only some."""
     ratios = _Ratios(guide, run)
     correction = Correction(guide, Ranks.of(ratios.index, ratios.sample.mass), {})

@@ -18,9 +18,9 @@ from ..beran import beran
 from ..curves import KernelCurves
 from ..fit import KernelFit, Stratum
 from ..local import WeightedCurve, Window
-from .basis import Basis, Ranks
+from .basis import GuideBasis, Ranks
 from .correction import Correction, choose_correction
-from .guide import Guide, fit_guide
+from .guide import GuideFit, fit_guide
 
 _MOST_SLOTS_SWEPT = 100_000
 _FAR_AS_SHARE_OF_RANGE = 0.1
@@ -49,7 +49,7 @@ class _Layer:
 
     sample: Sample
     risk: Floats
-    guide: Guide
+    guide: GuideFit
     group: int
 
     @cached_property
@@ -98,7 +98,7 @@ class GuidedFit(KernelFit):
     layers: tuple[_Layer, ...]
 
     @property
-    def guide(self) -> Guide:
+    def guide(self) -> GuideFit:
         return self.correction.guide
 
     @cached_property
@@ -121,7 +121,7 @@ def fit_guided(
     numbers: int,
     run: Run,
     precisions: Mapping[int, float] | None = None,
-    basis: Basis | None = None,
+    basis: GuideBasis | None = None,
 ) -> GuidedFit:
     """The sample's `covariates` have so many numbers, and then the codes of categories."""
     rows = sample.pooled()
@@ -207,7 +207,7 @@ class GuidedCurve(WeightedCurve):
 
     @cached_property
     def std_err(self) -> Floats:
-        return self.surv * self.std_chaz
+        return self.probability * self.std_chaz
 
     def _loadings(self, weights: Floats) -> Floats:
         """Of the sum of the cumulative hazard's values times these weights."""
@@ -226,7 +226,7 @@ class GuidedCurve(WeightedCurve):
         if area:
             return self._loadings(np.diff(self.areas(time)[1], append=0))
         holds = np.arange(len(self.time)) == np.searchsorted(self.time, time, "right") - 1
-        return self._loadings(-self.surv * holds)
+        return self._loadings(-self.probability * holds)
 
 
 class GuidedCurves(KernelCurves):
@@ -265,7 +265,7 @@ class GuidedCurves(KernelCurves):
         kernel = stratum.smoother.weights(cell.x, point, self.anchor[index])
         return GuidedCurve(self, index, np.maximum(kernel, 1e-100))
 
-    def survival(self, times: Floats) -> Floats:
+    def probabilities(self, times: Floats) -> Floats:
         surv = np.empty((len(times), len(self)))
         for members in self.by_cell:
             layer = self.fit.layers[self.points.group[members[0]]]
@@ -285,7 +285,7 @@ class GuidedCurves(KernelCurves):
         return surv
 
     def _alone(self, times: Floats, batch: Ints) -> Floats:
-        return self[batch[0]].at("surv", times)[:, None]
+        return self[batch[0]].at("probability", times)[:, None]
 
     def _swept(self, times: Floats, batch: Ints) -> Floats:
         (stratum, cell), layer = self.place(batch[0]), self.fit.layers[self.points.group[batch[0]]]

@@ -11,7 +11,7 @@ from ...._sample import Sample
 from ...._types import Floats, blocks, cached_property
 from ...cox.likelihood import Hazards, PartialLikelihood
 from ...cox.risk_sets import RiskSets
-from .basis import GENTLE_BEND, Basis, Number
+from .basis import GENTLE_BEND, GuideBasis, Number
 from .shrinkage import Sites
 
 _MOST_COLUMNS = 2000
@@ -29,7 +29,7 @@ _MOST_PAIR_COLUMNS = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Guide:
+class GuideFit:
     """`sample` has the rows that it was fitted to, with their raw covariates and scaled weights."""
 
     sample: Sample
@@ -42,7 +42,7 @@ class Guide:
     thinned: bool = False
 
     @property
-    def basis(self) -> Basis:
+    def basis(self) -> GuideBasis:
         return self.sites.basis
 
     def columns(self, raw: Floats) -> Floats:
@@ -66,7 +66,7 @@ class Guide:
         values, vectors = np.linalg.eigh(self.covariance)
         return np.asarray((vectors * np.sqrt(values.clip(0)))[:, values > 3e-7])
 
-    def loosened(self) -> "Guide":
+    def loosened(self) -> "GuideFit":
         """Shrunk so little that its error dwarfs its bias: for limits.
 
         Every effect is left some room, and may bend by about as much as it varies.
@@ -101,7 +101,7 @@ def thin(sample: Sample, most: int) -> Sample:
     return replace(sample, weights=sample.mass * factor).where(factor > 0)
 
 
-def fit_guide(rows: Sample, numbers: int, run: Run, basis: Basis | None = None) -> Guide:
+def fit_guide(rows: Sample, numbers: int, run: Run, basis: GuideBasis | None = None) -> GuideFit:
     """The pooled rows' `covariates` have so many numbers, and then the codes of categories."""
     assert rows.covariates is not None
     size = 10 * numbers + int(np.sum(rows.covariates[:, numbers:].max(axis=0, initial=0) + 1))
@@ -118,7 +118,7 @@ def fit_guide(rows: Sample, numbers: int, run: Run, basis: Basis | None = None) 
     if basis is not None:
         guide = _fit(sets, Sites.start(basis), np.zeros(0), run)
     else:
-        basis = Basis.of(sample.covariates, numbers, sample.mass)
+        basis = GuideBasis.of(sample.covariates, numbers, sample.mass)
         guide = _fit(sets, Sites.start(basis), np.zeros(0), run)
         if pairs := _promising_pairs(guide):
             sites, coef = Sites.start(replace(basis, pairs=pairs), guide.sites), guide.coef
@@ -127,7 +127,7 @@ def fit_guide(rows: Sample, numbers: int, run: Run, basis: Basis | None = None) 
     return replace(guide, thinned=sample is not scaled)
 
 
-def _fit(sets: RiskSets, sites: Sites, known: Floats, run: Run) -> Guide:
+def _fit(sets: RiskSets, sites: Sites, known: Floats, run: Run) -> GuideFit:
     """Newton's steps, with the sites brought up to date before each."""
     sample = sets.sample
     assert sample.covariates is not None
@@ -146,10 +146,10 @@ def _fit(sets: RiskSets, sites: Sites, known: Floats, run: Run) -> Guide:
         coef = coef + step / max(1, np.abs(x @ step).max() / _LONGEST_STEP)
         if steps and step @ information @ step < _SMALL_STEP:
             break
-    return Guide(sample, sites, likelihood, centre, coef, covariance)
+    return GuideFit(sample, sites, likelihood, centre, coef, covariance)
 
 
-def _promising_pairs(guide: Guide) -> tuple[tuple[int, int], ...]:
+def _promising_pairs(guide: GuideFit) -> tuple[tuple[int, int], ...]:
     """By score tests of all products at once, which cost two matrix products."""
     raw, covariates = guide.sample.covariates, guide.basis.covariates
     assert raw is not None

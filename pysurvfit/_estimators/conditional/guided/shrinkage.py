@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...._types import Floats
-from .basis import NUMERIC_SHAPES, Basis
+from .basis import NUMERIC_SHAPES, GuideBasis
 
 #: The standard deviation of an effect on the log hazard, from none to overwhelming.
 _SIZES = np.array([0.001, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6])
@@ -32,14 +32,14 @@ _LEAST_VARIANCE = 1e-7
 class Sites:
     """Each coefficient's stand-in prior, exp(pull * b - b^2 / (2 variance))."""
 
-    basis: Basis
+    basis: GuideBasis
     variance: Floats
     pull: Floats
     #: For each effect, the posterior chance of each shape (rows) and size (columns).
     chances: list[Floats] = field(default_factory=list)
 
     @classmethod
-    def start(cls, basis: Basis, earlier: "Sites | None" = None) -> "Sites":
+    def start(cls, basis: GuideBasis, earlier: "Sites | None" = None) -> "Sites":
         """`earlier` is for a basis with the same first columns."""
         shapes = basis.shapes()
         variance = np.concatenate([[], *(0.03 * own.mean(axis=0) for own in shapes)])

@@ -1,0 +1,339 @@
+"""The entry points of the Cox model."""
+
+import sys
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError, check_choice, check_count, check_flag, check_number, warn
+from .._estimators.cox.risk_sets import RiskSets
+from .._fitting.cox import (
+    CoxOptions,
+    describe_regression,
+    fit_model,
+    read_regression,
+    require_one_event,
+)
+from .._fitting.request import written
+from .._formula.call_reader import CallReader
+from .._formula.user_data import is_lazy
+from .._inference.concordance import count_pairs
+from .._inference.proportional_hazards import TIME_SCALES, Drift
+from .._inference.subdistribution_drift import SubdistributionDrift
+from .._parallel import Run
+from .._results.cox.checks import Concordance, CoxZph
+from .._results.cox.fine_gray import FineGrayModel
+from .._results.cox.model import CoxModel
+from .._results.result import Warnings
+
+_MOST_ITERATIONS = 10_000
+_CONCORDANT = "Harrell's concordance: of the pairs in which one row is known to fail first, the "
+
+
+def coxph(
+    formula: str,
+    data: Any = None,
+    *,
+    weights: Any = None,
+    subset: Any = None,
+    na_action: str = "omit",
+    ties: Literal["efron", "breslow", "exact"] = "efron",
+    id: Any = None,
+    cluster: Any = None,
+    robust: bool | None = None,
+    init: Any = None,
+    max_iter: int = 20,
+    conf_int: float = 0.95,
+    timefix: bool = True,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> CoxModel:
+    """Fit Cox's model of proportional hazards, as R's `coxph`.
+
+    Parameters
+    ----------
+    formula : str
+        Such as ``"Surv(time, status) ~ age + sex + strata(centre)"``, or with
+        ``Surv(start, stop, status)``. The terms are R's: factors, interactions, ``poly``, ``bs``,
+        ``ns``, ``strata``, ``cluster`` and ``offset``. A formula is code: never build one from
+        untrusted text.
+    data : frame or dict, optional
+        A pandas, Polars or Arrow frame, or a dict of arrays. Names that it lacks are looked up in
+        the caller's scope. It is never changed. A lazy frame of DuckDB, Polars, Dask or Spark stays
+        on its engine, and the model then has no residuals, concordance or robust variance.
+    weights : str or array_like, optional
+        A column's name, an expression or an array. A whole weight is that many rows, except that
+        Efron's rule counts a weighted row as one tied event, as in R.
+    subset : str or array_like, optional
+        The rows to use: a condition or a boolean array.
+    na_action : {"omit", "exclude", "fail"}, default "omit"
+        Drop and count the rows with missing values; also give them NaN among the residuals and
+        predictions; or refuse them.
+    ties : {"efron", "breslow", "exact"}, default "efron"
+        The rule for events at the same time.
+    id : str or array_like, optional
+        Whose each row is.
+    cluster : str or array_like, optional
+        Which rows are not independent; the same as a ``cluster()`` term.
+    robust : bool, optional
+        Use the sandwich variance. By default it is used with clusters, weights that are not
+        whole, or an `id` with several events.
+    init : array_like or dict, optional
+        The coefficients to start from, and to test against; by default 0.
+    max_iter : int, default 20
+        The most steps of Newton's method. With 0 the model is evaluated at `init`.
+    conf_int : float, default 0.95
+        The level of the limits.
+    timefix : bool, default True
+        Merge times that differ only by rounding, as R does.
+    workers : int, optional
+        How many threads to use; by default all cores, on large data.
+    progress : bool, optional
+        Show a bar during long work in a terminal or notebook, which is the default.
+
+    Returns
+    -------
+    CoxModel
+        The model. An aliased column, an infinite coefficient and a fit that did not converge are
+        named in a warning and in its printout.
+
+    See Also
+    --------
+    survfit : Curves from the model, or with ``method="guided"`` curves that assume less.
+    cox_zph : Test its proportional hazards.
+    score : Measure how well it predicts.
+
+    References
+    ----------
+    .. [1] Cox, D. R. (1972). Regression models and life-tables. Journal of the Royal Statistical
+       Society B, 34, 187-220.
+
+    Examples
+    --------
+    >>> from pysurvfit import coxph, datasets
+    >>> model = coxph("Surv(time, status) ~ age + sex", datasets.load("lung"))
+    >>> model.coef.round(4).to_dict()
+    {'age': 0.017, 'sex': -0.5132}
+    """
+    check_choice("ties", ties, ("efron", "breslow", "exact"))
+    level = check_number("conf_int", conf_int, 0, 1)
+    if check_count("max_iter", max_iter, 0) > _MOST_ITERATIONS:
+        raise InputError(f"max_iter={max_iter:,} is over the limit of {_MOST_ITERATIONS:,}.")
+    threads = None if workers is None else check_count("workers", workers)
+    run = Run(threads, progress is None or check_flag("progress", progress))
+    with Warnings() as raised:
+        extras = {"weights": weights, "id": id, "cluster": cluster}
+        shown = {"subset": subset, **extras, "ties": None if ties == "efron" else ties}
+        shown |= {"robust": robust, "init": init}
+        options, caller = CoxOptions(ties, robust, init, max_iter, level, timefix), sys._getframe(1)
+        if is_lazy(data):
+            from .._fitting.lazy_cox import fit_lazy_cox
+
+            return raised.onto(fit_lazy_cox(formula, data, caller, shown, na_action, options, run))
+        reader = CallReader(formula, data, caller)
+        require_one_event(reader)
+        found = read_regression(reader, extras, subset, na_action, timefix, run)
+        call = written("coxph", shown, reader.formula)
+        return raised.onto(
+            fit_model(reader, found, call, options, na_action.endswith("exclude"), run)
+        )
+
+
+def _require_model(model: object) -> CoxModel:
+    if not isinstance(model, CoxModel):
+        raise TypeError(f"The model is a {type(model).__name__}. Give what coxph returns.")
+    return model
+
+
+def cox_zph(
+    model: CoxModel | FineGrayModel, transform: Literal["km", "rank", "identity", "log"] = "km"
+) -> CoxZph:
+    """Test whether a Cox model's effects stay the same over time, as R's `cox.zph`.
+
+    Parameters
+    ----------
+    model : CoxModel or FineGrayModel
+        What `coxph` or `crr` returns. For the second the tests use a sandwich variance.
+    transform : {"km", "rank", "identity", "log"}, default "km"
+        The scale of time along which a coefficient might drift. The default, one less the
+        Kaplan-Meier curve, is little swayed by a few late events.
+
+    Returns
+    -------
+    CoxZph
+        With `table` and `plot`. A small p-value speaks against proportional hazards.
+
+    See Also
+    --------
+    surv_split : Cut the follow-up, so that an effect can differ between periods.
+
+    References
+    ----------
+    .. [1] Grambsch, P. M. and Therneau, T. M. (1994). Proportional hazards tests and diagnostics
+       based on weighted residuals. Biometrika, 81, 515-526.
+
+    Examples
+    --------
+    >>> from pysurvfit import cox_zph, coxph, datasets
+    >>> model = coxph("Surv(time, status) ~ karno + age", datasets.load("veteran"))
+    >>> bool(cox_zph(model).table.loc["karno", "pvalue"] < 0.001)
+    True
+    """
+    competing = isinstance(model, FineGrayModel)
+    if not competing:
+        _require_model(model)._fit.require_rows("cox_zph")
+    fit, design = model._fit, model._regressors.design
+    columns = [span.start + np.flatnonzero(fit.maximum.used[span]) for span in design.spans]
+    terms = {name: own for name, own in zip(design.model.labels, columns, strict=True) if len(own)}
+    if not terms:
+        raise InputError("The model has no coefficients, so there is nothing to test. Add a term.")
+    kind = SubdistributionDrift if competing else Drift
+    drift = kind(fit, check_choice("transform", transform, TIME_SCALES), list(terms.values()))
+    estimand = (
+        f"Score tests of whether each effect drifts with time, on the scale {transform!r}. A small "
+        "p speaks against proportional hazards; plot() shows how."
+    )
+    notes = ("As in R, the tests take the rows as independent, and the weights as counts.",)
+    call = f"cox_zph({model._about.call})"
+    naive = fit.settings.robust and not competing
+    about = replace(model._about, call=call, estimand=estimand, notes=notes * naive)
+    return CoxZph(about, drift, list(terms), *drift.tests(), model._level)
+
+
+def concordance(
+    model: CoxModel | str,
+    data: Any = None,
+    reverse: bool = False,
+    *,
+    weights: Any = None,
+    subset: Any = None,
+    na_action: str = "omit",
+    cluster: Any = None,
+    timefix: bool = True,
+) -> Concordance:
+    """How often a model, or a number, puts two rows in the order of their lifetimes.
+
+    Parameters
+    ----------
+    model : CoxModel or str
+        What `coxph` returns, or a formula with one number and any strata on its right.
+    data : frame or dict, optional
+        The data of a formula, as for `coxph`.
+    reverse : bool, default False
+        With a formula: whether a larger number predicts a shorter life, as a risk score does.
+    weights, subset : str or array_like, optional
+        With a formula, as for `coxph`.
+    na_action : {"omit", "fail"}, default "omit"
+        With a formula, as for `coxph`.
+    cluster : str or array_like, optional
+        With a formula: which rows are not independent.
+    timefix : bool, default True
+        With a formula, as for `coxph`.
+
+    Returns
+    -------
+    Concordance
+        With `concordance`, `std_err` and `count`. Only rows of one stratum are compared.
+
+    See Also
+    --------
+    score : Judge the predicted curves themselves, on rows that were not fitted.
+
+    References
+    ----------
+    .. [1] Harrell, F. E., Califf, R. M., Pryor, D. B., Lee, K. L. and Rosati, R. A. (1982).
+       Evaluating the yield of medical tests. Journal of the American Medical Association, 247,
+       2543-2546.
+
+    Examples
+    --------
+    >>> from pysurvfit import concordance, datasets
+    >>> lung = datasets.load("lung")
+    >>> round(concordance("Surv(time, status) ~ age", lung, reverse=True).concordance, 3)
+    0.55
+    """
+    if not isinstance(model, str):
+        given = data, weights, subset, cluster
+        if any(part is not None for part in given) or (reverse, na_action, timefix) != (
+            False,
+            "omit",
+            True,
+        ):
+            raise TypeError(
+                "A model's concordance is that of its own rows, and takes no other argument. For "
+                "new rows, put model.predict(rows) in a formula, with reverse=True."
+            )
+        estimand = f"{_CONCORDANT}share in which it has the higher risk. 0.5 is a coin's."
+        about = _require_model(model)._about
+        about = replace(about, call=f"concordance({about.call})", estimand=estimand, notes=())
+        return Concordance(about, model._pairs, model.n)
+    with Warnings() as raised:
+        reader, extras = (
+            CallReader(model, data, sys._getframe(1)),
+            {"weights": weights, "cluster": cluster},
+        )
+        found = read_regression(reader, extras, subset, na_action, timefix, run := Run())
+        x, names = found.sample.covariates, found.regressors.design.names
+        if x is None or len(names) != 1 or found.regressors.offsets:
+            raise InputError(
+                f"concordance takes one number on the right, and {reader.formula!r} makes "
+                f"{len(names)} columns. For several, give it the model from coxph."
+            )
+        risk = x[:, 0] if check_flag("reverse", reverse) else -x[:, 0]
+        pairs = count_pairs(RiskSets(found.sample), risk, run)
+        if np.isnan(pairs.concordance):
+            warn("No row is known to outlive another's event, so the concordance is NaN.")
+        call = written(
+            "concordance", {"reverse": reverse or None, "subset": subset, **extras}, reader.formula
+        )
+        estimand = (
+            f"{_CONCORDANT}share in which it has the {'higher' if reverse else 'lower'} {names[0]}."
+        )
+        about = describe_regression(found, call, "concordance", estimand)
+        return raised.onto(Concordance(about, pairs, len(x)))
+
+
+def basehaz(model: CoxModel, centered: bool = True) -> pd.DataFrame:
+    """A Cox model's cumulative baseline hazard, as R's `basehaz`.
+
+    Parameters
+    ----------
+    model : CoxModel
+        What `coxph` returns.
+    centered : bool, default True
+        For R's reference row, at the means of the columns but at 0 for those of 0 and 1; or else
+        for a row of zeros.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `hazard` at each `time` of the data, and `strata` if there are any.
+
+    See Also
+    --------
+    CoxModel.curves : The curves for any covariates, with their errors.
+
+    References
+    ----------
+    .. [1] Breslow, N. E. (1972). Discussion of Professor Cox's paper. Journal of the Royal
+       Statistical Society B 34, 216-217.
+
+    Examples
+    --------
+    >>> from pysurvfit import basehaz, coxph, datasets
+    >>> basehaz(coxph("Surv(time, status) ~ age", datasets.load("lung"))).head(2).round(4)
+       hazard  time
+    0  0.0043   5.0
+    1  0.0174  11.0
+    """
+    baselines, groups = _require_model(model)._baselines, model._regressors.groups
+    x, offset = baselines.reference()
+    risk = baselines.risk(x if check_flag("centered", centered) else -model._centre[None], offset)
+    sums = baselines.observed
+    stratum = np.repeat(np.arange(len(groups)), np.diff(sums.bounds))
+    steps = np.zeros(len(sums.time))
+    steps[sums.events > 0] = baselines.hazards.hazard * risk
+    table = pd.DataFrame({"hazard": pd.Series(steps).groupby(stratum).cumsum(), "time": sums.time})
+    return table.assign(strata=pd.Index(groups.labels).take(stratum)) if groups.keys else table

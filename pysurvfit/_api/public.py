@@ -1,0 +1,81 @@
+"""The public calls and classes, which the package loads when one is first used."""
+
+from .._formula.surv import Surv
+from .._results.bivariate.extras import BoundedBivariate, SmoothedBivariate
+from .._results.bivariate.fit import Bivariate
+from .._results.conditional.event_model import EventModel, ModelCheck
+from .._results.conditional.fit import Conditional
+from .._results.conditional.guided import Guide, Guided
+from .._results.conditional.screen import Screen
+from .._results.cox.checks import Concordance, CoxZph
+from .._results.cox.model import CoxModel
+from .._results.curves import Curves
+from .._results.density import Density
+from .._results.marginal.averaged import AveragedCurves, PresmoothedCurves
+from .._results.marginal.fitted import ParametricCurves, SmoothCurves, TailCurves
+from .._results.marginal.intervals import IntervalCurves
+from .._results.marginal.survdiff import SurvDiff
+from .._results.regression.model import ModelSummary
+from .._results.states.probabilities import StateProbabilities, StateSummary
+from .._results.summary import Summary
+from ..simulate import Simulation
+from .competing_risks import CumulativeIncidence, FineGrayModel, GrayTest, crr, gray_test
+from .coxph import basehaz, concordance, cox_zph, coxph
+from .pairwise import PairwiseSurvDiff, pairwise_survdiff
+from .preparing import SurvCheck, surv_split, survcheck, tmerge
+from .pseudo import pseudo
+from .score import Score, score
+from .screen import screen
+from .survdiff import survdiff
+from .survfit import survfit
+
+__all__ = [
+    "AveragedCurves",
+    "Bivariate",
+    "BoundedBivariate",
+    "Concordance",
+    "Conditional",
+    "CoxModel",
+    "CoxZph",
+    "CumulativeIncidence",
+    "Curves",
+    "Density",
+    "EventModel",
+    "FineGrayModel",
+    "GrayTest",
+    "Guide",
+    "Guided",
+    "IntervalCurves",
+    "ModelCheck",
+    "ModelSummary",
+    "PairwiseSurvDiff",
+    "ParametricCurves",
+    "PresmoothedCurves",
+    "Score",
+    "Screen",
+    "Simulation",
+    "SmoothCurves",
+    "SmoothedBivariate",
+    "StateProbabilities",
+    "StateSummary",
+    "Summary",
+    "Surv",
+    "SurvCheck",
+    "SurvDiff",
+    "TailCurves",
+    "basehaz",
+    "concordance",
+    "cox_zph",
+    "coxph",
+    "crr",
+    "gray_test",
+    "pairwise_survdiff",
+    "pseudo",
+    "score",
+    "screen",
+    "surv_split",
+    "survcheck",
+    "survdiff",
+    "survfit",
+    "tmerge",
+]

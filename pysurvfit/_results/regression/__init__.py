@@ -1,0 +1,1 @@
+"""What all regression models share: coefficients, tables, printouts and plots."""

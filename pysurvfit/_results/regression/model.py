@@ -1,0 +1,363 @@
+"""What the Cox model shares with Fine and Gray's: coefficients, printouts and plots."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import check_flag, counted
+from ..._formula.model.regression import Regressors
+from ..._formula.model.specification import Inputs
+from ..._inference.normal import critical_value, two_sided_pvalue
+from ..._sample import Sample
+from ..._types import Bools, Floats, cached_property, divide
+from ..printout import Block, format_number
+from ..result import About, Result
+from .printout import coefficient_table, format_pvalues, ratio_table
+from .tables import RatioRow, ratio_frame, ratio_rows
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ..curves_base import CurveResult
+
+
+class Estimates(NamedTuple):
+    """Columns that are not `used` have 0 throughout."""
+
+    coef: Floats
+    used: Bools
+    infinite: Bools
+    variance: Floats
+    #: For tests and limits. It differs only where a robust variance hides an infinite coefficient.
+    test_variance: Floats
+    #: The model's own variance, if it is to be printed beside a robust one.
+    naive_variance: Floats | None = None
+
+
+class Test(NamedTuple):
+    statistic: float
+    df: int
+    pvalue: float
+
+    @classmethod
+    def of(cls, statistic: float, df: int) -> Test:
+        from scipy.special import chdtrc
+
+        return cls(statistic, df, float(chdtrc(df, max(statistic, 0))) if df else np.nan)
+
+    def line(self, name: str) -> str:
+        pvalue = format_pvalues([self.pvalue], 1)[0]
+        statistic = format_number(round(self.statistic, 2), 4)
+        return f"{name:21}= {statistic}  on {self.df} df,   p={pvalue}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Regression(Result):
+    """A model in which the covariates multiply a hazard."""
+
+    #: What exp(coef) is.
+    _RATIO: ClassVar[str] = "Hazard ratio"
+
+    _about: About
+    _regressors: Regressors
+    _level: float
+
+    @property
+    @abstractmethod
+    def _estimates(self) -> Estimates: ...
+
+    @property
+    @abstractmethod
+    def _sample(self) -> Sample:
+        """The fitted rows, whose `covariates` are the centred design."""
+
+    @property
+    @abstractmethod
+    def _centre(self) -> Floats: ...
+
+    @abstractmethod
+    def _closing_lines(self) -> list[Block]:
+        """What the short printout says under its table."""
+
+    @abstractmethod
+    def _summary_lines(self) -> list[Block]:
+        """What the summary says under its tables."""
+
+    @property
+    def _names(self) -> list[str]:
+        return self._regressors.design.names
+
+    def _fitted_inputs(self) -> Inputs:
+        assert self._sample.covariates is not None
+        return self._regressors.fitted_inputs(self._sample.covariates, self._centre)
+
+    @cached_property
+    def _columns(self) -> dict[str, Floats]:
+        found = self._estimates
+        coef = np.where(found.used, found.coef, np.nan)
+        error = np.where(found.used, np.sqrt(found.test_variance.diagonal()), np.nan)
+        z, margin = divide(coef, error, np.nan), critical_value(self._level) * error
+        with np.errstate(over="ignore"):
+            ratio, lower, upper = np.exp([coef, coef - margin, coef + margin])
+        tests = {"std_err": error, "z": z, "pvalue": two_sided_pvalue(z)}
+        return {"coef": coef, "exp_coef": ratio, **tests, "lower": lower, "upper": upper}
+
+    @property
+    def coef(self) -> pd.Series[float]:
+        """The coefficients, with R's names and order. An aliased one is NaN.
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets
+        >>> coxph("Surv(time, status) ~ age + sex", datasets.load("lung")).coef.round(4).to_dict()
+        {'age': 0.017, 'sex': -0.5132}
+        """
+        return pd.Series(self._columns["coef"], self._names, name="coef", copy=True)
+
+    @property
+    def vcov(self) -> pd.DataFrame:
+        """The variance of the coefficients; the robust one if the fit has it.
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets
+        >>> coxph("Surv(time, status) ~ sex", datasets.load("lung")).vcov.round(5)
+                 sex
+        sex  0.02795
+        """
+        return pd.DataFrame(self._estimates.variance, self._names, self._names, copy=True)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each coefficient, with Wald's test, and `lower` and `upper` for `exp_coef`.
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets
+        >>> coxph("Surv(time, status) ~ sex", datasets.load("lung")).table.round(3)
+              coef  exp_coef  std_err      z  pvalue  lower  upper
+        sex -0.531     0.588    0.167 -3.176   0.001  0.424  0.816
+        """
+        return pd.DataFrame(self._columns, self._names, copy=True)
+
+    @property
+    def n(self) -> int:
+        """The number of rows that were fitted.
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets
+        >>> coxph("Surv(time, status) ~ ph.ecog", datasets.load("lung")).n
+        227
+        """
+        return len(self._sample)
+
+    @property
+    def n_event(self) -> int:
+        """The number of those rows that are events.
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets
+        >>> coxph("Surv(time, status) ~ sex", datasets.load("lung")).n_event
+        165
+        """
+        return int(np.count_nonzero(self._sample.event))
+
+    def summary(self) -> ModelSummary:
+        """R's longer printout, with limits for the ratios and the tests of the whole model.
+
+        Returns
+        -------
+        ModelSummary
+            It prints, and its `to_frame` gives `table`.
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets
+        >>> summary = coxph("Surv(time, status) ~ sex", datasets.load("lung")).summary()
+        >>> "Concordance= 0.579" in str(summary)
+        True
+        """
+        return ModelSummary(self._about, self, self._summary_lines())
+
+    @property
+    def _ratio_heading(self) -> str:
+        return f"{self._RATIO} ({100 * self._level:g}% CI)"
+
+    def _ratio_rows(self) -> list[RatioRow]:
+        doubtful = self._estimates.infinite | ~self._estimates.used
+        return list(ratio_rows(self._regressors.design, self._columns, doubtful))
+
+    def to_table(self) -> pd.DataFrame:
+        """A table for a paper: each ratio with its limits and Wald's p-value, as text.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each coefficient and each factor's reference level, by `term` and `level`.
+
+        See Also
+        --------
+        table : The same as numbers.
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets
+        >>> model = coxph("Surv(time, status) ~ factor(sex)", datasets.load("lung"))
+        >>> model.to_table().to_dict("list")
+        {'Hazard ratio (95% CI)': ['reference', '0.59 (0.42, 0.82)'], 'p': ['', '0.001']}
+        """
+        return ratio_frame(self._ratio_rows(), self._ratio_heading)
+
+    if TYPE_CHECKING:
+
+        def curves(self, newdata: Any = None) -> CurveResult[Any]: ...
+
+    def plot(
+        self, ax: Axes | Sequence[Axes] | None = None, *, by: str | None = None, **options: Any
+    ) -> Axes:
+        """Draw a forest plot of the ratios, or the curves at several values of one covariate.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+        by : str, optional
+            Draw a curve for each of this covariate's levels, or at its 10th, 50th and 90th
+            percentiles. The others are held at their medians and most frequent categories, or as
+            a one-row `newdata` says. A curve is faint once fewer than five of the rows nearest
+            to its value are still followed.
+        **options
+            With `by`, those of `Curves.plot`. A forest plot takes `labels`, as a list of the
+            terms or a dict by term or level (``"sex=f"``), `colors`, and properties of the marks.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets
+        >>> model = coxph("Surv(time, status) ~ karno + celltype", datasets.load("veteran"))
+        >>> model.plot().get_xlabel()
+        'Hazard ratio'
+        """
+        from .drawing import draw_forest, draw_levels
+
+        if by is None:
+            return draw_forest(self._ratio_rows(), self._RATIO, self._ratio_heading, options, ax)
+        rows = self._fitted_inputs(), self._sample
+        return draw_levels(by, self._regressors, *rows, self.curves, options, ax)
+
+    def plot_effect(
+        self, term: str, *, ax: Axes | None = None, conf_int: bool = True, **options: Any
+    ) -> Axes:
+        """Draw the ratio along a numeric covariate, relative to its median.
+
+        Parameters
+        ----------
+        term : str
+            The covariate, or a term made from it, such as ``"ns(age, 3)"``. Covariates that
+            interact with it are held at their medians or most frequent categories.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+        conf_int : bool, default True
+            Shade the pointwise limits.
+        **options
+            `labels`, `colors`, `linestyles`, `legend`, `ylim` and properties of the line, as for
+            `Curves.plot`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets
+        >>> model = coxph("Surv(time, status) ~ ns(karno, 3)", datasets.load("veteran"))
+        >>> model.plot_effect("karno").get_xlabel()
+        'karno'
+        """
+        from .drawing import draw_effect
+
+        found, rows = self._estimates, (self._fitted_inputs(), self._sample.weights)
+        z = critical_value(self._level) if check_flag("conf_int", conf_int) else np.nan
+        model = self._regressors, found.coef, found.test_variance
+        return draw_effect(term, *model, *rows, z, self._RATIO, options, ax)
+
+    def _coefficients(self, stars: bool) -> list[Block]:
+        if not self._names:
+            return ["Null model"]
+        found, naive = self._columns, self._estimates.naive_variance
+        estimates = {"coef": found["coef"], "exp(coef)": found["exp_coef"]}
+        if naive is not None:
+            estimates["se(coef)"] = np.where(self._estimates.used, naive.diagonal(), np.nan) ** 0.5
+        estimates["se(coef)" if naive is None else "robust se"] = found["std_err"]
+        return coefficient_table(self._names, estimates, found["z"], found["pvalue"], stars)
+
+    def _counts(self) -> list[Block]:
+        dropped = f"   ({counted(self.n_dropped, 'observation')} deleted due to missingness)"
+        return [f"n= {self.n}, number of events= {self.n_event}", *[dropped] * bool(self.n_dropped)]
+
+    def _page(self) -> list[Block]:
+        page = [f"Call: {self._about.call}", "", *self._coefficients(stars=False), ""]
+        return [*page, *self._closing_lines(), *self._counts(), *self._about.foot()]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelSummary(Result):
+    """A regression as R's `summary` prints it.
+
+    See Also
+    --------
+    CoxModel.summary, FineGrayModel.summary : Make it.
+
+    Examples
+    --------
+    >>> from pysurvfit import coxph, datasets
+    >>> summary = coxph("Surv(time, status) ~ sex", datasets.load("lung")).summary()
+    >>> "Wald test            = 10.09" in str(summary)
+    True
+    """
+
+    _about: About
+    _model: Regression
+    _lines: list[Block]
+
+    def to_frame(self) -> pd.DataFrame:
+        """The model's `table`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each coefficient.
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets
+        >>> coxph("Surv(time, status) ~ sex", datasets.load("lung")).summary().to_frame().shape
+        (1, 7)
+        """
+        return self._model.table
+
+    def _page(self) -> list[Block]:
+        model, found = self._model, self._model._columns
+        page = [f"Call: {self._about.call}", "", *model._counts(), "", *model._coefficients(True)]
+        if model._names:
+            level = f"{model._level:g}".removeprefix("0")
+            ratios = {
+                "exp(coef)": found["exp_coef"],
+                "exp(-coef)": divide(1, found["exp_coef"], np.inf),
+            }
+            ratios |= {f"{side} {level}": found[side] for side in ("lower", "upper")}
+            page += ["", ratio_table(model._names, ratios)]
+        return [*page, "", *self._lines, *self._about.foot()]
