@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ._types import Floats
+from ._types import Bools, Floats
 
 T = TypeVar("T")
 
@@ -24,7 +24,15 @@ _REAL = (float, int, Real)
 
 
 class InputError(ValueError):
-    """The formula, the data or an argument cannot be used."""
+    """The formula, the data or an argument cannot be used.
+
+    If only some `rows` are at fault, a prediction can go on without them. `missing` says that
+    their only fault is a missing value.
+    """
+
+    def __init__(self, message: str = "", rows: Bools | None = None, missing: bool = False) -> None:
+        super().__init__(message)
+        self.rows, self.missing = rows, missing
 
 
 #: The warnings of the call that is running, in this thread or task; None outside any.
@@ -45,6 +53,14 @@ def warn(message: str) -> None:
         frame = frame.f_back
         level += 1
     warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def needs_rows(
+    what: str, remedy: str = "Collect the frame, or a sample of it, and fit again."
+) -> InputError:
+    return InputError(
+        f"{what} needs each row, and this fit saw only the sums of a lazy frame. {remedy}"
+    )
 
 
 def shown(value: object, width: int = 60) -> str:

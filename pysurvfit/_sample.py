@@ -266,15 +266,31 @@ class PointDesign(Protocol):
     def matrix(self, times: Floats, points: Ints) -> Floats:
         """A row for each pair of a time and a point's number."""
 
+    def take(self, points: Ints) -> "PointDesign": ...
+
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """Where conditional curves are wanted. A cell of -1 has no rows."""
+    """Rows at which a fit is to predict: points x columns, and each one's stratum."""
 
     x: Floats
     group: Ints
-    cell: Ints
-    design: PointDesign | None
+    offset: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.x)
+
+    def take(self, rows: Ints) -> Self:
+        arrays = {name: a[rows] for name, a in vars(self).items() if isinstance(a, np.ndarray)}
+        return replace(self, **arrays)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class KernelPoints(Points):
+    """With each one's combination of categories, its `cell`. A cell of -1 has no rows."""
+
+    cell: Ints
+    design: PointDesign | None
+
+    def take(self, rows: Ints) -> Self:
+        return replace(super().take(rows), design=self.design and self.design.take(rows))

@@ -5,8 +5,8 @@ from typing import Any
 
 from .._errors import check_count, check_flag, check_number
 from .._fitting.comparison import Comparison
-from .._fitting.cox import read_regression
 from .._fitting.fine_gray import fit_cause
+from .._fitting.regression import read_regression, user_rows
 from .._fitting.request import written
 from .._formula.call_reader import CallReader
 from .._formula.competing import find_cause, require_causes
@@ -165,4 +165,5 @@ def crr(
         extras = {"weights": weights, "cluster": cluster}
         found = read_regression(reader, extras, subset, na_action, timefix, run, any_response=True)
         call = written("crr", {"failcode": failcode, "subset": subset, **extras}, reader.formula)
-        return raised.onto(fit_cause(found, cause, call, steps, level, run))
+        rows = user_rows(reader, found, na_action.endswith("exclude"))
+        return raised.onto(fit_cause(found, rows, cause, call, steps, level, run))

@@ -9,15 +9,11 @@ import pandas as pd
 
 from .._errors import InputError, check_choice, check_count, check_flag, check_number, warn
 from .._estimators.cox.risk_sets import RiskSets
-from .._fitting.cox import (
-    CoxOptions,
-    describe_regression,
-    fit_model,
-    read_regression,
-    require_one_event,
-)
+from .._fitting.cox import CoxOptions, fit_model, require_one_event
+from .._fitting.regression import describe_regression, read_regression
 from .._fitting.request import written
 from .._formula.call_reader import CallReader
+from .._formula.terms import as_text
 from .._formula.user_data import is_lazy
 from .._inference.concordance import count_pairs
 from .._inference.proportional_hazards import TIME_SCALES, Drift
@@ -184,7 +180,7 @@ def cox_zph(
     competing = isinstance(model, FineGrayModel)
     if not competing:
         _require_model(model)._fit.require_rows("cox_zph")
-    fit, design = model._fit, model._regressors.design
+    fit, design = model._fit, model._spec.design
     columns = [span.start + np.flatnonzero(fit.maximum.used[span]) for span in design.spans]
     terms = {name: own for name, own in zip(design.model.labels, columns, strict=True) if len(own)}
     if not terms:
@@ -254,7 +250,7 @@ def concordance(
     >>> round(concordance("Surv(time, status) ~ age", lung, reverse=True).concordance, 3)
     0.55
     """
-    if not isinstance(model, str):
+    if not isinstance(model := as_text(model), str):
         given = data, weights, subset, cluster
         if any(part is not None for part in given) or (reverse, na_action, timefix) != (
             False,
@@ -275,8 +271,8 @@ def concordance(
             {"weights": weights, "cluster": cluster},
         )
         found = read_regression(reader, extras, subset, na_action, timefix, run := Run())
-        x, names = found.sample.covariates, found.regressors.design.names
-        if x is None or len(names) != 1 or found.regressors.offsets:
+        x, names = found.sample.covariates, found.spec.design.names
+        if x is None or len(names) != 1 or found.spec.offsets:
             raise InputError(
                 f"concordance takes one number on the right, and {reader.formula!r} makes "
                 f"{len(names)} columns. For several, give it the model from coxph."
@@ -291,7 +287,7 @@ def concordance(
         estimand = (
             f"{_CONCORDANT}share in which it has the {'higher' if reverse else 'lower'} {names[0]}."
         )
-        about = describe_regression(found, call, "concordance", estimand)
+        about = describe_regression(found.frame, found.spec, call, "concordance", estimand)
         return raised.onto(Concordance(about, pairs, len(x)))
 
 
@@ -328,9 +324,11 @@ def basehaz(model: CoxModel, centered: bool = True) -> pd.DataFrame:
     0  0.0043   5.0
     1  0.0174  11.0
     """
-    baselines, groups = _require_model(model)._baselines, model._regressors.groups
-    x, offset = baselines.reference()
-    risk = baselines.risk(x if check_flag("centered", centered) else -model._centre[None], offset)
+    baselines, groups = _require_model(model)._baselines, model._spec.groups
+    point = baselines.reference()
+    if not check_flag("centered", centered):
+        point = replace(point, x=0 * point.x)
+    risk = baselines.parameters.risk(point)[0]
     sums = baselines.observed
     stratum = np.repeat(np.arange(len(groups)), np.diff(sums.bounds))
     steps = np.zeros(len(sums.time))

@@ -6,6 +6,7 @@ from .._results.bivariate.fit import Bivariate
 from .._results.conditional.event_model import EventModel, ModelCheck
 from .._results.conditional.fit import Conditional
 from .._results.conditional.guided import Guide, Guided
+from .._results.conditional.local_linear import LocalLinear
 from .._results.conditional.screen import Screen
 from .._results.cox.checks import Concordance, CoxZph
 from .._results.cox.model import CoxModel
@@ -14,6 +15,7 @@ from .._results.density import Density
 from .._results.marginal.averaged import AveragedCurves, PresmoothedCurves
 from .._results.marginal.fitted import ParametricCurves, SmoothCurves, TailCurves
 from .._results.marginal.intervals import IntervalCurves
+from .._results.marginal.km import KaplanMeierCurves
 from .._results.marginal.survdiff import SurvDiff
 from .._results.regression.model import ModelSummary
 from .._results.states.probabilities import StateProbabilities, StateSummary
@@ -46,6 +48,8 @@ __all__ = [
     "Guide",
     "Guided",
     "IntervalCurves",
+    "KaplanMeierCurves",
+    "LocalLinear",
     "ModelCheck",
     "ModelSummary",
     "PairwiseSurvDiff",

@@ -86,7 +86,7 @@ def _screen(reader: CallReader, kept: int, weights: Any, subset: Any, na_action:
         )
     frame = frame.as_counts("screen")
     covariates = prepare_covariates(frame, timefix=False, interactions=True)
-    sample, design, timed = covariates.sample, covariates.design, covariates.timed
+    sample, design, timed = covariates.sample, covariates.spec.event_design, covariates.spec.timed
     assert design is not None
     assert sample.design is not None
     assert timed is not None

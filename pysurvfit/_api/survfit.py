@@ -17,11 +17,13 @@ from .._results.bivariate.extras import BoundedBivariate, SmoothedBivariate
 from .._results.bivariate.fit import Bivariate
 from .._results.conditional.fit import Conditional
 from .._results.conditional.guided import Guided
+from .._results.conditional.local_linear import LocalLinear
 from .._results.cox.fine_gray import FineGrayModel
 from .._results.cox.model import CoxModel
 from .._results.curves import Curves
 from .._results.marginal.averaged import AveragedCurves, PresmoothedCurves
 from .._results.marginal.fitted import ParametricCurves, SmoothCurves, TailCurves
+from .._results.marginal.km import KaplanMeierCurves
 from .._results.result import Warnings
 from .._results.states.probabilities import StateProbabilities
 from . import options as takes
@@ -34,7 +36,7 @@ def survfit(
     *,
     method: Literal["km"] | None = None,
     **options: Unpack[takes.KaplanMeier],
-) -> Curves: ...
+) -> KaplanMeierCurves: ...
 @overload
 def survfit(
     formula: str | Surv,
@@ -88,9 +90,17 @@ def survfit(
     formula: str | Surv,
     data: Any = None,
     *,
-    method: Literal["beran", "kiosse"],
+    method: Literal["beran"],
     **options: Unpack[takes.ConditionalKernel],
 ) -> Conditional: ...
+@overload
+def survfit(
+    formula: str | Surv,
+    data: Any = None,
+    *,
+    method: Literal["kiosse"],
+    **options: Unpack[takes.ConditionalKernel],
+) -> LocalLinear: ...
 @overload
 def survfit(
     formula: str | Surv,

@@ -1,4 +1,9 @@
-"""The event model: a logistic regression for the chance that a row's time is an event."""
+"""The event model: logistic regression of the event indicator, by maximum likelihood.
+
+m(z, x) = P(event | observed time z, covariates x) = expit(d'b), where d is a row of the sample's
+design, rows x columns. See Dikta (1998), On semiparametric random censorship models, Journal of
+Statistical Planning and Inference 66.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -6,7 +11,8 @@ from functools import partial
 import numpy as np
 
 from .._sample import Sample
-from .._types import Bools, Floats, blockwise
+from .._types import Bools, Floats, blocks, blockwise
+from .optimiser import Derivatives, maximise
 
 _MAX_STEPS = 100
 _BLOCK_ROWS = 20_000
@@ -64,10 +70,14 @@ def fit_event_model(sample: Sample) -> Logistic:
     basis, used = _orthonormal_basis(sample.design, sample.mass)
     # On orthonormal columns the units of the covariates cannot spoil the convergence.
     columns = basis.T @ sample.design.T
-    coef, information, separated = _newton(columns, sample.event, sample.mass)
-    values, vectors = np.linalg.eigh(information)
+    columns *= np.where(sample.event, 1.0, -1.0)
+    ranges = np.maximum(columns.max(axis=1), -columns.min(axis=1))
+    likelihood, init = partial(_likelihood, columns, sample.mass), np.zeros(len(columns))
+    found = maximise(likelihood, init, ranges, _MAX_STEPS, tolerance=1e-12, settled=1e-9)
+    values, vectors = np.linalg.eigh(found.information)
     root = vectors / np.sqrt(np.maximum(values, 1e-15 * values.max(initial=0)))
-    return Logistic(basis @ coef, basis @ root, used, separated=separated)
+    separated = bool(found.infinite.any()) or not found.converged
+    return Logistic(basis @ found.coef, basis @ root, used, separated=separated)
 
 
 def undetermined(model: Logistic, sample: Sample, design: Floats) -> Bools:
@@ -109,30 +119,17 @@ def _triangle(matrix: Floats) -> Floats:
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
-def _newton(columns: Floats, event: Bools, counts: Floats) -> tuple[Floats, Floats, bool]:
-    sign = np.where(event, 1.0, -1.0)
-    coef, margin = np.zeros(len(columns)), np.zeros(len(event))
-    loss = np.log(2) * counts.sum()
-    for _ in range(_MAX_STEPS):
-        information, score = np.zeros((len(columns),) * 2), np.zeros(len(columns))
-        for first in range(0, len(event), _BLOCK_ROWS):
-            rows = slice(first, first + _BLOCK_ROWS)
-            block, miss = columns[:, rows], expit(-margin[rows])
-            information += (block * (counts[rows] * miss * (1 - miss))) @ block.T
-            score += block @ (counts[rows] * miss * sign[rows])
-        step = np.linalg.lstsq(information, score, rcond=1e-15)[0]
-        change = (step @ columns) * sign
-        largest = np.abs(change).max()
-        if largest < 1e-9:
-            return coef + step, information, False
-        if score @ step < 1e-12 * counts.sum() and largest > 0.01:
-            break  # The likelihood has stopped rising, yet some logits still run away.
-        # Close to the maximum a full step is safe, and the loss is too flat to judge it.
-        while largest > 0.1:
-            trial = float(counts @ blockwise(partial(np.logaddexp, 0), -(margin + change)))
-            if trial <= loss:
-                loss = trial
-                break
-            step, change, largest = step / 2, change / 2, largest / 2
-        coef, margin = coef + step, margin + change
-    return coef, information, True
+def _likelihood(columns: Floats, counts: Floats, coef: Floats) -> Derivatives:
+    """`columns` are negated for the censored rows."""
+    information, score = np.zeros((len(columns),) * 2), np.zeros(len(columns))
+    # Under separation the log likelihood tends to 0, where no change is small beside it.
+    loglik = -counts.sum()
+    for rows in blocks(len(counts), _BLOCK_ROWS):
+        block = columns[:, rows]
+        odds = np.exp(np.minimum(-coef @ block, 700))
+        hit = 1 / (1 + odds)
+        missed = counts[rows] * odds * hit
+        loglik += counts[rows] @ np.log(hit)
+        information += (block * (missed * hit)) @ block.T
+        score += block @ missed
+    return Derivatives(loglik, score, information, information.diagonal())

@@ -12,11 +12,13 @@ from .._estimators.conditional.curves import KernelCurves
 from .._estimators.conditional.fit import EachStratum, fit_kernel_method
 from .._estimators.conditional.masses import Weighting
 from .._formula.groups import Groups
-from .._formula.model.covariates import Inputs, prepare_covariates
+from .._formula.model.covariates import prepare_covariates
+from .._formula.model.specification import Inputs
 from .._inference.lack_of_fit import misfit_note
 from .._inference.sheet_intervals import KernelIntervals
-from .._results.conditional.curves import CurveMaker
 from .._results.conditional.fit import Conditional
+from .._results.conditional.local_linear import LocalLinear
+from .._results.conditional.maker import CurveMaker
 from .._results.result import About
 from .._sample import Sample
 from .request import Request
@@ -38,36 +40,38 @@ def fit_conditional(
     categories = request.options.pop("categories", "match")
     check_choice("categories", categories, ("match", "smooth"))
     frame = request.read()
-    covariates = prepare_covariates(frame, request.timefix)
+    covariates = prepare_covariates(frame, request.timefix, smoothed=categories == "smooth")
     covariates.check_repeatable()
-    if categories == "smooth" and covariates.categorical:
-        covariates = replace(covariates, smoothed=True)
-        names = tuple(node.label for node in covariates.categorical)
-        codes = np.column_stack([key.values for key in covariates.cells.keys])
+    if covariates.spec.smoothed:
+        names = tuple(node.label for node in covariates.spec.categorical)
+        codes = np.column_stack([key.values for key in covariates.spec.cells.keys])
         request.options["levels"] = Levels(names, codes.astype(np.float64))
-    if not (covariates.numeric or covariates.smoothed) and request.conf_type is None:
+    if not (covariates.spec.numeric or covariates.spec.smoothed) and request.conf_type is None:
         # Nothing is smoothed, so there is no bias to allow for.
         request = replace(request, method=replace(request.method, calibration=""))
-    inputs = covariates.reference() if newdata is None else covariates.read(newdata)
+    inputs = covariates.reference() if newdata is None else covariates.spec.read(newdata)
     sample = covariates.sample
-    given, labels = request.options.get("bandwidth"), covariates.groups.labels
-    if covariates.strata and isinstance(given, Mapping) and set(given) == set(labels):
+    given, labels = request.options.get("bandwidth"), covariates.spec.groups.labels
+    if covariates.spec.strata and isinstance(given, Mapping) and set(given) == set(labels):
         request.options["bandwidth"] = EachStratum(given[label] for label in labels)
-    fit = fit_kernel_method(sample, weighting, request.run, covariates.timed, **request.options)
-    for label, stratum in zip(covariates.groups.labels, fit.strata, strict=True):
+    fit = fit_kernel_method(
+        sample, weighting, request.run, covariates.spec.timed, **request.options
+    )
+    for label, stratum in zip(covariates.spec.groups.labels, fit.strata, strict=True):
         for message in stratum.model.warnings if stratum.model else ():
-            warn(f"In {label}: {message}" if covariates.strata else message)
+            warn(f"In {label}: {message}" if covariates.spec.strata else message)
 
     models = [(stratum.model, stratum.sample) for stratum in fit.strata if stratum.model]
     notes = tuple(filter(None, (_COUNTS, _FROZEN * fit.signed, misfit_note(models, "beran"))))
     about = request.about(frame, notes, effective=True)
     if explain is not None:
         about = explain(about, sample)
-    points, groups = covariates.points(inputs)
+    points, groups = covariates.spec.labelled_points(inputs)
     curves = KernelCurves(fit, points)
     limits = KernelIntervals(**vars(request.limits(curves, sample, curves.refit)))
     maker = CurveMaker(fit, covariates, about, limits)
-    return shown_at(Conditional, maker, inputs, curves, groups, usual=newdata is None)
+    result = LocalLinear if weighting.signed else Conditional
+    return shown_at(result, maker, inputs, curves, groups, usual=newdata is None)
 
 
 def shown_at(
@@ -81,7 +85,7 @@ def shown_at(
     """The fit, which answers as these curves. If `usual`, the user did not choose them."""
     about, covariates = maker.about, maker.covariates
     if usual and inputs:
-        modes = " and most frequent categories" if covariates.categorical else ""
+        modes = " and most frequent categories" if covariates.spec.categorical else ""
         where = f"Shown at the covariates' medians{modes}; pass newdata= for other values."
         about = replace(about, notes=(where, *about.notes))
     about = maker.cautioned(about, curves, groups)

@@ -35,7 +35,7 @@ def fit_cox_tail(
     sample, options = source.fit.sample, dict(options)
     _check_rows(sample, searched="threshold" not in options, k_step=options.get("k_step"))
     if "threshold" in options:
-        labels, days = source.regressors.groups.labels, source.about.days
+        labels, days = source.spec.groups.labels, source.about.days
         options["threshold"] = for_each_group("threshold", options["threshold"], labels, days)
     plain = source.curves(
         Baselines(source.fit, check_stype(options.pop("stype", 2))), newdata, call

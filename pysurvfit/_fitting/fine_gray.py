@@ -10,16 +10,24 @@ from .._estimators.cox.fit import centre_columns
 from .._formula.competing import censoring_note
 from .._parallel import Run, check_separate_fits
 from .._results.cox.fine_gray import FineGrayModel
-from .cox import RegressionData, describe_regression, warn_of_faults, warn_of_few_clusters
+from .._results.regression.rows import UserRows
+from .cox import warn_of_faults
+from .regression import RegressionData, describe_regression
 
 _SMALL_STRATUM = 20
 
 
 def fit_cause(
-    data: RegressionData, cause: int, call: str, max_iter: int, level: float, run: Run
+    data: RegressionData,
+    rows: UserRows,
+    cause: int,
+    call: str,
+    max_iter: int,
+    level: float,
+    run: Run,
 ) -> FineGrayModel:
     """`cause` is a level of the status."""
-    status, names = data.frame.responses[0].status, data.regressors.design.names
+    status, names = data.frame.responses[0].status, data.spec.design.names
     codes, states = status.values[data.rows], status.level_names()
     event = codes == cause
     if not event.any():
@@ -34,14 +42,13 @@ def fit_cause(
     assert sample.covariates is not None
     centring = centre_columns(sample.covariates, sample)
     fit = fit_fine_gray(sample, centring, max_iter, np.zeros(len(names)), run)
-    warn_of_faults(fit.maximum, names, max_iter)
-    warn_of_few_clusters(fit)
+    warn_of_faults(fit, data.spec)
     estimand = (
         f"Fine and Gray's model of the cumulative incidence of {states[cause]!r}. exp(coef) is a "
         "ratio of subdistribution hazards: above 1, the incidence rises with that column. It is "
         "not a ratio of rates among those still at risk, which coxph gives."
     )
-    about = describe_regression(data, call, "crr", estimand)
+    about = describe_regression(data.frame, data.spec, call, "crr", estimand)
     within = " within a stratum" if sample.n_groups > 1 else ""
     competing = counted(int(np.count_nonzero(sample.competing)), "competing event")
     note = (
@@ -51,7 +58,7 @@ def fit_cause(
     about = replace(
         about, notes=(note if sample.competing.any() else censoring_note(status), *about.notes)
     )
-    return FineGrayModel(about, data.regressors, level, fit, states[cause])
+    return FineGrayModel(about, data.spec, level, data.inputs, rows, fit, states[cause])
 
 
 def _check_strata(sample: CauseSample) -> None:

@@ -23,20 +23,22 @@ _NARROWEST = 0.02
 
 def fit_guided_curves(request: Request) -> Guided:
     newdata, frame = request.options.get("newdata"), request.read()
-    covariates = replace(prepare_covariates(frame, request.timefix), smoothed=True)
+    covariates = prepare_covariates(frame, request.timefix, smoothed=True)
     covariates.check_repeatable()
-    inputs = covariates.reference() if newdata is None else covariates.read(newdata)
-    names = [node.label for node in (*covariates.numeric, *covariates.categorical)]
-    precisions = _precisions(request.options.get("bandwidth", "cv"), names, len(covariates.numeric))
+    inputs = covariates.reference() if newdata is None else covariates.spec.read(newdata)
+    names = [node.label for node in (*covariates.spec.numeric, *covariates.spec.categorical)]
+    precisions = _precisions(
+        request.options.get("bandwidth", "cv"), names, len(covariates.spec.numeric)
+    )
     sample = _with_codes(covariates)
     _question(sample, covariates, names)
     request.limits_kind()  # A wrong conf_type is refused before the long work.
-    fit = fit_guided(sample, len(covariates.numeric), request.run, precisions)
+    fit = fit_guided(sample, len(covariates.spec.numeric), request.run, precisions)
     notes = ("Counts are kernel weights, scaled to the effective sample size.",)
     about = request.about(
         frame, notes * bool(fit.correction.precisions), effective=bool(fit.correction.precisions)
     )
-    points, groups = covariates.points(inputs)
+    points, groups = covariates.spec.labelled_points(inputs)
     curves = GuidedCurves(fit, points)
     maker = GuidedMaker(fit, covariates, about, request.limits(curves, sample, curves.refit))
     return shown_at(Guided, maker, inputs, curves, groups, usual=newdata is None)
@@ -45,7 +47,7 @@ def fit_guided_curves(request: Request) -> Guided:
 def _with_codes(covariates: Covariates) -> Sample:
     sample = covariates.sample
     assert sample.covariates is not None
-    codes = [key.values[sample.cell] for key in covariates.cells.keys]
+    codes = [key.values[sample.cell] for key in covariates.spec.cells.keys]
     raw = np.column_stack([sample.covariates, *codes]) if codes else sample.covariates
     return replace(sample, covariates=raw, cell=None)
 
@@ -98,10 +100,10 @@ def _question(sample: Sample, covariates: Covariates, names: list[str]) -> None:
     varies = raw.min(axis=0) < raw.max(axis=0)
     if not varies.all():
         warn(f"{listed(np.array(names)[~varies])} is constant, and so has no effect. Leave it out.")
-    some, numbers = raw[:: 1 + len(raw) // 20_000], len(covariates.numeric)
+    some, numbers = raw[:: 1 + len(raw) // 20_000], len(covariates.spec.numeric)
     for one, other in _repeats(some, varies)[:1]:
         warn(f"{names[other]!r} repeats {names[one]!r}, so they share one effect. Leave one out.")
-    for place, key in enumerate(covariates.cells.keys, numbers):
+    for place, key in enumerate(covariates.spec.cells.keys, numbers):
         sizes = np.bincount(raw[:, place].astype(np.intp), sample.counts, len(key.levels))
         if rare := [
             name for name, n in zip(key.level_names(), sizes, strict=True) if n < _RARE_LEVEL

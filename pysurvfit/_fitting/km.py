@@ -8,9 +8,9 @@ from .._errors import InputError, check_flag
 from .._estimators.marginal.km import kaplan_meier, needs_robust_variance
 from .._estimators.marginal.turnbull import TurnbullCurves
 from .._formula.prepare import main_effects, prepare, prepare_groups, prepare_intervals, starting_at
-from .._results.curves import Curves
 from .._results.curves_base import CurveResult
 from .._results.marginal.intervals import IntervalCurves
+from .._results.marginal.km import KaplanMeierCurves
 from .request import WITHOUT_VARIANCE, Request, advice, refuse_options, with_errors
 from .states import fit_states
 
@@ -29,7 +29,7 @@ def fit_km(request: Request) -> CurveResult[Any]:
     return _fit_lifetimes(request, se_fit)
 
 
-def _fit_lifetimes(request: Request, se_fit: bool) -> Curves:
+def _fit_lifetimes(request: Request, se_fit: bool) -> KaplanMeierCurves:
     options = request.options
     if "istate" in options:
         raise InputError(
@@ -55,7 +55,7 @@ def _fit_lifetimes(request: Request, se_fit: bool) -> Curves:
     if options.get("stype") == 2:
         name = "Fleming-Harrington" if options.get("ctype") == 2 else "Breslow"
         about = replace(about, estimand=about.estimand.replace("Kaplan-Meier", name))
-    return Curves(about, curves, groups, with_errors(limits, se_fit))
+    return KaplanMeierCurves(about, curves, groups, with_errors(limits, se_fit))
 
 
 def _check_conflicts(request: Request, se_fit: bool) -> None:

@@ -22,12 +22,13 @@ from .._inference.intervals import CALIBRATED
 from .._inference.sheet_intervals import KernelIntervals
 from .._kernels.shapes import find_kernel
 from .._parallel import Run
-from .._results.conditional.summed import SummedConditional, SummedMaker
+from .._results.conditional.fit import Conditional
+from .._results.conditional.maker import SummedMaker
 from .._sample import Sample
 from .._types import Floats, Ints
 from .conditional import _COUNTS, shown_at
 from .lazy_sums import KernelSums
-from .request import Request, _Read
+from .request import Request
 
 # A stratum with fewer rows than this in the sample is tuned on those of all strata.
 _FEWEST_DRAWN = 200
@@ -38,9 +39,7 @@ _FROM_A_SAMPLE = (
 )
 
 
-def fit_lazy_beran(
-    formula: object, data: Any, caller: FrameType, request: Request
-) -> SummedConditional:
+def fit_lazy_beran(formula: object, data: Any, caller: FrameType, request: Request) -> Conditional:
     """The request has no reader yet."""
     arguments = {"weights": request.weights, "subset": request.subset}
     call = LazyCall.read(formula, data, caller, arguments, request.run)
@@ -52,7 +51,7 @@ def fit_lazy_beran(
     variables = [node for node in terms.variables if node not in strata]
     settings = request.na_action, request.timefix
     rows = LazyRows(call, by, variables, *settings, group_categories=True)
-    request = replace(request, reader=_Read(rows.frame))
+    request = replace(request, reader=rows.frame)
     frame, drawn = request.read(), rows.draw(request.run.seed)
     frame = replace(rows.with_covariates(frame, drawn, strata), terms=terms)
     covariates = prepare_covariates(frame, request.timefix)
@@ -60,18 +59,16 @@ def fit_lazy_beran(
     kinds = replace(covariates.sample, weights=rows.mass[order], whole=rows.whole)
 
     drawn, sample = drawn.sorted_like(kinds, order)
-    x = [drawn.column(node).numbers() for node in covariates.numeric]
+    x = [drawn.column(node).numbers() for node in covariates.spec.numeric]
     x_drawn = np.reshape(x, (len(x), len(sample))).T.copy()
     sample = replace(sample, covariates=x_drawn, names=kinds.names)
     inputs = {
         node: drawn.evaluator.column(node).take(drawn.rows) for node in frame.transforms.inputs
     }
-    covariates = replace(
-        covariates, sample=sample, transforms=replace(covariates.transforms, inputs=inputs)
-    )
-    wanted = covariates.reference() if newdata is None else covariates.read(newdata)
-    points, groups = covariates.points(wanted)
-    if not covariates.numeric and request.conf_type is None:
+    covariates = replace(covariates, sample=sample, inputs=inputs)
+    wanted = covariates.reference() if newdata is None else covariates.spec.read(newdata)
+    points, groups = covariates.spec.labelled_points(wanted)
+    if not covariates.spec.numeric and request.conf_type is None:
         request = replace(request, method=replace(request.method, calibration=""))
 
     tuned = _tune(covariates, kinds, drawn.share, request)
@@ -83,11 +80,11 @@ def fit_lazy_beran(
     rows.leave_scope()
 
     chosen = ", and the bandwidth, which is scaled to the full size" * bool(fit.rule)
-    sampled = [_FROM_A_SAMPLE.format(chosen)] * (drawn.share < 1 and bool(covariates.numeric))
-    about = request.about(frame, (_COUNTS, *sampled), effective=True)
+    sampled = [_FROM_A_SAMPLE.format(chosen)] * (drawn.share < 1 and bool(covariates.spec.numeric))
+    about = request.about(frame, (_COUNTS, *sampled), effective=True, summed=True)
     limits = KernelIntervals(**vars(request.limits(curves, kinds, curves.refit)))
     maker = SummedMaker(fit, covariates, about, limits, on_engine)
-    return shown_at(SummedConditional, maker, wanted, curves, groups, usual=newdata is None)
+    return shown_at(Conditional, maker, wanted, curves, groups, usual=newdata is None)
 
 
 def _refuse_what_needs_rows(request: Request) -> None:
@@ -116,9 +113,9 @@ def _outline(rows: LazyRows, kinds: Sample, order: Ints) -> Sample:
 
 def _tune(covariates: Covariates, kinds: Sample, share: float, request: Request) -> KernelFit:
     """The fit to the sample, with bandwidths for all rows."""
-    options, labels = dict(request.options), covariates.groups.labels
+    options, labels = dict(request.options), covariates.spec.groups.labels
     given = options.get("bandwidth")
-    if covariates.strata and isinstance(given, Mapping) and set(given) == set(labels):
+    if covariates.spec.strata and isinstance(given, Mapping) and set(given) == set(labels):
         options["bandwidth"] = EachStratum(given[label] for label in labels)
     sample = covariates.sample if share == 1 else _for_tuning(covariates.sample, request.run.seed)
     fit = fit_kernel_method(sample, beran, request.run, **options)

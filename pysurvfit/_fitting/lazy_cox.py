@@ -6,33 +6,22 @@ from types import FrameType
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._errors import InputError, check_flag
 from .._estimators.cox.fit import Centring, CoxSettings, centre_columns, fit_cox
 from .._estimators.cox.summed import SummedLikelihood, fit_summed
 from .._formula.lazy.call import LazyCall
-from .._formula.lazy.cox import SummedDesign, prepare_regressors, sample_design
+from .._formula.lazy.cox import SummedDesign, sample_design, specify
 from .._formula.lazy.rows import LazyRows
-from .._formula.model.design import model_variables
 from .._formula.model.regression import Specials
 from .._formula.prepare import prepare
 from .._formula.syntax import Node
 from .._parallel import Run
-from .._results.cox.predictions import UserRows
-from .._results.cox.summed import SummedCoxModel
+from .._results.cox.model import CoxModel
 from .._sample import Sample
 from .._types import Floats
-from .cox import (
-    CoxOptions,
-    RegressionData,
-    describe_model,
-    follow_up_of,
-    read_init,
-    require_events,
-    require_one_event,
-    warn_of_negative_times,
-)
+from .cox import CoxOptions, describe_model, follow_up_of, require_one_event
+from .regression import read_init, require_events, warn_of_negative_times
 from .request import written
 
 # With fewer steps allowed than this, the user may want those that lead from `init`.
@@ -47,7 +36,7 @@ def fit_lazy_cox(
     na_action: str,
     options: CoxOptions,
     run: Run,
-) -> SummedCoxModel:
+) -> CoxModel:
     """`arguments` are those that the printed call shows."""
     _refuse_what_needs_rows(options)
     given = {name: arguments[name] for name in ("weights", "subset", "id", "cluster")}
@@ -67,11 +56,11 @@ def fit_lazy_cox(
     prepared = prepare(frame, specials.strata, options.timefix)
     order = prepared.rows
     kinds = replace(prepared.sample, weights=rows.mass[order], whole=rows.whole)
-    regressors = prepare_regressors(rows, drawn, specials, prepared.groups)
-    init = read_init(options.init, regressors.design.names)
+    spec = specify(rows, drawn, specials, prepared.groups)
+    init = read_init(options.init, spec.design.names)
 
     drawn, sample = drawn.sorted_like(kinds, order)
-    design = sample_design(regressors, drawn, sample.group_of_rows())
+    design = sample_design(spec, drawn, sample.group_of_rows())
     sample = replace(sample, covariates=design.x, offset=design.offset)
     centring = centre_columns(design.x, sample)
     settings = CoxSettings(options.ties, False, options.max_iter)
@@ -79,10 +68,10 @@ def fit_lazy_cox(
     guess = _guess(sample, centring, options.ties, run) if hurried else None
 
     base = 0.0 if design.offset is None else float(np.median(design.offset))
-    summed = SummedDesign(rows, regressors, centring.centre, base)
+    summed = SummedDesign(rows, spec, centring.centre, base)
     found = summed.describe()
     means = found["weighted"][order] / kinds.mass[:, None]
-    offset = means[:, -1] + base if regressors.offsets else None
+    offset = means[:, -1] + base if spec.offsets else None
     kinds = replace(kinds, covariates=np.ascontiguousarray(means[:, :-1]), offset=offset)
     plain = found["plain"].sum(axis=0) / kinds.n_records
     # R weighs the means only without delayed entry.
@@ -94,10 +83,9 @@ def fit_lazy_cox(
     )
     fit = fit_summed(likelihood, centring, settings, init, guess, float(plain[-1]) + base)
 
-    fitted = RegressionData(frame, regressors, kinds, order, specials)
-    about = describe_model(fitted, fit, written("coxph", arguments, rows.reader.formula))
-    places = UserRows(np.arange(len(kinds)), pd.RangeIndex(len(kinds)), False)
-    return SummedCoxModel(about, regressors, options.level, fit, places, follow_up_of(rows.reader))
+    about = describe_model(frame, spec, fit, written("coxph", arguments, rows.reader.formula))
+    about = replace(about, summed=True)
+    return CoxModel(about, spec, options.level, None, None, fit, follow_up_of(rows.reader))
 
 
 def _refuse_what_needs_rows(options: CoxOptions) -> None:
@@ -114,7 +102,7 @@ def _on_the_engine(specials: Specials) -> tuple[Node, ...]:
     """The covariates and offsets, and the strata that a coefficient differs by."""
     crossed = {node for term in specials.model.terms if len(term) > 1 for node in term}
     nodes: list[Node] = []
-    for node in model_variables(specials.model):
+    for node in specials.model.columns:
         nodes += node.args * (node in crossed) if node.calls("strata") else [node]
     return tuple(dict.fromkeys([*nodes, *specials.offsets]))
 

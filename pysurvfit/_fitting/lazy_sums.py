@@ -15,7 +15,7 @@ from .._formula.lazy.expressions import constant, flag, total
 from .._formula.lazy.rows import LazyRows
 from .._formula.lazy.stages import Stages
 from .._kernels.smoother import Smoother
-from .._sample import Points, Sample
+from .._sample import KernelPoints, Sample
 from .._types import Bools, Floats, Ints, divide
 
 # Far rows weigh as little as 1e-287, so their squares need scaling up.
@@ -54,7 +54,7 @@ class KernelSums:
             )
         self.lift = _LIFT / float(self.ends.max())
 
-    def __call__(self, points: Points) -> SummedCurves:
+    def __call__(self, points: KernelPoints) -> SummedCurves:
         if len(points) > _MOST_POINTS:
             raise InputError(
                 f"That makes {len(points):,} curves, and on a lazy frame the limit is "
@@ -75,7 +75,7 @@ class KernelSums:
 
 
 class _AtPoints:
-    def __init__(self, source: KernelSums, points: Points) -> None:
+    def __init__(self, source: KernelSums, points: KernelPoints) -> None:
         self.source, self.points = source, points
         self.known = [index for index in range(len(points)) if self._kinds_at(index).any()]
         self.smoothers = {i: source.outline.strata[points.group[i]].smoother for i in self.known}

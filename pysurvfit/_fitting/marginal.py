@@ -83,18 +83,18 @@ def fit_groups(estimator: Estimator, result: type[Curves], request: Request) -> 
 def fit_dikta(request: Request) -> PresmoothedCurves:
     frame = request.read()
     covariates = prepare_covariates(frame, request.timefix, interactions=True)
-    assert covariates.design is not None
-    transforms, design = covariates.transforms, covariates.design
+    assert covariates.spec.event_design is not None
+    transforms, design = covariates.spec.transforms, covariates.spec.event_design
     used = transforms.inputs_of(design.variables)
     notes = _one_curve(covariates)
-    if idle := [node.label for node in covariates.inputs if node not in used]:
+    if idle := [node.label for node in covariates.spec.inputs if node not in used]:
         notes = (f"The event model leaves out {', '.join(idle)}, so the curve does not use it.",)
-    curves, limits = _fit(dikta, request, covariates.sample, covariates.groups)
+    curves, limits = _fit(dikta, request, covariates.sample, covariates.spec.groups)
     each = (cast("PresmoothedCurve", curves[g]) for g in range(len(curves)))
     if misfit := misfit_note(((curve.model, curve.sample) for curve in each), "jensen"):
         notes += (misfit,)
     about, model = request.about(frame, notes), " + ".join(design.model.labels) or "1"
-    return PresmoothedCurves(about, curves, covariates.groups, limits, covariates, model)
+    return PresmoothedCurves(about, curves, covariates.spec.groups, limits, covariates, model)
 
 
 def fit_averaged(estimator: Estimator, request: Request, caveat: str = "") -> AveragedCurves:
@@ -102,9 +102,9 @@ def fit_averaged(estimator: Estimator, request: Request, caveat: str = "") -> Av
     _check_pairs_of_rows(frame)
     covariates = prepare_covariates(frame, request.timefix)
     bandwidth = request.options.get("bandwidth", "default")
-    curves, limits = _fit(estimator, request, covariates.sample, covariates.groups)
+    curves, limits = _fit(estimator, request, covariates.sample, covariates.spec.groups)
     notes = _one_curve(covariates)
-    several = len(covariates.numeric) > 1
+    several = len(covariates.spec.numeric) > 1
     if limits.kind != "bootstrap" and (several or _ties_shrink_errors(curves)):
         cause = "several numeric covariates" if several else "so many tied events"
         outcome = (
@@ -117,10 +117,10 @@ def fit_averaged(estimator: Estimator, request: Request, caveat: str = "") -> Av
     return AveragedCurves(
         request.about(frame, notes, caveat=caveat),
         curves,
-        covariates.groups,
+        covariates.spec.groups,
         limits,
         bandwidth if isinstance(bandwidth, str) else "given",
-        tuple(node.label for node in covariates.categorical),
+        tuple(node.label for node in covariates.spec.categorical),
     )
 
 
@@ -143,9 +143,9 @@ def _ties_shrink_errors(curves: CurveSet) -> bool:
 
 def _one_curve(covariates: Covariates) -> tuple[str, ...]:
     """Users of km expect a factor to split the curves."""
-    if not covariates.categorical:
+    if not covariates.spec.categorical:
         return ()
-    name = covariates.categorical[0].label
+    name = covariates.spec.categorical[0].label
     return (f"Here {name} is a covariate. For a curve in each group, write strata({name}).",)
 
 

@@ -91,7 +91,7 @@ class Method:
         # The steps take options out as they go.
         options = {name: given[name] for name in given if name not in _NOT_REFITTED}
         result = self.steps(request)
-        if isinstance(reader, _Read) or self.responses[0] > 1 or reader.responses[0].end:
+        if isinstance(reader, ModelFrame) or self.responses[0] > 1 or reader.responses[0].end:
             return result
         source = SavedRows.of(
             reader, request.frames[0], request.timefix, bool(options.get("robust"))
@@ -104,17 +104,7 @@ class Method:
     ) -> Result:
         run = replace(own, workers=run.workers, progress=run.progress)
         settings = (None, None, "omit", timefix, 0.95, None, run, dict(options), str)
-        return self.fit(Request(self, {}, _Read(frame), *settings))
-
-
-class _Read:
-    """Stands in for the reader when the frame has been read before."""
-
-    def __init__(self, frame: ModelFrame) -> None:
-        self.frame, self.responses = frame, frame.responses
-
-    def read(self, *_: object) -> ModelFrame:
-        return self.frame
+        return self.fit(Request(self, {}, frame, *settings))
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +112,8 @@ class Request:
     method: Method
     #: All methods, for errors to point to.
     table: Mapping[str, Method]
-    reader: CallReader | _Read
+    #: The call, or its rows if they have been read before.
+    reader: CallReader | ModelFrame
     weights: Any
     subset: Any
     na_action: str
@@ -160,14 +151,12 @@ class Request:
             event_model = self.options.pop("event_model", True)
             if event_model is False:
                 raise InputError("event_model=False cannot be used. For a constant, write '1'.")
-        frame = self.reader.read(
-            {"weights": self.weights, **(extras or {})},
-            self.subset,
-            self.na_action,
-            self.timefix,
-            event_model,
-            any_response,
-        )
+        if not isinstance(frame := self.reader, ModelFrame):
+            columns, rules = (
+                {"weights": self.weights, **(extras or {})},
+                (self.na_action, self.timefix),
+            )
+            frame = frame.read(columns, self.subset, *rules, event_model, any_response)
         self.frames.append(frame)
         if "cluster" in frame.extras and "cluster" not in self.method.options:
             raise InputError(self._cannot("clusters", lambda other: "cluster" in other.options))

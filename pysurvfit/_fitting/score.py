@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, counted, shown, warn
+from .._errors import InputError, counted, needs_rows, shown, warn
 from .._formula.model.scored import complete, read_like, with_known_outcome
 from .._formula.model_frame import ModelFrame
-from .._inference.scores import Outcomes, Predictor, scores
+from .._inference.scores import Outcomes, Survival, scores
 from .._parallel import Run
 from .._results.curves import Curves
+from .._results.prediction import Predicts
 from .._results.result import About, Origin, Result, Warnings
 from .._results.score import NO_COVARIATES, Score
 from .._types import Bools
-from .scored_predictions import Forecast, Forecasts, without_origin
+from .scored_predictions import FoldPredictions, Prediction
 from .scored_rows import Frames, ScoredRows, scored_rows, shared_rows
 
 _ESTIMAND = (
@@ -55,14 +56,14 @@ def fit_score(given: Any, data: Any, times: Any, folds: int | None, run: Run, ca
     at = outcomes.usual_times() if asked is None else asked
     outcomes.check_times("times", at)
 
-    predictors: list[Predictor] = []
+    predictors: list[Survival] = []
     for name, origin in origins.items():
         if data is None:
             predictors.append(_cross_validated(name, origin, frames[name], scored, outcomes, run))
         else:
             fitted = _fitted_rows(origin)
             _question_new_rows(name, frames[name], fitted)
-            predictors.append(Forecast(fits[name], fitted, frames[name].at(scored.rows)))
+            predictors.append(Prediction(fits[name], fitted, frames[name].at(scored.rows)))
     found = scores(outcomes, predictors, at)
     notes = [
         *_row_notes(known, frames, scored, first._about),
@@ -100,7 +101,9 @@ def _named(given: Any) -> tuple[list[Hashable], dict[str, Result]]:
 
 def _origin_of(name: str, fit: Result, refitted: bool) -> Origin:
     origin, problem = fit._origin, ""
-    if origin is None or not (isinstance(fit, Curves) or hasattr(fit, "curves")):
+    if fit._about.summed:
+        raise needs_rows("score")
+    if origin is None or not isinstance(fit, Curves | Predicts):
         problem = (
             "it is not a whole fit of one lifetime's survival. Give what survfit or coxph returns "
             "for right-censored times and one kind of event, not a part of it or its curves at "
@@ -137,10 +140,10 @@ def _fitted_rows(origin: Origin) -> ModelFrame:
 
 def _cross_validated(
     name: str, origin: Origin, frame: ModelFrame, scored: ScoredRows, outcomes: Outcomes, run: Run
-) -> Forecasts:
+) -> FoldPredictions:
     heard: Counter[str] = Counter()
 
-    def forecast(fold: int) -> Forecast:
+    def predict(fold: int) -> Prediction:
         training = scored.training(frame, fold)
         training = training.take(complete(training))
         who = (
@@ -149,16 +152,16 @@ def _cross_validated(
         with _blaming(who), Warnings(quiet=True) as raised:
             if len(training) == 0:
                 raise InputError("No complete row is left.")
-            fit = without_origin(origin.refit(training, replace(run, progress=False)))
+            fit = origin.refit(training, replace(run, progress=False))
         heard.update(raised.messages)
-        return Forecast(fit, training, frame.at(scored.rows[outcomes.folds[fold]]))
+        return Prediction(fit, training, frame.at(scored.rows[outcomes.folds[fold]]))
 
-    parts = list(run.in_turn(forecast, range(len(outcomes.folds)), f"Refitting {name}"))
+    parts = list(run.in_turn(predict, range(len(outcomes.folds)), f"Refitting {name}"))
     if heard:
         message, count = heard.most_common(1)[0]
         others = f" ({counted(len(heard) - 1, 'other warning')} too)" * (len(heard) > 1)
         warn(f"The fit {name} warned in {count} of {len(parts)} folds{others}: {message}")
-    return Forecasts(parts, outcomes.folds)
+    return FoldPredictions(parts, outcomes.folds)
 
 
 def _question_new_rows(name: str, frame: ModelFrame, fitted: ModelFrame) -> None:

@@ -1,23 +1,39 @@
-"""R's poly, bs and ns: each learns from a column how to expand any values into several columns."""
+"""Polynomial and spline bases: R's poly, bs and ns, and formulaic's cr and cc.
 
+Each learns its knots or its recurrence from a column of n numbers, and then expands any values
+into n x `size` columns. A basis is plain data, so that a specification can be stored.
+
+poly is orthonormal on the fitted values, by Stieltjes's recurrence
+b[k+1] p[k+1](x) = (x - a[k]) p[k](x) - b[k] p[k-1](x). bs is the B-splines of de Boor (1978), A
+Practical Guide to Splines, and ns their combinations that are linear beyond the boundary. cr and
+cc are the cubic regression splines of Wood (2017), Generalized Additive Models, section 5.3.
+"""
+
+import inspect
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, listed, shown
+from .._errors import InputError, check_choice, listed, shown
 from .._types import Floats
 from .column import Column
-from .operators import scalar
+from .functions import word
+from .operators import number, scalar
+from .syntax import Node
 
 _MOST_COLUMNS = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Basis:
+class Basis(ABC):
     size: int
-    expand: Callable[[Floats], Floats]
+
+    @abstractmethod
+    def expand(self, x: Floats) -> Floats: ...
 
 
 def _whole(name: str, given: Column | None, default: int) -> int:
@@ -37,10 +53,9 @@ def _is_set(flag: Column | None) -> bool:
 def _poly(x: Floats, degree: Column | None = None, *, raw: Column | None = None) -> Basis:
     size = _whole("degree", degree, 1)
     if _is_set(raw):
-        return Basis(size, partial(_powers, size))
+        return Powers(size)
     if size >= (distinct := len(np.unique(x))):
         raise InputError(f"There are {distinct} distinct values. Give a degree below that.")
-    # Stieltjes's recurrence, for polynomials that are orthonormal on these values.
     centre, steps = x.mean(), []
     x = x - centre
     before, current, norm = np.zeros(len(x)), np.full(len(x), len(x) ** -0.5), 0.0
@@ -50,29 +65,31 @@ def _poly(x: Floats, degree: Column | None = None, *, raw: Column | None = None)
         norm = float(np.linalg.norm(following))
         before, current = current, following / norm
         steps.append((centre + shift, norm))
-    return Basis(size, partial(_orthonormal, len(x) ** -0.5, steps))
-
-
-def _powers(degree: int, x: Floats) -> Floats:
-    return x[:, None] ** np.arange(1.0, degree + 1)
-
-
-def _orthonormal(constant: float, steps: list[tuple[float, float]], x: Floats) -> Floats:
-    columns, last_norm = [np.zeros(len(x)), np.full(len(x), constant)], 0.0
-    for shift, norm in steps:
-        columns.append(((x - shift) * columns[-1] - last_norm * columns[-2]) / norm)
-        last_norm = norm
-    return np.column_stack(columns[2:])
-
-
-def polynomial_contrasts(levels: int) -> Floats:
-    """R's contr.poly, the columns of an ordered factor."""
-    scores = np.arange(levels, dtype=np.float64)
-    return _poly(scores, Column("", "number", np.array([levels - 1]))).expand(scores)
+    return OrthogonalPolynomials(size, len(x) ** -0.5, np.array(steps))
 
 
 @dataclass(frozen=True, eq=False)
-class _Splines:
+class Powers(Basis):
+    def expand(self, x: Floats) -> Floats:
+        return x[:, None] ** np.arange(1.0, self.size + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class OrthogonalPolynomials(Basis):
+    constant: float
+    #: The recurrence's a and b, a row for each degree.
+    steps: Floats
+
+    def expand(self, x: Floats) -> Floats:
+        columns, last_norm = [np.zeros(len(x)), np.full(len(x), self.constant)], 0.0
+        for shift, norm in self.steps:
+            columns.append(((x - shift) * columns[-1] - last_norm * columns[-2]) / norm)
+            last_norm = norm
+        return np.column_stack(columns[2:])
+
+
+@dataclass(frozen=True, eq=False)
+class BSplines:
     """B-splines. Beyond the boundary the outer pieces go on."""
 
     degree: int
@@ -83,7 +100,7 @@ class _Splines:
     @classmethod
     def learn(
         cls, x: Floats, degree: int, count: int, knots: Column | None, boundary: Column | None
-    ) -> "_Splines":
+    ) -> "BSplines":
         """With the given knots, else `count` at the quantiles."""
         ends = np.array([x.min(), x.max()]) if boundary is None else np.sort(boundary.numbers())
         if len(ends) != 2 or not -np.inf < ends[0] < ends[1] < np.inf:
@@ -130,12 +147,18 @@ def _bs(
     least = power + 1 - first
     if (count := _whole("df", df, least) - least) < 0:
         raise InputError(f"A spline of degree {power} needs df = {least} or more.")
-    splines = _Splines.learn(x, power, count, knots, Boundary_knots)
-    return Basis(splines.size - first, partial(_without_first, splines, first))
+    splines = BSplines.learn(x, power, count, knots, Boundary_knots)
+    return Spline(splines.size - first, splines)
 
 
-def _without_first(splines: _Splines, first: int, x: Floats) -> Floats:
-    return splines(x)[:, first:]
+@dataclass(frozen=True, eq=False)
+class Spline(Basis):
+    """The last `size` of the B-splines."""
+
+    splines: BSplines
+
+    def expand(self, x: Floats) -> Floats:
+        return self.splines(x)[:, -self.size :]
 
 
 def _ns(
@@ -147,21 +170,92 @@ def _ns(
 ) -> Basis:
     first = int(not _is_set(intercept))
     count = max(_whole("df", df, 1) - 2 + first, 0)
-    splines = _Splines.learn(x, 3, count, knots, Boundary_knots)
+    splines = BSplines.learn(x, 3, count, knots, Boundary_knots)
     # The combinations that have no curvature at the boundary. Adding 0 clears the sign of -0.
     curvature = splines(np.array([splines.low, splines.high]), 2)[:, first:] + 0.0
     straight = np.linalg.qr(curvature.T, mode="complete")[0][:, 2:]
     straight = np.vstack([np.zeros((first, straight.shape[1])), straight])
-    return Basis(straight.shape[1], partial(_natural, splines, straight))
+    return NaturalSpline(straight.shape[1], splines, straight)
 
 
-def _natural(splines: _Splines, straight: Floats, x: Floats) -> Floats:
-    within = x.clip(splines.low, splines.high)
-    values = splines(within)
-    if (beyond := x != within).any():
-        values[beyond] += (x - within)[beyond, None] * splines(within[beyond], 1)
-    # Unlike BLAS, einsum gives equal rows equal results, so ties stay ties.
-    return np.asarray(np.einsum("ij,jk->ik", values, straight))
+@dataclass(frozen=True, eq=False)
+class NaturalSpline(Basis):
+    splines: BSplines
+    #: B-splines x columns.
+    combinations: Floats
+
+    def expand(self, x: Floats) -> Floats:
+        within = x.clip(self.splines.low, self.splines.high)
+        values = self.splines(within)
+        if (beyond := x != within).any():
+            values[beyond] += (x - within)[beyond, None] * self.splines(within[beyond], 1)
+        # Unlike BLAS, einsum gives equal rows equal results, so ties stay ties.
+        return np.asarray(np.einsum("ij,jk->ik", values, self.combinations))
 
 
-BASES: dict[str, Callable[..., Basis]] = {"poly": _poly, "bs": _bs, "ns": _ns}
+def _cubic(
+    cyclic: bool,
+    x: Floats,
+    df: Column | None = None,
+    knots: Column | None = None,
+    lower_bound: Column | None = None,
+    upper_bound: Column | None = None,
+    constraints: Column | None = None,
+) -> Basis:
+    from .formulaic_hooks import cubic_columns
+
+    bounds = {"lower_bound": lower_bound, "upper_bound": upper_bound}
+    settings: dict[str, Any] = {key: scalar(end) for key, end in bounds.items() if end is not None}
+    if knots is not None:
+        _whole("The number of knots", number(len(knots)), 1)
+        settings["knots"] = knots.numbers()
+    if df is not None or knots is None:
+        settings["df"] = _whole("df", df, 3)
+    if constraints is not None:
+        settings["constraints"] = check_choice("constraints", word(constraints), ["center"])
+    elif df is None and knots is None:
+        settings["constraints"] = "center"
+    state: dict[str, Any] = {}
+    return CubicSpline(cubic_columns(x, state, cyclic=cyclic, **settings).shape[1], state)
+
+
+@dataclass(frozen=True, eq=False)
+class CubicSpline(Basis):
+    #: formulaic's transform state: the knots, the bounds and the constraints.
+    state: dict[str, Any]
+
+    def expand(self, x: Floats) -> Floats:
+        from .formulaic_hooks import cubic_columns
+
+        # Each value is expanded once, so that ties stay ties.
+        distinct, place = np.unique(x, return_inverse=True)
+        return cubic_columns(distinct, dict(self.state))[place]
+
+
+BASES: dict[str, Callable[..., Basis]] = {
+    "poly": _poly,
+    "bs": _bs,
+    "ns": _ns,
+    "cr": partial(_cubic, False),
+    "cc": partial(_cubic, True),
+}
+
+
+def learn_basis(node: Node, evaluate: Callable[[Node], Column]) -> Basis:
+    """The basis that a call such as ns(x, df = 3) asks for."""
+    learn = BASES[node.name]
+    keywords = {key.replace(".", "_"): arg for key, arg in node.keywords if arg.text != "NULL"}
+    try:
+        inspect.signature(learn).bind(*node.args, **keywords)
+    except TypeError as error:
+        names = ", ".join(inspect.signature(learn).parameters).replace("y_k", "y.k")
+        raise InputError(f"In {node.text}: {error}. The arguments are {names}.") from None
+    try:
+        column = evaluate(node.args[0])
+        if column.categorical:
+            raise InputError(f"{column.label!r} is categorical. Give numbers, or the term alone.")
+        x = column.numbers()
+        settings = {key: evaluate(arg) for key, arg in keywords.items()}
+        return learn(x[np.isfinite(x)], *map(evaluate, node.args[1:]), **settings)
+    except InputError as error:
+        raise InputError(f"In {node.text}: {error}") from None

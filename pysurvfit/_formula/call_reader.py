@@ -9,12 +9,11 @@ from .._errors import InputError, counted, listed, shown
 from .column import Column
 from .evaluate import Evaluator
 from .input_warnings import Expressions, blanks_as_missing, holds_numbers, question_categories
-from .model.design import model_terms, model_variables
 from .model_frame import ModelFrame, usable_rows
 from .status import UnclearStatus, is_cdisc, question_status
 from .surv import Surv
 from .syntax import Node, name_node, parse
-from .terms import Terms, expand, split_formula, uses_dot
+from .terms import Terms, as_text, event_model_terms, expand, split_formula, uses_dot
 from .user_data import Counted, UserData
 
 #: From a formula's terms to those that are columns, and the strata. It may add to the extras.
@@ -30,6 +29,7 @@ class CallReader:
         if self.table.n_rows == 0:
             raise InputError("The data are empty: there are no rows. Check how they were filtered.")
         self.evaluator = Evaluator(self.table, caller)
+        formula = as_text(formula)
         if isinstance(formula, Surv):
             self.formula, survs = "Surv(...) ~ 1", [formula]
             self.left: tuple[Node, ...] = ()
@@ -91,8 +91,8 @@ class CallReader:
         known = self.evaluator.known
         if event_model is not False:
             time_names = self._name_the_time(terms)
-            model = model_terms(event_model, time_names[0], terms, strata)
-            variables |= {node: self.evaluator.column(node) for node in model_variables(model)}
+            model = event_model_terms(event_model, time_names[0], terms, strata)
+            variables |= {node: self.evaluator.column(node) for node in model.columns}
             # Naming the time forgets what was computed from the column of that name.
             known = self.evaluator.known | known
         n_rows = len(self.responses[0].time)

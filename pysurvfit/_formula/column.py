@@ -138,7 +138,8 @@ class Column:
         else:
             remedy = diagnose(strays)
         return InputError(
-            f"{self.label!r} must be numbers, but it has the text {shown(strays[0])}. {remedy}"
+            f"{self.label!r} must be numbers, but it has the text {shown(strays[0])}. {remedy}",
+            np.isnan(self.numbers_or_missing()) & (self.values >= 0),
         )
 
 

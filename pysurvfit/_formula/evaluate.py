@@ -43,6 +43,21 @@ class TransformState:
                 found += self.inputs_of(node.children)
         return list(dict.fromkeys(found))
 
+    def without_rows(self, nodes: Iterable[Node]) -> "TransformState":
+        """A copy of what these nodes need, in which an input is only its kind and its levels."""
+        used = {part for node in nodes for part in node.walk()}
+        return TransformState(
+            {
+                n: replace(c, values=c.values[:0].copy())
+                for n, c in self.inputs.items()
+                if n in used
+            },
+            {n: replace(c, values=c.values.copy()) for n, c in self.constants.items() if n in used},
+            self.callables,
+            {node: memory for node, memory in self.memories.items() if node in used},
+            self.date_readers,
+        )
+
     def replay(self, inputs: Mapping[Node, Column]) -> "Evaluator":
         evaluator = Evaluator(UserData(None), None)
         evaluator.known = {**self.constants, **inputs}
@@ -95,11 +110,13 @@ class Evaluator:
         return found
 
     def transforms(self, nodes: Iterable[Node], n_rows: int) -> TransformState:
-        """The recipe for nodes that have been evaluated."""
+        """The transform state of nodes that have been evaluated."""
         transforms = TransformState(memories=self.memories)
         roots = list(nodes)
         waiting = roots[::-1]
-        settings: set[Node] = set()  # such as breaks, which may be as many as the rows by chance
+        settings: set[Node] = (
+            set()
+        )  # such as breaks, which may be as many as the rows by coincidence
         while waiting:
             node = waiting.pop()
             column = self.known.get(node)
@@ -188,7 +205,7 @@ class Evaluator:
         try:
             return function(*args, **keywords)
         except (ValueError, OverflowError, IndexError) as error:
-            raise InputError(f"In {node.text}: {error}") from None
+            raise InputError(f"In {node.text}: {error}", getattr(error, "rows", None)) from None
 
     def _call_python(self, node: Node) -> Column:
         function = self.callables.get(node.name) or self._in_scope(node.name)

@@ -87,12 +87,13 @@ def _factor(
     names = [value_name(level) for level in memory["levels"]]
     if len(set(names)) < len(names):
         raise InputError(f"The levels {listed(names)} repeat. Name each level once.")
+    codes = recode(own, names)
     if levels is None and (unseen := set(own.level_names()) - {*names, *excluded}):
         raise InputError(
             f"{x.label!r} is {min(unseen)}, a category that the fitted data do not have. Use one "
-            f"of {listed(names)}."
+            f"of {listed(names)}.",
+            recode(own, list(unseen)) >= 0,
         )
-    codes = recode(own, names)
     if keeps_missing and "NA" in names:
         codes[own.values < 0] = names.index("NA")
     coded = Column("", "factor", codes, memory["levels"], _flag(ordered, own.ordered))

@@ -130,11 +130,12 @@ def check_finite(column: Column, remedy: str) -> None:
     if (finite := np.isfinite(values)).all():
         raise InputError(
             f"{column.label!r} reaches {shown(values[np.abs(values).argmax()])}, and the limit is "
-            f"{_LARGEST:g}. Use a larger unit; if that is a code for a missing value, drop it."
+            f"{_LARGEST:g}. Use a larger unit; if that is a code for a missing value, drop it.",
+            np.abs(values) > _LARGEST,
         )
     fault = "undefined" if np.isnan(values).any() else "infinite"
     rows = counted(int((~finite).sum()), "row")
-    raise InputError(f"{column.label!r} is {fault} in {rows}. {remedy}")
+    raise InputError(f"{column.label!r} is {fault} in {rows}. {remedy}", ~finite)
 
 
 _NA_ACTIONS = ("omit", "exclude", "fail")

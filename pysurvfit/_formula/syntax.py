@@ -4,7 +4,7 @@ import math
 import re
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Literal, NoReturn
 
@@ -57,6 +57,8 @@ _INFIX = {
     **dict.fromkeys(["==", "!=", "<", "<=", ">", ">="], _COMPARISON),
     **dict.fromkeys(["%in%", "%%", "%/%"], 8),
 }
+_CONTRAST = re.compile(r'"?contr\..*|(?i:treatment|SAS|sum|helmert|poly|diff)')
+_CONTRAST_ARGUMENTS = {"contrasts": "contr"} | {key: key for key in ("contr", "how.many", "base")}
 _UNSPACED = ("^", ":", "/", "%%", "%/%")
 
 
@@ -71,6 +73,8 @@ class Node:
     args: tuple["Node", ...] = field(default=(), compare=False)
     keywords: tuple[tuple[str, "Node"], ...] = field(default=(), compare=False)
     depth: int = field(default=1, compare=False)
+    #: The arguments of C() that choose its contrasts. They name no data, so are not children.
+    contrasts: tuple[tuple[str, "Node"], ...] = field(default=(), compare=False)
 
     def __hash__(self) -> int:
         return hash(self.text)
@@ -86,11 +90,14 @@ class Node:
     def calls(self, *names: str) -> bool:
         return self.kind == "call" and self.name in names
 
-    def names(self) -> Iterator[str]:
-        if self.kind == "name":
-            yield self.name
+    def walk(self) -> Iterator["Node"]:
+        """This node, and all within it."""
+        yield self
         for child in self.children:
-            yield from child.names()
+            yield from child.walk()
+
+    def names(self) -> Iterator[str]:
+        return (node.name for node in self.walk() if node.kind == "name")
 
 
 def name_node(name: str) -> Node:
@@ -264,9 +271,26 @@ class _Parser:
             return name_node(args[0].value)
         text = f"{function}({', '.join(parts)})"
         # The package stays in the text, by which R names a coefficient.
-        return self.call(
+        node = self.call(
             text, function.rpartition("::")[2], *args, keywords=tuple(keywords.items())
         )
+        return _with_contrasts(node) if node.calls("C") else node
+
+
+def _with_contrasts(call: Node) -> Node:
+    """C(x, contr.sum) is as.factor(x), coded another way. C(x, c(...)) gives levels instead."""
+    args, keywords = call.args, dict(call.keywords)
+    found = {
+        ours: keywords.pop(key) for key, ours in _CONTRAST_ARGUMENTS.items() if key in keywords
+    }
+    if len(args) > 1 and _CONTRAST.fullmatch(args[1].name or args[1].text):
+        found |= zip(("contr", "how.many"), args[1:3], strict=False)
+        args = args[:1] + args[3:]
+    if not found:
+        return call
+    name = "C" if keywords or len(args) > 1 else "as.factor"
+    parts = tuple(keywords.items()), tuple(found.items())
+    return replace(call, name=name, args=args, keywords=parts[0], contrasts=parts[1])
 
 
 def _constant(value: float | str) -> Node:

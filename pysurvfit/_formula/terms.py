@@ -1,9 +1,13 @@
 """The two sides of a formula, and the terms on its right."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import chain
+from typing import Any
 
-from .._errors import InputError
+from .._errors import InputError, shown
+from .bases import BASES
 from .syntax import Node, name_node, parse
 
 _MOST_TERMS = 4096
@@ -26,8 +30,27 @@ class Terms:
         return list(dict.fromkeys(node for term in self.terms for node in term))
 
     @property
+    def columns(self) -> list[Node]:
+        """The variables, with a basis such as ns(x, 3) as the x that it expands."""
+        return list(dict.fromkeys(map(variable_of, self.variables)))
+
+    @property
     def labels(self) -> list[str]:
         return [":".join(node.label for node in term) for term in self.terms]
+
+
+def variable_of(node: Node) -> Node:
+    """The column behind a factor of a term."""
+    return node.args[0] if node.calls(*BASES) and node.args else node
+
+
+def as_text(formula: Any) -> Any:
+    """A formulaic Formula as text in R's notation. Anything else stays as it is."""
+    if not type(formula).__module__.startswith("formulaic."):
+        return formula
+    from .formulaic_hooks import formula_text
+
+    return formula_text(formula)
 
 
 @lru_cache(maxsize=512)
@@ -48,9 +71,27 @@ def uses_dot(side: Node) -> bool:
 def expand(side: Node, dot: tuple[str, ...] = ()) -> Terms:
     """The terms of a right-hand side in R's order. "." stands for the columns `dot`."""
     algebra = _Algebra(side, dot)
-    found = sorted(algebra.terms(side), key=len)
-    terms = (tuple(sorted(term, key=algebra.places.__getitem__)) for term in found)
+    found, nodes = sorted(algebra.terms(side), key=len), list(algebra.places)
+    terms = (tuple(nodes[place] for place in sorted(term)) for term in found)
     return Terms(tuple(terms), algebra.intercept)
+
+
+def event_model_terms(source: object, time: Node, terms: Terms, strata: frozenset[Node]) -> Terms:
+    """The terms of `event_model`; for True, the time and the formula's covariates."""
+    if source is True:
+        covariates = [term for term in terms.terms if term[0] not in strata]
+        return Terms(tuple(dict.fromkeys([(time,), *covariates])))
+    source = as_text(source)
+    side = parse(source.strip().removeprefix("~")) if isinstance(source, str) else None
+    if side is None or side.calls("~") or uses_dot(side):
+        raise InputError(
+            f"event_model={shown(source)} cannot be used. Give a right-hand side that names its "
+            "terms, such as 'log(time) + age', or '1' for a constant."
+        )
+    model = expand(side)
+    if not (model.terms or model.intercept):
+        raise InputError(f"event_model={shown(source)} has no terms. Write '1' for a constant.")
+    return model
 
 
 def _summands(node: Node) -> list[Node]:
@@ -59,11 +100,13 @@ def _summands(node: Node) -> list[Node]:
     return [node]
 
 
-_Sum = list[frozenset[Node]]
+_Sum = Sequence[Sequence[int]]
 
 
 @dataclass
 class _Algebra:
+    """Walks a right-hand side. A term is the places of its variables; formulaic combines them."""
+
     side: Node
     dot: tuple[str, ...]
     intercept: bool = True
@@ -79,9 +122,7 @@ class _Algebra:
             raise _unreadable(self.side)
         if not node.calls(*_ALGEBRA):
             nodes = list(map(name_node, self.dot)) if node.text == "." else [node]
-            for variable in nodes:
-                self.places.setdefault(variable, len(self.places))
-            return [frozenset([variable]) for variable in nodes]
+            return [[self.places.setdefault(variable, len(self.places))] for variable in nodes]
         if len(node.args) == 1:
             inner = self.terms(node.args[0], kept != (node.name == "-"))
             return [] if node.name == "-" else inner
@@ -89,20 +130,21 @@ class _Algebra:
         if node.name == "^":
             return self._power(node, left)
         right = self.terms(node.args[1], kept != (node.name == "-"))
-        return list(dict.fromkeys(self._combine(node.name, left, right)))
+        return self._combine(node.name, left, right)
 
     def _combine(self, operator: str, left: _Sum, right: _Sum) -> _Sum:
-        if operator == "+":
-            return left + right
-        if operator == "-":
-            return [term for term in left if term not in right]
-        if not (left and right):
+        if operator == "+" and {*chain(*left)}.isdisjoint(chain(*right)):
+            return [*left, *right]
+        if operator not in ("+", "-") and not (left and right):
             raise _unreadable(self.side)
-        if operator == "%in%":
-            return self._cross(left, [frozenset().union(*right)])
-        if operator == "/":
-            return left + self._cross([frozenset().union(*left)], right)
-        return (left + right if operator == "*" else []) + self._cross(left, right)
+        if operator in ("*", ":") and len(left) * len(right) > _MOST_TERMS:
+            raise InputError(
+                f"{self.side.text} could make more than {_MOST_TERMS:,} terms, which is the "
+                "limit. Use fewer interactions."
+            )
+        from .formulaic_hooks import combine
+
+        return combine(operator, left, right)
 
     def _power(self, node: Node, base: _Sum) -> _Sum:
         if node.args[1].text not in ("1", "2", "3", "4"):
@@ -114,16 +156,8 @@ class _Algebra:
             )
         terms = base
         for _ in range(int(node.args[1].text) - 1):
-            terms = self._cross(base, terms)
+            terms = self._combine(":", base, terms)
         return terms
-
-    def _cross(self, left: _Sum, right: _Sum) -> _Sum:
-        if len(left) * len(right) > _MOST_TERMS:
-            raise InputError(
-                f"{self.side.text} could make more than {_MOST_TERMS:,} terms, which is the "
-                "limit. Use fewer interactions."
-            )
-        return list(dict.fromkeys(one | other for one in left for other in right))
 
 
 def _unreadable(side: Node) -> InputError:

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._estimators.curve import Curve, CurveSet, Falling, UnboundedMean
-from .._types import Bools, Floats, blockwise
+from .._types import Bools, Floats
 from .bootstrap import Bootstrap, Spread
 from .likelihood import likelihood_limits
-from .normal import STEEP, TRANSFORMS, critical_value, held_up, shifted
+from .normal import TRANSFORMS, confidence_limit, critical_value
 
 CONF_TYPES = (*TRANSFORMS, "none", "likelihood", "bootstrap")
 #: Only for the methods that list it. See `Curve.companions`.
@@ -73,13 +73,11 @@ class ConfidenceIntervals:
         """The lower (-1) or upper (+1) limits on a transformed scale, for all curves at once."""
         error = curves.stacked("std_low" if side < 0 else "std_err")
         z, surv = critical_value(self.level), curves.stacked("probability")
-        limit = blockwise(lambda s, e: shifted(self.kind, s, side * z * e), surv, error)
+        limit = confidence_limit(self.kind, side * z, surv, error, curves.one_event)
         if self.kind == "arcsin" and not curves[0].stepped:
             limit[surv == 1] = 1
         if curves[0].certain_at_zero:
             limit[surv == 0] = 0
-        if side < 0 and self.kind in STEEP and (one_event := curves.one_event()) is not None:
-            return blockwise(partial(held_up, z=z), limit, surv, error, one_event)
         return limit
 
     def crossings(
@@ -163,11 +161,9 @@ class ConfidenceIntervals:
 
     def _on_scale(self, scale: str, curve: Curve, times: Floats) -> tuple[Floats, Floats]:
         z, surv = critical_value(self.level), curve.at("probability", times)
-        error = curve.at("std_low", times)
-        lower = shifted(scale, surv, -z * error)
-        if scale in STEEP:
-            lower = blockwise(partial(held_up, z=z), lower, surv, error, curve.one_event(times))
-        upper = shifted(scale, surv, z * curve.at("std_err", times))
+        one_event = partial(curve.one_event, times)
+        lower = confidence_limit(scale, -z, surv, curve.at("std_low", times), one_event)
+        upper = confidence_limit(scale, z, surv, curve.at("std_err", times), one_event)
         untouched = (surv == 1) & ((times < curve.time[0]) | (not curve.stepped))
         lower[untouched] = upper[untouched] = 1
         if curve.certain_at_zero:

@@ -1,6 +1,7 @@
 """Limits and p-values from a standard error, on each of R's scales, without loading SciPy."""
 
 import math
+from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
@@ -50,7 +51,25 @@ def _shifted(kind: str, surv: Floats, margin: Floats) -> Floats:
     return moved
 
 
-def held_up(lower: Floats, surv: Floats, std_err: Floats, one_event: Floats, z: float) -> Floats:
+def confidence_limit(
+    kind: str, z: float, estimate: Floats, std_err: Floats, one_event: Callable[[], Floats | None]
+) -> Floats:
+    """A probability's pointwise limit on the scale `kind`: the lower one if z is negative."""
+    limit = blockwise(lambda p, error: _shifted(kind, p, z * error), estimate, std_err)
+    if z < 0 and kind in STEEP and (hazard := one_event()) is not None:
+        return blockwise(partial(_held_up, z=-z), limit, estimate, std_err, hazard)
+    return limit
+
+
+def wilson(share: Floats, inverse_size: Floats, z: float) -> tuple[Floats, Floats]:
+    """Wilson's (1927) score interval for a proportion, which holds near 0 and 1 too."""
+    added = z**2 * inverse_size
+    margin = np.sqrt(added * (share * (1 - share) + added / 4))
+    lower, upper = np.clip((share + added / 2 + [[-1], [1]] * margin) / (1 + added), 0, 1)
+    return lower, upper
+
+
+def _held_up(lower: Floats, surv: Floats, std_err: Floats, one_event: Floats, z: float) -> Floats:
     """A lower limit on a steep scale, which plunges to 0 where the error dwarfs the curve's fall.
 
     There it is put no lower than a fall of one error, or of one whole event, would put it.

@@ -14,9 +14,10 @@ from .._kernels.spread import weighted_quantile
 from .._ordering import count_below, sort_values
 from .._sample import Sample
 from .._types import Bools, Floats, Ints, cached_property, divide, sum_by
+from .normal import wilson
 
 #: From times to the rows' chances of surviving them, a row a time; NaN where there is none.
-Predictor = Callable[[Floats], Floats]
+Survival = Callable[[Floats], Floats]
 
 _USUAL_QUANTILES = np.linspace(0.05, 0.85, 17)
 _VALUES_AT_ONCE = 10_000_000
@@ -141,7 +142,7 @@ class Scores:
     unpredicted: Bools
 
 
-def scores(outcomes: Outcomes, predictors: Sequence[Predictor], times: Floats) -> Scores:
+def scores(outcomes: Outcomes, predictors: Sequence[Survival], times: Floats) -> Scores:
     distinct, place, repeats = np.unique(times, return_inverse=True, return_counts=True)
     count, size = len(predictors) + 1, len(outcomes.sample)
     brier, auc = np.empty((2, count, len(distinct)))
@@ -195,7 +196,7 @@ def _gains(sample: Sample, losses: Floats) -> tuple[Floats, Floats]:
     return 1 - ratio, np.sqrt(squares.sum(axis=1) * inflation)
 
 
-def calibration(outcomes: Outcomes, predictor: Predictor, time: float) -> Floats:
+def calibration(outcomes: Outcomes, predictor: Survival, time: float) -> Floats:
     """Rows: the mean predicted chance of the event in each bin, that observed, and its limits."""
     sample, at = outcomes.sample, np.array([time])
     surv, entered = predictor(at)[0], outcomes.entered(time)
@@ -210,8 +211,10 @@ def calibration(outcomes: Outcomes, predictor: Predictor, time: float) -> Floats
         total = part.mass.sum()
         observed = min(weight[~alive].sum() / total, 1.0)
         size = _uncensored_size(part, time, observed, weight / total)
-        found.append([risk[rows] @ part.mass / total, observed, *_wilson(observed, size)])
-    return np.transpose(found)
+        found.append([risk[rows] @ part.mass / total, observed, 1 / size])
+    predicted, shares, inverse_size = np.transpose(found)
+    lower, upper = wilson(shares, inverse_size, _Z)
+    return np.array([predicted, shares, np.minimum(lower, shares), np.maximum(upper, shares)])
 
 
 def _uncensored_size(part: Sample, time: float, observed: float, shares: Floats) -> float:
@@ -234,11 +237,3 @@ def _bin_edges(outcomes: Outcomes, risk: Floats, entered: Floats) -> Floats:
     count = int(np.clip(size // _ROWS_IN_A_BIN, 2, _MOST_BINS))
     weights = entered[counted] * (size / entered.sum())
     return weighted_quantile(risk[counted], np.arange(1, count) / count, weights)
-
-
-def _wilson(share: float, size: float) -> tuple[float, float]:
-    middle = size * share + _Z**2 / 2
-    half = _Z * np.sqrt(size * share * (1 - share) + _Z**2 / 4)
-    return min((middle - half) / (size + _Z**2), share), max(
-        (middle + half) / (size + _Z**2), share
-    )

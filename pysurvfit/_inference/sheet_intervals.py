@@ -15,17 +15,9 @@ from .._estimators.conditional.stretches import Batch
 from .._estimators.curve import Curve
 from .._types import TOLERANCE, Bools, Floats, blockwise
 from .intervals import CALIBRATED, ConfidenceIntervals
-from .normal import STEEP, TRANSFORMS, critical_value, held_up, shifted
+from .normal import TRANSFORMS, confidence_limit, critical_value, shifted, wilson
 
 _BLOCK = 64
-
-
-def wilson(centre: Floats, inverse_size: Floats, z: float) -> tuple[Floats, Floats]:
-    """Wilson's limits for a share, which stay honest where it is near 0 or 1."""
-    pull = z**2 * inverse_size
-    margin = np.sqrt(pull * (centre * (1 - centre) + pull / 4))
-    lower, upper = np.clip((centre + pull / 2 + [[-1], [1]] * margin) / (1 + pull), 0, 1)
-    return lower, upper
 
 
 def calibrated(
@@ -81,10 +73,8 @@ def _limits_at(sheet: Sheet, kind: str, z: float, cells: Cells) -> tuple[Floats,
         centre, inverse_size = sheet.batch.corrected()
         lower, upper = calibrated(surv, centre.T[cells], inverse_size.T[cells], z)
     else:
-        error = sheet.error_at(cells)
-        lower, upper = shifted(kind, surv, -z * error), shifted(kind, surv, z * error)
-        if kind in STEEP:
-            lower = held_up(lower, surv, error, sheet.one_event_at(cells), z)
+        known = surv, sheet.error_at(cells), partial(sheet.one_event_at, cells)
+        lower, upper = confidence_limit(kind, -z, *known), confidence_limit(kind, z, *known)
     early = cells[1] < sheet.first[cells[0]]
     lower[early] = upper[early] = 1
     return lower, upper

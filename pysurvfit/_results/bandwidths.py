@@ -30,13 +30,15 @@ def kernel_bandwidths(stratum: Stratum) -> dict[str, float] | pd.DataFrame:
 
 
 def describe_categories(fit: KernelFit, covariates: Covariates, most_strata: int) -> list[Block]:
-    names = tuple(node.label for node in covariates.categorical)
-    if not covariates.smoothed:
+    names = tuple(node.label for node in covariates.spec.categorical)
+    if not covariates.spec.smoothed:
         return [Note(f"Matched exactly: {', '.join(names)}")] if names else []
     return [
         Note(
-            f"Weight of a row with another level{f' in {label}' if covariates.strata else ''} "
+            f"Weight of a row with another level{f' in {label}' if covariates.spec.strata else ''} "
             f"(0 matches, 1 ignores): {describe_bandwidth(stratum.smoother.mismatch, names)}"
         )
-        for label, stratum in zip(covariates.groups.labels[:most_strata], fit.strata, strict=False)
+        for label, stratum in zip(
+            covariates.spec.groups.labels[:most_strata], fit.strata, strict=False
+        )
     ]

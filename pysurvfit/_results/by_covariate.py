@@ -11,7 +11,7 @@ from .._errors import InputError, check_choice
 from .._estimators.conditional.curves import FEWEST_ROWS
 from .._formula.column import Column
 from .._formula.groups import Groups
-from .._formula.model.specification import Inputs, Predictors
+from .._formula.model.specification import Inputs, Specification
 from .._formula.syntax import Node, parse
 from .._kernels.spread import weighted_quantile
 from .._plotting.options import FUNS
@@ -27,22 +27,15 @@ _FEW_VALUES = 5
 _OF_THE_ROWS = "it describes the observed rows, so plot the curves from survfit"
 
 
-def find_covariate(by: object, predictors: Predictors) -> Node:
+def find_covariate(by: object, spec: Specification) -> Node:
     """By its name, or by that of a term made from it alone, such as "log(bili)"."""
-    transforms = predictors.transforms
-    known = {
-        node.label: node for node in (*predictors.inputs, *transforms.inputs_of(predictors.strata))
-    }
+    known = {node.label: node for node in spec.needs}
     if not known:
         raise InputError("by= names a covariate, and this model has none. Leave it out.")
     if isinstance(by, str) and by not in known and "(" in by:
-        inner = [node for node in known.values() if node in _within(parse(by))]
+        inner = [node for node in known.values() if node in parse(by).walk()]
         by = inner[0].label if len(inner) == 1 else by
     return known[str(check_choice("by", by, known))]
-
-
-def _within(node: Node) -> list[Node]:
-    return [node, *(inner for child in node.children for inner in _within(child))]
 
 
 def values_to_show(column: Column, weights: Floats | None, movable: bool) -> Column:

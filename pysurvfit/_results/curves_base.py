@@ -14,13 +14,13 @@ from numpy.typing import ArrayLike
 from .._errors import InputError, check_choice, check_flag, check_size, shown, warn
 from .._estimators.curve import Count, CurveSet, Quantity, join
 from .._formula.groups import Groups
+from .._formula.saved_rows import SavedRows
 from .._inference.bands import BANDS, bands
 from .._inference.contrasts import Measure, contrasts
 from .._inference.intervals import ConfidenceIntervals, Interval
 from .._inference.normal import TRANSFORMS
 from .._types import Floats, cached_property, read_only
-from .influence import WithResiduals
-from .result import About
+from .result import About, Result
 from .summary import (
     COLUMNS,
     Summary,
@@ -41,7 +41,7 @@ ASK_FOR_ENTRIES = "Fit Surv(start, stop, status) by method='km', with entry=True
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CurveResult(WithResiduals, Generic[PartT]):
+class CurveResult(Result, Generic[PartT]):
     """Curves over time with their limits, be they of survival or of the chance of a state."""
 
     #: The name under which the curves' values are exported, and the kind of their summary.
@@ -52,6 +52,12 @@ class CurveResult(WithResiduals, Generic[PartT]):
     _curves: CurveSet
     _groups: Groups
     _confidence: ConfidenceIntervals
+    #: For curves picked out of a fit, that fit's rows.
+    _picked_from: ClassVar[SavedRows | None] = None
+
+    @property
+    def _fitted_to(self) -> SavedRows | None:
+        return self._picked_from if self._origin is None else self._origin.source
 
     def __len__(self) -> int:
         return len(self._curves)

@@ -10,18 +10,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._errors import InputError, check_choice, check_size, shown, warn
-from .._estimators.curve import CurveSet
+from .._errors import InputError, check_choice, check_size, needs_rows, shown, warn
 from .._estimators.marginal.km import Estimate, KaplanMeierCurve
 from .._estimators.states.aalen_johansen import StateCurve, transition_influences, transitions_of
-from .._formula.groups import Groups
 from .._formula.model_frame import ModelFrame, usable_rows
 from .._formula.prepare import Prepared, main_effects, prepare, starting_at
 from .._formula.saved_rows import SavedRows
 from .._formula.states import trace_histories
 from .._sample import Sample
 from .._types import Floats, Ints, divide, sum_by
-from .result import Result, Warnings
+from .curves_base import CurveResult
+from .result import Warnings
 
 InfluenceType = Literal["pstate", "cumhaz", "rmst", "surv", "chaz", "sojourn", "rmts", "auc"]
 
@@ -38,54 +37,9 @@ _TYPES: dict[str, Estimate] = {
 }
 
 
-class WithResiduals(Result):
-    _curves: CurveSet
-    _groups: Groups
-    #: For curves picked out of a fit, that fit's rows.
-    _picked_from: SavedRows | None = None
-
-    @property
-    def _fitted_to(self) -> SavedRows | None:
-        return self._picked_from if self._origin is None else self._origin.source
-
-    def residuals(self, times: ArrayLike, type: InfluenceType = "pstate") -> pd.DataFrame:
-        """Each subject's influence on its group's curve: the derivative in its weight.
-
-        These are the infinitesimal-jackknife residuals of R's ``residuals.survfit``, for
-        ``method="km"``. With weights of 1, their squares add up to the robust variance.
-
-        Parameters
-        ----------
-        times : array_like
-            Where to read the curves.
-        type : {"pstate", "cumhaz", "rmst"}, default "pstate"
-            Survival or the chance of a state, the cumulative hazard, or the restricted mean up
-            to each time. R's synonyms are taken too.
-
-        Returns
-        -------
-        pandas.DataFrame
-            Laid out as by `pseudo`: a row for each of the user's rows or each `id`, and a column
-            for each time.
-
-        See Also
-        --------
-        pseudo : The estimate plus the sample size times these.
-
-        Examples
-        --------
-        >>> from pysurvfit import Surv, survfit
-        >>> survfit(Surv([3, 1, 4, 2], [1, 1, 0, 0])).residuals([2, 3])
-        time     2.0      3.0
-        0     0.0625 -0.15625
-        1    -0.1875 -0.09375
-        2     0.0625  0.21875
-        3     0.0625  0.03125
-        """
-        return influence_table(self, times, type, pseudo=False)
-
-
-def influence_table(fit: WithResiduals, times: ArrayLike, kind: str, pseudo: bool) -> pd.DataFrame:
+def influence_table(
+    fit: CurveResult[Any], times: ArrayLike, kind: str, pseudo: bool
+) -> pd.DataFrame:
     source = _source_of(fit)
     estimate = _TYPES[check_choice("type", kind.lower() if isinstance(kind, str) else kind, _TYPES)]
     at = fit._times("times", times)
@@ -135,8 +89,10 @@ def _enter_late(subject: Ints, sample: Sample) -> bool:
     return bool((np.bincount(subject, early)[subject] == 0).any())
 
 
-def _source_of(fit: WithResiduals) -> SavedRows:
+def _source_of(fit: CurveResult[Any]) -> SavedRows:
     source = fit._fitted_to
+    if fit._about.summed:
+        raise needs_rows("pseudo")
     if source is None or fit.method != "km":
         kind = "interval-censored times" if fit.method == "km" else f"method={fit.method!r}"
         raise InputError(
@@ -213,7 +169,7 @@ class _Members:
 class _Parts:
     """What a group has a value of at each time: survival, each state, or each transition."""
 
-    def __init__(self, fit: WithResiduals, estimate: Estimate) -> None:
+    def __init__(self, fit: CurveResult[Any], estimate: Estimate) -> None:
         self._estimate = estimate
         self.curves: dict[str, list[Any]] = {}
         for label, curve in zip(fit._groups.headings()["strata"], fit._curves, strict=True):

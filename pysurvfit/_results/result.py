@@ -33,6 +33,8 @@ class About:
     notes: tuple[str, ...] = ()
     #: Whether the times were durations, so that later times may be given as durations too.
     days: bool = False
+    #: Whether an engine gave only sums over the rows of a lazy frame.
+    summed: bool = False
     #: The call's warnings. Those so far are taken at once, for results made from this one later.
     warnings: tuple[str, ...] = field(default_factory=lambda: tuple(RAISED.get() or ()))
 
@@ -48,8 +50,6 @@ class About:
 class Origin(NamedTuple):
     """What a fit came from. With it, `score` takes any result that predicts survival.
 
-    A result predicts by its public ``curves(newdata)`` if it has that, and else by its groups.
-    `score` asks only for rows whose values are finite, and whose levels and strata were fitted.
     An entry point ends with::
 
         remembering(result, Origin(SavedRows.of(reader, frame, timefix), partial(refit, settings)))

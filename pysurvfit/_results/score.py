@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import check_choice, counted
-from .._inference.scores import Outcomes, Predictor, Scores, calibration
+from .._inference.scores import Outcomes, Scores, Survival, calibration
 from .._types import Floats, divide
 from .printout import Block, Note, Table, format_number, rows_to_show
 from .result import About, Result
@@ -49,7 +49,7 @@ class Score(Result):
     _at: Floats
     _scores: Scores
     _outcomes: Outcomes
-    _predictors: list[Predictor]
+    _predictors: list[Survival]
     _rows: int
 
     @property

@@ -11,7 +11,7 @@ from ..._errors import check_size
 from ..._kernels.smoother import LANES
 from ..._kernels.spread import weighted_quantile
 from ..._kernels.tally import support
-from ..._sample import Points, Sample
+from ..._sample import KernelPoints, Sample
 from ..._types import Bools, Floats, Ints, cached_property, divide
 from ..curve import Count, Curve, CurveSet, Quantity
 from ..risk import slot_of_rows
@@ -45,7 +45,7 @@ def _corrected(
 
 
 class KernelCurves(CurveSet):
-    def __init__(self, fit: KernelFit, points: Points) -> None:
+    def __init__(self, fit: KernelFit, points: KernelPoints) -> None:
         self.fit = fit
         self.points = points
         self._kept: dict[int, Curve] = {}

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..._errors import InputError
-from ..._sample import Points, Sample
+from ..._sample import KernelPoints, Sample
 from ..._types import Floats, cached_property, divide
 from ..curve import Curve
 from .correction import LEAST_WEIGHT, CorrectedCurve
@@ -92,7 +92,7 @@ class SummedCurves(KernelCurves):
     """The fit's samples only outline the rows: they have the right times, counts and ranges."""
 
     def __init__(
-        self, fit: KernelFit, points: Points, sums: Sequence[PointSums | None], reach: Floats
+        self, fit: KernelFit, points: KernelPoints, sums: Sequence[PointSums | None], reach: Floats
     ) -> None:
         self.fit, self.points, self._sums, self._reach = fit, points, sums, reach
         self._kept, self._steps = {}, {}

@@ -1,4 +1,10 @@
-"""The mean of all rows' Cox curves, with some covariates set to given values."""
+"""Direct adjusted survival curves (standardisation, or the g-formula) from a Cox model.
+
+S(t) is the weighted mean over the fitted rows of S(t | x), with some covariates set to given
+values. Rows are condensed to a few risks by Chebyshev interpolation in the linear predictor, so
+the work is event times x risks. See Makuch (1982), Journal of Chronic Diseases 35, and for the
+variance Gail and Byar (1986), Biometrical Journal 28.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..._ordering import sort_rows
-from ..._sample import Sample
+from ..._sample import Points, Sample
 from ..._types import Bools, Floats, Ints, blockwise, cached_property, sum_by
 from ..curve import CurveSet
 from ..risk import risk_sums
@@ -25,7 +31,7 @@ _BLOCK_VALUES = 1 << 16
 class Scenario:
     """Every fitted row as it would be, and the rows that really are so, if any."""
 
-    rows: Callable[[], tuple[Floats, Floats | None, Ints]]
+    points: Callable[[], Points]
     actual: Bools | None
 
 
@@ -88,8 +94,8 @@ class AdjustedCurve(ModelCurve):
         self._drops = risk_sums(bare, bare.weights).events > 0
         super().__init__(bare.where(actual[order]), risk_sums(bare, bare.mass * actual[order]))
 
-        x, offset, stratum = scenario.rows()
-        risk, x, stratum = baselines.risk(x, offset)[own], x[own], stratum[own]
+        points, model = scenario.points(), baselines.parameters
+        risk, x, stratum = model.risk(points)[own], points.x[own] - model.centre, points.group[own]
         share = fitted.mass / fitted.mass.sum()
         self._row_error = share / np.sqrt(fitted.counts)
         self._parts = []

@@ -1,14 +1,20 @@
-"""A Cox model's cumulative hazard in each stratum, and what its error is made of."""
+"""The cumulative baseline hazard of a Cox model in each stratum, and the parts of its variance.
+
+Breslow's (1972) step at an event time is the events' weight over the sum of w exp(x'b) at risk.
+Efron's (1977) lets tied events leave that sum in equal shares. Kalbfleisch and Prentice's (2002,
+section 4.3) gives a product. Steps have an entry for each stratum's distinct event times.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..._sample import Sample
+from ..._sample import Points, Sample
 from ..._types import Floats, Ints, cached_property, sum_by
 from ..risk import RiskSums, risk_sums
 from .fit import CoxFit
 from .likelihood import PartialLikelihood
+from .parameters import CoxParameters
 
 _MOST_STEPS = 100
 
@@ -72,9 +78,12 @@ class Baselines:
     def refit(self, sample: Sample) -> "Baselines":
         return Baselines(self.fit.refit(sample), self.stype, self.ctype)
 
-    def risk(self, x: Floats, offset: Floats | None) -> Floats:
-        """Centred rows' hazards, as multiples of the baseline."""
-        return np.exp(np.minimum(self.fit.index(x, offset) - self.hazards.shift, 700))
+    @cached_property
+    def parameters(self) -> CoxParameters:
+        fit, hazards = self.fit, self.hazards
+        steps = hazards.hazard if self.stype == 2 else self.product_steps
+        baseline = hazards.shift, fit.sets.time, steps, fit.sets.bounds
+        return CoxParameters(fit.coef, fit.variance, fit.centring.centre, *baseline)
 
     @cached_property
     def observed(self) -> RiskSums:
@@ -89,14 +98,15 @@ class Baselines:
         if self.stype == 2:
             return self.hazards.variance
         # R's analogue of Greenwood's formula, with risks relative to its reference row.
-        fell = self.hazards.hazard * self.risk(*self.reference())
+        fell = self.hazards.hazard * self.parameters.risk(self.reference())[0]
         return self.hazards.variance / np.where(fell < 1 - 1e-12, 1 - fell, 1)
 
-    def reference(self) -> tuple[Floats, Floats | None]:
-        """R's reference row and its offset."""
-        offset, mass = self.fit.sample.offset, self.fit.sets.mass
-        mean = None if offset is None else np.array([np.average(offset, weights=mass)])
-        return self.fit.centring.reference[None], mean
+    def reference(self) -> Points:
+        """R's reference row, in each stratum."""
+        sample, centring = self.fit.sample, self.fit.centring
+        x = np.tile(centring.reference + centring.centre, (sample.n_groups, 1))
+        mean = 0 if sample.offset is None else np.average(sample.offset, weights=sample.mass)
+        return Points(x, np.arange(len(x)), np.full(len(x), mean, np.float64))
 
     @cached_property
     def product_steps(self) -> Floats:

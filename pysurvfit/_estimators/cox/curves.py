@@ -1,4 +1,9 @@
-"""A Cox model's curves for given covariates."""
+"""Survival curves from a Cox model, with Tsiatis's (1981) standard errors.
+
+With r = exp(x'b), the cumulative hazard r H(t) has the variance r^2 (var H(t) + q'Vq), where
+q = H(t) x + dH(t)/db and V is the coefficients' variance. Arrays have an entry for each distinct
+time of the stratum. See Therneau and Grambsch (2000), Modeling Survival Data, section 10.2.
+"""
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
@@ -6,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._errors import check_size
-from ..._sample import Sample
+from ..._sample import Points, Sample
 from ..._types import Floats, Ints, cached_property, sum_by
 from ..curve import Count, CurveSet, Falling, Quantity, StepCurve, crossings_as_in_r
 from .baseline import Baseline, Baselines
@@ -90,22 +95,24 @@ class CoxCurve(ModelCurve):
 
 @dataclass(frozen=True, eq=False)
 class CoxCurves(CurveSet):
-    """A curve for each centred row of `x`, in its stratum. Each is built when it is asked for."""
+    """A curve for each point. Each is built when it is asked for."""
 
     baselines: Baselines
-    x: Floats
-    offset: Floats | None
-    stratum: Ints
+    points: Points
 
     def __len__(self) -> int:
-        return len(self.x)
+        return len(self.points)
 
     def __getitem__(self, index: int) -> CoxCurve:  # type: ignore[override]
         if (curve := self._kept.get(index)) is None:
-            curve = CoxCurve(self.baselines, self.stratum[index], self.x[index], self.risk[index])
+            curve = CoxCurve(self.baselines, *self._point(index))
             if len(self) <= _MOST_CURVES_KEPT:
                 self._kept[index] = curve
         return curve
+
+    def _point(self, index: int) -> tuple[int, Floats, float]:
+        x = self.points.x[index] - self.baselines.fit.centring.centre
+        return self.points.group[index], x, self.risk[index]
 
     @cached_property
     def _kept(self) -> dict[int, CoxCurve]:
@@ -113,7 +120,7 @@ class CoxCurves(CurveSet):
 
     @cached_property
     def risk(self) -> Floats:
-        return self.baselines.risk(self.x, self.offset)
+        return self.baselines.parameters.risk(self.points)
 
     @property
     def dependence(self) -> str:
@@ -123,7 +130,7 @@ class CoxCurves(CurveSet):
         return None
 
     def sizes(self) -> list[int]:
-        sizes: list[int] = np.diff(self.baselines.observed.bounds)[self.stratum].tolist()
+        sizes: list[int] = np.diff(self.baselines.observed.bounds)[self.points.group].tolist()
         return sizes
 
     def stacked(self, name: Count | Quantity) -> Floats:
@@ -132,10 +139,7 @@ class CoxCurves(CurveSet):
         return super().stacked(name)
 
     def probabilities(self, times: Floats) -> Floats:
-        strata, place = np.unique(self.stratum, return_inverse=True)
-        baselines = map(self.baselines.__getitem__, strata.tolist())
-        hazards = np.column_stack([base.minus_log_surv[base.passed(times)] for base in baselines])
-        return np.exp(-hazards[:, place] * self.risk)
+        return self.baselines.parameters.probabilities(self.points, times)[..., 0].T
 
     def refit(self, sample: Sample) -> "CoxCurves":
         return replace(self, baselines=self.baselines.refit(sample))

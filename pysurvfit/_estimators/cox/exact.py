@@ -7,7 +7,8 @@ import numpy as np
 from ..._core import widest_cox as cox
 from ..._errors import InputError
 from ..._types import Floats, Ints
-from .likelihood import Derivatives, PartialLikelihood
+from ..optimiser import Derivatives
+from .likelihood import PartialLikelihood
 from .risk_sets import RiskSets
 
 # About five seconds for each of Newton's steps.

@@ -1,4 +1,10 @@
-"""A fitted Cox model, as numbers."""
+"""The Cox proportional hazards model, fitted by maximum partial likelihood.
+
+The hazard of a subject with covariates x is h(t) exp(x'b + offset), with a baseline h for each
+stratum. The design is rows x columns, sorted by stratum and time. The variance is the inverse
+information V; the robust one is D'D, where a row of D is a cluster's score residuals times V.
+See Cox (1972), Regression models and life-tables, and Lin and Wei (1989), JASA 84.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -12,6 +18,7 @@ from ..._types import Floats, cached_property, sum_by
 from ..optimiser import Maximum, invert, maximise
 from .exact import ExactLikelihood
 from .likelihood import Hazards, PartialLikelihood
+from .parameters import linear_predictor
 from .risk_sets import RiskSets
 
 
@@ -114,9 +121,8 @@ class CoxFit:
         return sum_by_cluster(self.sample, hazards.score_residuals())
 
     def index(self, x: Floats, offset: Floats | None) -> Floats:
-        """The linear predictor of centred rows. Unlike BLAS, einsum gives equal rows one value."""
-        index: Floats = np.einsum("ij,j->i", x, self.coef)
-        return index if offset is None else index + offset
+        """The linear predictor of centred rows."""
+        return linear_predictor(x, self.coef, offset)
 
     def refit(self, sample: Sample) -> "CoxFit":
         """The fit to a bootstrap sample."""

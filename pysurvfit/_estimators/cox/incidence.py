@@ -178,7 +178,7 @@ class IncidenceCurves(CoxCurves):
     baselines: IncidenceBaselines
 
     def __getitem__(self, index: int) -> IncidenceCurve:  # type: ignore[override]
-        return IncidenceCurve(self.baselines, self.stratum[index], self.x[index], self.risk[index])
+        return IncidenceCurve(self.baselines, *self._point(index))
 
     def probabilities(self, times: Floats) -> Floats:
         return 1 - super().probabilities(times)

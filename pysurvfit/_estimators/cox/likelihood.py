@@ -4,13 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._core import widest_cox as cox
 from ..._parallel import SERIAL, Run
 from ..._types import Floats, blocks, cached_property, divide
+from ..optimiser import Derivatives
 from .risk_sets import RiskSets, block_rows
 
 # The largest log risk whose square, and that of its inverse, stay in range.
@@ -20,14 +20,6 @@ _PARTS = 3
 _SMALLEST_SHARED_JOB = 500_000
 # From here on BLAS shares a block's product among threads of its own.
 _MANY_COLUMNS = 48
-
-
-class Derivatives(NamedTuple):
-    loglik: float
-    score: Floats
-    information: Floats
-    #: The size of the terms that each diagonal element is a difference of.
-    magnitude: Floats
 
 
 class PartialLikelihood:

@@ -6,30 +6,22 @@ So the usual likelihood does the work, and only the spread within each kind is a
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..._errors import InputError
-from ..._parallel import SERIAL
+from ..._errors import needs_rows
 from ..._sample import Sample
 from ..._types import Floats, divide
-from ..optimiser import Maximum, maximise
+from ..optimiser import Derivatives, maximise
 from .fit import Centring, CoxFit, CoxSettings
-from .likelihood import Derivatives, PartialLikelihood
+from .likelihood import PartialLikelihood
 from .risk_sets import RiskSets
 
 # R's rule stops when the likelihood is flat, which on many rows leaves a rare level's coefficient
 # some way off. A step this small, times its column's range, changes no digit that matters.
 _SETTLED = 1e-8
 _EVENTS_AT_ONCE = 1 << 15
-_COLLECT = "Collect the frame, or a sample of it, and fit again."
-
-
-def needs_rows(what: str, remedy: str = _COLLECT) -> InputError:
-    return InputError(
-        f"{what} needs each row, and this model saw only the sums of a lazy frame. {remedy}"
-    )
 
 
 class _CountedSets(RiskSets):
@@ -142,27 +134,8 @@ def fit_summed(
     mean_offset: float,
 ) -> SummedFit:
     """Without a `guess` the steps are those of a fit in memory."""
-    if guess is None:
-        found = maximise(likelihood, init, centring.ranges, settings.max_iter, SERIAL)
-    else:
-        found = _from_guess(likelihood, init, guess, centring.ranges, settings.max_iter)
+    settled = np.inf if guess is None else _SETTLED
+    found = maximise(
+        likelihood, init, centring.ranges, settings.max_iter, guess=guess, settled=settled
+    )
     return SummedFit(likelihood.as_rows(found.coef), centring, settings, found, mean_offset)
-
-
-def _from_guess(
-    likelihood: SummedLikelihood, init: Floats, guess: Floats, ranges: Floats, max_iter: int
-) -> Maximum:
-    found = start = maximise(likelihood, init, ranges, 0, SERIAL)
-    coef, steps = np.where(start.used, guess, init), 0
-    with np.errstate(all="ignore"):
-        coef = coef if likelihood(coef).loglik > start.loglik[0] else init
-    while steps < max_iter:
-        found = maximise(likelihood, coef, ranges, max_iter - steps, SERIAL)
-        coef, steps = found.coef, steps + found.iterations
-        left = np.abs(found.variance @ likelihood(coef).score) * ranges
-        if not (found.converged and found.iterations and (left[~found.infinite] > _SETTLED).any()):
-            break
-    infinite = found.infinite | (start.used & ~found.used)
-    loglik = start.loglik[0], found.loglik[1]
-    known = {"init": init, "loglik": loglik, "score_test": start.score_test}
-    return replace(found, infinite=infinite, iterations=steps, **known)  # type: ignore[arg-type]

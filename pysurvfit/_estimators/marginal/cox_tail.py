@@ -120,7 +120,7 @@ class CoxTailCurves(CurveList):
             for g, rows in enumerate(sample.spans())
         ]
         starts = find_starts([(s.observed, s.sums) for s in strata], run, threshold, search)
-        places = enumerate(heads.stratum.tolist())
+        places = enumerate(heads.points.group.tolist())
         super().__init__([CoxTailCurve(heads[i], starts[g], strata[g]) for i, g in places])
 
     @property

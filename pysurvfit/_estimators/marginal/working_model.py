@@ -108,9 +108,9 @@ def _penalised(likelihood: PartialLikelihood, group: Ints) -> tuple[Floats, Floa
     coef, penalty = np.zeros(len(group)), np.ones(len(group))
     share = likelihood.sets.mass / likelihood.sets.mass.sum()
     for _ in range(_ROUNDS):
-        found = likelihood(coef)
-        variance = np.linalg.inv(found.information + np.diag(penalty))
-        step = variance @ (found.score - penalty * coef)
+        found = likelihood(coef).penalised(coef, np.diag(penalty))
+        variance = np.linalg.inv(found.information)
+        step = variance @ found.score
         coef = coef + step / max(np.sqrt(share @ (likelihood.x @ step) ** 2) / _LONGEST_STEP, 1)
         freedom = sum_by(group, 1 - penalty * variance.diagonal(), 0)
         penalty = divide(freedom, sum_by(group, coef**2, 0), np.inf).clip(*_PENALTIES)[group]

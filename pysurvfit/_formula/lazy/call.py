@@ -9,7 +9,7 @@ from ..._errors import InputError
 from ..._parallel import Run
 from ..call_reader import argument_node, terms_of
 from ..syntax import Node
-from ..terms import Terms, split_formula
+from ..terms import Terms, as_text, split_formula
 from .kinds import no_order
 from .passes import Engine
 
@@ -35,6 +35,7 @@ class LazyCall:
         run: Run,
     ) -> "LazyCall":
         """`arguments` are those that have a value for each row, by name."""
+        formula = as_text(formula)
         given = {name: value for name, value in arguments.items() if value is not None}
         for name, value in {"the formula": formula, **given}.items():
             if not isinstance(value, str):

@@ -2,20 +2,23 @@
 
 import operator
 from functools import partial, reduce
-from itertools import combinations_with_replacement, pairwise, product
+from itertools import combinations_with_replacement, pairwise
 
 import narwhals as nw
 import numpy as np
 
 from ..._errors import InputError, listed
 from ..._parallel import SERIAL
+from ..._sample import Points
 from ..._types import Floats, Ints
-from ..bases import BASES
+from ..bases import BASES, Basis
 from ..column import Column
 from ..groups import Groups
-from ..model.design import Coded, variable_of
-from ..model.regression import Regressors, Rows, Specials, prepare_regression
+from ..model.contrasts import Contrasts
+from ..model.regression import Specials, prepare_regression
+from ..model.specification import Specification
 from ..syntax import Node
+from ..terms import variable_of
 from .expressions import constant, flag, total
 from .rows import Drawn, LazyRows
 
@@ -24,9 +27,7 @@ _MOST_COLUMNS = 50
 _LEAST_ETA, _LARGEST_ETA = -600, 300
 
 
-def prepare_regressors(
-    rows: LazyRows, drawn: Drawn, specials: Specials, groups: Groups
-) -> Regressors:
+def specify(rows: LazyRows, drawn: Drawn, specials: Specials, groups: Groups) -> Specification:
     """What the same call would remember in memory, but for the rows themselves."""
     for node in specials.model.variables:
         if node.calls(*BASES) and node.args:
@@ -42,16 +43,14 @@ def prepare_regressors(
         ranged = Column(node.label, "number", rows.ends(node))
         whole.known[node] = frame.variables[node] if rows.values[node].levels else ranged
     bounds = np.append(0, np.full(len(groups), size))
-    regressors = prepare_regression(
-        frame, specials, whole, groups, bounds, np.arange(size), SERIAL
-    )[0]
-    if (count := len(regressors.design.names)) > _MOST_COLUMNS:
+    spec = prepare_regression(frame, specials, whole, groups, bounds, np.arange(size), SERIAL)[0]
+    if (count := len(spec.design.names)) > _MOST_COLUMNS:
         raise InputError(
             f"The model would have {count:,} columns, and on a lazy frame the limit is "
             f"{_MOST_COLUMNS}, since the engine sums the product of each pair. Leave terms out, "
             "merge their levels, or put a factor in strata()."
         )
-    return regressors
+    return spec
 
 
 def _arguments(basis: Node) -> dict[str, Node]:
@@ -69,6 +68,11 @@ def _check_basis(node: Node, drawn: Drawn) -> None:
                 f"In {node.text}: {setting.text} needs all rows at once, and a lazy frame gives "
                 "only sums. Write its numbers out."
             )
+    if node.calls("cr", "cc"):
+        raise InputError(
+            f"{node.text} does not run on a lazy frame. Write ns({x.text}, knots = c(...)), or "
+            "collect the frame first."
+        )
     if node.calls("poly"):
         if "raw" not in given or not drawn.evaluator.column(given["raw"]).numbers().all():
             raise InputError(
@@ -84,28 +88,25 @@ def _check_basis(node: Node, drawn: Drawn) -> None:
         )
 
 
-def sample_design(regressors: Regressors, drawn: Drawn, stratum: Ints) -> Rows:
-    design = regressors.design
+def sample_design(spec: Specification, drawn: Drawn, stratum: Ints) -> Points:
+    design = spec.design
     columns = {node: drawn.column(node) for node in design.variables if not node.calls("strata")}
-    columns |= {node: own.take(stratum) for node, own in regressors.stratum_factors.items()}
-    offsets = [drawn.column(node).numbers() for node in regressors.offsets]
-    return Rows(design.matrix(columns, len(stratum)), np.sum(offsets, 0) if offsets else None)
+    columns |= {node: own.take(stratum) for node, own in spec.stratum_factors.items()}
+    offsets = [drawn.column(node).numbers() for node in spec.offsets]
+    return Points(
+        design.matrix(columns, len(stratum)), stratum, np.sum(offsets, 0) if offsets else None
+    )
 
 
 class SummedDesign:
     """Each method is one pass, and gives a row for each kind. Columns are less their `centre`."""
 
-    def __init__(self, rows: LazyRows, regressors: Regressors, centre: Floats, base: float) -> None:
+    def __init__(self, rows: LazyRows, spec: Specification, centre: Floats, base: float) -> None:
         """`base` is a usual value of the offset, which the engine leaves out of each risk."""
-        self.rows, self.regressors, self.stages = rows, regressors, rows.stages.branch()
-        columns = []
-        for term in regressors.design.terms:
-            # The first factor varies fastest.
-            parts = [self.stages.add(*self._columns(part)) for part in term[::-1]]
-            columns += [reduce(operator.mul, factors) for factors in product(*parts)]
-        self.raw = self.stages.add(*columns)
+        self.rows, self.spec, self.stages = rows, spec, rows.stages.branch()
+        self.raw = self.stages.add(*spec.design.multiply(self._columns))
         self.x = self.stages.add(*(x - constant(c) for x, c in zip(self.raw, centre, strict=True)))
-        offsets = [rows.values[node].expr for node in regressors.offsets]
+        offsets = [rows.values[node].expr for node in spec.offsets]
         self.offset = self.stages.one(total([constant(-base), *offsets]))
         self.weight = constant(1) if rows.weight is None else rows.weight
 
@@ -140,42 +141,42 @@ class SummedDesign:
         found = self.rows.sums(stages, "a Newton step", sum=[risk, *firsts, *seconds], max=[eta])
         return found["sum"] if found["max"].max() <= _LARGEST_ETA else found["sum"] * np.nan
 
-    def _columns(self, part: Coded) -> list[nw.Expr]:
-        if part.levels is None:
-            x = self.rows.values[variable_of(part.node)].expr
-            return [x] if part.basis is None else self._basis(part, x)
-        is_level = partial(self._in_stratum if part.node.calls("strata") else self._is, part.node)
-        if part.contrasts is None:
-            return [is_level(level) for level in part.levels[-len(part.suffixes) :]]
-        dummies = self.stages.add(*map(is_level, part.levels))
-        return [
-            total([dummy * constant(c) for dummy, c in zip(dummies, column, strict=True)])
-            for column in part.contrasts.T
-        ]
+    def _columns(self, node: Node, reduced: bool) -> list[nw.Expr]:
+        coding = self.spec.design.codings.get(node)
+        if not isinstance(coding, Contrasts):
+            x = self.rows.values[variable_of(node)].expr
+            return self.stages.add(*([x] if coding is None else self._basis(node, coding, x)))
+        is_level = partial(self._in_stratum if node.calls("strata") else self._is, node)
+        dummies = self.stages.add(*map(is_level, coding.levels))
+        return self.stages.add(
+            *(
+                total([dummy * constant(c) for dummy, c in zip(dummies, column, strict=True) if c])
+                for column in coding.coding(reduced)[0].T
+            )
+        )
 
     def _is(self, node: Node, level: str) -> nw.Expr:
         value = self.rows.values[node]
         return flag(value.expr == value.levels.index(level))
 
     def _in_stratum(self, call: Node, level: str) -> nw.Expr:
-        factor, found = self.regressors.stratum_factors[call], []
+        factor, found = self.spec.stratum_factors[call], []
         stratum = int(np.argmax(factor.values == factor.level_names().index(level)))
         for arg in call.args:
-            key = self.regressors.groups.keys[self.regressors.strata.index(arg)]
+            key = self.spec.groups.keys[self.spec.strata.index(arg)]
             code, value = key.values[stratum], self.rows.values[arg]
             own = flag(value.expr == constant(key.levels[code])) if not value.levels else None
             found.append(self._is(arg, key.level_names()[code]) if own is None else own)
         return reduce(operator.mul, found)
 
-    def _basis(self, part: Coded, x: nw.Expr) -> list[nw.Expr]:
+    def _basis(self, node: Node, basis: Basis, x: nw.Expr) -> list[nw.Expr]:
         """Between two knots each column is a polynomial, found from a few of its values."""
-        assert part.basis is not None
-        if part.node.calls("poly"):
-            return [reduce(operator.mul, [x] * (k + 1)) for k in range(part.basis.size)]
-        given, read = _arguments(part.node), self.rows.engine.constant
+        if node.calls("poly"):
+            return [reduce(operator.mul, [x] * (k + 1)) for k in range(basis.size)]
+        given, read = _arguments(node), self.rows.engine.constant
         degree = int(read(given["degree"]).numbers()[0]) if "degree" in given else 3
         knots = [read(given[key]).numbers() for key in ("knots", "Boundary.knots") if key in given]
-        edges = np.unique(np.concatenate([self.rows.ends(part.node.args[0]), *knots]))
+        edges = np.unique(np.concatenate([self.rows.ends(node.args[0]), *knots]))
         nodes = np.cos(np.pi * (np.arange(degree + 1) + 0.5) / (degree + 1))
         pieces: list[tuple[nw.Expr, Floats]] = []
         for low, high in pairwise(edges.tolist()):
@@ -184,10 +185,10 @@ class SummedDesign:
             inside = self.stages.one(flag(within))
             u = self.stages.one((x - constant(middle)) * constant(1 / half) * inside)
             powers = [inside, *(reduce(operator.mul, [u] * k) for k in range(1, degree + 1))]
-            values = part.basis.expand(middle + half * nodes)
+            values = basis.expand(middle + half * nodes)
             coef = np.linalg.solve(np.vander(nodes, increasing=True), values)
             pieces += zip(self.stages.add(*powers), coef, strict=True)
         return [
             total([constant(0), *(power * constant(c[j]) for power, c in pieces if c[j])])
-            for j in range(part.basis.size)
+            for j in range(basis.size)
         ]

@@ -1,62 +1,161 @@
-"""Covariates: how they enter a sample, and how rows of new data become points."""
+"""The covariates of kernel and guided fits: their specification, and their fitted rows."""
 
-from collections.abc import Iterable, Mapping
+import re
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ..._errors import InputError, listed
 from ..._kernels.spread import weighted_quantile
-from ..._sample import Points, Sample
+from ..._sample import KernelPoints, Sample
 from ..._types import Bools, Floats, Ints
 from ..column import Column
 from ..groups import Groups
 from ..input_warnings import check_covariate
-from ..model_frame import ModelFrame, check_finite
+from ..model_frame import ModelFrame
 from ..prepare import group_rows, main_effects, prepare
 from ..syntax import Node
-from .design import Design, known_codes, variable_of
-from .specification import Inputs as Inputs
-from .specification import Predictors, check_rowwise
+from ..terms import Terms, variable_of
+from ..user_data import UserData
+from .contrasts import known_codes
+from .design import Design, event_design
+from .specification import (
+    Inputs,
+    Specification,
+    check_numbers_of,
+    check_rowwise,
+    count_rows,
+    match,
+    take,
+)
 
 
-@dataclass(frozen=True, eq=False)
-class Covariates(Predictors):
-    """What a fit must remember of its right-hand side. Columns are in the sample's order."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class KernelSpecification(Specification):
+    """The design has the numeric covariates as they are. The categorical ones make `cells`."""
 
-    sample: Sample
-    numeric: tuple[Node, ...]
-    categorical: tuple[Node, ...]
     cells: Groups
-    design: Design | None
-    time_names: tuple[Node, ...]
     #: Whether categories are smoothed. Their codes then follow a point's numbers, in one cell.
-    smoothed: bool = False
+    smoothed: bool
+    #: The event model's design, and the names by which its terms call the observed time.
+    event_design: Design | None
+    time_names: tuple[Node, ...]
+
+    @property
+    def numeric(self) -> list[Node]:
+        return self.design.variables
+
+    @property
+    def categorical(self) -> list[Node]:
+        return list(self.levels)
 
     @property
     def timed(self) -> Bools | None:
         """Which columns of the event model's design involve the time."""
-        if self.design is None:
+        if self.event_design is None:
             return None
-        inputs = map(self.transforms.inputs_of, self.design.factors)
+        inputs = map(self.transforms.inputs_of, self.event_design.factors)
         return np.array([any(node in self.time_names for node in used) for used in inputs])
 
+    def points(self, inputs: Inputs, group: Ints) -> KernelPoints:
+        size, columns = len(group), self.evaluate([*self.numeric, *self.levels], inputs)
+        x = self.design.matrix(columns, size)
+        if self.smoothed:
+            codes = [known_codes(columns[node], levels) for node, levels in self.levels.items()]
+            x, cell = np.column_stack([x, *codes]), np.zeros(size, np.intp)
+        else:
+            cell = match(self.cells, {node: columns[node] for node in self.levels}, size)
+        if self.event_design is None:
+            return KernelPoints(x, group, cell=cell, design=None)
+        # Curves are built later, so a point that the event model cannot take is refused now.
+        timeless = [
+            node
+            for node in self.event_design.variables
+            if set(self.transforms.inputs_of([node])).isdisjoint(self.time_names)
+        ]
+        self.evaluate(timeless, inputs)
+        design = _DesignAtPoints(self, self.event_design, inputs)
+        return KernelPoints(x, group, cell=cell, design=design)
+
+    def labelled_points(self, inputs: Inputs) -> tuple[KernelPoints, Groups]:
+        """A point and a label for each row of the inputs; without strata, one in each stratum."""
+        inputs, group, labels = self.place(inputs)
+        return self.points(inputs, group), labels
+
+    def event_rows(self, newdata: Any) -> Floats:
+        """The event model's design at rows with their own observed times; NaN if incomplete."""
+        assert self.event_design is not None
+        needed = self.transforms.inputs_of(self.event_design.variables)
+        clocks = [node for node in needed if node in self.time_names]
+        inputs, transforms = [node for node in needed if node not in clocks], self.transforms
+        # The time is read once, whatever the terms call it.
+        if clocks:
+            inputs.insert(0, _time_column(self.time_names, UserData(newdata, "newdata")))
+            kinds = transforms.inputs | {inputs[0]: transforms.inputs[clocks[0]]}
+            transforms = replace(transforms, inputs=kinds)
+        spec = Specification(transforms=transforms, inputs=tuple(inputs), design=self.event_design)
+        given = spec.columns(newdata)
+        size = count_rows(newdata, given)
+        if clocks:
+            given |= dict.fromkeys(clocks, given[inputs[0]])
+        return spec.padded(spec.sift(given, np.zeros(size, np.intp), only_missing=True)).x
+
+
+def _time_column(names: tuple[Node, ...], table: UserData) -> Node:
+    # After Surv(time / 365, status), a column "time" could be in either unit.
+    if re.search(r"\btime\b", names[0].name):
+        names = names[:1]
+    for node in names:
+        if node.label in table:
+            return node
+    raise InputError(
+        "newdata lacks the observed time, on which the event model depends. Give it as a column "
+        f"named {' or '.join(listed([node.label]) for node in names)}."
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _DesignAtPoints:
+    spec: KernelSpecification
+    design: Design
+    inputs: Inputs
+
     @property
-    def movable(self) -> list[Node]:
-        """The columns behind the smoothed terms that can take any value."""
-        fixed = self.transforms.inputs_of((*self.categorical, *self.strata))
-        nodes = self.transforms.inputs_of(self.numeric)
-        return [n for n in nodes if n not in fixed and not self.transforms.inputs[n].categorical]
+    def additive(self) -> bool:
+        times = set(self.spec.time_names)
+        for term in self.design.model.terms:
+            used = set(self.spec.transforms.inputs_of(map(variable_of, term)))
+            if used & times and used - times:
+                return False
+        return True
+
+    def matrix(self, times: Floats, points: Ints) -> Floats:
+        clocks = {node: Column(node.label, "number", times) for node in self.spec.time_names}
+        columns = self.spec.evaluate(self.design.variables, take(self.inputs, points) | clocks)
+        return self.design.matrix(columns, len(times))
+
+    def take(self, points: Ints) -> "_DesignAtPoints":
+        return replace(self, inputs=take(self.inputs, points))
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """A specification with the rows that it was fitted to. Their `inputs` are in the same order."""
+
+    spec: KernelSpecification
+    sample: Sample
+    inputs: Inputs
 
     def reference(self) -> Inputs:
         """The medians, within the most frequent category for what categories are made from."""
         counts = self.sample.mass
-        categorical = self.transforms.inputs_of(self.categorical)
+        categorical = self.spec.transforms.inputs_of(self.spec.categorical)
         if self.sample.cell is not None:
             usual = self.sample.cell == np.bincount(self.sample.cell, counts).argmax()
         point: Inputs = {}
-        for node in self.inputs:
-            column = self.transforms.inputs[node]
+        for node in self.spec.inputs:
+            column = self.inputs[node]
             among = counts * usual if node in categorical else counts
             gaps = column.missing()
             if gaps is not None and not among[~gaps].any():
@@ -73,69 +172,28 @@ class Covariates(Predictors):
 
     def known_values(self, node: Node) -> tuple[Floats, Floats | None]:
         """An input's values and weights, less the missing ones that a term may have filled in."""
-        column, weights = self.transforms.inputs[node], self.sample.effective_weights()
+        column, weights = self.inputs[node], self.sample.effective_weights()
         values = column.values.astype(np.float64, copy=False)
         if (gaps := column.missing()) is None:
             return values, weights
         return values[~gaps], None if weights is None else weights[~gaps]
 
-    def points(self, inputs: Inputs) -> tuple[Points, Groups]:
-        """A point and a label for each row of the inputs; without strata, one in each stratum."""
-        inputs, group, labels = self.place(inputs)
-        size = len(group)
-        evaluator = self.transforms.replay(inputs)
-        x = _matrix([evaluator.column(node) for node in self.numeric], size)
-        if self.smoothed:
-            codes = [
-                known_codes(evaluator.column(node), key.level_names(), "newdata")
-                for node, key in zip(self.categorical, self.cells.keys, strict=True)
-            ]
-            x, cell = np.column_stack([x, *codes]), np.zeros(size, np.intp)
-        else:
-            cell = self.match(self.categorical, self.cells, inputs, size)
-        design = None if self.design is None else _DesignAtPoints(self, self.design, inputs)
-        if design is not None:
-            # Curves are built later, so a point that the model cannot take is refused now.
-            design.matrix(np.full(size, self.sample.time[-1]), np.arange(size))
-        return Points(x, group, cell, design), labels
-
     def check_repeatable(self) -> None:
         """Refuse terms that cannot be evaluated at a point on its own."""
-        if self.design is not None:
-            allowed = (*self.inputs, *self.time_names)
-            for node in self.transforms.inputs_of(self.design.variables):
-                if node not in allowed:
-                    raise InputError(
-                        f"event_model uses {node.label!r}, but a curve fixes only the time and the "
-                        f"covariates: {listed(node.label for node in allowed)}. Add it to the "
-                        "formula, or leave it out."
-                    )
-        model = [] if self.design is None else self.design.variables
-        check_rowwise(self.transforms, (*self.numeric, *self.categorical, *self.strata, *model))
+        spec = self.spec
+        allowed = (*spec.inputs, *spec.time_names)
+        model = [] if spec.event_design is None else spec.event_design.variables
+        for node in spec.transforms.inputs_of(model):
+            if node not in allowed:
+                raise InputError(
+                    f"event_model uses {node.label!r}, but a curve fixes only the time and the "
+                    f"covariates: {listed(node.label for node in allowed)}. Add it to the "
+                    "formula, or leave it out."
+                )
+        self.check_rowwise([*spec.numeric, *spec.categorical, *spec.strata, *model])
 
-
-@dataclass(frozen=True, eq=False)
-class _DesignAtPoints:
-    covariates: Covariates
-    design: Design
-    inputs: Mapping[Node, Column]
-
-    @property
-    def additive(self) -> bool:
-        times = set(self.covariates.time_names)
-        for term in self.design.model.terms:
-            used = set(self.covariates.transforms.inputs_of(map(variable_of, term)))
-            if used & times and used - times:
-                return False
-        return True
-
-    def matrix(self, times: Floats, points: Ints) -> Floats:
-        inputs = {node: column.take(points) for node, column in self.inputs.items()}
-        inputs |= {node: Column(node.label, "number", times) for node in self.covariates.time_names}
-        evaluator = self.covariates.transforms.replay(inputs)
-        columns = {node: evaluator.column(node) for node in self.design.variables}
-        _check_numbers(columns.values())
-        return self.design.matrix(columns, len(times))
+    def check_rowwise(self, nodes: list[Node]) -> None:
+        check_rowwise(replace(self.spec.transforms, inputs=self.inputs), nodes)
 
 
 def _in_order(column: Column) -> Floats:
@@ -145,58 +203,41 @@ def _in_order(column: Column) -> Floats:
     return column.values
 
 
-def _check_numbers(columns: Iterable[Column]) -> None:
-    for column in columns:
-        if not column.coded:
-            check_finite(column, "Leave those rows out, or transform the term another way.")
-
-
-def _matrix(columns: list[Column], n_rows: int) -> Floats:
-    _check_numbers(columns)
-    matrix = np.empty((n_rows, len(columns)))
-    for place, column in enumerate(columns):
-        matrix[:, place] = column.numbers()
-    return matrix
-
-
-def prepare_covariates(frame: ModelFrame, timefix: bool, interactions: bool = False) -> Covariates:
+def prepare_covariates(
+    frame: ModelFrame, timefix: bool, interactions: bool = False, smoothed: bool = False
+) -> Covariates:
     """A sample in which strata() makes the groups and the other terms are covariates."""
     nodes = frame.terms.variables if interactions else main_effects(frame)
     strata = tuple(node for node in nodes if node in frame.strata)
     terms = [node for node in nodes if node not in frame.strata]
-    for node, column in frame.variables.items():
-        if node not in frame.strata:
-            check_covariate(column)
-    categorical = tuple(node for node in terms if frame.variables[node].categorical)
-    numeric = tuple(node for node in terms if node not in categorical)
+    covariates = [column for node, column in frame.variables.items() if node not in frame.strata]
+    for column in covariates:
+        check_covariate(column)
+    categorical = [node for node in terms if frame.variables[node].categorical]
+    design = Design(Terms(tuple((node,) for node in terms if node not in categorical)), {})
     prepared = prepare(frame, strata, timefix)
     rows, size = prepared.rows, len(frame)
     cells, cell = group_rows(frame, categorical)
-    design = matrix = None
-    if frame.model is not None:
-        _check_numbers(frame.variables.values())
-        design = Design(frame.model, frame.variables, size)
-        matrix = design.matrix(frame.variables, size).take(rows, axis=0)
+    check_numbers_of(covariates)
+    model = None if frame.model is None else event_design(frame.model, frame.variables, size)
     sample = replace(
         prepared.sample,
-        covariates=_matrix([frame.variables[node] for node in numeric], size).take(rows, axis=0),
-        names=tuple(node.label for node in numeric),
+        covariates=design.matrix(frame.variables, size).take(rows, axis=0),
+        names=tuple(design.names),
         cell=None if cell is None else cell[rows],
-        design=matrix,
+        design=None if model is None else model.matrix(frame.variables, size).take(rows, axis=0),
     )
-    inputs = {node: column.take(rows) for node, column in frame.transforms.inputs.items()}
-    constants = {
-        n: replace(c, values=c.values.copy()) for n, c in frame.transforms.constants.items()
-    }
-    return Covariates(
-        sample=sample,
-        numeric=numeric,
-        categorical=categorical,
-        cells=cells,
-        strata=strata,
-        groups=prepared.groups,
-        transforms=replace(frame.transforms, inputs=inputs, constants=constants),
+    spec = KernelSpecification.of(
+        frame.transforms,
+        terms,
+        strata,
+        [] if model is None else model.variables,
         design=design,
+        levels={node: key.level_names() for node, key in zip(categorical, cells.keys, strict=True)},
+        groups=prepared.groups,
+        cells=cells,
+        smoothed=smoothed and bool(categorical),
+        event_design=model,
         time_names=frame.time_names,
-        inputs=tuple(frame.transforms.inputs_of(terms)),
     )
+    return Covariates(spec, sample, take(frame.transforms.inputs, rows))

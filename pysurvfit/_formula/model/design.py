@@ -1,193 +1,130 @@
-"""Design matrices, with R's columns in R's order."""
+"""Design matrices, with R's columns under R's names and in R's order."""
 
-import inspect
-import math
-from collections.abc import Callable, Mapping
+import operator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
+from functools import reduce
+from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 
-from ..._errors import InputError, counted, listed, shown
-from ..._types import Floats, Ints
-from ..bases import BASES, Basis, polynomial_contrasts
+from ..._errors import InputError, counted
+from ..._types import Floats, cached_property
+from ..bases import BASES, Basis, learn_basis
 from ..column import Column
 from ..evaluate import TransformState
-from ..functions import recode
-from ..syntax import Node, parse
-from ..terms import Term, Terms, expand, uses_dot
+from ..syntax import Node
+from ..terms import Terms
+from .contrasts import Contrasts, known_codes
+
+#: One of a variable's columns: the variable, whether it is coded by contrasts, and which column.
+Part = tuple[Node, bool, int]
 
 _MOST_COLUMNS = 1000
 # Beyond the user's own columns, dummies and bases may add this many numbers.
 _MOST_ADDED_VALUES = 100_000_000
 
 
-def model_terms(source: object, time: Node, terms: Terms, strata: frozenset[Node]) -> Terms:
-    """The terms of `event_model`; for True, the time and the formula's covariates."""
-    if source is True:
-        covariates = [term for term in terms.terms if term[0] not in strata]
-        return Terms(tuple(dict.fromkeys([(time,), *covariates])))
-    side = parse(source.strip().removeprefix("~")) if isinstance(source, str) else None
-    if side is None or side.calls("~") or uses_dot(side):
-        raise InputError(
-            f"event_model={shown(source)} cannot be used. Give a right-hand side that names its "
-            "terms, such as 'log(time) + age', or '1' for a constant."
-        )
-    model = expand(side)
-    if not (model.terms or model.intercept):
-        raise InputError(f"event_model={shown(source)} has no terms. Write '1' for a constant.")
-    return model
-
-
-def model_variables(model: Terms) -> list[Node]:
-    return list(dict.fromkeys(map(variable_of, model.variables)))
-
-
-def variable_of(node: Node) -> Node:
-    """The column behind a factor of a term."""
-    return node.args[0] if node.calls(*BASES) and node.args else node
-
-
-def known_codes(column: Column, levels: list[str], where: str) -> Ints:
-    """Each row's place among the categories of the fitted data."""
-    codes: Ints = recode(column, levels)
-    if (codes < 0).any():
-        unseen = column.take(codes < 0).as_factor().levels or (None,)
-        raise InputError(
-            f"In {where}, {column.label!r} is {shown(unseen[0])}, a category that the fitted data "
-            f"do not have. Use one of {listed(levels)}."
-        )
-    return codes
-
-
 @dataclass(frozen=True, eq=False)
-class Coded:
-    """One factor of one term. With neither `levels` nor `basis` it is a plain number."""
-
-    node: Node
-    #: What follows its name in each of its columns.
-    suffixes: list[str]
-    levels: list[str] | None = None
-    #: A row of columns for each level; None for a dummy for each of the last levels.
-    contrasts: Floats | None = None
-    basis: Basis | None = None
-
-    def columns(self, column: Column) -> Floats:
-        if self.levels is None:
-            values = column.numbers()
-            return values[:, None] if self.basis is None else self.basis.expand(values)
-        codes = known_codes(column, self.levels, "newdata")
-        if self.contrasts is not None:
-            return self.contrasts[codes]
-        last = np.arange(len(self.levels) - len(self.suffixes), len(self.levels))
-        return np.asarray(codes[:, None] == last, np.float64)
-
-
 class Design:
     """Turns the columns of a model's variables into its matrix, for any rows."""
 
-    def __init__(
-        self,
-        model: Terms,
-        columns: Mapping[Node, Column],
-        n_rows: int,
-        whole: Callable[[Node], Column] | None = None,
-    ) -> None:
-        """With `whole`, which evaluates a node on all the user's rows, it is that of R's coxph.
+    #: With strata(), which is a term for the coding of the others but has no columns of its own.
+    formula: Terms
+    #: For each variable that is not a plain number.
+    codings: dict[Node, Contrasts | Basis]
+    #: Whether the intercept has a column. In a Cox model the baseline takes its place.
+    constant: bool = False
+    #: What stands between a variable's name and a level's.
+    separator: str = ""
 
-        Then knots come from all rows, factors keep their unused levels, ordered ones get
-        polynomial contrasts, a level follows its name with no "=", and the intercept has no column.
-        """
-        # A stratum is a term for the coding of the others, but has no columns of its own.
-        own = dict.fromkeys(t for t in model.terms if len(t) > 1 or not t[0].calls("strata"))
-        self.model = Terms(tuple(own), model.intercept)
-        self.variables = model_variables(self.model)
-        self._as_coxph = whole is not None
-        self._constant = model.intercept and whole is None
-        self.levels = {
-            node: self._levels_of(columns[node])
-            for node in self.variables
-            if columns[node].categorical
-        }
-        bases = {
-            node: _learn_basis(node, whole or (lambda arg: _own_or_constant(arg, columns)))
-            for node in model.variables
-            if node.calls(*BASES)
-        }
-        self.terms = [
-            [self._code(node, node in full, columns, bases) for node in term]
-            for term, full in zip(model.terms, self._fully_coded(model), strict=True)
-            if term in own
-        ]
-        sizes = [math.prod(len(part.suffixes) for part in term) for term in self.terms]
-        self._check_size(sizes, n_rows)
-        self.names = ["(Intercept)"] * self._constant
-        #: The variables behind each column, and the columns of each term.
-        self.factors: list[list[Node]] = [[]] * self._constant
-        self.spans: list[slice] = []
-        for term, size in zip(self.terms, sizes, strict=True):
-            self.spans.append(slice(len(self.names), len(self.names) + size))
-            # The first factor varies fastest.
-            parts = [[part.node.label + end for end in part.suffixes] for part in term[::-1]]
-            self.names += [":".join(names[::-1]) for names in product(*parts)]
-            self.factors += [[variable_of(part.node) for part in term]] * size
+    @cached_property
+    def model(self) -> Terms:
+        """The terms that have columns."""
+        terms = self.formula.terms
+        return Terms(tuple(t for t in terms if len(t) > 1 or not t[0].calls("strata")))
+
+    @cached_property
+    def variables(self) -> list[Node]:
+        """What must be evaluated for each row."""
+        return list(dict.fromkeys(map(self._source, self.model.variables)))
+
+    @property
+    def contrasts(self) -> dict[Node, Contrasts]:
+        return {node: own for node, own in self.codings.items() if isinstance(own, Contrasts)}
+
+    @cached_property
+    def _layout(self) -> tuple[Sequence[int], list[list[Part]]]:
+        terms = self.model.terms
+        if not self.codings and all(len(term) == 1 for term in terms):
+            return [1] * len(terms), [[(term[0], False, 0)] for term in terms]
+        from ..formulaic_hooks import Width, layout
+
+        nodes = self.formula.variables
+        places, widths = {node: place for place, node in enumerate(nodes)}, []
+        for coding in map(self.codings.get, nodes):
+            size = 1 if coding is None else coding.size
+            levels = len(coding.levels) if isinstance(coding, Contrasts) else 0
+            widths.append(Width(size, levels or size, bool(levels)))
+        sizes, columns = layout(
+            tuple(tuple(places[node] for node in term) for term in self.formula.terms),
+            tuple(widths),
+            frozenset(places[node] for node in nodes if node.calls("strata")),
+            self.formula.intercept,
+            _MOST_COLUMNS,
+        )
+        return sizes, [[(nodes[v], reduced, k) for v, reduced, k in parts] for parts in columns]
+
+    @property
+    def products(self) -> list[list[Part]]:
+        """What each column multiplies. The intercept's is empty."""
+        return [[] for _ in range(self.constant)] + self._layout[1]
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """The columns of each term of `model`."""
+        ends = accumulate(self._layout[0], initial=int(self.constant))
+        return [slice(*span) for span in pairwise(ends)]
+
+    @cached_property
+    def names(self) -> list[str]:
+        names = {key: self._names(*key) for key in self._coded}
+        joined = (":".join(names[n, reduced][k] for n, reduced, k in p) for p in self.products)
+        return [name or "(Intercept)" for name in joined]
+
+    @cached_property
+    def factors(self) -> list[list[Node]]:
+        """The variables behind each column."""
+        return [[self._source(node) for node, _, _ in parts] for parts in self.products]
+
+    def multiply(self, columns_of: Callable[[Node, bool], Any]) -> Iterator[Any]:
+        """Each column but the intercept's, given each variable's, as arrays or expressions."""
+        columns = {key: columns_of(*key) for key in self._coded}
+        for parts in self._layout[1]:
+            yield reduce(operator.mul, [columns[node, reduced][k] for node, reduced, k in parts])
 
     def matrix(self, columns: Mapping[Node, Column], n_rows: int) -> Floats:
+        def columns_of(node: Node, reduced: bool) -> Floats:
+            coding, column = self.codings.get(node), columns[self._source(node)]
+            if isinstance(coding, Contrasts):
+                return coding.coding(reduced)[0].T.take(known_codes(column, coding.levels), axis=1)
+            return column.numbers()[None] if coding is None else coding.expand(column.numbers()).T
+
         # Filled a column at a time, so laid out that way until the end.
-        matrix = np.empty((len(self.names), n_rows)).T
-        matrix[:, : self._constant] = 1
-        for term, span in zip(self.terms, self.spans, strict=True):
-            block, *others = (part.columns(columns[variable_of(part.node)]) for part in term)
-            for other in others:
-                block = (other[:, :, None] * block[:, None, :]).reshape(n_rows, -1)
-            matrix[:, span] = block
-        return np.ascontiguousarray(matrix)
+        matrix = np.empty((len(self._layout[1]) + self.constant, n_rows))
+        matrix[: self.constant] = 1
+        for place, values in enumerate(self.multiply(columns_of), self.constant):
+            matrix[place] = values
+        return np.ascontiguousarray(matrix.T)
 
-    def _levels_of(self, column: Column) -> list[str]:
-        if self._as_coxph and column.kind == "logical":
-            return ["FALSE", "TRUE"]
-        keeps_unused = self._as_coxph and column.kind == "factor"
-        return (column if keeps_unused else column.as_factor()).level_names()
-
-    def _fully_coded(self, model: Terms) -> list[set[Node]]:
-        """For each term, the factors that get a dummy for every level, by R's rule.
-
-        A factor loses its first level if an earlier term holds the rest of its own.
-        """
-        found: list[set[Node]] = []
-        lacks_constant = not (model.intercept or self._as_coxph)
-        for place, term in enumerate(model.terms):
-            factors, earlier = [node for node in term if node in self.levels], model.terms[:place]
-            found.append({node for node in factors if not _is_held(set(term) - {node}, earlier)})
-            if lacks_constant and factors:
-                found[-1].add(factors[0])
-                lacks_constant = False
-        return found
-
-    def _code(
-        self, node: Node, full: bool, columns: Mapping[Node, Column], bases: Mapping[Node, Basis]
-    ) -> Coded:
-        if node in bases:
-            size = bases[node].size
-            suffixes = [str(k + 1) for k in range(size)] if size > 1 else [""]
-            return Coded(node, suffixes, basis=bases[node])
-        if node not in self.levels:
-            return Coded(node, [""])
-        levels = self.levels[node]
-        if not self._as_coxph:
-            return Coded(node, [f"={level}" for level in levels[not full :]], levels)
-        if full or len(levels) == 1:
-            return Coded(node, levels, levels)
-        if not columns[node].ordered or len(levels) > 95:  # R has no contrasts for more
-            return Coded(node, levels[1:], levels)
-        suffixes = [".L", ".Q", ".C", *(f"^{power}" for power in range(4, len(levels)))]
-        return Coded(node, suffixes[: len(levels) - 1], levels, polynomial_contrasts(len(levels)))
-
-    def _check_size(self, sizes: list[int], n_rows: int) -> None:
+    def checked(self, n_rows: int) -> "Design":
+        """Refuse a design that is too large, before any of it is built."""
+        sizes, own = self._layout[0], len(self.variables)
         total = sum(sizes)
-        if total <= _MOST_COLUMNS and (total - len(self.variables)) * n_rows <= _MOST_ADDED_VALUES:
-            return
-        most = min(_MOST_COLUMNS, len(self.variables) + _MOST_ADDED_VALUES // n_rows)
+        if total <= _MOST_COLUMNS and (total - own) * n_rows <= _MOST_ADDED_VALUES:
+            return self
+        most = min(_MOST_COLUMNS, own + _MOST_ADDED_VALUES // n_rows)
         raise InputError(
             f"The model would have {total:,} columns, of which "
             f"{self.model.labels[sizes.index(max(sizes))]!r} makes {max(sizes):,}, and on "
@@ -195,29 +132,63 @@ class Design:
             "levels; an identifier is no covariate."
         )
 
+    @cached_property
+    def _coded(self) -> list[tuple[Node, bool]]:
+        return list(dict.fromkeys(part[:2] for parts in self._layout[1] for part in parts))
 
-def _is_held(rest: set[Node], earlier: tuple[Term, ...]) -> bool:
-    return not rest or any(rest <= set(term) for term in earlier)
+    def _source(self, node: Node) -> Node:
+        return node.args[0] if isinstance(self.codings.get(node), Basis) else node
+
+    def _names(self, node: Node, reduced: bool) -> list[str]:
+        coding = self.codings.get(node)
+        if isinstance(coding, Contrasts):
+            separator = self.separator * (coding.kind == "treatment" and not coding.numbered)
+            return [node.label + separator + end for end in coding.coding(reduced)[1]]
+        if coding is None or coding.size == 1:
+            return [node.label]
+        return [f"{node.label}{k + 1}" for k in range(coding.size)]
 
 
-def _own_or_constant(node: Node, columns: Mapping[Node, Column]) -> Column:
-    return columns[node] if node in columns else TransformState().replay(columns).column(node)
+def regression_design(
+    model: Terms,
+    columns: Mapping[Node, Column],
+    n_rows: int,
+    whole: Callable[[Node], Column],
+    constant: bool,
+) -> Design:
+    """R's model.matrix. As there, knots come from the `whole` data, before any row is dropped."""
+
+    def contrasts(node: Node, column: Column) -> Contrasts:
+        levels = (column if column.kind == "factor" else column.as_factor()).level_names()
+        if column.kind == "logical":
+            levels = ["FALSE", "TRUE"]
+        if len(levels) == 1:  # R refuses it. Here it is a column that the fit names as aliased.
+            return Contrasts(levels, 1, "indicator")
+        return Contrasts.of(node, levels, column.ordered)
+
+    return Design(model, _codings(model, columns, contrasts, whole), constant).checked(n_rows)
 
 
-def _learn_basis(node: Node, evaluate: Callable[[Node], Column]) -> Basis:
-    learn = BASES[node.name]
-    keywords = {key.replace(".", "_"): arg for key, arg in node.keywords if arg.text != "NULL"}
-    try:
-        inspect.signature(learn).bind(*node.args, **keywords)
-    except TypeError as error:
-        names = ", ".join(inspect.signature(learn).parameters).replace("_", ".")
-        raise InputError(f"In {node.text}: {error}. The arguments are {names}.") from None
-    try:
-        column = evaluate(node.args[0])
-        if column.categorical:
-            raise InputError(f"{column.label!r} is categorical. Give numbers, or the term alone.")
-        x = column.numbers()
-        settings = {key: evaluate(arg) for key, arg in keywords.items()}
-        return learn(x[np.isfinite(x)], *map(evaluate, node.args[1:]), **settings)
-    except InputError as error:
-        raise InputError(f"In {node.text}: {error}") from None
+def event_design(model: Terms, columns: Mapping[Node, Column], n_rows: int) -> Design:
+    """The event model's, from the fitted rows alone. An ordered factor is coded like any other."""
+
+    def contrasts(node: Node, column: Column) -> Contrasts:
+        return Contrasts.of(node, column.as_factor().level_names(), ordered=False)
+
+    codings = _codings(model, columns, contrasts, TransformState().replay(columns).column)
+    return Design(model, codings, model.intercept, "=").checked(n_rows)
+
+
+def _codings(
+    model: Terms,
+    columns: Mapping[Node, Column],
+    contrasts: Callable[[Node, Column], Contrasts],
+    evaluate: Callable[[Node], Column],
+) -> dict[Node, Contrasts | Basis]:
+    codings: dict[Node, Contrasts | Basis] = {}
+    for node in model.variables:
+        if node.calls(*BASES):
+            codings[node] = learn_basis(node, evaluate)
+        elif node in columns and columns[node].categorical:
+            codings[node] = contrasts(node, columns[node])
+    return codings

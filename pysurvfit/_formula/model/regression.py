@@ -1,28 +1,26 @@
-"""The right-hand side of a regression: R's terms, strata and offsets, for fitted and new rows."""
+"""The right-hand side of a regression: its specification, and the design of the fitted rows."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..._errors import InputError, listed, shown
+from ..._errors import InputError
 from ..._kernels.spread import weighted_quantile
 from ..._parallel import Run
-from ..._types import Bools, Floats, Ints
+from ..._types import Floats, Ints
 from ..call_reader import split_specials
 from ..column import Column
 from ..evaluate import Evaluator, TransformState
 from ..groups import Groups, cross
 from ..input_warnings import check_covariate
-from ..model_frame import ModelFrame, check_finite
+from ..model_frame import ModelFrame
 from ..syntax import Node
 from ..terms import Terms
-from .design import Design, model_variables
-from .specification import Inputs, Predictors, check_rowwise, count_points
+from .design import Design, regression_design
+from .specification import Inputs, Specification, check_numbers_of, check_rowwise
 
 _BLOCK_VALUES = 1 << 17
-_FINITE = "Leave those rows out, or transform the term another way."
 _INSTEAD = {
     "frailty": "For errors that allow for the groups write cluster({0}), or strata({0}) to give "
     "each its own baseline.",
@@ -41,6 +39,10 @@ class Specials:
     strata: tuple[Node, ...]
     offsets: tuple[Node, ...]
 
+    def __init__(self, baseline: bool = True) -> None:
+        """A model with a `baseline` hazard has no column for the intercept, nor can lose it."""
+        self.baseline = baseline
+
     def __call__(self, terms: Terms, extras: dict[str, Any]) -> tuple[Terms, frozenset[Node]]:
         variables = terms.variables
         for node in variables:
@@ -54,105 +56,46 @@ class Specials:
         special = tuple((node,) for node in variables if node.calls("strata", "cluster"))
         self.strata = tuple(split_specials(Terms(special), extras)[0].variables)
         self.offsets = tuple(node.children[0] for node in apart if node.calls("offset"))
-        self.model = Terms(tuple(term for term in terms.terms if term[0] not in apart))
-        columns = [node for node in model_variables(self.model) if not node.calls("strata")]
-        plain = dict.fromkeys((node,) for node in (*columns, *self.offsets, *self.strata))
+        kept = tuple(term for term in terms.terms if term[0] not in apart)
+        self.model = Terms(kept, self.baseline or terms.intercept)
+        plain = dict.fromkeys((node,) for node in (*self.covariates, *self.offsets, *self.strata))
         return Terms(tuple(plain)), frozenset(self.strata)
+
+    @property
+    def covariates(self) -> list[Node]:
+        return [node for node in self.model.columns if not node.calls("strata")]
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
-    """New rows of a design. Those with a missing value are NaN."""
+class FittedInputs:
+    """The inputs of the fitted rows, less those that the design holds as they are."""
 
-    x: Floats
-    offset: Floats | None
+    columns: Inputs
+    #: The design's column for each of those. `columns` has one row of it.
+    plain: dict[Node, int]
 
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Regressors(Predictors):
-    """What a regression must remember of its right-hand side."""
-
-    design: Design
-    offsets: tuple[Node, ...]
-    #: Inputs that the design holds as they are, in these columns. The recipe has the others' rows.
-    plain: Mapping[Node, int]
-    #: For each categorical variable, which of the design's levels the fitted rows have.
-    seen: Mapping[Node, Bools]
-    #: The variables that make the strata, as factors with a row for each stratum.
-    stratum_factors: Mapping[Node, Column]
-
-    def rows(self, inputs: Inputs, stratum: Ints | None) -> Rows:
-        evaluator, size = self.transforms.replay(inputs), count_points(inputs)
-        size = size if stratum is None else len(stratum)
-        columns = {node: evaluator.column(node) for node in self._evaluated}
-        if self.stratum_factors:
-            if stratum is None:
-                raise self.lacks_strata()
-            columns |= {node: own.take(stratum) for node, own in self.stratum_factors.items()}
-        complete = np.ones(size, bool)
-        for column in columns.values():
-            if (gaps := column.missing()) is not None:
-                complete &= ~gaps
-        columns = {node: column.take(complete) for node, column in columns.items()}
-        _check_numbers(columns.values())
-        self._check_seen(columns)
-        x, offset = np.full((size, len(self.design.names)), np.nan), np.full(size, np.nan)
-        x[complete] = self.design.matrix(columns, int(complete.sum()))
-        offset[complete] = sum(columns[node].numbers() for node in self.offsets)
-        return Rows(x, offset if self.offsets or not complete.all() else None)
-
-    @property
-    def _evaluated(self) -> list[Node]:
-        return [*(n for n in self.design.variables if not n.calls("strata")), *self.offsets]
-
-    def lacks_strata(self) -> InputError:
-        names = listed(node.label for node in self.transforms.inputs_of(self.strata))
-        return InputError(f"This depends on each row's stratum. Add {names} to newdata.")
-
-    def _check_seen(self, columns: Mapping[Node, Column]) -> None:
-        for node, seen in self.seen.items():
-            known = [name for name, has in zip(self.design.levels[node], seen, strict=True) if has]
-            if unseen := set(columns[node].as_factor().level_names()) - set(known):
-                raise InputError(
-                    f"In newdata, {node.label!r} is {shown(min(unseen))}, a category that the "
-                    f"fitted rows do not have. Use one of {listed(known)}."
-                )
-
-    def fitted_inputs(self, x: Floats, centre: Floats) -> Inputs:
-        """The inputs of the fitted rows, given their centred design."""
-        inputs = dict(self.transforms.inputs)
-        for node, j in self.plain.items():
-            inputs[node] = replace(inputs[node], values=x[:, j] + centre[j])
-        return inputs
-
-    @property
-    def movable(self) -> list[Node]:
-        """The inputs that can take any value."""
-        fixed = self.transforms.inputs_of((*self.design.levels, *self.strata))
-        return [
-            n for n in self.inputs if n not in fixed and not self.transforms.inputs[n].categorical
-        ]
-
-    def typical(self, fitted: Inputs, weights: Floats | None) -> Inputs:
-        """One row: the medians, and the most frequent categories."""
-        point, movable = {}, self.movable
-        for node, column in fitted.items():
-            gaps = column.missing()
-            known = slice(None) if gaps is None or gaps.all() else ~gaps
-            column, counts = column.take(known), None if weights is None else weights[known]
-            if node in movable:
-                middle = weighted_quantile(column.values.astype(np.float64), [0.5], counts)
-                point[node] = replace(column, values=middle)
-            else:
-                values, codes = np.unique(column.values, return_inverse=True)
-                point[node] = replace(column, values=values[[np.bincount(codes, counts).argmax()]])
-        return point
+    def restored(self, x: Floats, centre: Floats) -> Inputs:
+        """All of them, given the centred design."""
+        held = {
+            n: replace(self.columns[n], values=x[:, j] + centre[j]) for n, j in self.plain.items()
+        }
+        return self.columns | held
 
 
-def _check_numbers(columns: Iterable[Column]) -> None:
-    for column in columns:
-        if not column.coded:
-            check_finite(column, _FINITE)
+def typical_row(spec: Specification, fitted: Inputs, weights: Floats | None) -> Inputs:
+    """The medians, and the most frequent categories."""
+    point, movable = {}, spec.movable
+    for node, column in fitted.items():
+        gaps = column.missing()
+        known = slice(None) if gaps is None or gaps.all() else ~gaps
+        column, counts = column.take(known), None if weights is None else weights[known]
+        if node in movable:
+            middle = weighted_quantile(column.values.astype(np.float64), [0.5], counts)
+            point[node] = replace(column, values=middle)
+        else:
+            values, codes = np.unique(column.values, return_inverse=True)
+            point[node] = replace(column, values=values[[np.bincount(codes, counts).argmax()]])
+    return point
 
 
 def _stratum_factor(call: Node, groups: Groups, strata: tuple[Node, ...], named: bool) -> Column:
@@ -171,13 +114,13 @@ def prepare_regression(
     bounds: Ints,
     order: Ints,
     run: Run,
-) -> tuple[Regressors, Rows]:
-    """The design of the frame's rows in this order, in which the strata have these bounds."""
-    nodes = [node for node in model_variables(specials.model) if not node.calls("strata")]
+) -> tuple[Specification, FittedInputs, Floats, Floats | None]:
+    """With the design and offset of the rows in this order, where the strata have these bounds."""
+    nodes = specials.covariates
     columns = {node: frame.variables[node] for node in (*nodes, *specials.offsets)}
     for node in nodes:
         check_covariate(columns[node])
-    _check_numbers(columns.values())
+    check_numbers_of(columns.values())
     check_rowwise(frame.transforms, frame.variables)
     crossed = {n for term in specials.model.terms if len(term) > 1 for n in term}
     factors = {
@@ -187,8 +130,12 @@ def prepare_regression(
         for call in crossed
         if call.calls("strata")
     }
-    design = Design(specials.model, {**columns, **factors}, len(frame), whole.column)
-    columns |= {n: columns[n].as_factor() for n in design.levels if n in columns}
+    constant = specials.model.intercept and not specials.baseline
+    design = regression_design(
+        specials.model, columns | factors, len(frame), whole.column, constant
+    )
+    seen = {node: columns[node].as_factor() for node in design.contrasts if node in columns}
+    columns |= seen
     x = np.empty((len(frame), len(design.names)))
     size = max(_BLOCK_VALUES // max(x.shape[1], 1), 4096)
 
@@ -211,25 +158,17 @@ def prepare_regression(
         node: column.take(order[:1] if node in plain else order)
         for node, column in frame.transforms.inputs.items()
     }
-    constants = {
-        n: replace(c, values=c.values.copy()) for n, c in frame.transforms.constants.items()
-    }
-    regressors = Regressors(
-        transforms=replace(frame.transforms, inputs=inputs, constants=constants),
-        inputs=tuple(frame.transforms.inputs_of([*nodes, *specials.offsets])),
-        strata=specials.strata,
+    spec = Specification.of(
+        frame.transforms,
+        [*nodes, *specials.offsets],
+        specials.strata,
         groups=groups,
         design=design,
         offsets=specials.offsets,
-        plain=plain,
-        seen={
-            node: np.isin(levels, columns[node].level_names())
-            for node, levels in design.levels.items()
-            if node in columns
-        },
+        levels={node: factor.level_names() for node, factor in seen.items()},
         stratum_factors=factors,
     )
-    return regressors, Rows(x, np.sum(offsets, axis=0) if offsets else None)
+    return spec, FittedInputs(inputs, plain), x, np.sum(offsets, axis=0) if offsets else None
 
 
 def _plain_inputs(

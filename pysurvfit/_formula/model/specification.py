@@ -1,53 +1,106 @@
-"""Reading `newdata` as the fitted data were read."""
+"""What a fit remembers of its right-hand side, and the one way in which new rows are read.
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import Any
+A specification holds no rows. `columns` finds its inputs in the user's frame, `conform` gives
+them the kinds and levels that were fitted, and `points` evaluates the terms. Each step refuses
+a bad row with an error that marks it, so that `sift` can go on with the others.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from ..._errors import InputError, counted, listed, nearest
+from ..._sample import Points
 from ..._types import Ints
 from ..column import Column
 from ..evaluate import TransformState
 from ..groups import Groups, check_curve_count
+from ..model_frame import check_finite
 from ..syntax import Node
+from ..terms import Terms
 from ..user_data import Aligner, UserData, read_column
-from .design import known_codes
+from .contrasts import known_codes
+from .design import Design
 
 #: Values for the columns that the covariates are computed from, one a point.
 Inputs = dict[Node, Column]
 
 
+class Sifted(NamedTuple):
+    """The `points` of the rows that were `kept`, if any were, and why the others were not."""
+
+    points: Points | None
+    kept: Ints
+    size: int
+    reasons: list[str]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Predictors:
-    """What any fit with covariates must remember in order to read new rows."""
-
+class Specification:
     transforms: TransformState
-    #: The columns that a point needs, in the formula's order.
-    inputs: tuple[Node, ...]
-    strata: tuple[Node, ...]
-    groups: Groups
+    #: The columns that a point needs besides those of its stratum, in the formula's order.
+    inputs: tuple[Node, ...] = ()
+    #: Those that some fitted rows lacked, which only a term such as is.na(x) allows.
+    may_lack: tuple[Node, ...] = ()
+    design: Design = field(default_factory=lambda: Design(Terms(()), {}))
+    offsets: tuple[Node, ...] = ()
+    #: For each categorical variable, the levels that the fitted rows have.
+    levels: dict[Node, list[str]] = field(default_factory=dict)
+    strata: tuple[Node, ...] = ()
+    groups: Groups = field(default_factory=Groups)
+    #: The calls of strata() that are in interactions, as factors with a row for each stratum.
+    stratum_factors: dict[Node, Column] = field(default_factory=dict)
 
-    def read(self, newdata: Any, defaults: Inputs | None = None, gaps: bool = False) -> Inputs:
-        """The columns of the user's `newdata`, checked against those that were fitted.
+    @classmethod
+    def of(
+        cls,
+        fitted: TransformState,
+        variables: Sequence[Node],
+        strata: tuple[Node, ...] = (),
+        others: Sequence[Node] = (),
+        **fields: Any,
+    ) -> Self:
+        """From the transform state of the fitted rows. It can also evaluate the `others`."""
+        nodes = [*variables, *strata, *others]
+        derived = fitted.inputs_of(node for node in nodes if node.kind == "call")
+        return cls(
+            transforms=fitted.without_rows(nodes),
+            inputs=tuple(fitted.inputs_of(variables)),
+            may_lack=tuple(node for node in derived if fitted.inputs[node].missing() is not None),
+            strata=strata,
+            **fields,
+        )
 
-        With `defaults`, which are for one point, it need not have them all. With `gaps`, values
-        may be missing.
-        """
+    @property
+    def needs(self) -> list[Node]:
+        """The inputs, and then those of the strata."""
+        return list(dict.fromkeys([*self.inputs, *self.transforms.inputs_of(self.strata)]))
+
+    @property
+    def movable(self) -> list[Node]:
+        """The inputs that can take any value."""
+        fixed, kinds = (
+            self.transforms.inputs_of((*self.levels, *self.strata)),
+            self.transforms.inputs,
+        )
+        return [node for node in self.inputs if node not in fixed and not kinds[node].categorical]
+
+    def columns(self, newdata: Any, defaults: Inputs | None = None) -> Inputs:
+        """The inputs as the user gave them. With `defaults`, for one point, some may be absent."""
         table, aligner = UserData(newdata, "newdata"), Aligner()
-        optional = self.transforms.inputs_of(self.strata)
         given: Inputs = {}
         if defaults is not None:
-            _check_spelling(table.names(), [node.label for node in (*self.inputs, *optional)])
-        for node in dict.fromkeys([*self.inputs, *optional]):
+            _check_spelling(table.names(), [node.label for node in self.needs])
+        for node in self.needs:
             name = node.label
             if node.calls("$") and name not in table:
                 name = str(node.args[1].value)
             if name in table:
                 aligner.check(table[name], name)
-                given[node] = self._like_fitted(read_column(table[name], node.label), node, gaps)
+                given[node] = read_column(table[name], node.label)
             elif defaults is not None and node in defaults:
                 given[node] = defaults[node]
             elif node in self.inputs:
@@ -63,22 +116,29 @@ class Predictors:
         size = lengths.pop()
         return {node: column.take(np.arange(size) % len(column)) for node, column in given.items()}
 
+    def conform(self, given: Inputs) -> Inputs:
+        return {node: self._like_fitted(column, node) for node, column in given.items()}
+
+    def read(self, newdata: Any, defaults: Inputs | None = None, gaps: bool = False) -> Inputs:
+        """The inputs of `newdata`, like those fitted. With `gaps`, values may be missing."""
+        inputs = self.conform(self.columns(newdata, defaults))
+        if not gaps:
+            _check_complete(column for node, column in inputs.items() if node not in self.may_lack)
+        return inputs
+
     def has_strata(self, inputs: Inputs) -> bool:
         return all(node in inputs for node in self.transforms.inputs_of(self.strata))
 
-    def stratum_of(self, inputs: Inputs, gaps: bool = False) -> Ints:
-        """With `gaps`, a row whose stratum is missing gets -1."""
-        if gaps and self.strata:
-            evaluator, group = self.transforms.replay(inputs), np.full(count_points(inputs), -1)
-            missing = [evaluator.column(node).missing() for node in self.strata]
-            known = ~np.any([group > 0, *(mask for mask in missing if mask is not None)], axis=0)
-            group[known] = self.stratum_of({n: column.take(known) for n, column in inputs.items()})
-            return group
-        group = self.match(self.strata, self.groups, inputs, count_points(inputs))
+    def stratum_of(self, inputs: Inputs) -> Ints:
+        if not self.has_strata(inputs):
+            names = listed(node.label for node in self.transforms.inputs_of(self.strata))
+            raise InputError(f"This depends on each row's stratum. Add {names} to newdata.")
+        group = match(self.groups, self.evaluate(self.strata, inputs), count_points(inputs))
         if (group < 0).any():
             raise InputError(
                 "newdata has a combination of strata that the fitted data do not have. Use one "
-                f"of {listed(self.groups.labels)}."
+                f"of {listed(self.groups.labels)}.",
+                group < 0,
             )
         return group
 
@@ -91,23 +151,71 @@ class Predictors:
         else:
             check_curve_count(len(self.groups) * size, remedy)
             group, rows = np.divmod(np.arange(len(self.groups) * size), size)
-            inputs = {node: column.take(rows) for node, column in inputs.items()}
+            inputs = take(inputs, rows)
         keys = [label_key(inputs[node]) for node in self.inputs if node not in self.strata]
         return inputs, group, Groups((*self.groups.take(group).keys, *keys), rounded=True)
 
-    def match(self, nodes: tuple[Node, ...], known: Groups, inputs: Inputs, size: int) -> Ints:
-        """Which of the known combinations of categories each row has; -1 for none."""
-        if not nodes:
-            return np.zeros(size, np.intp)
+    def evaluate(self, nodes: Iterable[Node], inputs: Inputs) -> dict[Node, Column]:
+        """The variables, which must be complete and finite, with levels that were fitted."""
         evaluator = self.transforms.replay(inputs)
-        codes = [
-            known_codes(evaluator.column(node), key.level_names(), "newdata")
-            for node, key in zip(nodes, known.keys, strict=True)
-        ]
-        combinations = pd.MultiIndex.from_arrays([key.values for key in known.keys])
-        return np.asarray(combinations.get_indexer(pd.MultiIndex.from_arrays(codes)), np.intp)
+        columns = {node: evaluator.column(node) for node in nodes}
+        _check_complete(columns.values())
+        check_numbers_of(column for node, column in columns.items() if node not in self.strata)
+        for node in filter(self.levels.__contains__, columns):
+            known_codes(columns[node], self.levels[node])
+        return columns
 
-    def _like_fitted(self, column: Column, node: Node, may_lack: bool = False) -> Column:
+    def points(self, inputs: Inputs, group: Ints) -> Points:
+        """The design and the offset of rows that are in these strata."""
+        own = (node for node in self.design.variables if node not in self.stratum_factors)
+        columns = self.evaluate([*own, *self.offsets], inputs)
+        columns |= {node: factor.take(group) for node, factor in self.stratum_factors.items()}
+        offsets = [columns[node].numbers() for node in self.offsets]
+        x = self.design.matrix(columns, len(group))
+        return Points(x, group, np.sum(offsets, axis=0) if offsets else None)
+
+    def sift(self, given: Inputs, group: Ints | None = None, only_missing: bool = False) -> Sifted:
+        """The points of all rows that have one. With `only_missing`, any other fault is an error.
+
+        `group` is each row's stratum, if that is not to be read from the rows.
+        """
+        size = count_points(given) if group is None else len(group)
+        if count_points(given) < size:
+            given = take(given, np.zeros(size, np.intp))
+        kept, reasons = np.arange(size), list[str]()
+        while len(kept):
+            try:
+                inputs = self.conform(given if len(kept) == size else take(given, kept))
+                strata = self.stratum_of(inputs) if group is None else group[kept]
+                return Sifted(self.points(inputs, strata), kept, size, reasons)
+            except InputError as error:
+                faulty = error.rows
+                if faulty is None or len(faulty) != len(kept) or only_missing > error.missing:
+                    raise
+                kept = kept[~faulty]
+                reasons.append(str(error))
+        return Sifted(None, kept, size, reasons)
+
+    def rows(self, newdata: Any, stratified: bool = True, only_missing: bool = False) -> Sifted:
+        """A point for each row of `newdata`. If not `stratified`, it need not name strata."""
+        given = self.columns(newdata)
+        size = count_rows(newdata, given)
+        placed = self.strata and (stratified or self.stratum_factors or self.has_strata(given))
+        return self.sift(given, None if placed else np.zeros(size, np.intp), only_missing)
+
+    def padded(self, sifted: Sifted) -> Points:
+        """A point for every row. One that was not kept has NaN as its design and its offset."""
+        found, kept, size, _ = sifted
+        if found is not None and len(kept) == size:
+            return found
+        x, offset = np.full((size, len(self.design.names)), np.nan), np.full(size, np.nan)
+        group = np.zeros(size, np.intp)
+        if found is not None:
+            x[kept], group[kept] = found.x, found.group
+            offset[kept] = 0 if found.offset is None else found.offset
+        return Points(x, group, offset)
+
+    def _like_fitted(self, column: Column, node: Node) -> Column:
         fitted = self.transforms.inputs[node]
         if column.coded and node in self.transforms.date_readers:
             reader = self.transforms.date_readers[node]
@@ -115,21 +223,21 @@ class Predictors:
         elif column.coded and fitted.kind == "number":
             column = Column(column.label, "number", column.numbers())
         if (gaps := column.missing()) is not None:
-            # Only a term such as is.na(x) leaves missing values among the fitted rows.
-            if not may_lack and fitted.missing() is None:
-                raise InputError(
-                    f"In newdata, {column.label!r} has a missing value. Drop that row."
-                )
             values = np.full(len(column), -1 if fitted.coded else np.nan)
-            if not gaps.all():
-                values[~gaps] = self._like_fitted(column.take(~gaps), node).values
+            try:
+                if not gaps.all():
+                    values[~gaps] = self._like_fitted(column.take(~gaps), node).values
+            except InputError as error:
+                if error.rows is not None:
+                    error.rows = np.isin(np.arange(len(gaps)), np.flatnonzero(~gaps)[error.rows])
+                raise
             return replace(fitted, values=values)
         if fitted.coded:
-            return replace(fitted, values=known_codes(column, fitted.level_names(), "newdata"))
+            return replace(fitted, values=known_codes(column, fitted.level_names()))
         if fitted.kind == "logical":
             if not column.coded and np.isin(column.values, (0, 1)).all():
                 column = replace(column, kind="logical")
-            return replace(fitted, values=known_codes(column, ["FALSE", "TRUE"], "newdata") == 1)
+            return replace(fitted, values=known_codes(column, ["FALSE", "TRUE"]) == 1)
         if (fitted.kind == "date") != (column.kind == "date"):
             raise InputError(
                 f"In newdata, {column.label!r} must be a {fitted.kind}, as was fitted."
@@ -141,14 +249,40 @@ def count_points(inputs: Inputs) -> int:
     return len(next(iter(inputs.values()))) if inputs else 1
 
 
+def count_rows(newdata: Any, inputs: Inputs) -> int:
+    """In a dict, columns that the formula does not use may be the only ones of full length."""
+    if (size := count_points(inputs)) > 1:
+        return size
+    if isinstance(newdata, Mapping):
+        return max([1, *(len(values) for values in newdata.values() if np.ndim(values) == 1)])
+    return UserData(newdata, "newdata").n_rows or 1
+
+
+def take(inputs: Mapping[Node, Column], rows: Ints | slice) -> Inputs:
+    return {node: column.take(rows) for node, column in inputs.items()}
+
+
+def match(known: Groups, columns: Mapping[Node, Column], size: int) -> Ints:
+    """Which of the known combinations of categories each row has; -1 for none."""
+    if not columns:
+        return np.zeros(size, np.intp)
+    pairs = zip(columns.values(), known.keys, strict=True)
+    codes = [known_codes(column, key.level_names()) for column, key in pairs]
+    combinations = pd.MultiIndex.from_arrays([key.values for key in known.keys])
+    return np.asarray(combinations.get_indexer(pd.MultiIndex.from_arrays(codes)), np.intp)
+
+
+def check_numbers_of(columns: Iterable[Column]) -> None:
+    for column in columns:
+        check_finite(column, "Leave those rows out, or transform the term another way.")
+
+
 def check_rowwise(transforms: TransformState, nodes: Iterable[Node]) -> None:
-    """Refuse a Python function whose value in one row depends on the others."""
+    """Refuse a Python function whose value in one of the fitted rows depends on the others."""
     if not transforms.callables:
         return
     whole, last = transforms.replay(transforms.inputs), slice(-1, None)
-    alone = transforms.replay(
-        {node: column.take(last) for node, column in transforms.inputs.items()}
-    )
+    alone = transforms.replay(take(transforms.inputs, last))
     for node in nodes:
         expected, found = whole.column(node).take(last), alone.column(node)
         if expected.coded or found.coded:
@@ -168,6 +302,18 @@ def label_key(column: Column) -> Column:
         return key
     codes = np.where(key.values < 0, len(key.levels), key.values)
     return replace(key, values=codes, levels=(*key.levels, pd.NA))
+
+
+def _check_complete(columns: Iterable[Column]) -> None:
+    if gaps := {column.label: mask for column in columns if (mask := column.missing()) is not None}:
+        rows = np.logical_or.reduce(list(gaps.values()))
+        raise InputError(
+            f"In newdata, {listed(gaps, 5)} {'has' if len(gaps) == 1 else 'have'} a missing value, "
+            f"or an undefined one, in {counted(int(rows.sum()), 'row')}. Fill it in, or drop the "
+            "row.",
+            rows,
+            missing=True,
+        )
 
 
 def _check_spelling(names: list[str], known: list[str]) -> None:

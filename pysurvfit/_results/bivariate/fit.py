@@ -488,14 +488,16 @@ class Bivariate(Result):
         >>> fit.plot().get_xlabel()
         'time1'
         """
-        from ..._plotting.bivariate import DrawnSurface
-        from ..._plotting.bivariate import plot_surfaces
+        from ..._plotting.bivariate import DrawnSurface, plot_surfaces
         from ..layout import aliases
 
         check_choice("kind", kind, ("contour", "surface"))
         titles = self._groups.labels if self._groups.keys else [""]
         marks = check_flag("mark_time", mark_time)
-        drawn = [DrawnSurface(each.pairs.time, each.pairs.event, each.tabulate) for each in self._surfaces]
+        drawn = [
+            DrawnSurface(each.pairs.time, each.pairs.event, each.tabulate)
+            for each in self._surfaces
+        ]
         groups = aliases(self._groups)
         return plot_surfaces(drawn, titles, self._labels, kind, marks, ax, options, groups)
 

@@ -1,8 +1,8 @@
-"""A conditional fit's curves at some points, which say where the data do not support them."""
+"""A conditional fit's curves at some points, whose tables are computed many curves at a time."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,21 +10,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..._errors import InputError, check_flag, check_numbers, check_size, counted, warn
-from ..._estimators.conditional.curves import FEWEST_ROWS, KernelCurves, data_end
-from ..._estimators.conditional.fit import KernelFit
-from ..._estimators.conditional.kiosse import gradient
+from ..._errors import InputError, check_flag, check_numbers
+from ..._estimators.conditional.curves import KernelCurves, data_end
 from ..._estimators.conditional.masses import Masses
 from ..._estimators.conditional.sheets import Arrays, Sheet, gather, suits_sheets
 from ..._estimators.curve import Count, Quantity
-from ..._formula.groups import Groups
-from ..._formula.model.covariates import Covariates, Inputs
-from ..._inference.intervals import CALIBRATED, ConfidenceIntervals, enclosing
+from ..._inference.intervals import CALIBRATED, enclosing
 from ..._inference.sheet_intervals import sheet_crossings, sheet_limits
 from ..._types import Bools, Floats, Ints, read_only, sum_by
 from ..curves import QUARTILES, Curves
 from ..printout import Block, Note, rows_to_show
-from ..result import About
 from ..summary import (
     COLUMNS,
     Summary,
@@ -264,25 +259,6 @@ class KernelResult(Curves):
         return strata_frame(self._groups, 1, {"tau": limit, "rmst": means, **columns})
 
 
-def gradient_table(result: Curves, names: tuple[str, ...], times: Floats) -> pd.DataFrame:
-    """The local-linear slopes of Kiosse's curves in the covariates that have these names."""
-    if result.method != "kiosse":
-        raise InputError(
-            f"method={result.method!r} fits no local slopes, so it has no gradient. Use "
-            "method='kiosse', or see importance() and plot_effect()."
-        )
-    if not names:
-        raise InputError("The fit has no numeric covariate, so it has no gradient. Add one.")
-    size = len(times) * len(names)
-    check_size((size, len(result)), 4, "Ask for fewer times, or fewer curves, at once.")
-    columns = {
-        "time": np.tile(np.repeat(times, len(names)), len(result)),
-        "covariate": np.tile(np.array(names, object), len(result) * len(times)),
-        "gradient": np.concatenate([gradient(curve, times).ravel() for curve in result._curves]),
-    }
-    return strata_frame(result._groups, size, columns)
-
-
 def _listed(found: dict[str, Floats]) -> tuple[list[int], dict[str, Floats]]:
     """Each curve's number of rows, and the listed cells end to end. `found` is emptied."""
     listed = found.pop("listed").astype(bool, copy=False)
@@ -293,86 +269,3 @@ def _listed(found: dict[str, Floats]) -> tuple[list[int], dict[str, Floats]]:
 
 for _name in ("to_frame", "summary", "quantile", "table", "rmst"):
     getattr(KernelResult, _name).__doc__ = getattr(Curves, _name).__doc__
-
-
-_EMPTY = (
-    "Too few rows have weight at {}, so the curve there is NaN. Widen the bandwidth, or choose "
-    "values and categories that the data have. To predict for any row, use method='guided'."
-)
-_FAR = (
-    "The data are far from {}: the curve there is an extrapolation from the nearest rows. Choose "
-    "values within the data."
-)
-_THIN = (
-    f"The data barely reach {{}}: the curve there rests on fewer than {FEWEST_ROWS} effective "
-    "rows. Widen the bandwidth, use fewer covariates, or choose values where the data are denser. "
-    "To predict from many covariates use method='guided', and compare the fits with score()."
-)
-_EVENTLESS = (
-    "Almost no events are near {}, so the data say little of how the curve falls there, and its "
-    "limits may be too narrow. Widen the bandwidth, or use method='beran' with "
-    "conf_type='likelihood'."
-)
-_SINGULAR = (
-    "The covariates are constant or collinear among the rows near {}, so the local-linear fit is "
-    "singular and the curve there uses plain kernel weights, as 'beran' does. Drop a covariate, "
-    "make a few-valued one a factor(), or widen the bandwidth."
-)
-# On fewer rows than this, even a plain Kaplan-Meier curve's limits are 30 points apart.
-_FEW_MATCHED = 40
-_MATCHING = (
-    "Matching the categories exactly leaves few rows: some combinations have {:.0f} or fewer. "
-    'categories="smooth" borrows from the other levels. To predict, use method="guided", and '
-    "compare the fits with score()."
-)
-
-
-@dataclass(frozen=True, eq=False)
-class CurveMaker:
-    """Makes a fit's curves at any values of the covariates."""
-
-    fit: KernelFit
-    covariates: Covariates
-    about: About
-    #: The limits' settings; their bootstrap is pointed at each new set of curves.
-    limits: ConfidenceIntervals
-
-    def at(self, inputs: Inputs) -> tuple[KernelCurves, Groups]:
-        points, groups = self.covariates.points(inputs)
-        return KernelCurves(self.fit, points), groups
-
-    def curves(self, inputs: Inputs) -> Curves:
-        curves, groups = self.at(inputs)
-        about = self.cautioned(self.about, curves, groups)
-        return KernelResult(about, curves, groups, self.limits_for(curves))
-
-    def limits_for(self, curves: KernelCurves) -> ConfidenceIntervals:
-        return replace(self.limits, bootstrap=replace(self.limits.bootstrap, refit=curves.refit))
-
-    def cautioned(self, about: About, curves: KernelCurves, groups: Groups) -> About:
-        """Warn of points that the data do not support, now and in every printout."""
-        notes = list(about.notes)
-        if (matched := curves.matched_rows()) < _FEW_MATCHED:
-            notes.append(_MATCHING.format(matched))
-        for affected, template in _troubles(curves):
-            if affected.any():
-                first = groups.take(np.flatnonzero(affected)[:1]).labels[0]
-                more = int(affected.sum()) - 1
-                where = f"{first} and {counted(more, 'other point')}" if more else first
-                warn(message := template.format(where))
-                notes.append(f"Warning: {message}")
-        return replace(about, notes=tuple(notes))
-
-
-def _troubles(curves: KernelCurves) -> Iterator[tuple[Bools, str]]:
-    """Each point under its gravest lack of data, and the points whose fit is singular."""
-    empty = named = curves.empty()
-    yield empty, _EMPTY
-    for affected, template in (
-        (curves.extrapolated(), _FAR),
-        (curves.barely_reached(), _THIN),
-        (curves.eventless(), _EVENTLESS),
-    ):
-        yield affected & ~named, template
-        named = named | affected
-    yield curves.singular() & ~empty, _SINGULAR

@@ -28,8 +28,8 @@ from ..by_covariate import (
 )
 from ..drawing import last_supported
 from ..result import About
-from .curves import CurveMaker
 from .effects import Explorer, check_one_row
+from .maker import CurveMaker
 
 _TIMES = 200
 # A curve that has fallen to this has little left to be unknown.
@@ -41,13 +41,13 @@ def draw_levels(
 ) -> Axes:
     check_one_row(point)
     covariates = maker.covariates
-    node = find_covariate(by, covariates)
-    weights, movable = covariates.sample.effective_weights(), node in covariates.movable
-    values = values_to_show(covariates.transforms.inputs[node], weights, movable)
+    node = find_covariate(by, covariates.spec)
+    weights, movable = covariates.sample.effective_weights(), node in covariates.spec.movable
+    values = values_to_show(covariates.inputs[node], weights, movable)
     curves, supported = maker.curves(with_values(point, node, values)), None
     if not maker.about.effective:
         # Without a kernel, a curve's own counts say nothing of the rows that are like it.
-        ends = followed_until(values, covariates.transforms.inputs[node], covariates.sample)
+        ends = followed_until(values, covariates.inputs[node], covariates.sample)
         supported = ends * (len(curves) // len(ends))
     return draw_by(curves, node, words, ax, supported)
 
@@ -68,9 +68,11 @@ def draw_effects(
         x = (grid - explorer.centre(node)) / (explorer.deviation(node) or 1)
         x = _axis(explorer, node, grid) if own_units else x
         for first in range(0, len(curves), len(grid)):
-            stratum = maker.covariates.groups.labels[curves.points.group[first]]
+            stratum = maker.covariates.spec.groups.labels[curves.points.group[first]]
             for place, time in enumerate(times):
-                parts = [node.label] * (not own_units) + [stratum] * bool(maker.covariates.strata)
+                parts = [node.label] * (not own_units) + [stratum] * bool(
+                    maker.covariates.spec.strata
+                )
                 label = ", ".join(parts + [f"t = {time:g}"] * (len(times) > 1))
                 points = slice(first, first + len(grid))
                 lines.append(Effect(label, x, values[:, place, points], thin[place, points]))
@@ -118,7 +120,7 @@ def draw_surface(
     if len(np.unique(curves.points.group)) > 1:
         raise InputError(
             "A surface is of one stratum. Say in newdata= which of "
-            f"{listed(maker.covariates.groups.labels)}."
+            f"{listed(maker.covariates.spec.groups.labels)}."
         )
     labels = [node.label for node in nodes]
     axes = [_axis(explorer, node, grid, raised) for node, grid in zip(nodes, grids, strict=True)]

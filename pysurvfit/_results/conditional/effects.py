@@ -8,11 +8,11 @@ import pandas as pd
 
 from ..._errors import InputError, check_choice
 from ..._estimators.curve import Curve
-from ..._formula.model.covariates import Inputs
+from ..._formula.model.specification import Inputs
 from ..._formula.syntax import Node
 from ..._kernels.spread import standard_deviation, weighted_quantile
 from ..._types import Floats
-from .curves import CurveMaker
+from .maker import CurveMaker
 
 _GRID = 50
 # A grid leaves out this share of the rows at each end, where single rows would set its length.
@@ -32,7 +32,7 @@ class Explorer:
     reference: Inputs
 
     def __post_init__(self) -> None:
-        if not self.maker.covariates.movable:
+        if not self.maker.covariates.spec.movable:
             raise InputError(
                 "This fit has no numeric covariate to move. To compare categories, use "
                 "curves(newdata)."
@@ -41,7 +41,7 @@ class Explorer:
 
     def find(self, names: str | Sequence[str] | None) -> list[Node]:
         """The covariates with these names; by default all that can be moved."""
-        known = {node.label: node for node in self.maker.covariates.movable}
+        known = {node.label: node for node in self.maker.covariates.spec.movable}
         if names is None:
             return list(known.values())
         wanted = list(names) if isinstance(names, list | tuple) and names else [names]
@@ -102,7 +102,9 @@ class Explorer:
                 "shift": made[order].ravel(),
                 "area": by_node[order].ravel(),
             }
-            strata = {"strata": covariates.groups.labels[stratum]} if covariates.strata else {}
+            strata = (
+                {"strata": covariates.spec.groups.labels[stratum]} if covariates.spec.strata else {}
+            )
             tables.append(pd.DataFrame({**strata, **columns}))
         return pd.concat(tables, ignore_index=True)
 

@@ -11,13 +11,13 @@ import pandas as pd
 from ..._errors import InputError, check_choice, check_count, check_flag, counted, listed, warn
 from ..._estimators.event_model import Logistic, undetermined
 from ..._formula.model.covariates import Covariates
-from ..._formula.model.event_rows import event_design
 from ..._inference.lack_of_fit import LackOfFit, lack_of_fit
-from ..._inference.normal import critical_value, two_sided_pvalue
+from ..._inference.normal import critical_value, two_sided_pvalue, wilson
 from ..._kernels.spread import weighted_quantile
 from ..._parallel import Run
 from ..._sample import Sample
 from ..._types import Floats, divide, sum_by
+from ..prediction import index_of
 from ..printout import Block, Note, Printable, Table, format_column, format_pvalue, rows_to_show
 
 if TYPE_CHECKING:
@@ -138,8 +138,8 @@ class EventModel(Printable):
 
     @property
     def _names(self) -> list[str]:
-        assert self._covariates.design is not None
-        return self._covariates.design.names
+        assert self._covariates.spec.event_design is not None
+        return self._covariates.spec.event_design.names
 
     @property
     def coef(self) -> pd.Series[float]:
@@ -217,17 +217,17 @@ class EventModel(Printable):
         >>> found.event_model.predict(loans).round(3).tolist()
         [0.234, 0.502]
         """
-        design, whole = event_design(self._covariates, newdata)
+        spec = self._covariates.spec
+        assert spec.event_design is not None
+        self._covariates.check_rowwise(spec.event_design.variables)
+        design = spec.event_rows(newdata)
         if count := int(undetermined(self._fit, self._sample, design).sum()):
             warn(
                 f"The fitted data do not determine the chance in {counted(count, 'row')} of "
                 f"newdata: it takes the coefficient of {listed(self._unused, 5)}, which is NA, as "
                 "0. Give values like those fitted, or leave that term out of the event model."
             )
-        chance = np.full(len(whole), np.nan)
-        chance[whole] = self._fit.chance(design)
-        index = newdata.index if isinstance(newdata, pd.DataFrame) else None
-        return pd.Series(chance, index, name="chance")
+        return pd.Series(self._fit.chance(design), index_of(newdata, len(design)), name="chance")
 
     @property
     def _unused(self) -> list[str]:
@@ -350,8 +350,4 @@ def _binned(sample: Sample, chance: Floats, along: Floats) -> tuple[Floats, Floa
         sum_by(bins, sample.mass * values, len(used)) / size
         for values in (along, sample.event, chance)
     )
-    # Wilson's limits, which stay within [0, 1].
-    pull = critical_value(0.95) ** 2 / size
-    centre = (seen + pull / 2) / (1 + pull)
-    margin = np.sqrt(pull * seen * (1 - seen) + pull**2 / 4) / (1 + pull)
-    return x, seen, np.array([centre - margin, centre + margin]), fitted
+    return x, seen, np.array(wilson(seen, 1 / size, critical_value(0.95))), fitted

@@ -11,15 +11,18 @@ import pandas as pd
 
 from ..._errors import InputError, check_choice, check_flag, check_numbers, shown
 from ..._estimators.conditional.fit import Stratum
-from ..._formula.model.covariates import Inputs
-from ..._types import Floats, column_ranges
+from ..._estimators.curve import Count, Quantity
+from ..._formula.model.specification import Inputs
+from ..._types import Floats, cached_property, column_ranges
 from ..bandwidths import describe_bandwidth, describe_categories, kernel_bandwidths
 from ..curves import QUARTILES, Curves, Fun
+from ..prediction import Predictor, Predicts
 from ..printout import Block, Note
 from ..summary import Summary
-from .curves import CurveMaker, KernelResult, gradient_table
+from .curves import KernelResult
 from .effects import Explorer
 from .event_model import EventModel
+from .maker import CurveMaker
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +34,7 @@ _MOST_STRATA_DESCRIBED = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Conditional(KernelResult):
+class Conditional(Curves, Predicts):
     """A survival curve for any values of the covariates.
 
     `curves(newdata)` gives the curves at chosen values. The fit itself answers as its curves at
@@ -62,6 +65,33 @@ class Conditional(KernelResult):
     #: The one point from which the covariates are moved.
     _reference: Inputs
 
+    @property
+    def _predictor(self) -> Predictor:
+        return Predictor(self._maker.covariates.spec, self._maker)
+
+    @cached_property
+    def _shown(self) -> KernelResult:
+        """The curves that the fit itself answers as."""
+        return KernelResult(self._about, self._curves, self._groups, self._confidence)
+
+    def _pick(self, picks: list[int]) -> Curves:
+        return self._shown._pick(picks)
+
+    def _array(self, name: Count | Quantity) -> Floats:
+        return self._shown._array(name)
+
+    def _limit(self, side: int) -> Floats:
+        return self._shown._limit(side)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self._shown.table
+
+    def to_frame(self) -> pd.DataFrame:
+        return self._shown.to_frame()
+
+    table.__doc__, to_frame.__doc__ = Curves.table.__doc__, Curves.to_frame.__doc__
+
     def curves(self, newdata: Any = None) -> Curves:
         """The curves at chosen values of the covariates.
 
@@ -84,14 +114,11 @@ class Conditional(KernelResult):
         ['age=55', 'age=70']
         """
         if newdata is None:
-            return KernelResult(self._about, self._curves, self._groups, self._confidence)
-        return self._maker.curves(self._maker.covariates.read(newdata))
-
-    def _at(self, newdata: Any) -> Curves:
-        return super() if newdata is None else self.curves(newdata)  # type: ignore[return-value]
+            return self._shown
+        return self._maker.curves(self._maker.covariates.spec.read(newdata))
 
     def _by_stratum(self, values: list[T]) -> T | dict[str, T]:
-        groups = self._maker.covariates.groups
+        groups = self._maker.covariates.spec.groups
         return dict(zip(groups.labels, values, strict=True)) if groups.keys else values[0]
 
     @property
@@ -123,7 +150,7 @@ class Conditional(KernelResult):
         >>> list(fit.event_model.coef.index)
         ['(Intercept)', 'time', 'age']
         """
-        if self._maker.covariates.design is None:
+        if self._maker.covariates.spec.event_design is None:
             raise AttributeError(
                 f"method={self.method!r} has no event model. 'iglesias' and 'gebauer' have one."
             )
@@ -174,7 +201,7 @@ class Conditional(KernelResult):
         >>> fit.summary([365], newdata={"age": 70}).to_frame()["surv"].round(3).item()
         0.395
         """
-        return self._at(newdata).summary(times, extend, censored, scale=scale)
+        return self.curves(newdata).summary(times, extend, censored, scale=scale)
 
     def predict(self, times: ArrayLike, newdata: Any = None) -> pd.DataFrame:
         """The chance of surviving past chosen times, at chosen values of the covariates.
@@ -200,7 +227,7 @@ class Conditional(KernelResult):
         >>> fit.predict([365], newdata={"age": 70}).round(3).to_dict("list")
         {'age=70': [0.395]}
         """
-        return self._at(newdata).predict(times)
+        return self.curves(newdata).predict(times)
 
     def quantile(self, probs: ArrayLike = QUARTILES, newdata: Any = None) -> pd.DataFrame:
         """The times by which given shares have had the event, with limits.
@@ -226,7 +253,7 @@ class Conditional(KernelResult):
         >>> fit.quantile(0.5, newdata={"age": 70})["quantile"].item()
         306.0
         """
-        return self._at(newdata).quantile(probs)
+        return self.curves(newdata).quantile(probs)
 
     def rmst(
         self, tau: float | None = None, newdata: Any = None, *, start: float | None = None
@@ -256,7 +283,7 @@ class Conditional(KernelResult):
         >>> fit.rmst(365, newdata={"age": 70})["rmst"].round(1).item()
         258.4
         """
-        return self._at(newdata).rmst(tau, start=start)
+        return self.curves(newdata).rmst(tau, start=start)
 
     def to_table(
         self,
@@ -293,7 +320,7 @@ class Conditional(KernelResult):
         >>> fit.to_table(365, newdata={"age": 70}).iloc[0, 0][:3]
         '40%'
         """
-        return self._at(newdata).to_table(times, probs, scale=scale)
+        return self.curves(newdata).to_table(times, probs, scale=scale)
 
     def plot(
         self,
@@ -350,7 +377,7 @@ class Conditional(KernelResult):
         options |= {"fun": fun, "conf_int": conf_int, "mark_time": mark_time, "xmax": xmax}
         options["risk_table"] = risk_table
         if by is None:
-            return self._at(newdata).plot(ax, **options)
+            return self.curves(newdata).plot(ax, **options)
         from .drawing import draw_levels
 
         return draw_levels(self._maker, self._point(newdata), by, options, ax)
@@ -358,7 +385,7 @@ class Conditional(KernelResult):
     def _point(self, newdata: Any) -> Inputs:
         if newdata is None:
             return self._reference
-        return self._maker.covariates.read(newdata, self._reference)
+        return self._maker.covariates.spec.read(newdata, self._reference)
 
     def _explorer(self, newdata: Any) -> Explorer:
         return Explorer(self._maker, self._point(newdata))
@@ -391,39 +418,6 @@ class Conditional(KernelResult):
         ['amount', 'age']
         """
         return self._explorer(newdata).importance(_some_finite("shifts", shifts))
-
-    def gradient(self, times: ArrayLike, newdata: Any = None) -> pd.DataFrame:
-        """The slope of S(t | x) in each numeric covariate, from the local-linear fit of "kiosse".
-
-        Parameters
-        ----------
-        times : array_like
-            One or more times, which are kept in the order given.
-        newdata : frame or dict, optional
-            The points; by default the fit's own.
-
-        Returns
-        -------
-        pandas.DataFrame
-            `strata`, `time`, `covariate` and `gradient`: the change in survival for one unit of
-            the covariate as the formula has it, such as ``log(amount)``. It is NaN where no
-            local-linear fit exists.
-
-        See Also
-        --------
-        importance, plot_effect
-
-        Examples
-        --------
-        >>> from pysurvfit import datasets, survfit
-        >>> lung = datasets.load("lung")
-        >>> fit = survfit("Surv(time, status) ~ age", lung, method="kiosse", bandwidth=10)
-        >>> fit.gradient([365], newdata={"age": 60}).round(4)
-           strata   time covariate  gradient
-        0  age=60  365.0       age   -0.0035
-        """
-        names = self._maker.covariates.sample.names
-        return gradient_table(self.curves(newdata), names, self._times("times", times))
 
     def plot_effect(
         self,
@@ -532,26 +526,22 @@ class Conditional(KernelResult):
         fit, covariates = self._maker.fit, self._maker.covariates
         smoother = fit.strata[0].smoother
         lines: list[Block] = [""]
-        if covariates.numeric:
+        if covariates.spec.numeric:
             kernel = smoother.kernel.name + (", inverse weights" if smoother.inverse else "")
             lines.append(f"Kernel: {kernel}")
             for label, stratum in zip(
-                covariates.groups.labels[:_MOST_STRATA_DESCRIBED], fit.strata, strict=False
+                covariates.spec.groups.labels[:_MOST_STRATA_DESCRIBED], fit.strata, strict=False
             ):
-                where = f" in {label}" if covariates.strata else ""
+                where = f" in {label}" if covariates.spec.strata else ""
                 widths = describe_bandwidth(stratum.smoother.bandwidth, covariates.sample.names)
                 lines.append(Note(f"Bandwidth{where} ({fit.rule or 'given'}): {widths}"))
                 if away := _smoothed_away(stratum):
                     fate = "Linear throughout" if fit.weighting.signed else "Smoothed away"
                     lines.append(Note(f"{fate}{where}: {', '.join(away)}"))
         lines += describe_categories(fit, covariates, _MOST_STRATA_DESCRIBED)
-        if covariates.design is not None:
-            lines.append(
-                Note(
-                    f"Event model: logistic in {' + '.join(covariates.design.model.labels) or '1'}"
-                )
-            )
-        lines += super()._details()[1:]
+        if (design := covariates.spec.event_design) is not None:
+            lines.append(Note(f"Event model: logistic in {' + '.join(design.model.labels) or '1'}"))
+        lines += self._shown._details()[1:]
         return lines if len(lines) > 1 else []
 
 

@@ -12,14 +12,14 @@ from ..._errors import check_choice
 from ..._estimators.conditional.guided.basis import Number
 from ..._estimators.conditional.guided.correction import INDEX
 from ..._estimators.conditional.guided.curves import GuidedCurves, GuidedFit
-from ..._formula.groups import Groups
-from ..._formula.model.covariates import Covariates, Inputs
+from ..._formula.model.covariates import Covariates
 from ..._inference.normal import critical_value
 from ..._kernels.spread import weighted_quantile
+from ..._sample import KernelPoints
 from ..._types import Floats, cached_property
 from ..printout import Block, Note, Printable, Table, format_column, rows_to_show
-from .curves import CurveMaker, KernelResult
 from .fit import Conditional
+from .maker import CurveMaker
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,9 +38,8 @@ _GRID = 100
 class GuidedMaker(CurveMaker):
     fit: GuidedFit
 
-    def at(self, inputs: Inputs) -> tuple[GuidedCurves, Groups]:
-        points, groups = self.covariates.points(inputs)
-        return GuidedCurves(self.fit, points), groups
+    def curves_at(self, points: KernelPoints) -> GuidedCurves:
+        return GuidedCurves(self.fit, points)
 
 
 class _Effect(NamedTuple):
@@ -77,7 +76,10 @@ class Guide(Printable):
 
     @property
     def _names(self) -> list[str]:
-        return [node.label for node in (*self._covariates.numeric, *self._covariates.categorical)]
+        return [
+            node.label
+            for node in (*self._covariates.spec.numeric, *self._covariates.spec.categorical)
+        ]
 
     @cached_property
     def _effects(self) -> dict[str, _Effect]:
@@ -185,7 +187,7 @@ class Guide(Printable):
         grid = np.unique(values)
         if place < numbers:
             return grid, [f"{value:g}" for value in grid]
-        names = self._covariates.cells.keys[place - numbers].level_names()
+        names = self._covariates.spec.cells.keys[place - numbers].level_names()
         return grid, [names[int(code)] for code in grid]
 
     def _in_words(self) -> list[Block]:
@@ -294,4 +296,4 @@ class Guided(Conditional):
         if fit.guide.thinned:
             some = f"{len(fit.guide.sample):,}"
             lines.append(f"The guide is fitted to {some} of the rows, and the curves to all.")
-        return lines + (KernelResult._details(self)[1:] if along else [])
+        return lines + (self._shown._details()[1:] if along else [])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,17 @@ from ..._errors import InputError, counted, warn
 from ..._estimators.cox.fit import CoxFit
 from ..._formula.model.design import Design
 from ..._types import Floats, Ints
-from ..regression.model import Test
-
-#: A fit, its design, and where its rows stood among the user's.
-Fitted = tuple[CoxFit, Design, Ints]
+from ..regression.estimates import Test
 
 _ROWS_COMPARED = 20_000
+
+
+class Fitted(NamedTuple):
+    fit: CoxFit
+    design: Design
+    n: int
+    #: Where its rows stood among the user's; None for a lazy frame.
+    places: Ints | None
 
 
 def term_by_term(fit: CoxFit, design: Design) -> pd.DataFrame:
@@ -26,12 +32,12 @@ def term_by_term(fit: CoxFit, design: Design) -> pd.DataFrame:
 
 def against_nested(one: Fitted, other: Fitted) -> pd.DataFrame:
     """In the order given, as in R."""
-    fits = [one[0], other[0]]
+    fits = [one.fit, other.fit]
     for fit in fits:
         _check_independent(fit)
-    if len(one[2]) != len(other[2]):
+    if one.n != other.n:
         raise InputError(
-            f"One model has {counted(len(one[2]), 'row')} and the other {len(other[2]):,}, so "
+            f"One model has {counted(one.n, 'row')} and the other {other.n:,}, so "
             "their likelihoods cannot be compared. Drop the rows with missing values first."
         )
     same = all(
@@ -44,9 +50,12 @@ def against_nested(one: Fitted, other: Fitted) -> pd.DataFrame:
             "likelihoods cannot be compared. Change only the terms."
         )
     small, large = sorted(fits, key=lambda fit: fit.maximum.used.sum())
-    if np.array_equal(one[2], other[2]) and not _is_nested(small, large):
+    aligned = one.places is None or other.places is None or (one.places == other.places).all()
+    if aligned and not _is_nested(small, large):
         warn("Neither model is nested in the other, so the test does not hold. Compare their aic.")
-    return _table(fits, [f"~ {' + '.join(model[1].model.labels) or 1}" for model in (one, other)])
+    return _table(
+        fits, [f"~ {' + '.join(model.design.model.labels) or 1}" for model in (one, other)]
+    )
 
 
 def _is_nested(small: CoxFit, large: CoxFit) -> bool:
@@ -63,8 +72,11 @@ def _is_nested(small: CoxFit, large: CoxFit) -> bool:
         return np.asarray(centred / np.maximum(np.linalg.norm(columns, axis=0), 1e-300))
 
     shift = np.zeros(len(strata)) + offsets[0] - offsets[1]
-    wanted = within(np.column_stack([small.likelihood.x[rows], shift]))
-    given = within(large.likelihood.x[rows])
+    # For a lazy frame these are plain means, which are nested whenever the rows are.
+    assert small.sample.covariates is not None
+    assert large.sample.covariates is not None
+    wanted = within(np.column_stack([small.sample.covariates[rows], shift]))
+    given = within(large.sample.covariates[rows])
     left = wanted - given @ np.linalg.lstsq(given, wanted)[0]
     return bool(np.linalg.norm(left, axis=0).max() < 1e-6)
 

@@ -16,7 +16,7 @@ from ..._inference.proportional_hazards import Drift
 from ..._types import Floats, Ints
 from ..printout import Block, Table, format_column, format_number, rows_to_show
 from ..quoted_tests import stated_pvalue
-from ..regression.model import Test
+from ..regression.estimates import Test
 from ..regression.printout import format_pvalues
 from ..result import About, Result
 

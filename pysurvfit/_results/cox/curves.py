@@ -14,14 +14,12 @@ from ..._estimators.cox.curves import CoxCurves
 from ..._estimators.cox.fit import CoxFit
 from ..._estimators.curve import CurveSet
 from ..._formula.groups import Groups, cross
-from ..._formula.model.regression import Regressors
-from ..._formula.model.specification import Inputs, count_points, label_key
+from ..._formula.model.specification import Inputs, Specification, count_points, label_key
 from ..._inference.bootstrap import Bootstrap
 from ..._inference.intervals import ConfidenceIntervals
 from ..._inference.normal import TRANSFORMS
 from ..._parallel import Run
-from ..._sample import Sample
-from ..._types import Floats, Ints
+from ..._sample import Points, Sample
 from ..curves import Curves
 from ..result import About
 
@@ -43,7 +41,7 @@ class CurveSource:
     """All that a model's curves are made from."""
 
     about: About
-    regressors: Regressors
+    spec: Specification
     fit: CoxFit
     level: float
     conf_type: str = "log"
@@ -57,24 +55,20 @@ class CurveSource:
             self.fit.require_rows("The bootstrap")
         return replace(self, level=level, conf_type=kind)
 
-    def at(self, baselines: Baselines, newdata: Any) -> tuple[CoxCurves, Groups]:
-        regressors = self.regressors
+    def at(self, baselines: Baselines, newdata: Any) -> tuple[Points, Groups, list[str]]:
+        """Each curve's point and label, and notes on them."""
+        spec = self.spec
         if newdata is None:
-            stratum = np.arange(len(regressors.groups))
-            x, offset = baselines.reference()
-            offset = None if offset is None else offset.repeat(len(stratum))
-            return CoxCurves(
-                baselines, x.repeat(len(stratum), 0), offset, stratum
-            ), regressors.groups
-        inputs, stratum, labels = regressors.place(regressors.read(newdata, gaps=True))
-        rows = regressors.rows(inputs, stratum)
-        return CoxCurves(baselines, rows.x - self.fit.centring.centre, rows.offset, stratum), labels
+            return baselines.reference(), spec.groups, [_AT_THE_MEANS] * bool(spec.inputs)
+        inputs, stratum, labels = spec.place(spec.read(newdata, gaps=True))
+        rows = spec.sift(inputs, stratum, only_missing=True)
+        gaps = rows.size - len(rows.kept)
+        notes = [f"{counted(gaps, 'curve')} with a missing value in newdata: NaN."] * bool(gaps)
+        return replace(spec.padded(rows), group=stratum), labels, notes
 
     def curves(self, baselines: Baselines, newdata: Any, call: str) -> Curves:
-        curves, labels = self.at(baselines, newdata)
-        notes = [_AT_THE_MEANS] * (newdata is None and bool(self.regressors.inputs))
-        if gaps := int(np.isnan(curves.risk).sum()):
-            notes.append(f"{counted(gaps, 'curve')} with a missing value in newdata: NaN.")
+        points, labels, notes = self.at(baselines, newdata)
+        curves = CoxCurves(baselines, points)
         estimand = (
             "The Cox model's estimate of P(T > t | x), the chance of surviving past time t given "
             "the covariates."
@@ -94,9 +88,9 @@ class CurveSource:
     def limits(self, sample: Sample, refit: Callable[[Sample], CurveSet]) -> ConfidenceIntervals:
         return ConfidenceIntervals(self.conf_type, self.level, Bootstrap(sample, refit, self.run))
 
-    def adjusted(self, baselines: Baselines, by: Any) -> Curves:
-        self.fit.require_rows("adjusted_curves")
-        sample, fitted = self.fit.sample, self._fitted_inputs()
+    def adjusted(self, baselines: Baselines, by: Any, inputs: Callable[[], Inputs]) -> Curves:
+        """`inputs` gives those of the fitted rows."""
+        sample, fitted = self.fit.sample, inputs()
         values = self._values_of(by, fitted)
         if (count := count_points(values)) > _MOST_ADJUSTED:
             raise InputError(
@@ -109,7 +103,7 @@ class CurveSource:
             actual = np.all([fitted[n].values == c.values for n, c in point.items()], axis=0)
             observed = actual.any() and not isinstance(by, Mapping)
             scenarios.append(
-                Scenario(partial(self._rows_with, point), actual if observed else None)
+                Scenario(partial(self._points_with, inputs, point), actual if observed else None)
             )
         curves = AdjustedCurves(baselines, scenarios)
         names = " and ".join(node.label for node in values)
@@ -132,20 +126,17 @@ class CurveSource:
         numbered = replace(sample, row=np.arange(len(sample)))
         return Curves(about, curves, labels, self.limits(numbered, curves.refit))
 
-    def _fitted_inputs(self) -> Inputs:
-        return self.regressors.fitted_inputs(self.fit.likelihood.x, self.fit.centring.centre)
-
     def _values_of(self, by: Any, fitted: Inputs) -> Inputs:
         """A row for each curve."""
         known = {node.label: node for node in fitted}
         names = list(by) if isinstance(by, Mapping | list | tuple) and len(by) else [by]
         nodes = [known[check_choice("by", name, known)] for name in names]
         if isinstance(by, Mapping):
-            only = replace(self.regressors, inputs=tuple(nodes), strata=())
+            only = replace(self.spec, inputs=tuple(nodes), strata=())
             return only.read(by)
         columns = [fitted[node] for node in nodes]
         for node, column in zip(nodes, columns, strict=True):
-            if node in self.regressors.movable and len(np.unique(column.values)) > _MOST_NUMBERS:
+            if node in self.spec.movable and len(np.unique(column.values)) > _MOST_NUMBERS:
                 low, high = np.nanquantile(column.values, [0.25, 0.75], method="nearest")
                 raise InputError(
                     f"{node.label!r} is numeric, with many values. Name some, as in "
@@ -157,9 +148,7 @@ class CurveSource:
         examples = complete[np.unique(codes, return_index=True)[1]]
         return {node: fitted[node].take(examples) for node in nodes}
 
-    def _rows_with(self, point: Inputs) -> tuple[Floats, Floats | None, Ints]:
+    def _points_with(self, fitted: Callable[[], Inputs], point: Inputs) -> Points:
         everyone = np.zeros(len(self.fit.sample), np.intp)
-        inputs = self._fitted_inputs() | {node: own.take(everyone) for node, own in point.items()}
-        stratum = self.regressors.stratum_of(inputs)
-        rows = self.regressors.rows(inputs, stratum)
-        return rows.x - self.fit.centring.centre, rows.offset, stratum
+        inputs = fitted() | {node: own.take(everyone) for node, own in point.items()}
+        return self.spec.points(inputs, self.spec.stratum_of(inputs))

@@ -7,13 +7,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..._errors import InputError, counted, listed
+from ..._errors import InputError, listed
 from ..._estimators.cox.fine_gray import FineGrayFit
 from ..._estimators.cox.incidence import IncidenceBaselines, IncidenceCurves
 from ..._sample import Sample
 from ..._types import Floats, cached_property
+from ..prediction import Predictor
 from ..printout import Block, format_number
-from ..regression.model import Estimates, Regression, Test
+from ..regression.estimates import Estimates, Test
+from ..regression.model import Regression
 from .curves import CurveSource
 from .incidence import CumulativeIncidence
 
@@ -23,7 +25,7 @@ class FineGrayModel(Regression):
     """A model of one cause's cumulative incidence, as `crr` returns it.
 
     It has a Cox model's `coef`, `vcov`, `table`, `summary`, `plot` and `plot_effect`. A ratio
-    above 1 goes with a higher cumulative incidence.
+    above 1 goes with a higher cumulative incidence, which `predict_risk` gives.
 
     Attributes
     ----------
@@ -63,6 +65,20 @@ class FineGrayModel(Regression):
     @cached_property
     def _baselines(self) -> IncidenceBaselines:
         return IncidenceBaselines(self._fit)
+
+    @property
+    def _predictor(self) -> Predictor:
+        states = f"not {self.failcode}", self.failcode
+        return Predictor(self._spec, replace(self._baselines.parameters, states=states))
+
+    def _prediction_caveat(self, states: list[int], conditional: bool) -> str:
+        if states == [1] and not conditional:
+            return ""
+        return (
+            f"Fine and Gray's model knows only {self.failcode!r}, so those who have had a "
+            "competing event count as survivors here. predict_risk without given is the "
+            "cumulative incidence."
+        )
 
     @property
     def loglik(self) -> tuple[float, float]:
@@ -106,18 +122,16 @@ class FineGrayModel(Regression):
         >>> model.curves({"age": 50, "bili": [1, 5]}).predict([1826]).round(3).to_dict("list")
         {'age=50, bili=1': [0.192], 'age=50, bili=5': [0.31]}
         """
-        if newdata is None and (inputs := self._regressors.inputs):
+        if newdata is None and (inputs := self._spec.inputs):
             raise InputError(
                 f"The incidence depends on {listed(node.label for node in inputs)}. Give their "
                 "values as newdata, in a frame or a dict."
             )
-        source = CurveSource(self._about, self._regressors, self._fit, self._level)
+        source = CurveSource(self._about, self._spec, self._fit, self._level)
         source = source.choosing(conf_int, conf_type)
-        found, labels = source.at(self._baselines, newdata)
-        curves = IncidenceCurves(self._baselines, found.x, found.offset, found.stratum)
-        notes = ["The counts are those of the fitted rows."]
-        if gaps := int(np.isnan(curves.risk).sum()):
-            notes.append(f"{counted(gaps, 'curve')} with a missing value in newdata: NaN.")
+        points, labels, notes = source.at(self._baselines, newdata)
+        curves = IncidenceCurves(self._baselines, points)
+        notes.insert(0, "The counts are those of the fitted rows.")
         if conf_type != "none":
             notes.append("The limits assume that the model is right; cox_zph checks it.")
         about = replace(

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..._errors import InputError, check_choice
+from ..._errors import InputError, check_choice, needs_rows
 from ..._estimators.cox.baseline import Baselines
 from ..._estimators.cox.fit import CoxFit
 from ..._estimators.product_limit import check_stype
@@ -16,8 +16,10 @@ from ..._inference.concordance import PairCounts, count_pairs
 from ..._sample import Sample
 from ..._types import Floats, cached_property
 from ..curves import Curves
+from ..prediction import Predictor
 from ..printout import Block, Note, format_number
-from ..regression.model import Estimates, Regression, Test
+from ..regression.estimates import Estimates, Test
+from ..regression.model import Regression
 from ..regression.printout import format_pvalues
 from .anova import Fitted, against_nested, term_by_term
 from .curves import CurveSource
@@ -25,7 +27,6 @@ from .predictions import (
     PREDICTIONS,
     RESIDUALS,
     FollowUp,
-    UserRows,
     predict_fitted,
     predict_new,
     residuals,
@@ -58,7 +59,6 @@ class CoxModel(Regression):
     """
 
     _fit: CoxFit
-    _rows: UserRows
     _follow_up: FollowUp | None
 
     @cached_property
@@ -84,6 +84,10 @@ class CoxModel(Regression):
     @cached_property
     def _baselines(self) -> Baselines:
         return Baselines(self._fit)
+
+    @property
+    def _predictor(self) -> Predictor:
+        return Predictor(self._spec, self._baselines.parameters)
 
     @cached_property
     def _pairs(self) -> PairCounts:
@@ -152,7 +156,7 @@ class CoxModel(Regression):
         type : {"lp", "risk", "expected", "terms"}, default "lp"
             The log hazard ratio to the mean row (with strata, to the stratum's); that ratio; the
             events expected over the row's follow-up, whose times `newdata` must have; or each
-            term's part of the log ratio. For chances of survival, use `curves`.
+            term's part of the log ratio. For survival, use `predict_survival`.
 
         Returns
         -------
@@ -167,11 +171,13 @@ class CoxModel(Regression):
         [1.175, 0.703]
         """
         if str(type) == "survival":
-            raise InputError("For chances of survival, use model.curves(newdata).predict(times).")
+            raise InputError("For survival probabilities, use predict_survival(newdata, times).")
         kind = check_choice("type", type, PREDICTIONS)
         if newdata is None:
-            return predict_fitted(self._fit, self._regressors, self._rows, kind)
-        return predict_new(self._baselines, self._regressors, self._follow_up, newdata, kind)
+            return predict_fitted(
+                self._fit, self._spec, self._user_rows("predict without newdata"), kind
+            )
+        return predict_new(self._baselines, self._spec, self._follow_up, newdata, kind)
 
     def residuals(self, type: str = "martingale") -> Any:
         """The residuals of the fitted rows, as in R.
@@ -196,7 +202,8 @@ class CoxModel(Regression):
         >>> model.residuals().head(3).round(3).tolist()
         [0.004, -0.506, -3.13]
         """
-        return residuals(self._fit, self._names, self._rows, check_choice("type", type, RESIDUALS))
+        kind = check_choice("type", type, RESIDUALS)
+        return residuals(self._fit, self._names, self._user_rows("residuals"), kind)
 
     def anova(self, other: CoxModel | None = None) -> pd.DataFrame:
         """Likelihood-ratio tests: of each term after those before it, or against another model.
@@ -220,11 +227,13 @@ class CoxModel(Regression):
         age  -747.789      4.241  1.0   0.039
         sex  -742.848      9.882  1.0   0.002
         """
+        if other is None and self._about.summed:
+            raise needs_rows("anova term by term", "Fit the smaller model, and pass it to anova.")
         if other is None:
-            return term_by_term(self._fit, self._regressors.design)
+            return term_by_term(self._fit, self._spec.design)
         if not isinstance(other, CoxModel):
             raise TypeError(f"other is a {type(other).__name__}. Give a model from coxph.")
-        if type(other) is not type(self):
+        if other._about.summed != self._about.summed:
             raise InputError(
                 "Only one of the models is of a lazy frame. Fit both to the same data."
             )
@@ -232,11 +241,12 @@ class CoxModel(Regression):
 
     @property
     def _compared(self) -> Fitted:
-        return self._fit, self._regressors.design, self._rows.places
+        places = None if self._rows is None else self._rows.places
+        return Fitted(self._fit, self._spec.design, self.n, places)
 
     @property
     def _source(self) -> CurveSource:
-        return CurveSource(self._about, self._regressors, self._fit, self._level)
+        return CurveSource(self._about, self._spec, self._fit, self._level)
 
     def _baselines_for(self, stype: int, ctype: int | None) -> Baselines:
         if check_stype(stype) == 2 and ctype is None:
@@ -314,7 +324,9 @@ class CoxModel(Regression):
         >>> model.adjusted_curves("sex").predict([365]).round(3).to_dict("list")
         {'sex=1': [0.34], 'sex=2': [0.523]}
         """
-        return self._source.choosing(conf_int, conf_type).adjusted(self._baselines, by)
+        self._fit.require_rows("adjusted_curves")
+        fitted = self._fitted_inputs
+        return self._source.choosing(conf_int, conf_type).adjusted(self._baselines, by, fitted)
 
     def _closing_lines(self) -> list[Block]:
         if not self._names:
@@ -327,6 +339,8 @@ class CoxModel(Regression):
         return [f"Likelihood ratio test={statistic}  on {test.df} df, p={pvalue[0]}"]
 
     def _concordance_lines(self) -> list[Block]:
+        if self._about.summed:
+            return []
         found, error, _ = self._pairs
         return [f"Concordance= {round(found, 3):g}  (se = {round(error, 3):g} )"]
 

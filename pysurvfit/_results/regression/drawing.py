@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 
 from ..._errors import InputError, check_choice, listed
 from ..._formula.groups import Groups
-from ..._formula.model.design import variable_of
-from ..._formula.model.regression import Regressors
-from ..._formula.model.specification import Inputs, label_key
+from ..._formula.model.regression import typical_row
+from ..._formula.model.specification import Inputs, Specification, label_key
 from ..._formula.syntax import Node, parse
+from ..._formula.terms import variable_of
 from ..._kernels.spread import weighted_quantile
 from ..._plotting.cox import ForestRow, plot_forest, plot_ratio
 from ..._plotting.effects import NOT_ALONG_COVARIATES, Effect, EffectPanel, rug_of
@@ -66,19 +66,19 @@ def draw_forest(
 
 def draw_levels(
     by: str,
-    regressors: Regressors,
+    spec: Specification,
     fitted: Inputs,
     sample: Sample,
     curves_at: Callable[[Any], CurveResult[Any]],
     words: Mapping[str, Any],
     ax: Any,
 ) -> Axes:
-    node, words = find_covariate(by, regressors), {"mark_time": False, **words}
-    point = regressors.typical(fitted, sample.weights)
+    node, words = find_covariate(by, spec), {"mark_time": False, **words}
+    point = typical_row(spec, fitted, sample.weights)
     if (newdata := words.pop("newdata", None)) is not None:
-        point = regressors.read(newdata, point)
+        point = spec.read(newdata, point)
         check_one_row(point)
-    values = values_to_show(fitted[node], sample.weights, node in regressors.movable)
+    values = values_to_show(fitted[node], sample.weights, node in spec.movable)
     keys = {name.label: label_key(c) for name, c in with_values(point, node, values).items()}
     curves = curves_at({name: [k.levels[code] for code in k.values] for name, k in keys.items()})
     return draw_by(curves, node, words, ax, followed_until(values, fitted[node], sample))
@@ -86,7 +86,7 @@ def draw_levels(
 
 def draw_effect(
     term: str,
-    regressors: Regressors,
+    spec: Specification,
     coef: Floats,
     variance: Floats,
     fitted: Inputs,
@@ -97,7 +97,7 @@ def draw_effect(
     ax: Axes | None,
 ) -> Axes:
     options = read_options(words, NOT_ALONG_COVARIATES | {"facet": "it draws one term"})
-    node, point = _find(term, regressors), regressors.typical(fitted, weights)
+    node, point = _find(term, spec), typical_row(spec, fitted, weights)
     values = fitted[node].values.astype(np.float64)
     known = ~np.isnan(values)
     ends = weighted_quantile(
@@ -108,15 +108,15 @@ def draw_effect(
     grid = np.union1d(np.linspace(low, high, _GRID), middle)
     inputs = {name: column.take(np.zeros(len(grid), np.intp)) for name, column in point.items()}
     inputs[node] = replace(point[node], values=grid)
-    x = regressors.rows(inputs, regressors.stratum_of(inputs)).x
+    x = spec.points(inputs, spec.stratum_of(inputs)).x
     x -= x[np.searchsorted(grid, middle)]
     margin = z * np.sqrt(np.maximum(np.einsum("ij,ij->i", x @ variance, x), 0))
     heights = np.exp((x @ coef + np.array([0 * grid, -margin, margin])).clip(-30, 30))
     line = Effect("", grid, heights, in_tails(grid, values))
     partners = [
         other
-        for factors in regressors.design.factors
-        if node in (used := regressors.transforms.inputs_of(factors))
+        for factors in spec.design.factors
+        if node in (used := spec.transforms.inputs_of(factors))
         for other in used
     ]
     held = [point[other].as_factor() for other in dict.fromkeys(partners) if other != node]
@@ -127,16 +127,16 @@ def draw_effect(
     )
 
 
-def _find(term: str, regressors: Regressors) -> Node:
-    movable = regressors.movable
+def _find(term: str, spec: Specification) -> Node:
+    movable = spec.movable
     known = {node.label: node for node in movable}
-    for factor in regressors.design.model.variables:
-        inputs = regressors.transforms.inputs_of([variable_of(factor)])
+    for factor in spec.design.model.variables:
+        inputs = spec.transforms.inputs_of([variable_of(factor)])
         if len(inputs) == 1 and inputs[0] in movable:
             known[factor.label] = inputs[0]
     if isinstance(term, str) and term not in known and "(" in term:
         term = parse(term).label
-    if term in (node.label for node in regressors.inputs) and term not in known:
+    if term in (node.label for node in spec.inputs) and term not in known:
         raise InputError(
             f"{term!r} is categorical, so its ratios are in the forest plot: use plot(). The "
             f"numeric covariates are {listed(known) or 'none'}."

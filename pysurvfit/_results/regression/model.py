@@ -1,24 +1,27 @@
-"""What the Cox model shares with Fine and Gray's: coefficients, printouts and plots."""
+"""What all regressions share: coefficients, predictions, printouts and plots."""
 
 from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import check_flag, counted
-from ..._formula.model.regression import Regressors
-from ..._formula.model.specification import Inputs
-from ..._inference.normal import critical_value, two_sided_pvalue
+from ..._errors import check_flag, counted, needs_rows
+from ..._formula.model.regression import FittedInputs
+from ..._formula.model.specification import Inputs, Specification
+from ..._inference.normal import critical_value
 from ..._sample import Sample
 from ..._types import Bools, Floats, cached_property, divide
-from ..printout import Block, format_number
+from ..prediction import Predicts, index_of, warn_of_unpredicted
+from ..printout import Block
 from ..result import About, Result
-from .printout import coefficient_table, format_pvalues, ratio_table
+from .estimates import Estimates
+from .printout import coefficient_table, ratio_table
+from .rows import UserRows
 from .tables import RatioRow, ratio_frame, ratio_rows
 
 if TYPE_CHECKING:
@@ -27,46 +30,19 @@ if TYPE_CHECKING:
     from ..curves_base import CurveResult
 
 
-class Estimates(NamedTuple):
-    """Columns that are not `used` have 0 throughout."""
-
-    coef: Floats
-    used: Bools
-    infinite: Bools
-    variance: Floats
-    #: For tests and limits. It differs only where a robust variance hides an infinite coefficient.
-    test_variance: Floats
-    #: The model's own variance, if it is to be printed beside a robust one.
-    naive_variance: Floats | None = None
-
-
-class Test(NamedTuple):
-    statistic: float
-    df: int
-    pvalue: float
-
-    @classmethod
-    def of(cls, statistic: float, df: int) -> Test:
-        from scipy.special import chdtrc
-
-        return cls(statistic, df, float(chdtrc(df, max(statistic, 0))) if df else np.nan)
-
-    def line(self, name: str) -> str:
-        pvalue = format_pvalues([self.pvalue], 1)[0]
-        statistic = format_number(round(self.statistic, 2), 4)
-        return f"{name:21}= {statistic}  on {self.df} df,   p={pvalue}"
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Regression(Result):
-    """A model in which the covariates multiply a hazard."""
+class Regression(Predicts):
+    """A model with coefficients: a specification, parameters, and the fitted rows."""
 
     #: What exp(coef) is.
     _RATIO: ClassVar[str] = "Hazard ratio"
 
     _about: About
-    _regressors: Regressors
+    _spec: Specification
     _level: float
+    #: The inputs of the fitted rows, and where those stood. Both are None for a lazy frame.
+    _inputs: FittedInputs | None
+    _rows: UserRows | None
 
     @property
     @abstractmethod
@@ -91,22 +67,24 @@ class Regression(Result):
 
     @property
     def _names(self) -> list[str]:
-        return self._regressors.design.names
+        return self._spec.design.names
 
     def _fitted_inputs(self) -> Inputs:
+        if self._inputs is None:
+            raise needs_rows(
+                "A plot along a covariate", "Choose its values: model.curves(newdata).plot()."
+            )
         assert self._sample.covariates is not None
-        return self._regressors.fitted_inputs(self._sample.covariates, self._centre)
+        return self._inputs.restored(self._sample.covariates, self._centre)
+
+    def _user_rows(self, what: str) -> UserRows:
+        if self._rows is None:
+            raise needs_rows(what)
+        return self._rows
 
     @cached_property
     def _columns(self) -> dict[str, Floats]:
-        found = self._estimates
-        coef = np.where(found.used, found.coef, np.nan)
-        error = np.where(found.used, np.sqrt(found.test_variance.diagonal()), np.nan)
-        z, margin = divide(coef, error, np.nan), critical_value(self._level) * error
-        with np.errstate(over="ignore"):
-            ratio, lower, upper = np.exp([coef, coef - margin, coef + margin])
-        tests = {"std_err": error, "z": z, "pvalue": two_sided_pvalue(z)}
-        return {"coef": coef, "exp_coef": ratio, **tests, "lower": lower, "upper": upper}
+        return self._estimates.wald(None, self._level)
 
     @property
     def coef(self) -> pd.Series[float]:
@@ -156,7 +134,7 @@ class Regression(Result):
         >>> coxph("Surv(time, status) ~ ph.ecog", datasets.load("lung")).n
         227
         """
-        return len(self._sample)
+        return self._count(np.ones(len(self._sample), bool))
 
     @property
     def n_event(self) -> int:
@@ -168,7 +146,42 @@ class Regression(Result):
         >>> coxph("Surv(time, status) ~ sex", datasets.load("lung")).n_event
         165
         """
-        return int(np.count_nonzero(self._sample.event))
+        return self._count(self._sample.event)
+
+    def _count(self, rows: Bools) -> int:
+        repeats = self._sample.repeats
+        return int(np.count_nonzero(rows) if repeats is None else repeats[rows].sum())
+
+    def model_matrix(self, newdata: Any = None) -> pd.DataFrame:
+        """The design matrix, with R's columns and names.
+
+        Parameters
+        ----------
+        newdata : frame or dict, optional
+            By default the fitted rows. New ones get the fit's levels, contrasts and knots. A row
+            that cannot have them is NaN, and one warning says why.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed like the rows, with a column for each coefficient.
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets
+        >>> model = coxph("Surv(time, status) ~ age + factor(sex)", datasets.load("lung"))
+        >>> model.model_matrix({"age": 60, "sex": [1, 2]})
+            age  factor(sex)2
+        0  60.0           0.0
+        1  60.0           1.0
+        """
+        if newdata is None:
+            fitted, x = self._user_rows("model_matrix without newdata"), self._sample.covariates
+            assert x is not None
+            return cast("pd.DataFrame", fitted.arrange(x + self._centre, self._names))
+        rows = self._spec.rows(newdata, stratified=False)
+        warn_of_unpredicted(rows.size - len(rows.kept), rows.reasons)
+        return pd.DataFrame(self._spec.padded(rows).x, index_of(newdata, rows.size), self._names)
 
     def summary(self) -> ModelSummary:
         """R's longer printout, with limits for the ratios and the tests of the whole model.
@@ -192,8 +205,7 @@ class Regression(Result):
         return f"{self._RATIO} ({100 * self._level:g}% CI)"
 
     def _ratio_rows(self) -> list[RatioRow]:
-        doubtful = self._estimates.infinite | ~self._estimates.used
-        return list(ratio_rows(self._regressors.design, self._columns, doubtful))
+        return list(ratio_rows(self._spec.design, self._estimates, self._level))
 
     def to_table(self) -> pd.DataFrame:
         """A table for a paper: each ratio with its limits and Wald's p-value, as text.
@@ -255,7 +267,7 @@ class Regression(Result):
         if by is None:
             return draw_forest(self._ratio_rows(), self._RATIO, self._ratio_heading, options, ax)
         rows = self._fitted_inputs(), self._sample
-        return draw_levels(by, self._regressors, *rows, self.curves, options, ax)
+        return draw_levels(by, self._spec, *rows, self.curves, options, ax)
 
     def plot_effect(
         self, term: str, *, ax: Axes | None = None, conf_int: bool = True, **options: Any
@@ -291,7 +303,7 @@ class Regression(Result):
 
         found, rows = self._estimates, (self._fitted_inputs(), self._sample.weights)
         z = critical_value(self._level) if check_flag("conf_int", conf_int) else np.nan
-        model = self._regressors, found.coef, found.test_variance
+        model = self._spec, found.coef, found.test_variance
         return draw_effect(term, *model, *rows, z, self._RATIO, options, ax)
 
     def _coefficients(self, stars: bool) -> list[Block]:

@@ -1,14 +1,16 @@
 """A regression as a paper shows it: a row for each ratio, and for each reference level."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..._formula.model.design import Design
-from ..._types import Bools, Floats
+from ..._types import Floats
 from ..printout import paper_pvalue
+from .estimates import Estimates
 
 
 class RatioRow(NamedTuple):
@@ -21,22 +23,30 @@ class RatioRow(NamedTuple):
     values: tuple[float, float, float] = (np.nan, np.nan, np.nan)
 
 
-def ratio_rows(
-    design: Design, columns: Mapping[str, Floats], doubtful: Bools
-) -> Iterator[RatioRow]:
-    def row(term: str, level: str, j: int) -> RatioRow:
-        if doubtful[j]:
-            return RatioRow(term, level, "aliased" if np.isnan(columns["coef"][j]) else "infinite")
-        values = columns["exp_coef"][j], columns["lower"][j], columns["upper"][j]
-        return RatioRow(term, level, _text(values), paper_pvalue(columns["pvalue"][j]), values)
+def ratio_rows(design: Design, estimates: Estimates, level: float) -> Iterator[RatioRow]:
+    """A factor on its own gives the ratios between its levels, whatever its contrasts."""
 
+    def rows(terms: Iterable[str], levels: Iterable[str], contrasts: Floats) -> Iterator[RatioRow]:
+        found = estimates.wald(contrasts, level)
+        for j, names in enumerate(zip(terms, levels, strict=False)):
+            values = found["exp_coef"][j], found["lower"][j], found["upper"][j]
+            if np.isnan(values[0]) or contrasts[j, estimates.infinite].any():
+                yield RatioRow(*names, "aliased" if np.isnan(values[0]) else "infinite")
+            else:
+                yield RatioRow(*names, _text(values), paper_pvalue(found["pvalue"][j]), values)
+
+    columns = np.eye(len(design.names))
     for term, span in zip(design.model.terms, design.spans, strict=True):
-        levels, name = design.levels.get(term[0], []), term[0].label
-        if levels[1:] and design.names[span] == [name + level for level in levels[1:]]:
-            yield RatioRow(name, levels[0], "reference", "", (1, np.nan, np.nan))
-            yield from (row(name, level, j) for j, level in enumerate(levels[1:], span.start))
-        else:
-            yield from (row(design.names[j], "", j) for j in range(span.start, span.stop))
+        factor = design.contrasts.get(term[0]) if len(term) == 1 else None
+        if factor is None or len(factor.levels) < 2:
+            yield from rows(design.names[span], repeat(""), columns[span])
+            continue
+        name, levels, base = term[0].label, list(factor.levels), factor.base
+        coding = factor.coding(reduced=span.stop - span.start < len(levels))[0]
+        yield RatioRow(name, levels.pop(base), "reference", "", (1, np.nan, np.nan))
+        yield from rows(
+            repeat(name), levels, np.delete(coding - coding[base], base, 0) @ columns[span]
+        )
 
 
 def _text(values: tuple[float, ...]) -> str:

@@ -13,11 +13,12 @@ from ..._errors import InputError, check_flag
 from ..._estimators.states.aalen_johansen import StateCurve
 from ..._types import Floats, cached_property, sum_by
 from ..curves_base import ASK_FOR_ENTRIES, CurveResult
+from ..influence import InfluenceType, influence_table
 from ..printout import Block, Table, format_column, format_number, rows_to_show
 from ..summary import Summary, stack, strata_frame
 from ..tables import curve_table
 from .groups import StateGroups, places
-from .hazards import WithTransitionHazards
+from .hazards import hazard_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,7 +77,7 @@ class StateSummary(Summary):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StateProbabilities(CurveResult["StateProbabilities"], WithTransitionHazards):
+class StateProbabilities(CurveResult["StateProbabilities"]):
     """The chance of being in each state: a curve for each state and group.
 
     It is used as `Curves` is, with `pstate` for `surv` and a `state` column in each frame. The
@@ -202,6 +203,57 @@ class StateProbabilities(CurveResult["StateProbabilities"], WithTransitionHazard
             counts += sum_by(cell, sample.mass * counted, counts.size).reshape(counts.shape)
         columns = pd.Index([*states, "(censored)"], name="to")
         return pd.DataFrame(counts, index=pd.Index(states, name="from"), columns=columns)
+
+    def transition_hazards(self) -> pd.DataFrame:
+        """Nelson and Aalen's cumulative hazard of each transition, as R's ``fit$cumhaz``.
+
+        It covers the transitions that were observed into these curves' states.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `strata`, `from`, `to`, `time`, `cumhaz` and its error `std_chaz`, with a row for each
+            group, transition and time of the group's curves. The error is the infinitesimal
+            jackknife's, over subjects or clusters.
+
+        See Also
+        --------
+        transitions : How many made each transition.
+
+        Examples
+        --------
+        >>> from pysurvfit import survfit
+        >>> fit = survfit("Surv(t, factor(cause)) ~ 1", {"t": [1, 2, 3, 4], "cause": [1, 2, 0, 1]})
+        >>> fit.transition_hazards().query("time == 2").round(3)
+          strata  from to  time  cumhaz  std_chaz
+        1    all  (s0)  1   2.0   0.250     0.217
+        5    all  (s0)  2   2.0   0.333     0.272
+        """
+        return hazard_table(self._members, self._groups.strata, self._confidence.se_fit)
+
+    def residuals(self, times: ArrayLike, type: InfluenceType = "pstate") -> pd.DataFrame:
+        """Each subject's influence on its group's curves, as in R's ``residuals.survfit``.
+
+        Parameters
+        ----------
+        times : array_like
+            Where to read the curves.
+        type : {"pstate", "cumhaz", "rmst"}, default "pstate"
+            Each state's probability, each transition's cumulative hazard, or the restricted mean
+            time in each state.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Laid out as by `pseudo`.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> survfit("Surv(time, factor(status)) ~ 1", datasets.load("pbc")).residuals(1826).shape
+        (418, 3)
+        """
+        return influence_table(self, times, type, pseudo=False)
 
     def compare(
         self, *, time: float | None = None, tau: float | None = None, reference: str | int = 0

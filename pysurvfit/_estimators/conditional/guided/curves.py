@@ -9,7 +9,7 @@ import numpy as np
 from ...._kernels.smoother import LANES
 from ...._kernels.tally import Sources, Targets, slot_sums
 from ...._parallel import SERIAL, Run
-from ...._sample import Points, Sample
+from ...._sample import KernelPoints, Sample
 from ...._types import Bools, Floats, Ints, cached_property, divide, sum_by
 from ...cox.risk_sets import RiskSets
 from ...curve import Curve
@@ -232,7 +232,7 @@ class GuidedCurve(WeightedCurve):
 class GuidedCurves(KernelCurves):
     fit: GuidedFit
 
-    def __init__(self, fit: GuidedFit, points: Points) -> None:
+    def __init__(self, fit: GuidedFit, points: KernelPoints) -> None:
         self.given, self.raw = points, points.x
         self.eta = fit.guide.index(points.x).clip(-_LARGEST_INDEX, _LARGEST_INDEX)
         super().__init__(fit, replace(points, x=fit.correction.coordinates(points.x, self.eta)))
