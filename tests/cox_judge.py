@@ -82,8 +82,13 @@ def with_data(case):
 
 
 def flat(values):
+    """A few entries of a long array, and a sum in which every entry and its place count."""
     values = np.asarray(values, float).ravel("F")
-    return values[:: len(values) // 6] if len(values) > 12 else values
+    if len(values) <= 12:
+        return values
+    weights = 1.5 + np.sin(np.arange(1, len(values) + 1))
+    total = weights @ np.where(np.isfinite(values), values, 0.37)
+    return np.append(values[:: len(values) // 6], total)
 
 
 def our_answers(case):

@@ -14,8 +14,7 @@ from numpydoc.validate import validate
 import pysurvfit
 from pysurvfit._api import options as _options
 from pysurvfit._fitting.methods import METHODS
-from pysurvfit._results.conditional.summed import SummedConditional
-from pysurvfit._results.cox.summed import SummedCoxModel
+from pysurvfit._results.conditional.curves import KernelResult
 from pysurvfit._results.printout import Printable
 
 # As in SciPy, content is checked and matters of taste are not. The summary's form is checked too,
@@ -116,5 +115,5 @@ def subclasses(base):
 def test_every_kind_of_result_is_public():
     """Or else its docstrings would escape these tests, and the site."""
     covered = {base for owner in CLASSES.values() for base in owner.__mro__}
-    # The results of lazy frames are public ones under the same docstring.
-    assert subclasses(Printable) - covered == {SummedConditional, SummedCoxModel}
+    # That one is Curves, with quicker tables and the same docstrings.
+    assert subclasses(Printable) - covered == {KernelResult}

@@ -66,10 +66,8 @@ def test_the_table_and_the_points_without_a_plane():
     assert np.isnan(slopes(data.assign(y=data.x))).all()
 
 
-@pytest.mark.parametrize(
-    ("method", "terms", "message"),
-    [("beran", "x", "Use method='kiosse'"), ("kiosse", "g", "no numeric covariate")],
-)
-def test_fits_without_slopes_are_refused(method, terms, message):
-    with pytest.raises(ValueError, match=message):
-        survfit(f"Surv(time, status) ~ {terms}", slow.random_rows(0), method=method).gradient([1])
+def test_only_local_linear_fits_have_slopes():
+    rows = slow.random_rows(0)
+    assert not hasattr(survfit("Surv(time, status) ~ x", rows, method="beran"), "gradient")
+    with pytest.raises(ValueError, match="no numeric covariate"):
+        survfit("Surv(time, status) ~ g", rows, method="kiosse").gradient([1])

@@ -42,7 +42,7 @@ def test_new_rows_that_cannot_be_used(lung):
         survfit(model, method="beran")
     with pytest.warns(UserWarning, match="No coefficient"):
         model = coxph(STRATIFIED, lung, subset="ph.ecog < 3")
-    with pytest.raises(ValueError, match="'3', a category that the fitted rows"):
+    with pytest.raises(ValueError, match="is 3, a category that the fitted data"):
         model.curves({"age": 60, "ph.ecog": 3})
 
 

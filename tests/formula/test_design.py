@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from pysurvfit import survfit
-from pysurvfit._formula.model.design import Design, model_variables
+from pysurvfit._formula.model.design import event_design
 from pysurvfit._formula.syntax import parse
 from pysurvfit._formula.terms import expand
 from pysurvfit._formula.user_data import read_column
@@ -22,10 +22,10 @@ R = json.loads((Path(__file__).parents[1] / "data" / "r_designs.json").read_text
 def test_new_rows_get_the_columns_that_r_gives_them(case):
     model = expand(parse(case["side"]))
     rows, new = (
-        {node: read_column(R[part][node.name], node.name) for node in model_variables(model)}
+        {node: read_column(R[part][node.name], node.name) for node in model.columns}
         for part in ("rows", "new")
     )
-    design = Design(model, rows, 24)
+    design = event_design(model, rows, 24)
     assert [re.sub(r"(?<! )=", "", name) for name in design.names] == case["names"]
     np.testing.assert_allclose(design.matrix(new, 3), case["matrix"], rtol=1e-9, atol=1e-11)
 

@@ -293,7 +293,7 @@ def test_other_points_make_another_pass(rows, quick):
     assert str(saved) == str(expected)
     with pytest.raises(ValueError, match="not saved with a fit"):
         saved.curves(new)
-    with pytest.raises(ValueError, match="need each row"):
+    with pytest.raises(ValueError, match="needs each row"):
         score(found)
 
 

@@ -4,10 +4,12 @@ library(splines)
 arguments <- commandArgs(TRUE)
 cases <- jsonlite::read_json(arguments[1], simplifyVector = TRUE, simplifyDataFrame = FALSE)
 
-# Long vectors are thinned, as cox_judge.py thins ours.
+# Long vectors are thinned, and a weighted sum stands for the rest, as in cox_judge.py.
 flat <- function(x) {
   x <- as.numeric(x)
-  I(if (length(x) > 12) x[seq(1, length(x), by = length(x) %/% 6)] else x)
+  if (length(x) <= 12) return(I(x))
+  total <- sum((1.5 + sin(seq_along(x))) * ifelse(is.finite(x), x, 0.37))
+  I(c(x[seq(1, length(x), by = length(x) %/% 6)], total))
 }
 # Where R has no answer, the entry is left out.
 maybe <- function(x) tryCatch(flat(x), error = function(e) NULL)

@@ -16,7 +16,9 @@ answer <- function(case) {
     found <- f(fit, times = times, type = type)
     # The tests take every `step`-th row, and the columns by state and then time.
     found <- matrix(found, nrow = NROW(found))
-    c(t(found[seq(1, nrow(found), case$step), , drop = FALSE]))
+    thinned <- c(t(found[seq(1, nrow(found), case$step), , drop = FALSE]))
+    # A weighted sum of each column stands for the rows in between.
+    c(thinned, colSums((1.5 + sin(seq_len(nrow(found)))) * found, na.rm = TRUE))
   }, error = function(e) NULL))
   states <- inherits(fit, "survfitms")
   found <- list(residuals = values(residuals), pseudo = values(pseudo))

@@ -31,7 +31,9 @@ def test_against_r(case, answer):
         for kind, theirs in answer[name].items():
             # R fails on some ties, and its residuals of the hazards of states are NaN.
             if theirs is not None and not (kind == "cumhaz" and "cumhaz" in answer):
-                ours = call(case["times"], kind).to_numpy()[::step].ravel()
+                found = call(case["times"], kind).to_numpy()
+                sums = (1.5 + np.sin(np.arange(1, len(found) + 1))) @ np.nan_to_num(found)
+                ours = np.append(found[::step], sums)
                 assert_allclose(ours, numbers(theirs), rtol=1e-8, atol=1e-9, err_msg=kind)
     if "cumhaz" in answer:
         table = fit.transition_hazards().groupby(["from", "to"], sort=False)["cumhaz"]
