@@ -14,7 +14,11 @@ import pysurvfit
 from pysurvfit._fitting.methods import METHODS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    *sorted(ROOT.glob("docs/*.md")),
+    *sorted(ROOT.glob("docs/methods/*.md")),
+]
 MODULES = [
     module.name
     for module in pkgutil.walk_packages(pysurvfit.__path__, "pysurvfit.")
@@ -41,7 +45,7 @@ def test_docstrings():
     run(test for name in MODULES for test in finder.find(importlib.import_module(name)))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_pages(page):
     text = page.read_text(encoding="utf-8")
     assert "```python" not in text, "write examples as pycon, so that they are run"
