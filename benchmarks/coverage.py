@@ -1,7 +1,7 @@
 """How often each method's default 95% limits hold the truth, and how wide they are.
 
-It prints the table of docs/limits.md. A width is the mean distance between the limits, over
-2 x 1.96 root mean squared errors of the estimate. Missing limits count as a miss.
+It prints the table of docs/confidence-intervals.md. A width is the mean distance between the
+limits, over 2 x 1.96 root mean squared errors of the estimate. Missing limits count as a miss.
 """
 
 import argparse

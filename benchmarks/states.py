@@ -25,17 +25,19 @@ def histories(rows):
     }
 
 
-def with_limits(formula, data, **options):
+def with_interval(formula, data, **options):
     fit = survfit(formula, data, **options)
     return fit.std_err, fit.lower, fit.upper
 
 
 def competing_risks():
-    return with_limits("Surv(time, cause) ~ 1", RISKS)
+    return with_interval("Surv(time, cause) ~ 1", RISKS)
 
 
 if __name__ == "__main__":
-    plain, risks = best_times(lambda: with_limits("Surv(time, status) ~ 1", RISKS), competing_risks)
+    plain, risks = best_times(
+        lambda: with_interval("Surv(time, status) ~ 1", RISKS), competing_risks
+    )
     print(f"Kaplan-Meier              {plain:6.3f} s")
     print(
         f"two competing risks       {risks:6.3f} s  {risks / plain:4.1f} times as long (target 5)"
@@ -44,6 +46,6 @@ if __name__ == "__main__":
     for rows in (ROWS // 10, ROWS):
         data = histories(rows)
         (seconds,) = best_times(
-            lambda data=data: with_limits("Surv(start, stop, state) ~ 1", data, id="id"), rounds=2
+            lambda data=data: with_interval("Surv(start, stop, state) ~ 1", data, id="id"), rounds=2
         )
         print(f"histories, {rows:9,} rows {seconds:6.3f} s")

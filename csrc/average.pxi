@@ -38,7 +38,7 @@ cdef void sweep_hazards(
     cdef double[LANES] weight
     cdef double[LANES] at_risk
     cdef double[LANES] events
-    cdef Py_ssize_t i, lane, slot = ties.shape[0] - 1
+    cdef Py_ssize_t i, lane, t = ties.shape[0] - 1
     cdef double row_mass, carry = 0
     for lane in range(LANES):
         anchor[lane] = at_risk[lane] = events[lane] = 0
@@ -52,18 +52,18 @@ cdef void sweep_hazards(
             carry = 1
         else:
             add_lanes(at_risk, row_mass, weight)
-        if slot < 0 or i != ties[slot, 0]:
+        if t < 0 or i != ties[t, 0]:
             continue
         for lane in range(LANES):
             # The events join as one sum, so that where all fail the step is exactly 1.
             at_risk[lane] += events[lane]
             weight[lane] = events[lane] / at_risk[lane] if at_risk[lane] > 0 else 0
-        memcpy(&hazard[slot, 0], weight, sizeof(weight))
-        for lane in range(i, ties[slot, 1]):
+        memcpy(&hazard[t, 0], weight, sizeof(weight))
+        for lane in range(i, ties[t, 1]):
             if first <= owner[lane] < first + LANES:
                 own_risk[lane] = at_risk[owner[lane] - first]
         carry = 0
-        slot -= 1
+        t -= 1
     memcpy(total, at_risk, sizeof(at_risk))
 
 
@@ -108,7 +108,7 @@ def sum_curves(
     cdef double[3] level
     cdef double[3] previous
     cdef double start = 0 if form == HAZARD else 1, events_noise
-    cdef Py_ssize_t i, slot, lane, count, first = 0
+    cdef Py_ssize_t i, t, lane, count, first = 0
     cdef bint integrate = remaining is not None
     with nogil:
         while first < points.shape[0]:
@@ -124,36 +124,36 @@ def sum_curves(
                 cumhaz[lane] = noise[lane] = areas[lane] = 0
             previous[0] = previous[1] = lane_sum(share, value)
             previous[2] = events_noise = 0
-            for slot in range(ties.shape[0]):
+            for t in range(ties.shape[0]):
                 if form == PRODUCT:
                     for lane in range(LANES):
-                        value[lane] *= 1 - hazard[slot, lane]
+                        value[lane] *= 1 - hazard[t, lane]
                 elif form == HAZARD:
                     for lane in range(LANES):
-                        value[lane] += hazard[slot, lane]
+                        value[lane] += hazard[t, lane]
                 else:
                     for lane in range(LANES):
-                        cumhaz[lane] += hazard[slot, lane]
+                        cumhaz[lane] += hazard[t, lane]
                     lane_exp(-1, cumhaz, value)
                 if integrate:
                     for lane in range(LANES):
-                        areas[lane] += (value[lane] - before[lane]) * remaining[slot]
+                        areas[lane] += (value[lane] - before[lane]) * remaining[t]
                         before[lane] = value[lane]
-                for i in range(ties[slot, 0], ties[slot, 1]):
+                for i in range(ties[t, 0], ties[t, 1]):
                     lane = owner[i] - first
                     if event[i] and 0 <= lane < count:
                         own_ratio[i] = total[lane] / own_ratio[i]
                         noise[lane] += mass[i] * own_ratio[i] * own_ratio[i]
                         events_noise += mass[i] * own_ratio[i] * own_ratio[i]
                         if integrate:
-                            own_area[i] = value[lane] * remaining[slot] - areas[lane]
+                            own_area[i] = value[lane] * remaining[t] - areas[lane]
                 for lane in range(LANES):
                     square[lane] = value[lane] * value[lane]
                 level[0] = lane_sum(share, value)
                 level[1] = lane_sum(share, square)
                 level[2] = events_noise if form == HAZARD else lane_sum(noise, square)
                 for i in range(3):
-                    steps[slot, i] += level[i] - previous[i]
+                    steps[t, i] += level[i] - previous[i]
                     previous[i] = level[i]
             for lane in range(count):
                 final[first + lane] = value[lane]

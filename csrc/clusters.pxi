@@ -1,4 +1,4 @@
-# The variance of state probabilities when rows enter late or share a cluster. Part of states.pyx.
+# The variance of state probabilities under left truncation or clustering. Part of states.pyx.
 
 cdef enum:
     AHEAD = 12  # how many rows early a cluster is fetched from memory
@@ -19,7 +19,7 @@ cdef inline void shift(
 cdef inline void carry_total(
     const Move* moves, Py_ssize_t count, double* total, Py_ssize_t size, double* flow
 ) noexcept nogil:
-    """Take both sides of `total` through one slot."""
+    """Take both sides of `total` through one distinct time."""
     cdef Py_ssize_t a
     carry_rows(moves, count, total, size, size, True, flow)
     if count:
@@ -60,7 +60,7 @@ cdef inline void note_peak(
     peak[a] = max(peak[a], total[a * size + a])
 
 
-def clustered_errors(
+def clustered_std_err(
     Influences influences,
     const double[:, ::1] pstate,
     const Py_ssize_t[::1] first,
@@ -73,13 +73,13 @@ def clustered_errors(
     double[:, ::1] products,
     double[:, ::1] std_err,
 ):
-    """The errors for any histories and clusters, without visiting each cluster at each slot.
+    """Standard errors for any histories, without visiting each cluster at each time.
 
-    Every slot maps all z by the same linear map, so the sum of their outer products, which is kept
-    in the 2K x 2K `products`, follows the map too. A row is at risk in the slots first..last, and
+    Every time maps all z by the same linear map, so the sum of their outer products, which is kept
+    in the 2K x 2K `products`, follows the map too. A row is at risk at the times first..last, and
     rows come in order of `last`.
     """
-    cdef Py_ssize_t slot, a, i, count, entered = 0, left = 0, n = first.shape[0]
+    cdef Py_ssize_t t, a, i, count, entered = 0, left = 0, n = first.shape[0]
     cdef Py_ssize_t states = influences.states, size = 2 * states
     cdef Py_ssize_t present[MOST_STATES]
     cdef double peak[2 * MOST_STATES]
@@ -91,8 +91,8 @@ def clustered_errors(
     with nogil:
         memset(present, 0, sizeof(present))
         sum_afresh(influences, total, peak)
-        for slot in range(pstate.shape[1]):
-            while entered < n and first[entry_order[entered]] <= slot:
+        for t in range(pstate.shape[1]):
+            while entered < n and first[entry_order[entered]] <= t:
                 i = entry_order[min(entered + AHEAD, n - 1)]
                 prefetch(&first[i])
                 prefetch(&cluster[i])
@@ -104,13 +104,13 @@ def clustered_errors(
                 note_peak(total, size, states + origin[i], peak)
                 present[origin[i]] += 1
                 entered += 1
-            moves = influences.moves + influences.bounds[slot]
-            count = influences.bounds[slot + 1] - influences.bounds[slot]
+            moves = influences.moves + influences.bounds[t]
+            count = influences.bounds[t + 1] - influences.bounds[t]
             carry_total(moves, count, total, size, influences.flow)
-            influences.pass_slot()
+            influences.pass_time()
             for a in range(states):
                 note_peak(total, size, a, peak)
-            while left < n and last[left] == slot:
+            while left < n and last[left] == t:
                 influences.expect(cluster[min(left + AHEAD, n - 1)])
                 z = influences.current(cluster[left])
                 if target[left] != origin[left]:
@@ -125,9 +125,9 @@ def clustered_errors(
                 left += 1
             stale = False
             for a in range(states):
-                stale |= has_shrunk(total, size, a, peak, not 0 < pstate[a, slot] < 1)
+                stale |= has_shrunk(total, size, a, peak, not 0 < pstate[a, t] < 1)
                 stale |= has_shrunk(total, size, states + a, peak, present[a] == 0)
             if stale:
                 sum_afresh(influences, total, peak)
             for a in range(states):
-                std_err[a, slot] = error_of(total[a * size + a], pstate[a, slot])
+                std_err[a, t] = std_err_of(total[a * size + a], pstate[a, t])

@@ -1,4 +1,4 @@
-# Counting concordant pairs in O(n log n). The slots are those of cox.pxi.
+# Counting concordant pairs in O(n log n). The risk sets are those of cox.pxi.
 
 from libc.string cimport memcpy, memset
 

@@ -105,7 +105,7 @@ def trace_corrected(
     const double[::1] time,
     const unsigned char[::1] event,
     const double[::1] mass,
-    const Py_ssize_t[::1] slot,
+    const Py_ssize_t[::1] stretch_of,
     const double[:, ::1] points,
     const double[::1] scale,
     int shape,
@@ -159,7 +159,7 @@ def trace_corrected(
         for i in range(rows.shape[0] - 1, -1, -1):
             lane_weights(&kernel, &lanes[0, 0], &rows[i, 0], anchors, weight)
             if tilted:
-                lane_chances(time_logit[i], logits, status[1], status[0])
+                lane_probabilities(time_logit[i], logits, status[1], status[0])
                 for lane in range(LANES):
                     weight[lane] *= status[event[i]][lane]
             lane_terms(&kernel, &lanes[0, 0], &rows[i, 0], terms, &unit[0], &values[0, 0])
@@ -202,9 +202,9 @@ def trace_corrected(
                             step[0][lane] * areas[2][lane] + step[2][lane] * after * after
                         )
                 carry, later = 0, time[i]
-            if i == 0 or slot[i - 1] != slot[i]:
+            if i == 0 or stretch_of[i - 1] != stretch_of[i]:
                 for j in range(3):
-                    store_lanes(&parts[j, slot[i], 0], stretch[j], count)
+                    store_lanes(&parts[j, stretch_of[i], 0], stretch[j], count)
                     fill_lanes(stretch[j], j == 0)
         for lane in range(count):
             parts[0, 0, lane], parts[1, 0, lane] = 1, 0
@@ -251,8 +251,9 @@ def columns_above(
 ):
     """How many columns pass before each curve, its lower limit and its upper fall below `level`.
 
-    The curves are the products of `factors`; the limits are `sheet_limits.calibrated`.
-    The fourth row of `found` gets how near the curves come to the level.
+    The curves are the products of `factors`; the confidence intervals are
+    `sheet_intervals.calibrated`. The fourth row of `found` gets how near the curves come to the
+    level.
     """
     cdef double[LANES] surv
     cdef double[LANES] nearest
@@ -275,7 +276,8 @@ def columns_above(
                 surv[lane] *= factor[lane]
                 own, gap, reach = surv[lane] - level, middle[lane] - level, bound * spread[lane]
                 nearest[lane] = min(nearest[lane], fabs(own))
-                # Wilson's limits leave out the level if its squared distance is beyond the reach.
+                # Wilson's interval leaves out the level if its squared distance is beyond the
+                # reach.
                 own, gap = 4 * own * fabs(own), gap * fabs(gap)
                 above[1][lane] *= 1.0 if min(own, gap) >= reach else 0.0
                 above[2][lane] *= 1.0 if max(own, gap) >= -reach else 0.0

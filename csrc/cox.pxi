@@ -1,8 +1,9 @@
 # Scans over the risk sets of a Cox model. Rows are sorted by stratum and time.
 #
-# A slot is a time with events. Going back in time, slot s gains the rows begin[s]:end[s], among
-# which are its own events, and with delayed entry loses leaving[s]:leaving[s + 1] of another list.
-# Sums from which rows leave are kept in two parts, so that a heavy row takes no digits with it.
+# Index s counts the distinct event times. Going back in time, the risk set at s gains the rows
+# begin[s]:end[s], among which are its own events, and under left truncation loses
+# leaving[s]:leaving[s + 1] of another list. Sums from which rows leave are kept in two parts, so
+# that a heavy row takes no digits with it.
 
 from libc.math cimport exp, fabs, log, log1p, sqrt
 
@@ -16,7 +17,7 @@ cdef inline void add_exactly(double* high, double* low, double value) noexcept n
     high[0] = total
 
 
-def find_slots(
+def find_event_times(
     const double[::1] time,
     const unsigned char[::1] event,
     const Py_ssize_t[::1] strata,
@@ -25,7 +26,7 @@ def find_slots(
     Py_ssize_t[::1] last,
     Py_ssize_t[::1] bounds,
 ):
-    """Fill the slots' rows, each stratum's `bounds`, and how many slots each row has seen pass."""
+    """Fill each event time's rows, each stratum's `bounds`, and how many each row outlasts."""
     cdef Py_ssize_t g, i, j, stop, count = 0
     cdef bint has_event
     with nogil:
@@ -82,7 +83,7 @@ def hazard_steps(
     bint efron,
     double[:, ::1] steps,
 ):
-    """Return the sum over events of w log R, and fill each slot's sums of w/R and w/R^2.
+    """Return the sum over events of w log R, and fill each time's sums of w/R and w/R^2.
 
     Under Efron's rule the k-th of d tied events has lost the share f = k/d of their risk from R,
     and `steps` has three more rows, for w f/R, w f/R^2 and w f^2/R^2.
@@ -142,7 +143,7 @@ def sum_while_at_risk(
     double[:, ::1] running,
     double[::1] sums,
 ):
-    """For each row, the sum of the values of its slots first:last; by default from the start."""
+    """For each row, the sum of the values at its times first:last; by default from 0."""
     cdef Py_ssize_t g, s, i, a, b, base
     cdef double high, low
     cdef bint entry = first is not None
@@ -186,18 +187,18 @@ def mix_risk_sums(
     const Py_ssize_t[::1] leaving,
     const double[:, ::1] leaving_x,
     const double[::1] leaving_risk,
-    Py_ssize_t first_slot,
+    Py_ssize_t first_time,
     const double[::1] of_all,
     const double[::1] of_tied,
     const double[::1] extra,
     double[:, ::1] carried,
     double[:, ::1] mixed,
 ):
-    """From `first_slot` on, mixed[k] = of_all[k] S + of_tied[k] D. Returns the rows filled.
+    """From `first_time` on, mixed[k] = of_all[k] S + of_tied[k] D. Returns the rows filled.
 
-    S sums risk * x over the rows at risk, and D over the slot's events. Each `extra` that is not
+    S sums risk * x over the rows at risk, and D over the tied events. Each `extra` that is not
     0 adds a row, extra D, at the end. `carried` has three rows, and takes S from one call to the
-    next, for earlier slots. `closes` marks the last slot of each stratum.
+    next, for earlier times. `closes` marks the last event time of each stratum.
     """
     cdef Py_ssize_t k, s, i, j, p = x.shape[1], filled = of_all.shape[0]
     cdef double* high = &carried[0, 0]
@@ -207,7 +208,7 @@ def mix_risk_sums(
     cdef bint entry = leaving is not None, efron = of_tied is not None, more = extra is not None
     with nogil:
         for k in range(of_all.shape[0] - 1, -1, -1):
-            s = first_slot + k
+            s = first_time + k
             if closes[s]:
                 for j in range(p):
                     high[j] = low[j] = 0
@@ -290,20 +291,20 @@ def add_to_subsets(
     total weight, and the mean and the lower triangle of the covariance of their sums of x.
     """
     cdef Py_ssize_t i, k, a, b, p = x.shape[1]
-    cdef double with_row, odds, chance, against, work = 0
+    cdef double with_row, odds, prob, against, work = 0
     with nogil:
         for i in range(x.shape[0]):
             allow_interrupt_after(&work, logs.shape[0] * (p * p + 20.0))
             for k in range(min(seen + i + 1, logs.shape[0] - 1), 0, -1):
                 with_row = logs[k - 1] + eta[i]
                 odds = exp(-fabs(with_row - logs[k]))
-                chance = (1 if with_row > logs[k] else odds) / (1 + odds)
+                prob = (1 if with_row > logs[k] else odds) / (1 + odds)
                 against = (odds if with_row > logs[k] else 1) / (1 + odds)
                 logs[k] = max(with_row, logs[k]) + log1p(odds)
                 for a in range(p):
                     gap[a] = mean[k - 1, a] + x[i, a] - mean[k, a]
-                    mean[k, a] += chance * gap[a]
+                    mean[k, a] += prob * gap[a]
                     for b in range(a + 1):
-                        covariance[k, a, b] = against * covariance[k, a, b] + chance * (
+                        covariance[k, a, b] = against * covariance[k, a, b] + prob * (
                             covariance[k - 1, a, b] + against * gap[a] * gap[b]
                         )

@@ -1,8 +1,8 @@
 # Clusters' influences, brought up to date only when they are read. Part of states.pyx.
 #
 # A cluster's vector z holds its influence on the K states and then its weight at risk in each.
-# A run of slots acts on z as a map of 2K rows: row a is where it takes the a-th unit vector.
-# The rows are padded to a multiple of four.
+# A run of distinct times acts on z as a map of 2K rows: row a is where it takes the a-th unit
+# vector. The rows are padded to a multiple of four.
 
 cimport cython
 from libc.string cimport memcpy, memset
@@ -52,10 +52,10 @@ cdef inline void apply_map(
 
 @cython.final
 cdef class Influences:
-    """Each z stands at its `stamp`, which is the edge of a block of slots or within the open one.
+    """Each z stands at its `stamp`, which is the edge of a block of times or within the open one.
 
     Whole blocks are crossed by a binary tree of their maps, (2 * blocks) x 2K x padded K. `maps` is
-    room for three more, `marks` is 3 x clusters, and `heads` has a place for each slot of a block.
+    room for three more, `marks` is 3 x clusters, and `heads` has a place for each time of a block.
     `z` starts as the influences on the initial probabilities, and `marks` zeroed.
     """
 
@@ -119,17 +119,17 @@ cdef class Influences:
     cdef double* current(self, Py_ssize_t cluster) except NULL nogil:
         """The cluster's z, now."""
         cdef double* z = self.z + 2 * self.states * cluster
-        cdef Py_ssize_t slot, count, left, right, waiting = 0, since = self.stamp[cluster]
+        cdef Py_ssize_t t, count, left, right, waiting = 0, since = self.stamp[cluster]
         cdef Py_ssize_t later[64]
         if since == self.now:
             return z
         allow_interrupt_after(&self.work, 40 * self.states * self.states + self.block)
         self.stamp[cluster] = self.now
         if since > self.opened:
-            for slot in range(since, self.now):
-                count = self.bounds[slot + 1] - self.bounds[slot]
+            for t in range(since, self.now):
+                count = self.bounds[t + 1] - self.bounds[t]
                 if count:
-                    carry(self.moves + self.bounds[slot], count, z, z + self.states, 1, self.flow)
+                    carry(self.moves + self.bounds[t], count, z, z + self.states, 1, self.flow)
             return z
         left, right = self.leaves + since // self.block, self.leaves + self.opened // self.block
         while left < right:
@@ -147,7 +147,7 @@ cdef class Influences:
             self.n_touched += 1
         return z
 
-    cdef inline int pass_slot(self) except -1 nogil:
+    cdef inline int pass_time(self) except -1 nogil:
         cdef const Move* moves = self.moves + self.bounds[self.now]
         cdef Py_ssize_t k, count = self.bounds[self.now + 1] - self.bounds[self.now]
         cdef double* row
@@ -165,17 +165,17 @@ cdef class Influences:
 
     cdef int close_block(self) except -1 nogil:
         """Take all who stand within the block to its end, and enter its map in the tree."""
-        cdef Py_ssize_t i, slot, cluster, node = self.leaves + self.opened // self.block
+        cdef Py_ssize_t i, t, cluster, node = self.leaves + self.opened // self.block
         for i in range(self.block):
             self.heads[i] = -1
         for i in range(self.n_touched):
             cluster = self.touched[i]
-            slot = self.stamp[cluster] - self.opened
-            self.link[cluster], self.heads[slot] = self.heads[slot], cluster
+            t = self.stamp[cluster] - self.opened
+            self.link[cluster], self.heads[t] = self.heads[t], cluster
         self.set_identity(self.closing)
-        for slot in range(self.now - 1, self.opened, -1):
-            self.prepend(slot)
-            cluster = self.heads[slot - self.opened]
+        for t in range(self.now - 1, self.opened, -1):
+            self.prepend(t)
+            cluster = self.heads[t - self.opened]
             while cluster >= 0:
                 self.leap(self.z + 2 * self.states * cluster, self.closing)
                 self.stamp[cluster], cluster = self.now, self.link[cluster]
@@ -188,15 +188,15 @@ cdef class Influences:
         self.opened, self.n_touched = self.now, 0
         return 0
 
-    cdef inline void prepend(self, Py_ssize_t slot) noexcept nogil:
-        """Make `closing` start one slot earlier."""
-        cdef Py_ssize_t k, b, width = self.width, first = self.bounds[slot]
+    cdef inline void prepend(self, Py_ssize_t t) noexcept nogil:
+        """Make `closing` start one distinct time earlier."""
+        cdef Py_ssize_t k, b, width = self.width, first = self.bounds[t]
         cdef const double* old = self.closing
         cdef const Move* move
         cdef double gain
-        if self.bounds[slot + 1] - first > 1:
+        if self.bounds[t + 1] - first > 1:
             old = <double*>memcpy(self.spare, old, self.states * width * sizeof(double))
-        for k in range(first, self.bounds[slot + 1]):
+        for k in range(first, self.bounds[t + 1]):
             move = self.moves + k
             for b in range(self.states):
                 gain = move.hazard * (old[move.target * width + b] - old[move.origin * width + b])

@@ -1,4 +1,4 @@
-"""Likelihood-ratio limits for a product-limit curve, at all times in O(times log times).
+"""Likelihood-ratio confidence intervals for a product-limit curve, in O(times log times).
 
 An event time with R at risk and A survivors covers the interval [A, R] of a variable r. For the
 multiplier L, the constrained curve and the statistic are integrals over those intervals:
@@ -215,20 +215,20 @@ def product_limits(
     double[::1] lower,
     double[::1] upper,
 ):
-    """Limits after each wanted event time. Every entry of `events` is positive."""
+    """Confidence limits after each wanted event time. Every entry of `events` is positive."""
     cdef Problem problem = Problem(NULL, 0, INFINITY, critical / 2)
-    cdef Py_ssize_t slot, capacity = 0
+    cdef Py_ssize_t t, capacity = 0
     cdef double lower_gap = 0, upper_gap = 0, fall
     cdef Piece* newest
     try:
         with nogil:
-            for slot in range(events.shape[0]):
-                allow_interrupt(slot)
+            for t in range(events.shape[0]):
+                allow_interrupt(t)
                 if problem.count == capacity:
                     capacity = 2 * capacity + 64
                     reserve(&problem, capacity)
                 newest = &problem.pieces[problem.count]
-                set_interval(newest, events[slot], at_risk[slot])
+                set_interval(newest, events[t], at_risk[t])
                 problem.count += 1
                 if newest.low < problem.smallest:
                     fall = problem.smallest - newest.low
@@ -236,9 +236,9 @@ def product_limits(
                     upper_gap = max(0.0, upper_gap - fall)
                     problem.smallest = newest.low
                 pool_pieces(&problem, lower_gap)
-                if wanted[slot]:
-                    upper[slot] = solve(&problem, &upper_gap, True)
-                    lower[slot] = solve(&problem, &lower_gap, False) if problem.smallest > 0 else 0
+                if wanted[t]:
+                    upper[t] = solve(&problem, &upper_gap, True)
+                    lower[t] = solve(&problem, &lower_gap, False) if problem.smallest > 0 else 0
     finally:
         free(problem.pieces)
 
@@ -246,7 +246,7 @@ def product_limits(
 def binomial_limits(
     const double[::1] failed, double total, double critical, double[::1] lower, double[::1] upper
 ):
-    """Limits for the share of `total` that has not failed. Every entry of `failed` is positive."""
+    """Confidence limits for the proportion of `total` that survives. `failed` is positive."""
     cdef Piece piece
     cdef Problem problem = Problem(&piece, 1, 0, critical / 2)
     cdef Py_ssize_t i

@@ -12,16 +12,16 @@ ctypedef fused share_t:
     double
 
 
-def count_slots(const double[::1] time, const Py_ssize_t[::1] bounds, Py_ssize_t[::1] slot_bounds):
+def count_times(const double[::1] time, const Py_ssize_t[::1] bounds, Py_ssize_t[::1] time_bounds):
     """Find where each group's distinct times begin. Returns how many there are in all."""
     cdef Py_ssize_t g, i, count = 0
     with nogil:
-        slot_bounds[0] = 0
+        time_bounds[0] = 0
         for g in range(bounds.shape[0] - 1):
             count += bounds[g] < bounds[g + 1]
             for i in range(bounds[g] + 1, bounds[g + 1]):
                 count += time[i] != time[i - 1]
-            slot_bounds[g + 1] = count
+            time_bounds[g + 1] = count
     return count
 
 
@@ -39,7 +39,7 @@ def sum_by_time(
     `remaining` is the mass from each time on. It is summed from the end, since subtracting from
     the total would lose the tail. `censored` may be None.
     """
-    cdef Py_ssize_t g, i, first, slot = events.shape[0]
+    cdef Py_ssize_t g, i, first, t = events.shape[0]
     cdef double row_mass = 1, event_sum, censored_sum, total
     cdef bint weighted = mass is not None, with_censored = censored is not None
     with nogil:
@@ -52,11 +52,11 @@ def sum_by_time(
                 event_sum += row_mass * share[i]
                 censored_sum += row_mass * (1 - share[i])
                 if i == first or time[i] != time[i - 1]:
-                    slot -= 1
+                    t -= 1
                     total += event_sum + censored_sum
-                    events[slot], remaining[slot] = event_sum, total
+                    events[t], remaining[t] = event_sum, total
                     if with_censored:
-                        censored[slot] = censored_sum
+                        censored[t] = censored_sum
                     event_sum = censored_sum = 0
 
 
@@ -66,23 +66,23 @@ def sum_over_spans(
     const double[::1] mass,
     double[::1] tree,
 ):
-    """Add each mass to the slots first:last; the sums end in the second half of the zeroed tree.
+    """Add each mass to the times first:last; the sums end in the second half of the zeroed tree.
 
     A segment tree needs no subtraction, so a heavy row that enters late cannot drown the light
     rows that were at risk before it.
     """
-    cdef Py_ssize_t i, left, right, slots = tree.shape[0] // 2
+    cdef Py_ssize_t i, left, right, n_times = tree.shape[0] // 2
     with nogil:
         for i in range(first.shape[0]):
             allow_interrupt(i)
-            left = first[i] + slots
-            right = last[i] + slots
+            left = first[i] + n_times
+            right = last[i] + n_times
             while left < right:
                 tree[left] += mass[i] * (left & 1)
                 tree[right - 1] += mass[i] * (right & 1)
                 left = (left + 1) >> 1
                 right >>= 1
-        for i in range(2, 2 * slots):
+        for i in range(2, 2 * n_times):
             tree[i] += tree[i >> 1]
 
 
@@ -93,16 +93,16 @@ def product_limit(
     double[::1] surv,
 ):
     """The running product of 1 - D/R. A time with nothing at risk changes nothing."""
-    cdef Py_ssize_t g, slot
+    cdef Py_ssize_t g, t
     cdef double product, risk
     with nogil:
         for g in range(bounds.shape[0] - 1):
             product = 1
-            for slot in range(bounds[g], bounds[g + 1]):
-                risk = at_risk[slot]
+            for t in range(bounds[g], bounds[g + 1]):
+                risk = at_risk[t]
                 if risk != 0:
-                    product *= (risk - events[slot]) / risk
-                surv[slot] = product
+                    product *= (risk - events[t]) / risk
+                surv[t] = product
 
 
 def greenwood(
@@ -113,22 +113,22 @@ def greenwood(
     const Py_ssize_t[::1] bounds,
     double[::1] std_err,
 ):
-    """The error of `surv`, from the running sum of D/((R - D) * the effective number at risk)."""
-    cdef Py_ssize_t g, slot
+    """The standard error of `surv`, from the sum of D/((R - D) * effective number at risk)."""
+    cdef Py_ssize_t g, t
     cdef double variance, survivors
     with nogil:
         for g in range(bounds.shape[0] - 1):
             variance = 0
-            for slot in range(bounds[g], bounds[g + 1]):
-                survivors = at_risk[slot] - events[slot]
+            for t in range(bounds[g], bounds[g + 1]):
+                survivors = at_risk[t] - events[t]
                 if survivors > 0:
-                    variance += events[slot] / (survivors * effective[slot])
-                elif events[slot] > 0:
+                    variance += events[t] / (survivors * effective[t])
+                elif events[t] > 0:
                     variance = NAN
-                std_err[slot] = variance
+                std_err[t] = variance
         # On its own, this loop is vectorised.
-        for slot in range(std_err.shape[0]):
-            std_err[slot] = surv[slot] * sqrt(std_err[slot])
+        for t in range(std_err.shape[0]):
+            std_err[t] = surv[t] * sqrt(std_err[t])
 
 
 def curve_of_rows(
@@ -139,7 +139,7 @@ def curve_of_rows(
     double[::1] found,
 ):
     """`product_limit` of sorted rows that each count once; or given that as `surv`, `greenwood`."""
-    cdef Py_ssize_t g, i, end, slot = 0, events = 0, risk
+    cdef Py_ssize_t g, i, end, t = 0, events = 0, risk
     cdef bint errors = surv is not None
     cdef double value
     with nogil:
@@ -152,20 +152,20 @@ def curve_of_rows(
                     continue
                 if not errors:
                     value *= <double>(risk - events) / risk
-                    found[slot] = value
+                    found[t] = value
                 else:
                     value += events / (<double>(risk - events) * risk) if risk > events else NAN
-                    found[slot] = surv[slot] * sqrt(value)
-                slot, events, risk = slot + 1, 0, end - i - 1
+                    found[t] = surv[t] * sqrt(value)
+                t, events, risk = t + 1, 0, end - i - 1
 
 
-def distinct_times(const double[::1] time, const Py_ssize_t[::1] bounds, double[::1] slot_time):
-    cdef Py_ssize_t g, i, slot = -1
+def distinct_times(const double[::1] time, const Py_ssize_t[::1] bounds, double[::1] distinct):
+    cdef Py_ssize_t g, i, t = -1
     with nogil:
         for g in range(bounds.shape[0] - 1):
             for i in range(bounds[g], bounds[g + 1]):
-                slot += i == bounds[g] or time[i] != time[i - 1]
-                slot_time[slot] = time[i]
+                t += i == bounds[g] or time[i] != time[i - 1]
+                distinct[t] = time[i]
 
 
 def nelson_aalen(
@@ -175,15 +175,15 @@ def nelson_aalen(
     double[::1] cumhaz,
 ):
     """The running sum of D/R."""
-    cdef Py_ssize_t g, slot
+    cdef Py_ssize_t g, t
     cdef double total
     with nogil:
         for g in range(bounds.shape[0] - 1):
             total = 0
-            for slot in range(bounds[g], bounds[g + 1]):
-                if at_risk[slot] != 0:
-                    total += events[slot] / at_risk[slot]
-                cumhaz[slot] = total
+            for t in range(bounds[g], bounds[g + 1]):
+                if at_risk[t] != 0:
+                    total += events[t] / at_risk[t]
+                cumhaz[t] = total
 
 
 def spread_tied_events(
@@ -199,21 +199,21 @@ def spread_tied_events(
     A step's derivative in the weight of a row at risk is -variance, plus `event_slope` if the
     row is one of the events.
     """
-    cdef Py_ssize_t slot, k
+    cdef Py_ssize_t t, k
     cdef double gone, inverse, first, second, weighted_second
     with nogil:
-        for slot in range(events.shape[0]):
+        for t in range(events.shape[0]):
             first = second = weighted_second = 0
-            if events[slot] > 0:
-                for k in range(tied[slot]):
-                    gone = <double>k / tied[slot]
-                    inverse = 1 / (at_risk[slot] - gone * events[slot])
-                    first += inverse / tied[slot]
-                    second += inverse * inverse / tied[slot]
-                    weighted_second += gone * inverse * inverse / tied[slot]
-            hazard[slot] = events[slot] * first
-            variance[slot] = events[slot] * second
-            event_slope[slot] = first + events[slot] * weighted_second
+            if events[t] > 0:
+                for k in range(tied[t]):
+                    gone = <double>k / tied[t]
+                    inverse = 1 / (at_risk[t] - gone * events[t])
+                    first += inverse / tied[t]
+                    second += inverse * inverse / tied[t]
+                    weighted_second += gone * inverse * inverse / tied[t]
+            hazard[t] = events[t] * first
+            variance[t] = events[t] * second
+            event_slope[t] = first + events[t] * weighted_second
 
 
 cdef struct Cluster:
@@ -268,34 +268,34 @@ def influence_variance(
 ):
     """The infinitesimal-jackknife variance of a sum over time, in O(rows + times).
 
-    A row is at risk in the slots first..last, and rows come in order of `last`. In each such slot
+    A row is at risk at the times first..last, and rows come in order of `last`. At each such time
     its influence falls by weight * risk_slope; its event raises it by weight * event_slope.
     `workspace` is zeroed, with four columns for each cluster.
     """
-    cdef Py_ssize_t slot, i, leaving, entered = 0, left = 0, n = first.shape[0]
+    cdef Py_ssize_t t, i, leaving, entered = 0, left = 0, n = first.shape[0]
     cdef Py_ssize_t count = workspace.shape[0]
     cdef Cluster* clusters = <Cluster*>&workspace[0, 0]
     cdef Totals totals = Totals(0, 0, 0, 0)
     cdef double slope, largest_variance = 0, largest_square = 0
     with nogil:
-        for slot in range(variance.shape[0]):
-            allow_interrupt(slot)
-            while entered < n and first[entry_order[entered]] <= slot:
+        for t in range(variance.shape[0]):
+            allow_interrupt(t)
+            while entered < n and first[entry_order[entered]] <= t:
                 i = entry_order[entered]
                 change_cluster(&clusters[cluster[i]], &totals, 0, weight[i], 1)
                 entered += 1
             largest_square = max(largest_square, totals.square)
-            slope = risk_slope[slot]
+            slope = risk_slope[t]
             totals.variance += slope * (slope * totals.square - 2 * totals.cross)
             totals.cross -= slope * totals.square
             totals.slope += slope
             largest_variance = max(largest_variance, fabs(totals.variance))
             leaving = left
-            while left < n and last[left] == slot:
+            while left < n and last[left] == t:
                 change_cluster(
                     &clusters[cluster[left]],
                     &totals,
-                    weight[left] * event_slope[slot] * event[left],
+                    weight[left] * event_slope[t] * event[left],
                     -weight[left],
                     -1,
                 )
@@ -306,4 +306,4 @@ def influence_variance(
             if totals.variance < 1e-4 * largest_variance or totals.square < 1e-4 * largest_square:
                 sum_afresh(clusters, count, &totals)
                 largest_variance = largest_square = 0
-            variance[slot] = totals.variance
+            variance[t] = totals.variance

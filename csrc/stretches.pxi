@@ -1,5 +1,5 @@
 # What LANES curves do over stretches of time, from one pass backwards over the sorted rows.
-# Row i lies in the stretch slot[i]. Include sweep.pxi first.
+# Row i lies in the stretch stretch_of[i]. Include sweep.pxi first.
 
 from libc.string cimport memset
 
@@ -24,7 +24,7 @@ cdef double LIFT = 1e140
 cdef struct Step:
     double[LANES] events
     double[LANES] squares
-    double[LANES] chance
+    double[LANES] prob
     double[LANES] against
     double[LANES] hazard
     double[LANES] factor
@@ -82,8 +82,8 @@ cdef inline void presmoothed_step(
     cdef double[LANES] leaving
     for lane in range(LANES):
         inverse = 1 / at_risk[lane] if at_risk[lane] > least[lane] else 0
-        leaving[lane], lifted = step.events[lane] * inverse, step.chance[lane] * inverse / LIFT
-        step.hazard[lane] = leaving[lane] * step.chance[lane]
+        leaving[lane], lifted = step.events[lane] * inverse, step.prob[lane] * inverse / LIFT
+        step.hazard[lane] = leaving[lane] * step.prob[lane]
         step.factor[lane] = max(1 - step.hazard[lane], 0.0)
         step.log_variance[lane] = step.variance[lane] = step.squares[lane] * lifted * lifted
         step.log_slope[lane] = step.slope[lane] = step.hazard[lane] * step.against[lane]
@@ -123,7 +123,7 @@ def trace_stretches(
     const double[::1] time,
     const unsigned char[::1] event,
     const double[::1] mass,
-    const Py_ssize_t[::1] slot,
+    const Py_ssize_t[::1] stretch_of,
     const double[:, ::1] points,
     const double[::1] scale,
     int shape,
@@ -173,9 +173,9 @@ def trace_stretches(
             huddle_weights(&huddle, &kernel, &lanes[0, 0], &rows[i, 0], anchors, weight)
             row_mass = mass[i]
             if masses == TILTED or (presmoothed and copies == 0 and time[i] <= stop):
-                lane_chances(time_logit[i], logits, step.chance, step.against)
+                lane_probabilities(time_logit[i], logits, step.prob, step.against)
             if masses == TILTED:
-                tilt = &step.chance[0] if event[i] else &step.against[0]
+                tilt = &step.prob[0] if event[i] else &step.against[0]
                 for lane in range(LANES):
                     weight[lane] *= tilt[lane]
             add_lanes(sums[<int>AT_RISK], row_mass, weight)
@@ -221,14 +221,14 @@ def trace_stretches(
                         area,
                     )
                 copies, later = 0, time[i]
-            if i > 0 and slot[i - 1] == slot[i]:
+            if i > 0 and stretch_of[i - 1] == stretch_of[i]:
                 continue
             for j in range(min(parts.shape[0], <Py_ssize_t>PARTS)):
-                store_lanes(&parts[j, slot[i], 0], sums[j], count)
+                store_lanes(&parts[j, stretch_of[i], 0], sums[j], count)
                 if j < AT_RISK:
                     fill_lanes(sums[j], j == FACTOR)
             for j in range(parts.shape[0] - PARTS):
-                store_lanes(&parts[PARTS + j, slot[i], 0], &work[j, 0], count)
+                store_lanes(&parts[PARTS + j, stretch_of[i], 0], &work[j, 0], count)
                 fill_lanes(&work[j, 0], 0)
         if summed:
             for lane in range(LANES):

@@ -9,10 +9,10 @@ cdef enum Masses:
     TILTED
 
 
-cdef inline void lane_chances(
-    double time_logit, const double* point_logit, double* chance, double* against
+cdef inline void lane_probabilities(
+    double time_logit, const double* point_logit, double* prob, double* against
 ) noexcept nogil:
-    """The event model's chances of an event and of a censoring."""
+    """The event model's probabilities of an event and of a censoring."""
     cdef Py_ssize_t lane
     cdef double logit, small, large
     cdef double[LANES] odds  # of the less likely status
@@ -23,7 +23,7 @@ cdef inline void lane_chances(
         logit = time_logit + point_logit[lane]
         large = 1 / (1 + odds[lane])
         small = odds[lane] * large
-        chance[lane] = large if logit > 0 else small
+        prob[lane] = large if logit > 0 else small
         against[lane] = small if logit > 0 else large
 
 
@@ -32,16 +32,16 @@ cdef inline void apply_event_model(
 ) noexcept nogil:
     cdef Py_ssize_t lane
     cdef double total
-    cdef double[LANES] chance
+    cdef double[LANES] prob
     cdef double[LANES] against
     cdef bint tilted = masses == TILTED
-    lane_chances(time_logit, point_logit, chance, against)
+    lane_probabilities(time_logit, point_logit, prob, against)
     for lane in range(LANES):
         total = events[lane] + censored[lane]
         events[lane] = (
-            events[lane] * chance[lane] + censored[lane] * against[lane]
+            events[lane] * prob[lane] + censored[lane] * against[lane]
             if tilted
-            else total * chance[lane]
+            else total * prob[lane]
         )
         censored[lane] = 0 if tilted else total * against[lane]
 

@@ -46,10 +46,10 @@ cdef inline void hide_unseen(const Batch* batch, Py_ssize_t i, double* weight) n
             weight[lane] *= batch.kept[lane] if batch.own[lane] == row else 1
 
 
-def slot_sums(
+def binned_sums(
     const double[:, ::1] rows,
     const double[::1] mass,
-    const Py_ssize_t[::1] slot,
+    const Py_ssize_t[::1] bin_index,
     const Py_ssize_t[::1] other,
     const double[::1] row_odds,
     const double[:, ::1] points,
@@ -62,9 +62,9 @@ def slot_sums(
     double[:, :, ::1] lanes,
     double[:, :, ::1] sums,
 ):
-    """Add each row's mass times its weight at point p to sums[p // LANES, slot, p % LANES].
+    """Add each row's mass times its weight at point p to sums[p // LANES, bin, p % LANES].
 
-    With `other` it is added to that slot too. With odds it is instead split between `slot` and
+    With `other` it is added to that bin too. With odds it is instead split between `bin_index` and
     `other` as 1 to row_odds * point_odds. With `slopes` the weight is multiplied by
     1 + slopes . (row - point).
     """
@@ -106,7 +106,7 @@ def slot_sums(
                     add_lanes(&sums[b, other[i], 0], mass[i] * value, factor)
                 elif twice:
                     add_lanes(&sums[b, other[i], 0], mass[i], weight)
-                add_lanes(&sums[b, slot[i], 0], mass[i], weight)
+                add_lanes(&sums[b, bin_index[i], 0], mass[i], weight)
 
 
 def local_moments(

@@ -95,10 +95,10 @@ cdef inline void add_floats(float* total, float factor, const float* values) noe
 
 cdef inline void add_levers(
     const float* rows, Py_ssize_t count, Py_ssize_t dims, Py_ssize_t slopes, const float* centres,
-    const float* mass, const Py_ssize_t* slot, const float* tile, float[:, :, ::1] sums,
+    const float* mass, const Py_ssize_t* bin_index, const float* tile, float[:, :, ::1] sums,
     double* moments,
 ) noexcept nogil:
-    """Add the weights times each offset to the slots, and times two offsets to the moments."""
+    """Add the weights times each offset to the bins, and times two offsets to the moments."""
     cdef Py_ssize_t i, j, k, lane
     cdef float[TILE * LANES] lever
     cdef float[LANES] centre
@@ -110,7 +110,7 @@ cdef inline void add_levers(
             value, row_mass = rows[i * dims + j], mass[i]
             for lane in range(LANES):
                 lever[i * LANES + lane] = row_mass * tile[i * LANES + lane] * (value - centre[lane])
-            add_floats(&sums[j + 1, slot[i], 0], 1, &lever[i * LANES])
+            add_floats(&sums[j + 1, bin_index[i], 0], 1, &lever[i * LANES])
         for k in range(j + 1):
             memcpy(centre, &centres[k * LANES], sizeof(centre))
             memset(total, 0, sizeof(total))
@@ -183,7 +183,7 @@ cdef double rough_loss(
 def rough_losses(
     const float[:, ::1] rows,
     const float[::1] mass,
-    const Py_ssize_t[::1] slot,
+    const Py_ssize_t[::1] bin_index,
     const Py_ssize_t[::1] other,
     const float[::1] row_odds,
     Py_ssize_t first,
@@ -199,8 +199,8 @@ def rough_losses(
 ):
     """Fill losses[p], the sum over times k of S (seen[p, k] S - 2 alive[p, k]), from p = `first`.
 
-    The rows are also the points. Their units make a weight 2^-(u^2) or 1/(1 + u^2). The slots and
-    odds are those of `slot_sums`. The fit is local-linear if `sums` has a layer for each slope.
+    The rows are also the points. Their units make a weight 2^-(u^2) or 1/(1 + u^2). The bins and
+    odds are those of `binned_sums`. The fit is local-linear if `sums` has a layer for each slope.
     """
     cdef Batch batch
     cdef float[TILE * LANES] tile
@@ -244,7 +244,7 @@ def rough_losses(
                 rough_hide(&batch, start, count, tile)
                 for i in range(start, start + count):
                     weight = &tile[(i - start) * LANES]
-                    add_floats(&sums[0, slot[i], 0], mass[i], weight)
+                    add_floats(&sums[0, bin_index[i], 0], mass[i], weight)
                     if split:
                         for lane in range(LANES):
                             tilted[lane] = weight[lane] * odds[lane]
@@ -252,7 +252,7 @@ def rough_losses(
                 if linear:
                     add_levers(
                         &rows[start, 0], count, dims, linear, &centres[0, 0], &mass[start],
-                        &slot[start], tile, sums, moments,
+                        &bin_index[start], tile, sums, moments,
                     )
                 start += TILE
             for lane in range(min(<Py_ssize_t>LANES, losses.shape[0] - b * LANES)):

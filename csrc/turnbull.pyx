@@ -15,7 +15,7 @@ cdef struct Rows:
     const Py_ssize_t* first
     const Py_ssize_t* stop
     const double* weight
-    double* chance
+    double* prob
     double* effort
 
 
@@ -23,7 +23,7 @@ cdef inline int after_pass(Rows rows) except -1 nogil:
     return allow_interrupt_after(rows.effort, 4.0 * (rows.count + rows.cells))
 
 
-cdef int find_chances(Rows rows, const double* mass, double* high, double* low) except -1 nogil:
+cdef int find_probs(Rows rows, const double* mass, double* high, double* low) except -1 nogil:
     """Each row's probability. The running sum keeps its rounding in `low`, for the tiny ones."""
     cdef Py_ssize_t i, j, a, b
     cdef double added
@@ -34,7 +34,7 @@ cdef int find_chances(Rows rows, const double* mass, double* high, double* low) 
         low[j + 1] = low[j] + ((high[j] - (high[j + 1] - added)) + (mass[j] - added))
     for i in range(rows.count):
         a, b = rows.first[i], rows.stop[i]
-        rows.chance[i] = (high[b] - high[a]) + (low[b] - low[a])
+        rows.prob[i] = (high[b] - high[a]) + (low[b] - low[a])
     return after_pass(rows)
 
 
@@ -45,7 +45,7 @@ cdef int find_slopes(Rows rows, double* slope, double* curvature) except -1 nogi
     for j in range(rows.cells + 1):
         slope[j] = curvature[j] = 0
     for i in range(rows.count):
-        inverse = 1 / rows.chance[i]
+        inverse = 1 / rows.prob[i]
         ratio = rows.weight[i] * inverse
         slope[rows.stop[i]] += ratio
         slope[rows.first[i]] -= ratio
@@ -102,7 +102,7 @@ cdef double step_length(Rows rows, const double* change) except -1 nogil:
         after_pass(rows)
         promised = gain = 0
         for i in range(rows.count):
-            relative = length * (change[rows.stop[i]] - change[rows.first[i]]) / rows.chance[i]
+            relative = length * (change[rows.stop[i]] - change[rows.first[i]]) / rows.prob[i]
             if relative < -0.999:
                 gain = -1
                 break
@@ -122,7 +122,7 @@ def climb(
     const Py_ssize_t[::1] stop,
     const double[::1] weight,
     double[::1] mass,
-    double[::1] chance,
+    double[::1] prob,
     double[:, ::1] work,
     Py_ssize_t[::1] ends,
     Py_ssize_t rounds,
@@ -130,12 +130,12 @@ def climb(
 ):
     """Improve `mass` for some rounds, or until no cell's derivative is above 1 + tolerance.
 
-    Returns that excess, and leaves each row's probability in `chance`. `work` has five rows, and
+    Returns that excess, and leaves each row's probability in `prob`. `work` has five rows, and
     like `ends` a place for each edge.
     """
     cdef double effort = 0
     cdef Rows rows = Rows(
-        first.shape[0], mass.shape[0], &first[0], &stop[0], &weight[0], &chance[0], &effort
+        first.shape[0], mass.shape[0], &first[0], &stop[0], &weight[0], &prob[0], &effort
     )
     cdef double* below = &work[0, 0]
     cdef double* change = &work[1, 0]
@@ -146,7 +146,7 @@ def climb(
     cdef double length, gap = 0
     with nogil:
         while True:
-            find_chances(rows, &mass[0], below, change)
+            find_probs(rows, &mass[0], below, change)
             find_slopes(rows, slope, curvature)
             for j in range(rows.cells):
                 target[j] = mass[j]
@@ -154,7 +154,7 @@ def climb(
             if gap <= tolerance or rounds == 0:
                 break
             rounds -= 1
-            find_chances(rows, target, below, change)
+            find_probs(rows, target, below, change)
             for j in range(rows.cells):
                 mass[j] = target[j]
             find_slopes(rows, slope, curvature)

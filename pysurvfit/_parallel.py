@@ -1,4 +1,4 @@
-"""Long work: its limits, and threads and progress bars, on which results never depend."""
+"""Long work: size limits, threads and progress bars, on which results never depend."""
 
 import os
 import sys
@@ -31,7 +31,7 @@ class Run:
         if self.n_boot > _MOST_BOOTSTRAP_SAMPLES:
             raise InputError(
                 f"n_boot={self.n_boot:,} is too many bootstrap samples: the limit is "
-                f"{_MOST_BOOTSTRAP_SAMPLES:,}. For limits, n_boot=10000 is ample."
+                f"{_MOST_BOOTSTRAP_SAMPLES:,}. For confidence intervals, n_boot=10000 is ample."
             )
 
     def map(

@@ -58,7 +58,7 @@ def gray_test(
     See Also
     --------
     survfit : With the same formula, the curves that are compared.
-    crr : A model of one cause's cumulative incidence.
+    crr : The Fine-Gray model for the cumulative incidence of one cause.
     survdiff : With ``cause == 1`` as the status, a test of that cause's hazard.
 
     References
@@ -95,7 +95,7 @@ def crr(
     workers: int | None = None,
     progress: bool | None = None,
 ) -> FineGrayModel:
-    """Fit Fine and Gray's model of one cause's cumulative incidence, as `cmprsk::crr` does.
+    """Fit the Fine-Gray model for the subdistribution hazard, as `cmprsk::crr` does.
 
     The model is F(t | x) = 1 - exp(-H(t) exp(x'b)), with Breslow's rule for ties. The variance
     is the sandwich that allows for the estimated censoring curve. Censoring must not depend on
@@ -123,7 +123,7 @@ def crr(
     max_iter : int, default 20
         The most steps of Newton's method.
     conf_int : float, default 0.95
-        The level of the limits.
+        The level of the confidence intervals.
     timefix : bool, default True
         Merge times that differ only by rounding, as R does.
     workers : int, optional

@@ -81,7 +81,7 @@ def coxph(
     max_iter : int, default 20
         The most steps of Newton's method. With 0 the model is evaluated at `init`.
     conf_int : float, default 0.95
-        The level of the limits.
+        The level of the confidence intervals.
     timefix : bool, default True
         Merge times that differ only by rounding, as R does.
     workers : int, optional
@@ -224,7 +224,7 @@ def concordance(
     na_action : {"omit", "fail"}, default "omit"
         With a formula, as for `coxph`.
     cluster : str or array_like, optional
-        With a formula: which rows are not independent.
+        With a formula: clusters of observations that are not independent.
     timefix : bool, default True
         With a formula, as for `coxph`.
 
@@ -309,7 +309,7 @@ def basehaz(model: CoxModel, centered: bool = True) -> pd.DataFrame:
 
     See Also
     --------
-    CoxModel.curves : The curves for any covariates, with their errors.
+    CoxModel.curves : The curves for any covariates, with standard errors.
 
     References
     ----------

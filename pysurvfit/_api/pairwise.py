@@ -30,12 +30,12 @@ def pairwise_survdiff(
     Parameters
     ----------
     formula : str
-        Such as ``"Surv(time, status) ~ arm + strata(centre)"``. Delayed entry is allowed.
+        Such as ``"Surv(time, status) ~ arm + strata(centre)"``. Left truncation is allowed.
     data : frame or dict, optional
         As for `survfit`.
     p_adjust : {"BH", "fdr", "BY", "holm", "hochberg", "hommel", "bonferroni", "none"}, default "BH"
         How to allow for the number of tests, as in R's `p.adjust`. "BH" (also called "fdr") and
-        "BY" hold the share of false discoveries; the next four hold the chance of any.
+        "BY" control the false discovery rate, and the next four the family-wise error rate.
     rho : float, default 0
         Each event counts as S(t)^rho: 0 gives the log-rank test, and 1 Peto and Peto's.
     weights : str or array_like, optional

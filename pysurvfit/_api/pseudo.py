@@ -24,7 +24,7 @@ def pseudo(
     times : array_like
         Where to read the curves.
     type : {"pstate", "cumhaz", "rmst"}, default "pstate"
-        Survival or the chance of a state, the cumulative hazard, or the restricted mean up to
+        Survival or the probability of a state, the cumulative hazard, or the restricted mean up to
         each time. R's synonyms, such as "surv" and "sojourn", are taken too.
 
     Returns
@@ -44,7 +44,7 @@ def pseudo(
     A pseudo value is its group's estimate plus n times the estimate's derivative in the subject's
     weight, where n is the total weight of the group's subjects. Their weighted mean is the
     estimate. Regression on them assumes that censoring does not depend on the covariates within
-    a group. Under delayed entry it is biased, and a warning says so.
+    a group. Under left truncation it is biased, and a warning says so.
 
     References
     ----------

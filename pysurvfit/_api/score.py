@@ -32,7 +32,7 @@ def score(
     ----------
     fits : fit or dict of fits
         Results of `survfit` or `coxph` for the same right-censored outcome, with or without
-        delayed entry. The dict's keys name them.
+        left truncation. The dict's keys name them.
     data : frame or dict, optional
         The rows to score on, with the columns that the formulas name. Without it the fits are
         cross-validated on their own rows: each is fitted again without each fold, and whatever

@@ -24,7 +24,7 @@ def survdiff(
     Parameters
     ----------
     formula : str
-        Such as ``"Surv(time, status) ~ arm + strata(centre)"``. Delayed entry is allowed.
+        Such as ``"Surv(time, status) ~ arm + strata(centre)"``. Left truncation is allowed.
     data : frame or dict, optional
         As for `survfit`.
     rho : float, default 0

@@ -220,7 +220,7 @@ def survfit(
 
         One curve, helped by the terms as covariates; ``strata(g)`` makes groups:
 
-        - "dikta": less variance than Kaplan-Meier, from a model of which rows are events.
+        - "dikta": less variance than Kaplan-Meier, from a logistic model for the event indicator.
         - "jensen": allows for censoring that depends on the covariates.
         - "cheng": a lower bound for the same, not an estimate.
 
@@ -229,7 +229,7 @@ def survfit(
         - "guided": a flexible Cox model that a kernel corrects. Start here to predict.
         - "beran": Kaplan-Meier of the rows nearby, for one to three covariates.
         - "kiosse": the same with a local trend, which has less bias at the data's edge.
-        - "iglesias": "beran" with less variance, from a model of which rows are events.
+        - "iglesias": "beran" with less variance, from a logistic model for the event indicator.
         - "gebauer": aims at the **observed time**, the earlier of the event and censoring. With
           censoring that is not the lifetime's survival: for that use "iglesias" or "beran".
 
@@ -253,19 +253,19 @@ def survfit(
     na_action : {"omit", "fail"}, default "omit"
         Drop and count the rows with missing values, or refuse them.
     conf_int : float, default 0.95
-        The level of the confidence limits.
+        The level of the confidence intervals.
     conf_type : str, optional
-        How the limits are made:
+        How the confidence intervals are computed:
 
-        - "log", "log-log", "plain", "logit", "arcsin": normal limits on that scale, as in R. The
+        - "log", "log-log", "plain", "logit", "arcsin": Wald intervals on that scale, as in R. The
           default is "log" for "km" and Cox curves, and "log-log" for "exponential" and "weibull".
-        - "calibrated": limits that allow for the bias of smoothing and tuning. It is the default
+        - "calibrated": intervals that allow for the bias of smoothing and tuning. It is the default
           of the methods that have it: "grama", "smooth", and those with covariates.
         - "likelihood": by the likelihood ratio, for Kaplan-Meier, "beran", "iglesias",
           "gebauer", and "kiosse" where no weight is negative.
         - "bootstrap": percentiles of `n_boot` refits. It is the default, and the only kind, for
           interval censoring and joint survival.
-        - "none": no limits.
+        - "none": no intervals.
     timefix : bool, default True
         Merge times that differ only by rounding, as R does.
     **options
@@ -314,9 +314,9 @@ def survfit(
         For "iglesias" and "gebauer": weight by the kernel's reciprocal, which favours **far** rows.
         The kernel must be positive everywhere.
     stype : {1, 2}, optional
-        1 is the product limit, and 2 is exp(-cumulative hazard). The default is 2 for "cheng" and
-        a Cox model, and 1 for "km", "grama", "jensen", "beran", "kiosse", "iglesias", "gebauer",
-        "campbell-foldes" and "burke".
+        1 is the product-limit estimate, and 2 is exp(-cumulative hazard). The default is 2 for
+        "cheng" and a Cox model, and 1 for "km", "grama", "jensen", "beran", "kiosse", "iglesias",
+        "gebauer", "campbell-foldes" and "burke".
     ctype : {1, 2}, optional
         For "km" and a Cox model: 1 is Nelson and Aalen's cumulative hazard, and 2 corrects it for
         ties. The default is 1, but 2 for a Cox model with Efron's ties.
@@ -334,9 +334,10 @@ def survfit(
     start_time : float, optional
         For "km": start the curves at this time, conditional on surviving until it.
     conf_lower : {"usual", "peto", "modified"}, default "usual"
-        For "km": Peto's lower limit, or Dorey and Korn's, which widen as rows are censored.
+        For "km": Peto's lower confidence limit, or Dorey and Korn's, which widen as subjects are
+        censored.
     se_fit : bool, default True
-        For "km": False gives no standard errors and no limits.
+        For "km": False gives no standard errors and no confidence intervals.
     entry : bool, default False
         For "km" with ``Surv(start, stop, status)``: list the times of entry too, with `n_enter`.
     threshold : float, sequence or dict, optional
@@ -367,7 +368,7 @@ def survfit(
         Required by "reduced-sample": the time at which each lifetime was, or would have been,
         censored. A single one serves both.
     n_boot : int, default 1000
-        For every method: the number of samples behind bootstrap limits and bands.
+        For every method: the number of samples for bootstrap confidence intervals and bands.
     seed : int, default 0
         For every method: the seed of the bootstrap, and of any other random step.
     workers : int, optional
@@ -411,10 +412,11 @@ def survfit(
     sex=1 138    112    270     212     310
     sex=2  90     53    426     348     550
     <BLANKLINE>
-    Kaplan-Meier estimate of P(T > t), the chance of surviving past time t.
+    Kaplan-Meier estimate of P(T > t), the probability of surviving past time t.
     >>> ax = fit.plot(risk_table=True)
 
-    The chance that a patient of 60 survives a year, from the patients within ten years of that age:
+    The probability that a patient of 60 survives a year, from the patients within ten years of that
+    age:
 
     >>> near = survfit(
     ...     "Surv(time, status) ~ age", lung, method="beran", bandwidth=10, kernel="epanechnikov"

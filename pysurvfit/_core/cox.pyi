@@ -3,7 +3,7 @@ from numpy.typing import NDArray
 
 from .._types import Floats, Ints
 
-def find_slots(
+def find_event_times(
     time: Floats,
     event: NDArray[np.uint8],
     strata: Ints,
@@ -47,7 +47,7 @@ def mix_risk_sums(
     leaving: Ints | None,
     leaving_x: Floats | None,
     leaving_risk: Floats | None,
-    first_slot: int,
+    first_time: int,
     of_all: Floats,
     of_tied: Floats | None,
     extra: Floats | None,

@@ -19,7 +19,7 @@ def advance(
 def time_to_come(
     moves: NDArray[np.void], bounds: Ints, widths: Floats, state: int, ahead: Floats, drift: Floats
 ) -> None: ...
-def independent_errors(
+def independent_std_err(
     moves: NDArray[np.void],
     bounds: Ints,
     pstate: Floats,
@@ -48,7 +48,7 @@ class Influences:
         heads: Ints,
     ) -> None: ...
 
-def clustered_errors(
+def clustered_std_err(
     influences: Influences,
     pstate: Floats,
     first: Ints,

@@ -3,10 +3,10 @@ from numpy.typing import NDArray
 
 from .._types import Floats, Ints
 
-def slot_sums(
+def binned_sums(
     rows: Floats,
     mass: Floats,
-    slot: Ints,
+    bin_index: Ints,
     other: Ints | None,
     row_odds: Floats | None,
     points: Floats,
@@ -48,7 +48,7 @@ def support_sums(
 def rough_losses(
     rows: NDArray[np.float32],
     mass: NDArray[np.float32],
-    slot: Ints,
+    bin_index: Ints,
     other: Ints | None,
     row_odds: NDArray[np.float32] | None,
     first: int,

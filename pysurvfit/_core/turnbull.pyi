@@ -5,7 +5,7 @@ def climb(
     stop: Ints,
     weight: Floats,
     mass: Floats,
-    chance: Floats,
+    prob: Floats,
     work: Floats,
     ends: Ints,
     rounds: int,

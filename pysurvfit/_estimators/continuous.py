@@ -72,7 +72,7 @@ class ContinuousCurve(Curve):
         return float(brentq(excess, early, late, xtol=precision, maxiter=300, disp=False))
 
 
-def error_from_hazard(cumhaz: Floats, std_chaz: Floats) -> Floats:
+def std_err_from_hazard(cumhaz: Floats, std_chaz: Floats) -> Floats:
     """The standard error of exp(-cumhaz), which is 0 where that is."""
     surv = np.exp(-cumhaz)
     return surv * np.where(surv == 0, 0, std_chaz)

@@ -181,10 +181,10 @@ class Curve(ABC):
         return self.restricted_mean(tau)[0]
 
     @abstractmethod
-    def area_error(self, start: float, tau: float) -> float:
+    def area_std_err(self, start: float, tau: float) -> float:
         """The standard error of the area under the curve from `start` to `tau`."""
 
-    def customary_mean_error(self, tau: float, start: float | None) -> float | None:
+    def customary_mean_std_err(self, tau: float, start: float | None) -> float | None:
         """The error that R reports for the restricted mean, where that is not the right one."""
         return None
 
@@ -229,8 +229,8 @@ class StepCurve(Curve):
         if times is None or times is self.time:
             return values
         before = self.initial if quantity == "probability" else self.initial * 0
-        slots = np.searchsorted(self.time, times, "right") - 1
-        return np.where(slots < 0, before, values[slots])
+        positions = np.searchsorted(self.time, times, "right") - 1
+        return np.where(positions < 0, before, values[positions])
 
     def survivors(self) -> Floats:
         """The effective number still at risk just after each time."""
@@ -254,15 +254,15 @@ class StepCurve(Curve):
         From the origin, which is the default, the first is the mean of min(T, tau).
         """
         start = min(self.origin, tau) if start is None else start
-        slots = int(np.searchsorted(self.time, tau, "right"))
-        heights = np.append(self.initial, self.probability[:slots])
-        widths = np.diff(np.maximum(self.time[:slots], start), prepend=start, append=tau)
+        positions = int(np.searchsorted(self.time, tau, "right"))
+        heights = np.append(self.initial, self.probability[:positions])
+        widths = np.diff(np.maximum(self.time[:positions], start), prepend=start, append=tau)
         if np.isinf(tau):
             if heights[-1] > 0:
                 raise UnboundedMean
             widths[-1] = 0
         areas = np.cumsum((heights * widths)[::-1])[::-1]
-        after = np.append(areas[1:], np.zeros(len(self.time) - slots))
+        after = np.append(areas[1:], np.zeros(len(self.time) - positions))
         return float(start + areas[0]), after
 
     def restricted_mean(self, tau: float) -> tuple[float, float]:
@@ -272,7 +272,7 @@ class StepCurve(Curve):
     def mean_until(self, tau: float) -> float:
         return self.areas(tau)[0]
 
-    def area_error(self, start: float, tau: float) -> float:
+    def area_std_err(self, start: float, tau: float) -> float:
         return float(np.sqrt(self.area_variance(self.areas(tau, start)[1])))
 
     def area_variance(self, areas: Floats) -> float:

@@ -38,7 +38,7 @@ class Logistic:
     def logit(self, design: Floats) -> Floats:
         return design @ self.coef + self.certainty
 
-    def chance(self, design: Floats) -> Floats:
+    def event_prob(self, design: Floats) -> Floats:
         return expit(self.logit(design))
 
     def gradient(self, design: Floats) -> Floats:

@@ -105,9 +105,9 @@ class _CountSums(RiskSums):
 def distinct_times(sample: Sample) -> tuple[Floats, Ints]:
     """The slots' times, and the groups' bounds among them."""
     time, bounds = sample.time, np.empty_like(sample.bounds)
-    slots = risk.count_slots(time, sample.bounds, bounds)
-    if slots < len(time):
-        risk.distinct_times(sample.time, sample.bounds, time := np.empty(slots))
+    n_times = risk.count_times(time, sample.bounds, bounds)
+    if n_times < len(time):
+        risk.distinct_times(sample.time, sample.bounds, time := np.empty(n_times))
     return time, bounds
 
 
@@ -119,17 +119,17 @@ def risk_sums(
 ) -> RiskSums:
     """Sums of the rows' `mass` (None for 1), of which `share` (by default 0 or 1) is an event.
 
-    `spans` spares the work of `slot_spans`, if the caller has done it.
+    `spans` spares the work of `at_risk_spans`, if the caller has done it.
     """
     time, bounds = distinct_times(sample)
-    slots = len(time)
+    n_times = len(time)
     share = sample.event if share is None else share
     shares = share.view(np.uint8) if share.dtype == bool else share.astype(np.float64, copy=False)
-    events, censored, at_risk = np.empty(slots), np.empty(slots), np.empty(slots)
+    events, censored, at_risk = np.empty(n_times), np.empty(n_times), np.empty(n_times)
     risk.sum_by_time(sample.time, shares, mass, sample.bounds, events, censored, at_risk)
     if sample.start is not None:
-        first, last = spans or slot_spans(sample, time, bounds)
-        np.add(sum_over_spans(first, last, mass, slots), censored, at_risk)
+        first, last = spans or at_risk_spans(sample, time, bounds)
+        np.add(sum_over_spans(first, last, mass, n_times), censored, at_risk)
         at_risk += events
     return RiskSums(time, events, censored, at_risk, bounds)
 
@@ -143,16 +143,16 @@ def sums_to_read(sample: Sample) -> RiskSums:
     return risk_sums(sample, sample.weights)
 
 
-def sum_over_spans(first: Ints, stop: Ints, mass: Floats | None, slots: int) -> Floats:
+def sum_over_spans(first: Ints, stop: Ints, mass: Floats | None, n_times: int) -> Floats:
     """For each slot, the `mass` (None for 1) of the rows with first <= slot < stop."""
     if mass is None or ((mass == np.rint(mass)).all() and np.abs(mass).sum() < 2**53):
         # Whole numbers lose nothing by subtraction, and need no tree.
-        steps = np.bincount(np.minimum(first, stop), mass, slots + 1)
-        steps -= np.bincount(stop, mass, slots + 1)
-        return np.cumsum(steps[:slots], dtype=np.float64)
-    tree = np.zeros(2 * slots)
+        steps = np.bincount(np.minimum(first, stop), mass, n_times + 1)
+        steps -= np.bincount(stop, mass, n_times + 1)
+        return np.cumsum(steps[:n_times], dtype=np.float64)
+    tree = np.zeros(2 * n_times)
     risk.sum_over_spans(first, stop, mass, tree)
-    return tree[slots:]
+    return tree[n_times:]
 
 
 def mass_at_risk(start: Floats, stop: Floats, mass: Floats, times: Floats) -> Floats:
@@ -186,22 +186,22 @@ class Entries:
         return cls(time, sum_by(place, mass[enters], len(time)))
 
 
-def slot_of_rows(sample: Sample) -> Ints:
+def time_indices(sample: Sample) -> Ints:
     """The slot of each row's own time."""
     new = np.ones(len(sample) + 1, bool)
     np.not_equal(sample.time[1:], sample.time[:-1], out=new[1:-1])
     new[sample.bounds] = True
-    slots: Ints = np.cumsum(new[:-1]) - 1
-    return slots
+    n_times: Ints = np.cumsum(new[:-1]) - 1
+    return n_times
 
 
-def slot_spans(sample: Sample, time: Floats, bounds: Ints) -> tuple[Ints, Ints]:
+def at_risk_spans(sample: Sample, time: Floats, bounds: Ints) -> tuple[Ints, Ints]:
     """The first and the last slot in which each row is at risk."""
     first = np.repeat(bounds[:-1], np.diff(sample.bounds))
     if sample.start is not None:
         for rows, (begin, end) in zip(sample.spans(), pairwise(bounds), strict=True):
             first[rows] += count_below(time[begin:end], sample.start[rows], "right")
-    return first, slot_of_rows(sample)
+    return first, time_indices(sample)
 
 
 def robust_variance(
@@ -212,7 +212,7 @@ def robust_variance(
     The derivative of a time's term in the weight of a row at risk is -risk_slope, plus
     event_slope if the row has its event then.
     """
-    first, last = slot_spans(sample, sums.time, sums.bounds)
+    first, last = at_risk_spans(sample, sums.time, sums.bounds)
     weight, cluster = sample.mass, sample.clusters
     if cluster is None:
         cluster = np.arange(len(sample))

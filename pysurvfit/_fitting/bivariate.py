@@ -6,7 +6,7 @@ from typing import Any
 
 from .._errors import InputError, check_numbers, is_duration, listed, shown, warn
 from .._estimators.bivariate.surface import Surface, fit_groups
-from .._formula.bivariate import prepare_pairs, split_limits
+from .._formula.bivariate import prepare_pairs, split_censor_times
 from .._formula.model_frame import ModelFrame
 from .._parallel import check_separate_fits
 from .._results.bivariate.fit import Bivariate, Resampling
@@ -20,11 +20,11 @@ def fit_bivariate(
     result: type[Bivariate] = Bivariate,
     notes: tuple[str, ...] = (),
 ) -> Bivariate:
-    options, kind = request.options, request.limits_kind()
+    options, kind = request.options, request.confidence_kind()
     extras: dict[str, Any] = {}
     constants: dict[str, float] = {}
     if "censor_times" in request.method.options:
-        extras, constants = split_limits(options.pop("censor_times", None))
+        extras, constants = split_censor_times(options.pop("censor_times", None))
     frame = request.read(extras)
     names = _names(frame)
     if isinstance(options.get("bandwidth"), Mapping):
@@ -40,7 +40,9 @@ def fit_bivariate(
 
     estimand = request.method.estimand
     if len(names) > 2:
-        estimand = estimand.replace("t), the chance that both", "t, ...), the chance that all")
+        estimand = estimand.replace(
+            "t), the probability that both", "t, ...), the probability that all"
+        )
     about = request.about(frame, (*notes, *surfaces[0].notes()), estimand=estimand)
     refit = partial(fit_groups, estimator, options)
     chosen = request.conf_type is not None

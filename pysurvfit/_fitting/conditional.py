@@ -68,8 +68,8 @@ def fit_conditional(
         about = explain(about, sample)
     points, groups = covariates.spec.labelled_points(inputs)
     curves = KernelCurves(fit, points)
-    limits = KernelIntervals(**vars(request.limits(curves, sample, curves.refit)))
-    maker = CurveMaker(fit, covariates, about, limits)
+    confidence = KernelIntervals(**vars(request.confidence(curves, sample, curves.refit)))
+    maker = CurveMaker(fit, covariates, about, confidence)
     result = LocalLinear if weighting.signed else Conditional
     return shown_at(result, maker, inputs, curves, groups, usual=newdata is None)
 
@@ -91,7 +91,7 @@ def shown_at(
     about = maker.cautioned(about, curves, groups)
     one_row = all(len(column) == 1 for column in inputs.values())
     reference = inputs if one_row else covariates.reference()
-    return result(about, curves, groups, maker.limits_for(curves), maker, reference)
+    return result(about, curves, groups, maker.confidence_for(curves), maker, reference)
 
 
 def explain_observed_time(about: About, sample: Sample) -> About:

@@ -49,7 +49,7 @@ def require_one_event(reader: CallReader) -> None:
         one_cause = response.call.format(f"{response.status.code} == {state!r}")
         raise InputError(
             f"The status {status!r} is categorical, which means a multi-state model, and coxph "
-            f"fits one hazard. For one cause's hazard write {one_cause}; "
+            f"fits one hazard. For a cause-specific hazard write {one_cause}; "
             "for its cumulative incidence use crr."
         )
 
@@ -159,8 +159,8 @@ def warn_of_faults(fit: CoxFit, spec: Specification) -> None:
         if count < _FEW_CLUSTERS or count <= fit.maximum.used.sum():
             warn(
                 f"With {counted(count, 'cluster')} for {counted(len(fit.coef), 'coefficient')}, "
-                "the robust errors and tests are too small to trust. Use the variable in strata(), "
-                "or as a term."
+                "the robust standard errors and tests cannot be trusted. Use the variable in "
+                "strata(), or as a term."
             )
 
 

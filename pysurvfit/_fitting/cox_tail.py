@@ -45,14 +45,14 @@ def fit_cox_tail(
         warn(message)
     notes = plain._about.notes + (CALIBRATIONS["grama"],) * (kind == CALIBRATED)
     about = replace(plain._about, estimand=f"{plain.estimand} {_TAIL}", notes=notes)
-    return TailCurves(about, curves, plain._groups, source.limits(sample, curves.refit))
+    return TailCurves(about, curves, plain._groups, source.confidence(sample, curves.refit))
 
 
 def _check_rows(sample: Sample, searched: bool, k_step: Any) -> None:
     if sample.start is not None:
         raise InputError(
-            "method='grama' cannot honour delayed entry, Surv(start, stop, status). Leave it out "
-            "for the model's own curves."
+            "method='grama' does not support left truncation (delayed entry), Surv(start, stop, "
+            "status). Leave it out for the model's own curves."
         )
     if sample.time.min() < 0:
         raise InputError(

@@ -32,7 +32,7 @@ def fit_guided_curves(request: Request) -> Guided:
     )
     sample = _with_codes(covariates)
     _question(sample, covariates, names)
-    request.limits_kind()  # A wrong conf_type is refused before the long work.
+    request.confidence_kind()  # A wrong conf_type is refused before the long work.
     fit = fit_guided(sample, len(covariates.spec.numeric), request.run, precisions)
     notes = ("Counts are kernel weights, scaled to the effective sample size.",)
     about = request.about(
@@ -40,7 +40,7 @@ def fit_guided_curves(request: Request) -> Guided:
     )
     points, groups = covariates.spec.labelled_points(inputs)
     curves = GuidedCurves(fit, points)
-    maker = GuidedMaker(fit, covariates, about, request.limits(curves, sample, curves.refit))
+    maker = GuidedMaker(fit, covariates, about, request.confidence(curves, sample, curves.refit))
     return shown_at(Guided, maker, inputs, curves, groups, usual=newdata is None)
 
 

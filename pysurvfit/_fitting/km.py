@@ -11,10 +11,10 @@ from .._formula.prepare import main_effects, prepare, prepare_groups, prepare_in
 from .._results.curves_base import CurveResult
 from .._results.marginal.intervals import IntervalCurves
 from .._results.marginal.km import KaplanMeierCurves
-from .request import WITHOUT_VARIANCE, Request, advice, refuse_options, with_errors
+from .request import WITHOUT_VARIANCE, Request, advice, refuse_options, with_std_err
 from .states import fit_states
 
-_TURNBULL = "Turnbull's estimate of P(T > t), the chance of surviving past time t."
+_TURNBULL = "Turnbull's estimate of P(T > t), the probability of surviving past time t."
 
 
 def fit_km(request: Request) -> CurveResult[Any]:
@@ -50,12 +50,12 @@ def _fit_lifetimes(request: Request, se_fit: bool) -> KaplanMeierCurves:
         sample = replace(sample, start_time=float(start_time))
         notes = (f"It is conditional on surviving until time {start_time:g}.", *notes)
     curves = kaplan_meier(sample, **options)
-    limits = request.limits(curves, curves.sample, partial(kaplan_meier, **options))
+    confidence = request.confidence(curves, curves.sample, partial(kaplan_meier, **options))
     about = request.about(frame, notes)
     if options.get("stype") == 2:
         name = "Fleming-Harrington" if options.get("ctype") == 2 else "Breslow"
         about = replace(about, estimand=about.estimand.replace("Kaplan-Meier", name))
-    return KaplanMeierCurves(about, curves, groups, with_errors(limits, se_fit))
+    return KaplanMeierCurves(about, curves, groups, with_std_err(confidence, se_fit))
 
 
 def _check_conflicts(request: Request, se_fit: bool) -> None:
@@ -69,7 +69,7 @@ def _check_conflicts(request: Request, se_fit: bool) -> None:
     if kind in ("likelihood", "bootstrap"):
         if not se_fit:
             raise InputError(
-                f"se_fit=False turns off all limits, conf_type={kind!r} too. Drop one."
+                f"se_fit=False turns off all intervals, conf_type={kind!r} too. Drop one."
             )
         if conf_lower != "usual":
             raise InputError(
@@ -87,8 +87,8 @@ def _fit_intervals(request: Request, se_fit: bool) -> IntervalCurves:
     frame = request.read({"cluster": request.options.get("cluster")}, any_response=True)
     sample, groups = prepare_intervals(frame, main_effects(frame))
     curves = TurnbullCurves(sample)
-    limits = with_errors(request.limits(curves, sample, TurnbullCurves), se_fit)
+    confidence = with_std_err(request.confidence(curves, sample, TurnbullCurves), se_fit)
     about = request.about(
         frame, advice(frame, groups, "Group it with cut()."), curve_label="Turnbull"
     )
-    return IntervalCurves(about, curves, groups, limits)
+    return IntervalCurves(about, curves, groups, confidence)

@@ -74,7 +74,7 @@ def fit_lazy_beran(formula: object, data: Any, caller: FrameType, request: Reque
     tuned = _tune(covariates, kinds, drawn.share, request)
     outlines = zip(_outline(rows, kinds, order).groups(), tuned.strata, strict=True)
     fit = replace(tuned, strata=tuple(Stratum(own, s.smoother, None) for own, s in outlines))
-    correctors = tuned.corrector if request.limits_kind() == CALIBRATED else None
+    correctors = tuned.corrector if request.confidence_kind() == CALIBRATED else None
     on_engine = KernelSums(rows, kinds, order, fit, sample, correctors)
     curves = on_engine(points)
     rows.leave_scope()
@@ -82,14 +82,14 @@ def fit_lazy_beran(formula: object, data: Any, caller: FrameType, request: Reque
     chosen = ", and the bandwidth, which is scaled to the full size" * bool(fit.rule)
     sampled = [_FROM_A_SAMPLE.format(chosen)] * (drawn.share < 1 and bool(covariates.spec.numeric))
     about = request.about(frame, (_COUNTS, *sampled), effective=True, summed=True)
-    limits = KernelIntervals(**vars(request.limits(curves, kinds, curves.refit)))
-    maker = SummedMaker(fit, covariates, about, limits, on_engine)
+    confidence = KernelIntervals(**vars(request.confidence(curves, kinds, curves.refit)))
+    maker = SummedMaker(fit, covariates, about, confidence, on_engine)
     return shown_at(Conditional, maker, wanted, curves, groups, usual=newdata is None)
 
 
 def _refuse_what_needs_rows(request: Request) -> None:
     options = request.options
-    if request.limits_kind() == "bootstrap":
+    if request.confidence_kind() == "bootstrap":
         raise no_bootstrap()
     categories = check_choice("categories", options.pop("categories", "match"), ("match", "smooth"))
     signed = "kernel" in options and find_kernel(options["kernel"]).signed
@@ -134,9 +134,9 @@ def _tune(covariates: Covariates, kinds: Sample, share: float, request: Request)
 def _for_tuning(drawn: Sample, seed: int) -> Sample:
     """Identical rows were drawn together, and would predict each other, so each stands once."""
     assert drawn.repeats is not None
-    chance = drawn.repeats / np.quantile(drawn.repeats, 0.9)
+    prob = drawn.repeats / np.quantile(drawn.repeats, 0.9)
     lone = replace(drawn, weights=drawn.mass / drawn.repeats, repeats=np.ones(len(drawn)))
-    lone = lone.where(np.random.default_rng(seed).random(len(drawn)) < chance)
+    lone = lone.where(np.random.default_rng(seed).random(len(drawn)) < prob)
     everyone = np.argsort(lone.time, kind="stable")[:: 1 + len(lone) // _MOST_BORROWED]
     spans = (np.arange(span.start, span.stop) for span in lone.spans())
     parts = [own if len(own) >= _FEWEST_DRAWN else everyone for own in spans]

@@ -74,7 +74,7 @@ def fit_lazy_cox(
     offset = means[:, -1] + base if spec.offsets else None
     kinds = replace(kinds, covariates=np.ascontiguousarray(means[:, :-1]), offset=offset)
     plain = found["plain"].sum(axis=0) / kinds.n_records
-    # R weighs the means only without delayed entry.
+    # R weighs the means only without left truncation.
     middle = np.average(means, 0, kinds.mass) if kinds.start is None else plain
     reference = np.where(found["odd"], middle[:-1], -centring.centre)
     centring = Centring(centring.centre, found["ranges"], reference)

@@ -29,7 +29,7 @@ Wanted = Callable[[Stages, int], list[nw.Expr]]
 
 
 class KernelSums:
-    """`kinds` is a sample of the kinds of rows, and `order` their places in `rows.frame`.
+    """`kinds` is a sample of sufficient statistics, and `order` their places in `rows.frame`.
 
     `outline` is the fit, and `drawn` has rows that each stratum is known to have.
     """
@@ -105,7 +105,7 @@ class _AtPoints:
                 moments[0][np.tril_indices(size)] = sums[:, 4:].sum(axis=0)
                 self.coef[index] = corrector.coefficients(moments, np.array([kernel.squares]))[0]
                 found[index] = replace(found[index], kernel=kernel)
-        for index, sums in self._passes("sum", self._signed, list(self.coef), "the limits"):
+        for index, sums in self._passes("sum", self._signed, list(self.coef), "the intervals"):
             found[index] = replace(found[index], signed=source.weights(sums[reached[index]]))
         reach = np.full(len(self.points), np.inf)
         for index, nearest in self.nearest.items():

@@ -35,17 +35,19 @@ from .request import Request, advice
 Estimator = Callable[..., CurveSet]
 _Parts = tuple[About, CurveSet, Groups, ConfidenceIntervals]
 
-#: What each method's default limits allow for, as its printout says.
+#: What each method's default confidence intervals allow for, as its printout says.
 CALIBRATIONS = {
-    "grama": "The limits allow for the choice of threshold, and for a hazard that still rises or "
-    "falls. Past the last time they assume that it stays constant, which nothing can check.",
-    "smooth": "The limits allow for the bias of smoothing: they are built on Kaplan-Meier's.",
-    "dikta": "The limits allow for a wrong event model: they are built on Kaplan-Meier's. For "
-    'narrower ones that trust the model, use conf_type="log-log".',
-    "jensen": "The limits allow for the bias of smoothing and for ties. They assume that every "
-    "kind of row may be followed to the time in question.",
-    "cheng": "The limits are for the bound, and allow for the bias of smoothing. For kinds of row "
-    "that are no longer at risk they assume proportional hazards.",
+    "grama": "The confidence intervals allow for the choice of threshold, and for a hazard that "
+    "still rises or falls. Past the last time they assume that it stays constant, which nothing "
+    "can check.",
+    "smooth": "The confidence intervals allow for the bias of smoothing: they are built on "
+    "Kaplan-Meier's.",
+    "dikta": "The confidence intervals allow for a wrong event model: they are built on "
+    'Kaplan-Meier\'s. For narrower ones that trust the model, use conf_type="log-log".',
+    "jensen": "The confidence intervals allow for the bias of smoothing and for ties. They assume "
+    "that subjects with any covariates may be followed to the time in question.",
+    "cheng": "The confidence intervals are for the bound, and allow for the bias of smoothing. "
+    "For covariates at which nobody is still at risk they assume proportional hazards.",
 }
 
 
@@ -53,10 +55,10 @@ def fit_grama(request: Request) -> TailCurves:
     frame = request.read()
     if "threshold" not in request.options:
         check_search_size(_largest_group(frame), request.options.get("k_step"))
-    about, curves, groups, limits = _fit_groups(grama, request, frame, per_group="threshold")
+    about, curves, groups, confidence = _fit_groups(grama, request, frame, per_group="threshold")
     if request.options.get("stype") == 2:
         about = replace(about, estimand=about.estimand.replace("Kaplan-Meier", "Breslow's curve"))
-    return TailCurves(about, curves, groups, limits)
+    return TailCurves(about, curves, groups, confidence)
 
 
 def _largest_group(frame: ModelFrame) -> float:
@@ -74,10 +76,10 @@ def fit_smooth(request: Request) -> SmoothCurves:
 
 def fit_groups(estimator: Estimator, result: type[Curves], request: Request) -> Curves:
     """The steps for a method whose terms are groups, and which needs none of its own."""
-    about, curves, groups, limits = _fit_groups(estimator, request, request.read())
-    if (assumed := getattr(result, "_LIMITS_ASSUME", "")) and limits.kind != "none":
+    about, curves, groups, confidence = _fit_groups(estimator, request, request.read())
+    if (assumed := getattr(result, "_INTERVALS_ASSUME", "")) and confidence.kind != "none":
         about = replace(about, notes=(*about.notes, assumed))
-    return result(about, curves, groups, limits)
+    return result(about, curves, groups, confidence)
 
 
 def fit_dikta(request: Request) -> PresmoothedCurves:
@@ -89,12 +91,12 @@ def fit_dikta(request: Request) -> PresmoothedCurves:
     notes = _one_curve(covariates)
     if idle := [node.label for node in covariates.spec.inputs if node not in used]:
         notes = (f"The event model leaves out {', '.join(idle)}, so the curve does not use it.",)
-    curves, limits = _fit(dikta, request, covariates.sample, covariates.spec.groups)
+    curves, confidence = _fit(dikta, request, covariates.sample, covariates.spec.groups)
     each = (cast("PresmoothedCurve", curves[g]) for g in range(len(curves)))
     if misfit := misfit_note(((curve.model, curve.sample) for curve in each), "jensen"):
         notes += (misfit,)
     about, model = request.about(frame, notes), " + ".join(design.model.labels) or "1"
-    return PresmoothedCurves(about, curves, covariates.spec.groups, limits, covariates, model)
+    return PresmoothedCurves(about, curves, covariates.spec.groups, confidence, covariates, model)
 
 
 def fit_averaged(estimator: Estimator, request: Request, caveat: str = "") -> AveragedCurves:
@@ -102,15 +104,15 @@ def fit_averaged(estimator: Estimator, request: Request, caveat: str = "") -> Av
     _check_pairs_of_rows(frame)
     covariates = prepare_covariates(frame, request.timefix)
     bandwidth = request.options.get("bandwidth", "default")
-    curves, limits = _fit(estimator, request, covariates.sample, covariates.spec.groups)
+    curves, confidence = _fit(estimator, request, covariates.sample, covariates.spec.groups)
     notes = _one_curve(covariates)
     several = len(covariates.spec.numeric) > 1
-    if limits.kind != "bootstrap" and (several or _ties_shrink_errors(curves)):
+    if confidence.kind != "bootstrap" and (several or _ties_shrink_std_err(curves)):
         cause = "several numeric covariates" if several else "so many tied events"
         outcome = (
-            "the formula's std.err is too small, but the limits do not use it."
-            if limits.kind == CALIBRATED
-            else "the formula's errors are too small, and its limits too narrow. Use "
+            "the formula's std.err is too small, but the confidence intervals do not use it."
+            if confidence.kind == CALIBRATED
+            else "the formula's standard errors are too small, and its intervals too narrow. Use "
             'conf_type="calibrated" or "bootstrap".'
         )
         notes += (f"With {cause} {outcome}",)
@@ -118,7 +120,7 @@ def fit_averaged(estimator: Estimator, request: Request, caveat: str = "") -> Av
         request.about(frame, notes, caveat=caveat),
         curves,
         covariates.spec.groups,
-        limits,
+        confidence,
         bandwidth if isinstance(bandwidth, str) else "given",
         tuple(node.label for node in covariates.spec.categorical),
     )
@@ -132,7 +134,7 @@ def _check_pairs_of_rows(frame: ModelFrame) -> None:
         check_average_size(columns, group_rows(frame, matched)[1])
 
 
-def _ties_shrink_errors(curves: CurveSet) -> bool:
+def _ties_shrink_std_err(curves: CurveSet) -> bool:
     """Whether these are products whose average event is tied with over a tenth of those at risk."""
     if cast("AveragedCurve", curves[0]).stype == 2:
         return False
@@ -160,20 +162,20 @@ def _fit_groups(
         request.options[per_group] = for_each_group(
             per_group, given, prepared.groups.labels, request.days
         )
-    curves, limits = _fit(estimator, request, prepared.sample, prepared.groups)
-    return request.about(frame, advice(frame, prepared.groups)), curves, prepared.groups, limits
+    curves, confidence = _fit(estimator, request, prepared.sample, prepared.groups)
+    return request.about(frame, advice(frame, prepared.groups)), curves, prepared.groups, confidence
 
 
 def _fit(
     estimator: Estimator, request: Request, sample: Sample, groups: Groups
 ) -> tuple[CurveSet, ConfidenceIntervals]:
-    request.limits_kind()  # A wrong conf_type is refused before the long work.
+    request.confidence_kind()  # A wrong conf_type is refused before the long work.
     check_separate_fits(len(groups))
     curves = estimator(sample, request.run, **request.options)
     for message in problems(curves, groups):
         warn(message)
     refit = partial(estimator, **{**request.options, **curves.chosen})
-    return curves, request.limits(curves, sample, refit)
+    return curves, request.confidence(curves, sample, refit)
 
 
 def for_each_group(name: str, given: Any, labels: list[str], days: bool) -> list[float]:

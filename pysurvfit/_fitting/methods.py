@@ -33,8 +33,8 @@ from .km import fit_km
 from .marginal import CALIBRATIONS, fit_averaged, fit_dikta, fit_grama, fit_groups, fit_smooth
 from .request import WITHOUT_VARIANCE, Fit, Method, Request
 
-_SURVIVAL = "P(T > t), the chance of surviving past time t"
-_GIVEN = "P(T > t | x), the chance of surviving past time t given the covariates."
+_SURVIVAL = "P(T > t), the probability of surviving past time t"
+_GIVEN = "P(T > t | x), the probability of surviving past time t given the covariates."
 _UNPLACED = (
     "Mass that the data cannot place is left beyond every time, so this is the highest estimate "
     "of maximum likelihood. The fit's bounds(s, t) gives the lowest too."
@@ -116,7 +116,7 @@ _MARGINAL = (
         "cheng",
         partial(fit_averaged, cheng, caveat="Cheng's lower bound, not an estimate"),
         f"Cheng's lower bound for {_SURVIVAL}. It averages hazards over the covariates, so it is "
-        'NOT an estimate of that chance: for one, use method="jensen".',
+        'NOT an estimate of that probability: for one, use method="jensen".',
         _AVERAGED,
         calibration=CALIBRATIONS["cheng"],
         negative_times=True,
@@ -131,8 +131,8 @@ _CONDITIONAL = (
         fit_guided_curves,
         f"Guided estimate of {_GIVEN} A flexible Cox model is the guide, and a kernel corrects it.",
         ("newdata", "bandwidth"),
-        calibration="The limits come from a less shrunk and less smoothed fit, so that they allow "
-        "for bias.",
+        calibration="The confidence intervals come from a less shrunk and less smoothed fit, so "
+        "that they allow for bias.",
         delayed_entry=True,
         fractional_weights=True,
         negative_times=True,
@@ -163,8 +163,8 @@ _CONDITIONAL = (
         "gebauer",
         partial(fit_conditional, gebauer, explain=explain_observed_time),
         "Gebauer's estimator aims at P(Z > t | x), where Z is the observed time: the earlier of "
-        "the event and censoring. It tends to that law tilted by m^2 + (1 - m)^2, where m is the "
-        "event model's chance, and the two agree only if m is constant in time.",
+        "the event and censoring. It tends to that distribution tilted by m^2 + (1 - m)^2, where m "
+        "is the event model's probability, and the two agree only if m is constant in time.",
         _MODELLED,
         conf_type="likelihood",
     ),
@@ -174,7 +174,7 @@ _CONDITIONAL = (
 def _bivariate(
     name: str, fit: Fit, whose: str, options: tuple[str, ...] = (), most: int = 2
 ) -> Method:
-    target = "P(T1 > s, T2 > t), the chance that both lifetimes outlast their times."
+    target = "P(T1 > s, T2 > t), the probability that both lifetimes exceed their times."
     method = Method(name, fit, f"{whose} estimate of {target}", options, responses=(2, most))
     return replace(method, conf_type="bootstrap", conf_types=WITHOUT_VARIANCE)
 

@@ -40,7 +40,8 @@ WITH_VARIANCE = (*TRANSFORMS, "none", "bootstrap")
 WITHOUT_VARIANCE = ("none", "bootstrap")
 
 _UNRELATED_WEIGHTS = (
-    "Likelihood limits assume that the weights are unrelated to the outcome. If they are related, "
+    "Likelihood-ratio intervals assume that the weights are unrelated to the outcome. If they are "
+    "related, "
     'as in a case-cohort sample, use conf_type="log-log".'
 )
 _ARGUMENTS = (
@@ -110,7 +111,7 @@ class Method:
 @dataclass(frozen=True, eq=False)
 class Request:
     method: Method
-    #: All methods, for errors to point to.
+    #: All methods, for error messages to point to.
     table: Mapping[str, Method]
     #: The call, or its rows if they have been read before.
     reader: CallReader | ModelFrame
@@ -171,7 +172,7 @@ class Request:
     def _check_times(self, frame: ModelFrame) -> None:
         for response in frame.responses:
             if response.start is not None and not self.method.delayed_entry:
-                problem = "delayed entry, Surv(start, stop, status)"
+                problem = "left truncation (delayed entry), Surv(start, stop, status)"
                 raise InputError(self._cannot(problem, lambda other: other.delayed_entry))
             time = response.time
             if time.values.min() < 0:
@@ -211,8 +212,8 @@ class Request:
             **fields,
         )
 
-    def limits_kind(self, obstacle: str | None = None) -> str:
-        """The conf_type to use. `obstacle` is why this fit can have no likelihood limits."""
+    def confidence_kind(self, obstacle: str | None = None) -> str:
+        """The conf_type to use. `obstacle` is why likelihood-ratio intervals cannot be had."""
         if self.conf_type is None:
             usual = CALIBRATED if self.method.calibration else self.method.conf_type
             return "log-log" if usual == "likelihood" and obstacle else usual
@@ -222,16 +223,16 @@ class Request:
         if kind not in allowed:
             since = f", since {obstacle}" if kind == "likelihood" and obstacle else ""
             raise InputError(
-                f"method={self.method.name!r} has no limits of conf_type={kind!r} here{since}. "
-                f"Choose from {listed(allowed)}."
+                f"method={self.method.name!r} has no confidence intervals of conf_type={kind!r} "
+                f"here{since}. Choose from {listed(allowed)}."
             )
         return kind
 
-    def limits(
+    def confidence(
         self, curves: CurveSet, sample: Rows, refit: Callable[[Any], CurveSet]
     ) -> ConfidenceIntervals:
-        """The curves' limits. This is also where their warnings reach the user."""
-        kind = self.limits_kind(curves.likelihood_obstacle)
+        """The curves' confidence intervals. Their warnings also reach the user here."""
+        kind = self.confidence_kind(curves.likelihood_obstacle)
         for message in curves.warnings:
             warn(message)
         return ConfidenceIntervals(kind, self.conf_int, Bootstrap(sample, refit, self.run))
@@ -275,8 +276,8 @@ def _quoted(text: str) -> str:
     return repr(text) if '"' in text else f'"{text}"'
 
 
-def with_errors(limits: ConfidenceIntervals, se_fit: bool) -> ConfidenceIntervals:
-    return limits if se_fit else replace(limits, kind="none", se_fit=False)
+def with_std_err(confidence: ConfidenceIntervals, se_fit: bool) -> ConfidenceIntervals:
+    return confidence if se_fit else replace(confidence, kind="none", se_fit=False)
 
 
 def refuse_options(options: Mapping[str, Any], takes: tuple[str, ...], response: str) -> None:

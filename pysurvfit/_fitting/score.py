@@ -23,9 +23,10 @@ from .scored_predictions import FoldPredictions, Prediction
 from .scored_rows import Frames, ScoredRows, scored_rows, shared_rows
 
 _ESTIMAND = (
-    "brier is the mean squared error of the predicted chance of survival, and gain the share by "
-    "which it is below that of Kaplan-Meier without covariates. auc is the chance that, of two "
-    "rows, the one with the event by then had the lower curve."
+    "brier is the mean squared error of the predicted survival probability. gain, the index of "
+    "prediction accuracy, is the proportion by which it is below that of Kaplan-Meier without "
+    "covariates. auc is the probability that, of two rows, the one with the event by then had the "
+    "lower curve."
 )
 
 

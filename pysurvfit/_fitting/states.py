@@ -8,9 +8,9 @@ from .._formula.prepare import main_effects, starting_at
 from .._formula.states import ENTRY_STATE, prepare_states, trace_histories
 from .._results.states.groups import StateGroups
 from .._results.states.probabilities import StateProbabilities
-from .request import WITH_VARIANCE, Request, advice, refuse_options, with_errors
+from .request import WITH_VARIANCE, Request, advice, refuse_options, with_std_err
 
-_ESTIMAND = "Aalen-Johansen estimate of the chance of being in each state at time t."
+_ESTIMAND = "Aalen-Johansen estimate of the probability of being in each state at time t."
 
 
 def fit_states(request: Request, se_fit: bool) -> StateProbabilities:
@@ -19,8 +19,8 @@ def fit_states(request: Request, se_fit: bool) -> StateProbabilities:
     robust, start_time = options.get("robust"), request.take_start_time()
     if robust is not None and not check_flag("robust", robust):
         raise InputError(
-            "robust=False cannot be used: the errors of state probabilities always come from the "
-            "infinitesimal jackknife. Leave it out."
+            "robust=False cannot be used: the standard errors of state probabilities always come "
+            "from the infinitesimal jackknife. Leave it out."
         )
     method = replace(request.method, estimand=_ESTIMAND, conf_types=WITH_VARIANCE)
     request = replace(request, method=method)
@@ -43,7 +43,7 @@ def fit_states(request: Request, se_fit: bool) -> StateProbabilities:
     if robust or sample.clusters is not None:
         sample = sample.with_sampling_weights()
     curves = aalen_johansen(sample, options.get("entry", False))
-    limits = with_errors(request.limits(curves, sample, aalen_johansen), se_fit)
+    confidence = with_std_err(request.confidence(curves, sample, aalen_johansen), se_fit)
     notes += advice(frame, groups, "Group it with cut().")
     about = request.about(frame, tuple(notes), value_label="Probability of the state")
-    return StateProbabilities(about, curves, StateGroups.of(groups, sample.states), limits)
+    return StateProbabilities(about, curves, StateGroups.of(groups, sample.states), confidence)

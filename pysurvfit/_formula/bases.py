@@ -173,9 +173,9 @@ def _ns(
     splines = BSplines.learn(x, 3, count, knots, Boundary_knots)
     # The combinations that have no curvature at the boundary. Adding 0 clears the sign of -0.
     curvature = splines(np.array([splines.low, splines.high]), 2)[:, first:] + 0.0
-    straight = np.linalg.qr(curvature.T, mode="complete")[0][:, 2:]
-    straight = np.vstack([np.zeros((first, straight.shape[1])), straight])
-    return NaturalSpline(straight.shape[1], splines, straight)
+    linear = np.linalg.qr(curvature.T, mode="complete")[0][:, 2:]
+    linear = np.vstack([np.zeros((first, linear.shape[1])), linear])
+    return NaturalSpline(linear.shape[1], splines, linear)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,11 +14,11 @@ from .groups import Groups
 from .model_frame import ModelFrame
 from .prepare import bookkeeping, group_rows, main_effects
 
-_LIMITS = ("censor_times[0]", "censor_times[1]")
+_CENSOR_TIMES = ("censor_times[0]", "censor_times[1]")
 
 
-def split_limits(censor_times: Any) -> tuple[dict[str, Any], dict[str, float]]:
-    """Each lifetime's limit of observation: those to be read for each row, and the constants."""
+def split_censor_times(censor_times: Any) -> tuple[dict[str, Any], dict[str, float]]:
+    """Each lifetime's censoring time: those to be read for each row, and the constants."""
     if censor_times is None:
         raise InputError(
             "method='reduced-sample' needs the time at which each lifetime would have been "
@@ -32,7 +32,7 @@ def split_limits(censor_times: Any) -> tuple[dict[str, Any], dict[str, float]]:
             f"censor_times={shown(censor_times)} cannot be used. Give a pair (C, D) of columns' "
             "names, expressions, arrays or numbers, or a single one for both lifetimes."
         )
-    given = dict(zip(_LIMITS, censor_times, strict=True))
+    given = dict(zip(_CENSOR_TIMES, censor_times, strict=True))
     constants = {name: float(limit) for name, limit in given.items() if isinstance(limit, Real)}
     return {name: limit for name, limit in given.items() if name not in constants}, constants
 
@@ -44,7 +44,9 @@ def prepare_pairs(
     groups, codes = group_rows(frame, main_effects(frame))
     time = np.column_stack([response.time.values for response in frame.responses])
     event = np.column_stack([response.status.values != 0 for response in frame.responses])
-    limit = _limits(frame, constants, time, event) if constants or _has_limits(frame) else None
+    limit = (
+        _limits(frame, constants, time, event) if constants or _has_censor_times(frame) else None
+    )
     if timefix and one_scale:
         time = merge_near_ties(time.ravel()).reshape(time.shape)
     elif timefix:
@@ -64,15 +66,15 @@ def prepare_pairs(
     return pairs.pooled(), groups
 
 
-def _has_limits(frame: ModelFrame) -> bool:
-    return any(name in frame.extras for name in _LIMITS)
+def _has_censor_times(frame: ModelFrame) -> bool:
+    return any(name in frame.extras for name in _CENSOR_TIMES)
 
 
 def _limits(
     frame: ModelFrame, constants: Mapping[str, float], time: Floats, event: Bools
 ) -> Floats:
     limits = np.empty_like(time)
-    for k, name in enumerate(_LIMITS):
+    for k, name in enumerate(_CENSOR_TIMES):
         limits[:, k] = constants[name] if name in constants else frame.extras[name].numbers()
         if name in frame.extras and frame.extras[name].kind == "date":
             raise InputError(f"{name} holds dates. Subtract the date at which each row started.")
@@ -82,8 +84,9 @@ def _limits(
             row = int(wrong.argmax())
             raise InputError(
                 f"{name} contradicts {frame.responses[k].time.label!r} in "
-                f"{counted(int(wrong.sum()), 'row')}: one has the limit {shown(limits[row, k])}, "
-                f"but {'an event' if event[row, k] else 'is censored'} at {shown(time[row, k])}. "
-                "A censored time must equal its limit, and an event cannot come after it."
+                f"{counted(int(wrong.sum()), 'row')}: one has the censoring time "
+                f"{shown(limits[row, k])}, but {'an event' if event[row, k] else 'is censored'} at "
+                f"{shown(time[row, k])}. A censored time must equal its censoring time, and an "
+                "event cannot come after it."
             )
     return limits

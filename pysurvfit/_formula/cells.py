@@ -113,8 +113,8 @@ def diagnose(strays: Sequence[str]) -> str:
         )
     if limits := [cell for cell in strays if re.match(r"[<>≤≥]=? ?[\d.]", trimmed(cell))]:
         return (
-            f"{quoted(limits[0])} is a limit, not a missing value, and dropping such rows would "
-            "bias the result: put a number in its place."
+            f"{quoted(limits[0])} is a censored value, not a missing value, and dropping such rows "
+            "would bias the result: put a number in its place."
         )
     if any(re.search(r"\d", cell) and not is_mark(cell) for cell in strays):
         return "A unit, a separator or a mark such as '+' or '<' is the likely cause: remove it."

@@ -19,8 +19,8 @@ def require_causes(responses: Sequence[Response], function: str) -> None:
     if response.start is not None:
         raise InputError(
             f"{function} needs everyone to be followed from time 0, so it takes no entry times "
-            f"such as {response.start.label!r}. Write Surv(time, state); with delayed entry, "
-            "model each cause's hazard with coxph."
+            f"such as {response.start.label!r}. Write Surv(time, state); with left truncation "
+            "(delayed entry), model each cause's hazard with coxph."
         )
     if response.kind != "states":
         raise InputError(

@@ -56,7 +56,7 @@ def date_remedy(template: str, columns: dict[str, Sequence[str]]) -> str:
     fitting = [_layouts(cells) for cells in columns.values()]
     if not all(fitting):
         return (
-            "No one format fits every cell: mend the odd ones, and give the format to as.Date, "
+            "No one format fits every cell: correct the odd ones, and give the format to as.Date, "
             "with %d, %m and %Y for the day, the month and the year."
         )
     # Columns of one file are written alike, so one may settle what another leaves open.

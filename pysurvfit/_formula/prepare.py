@@ -83,7 +83,7 @@ def prepare(frame: ModelFrame, group_by: Sequence[Node], timefix: bool) -> Prepa
     """The sample of a frame's one response."""
     response = frame.responses[0]
     groups, codes = group_rows(frame, group_by)
-    # With delayed entry, near ties were merged when the frame was read.
+    # Under left truncation, near ties were merged when the frame was read.
     merge = timefix and response.start is None
     rows, time, bounds = sort_rows(response.time.values, codes, len(groups), merge)
     sample = Sample(

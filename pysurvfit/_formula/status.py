@@ -37,7 +37,7 @@ def read_status(column: Column, call: Callable[[], str]) -> Column:
     if column.kind in ("date", "duration"):
         raise InputError(
             f"{column.label!r} holds times, so it cannot be the status. Write "
-            "Surv(time, status), or Surv(start, stop, status) for delayed entry."
+            "Surv(time, status), or Surv(start, stop, status) for left truncation."
         )
     values = _from_text(column, call) if column.coded else column.values
     if len(values) == 0:

@@ -15,8 +15,8 @@ from .user_data import Aligner, read_column
 
 #: How many arrays each type takes, and how it is written.
 _USAGE = {
-    "right": ((1, 2), "Surv(time, status), or Surv(start, stop, status) for delayed entry"),
-    "counting": ((3,), "Surv(start, stop, status), or Surv(time, status) without delayed entry"),
+    "right": ((1, 2), "Surv(time, status), or Surv(start, stop, status) for left truncation"),
+    "counting": ((3,), "Surv(start, stop, status), or Surv(time, status) without left truncation"),
     "left": ((2,), "Surv(time, status, type='left')"),
     "interval": ((3,), "Surv(time, time2, status, type='interval'), or use type='interval2'"),
     "interval2": ((2,), "Surv(left, right, type='interval2')"),
@@ -29,7 +29,7 @@ RIGHT_CENSORED, EXACT, LEFT_CENSORED, BETWEEN = range(4)
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """Times and a 0/1 status, with entry times if there is delayed entry.
+    """Times and a 0/1 status, with entry times if there is left truncation (delayed entry).
 
     For states the status is a factor, whose first level is censoring. Under interval censoring it
     holds R's four codes, and `end` is the interval's right end: `time` again unless BETWEEN.
@@ -214,7 +214,7 @@ def _refuse_dates(first: Column, last: Column, status: Column, kind: str | None)
     if first.kind == last.kind == "date":
         raise InputError(
             f"{first.label!r} and {last.label!r} hold dates, but a lifetime is a duration. Write "
-            f"Surv({last.code} - {earlier.code}, {rest}). For delayed entry, subtract from both "
+            f"Surv({last.code} - {earlier.code}, {rest}). For left truncation, subtract from both "
             "the date on which time starts, such as that of birth."
         )
 

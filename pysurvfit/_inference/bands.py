@@ -18,17 +18,17 @@ _MOST_VALUES_KEPT = 5_000_000
 
 
 def bands(
-    kind: str, curves: CurveSet, limits: ConfidenceIntervals, start: float, stop: float
+    kind: str, curves: CurveSet, confidence: ConfidenceIntervals, start: float, stop: float
 ) -> Iterator[Interval]:
     """Each curve's band, at the times in the range where it has begun to fall and is above 0."""
     if kind == "bootstrap":
-        return _bootstrap_bands(curves, limits, start, stop)
+        return _bootstrap_bands(curves, confidence, start, stop)
     if curves.band_obstacle:
         raise InputError(
             f"The {kind} band does not hold here, since {curves.band_obstacle}. Use "
             "band('bootstrap')."
         )
-    return (_brownian_band(kind, curve, limits, start, stop) for curve in curves)
+    return (_brownian_band(kind, curve, confidence, start, stop) for curve in curves)
 
 
 def _band_times(curve: Curve, start: float, stop: float) -> Floats:
@@ -47,14 +47,14 @@ def _band_times(curve: Curve, start: float, stop: float) -> Floats:
 
 
 def _brownian_band(
-    kind: str, curve: Curve, limits: ConfidenceIntervals, start: float, stop: float
+    kind: str, curve: Curve, confidence: ConfidenceIntervals, start: float, stop: float
 ) -> Interval:
     times = _band_times(curve, start, stop)
     times = times[curve.at("std_err", times) > 0]
-    own = _brownian_sides(kind, curve, limits.level, times)
-    if limits.kind != CALIBRATED:
+    own = _brownian_sides(kind, curve, confidence.level, times)
+    if confidence.kind != CALIBRATED:
         return Interval(curve, times, *own)
-    sides = (_brownian_sides(kind, other, limits.level, times) for other in curve.companions)
+    sides = (_brownian_sides(kind, other, confidence.level, times) for other in curve.companions)
     return Interval(curve, times, *enclosing(curve.at("probability", times), sides, own))
 
 
@@ -85,7 +85,7 @@ def _angles(wanted: list[Floats], curves: CurveSet) -> Floats:
 
 
 def _bootstrap_bands(
-    curves: CurveSet, limits: ConfidenceIntervals, start: float, stop: float
+    curves: CurveSet, confidence: ConfidenceIntervals, start: float, stop: float
 ) -> Iterator[Interval]:
     """The width is the level's quantile of the largest deviation, in bootstrap errors."""
     wanted = [_band_times(curve, start, stop) for curve in curves]
@@ -96,22 +96,22 @@ def _bootstrap_bands(
         yield from (Interval(curve, centre, centre, centre) for curve in curves)
         return
     replicates: Iterable[Floats]
-    if len(centre) * limits.bootstrap.run.n_boot <= _MOST_VALUES_KEPT:
-        replicates = drawn = np.array(list(limits.replicates(angles)))
+    if len(centre) * confidence.bootstrap.run.n_boot <= _MOST_VALUES_KEPT:
+        replicates = drawn = np.array(list(confidence.replicates(angles)))
         error = _deviation(drawn)
     else:
-        replicates, error = limits.replicates(angles), limits.spread(angles).std_err
+        replicates, error = confidence.replicates(angles), confidence.spread(angles).std_err
     largest = [
         [np.fmax.reduce(part, initial=0) for part in np.split(divide(abs(a - centre), error), cuts)]
         for a in replicates
     ]
-    widths = np.quantile(largest, limits.level, axis=0)
+    widths = np.quantile(largest, confidence.level, axis=0)
     parts = zip(curves, wanted, widths, np.split(centre, cuts), np.split(error, cuts), strict=True)
     for curve, times, width, angle, spread in parts:
-        margin = np.maximum(spread, _least_error(curve, times))
+        margin = np.maximum(spread, _least_std_err(curve, times))
         margin *= np.nan if curve.sample.lone else width
         lower, upper = np.sin(np.clip([angle - margin, angle + margin], 0, np.pi / 2)) ** 2
-        if limits.kind == CALIBRATED:
+        if confidence.kind == CALIBRATED:
             # The companions' own errors, stretched as far as the estimate's had to be.
             sides = (
                 _around(other, times, width * other.at("std_err", times))
@@ -129,7 +129,7 @@ def _deviation(drawn: Floats) -> Floats:
     return np.where(2 * count > len(drawn), np.sqrt(divide(squares, count - 1)), np.nan)
 
 
-def _least_error(curve: Curve, times: Floats) -> Floats | float:
+def _least_std_err(curve: Curve, times: Floats) -> Floats | float:
     """Peto's error on the arcsine scale, from the rows still at risk.
 
     The bootstrap sees no doubt where few events fall, and without this the band is too narrow.

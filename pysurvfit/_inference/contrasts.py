@@ -37,25 +37,25 @@ class Contrasts(NamedTuple):
 
 
 def contrasts(
-    curves: CurveSet, limits: ConfidenceIntervals, measure: Measure, reference: int
+    curves: CurveSet, confidence: ConfidenceIntervals, measure: Measure, reference: int
 ) -> Contrasts:
     def on_test_scale(fitted: CurveSet) -> Floats:
         return _against(reference, np.array([measure(curve)[0] for curve in fitted]))
 
     estimate = on_test_scale(curves)
-    if limits.kind == "bootstrap":
-        spread = limits.spread(on_test_scale)
+    if confidence.kind == "bootstrap":
+        spread = confidence.spread(on_test_scale)
     else:
         values, errors = np.array([measure(curve) for curve in curves]).T
         loadings = _loadings(curves, measure)
-        spread = limits.normal(estimate, _errors(reference, values, errors, loadings))
+        spread = confidence.normal(estimate, _errors(reference, values, errors, loadings))
     statistic = divide(estimate, spread.std_err, np.nan)
-    if limits.kind == CALIBRATED:
+    if confidence.kind == CALIBRATED:
         values, errors = np.array([spanning(curve, measure) for curve in curves]).T
         centre = _against(reference, values)
         errors = _errors(reference, values, errors, loadings)
         known = np.isfinite(centre + errors)
-        sides = limits.normal(np.where(known, centre, np.nan), errors)[:2]
+        sides = confidence.normal(np.where(known, centre, np.nan), errors)[:2]
         spread = Spread(*enclosing(estimate, [sides], spread[:2]), spread.std_err)
         # The limits hold the estimate, so they hold 0 too if that lies between it and the centre.
         agreed = np.sign(centre) == np.sign(estimate)

@@ -36,8 +36,8 @@ def deal_units(unit: Ints, event: Bools, folds: int, seed: int) -> Ints:
 def deal_counts(counts: Floats, event: Bools, folds: int, seed: int) -> tuple[Ints, Ints, Floats]:
     """Rows, folds and how many of each row's count fall there, just as if it were repeated."""
     if counts.sum() > max(_MOST_DEALT, len(counts)):
-        chances = np.full(folds, 1 / folds)
-        dealt = np.random.default_rng(seed).multinomial(counts.astype(np.int64), chances)
+        probs = np.full(folds, 1 / folds)
+        dealt = np.random.default_rng(seed).multinomial(counts.astype(np.int64), probs)
         row, fold = np.nonzero(dealt)
         return row, fold, dealt[row, fold].astype(np.float64)
     row = np.repeat(np.arange(len(counts)), counts.astype(np.intp))

@@ -47,7 +47,7 @@ class ConfidenceIntervals:
     def replicates(self, statistic: Callable[[CurveSet], Floats]) -> Iterator[Floats]:
         return self.bootstrap.replicates(partial(self._of_picks, statistic))
 
-    def gives_errors(self, curve: Curve) -> bool:
+    def gives_std_err(self, curve: Curve) -> bool:
         """Whether the curve's standard errors are the bootstrap's."""
         return self.kind == "bootstrap" and (curve.rough_variance or not curve.has_variance)
 
@@ -66,7 +66,7 @@ class ConfidenceIntervals:
             if curve.sample.lone:
                 lower = upper = std_err = np.full(len(times), np.nan)
             yield Interval(
-                curve, times, lower, upper, std_err if self.gives_errors(curve) else None
+                curve, times, lower, upper, std_err if self.gives_std_err(curve) else None
             )
 
     def stacked(self, curves: CurveSet, side: int) -> Floats:
@@ -124,13 +124,13 @@ class ConfidenceIntervals:
     def restricted_means(
         self, curves: CurveSet, tau: float, start: float | None = None
     ) -> tuple[Floats, Spread]:
-        means, errors = np.array([_mean_and_error(curve, tau, start) for curve in curves]).T
+        means, errors = np.array([_mean_and_std_err(curve, tau, start) for curve in curves]).T
         if self.kind == "bootstrap":
             spread = self.spread(partial(restricted_means, tau, start=start))
             return means, spread.without(lone_curves(curves))
         spread = self.normal(means, errors)
         if self.kind == CALIBRATED:
-            read = partial(_mean_and_error, tau=tau, start=start)
+            read = partial(_mean_and_std_err, tau=tau, start=start)
             centres, errors = np.array([spanning(curve, read) for curve in curves]).T
             sides = enclosing(means, [self.normal(centres, errors)[:2]], spread[:2])
             spread = Spread(*sides, spread.std_err)
@@ -223,10 +223,10 @@ def restricted_means(tau: float, curves: CurveSet, start: float | None = None) -
     return np.array([_mean_of_replicate(curve, tau, start) for curve in curves])
 
 
-def _mean_and_error(curve: Curve, tau: float, start: float | None) -> tuple[float, float]:
+def _mean_and_std_err(curve: Curve, tau: float, start: float | None) -> tuple[float, float]:
     if start is None:
         return curve.restricted_mean(tau)
-    return _area(curve, start, tau), curve.area_error(start, tau)
+    return _area(curve, start, tau), curve.area_std_err(start, tau)
 
 
 def _area(curve: Curve, start: float, tau: float) -> float:

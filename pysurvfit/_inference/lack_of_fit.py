@@ -42,19 +42,19 @@ def lack_of_fit(model: Logistic, sample: Sample, run: Run) -> LackOfFit:
         return LackOfFit([], np.zeros(0), np.zeros(0), 1.0, run.n_boot)
     rows = sample.pooled()
     assert rows.design is not None
-    chance, counts = model.chance(rows.design), rows.mass.astype(np.intp)
-    variance = rows.mass * chance * (1 - chance)
+    event_prob, counts = model.event_prob(rows.design), rows.mass.astype(np.intp)
+    variance = rows.mass * event_prob * (1 - event_prob)
     scores = np.ascontiguousarray((rows.design @ model.covariance_root).T)
     orders = _orders(rows, model.logit(rows.design))
 
     def largest_sums(events: Ints) -> Floats:
-        residuals = events - counts * chance
+        residuals = events - counts * event_prob
         residuals -= variance * (scores @ residuals @ scores)
         sums = (np.cumsum(residuals[order])[ends] for order, ends in orders.values())
         return np.array([np.abs(path).max() for path in sums])
 
     def replicate(number: int) -> Floats:
-        return largest_sums(np.random.default_rng([run.seed, number]).binomial(counts, chance))
+        return largest_sums(np.random.default_rng([run.seed, number]).binomial(counts, event_prob))
 
     drawn = run.map(replicate, range(run.n_boot), len(rows) * (len(orders) + 10), "Bootstrap")
     # The data count as one more sample, which makes the p-values exact under the model.
@@ -118,8 +118,11 @@ def _binned_tests(model: Logistic, rows: Sample) -> Iterator[tuple[float, str]]:
         return
     assert rows.design is not None
     logit = model.logit(rows.design)
-    chance = expit(logit)
-    residuals, variance = rows.mass * (rows.event - chance), rows.mass * chance * (1 - chance)
+    event_prob = expit(logit)
+    residuals, variance = (
+        rows.mass * (rows.event - event_prob),
+        rows.mass * event_prob * (1 - event_prob),
+    )
     if variance.sum() < 2 * _LEAST_VARIANCE:
         return
     for name, values in _variables(rows, logit).items():

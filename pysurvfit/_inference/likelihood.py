@@ -12,16 +12,16 @@ from .normal import critical_value
 def likelihood_limits(curve: Curve, times: Floats, level: float) -> tuple[Floats, Floats]:
     given = curve.likelihood_sums()
     sums, critical = given.sums, critical_value(level) ** 2
-    slots = np.flatnonzero(sums.events > 0)
-    events, at_risk = sums.events[slots], sums.at_risk[slots]
+    positions = np.flatnonzero(sums.events > 0)
+    events, at_risk = sums.events[positions], sums.at_risk[positions]
     seen: Ints
     if times is curve.time:
         seen = np.cumsum(sums.events > 0, dtype=np.intp)
     else:
-        seen = np.searchsorted(sums.time[slots], times, "right")
+        seen = np.searchsorted(sums.time[positions], times, "right")
     # Entry k is for the time after k events.
-    lower, upper = np.ones(len(slots) + 1), np.ones(len(slots) + 1)
-    wanted = np.zeros(len(slots) + 1, bool)
+    lower, upper = np.ones(len(positions) + 1), np.ones(len(positions) + 1)
+    wanted = np.zeros(len(positions) + 1, bool)
     wanted[seen] = True
     asked = np.flatnonzero(wanted[1:])
     if len(asked) and given.binomial:
@@ -46,11 +46,11 @@ def likelihood_limits(curve: Curve, times: Floats, level: float) -> tuple[Floats
 
 
 def _at_risk(curve: Curve, sums: RiskSums, times: Floats) -> Floats:
-    slots = np.minimum(np.searchsorted(sums.time, times), len(sums.time) - 1)
-    at_risk, start = sums.at_risk[slots], curve.sample.start
+    positions = np.minimum(np.searchsorted(sums.time, times), len(sums.time) - 1)
+    at_risk, start = sums.at_risk[positions], curve.sample.start
     if start is not None and curve.size:
         # The next time in the table may count rows that have yet to enter.
-        between = times < sums.time[slots]
+        between = times < sums.time[positions]
         scale = sums.at_risk.max() / curve.n_risk.max()
         at_risk[between] = scale * curve.number_at_risk(np.maximum(times[between], start.min()))
     return at_risk

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._estimators.risk import risk_sums, slot_spans
+from .._estimators.risk import at_risk_spans, risk_sums
 from .._ordering import sort_values
 from .._parallel import check_work
 from .._sample import Sample
@@ -54,17 +54,17 @@ def log_rank(sample: Sample, arms: int, rho: float) -> LogRank:
         weight[1:] = sums.product_limit()[:-1]
         weight[sums.bounds[:-1]] = 1
         weight = np.power(weight, rho, out=np.zeros_like(weight), where=weight > 0)
-    first, last = slot_spans(sample, sums.time, sums.bounds)
+    first, last = at_risk_spans(sample, sums.time, sums.bounds)
     observed = sum_by(sample.cell, sample.mass * sample.event * weight[last], arms)
 
-    slots = np.flatnonzero(sums.events)
+    positions = np.flatnonzero(sums.events)
     check_work(
-        arms**2 * len(slots),
-        f"Comparing {arms:,} groups at {len(slots):,} event times",
+        arms**2 * len(positions),
+        f"Comparing {arms:,} groups at {len(positions):,} event times",
         "Round the times, or merge groups.",
         _MOST_PRODUCTS,
     )
-    events, at_risk, weight = sums.events[slots], sums.at_risk[slots], weight[slots]
+    events, at_risk, weight = sums.events[positions], sums.at_risk[positions], weight[positions]
     hazard = weight * events / at_risk
     spread = weight * hazard * divide(at_risk - events, at_risk - 1) / at_risk
     # The weights are whole, so adding entries and subtracting exits is exact.
@@ -80,8 +80,8 @@ def log_rank(sample: Sample, arms: int, rho: float) -> LogRank:
         np.zeros((arms, arms)),
     )
     present, step = np.zeros(arms), max(1, _CELLS // arms)
-    for begin in range(0, len(slots), step):
-        piece = slice(begin, min(begin + step, len(slots)))
+    for begin in range(0, len(positions), step):
+        piece = slice(begin, min(begin + step, len(positions)))
         rows = slice(*np.searchsorted(change_at, [piece.start * arms, piece.stop * arms]))
         changes = sum_by(change_at[rows] - begin * arms, change[rows], (piece.stop - begin) * arms)
         table = present + np.cumsum(changes.reshape(-1, arms), axis=0)

@@ -47,7 +47,7 @@ class Drift:
         # The test does not depend on the clock's origin, and the scans need it to be positive.
         clock = self.clock - self.clock.min()
         weights = sets.observed[sets.event_rows]
-        at_events = clock[sets.event_slots]
+        at_events = clock[sets.event_time_index]
         score = (weights * (at_events - at_events.mean())) @ hazards.schoenfeld_residuals()
         crossed, squared = (hazards.reweighted(clock**k).derivatives() for k in (1, 2))
         inverse = invert(self._information, self._information.diagonal() * self.fit.maximum.used)[0]

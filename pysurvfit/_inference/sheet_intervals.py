@@ -73,7 +73,7 @@ def _limits_at(sheet: Sheet, kind: str, z: float, cells: Cells) -> tuple[Floats,
         centre, inverse_size = sheet.batch.corrected()
         lower, upper = calibrated(surv, centre.T[cells], inverse_size.T[cells], z)
     else:
-        known = surv, sheet.error_at(cells), partial(sheet.one_event_at, cells)
+        known = surv, sheet.std_err_at(cells), partial(sheet.one_event_at, cells)
         lower, upper = confidence_limit(kind, -z, *known), confidence_limit(kind, z, *known)
     early = cells[1] < sheet.first[cells[0]]
     lower[early] = upper[early] = 1

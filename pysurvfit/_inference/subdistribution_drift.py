@@ -18,7 +18,7 @@ class SubdistributionDrift(Drift):
         clock = self.clock - self.clock.min()
         timed = hazards.reweighted(clock)
         # Reweighting scales the expected events, but not the observed ones.
-        own = hazards.schoenfeld_residuals() * clock[sets.event_slots, None]
+        own = hazards.schoenfeld_residuals() * clock[sets.event_time_index, None]
         parts = fit.score_parts(timed)
         weights = sets.observed[sets.event_rows, None]
         parts[sets.event_rows] += (own - timed.schoenfeld_residuals()) * weights

@@ -20,12 +20,12 @@ _SINGULAR = 1e-11
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    """Rows, and the slots that their weights are added to. See `slot_sums` in csrc/tally.pxi."""
+    """Rows, and the slots that their weights are added to. See `binned_sums` in csrc/tally.pxi."""
 
     x: Floats
     mass: Floats
-    slot: Ints
-    n_slots: int
+    bin_index: Ints
+    n_bins: int
     other: Ints | None = None
     odds: Floats | None = None
 
@@ -55,7 +55,7 @@ class Targets:
         return Targets(**{k: None if v is None else v[picks] for k, v in vars(self).items()})  # type: ignore[arg-type]
 
 
-def slot_sums(
+def binned_sums(
     smoother: Smoother, rows: Sources, points: Targets, local_linear: bool = False
 ) -> Floats:
     """A row for each slot and a column for each point."""
@@ -71,10 +71,10 @@ def slot_sums(
         tally.local_moments(rows.x, rows.mass, points.x, views, *settings, moments)
         by_point = moments.transpose(0, 3, 1, 2).reshape(-1, numbers + 1, numbers + 1)
         slopes = local_slopes(by_point[: len(points)])[0]
-    sums = np.zeros((batches, rows.n_slots, LANES))
-    sources = (rows.x, rows.mass, rows.slot, rows.other, rows.odds)
-    tally.slot_sums(*sources, points.x, views, points.odds, slopes, *settings, sums)
-    return sums.transpose(1, 0, 2).reshape(rows.n_slots, -1)[:, : len(points)]
+    sums = np.zeros((batches, rows.n_bins, LANES))
+    sources = (rows.x, rows.mass, rows.bin_index, rows.other, rows.odds)
+    tally.binned_sums(*sources, points.x, views, points.odds, slopes, *settings, sums)
+    return sums.transpose(1, 0, 2).reshape(rows.n_bins, -1)[:, : len(points)]
 
 
 def local_slopes(moments: Floats) -> tuple[Floats, Bools]:

@@ -74,7 +74,7 @@ def plot_event_model(
     lines = ax.plot(x, seen, "o", color=first, markersize=4)
     lines += ax.plot(x, fitted, color=second, linewidth=1.6, marker="_")
     set_labels(ax, label, "Share of rows that are events")
-    add_legend(ax, lines, ["Observed, with 95% limits", "Event model"], ours)
+    add_legend(ax, lines, ["Observed, with 95% CI", "Event model"], ours)
     return ax
 
 

@@ -155,7 +155,7 @@ class DriftPanel(NamedTuple):
     clock: Floats
     residuals: Floats
     grid: Floats
-    #: The trend, and then its lower and upper limits.
+    #: The trend, and then its lower and upper confidence limits.
     line: Floats
     level: float
 

@@ -208,7 +208,7 @@ def _shade(ax: Axes, trace: Trace, colour: Any, opacity: float) -> None:
     if np.isnan(lower).all() and np.isnan(upper).all():
         return
     if trace.stepped:
-        # Spelled out, so that the step before a missing limit is still shaded.
+        # Spelled out, so that the step before a missing confidence limit is still shaded.
         times = np.repeat(times, 2)[1:]
         lower, upper = np.repeat(lower, 2)[:-1], np.repeat(upper, 2)[:-1]
     ax.fill_between(times, lower, upper, color=colour, alpha=opacity, linewidth=0, label=UNLISTED)
@@ -294,7 +294,7 @@ def set_view(
     ylim: tuple[float, float] | None,
     options: PlotOptions,
 ) -> None:
-    """The usual limits, then the user's, and the user's ticks."""
+    """The usual axis limits, then the user's, and the user's ticks."""
     if xlim is not None:
         ax.set_xlim(xlim)
     for limits in (ylim, options.ylim):

@@ -1,4 +1,4 @@
-"""An estimate along a covariate, with its limits and a rug of the data."""
+"""An estimate along a covariate, with its confidence intervals and a rug of the data."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -33,7 +33,7 @@ _EFFECT = "pysurvfit-effect"
 class Effect(NamedTuple):
     label: str
     x: Any
-    #: The estimates, and then their lower and upper limits.
+    #: The estimates, and then their lower and upper confidence limits.
     heights: Floats
     #: Where few rows support it.
     thin: Bools

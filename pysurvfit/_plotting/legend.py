@@ -17,7 +17,7 @@ _NARROW = 340
 
 
 class Placer(Follower):
-    """It chooses again when the size or the limits change, unless the user has moved it."""
+    """It chooses again when the size or the axis limits change, unless the user has moved it."""
 
     def __init__(self, ax: Axes, legend: Legend, place: bool | str, shared: bool) -> None:
         """A `shared` legend serves all the panels of a figure."""

@@ -16,7 +16,7 @@ _LOOKS = ("labels", "colors", "linestyles", "legend")
 NOT_FOR_SCORES = only(
     (*_LOOKS, "xscale", "break_time", "ylim"), "it is for survival curves, and these are scores"
 )
-NOT_FOR_CALIBRATION = only(_LOOKS, "both axes of this plot are chances, on one scale")
+NOT_FOR_CALIBRATION = only(_LOOKS, "both axes of this plot are probabilities, on one scale")
 
 
 def plot_scores(
@@ -47,7 +47,7 @@ def plot_scores(
 def plot_calibration(
     bins: Sequence[Floats], fits: Names, when: str, options: PlotOptions, ax: Axes | None
 ) -> Axes:
-    """Each fit has four rows: predicted, observed, and the limits of that."""
+    """Each fit has four rows: predicted, observed, and its two confidence limits."""
     scheme = Scheme.of(options, fits)
     own, ax = ax is None, axes_for(ax, (4.8, 4.6))
     styles, lines = scheme.styles(None), []
@@ -60,6 +60,6 @@ def plot_calibration(
     top = min(1.0, 1.1 * max(float(part.max()) for part in bins)) or 1.0
     ax.plot([0, top], [0, top], label=UNLISTED, **_REFERENCE)
     ax.set(xlim=(-0.02 * top, 1.02 * top), ylim=(-0.02 * top, 1.02 * top), aspect="equal")
-    set_labels(ax, f"Predicted chance of the event by {when}", "Observed share, with 95% limits")
+    set_labels(ax, f"Predicted probability of the event by {when}", "Observed proportion (95% CI)")
     add_legend(ax, lines, list(map(scheme.label, fits)), own, options.legend)
     return ax

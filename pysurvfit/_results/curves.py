@@ -31,7 +31,7 @@ class Curves(CurveResult["Curves"]):
 
     The arrays `time`, `n_risk`, `n_event`, `n_censor`, `surv`, `std_err`, `lower`, `upper`,
     `cumhaz` and `std_chaz` hold the curves end to end, as in R. Index by label or position for
-    one curve. Limits are computed when they are first read.
+    one curve. Confidence intervals are computed when they are first read.
 
     See Also
     --------
@@ -77,7 +77,7 @@ class Curves(CurveResult["Curves"]):
     def table(self) -> pd.DataFrame:
         """A row for each curve: `n`, `events`, and the `median` with its `lower` and `upper`.
 
-        `n` adds up the rows' weights. Under delayed entry `n_max` is the most at risk at once,
+        `n` adds up the rows' weights. Under left truncation `n_max` is the most at risk at once,
         which the printout may call n, as R does. With `id`, `subjects` counts the subjects.
 
         Examples
@@ -96,7 +96,7 @@ class Curves(CurveResult["Curves"]):
         )
 
     def quantile(self, probs: ArrayLike = QUARTILES) -> pd.DataFrame:
-        """The times by which given shares have had the event, with limits, as in R.
+        """Quantiles of the survival time, such as the median, with confidence intervals, as in R.
 
         Parameters
         ----------
@@ -106,8 +106,8 @@ class Curves(CurveResult["Curves"]):
         Returns
         -------
         pandas.DataFrame
-            A row for each curve and share: `strata`, `prob`, `quantile`, `lower` and `upper`. A
-            quantile or limit that is not reached is NaN.
+            A row for each curve and probability: `strata`, `prob`, `quantile`, `lower` and `upper`.
+            A quantile or confidence limit that is not reached is NaN.
 
         Examples
         --------
@@ -131,7 +131,7 @@ class Curves(CurveResult["Curves"]):
     def to_table(
         self, times: ArrayLike | None = None, probs: ArrayLike | None = None, *, scale: float = 1
     ) -> pd.DataFrame:
-        """A table for a paper: survival at `times` and quantiles, with their limits, as text.
+        """A table for a paper: survival at `times` and quantiles, with confidence intervals.
 
         Parameters
         ----------
@@ -191,7 +191,8 @@ class Curves(CurveResult["Curves"]):
         fun : {"event", "cumhaz", "cloglog", "pct"}, optional
             Draw 1 - S, the cumulative hazard, log(-log S) against log time, or 100 S.
         conf_int : bool or {"bands", "bars"}, default True
-            Show the pointwise limits: as bands for up to four curves, else as bars at a few times.
+            Show the pointwise confidence intervals: as bands for up to four curves, else as bars at
+            a few times.
         mark_time : bool, default True
             Mark the censoring times.
         risk_table : bool or list of {"at_risk", "events", "censored"}, default False

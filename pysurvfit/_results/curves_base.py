@@ -42,7 +42,7 @@ ASK_FOR_ENTRIES = "Fit Surv(start, stop, status) by method='km', with entry=True
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CurveResult(Result, Generic[PartT]):
-    """Curves over time with their limits, be they of survival or of the chance of a state."""
+    """Survival curves or state probabilities over time, with their confidence intervals."""
 
     #: The name under which the curves' values are exported, and the kind of their summary.
     _VALUE: ClassVar[str] = "surv"
@@ -173,7 +173,7 @@ class CurveResult(Result, Generic[PartT]):
         >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).std_err.round(3)
         array([0.217, 0.25 , 0.25 ])
         """
-        if self._confidence.gives_errors(self._curves[0]):
+        if self._confidence.gives_std_err(self._curves[0]):
             return read_only(join([part.std_err for part in self._own if part.std_err is not None]))
         return self._array("std_err")
 
@@ -342,7 +342,7 @@ class CurveResult(Result, Generic[PartT]):
 
         See Also
         --------
-        summary : The same with counts, errors and limits.
+        summary : The same with counts, standard errors and confidence intervals.
 
         Examples
         --------
@@ -375,7 +375,7 @@ class CurveResult(Result, Generic[PartT]):
         -------
         pandas.DataFrame
             A row for each curve: `strata`, `tau`, `rmst`, `std_err`, `lower` and `upper`. It has
-            `start` too if that is given, or if the fit has a `start_time` or delayed entry.
+            `start` too if that is given, or if the fit has a `start_time` or left truncation.
 
         See Also
         --------
@@ -383,8 +383,8 @@ class CurveResult(Result, Generic[PartT]):
 
         Notes
         -----
-        Under a robust variance `std_err` is still Greenwood's, as in R, but the limits use the
-        robust error.
+        Under a robust variance `std_err` is still Greenwood's, as in R, but the confidence
+        intervals use the robust standard error.
 
         Examples
         --------
@@ -425,15 +425,15 @@ class CurveResult(Result, Generic[PartT]):
         return first
 
     def _as_r_reports(self, errors: Floats, tau: float, start: float | None) -> Floats:
-        customary = [curve.customary_mean_error(tau, start) for curve in self._curves]
+        customary = [curve.customary_mean_std_err(tau, start) for curve in self._curves]
         if None in customary:
             return errors
         reported = np.array(customary, np.float64)
         if (far := ~np.isclose(reported, errors, rtol=0.25)).any():
             warn(
                 "As in R, the std_err of the restricted mean takes weights as counts and ignores "
-                f"clusters: it is {reported[far][0]:.3g} where the robust error is "
-                f"{errors[far][0]:.3g}. The limits and compare() use the robust one."
+                f"clusters: it is {reported[far][0]:.3g} where the robust standard error is "
+                f"{errors[far][0]:.3g}. The confidence intervals and compare() use the robust one."
             )
         return reported
 
@@ -456,7 +456,7 @@ class CurveResult(Result, Generic[PartT]):
     def compare(
         self, *, time: float | None = None, tau: float | None = None, reference: str | int = 0
     ) -> pd.DataFrame:
-        """The difference and the ratio of each curve to a reference curve, with limits.
+        """The difference and the ratio of each curve to a reference, with confidence intervals.
 
         Parameters
         ----------
@@ -471,8 +471,8 @@ class CurveResult(Result, Generic[PartT]):
         -------
         pandas.DataFrame
             Two rows for each other curve, whose `contrast` is "difference" and "ratio", with
-            `estimate`, `std_err`, `lower`, `upper` and `pvalue`. A ratio's limits and p-value come
-            from its logarithm.
+            `estimate`, `std_err`, `lower`, `upper` and `pvalue`. A ratio's confidence interval and
+            p-value come from its logarithm.
 
         See Also
         --------

@@ -13,7 +13,7 @@ from .._errors import InputError, check_numbers, counted, listed, shown
 from .._formula.user_data import UserData
 from .._kernels.profiles import profile_of
 from .._kernels.smoother import LANES, Smoother
-from .._kernels.tally import Sources, Targets, slot_sums
+from .._kernels.tally import Sources, Targets, binned_sums
 from .._parallel import Run, check_work
 from .._types import Floats
 from .bandwidths import describe_bandwidth, named_bandwidth
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _PAIRS_AT_ONCE = 500_000
 # Of rows x points x variables: for the density, the distribution, and that under a full matrix.
 _MOST_HEIGHTS, _MOST_SHARES, _MOST_INTEGRALS = 1e11, 1e10, 1e8
-# Points at infinity are moved in to where every kernel is still a number.
+# Points at infinity are clipped to where every kernel is still a number.
 _FARTHEST = 1e100
 
 
@@ -88,20 +88,20 @@ class Density(Printable):
         smoother, widths = self._smoother, self._smoother.bandwidth
         at = smoother.coordinates(self._read(points))
         self._check_work(at, _MOST_HEIGHTS)
-        shares, slot = self._weights / self._weights.sum(), np.zeros(len(self._rows), np.intp)
-        rows = Sources(smoother.coordinates(self._rows), shares, slot, 1)
+        shares, bin_index = self._weights / self._weights.sum(), np.zeros(len(self._rows), np.intp)
+        rows = Sources(smoother.coordinates(self._rows), shares, bin_index, 1)
         targets = Targets(at, np.zeros(len(at), np.intp), np.full(len(at), len(shares)))
         step = LANES * max(_PAIRS_AT_ONCE // len(shares), 1)
 
         def task(first: int) -> Floats:
-            return slot_sums(smoother, rows, targets.take(slice(first, first + step))).ravel()
+            return binned_sums(smoother, rows, targets.take(slice(first, first + step))).ravel()
 
         sums = Run().map(task, range(0, len(at), step), step * len(shares), "Density")
         volume = widths.prod() if widths.ndim == 1 else np.linalg.cholesky(widths).diagonal().prod()
         return np.asarray(np.hstack([[], *sums]) * smoother.kernel.constant ** len(widths) / volume)
 
     def cdf(self, points: Any) -> Floats:
-        """The chance that no variable exceeds its value at the point, for each point.
+        """The distribution function: the probability that no variable exceeds the point's value.
 
         Parameters
         ----------

@@ -112,7 +112,7 @@ def draw_laid_out(
     supported: Sequence[float] | None = None,
 ) -> Axes:
     """`count` and `test` give a panel's risk table and test, from the numbers of its curves."""
-    curves, limits, about = fit._curves, fit._confidence, fit._about
+    curves, confidence, about = fit._curves, fit._confidence, fit._about
     check_line_count(len(curves))
     scheme = layout.scheme(options)
     members = layout.members()
@@ -122,8 +122,8 @@ def draw_laid_out(
         raise no_test("a test of all the curves", "with strata() survdiff would test within them")
     tests = [test(own) if options.pvalue is True else options.pvalue for own in members.values()]
     choose = partial(drawn_times, options=options)
-    if options.conf_int and limits.kind != "none":
-        intervals = limits.pointwise(curves, choose)
+    if options.conf_int and confidence.kind != "none":
+        intervals = confidence.pointwise(curves, choose)
     else:
         intervals = (Interval(c, t := choose(c), t * np.nan, t * np.nan) for c in curves)
     traces = []
@@ -131,7 +131,7 @@ def draw_laid_out(
         end = np.inf if supported is None else supported[i]
         if about.effective:
             end = last_supported(part.curve.time, part.curve.n_risk)
-        traces.append(_trace(part, layout.groups[i], layout.states[i], end, limits, options))
+        traces.append(_trace(part, layout.groups[i], layout.states[i], end, confidence, options))
     panels = [
         Panel(title, [traces[i] for i in own], count(own) if options.risk_table else {}, text or "")
         for (title, own), text in zip(members.items(), tests, strict=True)
@@ -182,7 +182,7 @@ def _trace(
     group: str,
     state: str,
     supported: float,
-    limits: ConfidenceIntervals,
+    confidence: ConfidenceIntervals,
     options: PlotOptions,
 ) -> Trace:
     curve, times, lower, upper, _ = interval
@@ -190,7 +190,7 @@ def _trace(
     if options.fun != "cumhaz":
         lower, upper = _transform(options.fun, lower), _transform(options.fun, upper)
     elif not np.isnan(lower).all():
-        lower, upper = _hazard_limits(interval, limits)
+        lower, upper = _hazard_limits(interval, confidence)
     marks = times[:0]
     if options.mark_time and len(times):
         marks = curve.time[curve.marks & (curve.time >= times[0]) & (curve.time <= times[-1])]
@@ -255,17 +255,17 @@ def drawn_times(curve: Curve, options: PlotOptions) -> Floats:
     return times[times > 0] if logarithmic else times
 
 
-def _hazard_limits(interval: Interval, limits: ConfidenceIntervals) -> tuple[Floats, Floats]:
-    """The cumulative hazard is not -log of the curve, so it has limits of its own."""
+def _hazard_limits(interval: Interval, confidence: ConfidenceIntervals) -> tuple[Floats, Floats]:
+    """The cumulative hazard is not -log of the curve, so it has its own intervals."""
     curve, times, lower, upper, _ = interval
     cumhaz = _heights(curve, times, "cumhaz")
-    if limits.kind in ("likelihood", "bootstrap", "calibrated"):
+    if confidence.kind in ("likelihood", "bootstrap", "calibrated"):
         sides = (curve.at("probability", times), upper, lower)
         centre, low, high = (-np.log(np.where(side > 0, side, np.nan)) for side in sides)
         scale = divide(cumhaz, centre, 1)
         return low * scale, high * scale
     relative = divide(curve.at("std_chaz", times), cumhaz).clip(0, 50)
-    factor = np.exp(critical_value(limits.level) * relative)
+    factor = np.exp(critical_value(confidence.level) * relative)
     return cumhaz / factor, cumhaz * factor
 
 

@@ -57,8 +57,8 @@ def influence_table(
         subjects.check_one_group_each(subject, prepared.sample)
     if pseudo and _enter_late(subject, prepared.sample):
         warn(
-            "Some subjects enter after events have begun. Under delayed entry these pseudo values "
-            "average to the curve, but a regression on them is biased. Use coxph instead."
+            "Some subjects enter after events have begun. Under left truncation these pseudo "
+            "values average to the curve, but a regression on them is biased. Use coxph instead."
         )
 
     parts = _Parts(fit, estimate)

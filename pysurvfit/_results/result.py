@@ -87,7 +87,7 @@ class Result(Printable):
         --------
         >>> from pysurvfit import Surv, survfit
         >>> survfit(Surv([1, 2, 2, 4], [1, 1, 0, 0])).estimand
-        'Kaplan-Meier estimate of P(T > t), the chance of surviving past time t.'
+        'Kaplan-Meier estimate of P(T > t), the probability of surviving past time t.'
         """
         return self._about.estimand
 

@@ -22,7 +22,7 @@ NO_COVARIATES = "no covariates"
 
 _AXES = {
     "brier": "Brier score (lower is better)",
-    "gain": "Gain over no covariates (%)",
+    "gain": "Index of prediction accuracy (%)",
     "auc": "AUC (higher is better)",
 }
 _FORMATS = {"brier": ".4f", "gain": ".1%", "std_err": ".1%", "auc": ".3f"}
@@ -70,8 +70,9 @@ class Score(Result):
         Returns
         -------
         pandas.DataFrame
-            `brier` and `auc` are means over the times. `gain` is the share by which `brier` is
-            below that of no covariates, and `std_err` is its error.
+            `brier` and `auc` are means over the times. `gain` is the index of prediction accuracy:
+            the proportion by which `brier` is below that of no covariates, and `std_err` is its
+            standard error.
 
         Examples
         --------
@@ -164,11 +165,11 @@ class Score(Result):
         return plot_scores(self._at, values, self._names, NO_COVARIATES, captions, chosen, ax)
 
     def plot_calibration(self, time: float, ax: Axes | None = None, **options: Any) -> Axes:
-        """Draw the observed share with the event by `time` against the predicted chance.
+        """Draw the observed against the predicted probability of the event by `time`.
 
         Each fit's rows are put in up to ten bins by their predictions. A bin's observed share is
-        its Kaplan-Meier estimate, with Wilson's 95% limits, which ignore clusters. A fit whose
-        predictions are right follows the diagonal.
+        its Kaplan-Meier estimate, with Wilson's 95% confidence interval, which ignores clusters. A
+        fit whose predictions are right follows the diagonal.
 
         Parameters
         ----------
@@ -189,7 +190,7 @@ class Score(Result):
         >>> from pysurvfit import datasets, score, survfit
         >>> fit = survfit("Surv(time, status) ~ sex", datasets.load("lung"))
         >>> score(fit).plot_calibration(365).get_xlabel()
-        'Predicted chance of the event by time 365'
+        'Predicted probability of the event by time 365'
         """
         from .._plotting.options import read_options
         from .._plotting.score import NOT_FOR_CALIBRATION, plot_calibration

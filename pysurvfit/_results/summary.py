@@ -151,16 +151,16 @@ def rescaled(summary: Summary, scale: object) -> Summary:
     return replace(summary, _about=replace(summary._about, notes=notes), _columns=columns)
 
 
-def summary_headings(value: str, limits: ConfidenceIntervals, entries: bool) -> dict[str, str]:
+def summary_headings(value: str, confidence: ConfidenceIntervals, entries: bool) -> dict[str, str]:
     """The printed columns, and R's headings for them."""
     headings = {"time": "time", "n_risk": "n.risk", "n_event": "n.event"}
     if entries:
         headings["n_enter"] = "n.enter"
     headings["surv"] = "survival" if value == "surv" else value
-    if limits.se_fit:
+    if confidence.se_fit:
         headings["std_err"] = "std.err"
-    if limits.kind != "none":
-        percent = f"{100 * limits.level:.6g}%"
+    if confidence.kind != "none":
+        percent = f"{100 * confidence.level:.6g}%"
         headings |= {"lower": f"lower {percent} CI", "upper": f"upper {percent} CI"}
     return headings
 

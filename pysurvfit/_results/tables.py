@@ -1,4 +1,4 @@
-"""Curves as a paper's table: estimates with their limits, as text."""
+"""Curves as a paper's table: estimates with their confidence intervals, as text."""
 
 from collections.abc import Callable
 from typing import Any
@@ -20,7 +20,7 @@ def curve_table(
     fit: CurveResult[Any], times: Any, quantiles: pd.DataFrame | None, scale: object
 ) -> pd.DataFrame:
     """A row for each curve; a column for each of `times`, then for each of the `quantiles`."""
-    about, limits = fit._about, fit._confidence
+    about, confidence = fit._about, fit._confidence
     unit = check_number("scale", scale, above=0)
     columns: dict[str, list[str]] = {}
     if times is not None:
@@ -43,12 +43,12 @@ def curve_table(
             values = values[:: len(values) // len(fit)]
             write = _time_writer(values)
             columns["Median" if prob == 0.5 else f"{100 * rows['prob'].iloc[0]:g}% quantile"] = [
-                _UNKNOWN if bad else _cell(row, write, limits.kind != "none")
+                _UNKNOWN if bad else _cell(row, write, confidence.kind != "none")
                 for row, bad in zip(values, failed, strict=True)
             ]
     headings = fit._groups.headings()
     # The level is not in the columns' name, which pandas neither escapes for LaTeX nor saves.
-    level = f" ({100 * limits.level:g}% CI)" * (limits.kind != "none")
+    level = f" ({100 * confidence.level:g}% CI)" * (confidence.kind != "none")
     columns = {name + level: cells for name, cells in columns.items()}
     table = pd.DataFrame({**headings, **columns}).set_index(list(headings))
     if about.subject or about.caveat:
@@ -84,9 +84,9 @@ def _known(curve: Curve, times: Floats, fit: CurveResult[Any]) -> Any:
     return started & ((times <= end) | curve.extends | spent)
 
 
-def _cell(values: Floats, write: Callable[[float], str], with_limits: bool) -> str:
+def _cell(values: Floats, write: Callable[[float], str], with_interval: bool) -> str:
     estimate, lower, upper = map(write, values)
-    return f"{estimate} ({lower}, {upper})" if with_limits else estimate
+    return f"{estimate} ({lower}, {upper})" if with_interval else estimate
 
 
 def percent(share: float) -> str:

@@ -310,6 +310,6 @@ def bivariate_gamma(
 
 
 def _paired_survival(s: Floats, t: Floats) -> Floats:
-    # By 1,000 the chance has underflowed to 0, which spares infinite times a 0 * inf.
+    # By 1,000 the probability has underflowed to 0, which spares infinite times a 0 * inf.
     early, late = np.minimum(np.minimum(s, t), 1e3), np.minimum(np.maximum(s, t), 1e3)
     return np.asarray(np.exp(-late) * (2 + late - early - np.exp(-early)))

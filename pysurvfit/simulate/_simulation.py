@@ -53,7 +53,7 @@ class Simulation:
     _covariates: tuple[str, ...] = ()
 
     def survival(self, *times: ArrayLike, **covariates: ArrayLike) -> Floats:
-        """The true chance of surviving past the times.
+        """The true probability of surviving past the times.
 
         Parameters
         ----------

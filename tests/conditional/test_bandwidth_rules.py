@@ -10,7 +10,7 @@ from pysurvfit import survfit
 from pysurvfit._estimators.conditional.tuning import cross_validation, problem
 from pysurvfit._kernels.shapes import KERNELS
 from pysurvfit._kernels.smoother import Smoother
-from pysurvfit._kernels.tally import Sources, Targets, slot_sums
+from pysurvfit._kernels.tally import Sources, Targets, binned_sums
 
 METHODS, RULES = ["beran", "kiosse", "iglesias", "gebauer"], ["cv", "plugin", "bootstrap"]
 X, XY = "Surv(time, status) ~ x", "Surv(time, status) ~ x + y"
@@ -39,7 +39,7 @@ def test_the_compiled_sums_match_the_plain_version(kernel, mode):
     rows = Sources(x, mass, slot, 4, other if mode in ("twice", "split") else None, split)
     points = Targets(x, pool * 45, pool * 45 + 45, split, np.arange(n), kept)
     widths = np.array([2.5, 3.0])
-    found = slot_sums(Smoother(KERNELS[kernel], widths), rows, points, mode == "linear")
+    found = binned_sums(Smoother(KERNELS[kernel], widths), rows, points, mode == "linear")
     for p in (0, 44, 45, 89):
         k = slow.kernel_weights(x, x[p], widths, kernel) / slow.KERNELS[kernel](0) ** 2
         k *= mass * (pool == pool[p]) * np.where(np.arange(n) == p, kept, 1)

@@ -118,7 +118,7 @@ def test_what_it_cannot_do_is_refused():
     rows = slow.random_rows(6)
     with pytest.raises(ValueError, match="weights are negative"):
         survfit(X, rows, method="kiosse", bandwidth=1, conf_type="likelihood")
-    with pytest.raises(ValueError, match="cannot honour delayed entry"):
+    with pytest.raises(ValueError, match="cannot honour left truncation"):
         survfit("Surv(time / 2, time, status) ~ x", rows, method="kiosse")
 
 

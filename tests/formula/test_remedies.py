@@ -125,7 +125,7 @@ def test_commas(column, write):
 def test_a_detection_limit_is_not_called_missing(column, cell):
     messy = reread(CLEAN.assign(**{column: CLEAN[column].astype(object).mask(ODD_ROWS, cell)}))
     message = message_of("Surv(time, dead) ~ age", messy, method="beran")
-    assert f"{cell!r} is a limit" in message
+    assert f"{cell!r} is a censored value" in message
     assert "na_values" not in message
     assert "Write as.numeric" not in message
 

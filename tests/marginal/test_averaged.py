@@ -55,10 +55,10 @@ def plain_average(data, weights, method, stype, tau):
 
 
 def assert_plain(fit, data, weights, method="jensen", stype=1):
-    surv, std_err, area_error = plain_average(data, weights, method, stype, 1.6)
+    surv, std_err, area_std_err = plain_average(data, weights, method, stype, 1.6)
     assert fit.surv == pytest.approx(surv, abs=1e-12)
     assert fit.std_err[surv > 1e-12] == pytest.approx(std_err[surv > 1e-12], abs=1e-9)
-    assert fit.rmst(1.6).std_err.item() == pytest.approx(area_error)
+    assert fit.rmst(1.6).std_err.item() == pytest.approx(area_std_err)
 
 
 def weights_of(x, bandwidth, kernel="gaussian"):
@@ -182,7 +182,7 @@ def test_cheng_is_labelled_a_bound(credit):
         ("x", {"kernel": "silverman"}, "negative weights"),
         ("g", {"kernel": "uniform"}, "nothing to act on"),
         ("g", {"bandwidth": "nrd"}, "nothing to act on"),
-        ("x", {"conf_type": "likelihood"}, "no limits"),
+        ("x", {"conf_type": "likelihood"}, "no confidence intervals"),
         ("x * y", {}, "interaction"),
     ],
 )

@@ -67,7 +67,7 @@ def test_a_band_holds_the_limits_of_a_biased_curve():
 
 
 def test_a_method_that_does_not_list_them_refuses(lung):
-    with pytest.raises(InputError, match="no limits of conf_type='calibrated'"):
+    with pytest.raises(InputError, match="no confidence intervals of conf_type='calibrated'"):
         survfit(ONE, lung, conf_type="calibrated")
 
 
@@ -141,6 +141,6 @@ def test_a_weight_is_a_repeated_row(lung, method):
 def test_a_parametric_printout_says_what_it_assumes_and_when_that_fails():
     life = np.random.default_rng(0).weibull(2, 300)
     right, wrong = (str(survfit(Surv(life), method=name)) for name in ("weibull", "exponential"))
-    assert "limits assume that the curve has this form" in right
+    assert "intervals assume that the curve has this form" in right
     assert "reject this form" in wrong
     assert "reject this form" not in right

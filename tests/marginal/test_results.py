@@ -185,7 +185,7 @@ def test_restricted_means_are_compared_by_their_robust_error(lung):
     copies = survfit(BY_SEX, pd.concat([lung] * 9).reset_index(), cluster="index")
     for fit in (copies, survfit(BY_SEX, lung, weights=np.full(228, 100.5))):
         pd.testing.assert_frame_equal(fit.compare(tau=365), robust)
-        with pytest.warns(UserWarning, match="where the robust error is"):
+        with pytest.warns(UserWarning, match="where the robust standard error is"):
             means = fit.rmst(365)
         assert_allclose(means["lower"], survfit(BY_SEX, lung).rmst(365)["lower"], rtol=1e-6)
 

@@ -216,7 +216,7 @@ def test_stacks(fit):
     assert_allclose(tops, np.cumsum([fit["sex=F"][s].pstate[-1] for s in ("pcm", "death", "(s0)")]))
     with pytest.raises(InputError, match="Pick a group"):
         fit.plot(plt.subplots()[1], stacked=True)
-    with pytest.raises(InputError, match="cannot show limits"):
+    with pytest.raises(InputError, match="cannot show confidence intervals"):
         fit.plot(stacked=True, conf_int=True)
 
 
@@ -239,7 +239,7 @@ def test_tiny_data_at_time_zero(codes):
         ({}, {"ctype": 2}, "ctype=2 has no meaning"),
         ({}, {"conf_lower": "peto"}, "conf_lower='peto' has no meaning"),
         ({}, {"robust": False}, "always come from"),
-        ({}, {"conf_type": "likelihood"}, "no limits of conf_type='likelihood'"),
+        ({}, {"conf_type": "likelihood"}, "no confidence intervals of conf_type='likelihood'"),
         ({"state": pd.Categorical(["a"] * 3)}, {}, "leave no event"),
         ({"state": pd.Categorical([1, 2, 3], range(200))}, {}, "200 states"),
         ({"state": [1, 0, 1]}, {"istate": "id"}, r"factor\(status\)"),

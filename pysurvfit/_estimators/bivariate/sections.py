@@ -43,9 +43,9 @@ class SectionCurve(StepCurve):
 
         # The estimate may also step at the times of other rows, or of the other lifetime.
         moves = np.abs(np.diff(values, prepend=self.initial)) > _ROUNDING
-        slots = np.searchsorted(times, own.time)
+        positions = np.searchsorted(times, own.time)
         counts = np.zeros((2, len(times)))
-        counts[:, slots] = own.events, own.censored
+        counts[:, positions] = own.events, own.censored
         kept = moves | counts.any(axis=0)
         events, censored = counts[0, kept], counts[1, kept]
         at_risk = np.cumsum((events + censored)[::-1])[::-1]

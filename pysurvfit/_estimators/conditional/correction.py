@@ -27,7 +27,7 @@ from ..._types import (
 )
 from ..curve import StepCurve
 from ..product_limit import ProductLimitCurve
-from ..risk import RiskSums, risk_sums, robust_variance, slot_spans
+from ..risk import RiskSums, at_risk_spans, risk_sums, robust_variance
 from .local import unequally_sampled
 
 #: The fall that is credited to a curve before its first event, so that 0/0 has its limit.
@@ -155,7 +155,7 @@ def plan_correction(
 def _residuals(sample: Sample) -> Floats:
     """Each row's weight times its martingale residual about the curve without covariates."""
     sums = risk_sums(sample, sample.weights)
-    first, last = slot_spans(sample, sums.time, sums.bounds)
+    first, last = at_risk_spans(sample, sums.time, sums.bounds)
     cumhaz = np.append(0, sums.nelson_aalen())
     return np.asarray(sample.mass * (sample.event - cumhaz[last + 1] + cumhaz[first]))
 

@@ -14,7 +14,7 @@ from ..._kernels.tally import support
 from ..._sample import KernelPoints, Sample
 from ..._types import Bools, Floats, Ints, cached_property, divide
 from ..curve import Count, Curve, CurveSet, Quantity
-from ..risk import slot_of_rows
+from ..risk import time_indices
 from .fit import Cell, KernelFit, Stratum
 from .gebauer import tilt
 from .local import ONE_ROW, EmptyCurve, Window
@@ -126,7 +126,7 @@ class KernelCurves(CurveSet):
 
     @cached_property
     def most_times(self) -> int:
-        return max(int(slot_of_rows(stratum.sample)[-1]) + 1 for stratum in self.fit.strata)
+        return max(int(time_indices(stratum.sample)[-1]) + 1 for stratum in self.fit.strata)
 
     def refit(self, sample: Sample) -> "KernelCurves":
         return KernelCurves(self.fit.refit(sample), self.points)

@@ -13,14 +13,14 @@ class IglesiasCurve(ModelledVariance, WeightedCurve):
         assert window.model is not None
         assert window.design is not None
         self.model, self.design = window.model, window.design
-        self.chance = self.model.chance(self.design)
-        super().__init__(window, window.kernel, self.chance)
+        self.event_prob = self.model.event_prob(self.design)
+        super().__init__(window, window.kernel, self.event_prob)
 
     def variance_parts(self, of_product: bool) -> tuple[Floats, Floats]:
         sums = self.sums
         leaving = divide((sums.events + sums.censored) * ~self.held, sums.at_risk)
         design = self.design[np.searchsorted(self.sample.time, self.time)]
-        steps = self.over_squared_risk(self.chance**2)[1]
+        steps = self.over_squared_risk(self.event_prob**2)[1]
         gradient = leaving[:, None] * self.model.gradient(design)
         if of_product:
             allow_for_ties(steps, gradient, divide(sums.events, sums.at_risk), leaving)

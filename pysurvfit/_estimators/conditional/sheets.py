@@ -89,9 +89,9 @@ class Sheet:
 
     @cached_property
     def std_err(self) -> Floats:
-        return self.error_at(...)
+        return self.std_err_at(...)
 
-    def error_at(self, cells: Cells | EllipsisType) -> Floats:
+    def std_err_at(self, cells: Cells | EllipsisType) -> Floats:
         surv = self.probability[cells]
         error = surv * np.sqrt(self.log_variance[cells])
         if self.stype == 1 and self._masses != Masses.PRESMOOTHED:

@@ -47,7 +47,7 @@ class Stretches:
         self.masses = masses
         everywhere = only is None or (drops and masses != Masses.OBSERVED)
         begins = _beginnings(rows, None if everywhere else only, drops)
-        self.slot = np.cumsum(begins, dtype=np.intp)
+        self.stretch_of = np.cumsum(begins, dtype=np.intp)
         self.time = np.append(-np.inf, rows.time[begins])
         #: The curves are needed no further than this.
         self.stop = float(rows.time[-1] if only is None or drops else only.max(initial=-np.inf))
@@ -91,7 +91,7 @@ class Batch:
     def _rows(self) -> tuple[Floats, Floats, NDArray[np.uint8], Floats, Ints, Floats]:
         shared, rows = self.stretches, self.stretches.rows
         status = rows.event.view(np.uint8)
-        return shared.cell.x, rows.time, status, shared.mass, shared.slot, self._points
+        return shared.cell.x, rows.time, status, shared.mass, shared.stretch_of, self._points
 
     @property
     def _logits(self) -> tuple[Floats | None, Floats | None]:

@@ -117,7 +117,7 @@ class AdjustedCurve(ModelCurve):
             found = values(part)
             if steps is None:
                 steps = np.zeros((len(self.time), *found.shape[1:]))
-            times = self.baselines.fit.sets.time[part.baseline.slots]
+            times = self.baselines.fit.sets.time[part.baseline.span]
             steps[0] += found[0]
             steps[np.searchsorted(self.time, times)] += np.diff(found, axis=0)
         return np.cumsum(steps, axis=0)

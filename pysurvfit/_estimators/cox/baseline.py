@@ -24,16 +24,16 @@ class Baseline:
     """One stratum. Running sums have an entry before the first slot, and one after each."""
 
     source: "Baselines"
-    slots: slice
+    span: slice
 
     def _running(self, steps: Floats) -> Floats:
-        running = np.zeros((self.slots.stop - self.slots.start + 1, *steps.shape[1:]))
-        np.cumsum(steps[self.slots], axis=0, out=running[1:])
+        running = np.zeros((self.span.stop - self.span.start + 1, *steps.shape[1:]))
+        np.cumsum(steps[self.span], axis=0, out=running[1:])
         return running
 
     def passed(self, times: Floats) -> Ints:
         """Which entry holds at each time."""
-        return np.searchsorted(self.source.fit.sets.time[self.slots], times, "right")
+        return np.searchsorted(self.source.fit.sets.time[self.span], times, "right")
 
     @cached_property
     def cumhaz(self) -> Floats:
@@ -111,19 +111,19 @@ class Baselines:
     @cached_property
     def product_steps(self) -> Floats:
         """Kalbfleisch and Prentice's steps h: over the events, w r / (1 - exp(-h r)) sums to R."""
-        sets, slot = self.fit.sets, self.fit.sets.event_slots
+        sets, time_index = self.fit.sets, self.fit.sets.event_time_index
         weighted = self.hazards.risk[sets.event_rows]
         risk = weighted / sets.mass[sets.event_rows]
         at_risk = sets.of_events(sets.observed) / self.hazards.hazard
-        survivors = at_risk - sum_by(slot, weighted, len(sets))
+        survivors = at_risk - sum_by(time_index, weighted, len(sets))
         ends = survivors <= 1e-14 * at_risk
         survivors[ends] = at_risk[ends]
         # The sum is convex and falling, and Breslow's step is too small, so Newton's method rises.
         steps = self.hazards.hazard.copy()
         for _ in range(_MOST_STEPS):
-            odds = 1 / np.expm1(np.minimum(steps[slot] * risk, 700))
-            excess = sum_by(slot, weighted * odds, len(sets)) - survivors
-            change = excess / sum_by(slot, weighted * risk * odds * (1 + odds), len(sets))
+            odds = 1 / np.expm1(np.minimum(steps[time_index] * risk, 700))
+            excess = sum_by(time_index, weighted * odds, len(sets)) - survivors
+            change = excess / sum_by(time_index, weighted * risk * odds * (1 + odds), len(sets))
             steps += np.where(ends, 0, change)
             if (ends | (np.abs(change) < 1e-13 * steps)).all():
                 break

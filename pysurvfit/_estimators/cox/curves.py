@@ -24,11 +24,11 @@ class ModelCurve(StepCurve):
 
     def loadings(self, time: float, area: bool) -> Floats:
         weights = np.zeros(len(self.time))
-        if slots := int(np.searchsorted(self.time, time, "right")):
+        if n_times := int(np.searchsorted(self.time, time, "right")):
             if area:
-                weights[:slots] = np.diff(self.time[:slots], append=time)
+                weights[:n_times] = np.diff(self.time[:n_times], append=time)
             else:
-                weights[slots - 1] = 1
+                weights[n_times - 1] = 1
         return self._loadings(np.where((self.probability == 0) & np.isinf(weights), 0, weights))
 
     @abstractmethod
@@ -38,7 +38,7 @@ class ModelCurve(StepCurve):
     def restricted_mean(self, tau: float) -> tuple[float, float]:
         return self.mean_until(tau), float(np.linalg.norm(self.loadings(tau, area=True)))
 
-    def area_error(self, start: float, tau: float) -> float:
+    def area_std_err(self, start: float, tau: float) -> float:
         return float(np.linalg.norm(self.loadings(tau, True) - self.loadings(start, True)))
 
 
@@ -50,7 +50,7 @@ def model_loadings(baseline: Baseline, on_hazard: Floats, on_coef: Floats) -> Fl
     source = baseline.source
     steps = np.zeros(len(source.fit.sets))
     later = np.cumsum(on_hazard[:0:-1])[::-1]
-    steps[baseline.slots] = later * np.sqrt(source.variances[baseline.slots])
+    steps[baseline.span] = later * np.sqrt(source.variances[baseline.span])
     return -np.append(steps, (on_coef - on_hazard @ baseline.slopes) @ source.fit.variance_root)
 
 

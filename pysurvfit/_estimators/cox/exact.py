@@ -22,7 +22,7 @@ class ExactLikelihood:
     def __init__(self, breslow: PartialLikelihood) -> None:
         self.breslow = breslow
         sets = breslow.sets
-        self.counts = np.bincount(sets.event_slots)
+        self.counts = np.bincount(sets.event_time_index)
         self.strata = np.repeat(np.arange(len(sets.bounds) - 1), np.diff(sets.bounds))
         self.depths = self.counts.copy()
         if sets.leavers is None:
@@ -51,7 +51,7 @@ class ExactLikelihood:
         alone = hazards.reweighted(single.astype(np.float64)).derivatives()
         loglik = float(sets.observed @ eta + np.log(hazards.hazard[single]).sum())
         score, lower, squares = alone.score.copy(), np.zeros((size, size)), np.zeros(size)
-        for count, logs, mean, covariance in self._tied_slots(x, eta):
+        for count, logs, mean, covariance in self._tied_times(x, eta):
             loglik -= logs[count]
             score -= mean[count]
             lower += covariance[count]
@@ -59,18 +59,18 @@ class ExactLikelihood:
         information = alone.information + lower + np.tril(lower, -1).T
         return Derivatives(loglik, score, information, alone.magnitude + lower.diagonal() + squares)
 
-    def _tied_slots(self, x: Floats, eta: Floats) -> Iterator[tuple[int, Floats, Floats, Floats]]:
+    def _tied_times(self, x: Floats, eta: Floats) -> Iterator[tuple[int, Floats, Floats, Floats]]:
         """Each slot's number of events, and the arrays of `cox.add_to_subsets` for its rows."""
         sets, size, stratum = self.breslow.sets, x.shape[1], -1
-        for slot in np.flatnonzero(self.counts > 1)[::-1].tolist():
-            if sets.first is not None or self.strata[slot] != stratum:
-                stratum, depth, seen = self.strata[slot], self.depths[slot] + 1, 0
+        for time_index in np.flatnonzero(self.counts > 1)[::-1].tolist():
+            if sets.first is not None or self.strata[time_index] != stratum:
+                stratum, depth, seen = self.strata[time_index], self.depths[time_index] + 1, 0
                 stop = sets.sample.bounds[stratum + 1]
                 logs = np.append(0, np.full(depth - 1, -np.inf))
                 state = logs, np.zeros((depth, size)), np.zeros((depth, size, size))
-            rows: Ints = np.arange(sets.begin[slot], stop)
+            rows: Ints = np.arange(sets.begin[time_index], stop)
             if sets.first is not None:
-                rows = rows[sets.first[rows] <= slot]
+                rows = rows[sets.first[rows] <= time_index]
             cox.add_to_subsets(x[rows], eta[rows], seen, *state, np.empty(size))
-            seen, stop = seen + len(rows), sets.begin[slot]
-            yield self.counts[slot], *state
+            seen, stop = seen + len(rows), sets.begin[time_index]
+            yield self.counts[time_index], *state

@@ -15,7 +15,7 @@ from ..._parallel import SERIAL, Run
 from ..._sample import Sample
 from ..._types import Bools, Floats, Ints, cached_property
 from ..optimiser import maximise
-from ..risk import risk_sums, slot_of_rows
+from ..risk import risk_sums, time_indices
 from .fit import Centring, CoxFit, CoxSettings, sum_by_cluster
 from .likelihood import Hazards, PartialLikelihood
 from .risk_sets import RiskSets
@@ -45,25 +45,25 @@ class Censoring:
 
     def __init__(self, sets: RiskSets, sample: CauseSample, stratum: int) -> None:
         self.rows = rows = slice(*sample.bounds[stratum : stratum + 2].tolist())
-        self.slots = slice(*sets.bounds[stratum : stratum + 2].tolist())
+        self.span = slice(*sets.bounds[stratum : stratum + 2].tolist())
         time, competing = sample.time[rows], sample.competing[rows]
         censored = ~(competing | sample.event[rows])
         own = Sample(bounds=np.array([0, len(time)], np.intp), time=time, event=censored)
-        sums, place = risk_sums(own, sets.mass[rows]), slot_of_rows(own)
-        before, slot_times = np.append(1, sums.product_limit()), sets.time[self.slots]
+        sums, place = risk_sums(own, sets.mass[rows]), time_indices(own)
+        before, event_times = np.append(1, sums.product_limit()), sets.time[self.span]
         #: G just before each slot.
-        self.followed = before[np.searchsorted(sums.time, slot_times)]
+        self.followed = before[np.searchsorted(sums.time, event_times)]
         #: The rows with a competing event, 1 / G for each, and the first slot after its time.
         self.stayers = np.flatnonzero(competing) + rows.start
         self.boost = 1 / before[place[competing]]
-        self.stays_from = sets.last[self.stayers] - self.slots.start
+        self.stays_from = sets.last[self.stayers] - self.span.start
         #: How many of them come before each slot.
-        self.stayed = np.searchsorted(time[competing], slot_times)
+        self.stayed = np.searchsorted(time[competing], event_times)
 
         lost = np.flatnonzero(sums.events)
         #: For each censoring time: how many stayers and how many slots come before it.
         self.stayers_before = np.searchsorted(time[competing], sums.time[lost])
-        self.slots_before = np.searchsorted(slot_times, sums.time[lost])
+        self.times_before = np.searchsorted(event_times, sums.time[lost])
         self.at_risk = sums.at_risk[lost]
         self.hazard = sums.events[lost] / self.at_risk
         self.censored = censored
@@ -100,7 +100,7 @@ class SubdistributionSets(RiskSets):
     def while_at_risk(self, values: Floats) -> Floats:
         sums = super().while_at_risk(values)
         for part in self.censorings:
-            later = sums_from(values[part.slots] * part.followed)
+            later = sums_from(values[part.span] * part.followed)
             sums[part.stayers] += later[part.stays_from] * part.boost
         return sums
 
@@ -111,7 +111,7 @@ class SubdistributionSets(RiskSets):
     def hazard_steps(self, risk: Floats, efron: bool) -> tuple[Floats, float]:
         at_risk = self.events / super().hazard_steps(risk, efron)[0][0]
         for part in self.censorings:
-            at_risk[part.slots] += part.carried(risk)[part.stayed] * part.followed
+            at_risk[part.span] += part.carried(risk)[part.stayed] * part.followed
         hazard = self.events / at_risk
         return np.array([hazard, hazard / at_risk]), float(self.events @ np.log(at_risk))
 
@@ -126,11 +126,11 @@ class SubdistributionSets(RiskSets):
     ) -> Iterator[tuple[slice, Floats]]:
         stayed = np.empty((len(self), x.shape[1]))
         for part in self.censorings:
-            factors = part.followed * of_all[part.slots]
-            part.carry(x, risk, part.stayed, factors, stayed[part.slots])
-        for slots, block in super().mixed_sums(x, leaving_x, risk, of_all, of_tied, extra):
-            block += stayed[slots]
-            yield slots, block
+            factors = part.followed * of_all[part.span]
+            part.carry(x, risk, part.stayed, factors, stayed[part.span])
+        for span, block in super().mixed_sums(x, leaving_x, risk, of_all, of_tied, extra):
+            block += stayed[span]
+            yield span, block
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,9 +146,9 @@ class FineGrayFit(CoxFit):
         """Each row's part in the score, times its weight: the paper's eta + psi."""
         x, parts, slopes = self.likelihood.x, hazards.score_residuals(), hazards.hazard_slopes()
         for part in self.censorings:
-            earlier, later = part.stayers_before, part.slots_before
-            hazard = sums_from(hazards.hazard[part.slots] * part.followed)[later]
-            means = sums_from(slopes[part.slots] * part.followed[:, None]).take(later, 0)
+            earlier, later = part.stayers_before, part.times_before
+            hazard = sums_from(hazards.hazard[part.span] * part.followed)[later]
+            means = sums_from(slopes[part.span] * part.followed[:, None]).take(later, 0)
             part.carry(x, hazards.risk, earlier, hazard, shift := np.empty_like(means))
             shift -= means * part.carried(hazards.risk)[earlier, None]
             parts[part.rows] += part.integrals(shift) * self.sets.mass[part.rows, None]

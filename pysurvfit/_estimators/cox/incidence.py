@@ -28,21 +28,21 @@ class BaselineInfluence:
         self.fit, self.dfbeta = fit, dfbeta
         sets, hazards, part = fit.sets, fit.hazards, fit.censorings[stratum]
         self.rows = rows = part.rows
-        self.turn = turn = sets.last[rows] - part.slots.start
+        self.turn = turn = sets.last[rows] - part.span.start
         mass, risk = sets.mass[rows], hazards.risk[rows]
-        shares = hazards.variance[part.slots]
+        shares = hazards.variance[part.span]
         present, staying = sums_before(shares), sums_before(shares * part.followed)
 
         # A censoring at u changes the later hazard by carried(u) * (staying(t) - staying(u)).
         carried = part.carried(hazards.risk)[part.stayers_before]
-        effects = np.column_stack([-carried * staying[part.slots_before], carried])
-        passed = np.searchsorted(part.slots_before, np.arange(len(present)))
+        effects = np.column_stack([-carried * staying[part.times_before], carried])
+        passed = np.searchsorted(part.times_before, np.arange(len(present)))
         expected = sums_before(effects * (part.hazard / part.at_risk)[:, None])[passed]
         uncensored = -expected[:, 0] - expected[:, 1] * staying
         self.basis = np.array([np.ones(len(present)), staying, present, uncensored])
 
         fixed, growing = (part.integrals(effects) * mass[:, None]).T
-        per_event = np.append(0, shares / hazards.hazard[part.slots])
+        per_event = np.append(0, shares / hazards.hazard[part.span])
         fixed += sets.observed[rows] * per_event[turn] - risk * present[turn]
         stayers, boosted = part.stayers - rows.start, hazards.risk[part.stayers] * part.boost
         fixed[stayers] += boosted * staying[part.stays_from]

@@ -92,7 +92,7 @@ class Hazards:
         sets = self.likelihood.sets
         expected = sets.while_at_risk(self.hazard)
         if self.likelihood.efron:
-            expected[sets.event_rows] -= self.steps[2, sets.event_slots]
+            expected[sets.event_rows] -= self.steps[2, sets.event_time_index]
         expected *= self.risk
         return expected
 
@@ -146,8 +146,8 @@ class Hazards:
         mixed = np.empty((len(model.sets), model.x.shape[1]))
         if mixed.size:
             blocks = model.sets.mixed_sums(model.x, model.leaving_x, self.risk, of_all, of_tied)
-            for slots, block in blocks:
-                mixed[slots] = block
+            for span, block in blocks:
+                mixed[span] = block
         return mixed
 
     def means(self) -> Floats:
@@ -165,13 +165,13 @@ class Hazards:
         """For each event, unweighted."""
         sets, means = self.likelihood.sets, self.means()
         residuals = self.likelihood.x.take(sets.event_rows, axis=0)
-        residuals -= means.take(sets.event_slots, axis=0) if sets.tied else means
+        residuals -= means.take(sets.event_time_index, axis=0) if sets.tied else means
         return residuals
 
     def score_residuals(self) -> Floats:
         """Each row's part in the score, times its weight."""
         model, sets = self.likelihood, self.likelihood.sets
-        rows, slots = sets.event_rows, sets.event_slots
+        rows, span = sets.event_rows, sets.event_time_index
         residuals = np.empty(model.x.shape[::-1])
         for column, slopes in zip(residuals, self.hazard_slopes().T, strict=True):
             np.multiply(sets.while_at_risk(slopes), self.risk, out=column)
@@ -180,6 +180,6 @@ class Hazards:
         own = self.schoenfeld_residuals()
         own *= sets.observed[rows, None]
         if model.efron:
-            own -= self.risk[rows, None] * self._mixed(self.steps[3], -self.steps[4])[slots]
+            own -= self.risk[rows, None] * self._mixed(self.steps[3], -self.steps[4])[span]
         residuals[rows] += own
         return residuals

@@ -8,7 +8,7 @@ from ..._core import widest_cox as cox
 from ..._ordering import group_bounds, sort_values
 from ..._sample import Sample
 from ..._types import Floats, Ints, cached_property
-from ..risk import slot_spans
+from ..risk import at_risk_spans
 
 #: Rows are multiplied in blocks of about this many numbers, which stay in the cache.
 _BLOCK_VALUES = 1 << 15
@@ -35,18 +35,18 @@ class RiskSets:
         self.first: Ints | None = None
         self.last, self.bounds = np.empty(len(sample), np.intp), np.empty_like(sample.bounds)
         event = sample.event.view(np.uint8)
-        cox.find_slots(sample.time, event, sample.bounds, begin, end, self.last, self.bounds)
+        cox.find_event_times(sample.time, event, sample.bounds, begin, end, self.last, self.bounds)
         self.begin, self.end = begin[: len(self)], end[: len(self)]
         self.closes = np.zeros(len(self) + 1, np.uint8)
         self.closes[self.bounds - 1] = 1
         self.leavers: Ints | None = None
         self.leaving: Ints | None = None
         if sample.start is not None:
-            self.first = slot_spans(sample, self.time, self.bounds)[0]
+            self.first = at_risk_spans(sample, self.time, self.bounds)[0]
             late = np.flatnonzero(self.first > np.repeat(self.bounds[:-1], np.diff(sample.bounds)))
-            slot = self.first[late] - 1
-            self.leavers = late[sort_values(slot.astype(np.float64))[0]]
-            self.leaving = group_bounds(slot, len(self))
+            time_index = self.first[late] - 1
+            self.leavers = late[sort_values(time_index.astype(np.float64))[0]]
+            self.leaving = group_bounds(time_index, len(self))
 
     def __len__(self) -> int:
         return int(self.bounds[-1])
@@ -64,7 +64,7 @@ class RiskSets:
         return np.flatnonzero(self.sample.event)
 
     @cached_property
-    def event_slots(self) -> Ints:
+    def event_time_index(self) -> Ints:
         return self.last[self.event_rows] - 1
 
     def of_leavers(self, values: Floats) -> Floats | None:
@@ -84,8 +84,8 @@ class RiskSets:
     def hazard_steps(self, risk: Floats, efron: bool) -> tuple[Floats, float]:
         """The rows of `cox.hazard_steps`, and its sum of logarithms."""
         steps = np.empty((5 if efron else 2, len(self)))
-        slots = self.begin, self.end, self.bounds, self.leaving, self.of_leavers(risk)
-        return steps, cox.hazard_steps(risk, self.observed, *slots, efron, steps)
+        span = self.begin, self.end, self.bounds, self.leaving, self.of_leavers(risk)
+        return steps, cox.hazard_steps(risk, self.observed, *span, efron, steps)
 
     def mixed_sums(
         self,
@@ -103,9 +103,9 @@ class RiskSets:
         rows = x, risk, self.observed, self.begin, self.end, self.closes
         leavers = self.leaving, leaving_x, self.of_leavers(risk)
         for stop in range(len(self), 0, -size):
-            slots = slice(max(stop - size, 0), stop)
-            tied, more = (None if part is None else part[slots] for part in (of_tied, extra))
+            span = slice(max(stop - size, 0), stop)
+            tied, more = (None if part is None else part[span] for part in (of_tied, extra))
             filled = cox.mix_risk_sums(
-                *rows, *leavers, slots.start, of_all[slots], tied, more, carried, mixed
+                *rows, *leavers, span.start, of_all[span], tied, more, carried, mixed
             )
-            yield slots, mixed[:filled]
+            yield span, mixed[:filled]

@@ -49,17 +49,17 @@ class _CountedSets(RiskSets):
         sums = np.zeros((6, len(self)))
         for start in range(0, self.ends[-1], _EVENTS_AT_ONCE):
             stop = min(start + _EVENTS_AT_ONCE, self.ends[-1])
-            slots = slice(bisect_right(self.ends, start) - 1, bisect_left(self.ends, stop))
-            cuts = self.ends[slots.start : slots.stop + 1].clip(start, stop) - start
+            span = slice(bisect_right(self.ends, start) - 1, bisect_left(self.ends, stop))
+            cuts = self.ends[span.start : span.stop + 1].clip(start, stop) - start
             before, count, part = (
-                x[slots].repeat(np.diff(cuts)) for x in (self.ends, counts, failing)
+                x[span].repeat(np.diff(cuts)) for x in (self.ends, counts, failing)
             )
             # The k-th of d tied events has lost the share k/d of their risk.
             lost = (np.arange(start, stop) - before) / count
             rise = 1 / (1 - lost * part)
             spared = lost * rise
             terms = rise, rise * rise, spared, spared * rise, spared * spared, np.log(rise)
-            sums[:, slots] += [np.add.reduceat(term, cuts[:-1]) for term in terms]
+            sums[:, span] += [np.add.reduceat(term, cuts[:-1]) for term in terms]
         sums *= weight / counts
         return sums[:5] * inverse ** np.array([[1], [2], [1], [2], [2]]), logs - sums[5].sum()
 

@@ -9,7 +9,7 @@ from ..._types import Floats, Ints, blocks, cached_property, divide, sum_by
 from ..curve import StepCurve
 from .working_model import Columns, WorkingModel, sums_from_end
 
-_SLOTS = 64
+_PERIODS = 64
 _ROWS_A_BLOCK = 8192
 
 
@@ -22,39 +22,41 @@ class Coarse:
     #: How many distinct event times each slot has.
     pooled: Floats
     #: A row's event is in its slot, or it is censored just after it.
-    slot: Ints
+    period: Ints
 
     @classmethod
     def of(cls, curve: StepCurve) -> "Coarse":
         drops, passed = np.flatnonzero(curve.drops), np.cumsum(curve.n_event)
         ends = drops
-        if len(drops) > _SLOTS:
+        if len(drops) > _PERIODS:
             # Finest at both ends, where the relative errors are largest.
-            shares = np.sin(np.linspace(0, np.pi / 2, _SLOTS + 1)[1:]) ** 2
+            shares = np.sin(np.linspace(0, np.pi / 2, _PERIODS + 1)[1:]) ** 2
             ends = np.unique(np.searchsorted(passed, passed[-1] * shares))
         sample, edges = curve.sample, np.append(0, passed[ends])
         before = passed[np.searchsorted(curve.time, sample.time)]
         # Censored rows go to the nearer edge, or they would dilute the hazard.
         nearer = np.searchsorted((edges[1:] + edges[:-1]) / 2, before)
-        slot = np.where(sample.event, np.searchsorted(edges, before), nearer)
+        period = np.where(sample.event, np.searchsorted(edges, before), nearer)
         pooled = np.diff(np.searchsorted(drops, ends, "right"), prepend=0).astype(np.float64)
-        return cls(sample, ends, pooled, slot)
+        return cls(sample, ends, pooled, period)
 
     @cached_property
     def columns(self) -> Columns:
         return Columns.of(self.sample)
 
     def event_model(self) -> WorkingModel:
-        event, never = self.sample.event, np.zeros(len(self.slot), bool)
+        event, never = self.sample.event, np.zeros(len(self.period), bool)
         return WorkingModel.fit(
-            self.columns, self.sample.mass, self.slot, event, never, len(self.ends)
+            self.columns, self.sample.mass, self.period, event, never, len(self.ends)
         )
 
     def censoring_model(self) -> WorkingModel:
         """Its slot k comes just before the events' slot k."""
-        event, slots = self.sample.event, len(self.ends)
-        slot = np.minimum(self.slot + 1, slots + 1)
-        return WorkingModel.fit(self.columns, self.sample.mass, slot, ~event, event, slots + 1)
+        event, n_periods = self.sample.event, len(self.ends)
+        period = np.minimum(self.period + 1, n_periods + 1)
+        return WorkingModel.fit(
+            self.columns, self.sample.mass, period, ~event, event, n_periods + 1
+        )
 
 
 class GridCurve(StepCurve):
@@ -122,16 +124,16 @@ def doubly_robust(curve: StepCurve) -> GridCurve:
     """
     coarse = Coarse.of(curve)
     events, censoring, mass = coarse.event_model(), coarse.censoring_model(), curve.sample.mass
-    slots, size = len(coarse.ends), float(mass.sum())
-    total, squares = np.zeros(slots), np.zeros((slots, slots))
+    n_periods, size = len(coarse.ends), float(mass.sum())
+    total, squares = np.zeros(n_periods), np.zeros((n_periods, n_periods))
     for rows in blocks(len(mass), _ROWS_A_BLOCK):
         kept = np.exp(-np.outer(events.steps, events.risk[rows]))
-        lost = np.outer(np.cumsum(censoring.steps[:slots]), censoring.risk[rows])
+        lost = np.outer(np.cumsum(censoring.steps[:n_periods]), censoring.risk[rows])
         weight = np.exp(np.minimum(lost, np.log(size) / 2))
         values = -weight * _residuals(coarse, rows, 1 - kept)
         values[0] += kept[0]
-        for slot in range(1, slots):
-            values[slot] += kept[slot] * values[slot - 1]
+        for period in range(1, n_periods):
+            values[period] += kept[period] * values[period - 1]
         total += values @ mass[rows]
         squares += values * mass[rows] @ values.T
     mean = total / size
@@ -140,29 +142,31 @@ def doubly_robust(curve: StepCurve) -> GridCurve:
     return GridCurve(curve, coarse.ends, mean, covariance)
 
 
-def _residuals(coarse: Coarse, rows: slice, chance: Floats) -> Floats:
-    """Slots x rows: the events, less their `chance` while at risk."""
-    slot, own = np.arange(1, len(chance) + 1)[:, None], coarse.slot[rows]
-    return np.asarray(((slot == own) & coarse.sample.event[rows]) - chance * (slot <= own))
+def _residuals(coarse: Coarse, rows: slice, prob: Floats) -> Floats:
+    """Slots x rows: the events, less their `prob` while at risk."""
+    period, own = np.arange(1, len(prob) + 1)[:, None], coarse.period[rows]
+    return np.asarray(((period == own) & coarse.sample.event[rows]) - prob * (period <= own))
 
 
 def modelled_hazards(curve: StepCurve, stype: int) -> GridCurve:
     """Cheng's target under the event's model, which reaches rows that are no longer at risk."""
     coarse = Coarse.of(curve)
     model, mass, x = coarse.event_model(), curve.sample.mass, coarse.columns.x
-    slots, size, pooled = len(coarse.ends), float(mass.sum()), coarse.pooled
-    steps: Floats = np.zeros(slots)
-    squares = np.zeros((slots, slots))
+    n_periods, size, pooled = len(coarse.ends), float(mass.sum()), coarse.pooled
+    steps: Floats = np.zeros(n_periods)
+    squares = np.zeros((n_periods, n_periods))
     for rows in blocks(len(mass), _ROWS_A_BLOCK):
         values = -pooled[:, None] * np.expm1(-np.outer(model.steps / pooled, model.risk[rows]))
         steps += values @ mass[rows] / size
         squares += values * mass[rows] @ values.T / size
     weighted = mass * model.risk
-    at_risk = sums_from_end(coarse.slot, weighted, slots)
-    means = np.reshape([sums_from_end(coarse.slot, weighted * c, slots) for c in x.T], (-1, slots))
+    at_risk = sums_from_end(coarse.period, weighted, n_periods)
+    means = np.reshape(
+        [sums_from_end(coarse.period, weighted * c, n_periods) for c in x.T], (-1, n_periods)
+    )
     slopes = steps * ((weighted @ x / weighted.sum())[:, None] - means / at_risk)
     events = np.diff(np.cumsum(curve.n_event)[coarse.ends], prepend=0)
-    tied = np.maximum(events / pooled - 1, 0) / sums_from_end(coarse.slot, mass, slots)
+    tied = np.maximum(events / pooled - 1, 0) / sums_from_end(coarse.period, mass, n_periods)
     covariance = (squares - np.outer(steps, steps)) / size + slopes.T @ model.variance @ slopes
     covariance += np.diag(steps**2 / events * (1 - tied))
     if stype == 1:

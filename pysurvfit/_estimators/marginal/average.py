@@ -15,7 +15,7 @@ from ..._ordering import dense_ranks
 from ..._parallel import Run
 from ..._sample import Sample
 from ..._types import Floats, Ints, blocks, divide, sum_by
-from ..risk import slot_of_rows
+from ..risk import time_indices
 from .tiles import Neighbourhood, Tile
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ class _Cell:
 class _Batch(NamedTuple):
     """What some points add to the sums. The areas' terms are 0 unless they were asked for."""
 
-    slots: Ints
+    positions: Ints
     steps: Floats
     final: float
     #: The sums of the areas, of their squares, and of the events' terms in their variance.
@@ -81,7 +81,7 @@ class _Batch(NamedTuple):
 class Average:
     def __init__(self, sample: Sample, smoother: Smoother, form: Form, run: Run) -> None:
         self.sample, self.smoother, self.form, self.run = sample, smoother, form, run
-        self.mass, self.slot = sample.mass, slot_of_rows(sample)
+        self.mass, self.time_index = sample.mass, time_indices(sample)
         self.size = float(self.mass.sum())
         self.cells = [self._cell(rows) for rows in _rows_by_cell(sample)]
         self.gridded = any(cell.gridded for cell in self.cells)
@@ -90,10 +90,10 @@ class Average:
 
     def moments(self) -> tuple[Floats, Floats]:
         """At each of the sample's times, the mean and its variance."""
-        steps, final = np.zeros((self.slot[-1] + 1, 3)), 0.0
+        steps, final = np.zeros((self.time_index[-1] + 1, 3)), 0.0
         for batch in self._batches(None):
-            for part in blocks(len(batch.slots)):
-                steps[batch.slots[part]] += batch.steps[part]
+            for part in blocks(len(batch.positions)):
+                steps[batch.positions[part]] += batch.steps[part]
             final += batch.final
         change, square_change, noise = np.cumsum(steps, axis=0).T / self.size
         if self.form == Form.HAZARD:
@@ -155,29 +155,29 @@ class Average:
         places = np.full(len(cell.point_mass), -1)
         places[members] = np.arange(len(members))
         rows, owner = cell.rows[near], places[cell.owner[near]]
-        mass, event, slot = self.mass[rows], self.sample.event[rows], self.slot[rows]
-        edges = np.flatnonzero(np.diff(slot, prepend=-1, append=-1))
+        mass, event, time_index = self.mass[rows], self.sample.event[rows], self.time_index[rows]
+        edges = np.flatnonzero(np.diff(time_index, prepend=-1, append=-1))
         failing = np.flatnonzero(np.logical_or.reduceat(event, edges[:-1]))
         ties = np.column_stack([edges[failing], edges[failing + 1]])
-        slots = slot[ties[:, 0]]
-        steps = np.zeros((len(slots), 3))
+        positions = time_index[ties[:, 0]]
+        steps = np.zeros((len(positions), 3))
         final, area = np.empty((2, len(points)))
         own_ratio, own_area = np.zeros((2, len(rows)))
         average.sum_curves(
             *(cell.near.x.take(near, axis=0), mass, event.view(np.uint8), owner, ties),
             *(points, point_mass, self.smoother.scale, self.smoother.kernel.code, self.form),
-            None if remaining is None else remaining[slots],
-            *(self.smoother.workspace(), np.empty((len(slots), LANES))),
+            None if remaining is None else remaining[positions],
+            *(self.smoother.workspace(), np.empty((len(positions), LANES))),
             *(steps, final, area, own_ratio, own_area),
         )
         areas = np.zeros(3)
         if remaining is not None:
             own = event & (owner >= 0)
             hazards = self.form == Form.HAZARD
-            after = remaining[slot[own]] if hazards else own_area[own] + area[owner[own]]
+            after = remaining[time_index[own]] if hazards else own_area[own] + area[owner[own]]
             noise = mass[own] @ (own_ratio[own] * after) ** 2
             areas[:] = point_mass @ area, point_mass @ area**2, noise
-        return _Batch(slots, steps, float(point_mass @ final), areas)
+        return _Batch(positions, steps, float(point_mass @ final), areas)
 
 
 def _codes(columns: Floats) -> Ints:

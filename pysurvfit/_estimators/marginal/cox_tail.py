@@ -11,7 +11,7 @@ from ..._sample import Sample
 from ..._types import Floats, cached_property, sum_by
 from ..cox.curves import CoxCurve, CoxCurves
 from ..curve import CurveList
-from ..risk import RiskSums, slot_of_rows
+from ..risk import RiskSums, time_indices
 from .grama import Start, TailCurve, find_starts
 from .tails import Tail, exposures
 
@@ -26,7 +26,7 @@ class _Stratum:
     risk: Floats
 
     def _at_risk(self, values: Floats | float) -> Floats:
-        sums = sum_by(slot_of_rows(self.rows), self.risk * values, 0)
+        sums = sum_by(time_indices(self.rows), self.risk * values, 0)
         return np.cumsum(sums[::-1])[::-1]
 
     @cached_property
@@ -103,7 +103,7 @@ class CoxTailCurve(TailCurve):
         loadings = self._with_tail(self.head.loadings(self.joint, area), of_tail)
         return np.asarray(np.exp(-hazards.sum()) * loadings)
 
-    def _area_error(self, start: float, tau: float) -> float:
+    def _area_std_err(self, start: float, tau: float) -> float:
         return float(np.linalg.norm(self._area_loadings(tau) - self._area_loadings(start)))
 
 

@@ -10,7 +10,7 @@ from ..._types import Floats, cached_property, divide, sum_by
 from ..curve import Curve, CurveList
 from ..event_model import fit_event_model
 from ..product_limit import ModelledVariance, ProductLimitCurve, allow_for_ties
-from ..risk import RiskSums, risk_sums, slot_of_rows
+from ..risk import RiskSums, risk_sums, time_indices
 
 
 class PresmoothedCurve(ModelledVariance, ProductLimitCurve):
@@ -19,12 +19,12 @@ class PresmoothedCurve(ModelledVariance, ProductLimitCurve):
         assert sample.design is not None
         self.design = sample.design
         self.model = fit_event_model(sample)
-        self.chance = self.model.chance(self.design)
+        self.event_prob = self.model.event_prob(self.design)
         self.problem = " ".join(self.model.warnings)
 
     @cached_property
     def sums(self) -> RiskSums:
-        return risk_sums(self.sample, self.sample.weights, self.chance)
+        return risk_sums(self.sample, self.sample.weights, self.event_prob)
 
     @cached_property
     def companions(self) -> Sequence[Curve]:
@@ -32,13 +32,13 @@ class PresmoothedCurve(ModelledVariance, ProductLimitCurve):
         return (ProductLimitCurve(self.sample, self.observed),)
 
     def variance_parts(self, of_product: bool) -> tuple[Floats, Floats]:
-        slot, slots = slot_of_rows(self.sample), len(self.time)
-        share = self.sample.mass / self.n_risk[slot]
+        time_index, n_times = time_indices(self.sample), len(self.time)
+        share = self.sample.mass / self.n_risk[time_index]
         of_rows = self.model.gradient(self.design).T
-        gradient = np.empty((len(of_rows), slots))
+        gradient = np.empty((len(of_rows), n_times))
         for total, column in zip(gradient, of_rows, strict=True):
-            total[:] = sum_by(slot, share * column, slots)
-        steps = sum_by(slot, share * self.chance**2, slots) / self.n_risk
+            total[:] = sum_by(time_index, share * column, n_times)
+        steps = sum_by(time_index, share * self.event_prob**2, n_times) / self.n_risk
         if of_product:
             hazard = self.sums.events / self.n_risk
             # Unequal chances make the tied rows count as fewer.

@@ -120,7 +120,7 @@ class TailCurve(ContinuousCurve):
         return self._error_share * error
 
     @property
-    def _slots(self) -> int:
+    def _n_times(self) -> int:
         return int(np.searchsorted(self.time, self.joint, "right"))
 
     @cached_property
@@ -131,7 +131,7 @@ class TailCurve(ContinuousCurve):
         if not self.events:
             return self.head.crossings(function, probs)
         # Up to the threshold, the rule for steps; a flat stretch ends where the tail begins.
-        steps = np.append(self.time[: self._slots][self.drops[: self._slots]], self.joint)
+        steps = np.append(self.time[: self._n_times][self.drops[: self._n_times]], self.joint)
         values = function(steps)
         found = np.array([step_crossing(steps, values, 1 - p, steps[-1]) for p in probs])
         later = np.isnan(found) | (probs > 1 - TOLERANCE)
@@ -165,15 +165,15 @@ class TailCurve(ContinuousCurve):
         made = int(np.searchsorted(ranks, choice.stop, "right")) if choice else len(ranks)
         return ranks, search.time[search.place(ranks)], statistics, made
 
-    def area_error(self, start: float, tau: float) -> float:
+    def area_std_err(self, start: float, tau: float) -> float:
         if self.tail is None and np.isinf(tau) and self.head.probability[-1] > 0:
             return np.nan
-        return self._error_share * self._area_error(start, tau)
+        return self._error_share * self._area_std_err(start, tau)
 
-    def _area_error(self, start: float, tau: float) -> float:
+    def _area_std_err(self, start: float, tau: float) -> float:
         head, joint = self.head, self.joint
         if self.tail is None or tau <= joint:
-            return head.area_error(start, tau)
+            return head.area_std_err(start, tau)
         area, slopes = self.tail.area(start, tau)
         after = head.areas(joint, min(start, joint))[1] + (head.time <= joint) * self.level * area
         of_tail = self.level * slopes @ self.tail.loadings
@@ -187,7 +187,7 @@ class TailCurve(ContinuousCurve):
         return self.head.mean_until(self.joint) + self.level * self.tail.area(self.joint, tau)[0]
 
     def restricted_mean(self, tau: float) -> tuple[float, float]:
-        return self.mean_until(tau), self.area_error(min(self.origin, tau), tau)
+        return self.mean_until(tau), self.area_std_err(min(self.origin, tau), tau)
 
 
 def _searched(search: Search) -> Start:

@@ -12,7 +12,7 @@ from ..._sample import Sample
 from ..._types import Floats, Ints, cached_property, divide
 from ..curve import Count, CurveSet, Falling, LikelihoodSums, Quantity, crossings_as_in_r
 from ..product_limit import ProductLimitCurve, check_stype
-from ..risk import Entries, RiskSums, risk_sums, robust_variance, slot_spans, sums_to_read
+from ..risk import Entries, RiskSums, at_risk_spans, risk_sums, robust_variance, sums_to_read
 
 #: What a row can have an influence on.
 Estimate = Literal["probability", "cumhaz", "rmst"]
@@ -137,7 +137,7 @@ class KaplanMeierCurve(ProductLimitCurve):
 
         They are the curve's own, but tied ones may be in any order.
         """
-        first, last = slot_spans(rows, self.time, self.sums.bounds)
+        first, last = at_risk_spans(rows, self.time, self.sums.bounds)
         slopes = self._hazard_slopes if estimate == "cumhaz" else self._log_slopes
         for time in times:
             if estimate == "rmst":
@@ -149,7 +149,7 @@ class KaplanMeierCurve(ProductLimitCurve):
             drift = np.append(0, np.cumsum(factor * slopes[1]))
             yield value, rows.event * (factor * slopes[0])[last] - (drift[last + 1] - drift[first])
 
-    def customary_mean_error(self, tau: float, start: float | None) -> float | None:
+    def customary_mean_std_err(self, tau: float, start: float | None) -> float | None:
         if not self.settings.robust:
             return None
         return float(np.sqrt(super().area_variance(self.areas(tau, start)[1])))

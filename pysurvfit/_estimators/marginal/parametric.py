@@ -8,7 +8,7 @@ from ..._errors import InputError, shown
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
 from ..._types import Floats, cached_property
-from ..continuous import DRAWN_PIECES, HAZARD_LADDER, ContinuousCurve, error_from_hazard
+from ..continuous import DRAWN_PIECES, HAZARD_LADDER, ContinuousCurve, std_err_from_hazard
 from ..curve import CurveList, Quantity
 from ..risk import RiskSums, risk_sums
 
@@ -29,8 +29,8 @@ class Weibull:
     level: float = np.nan
     shape: float = np.nan
     centre: float = np.nan
-    level_error: float = np.nan
-    shape_error: float = np.nan
+    level_std_err: float = np.nan
+    shape_std_err: float = np.nan
     loglik: float = np.nan
 
     @property
@@ -38,15 +38,15 @@ class Weibull:
         return self.centre - self.level / self.shape
 
     @property
-    def log_scale_error(self) -> float:
-        return float(self.log_cumhaz_error(np.array(self.log_scale))) / self.shape
+    def log_scale_std_err(self) -> float:
+        return float(self.log_cumhaz_std_err(np.array(self.log_scale))) / self.shape
 
     def log_cumhaz(self, log_time: Floats) -> Floats:
         return self.level + self.shape * (log_time - self.centre)
 
-    def log_cumhaz_error(self, log_time: Floats) -> Floats:
+    def log_cumhaz_std_err(self, log_time: Floats) -> Floats:
         distance = np.where(np.isinf(log_time), 0, log_time - self.centre)
-        return np.hypot(self.level_error, distance * self.shape_error)
+        return np.hypot(self.level_std_err, distance * self.shape_std_err)
 
     def area(self, tau: float) -> float:
         """Under the curve, from 0."""
@@ -88,8 +88,8 @@ class ParametricCurve(ContinuousCurve):
             cumhaz = np.exp(self.model.log_cumhaz(log_time))
             if quantity in ("probability", "cumhaz"):
                 return np.exp(-cumhaz) if quantity == "probability" else cumhaz
-            std_chaz = cumhaz * self.model.log_cumhaz_error(log_time)
-        return std_chaz if quantity == "std_chaz" else error_from_hazard(cumhaz, std_chaz)
+            std_chaz = cumhaz * self.model.log_cumhaz_std_err(log_time)
+        return std_chaz if quantity == "std_chaz" else std_err_from_hazard(cumhaz, std_chaz)
 
     def lack_of_fit(self) -> float:
         """The p-value of the events, against those expected, in stretches with equally many."""
@@ -132,15 +132,15 @@ class ParametricCurve(ContinuousCurve):
         steep = self.brackets[(self.brackets > first) & (self.brackets < stop)]
         return np.unique(np.concatenate([even, steep, np.minimum([first, self.time[-1]], stop)]))
 
-    def area_error(self, start: float, tau: float) -> float:
+    def area_std_err(self, start: float, tau: float) -> float:
         model = self.model
 
         def area(level: float, shape: float) -> float:
             moved = replace(model, level=model.level + level, shape=model.shape * (1 + shape))
             return moved.area(tau) - moved.area(start)
 
-        by_level = (area(_NUDGE, 0) - area(-_NUDGE, 0)) * model.level_error
-        by_shape = (area(0, _NUDGE) - area(0, -_NUDGE)) * model.shape_error / model.shape
+        by_level = (area(_NUDGE, 0) - area(-_NUDGE, 0)) * model.level_std_err
+        by_shape = (area(0, _NUDGE) - area(0, -_NUDGE)) * model.shape_std_err / model.shape
         return float(np.hypot(by_level, by_shape)) / (2 * _NUDGE)
 
     def restricted_mean(self, tau: float) -> tuple[float, float]:
@@ -150,8 +150,8 @@ class ParametricCurve(ContinuousCurve):
             moved = (replace(model, **{name: getattr(model, name) + d}) for d in (change, -change))
             return (next(moved).area(tau) - next(moved).area(tau)) / (2 * change)
 
-        by_level = slope("level", step) * model.level_error
-        by_shape = slope("shape", step * model.shape) * model.shape_error
+        by_level = slope("level", step) * model.level_std_err
+        by_shape = slope("shape", step * model.shape) * model.shape_std_err
         return model.area(tau), float(np.hypot(by_level, by_shape))
 
 
@@ -219,8 +219,8 @@ def _fit_weibull(sample: Sample, sums: RiskSums) -> Weibull:
         level=log_rate + shape * centre,
         shape=shape,
         centre=centre + np.log(last),
-        level_error=events**-0.5,
-        shape_error=(events * (shape**-2 + spread)) ** -0.5,
+        level_std_err=events**-0.5,
+        shape_std_err=(events * (shape**-2 + spread)) ** -0.5,
         loglik=events * (log_rate + np.log(shape / last) + (shape - 1) * mean_log_time - 1),
     )
 

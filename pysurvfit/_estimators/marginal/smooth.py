@@ -98,7 +98,7 @@ class SmoothCurve(ContinuousCurve):
             raise UnboundedMean
         return tau
 
-    def area_error(self, start: float, tau: float) -> float:
+    def area_std_err(self, start: float, tau: float) -> float:
         if self.jumps.level[-1] == 0:
             start, tau = (min(time, self.brackets[-1]) for time in (start, tau))
         early, late = (self.smoothing.time_lost(self.jumps, time) for time in (start, tau))
@@ -132,7 +132,7 @@ class RepairedSmoothCurve(SmoothCurve):
     def one_event(self, times: Floats) -> Floats:
         return np.zeros(len(times))
 
-    def area_error(self, start: float, tau: float) -> float:
+    def area_std_err(self, start: float, tau: float) -> float:
         if self.jumps.level[-1] == 0:
             start, tau = (min(time, self.brackets[-1]) for time in (start, tau))
         early, late = (self.smoothing.time_lost(self.jumps, time) for time in (start, tau))

@@ -73,11 +73,11 @@ class _Spans:
         spans, self.row = np.unique(first * (count + 1) + stop, return_inverse=True)
         self.first, self.stop = np.divmod(spans, count + 1)
         self.share = sum_by(self.row, weights / weights.sum(), len(spans))
-        self.chance = np.empty(len(spans))
+        self.prob = np.empty(len(spans))
 
     def climb(self, mass: Floats, rounds: int) -> float:
         """Improve the masses in place, and return the excess left in the optimality test."""
-        room = self.chance, np.empty((5, len(mass) + 1)), np.empty(len(mass) + 1, np.intp)
+        room = self.prob, np.empty((5, len(mass) + 1)), np.empty(len(mass) + 1, np.intp)
         return core.climb(self.first, self.stop, self.share, mass, *room, rounds, TOLERANCE)
 
     def settle(self, mass: Floats) -> None:
@@ -100,7 +100,7 @@ def maximise(cells: Cells, weights: Floats) -> tuple[Floats, Floats, float]:
     excess = spans.climb(mass, _MOST_ROUNDS)
     # EM only ever shrinks a mass towards 0. No row owes as much as 1e-8 of its chance to these.
     mass[mass < 1e-8 * spans.share.min()] = 0
-    return mass, spans.chance[spans.row], excess
+    return mass, spans.prob[spans.row], excess
 
 
 class TurnbullCurve(StepCurve):
@@ -110,13 +110,13 @@ class TurnbullCurve(StepCurve):
 
     def __init__(self, sample: IntervalSample) -> None:
         self.cells = innermost_cells(sample)
-        self.masses, self._chances, self.excess = maximise(self.cells, sample.mass)
+        self.masses, self._probabilities, self.excess = maximise(self.cells, sample.mass)
         super().__init__(sample, self._expected_sums(sample))
 
     def _expected_sums(self, sample: Sample) -> RiskSums:
         cells, weights, count = self.cells, sample.mass, len(self.masses)
         settled = cells.stop - cells.first == 1
-        shared = weights * (sample.event & ~settled) / self._chances
+        shared = weights * (sample.event & ~settled) / self._probabilities
         events = self.masses * _cover(cells.first, cells.stop, shared, count)
         events += sum_by(cells.first, weights * (sample.event & settled), count)
         if sample.whole and (total := weights[sample.event].sum()):
@@ -136,7 +136,7 @@ class TurnbullCurve(StepCurve):
 
     @property
     def loglik(self) -> float:
-        return float(self.sample.mass @ np.log(self._chances))
+        return float(self.sample.mass @ np.log(self._probabilities))
 
     def undetermined(self) -> tuple[Floats, Floats]:
         """The ends of the bounded cells within which the curve falls, nobody knows where."""

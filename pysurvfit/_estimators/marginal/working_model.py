@@ -35,7 +35,7 @@ class Columns:
 
         assert sample.covariates is not None
         share = sample.mass / sample.mass.sum()
-        straight, curved, even = [], [], []
+        linear, nonlinear, even = [], [], []
         for values in sample.covariates.T:
             codes = dense_ranks(values)
             tied = sum_by(codes, share, 0)
@@ -43,8 +43,8 @@ class Columns:
                 continue
             rank = (np.cumsum(tied) - tied / 2)[codes]
             # The scores follow an effect that is straight in the logarithm of a skewed covariate.
-            straight += [_standardised(values, share), ndtri(rank)]
-            curved.append([np.cos(np.pi * wave * rank) / wave**1.5 for wave in _WAVES])
+            linear += [_standardised(values, share), ndtri(rank)]
+            nonlinear.append([np.cos(np.pi * wave * rank) / wave**1.5 for wave in _WAVES])
             even.append(2 * rank - 1)
         pairs = [a * b for a, b in combinations(even, 2)] if len(even) <= _MOST_PAIRED else []
         cells = []
@@ -52,7 +52,7 @@ class Columns:
             sizes = sum_by(sample.cell, share, 0)
             common = np.argsort(-sizes, kind="stable")[:_MOST_CELLS]
             cells = [sample.cell == cell for cell in common if 0 < sizes[cell] < 1 - 1e-12]
-        groups = [group for group in (straight, *curved, pairs, cells) if group]
+        groups = [group for group in (linear, *nonlinear, pairs, cells) if group]
         columns = [column for group in groups for column in group]
         x, means = np.empty((len(sample), len(columns))), [share @ column for column in columns]
         for rows in blocks(len(x)):
@@ -78,11 +78,11 @@ class WorkingModel:
 
     @classmethod
     def fit(
-        cls, columns: Columns, mass: Floats, slot: Ints, ends: Bools, early: Bools, slots: int
+        cls, columns: Columns, mass: Floats, period: Ints, ends: Bools, early: Bools, n_periods: int
     ) -> "WorkingModel":
-        """Rows are at risk up to their `slot`, unless they leave it `early`; some end in it."""
+        """Rows are at risk up to their `period`, unless they leave it `early`; some end in it."""
         risk, variance = np.ones(len(mass)), np.zeros((len(columns.group),) * 2)
-        last = np.where(early, slot - 1, slot)
+        last = np.where(early, period - 1, period)
         if ends.any() and len(columns.group):
             order = np.argsort(last, kind="stable")
             time, bounds = last[order].astype(np.float64), np.array([0, len(mass)], np.intp)
@@ -91,16 +91,18 @@ class WorkingModel:
             likelihood = PartialLikelihood(RiskSets(rows), columns.x.take(order, axis=0))
             coef, variance = _penalised(likelihood, columns.group)
             risk = np.exp((columns.x @ coef).clip(-30, 30))
-        at_risk = sums_from_end(last, mass * risk, slots)
-        ended, spent = (sum_by(slot, ends * part, slots + 1)[1:] for part in (mass, mass * risk))
+        at_risk = sums_from_end(last, mass * risk, n_periods)
+        ended, spent = (
+            sum_by(period, ends * part, n_periods + 1)[1:] for part in (mass, mass * risk)
+        )
         # Exact if the risks are equal: each then ends with the chance ended / at_risk.
         share = np.minimum(divide(spent, at_risk), 1 - 1e-12)
         return cls(risk, divide(-np.log1p(-share) * ended, spent), variance)
 
 
-def sums_from_end(last: Ints, values: Floats, slots: int) -> Floats:
+def sums_from_end(last: Ints, values: Floats, n_periods: int) -> Floats:
     """For the slots from 1 on, the sum over the rows whose `last` slot is no earlier."""
-    return np.cumsum(sum_by(np.maximum(last, 0), values, slots + 1)[:0:-1])[::-1]
+    return np.cumsum(sum_by(np.maximum(last, 0), values, n_periods + 1)[:0:-1])[::-1]
 
 
 def _penalised(likelihood: PartialLikelihood, group: Ints) -> tuple[Floats, Floats]:

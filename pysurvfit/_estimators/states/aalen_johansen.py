@@ -139,19 +139,19 @@ class StateCurve(StepCurve):
     def influences(self, estimate: Estimate, times: Floats) -> Iterator[tuple[float, Floats]]:
         """At each time, the chance or the mean time, and its derivative in each row's weight."""
         occupancy = self.occupancy
-        chances = np.append(self.initial, occupancy.pstate[self.state])
+        probs = np.append(self.initial, occupancy.pstate[self.state])
         for time in times:
             if estimate == "rmst":
                 widths = occupancy.widths(self.origin, time)
             else:
-                widths = np.zeros(len(chances))
+                widths = np.zeros(len(probs))
                 widths[np.searchsorted(occupancy.sums.time, time, "right")] = 1
-            yield float(chances @ widths), occupancy.influence(self.state, widths)
+            yield float(probs @ widths), occupancy.influence(self.state, widths)
 
     def at(self, quantity: Quantity, times: Floats | None = None) -> Floats:
         values = super().at(quantity, times)
         if quantity in ("std_err", "std_low") and times is not None and times is not self.time:
-            values[times < self.time[0]] = self.occupancy.initial_error[self.state]
+            values[times < self.time[0]] = self.occupancy.initial_std_err[self.state]
         return values
 
     def mean_until(self, tau: float) -> float:
@@ -159,10 +159,10 @@ class StateCurve(StepCurve):
         return super().mean_until(tau) - min(self.origin, tau)
 
     def restricted_mean(self, tau: float) -> tuple[float, float]:
-        return self.mean_until(tau), self.area_error(self.origin, tau)
+        return self.mean_until(tau), self.area_std_err(self.origin, tau)
 
-    def area_error(self, start: float, tau: float) -> float:
-        return self.occupancy.area_error(self.state, start, tau)
+    def area_std_err(self, start: float, tau: float) -> float:
+        return self.occupancy.area_std_err(self.state, start, tau)
 
 
 def transitions_of(curves: Iterable[StateCurve]) -> list[tuple[int, int]]:

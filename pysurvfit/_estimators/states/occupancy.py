@@ -6,7 +6,7 @@ from ..._core import states as core
 from ..._ordering import dense_ranks, sort_values
 from ..._sample import StateSample
 from ..._types import Bools, Floats, Ints, cached_property, divide, sum_by
-from ..risk import RiskSums, distinct_times, risk_sums, slot_spans
+from ..risk import RiskSums, at_risk_spans, distinct_times, risk_sums
 
 # The layout of `Move` in csrc/states.pyx.
 _MOVE = np.dtype([("origin", np.intc), ("target", np.intc), ("hazard", float), ("lever", float)])
@@ -21,14 +21,14 @@ class Occupancy:
         self.repeats = (
             sample.counts if sample.whole and sample.weights is not None else sample.repeats
         )
-        self.first, self.last = spans = slot_spans(sample, *distinct_times(sample))
+        self.first, self.last = spans = at_risk_spans(sample, *distinct_times(sample))
         self.sums = risk_sums(sample, sample.weights, spans=spans)
-        count, slots = len(sample.states), len(self.sums.time)
+        count, n_times = len(sample.states), len(self.sums.time)
         #: The states in which someone is at risk at some time.
         self.live: list[int] = np.flatnonzero(np.bincount(sample.origin)).tolist()
 
         moved = sample.target != sample.origin
-        self.at_risk, moving = np.zeros((count, slots)), np.zeros((count, slots))
+        self.at_risk, moving = np.zeros((count, n_times)), np.zeros((count, n_times))
         for state in self.live:
             sums = self._sums_in(state, sample.weights, moved)
             self.at_risk[state], moving[state] = sums.at_risk, sums.events
@@ -36,9 +36,9 @@ class Occupancy:
         self._opening = int(self.last[sample.event.argmax()])
         self.initial = self.at_risk[:, self._opening] / self.at_risk[:, self._opening].sum()
 
-        self.pstate = np.empty((count, slots))
+        self.pstate = np.empty((count, n_times))
         self._moves = np.empty(np.count_nonzero(moved) + 1, _MOVE)
-        self._bounds = np.empty(slots + 1, np.intp)
+        self._bounds = np.empty(n_times + 1, np.intp)
         core.advance(
             self.last,
             sample.origin,
@@ -96,21 +96,21 @@ class Occupancy:
         return (self.first <= self._opening) & (self._opening <= self.last)
 
     @cached_property
-    def _pull(self) -> Floats:
+    def _initial_gradient(self) -> Floats:
         """Row s: the change in the initial probabilities for a unit of such weight in state s."""
         total = float(self.at_risk[:, self._opening].sum()) / self._scale
-        pull: Floats = (np.eye(len(self.initial)) - self.initial) / total
-        return pull
+        gradient: Floats = (np.eye(len(self.initial)) - self.initial) / total
+        return gradient
 
     def _initial_influence(self) -> Floats:
         """A row for each unit, and a column for each state."""
         (unit, weight), count = self._units, len(self.initial)
         cells = (int(unit.max()) + 1) * count
         held = sum_by(unit * count + self.sample.origin, weight * self._opens, cells)
-        return held.reshape(-1, count) @ self._pull
+        return held.reshape(-1, count) @ self._initial_gradient
 
     @cached_property
-    def initial_error(self) -> Floats:
+    def initial_std_err(self) -> Floats:
         if np.count_nonzero(self.initial) == 1:
             return np.zeros(len(self.initial))
         error: Floats = np.linalg.norm(self._initial_influence(), axis=0)
@@ -120,12 +120,12 @@ class Occupancy:
     def std_err(self) -> Floats:
         std_err = np.empty_like(self.pstate)
         if self.sample.start is None and self.sample.cluster is None:
-            self._independent_errors(std_err)
+            self._independent_std_err(std_err)
         else:
-            self._clustered_errors(std_err)
+            self._clustered_std_err(std_err)
         return std_err
 
-    def _independent_errors(self, std_err: Floats) -> None:
+    def _independent_std_err(self, std_err: Floats) -> None:
         sample, count = self.sample, len(self.initial)
         square, remaining = sample.mass, self.at_risk
         if sample.weights is not None or len(self.live) > 1:
@@ -133,7 +133,7 @@ class Occupancy:
             square, remaining = self._units[1] ** 2 * self._opens, np.zeros(self.at_risk.shape)
             for state in self.live:
                 remaining[state] = self._sums_in(state, square, sample.event).at_risk
-        core.independent_errors(
+        core.independent_std_err(
             self._moves,
             self._bounds,
             self.pstate,
@@ -143,14 +143,14 @@ class Occupancy:
             square,
             np.array(self.live, np.intp),
             remaining,
-            np.hstack([self._pull, np.eye(count)]),
+            np.hstack([self._initial_gradient, np.eye(count)]),
             np.zeros((count, count)),
             np.empty(count * count),
             std_err,
         )
 
-    def _clustered_errors(self, std_err: Floats) -> None:
-        sample, (count, slots), (unit, weight) = self.sample, self.pstate.shape, self._units
+    def _clustered_std_err(self, std_err: Floats) -> None:
+        sample, (count, n_times), (unit, weight) = self.sample, self.pstate.shape, self._units
         # Blocks this long keep the tree no larger than twice `pstate`.
         block, shape = max(_BLOCK, 2 * count), (2 * count, 4 * -(-count // 4))
         z = np.zeros((int(unit.max()) + 1, 2 * count))
@@ -160,13 +160,13 @@ class Occupancy:
             self._moves,
             self._bounds,
             z,
-            np.zeros((2 * max(slots // block, 1), *shape)),
+            np.zeros((2 * max(n_times // block, 1), *shape)),
             np.empty((3, *shape)),
             np.empty(count * count),
             np.zeros((3, len(z)), np.intp),
             np.empty(block, np.intp),
         )
-        core.clustered_errors(
+        core.clustered_std_err(
             influences,
             self.pstate,
             self.first,
@@ -180,7 +180,7 @@ class Occupancy:
             std_err,
         )
 
-    def area_error(self, state: int, start: float, stop: float) -> float:
+    def area_std_err(self, state: int, start: float, stop: float) -> float:
         """The error of the mean time spent in the state from `start` to `stop`."""
         unit, weight = self._units
         influence = self._influence(state, self.widths(start, stop))
@@ -208,7 +208,7 @@ class Occupancy:
         np.cumsum(drift, axis=1, out=drift)
         origin, target, after = self.sample.origin, self.sample.target, self.last + 1
         influence: Floats = (
-            self._opens * (self._pull @ ahead[:, 0])[origin]
+            self._opens * (self._initial_gradient @ ahead[:, 0])[origin]
             + self._levers * (ahead[target, after] - ahead[origin, after])
             - (drift[origin, after] - drift[origin, self.first])
         )

@@ -1,7 +1,7 @@
 """Counting the rows of a lazy frame on its own engine, for the methods that need no more.
 
 The engine evaluates none of R's expressions here. It filters by what it can tell of the subset,
-and counts the kinds of rows that the formula tells apart.
+and counts the rows with each distinct value of the formula's variables: the sufficient statistics.
 """
 
 import warnings

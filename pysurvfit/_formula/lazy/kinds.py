@@ -1,4 +1,4 @@
-"""The kinds of rows that some expressions cannot tell apart.
+"""Sufficient statistics: a kind is a set of rows on which some expressions take equal values.
 
 An engine counts each kind and hands over one row of it, on which R's rules are then applied in
 memory. A column that is only compared with constants tells rows apart by their side of each.

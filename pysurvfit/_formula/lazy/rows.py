@@ -44,7 +44,7 @@ class Drawn:
     kind: Ints
     weight: Floats
     repeats: Floats
-    #: The chance with which each was drawn.
+    #: The probability with which each was drawn.
     share: float
     #: Which of the evaluator's rows these are.
     rows: Ints
@@ -71,7 +71,7 @@ class Drawn:
 
 
 class LazyRows:
-    """A first pass counts the kinds of rows, and every later one must find the same rows.
+    """A first pass gives the sufficient statistics, and every later one must find the same rows.
 
     `frame` has the response and the grouping variables of each kind that is kept.
     """
@@ -180,11 +180,11 @@ class LazyRows:
         """Rows are chosen by a hash of their numbers, so neither order nor engine matters."""
         share = min(SAMPLE_ROWS / self.counts.sum(), 1)
         stages, keys = self.stages.branch(), self._kinds.key_columns()
-        chance = self._chance(stages, seed) if share < 1 else None
+        uniform = self._uniform(stages, seed) if share < 1 else None
         columns = {self.engine.alias[n]: nw.col(self.engine.alias[n]) for n in self._used} | keys
         columns |= {self._name("value", node): value.expr for node, value in self.values.items()}
         while True:
-            rows = stages if chance is None or share == 1 else stages.branch(chance < share)
+            rows = stages if uniform is None or share == 1 else stages.branch(uniform < share)
             found = self.engine.collect(rows.grouped(columns), "a sample")
             # Identical rows are drawn together, so many repeats make a poor sample.
             if share == 1 or 2 * len(found) >= SAMPLE_ROWS:
@@ -346,7 +346,7 @@ class LazyRows:
             raise changed_source()
         return known[codes[len(known) :]]
 
-    def _chance(self, stages: Stages, seed: int) -> nw.Expr:
+    def _uniform(self, stages: Stages, seed: int) -> nw.Expr:
         """A number from 0 to 1 that is spread evenly, and is the same for equal rows."""
         numbers = [value.expr for value in self.values.values()]
         for name in self._used:

@@ -22,9 +22,9 @@ from .specification import Inputs, Specification, check_numbers_of, check_rowwis
 
 _BLOCK_VALUES = 1 << 17
 _INSTEAD = {
-    "frailty": "For errors that allow for the groups write cluster({0}), or strata({0}) to give "
-    "each its own baseline.",
-    "pspline": "Write ns({0}, df = 4) for a curved effect, or use survfit's method='guided', "
+    "frailty": "For standard errors that allow for the groups write cluster({0}), or "
+    "strata({0}) to give each its own baseline.",
+    "pspline": "Write ns({0}, df = 4) for a nonlinear effect, or use survfit's method='guided', "
     "which chooses the smoothness.",
     "ridge": "Write the terms plainly, or use survfit's method='guided', which shrinks them.",
     "tt": "Cut the follow-up with surv_split and write {0}:strata(episode); cox_zph shows "

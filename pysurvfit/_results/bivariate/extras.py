@@ -61,7 +61,7 @@ class BoundedBivariate(Bivariate):
 
         The data do not say when a lifetime ends if it is the last of its kind and censored. The
         lowest value ends it at once, and the highest, which `predict` gives, never does. They are
-        not confidence limits.
+        not confidence intervals.
 
         Parameters
         ----------

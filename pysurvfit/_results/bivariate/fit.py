@@ -41,7 +41,7 @@ _NOTABLE = 0.005
 
 @dataclass(frozen=True, eq=False)
 class Resampling:
-    """How limits are made. `chosen` is whether the user named the `kind`."""
+    """How confidence intervals are made. `chosen` is whether the user named the `kind`."""
 
     kind: str
     chosen: bool
@@ -54,8 +54,8 @@ class Resampling:
 class Bivariate(Result):
     """The joint survival function P(T1 > s, T2 > t) of each group, as `survfit` returns it.
 
-    Index by label or position for one group. Values and limits are computed only where they are
-    asked for. With three or more lifetimes, give further times after `s` and `t`.
+    Index by label or position for one group. Estimates and confidence intervals are computed only
+    where they are asked for. With three or more lifetimes, give further times after `s` and `t`.
 
     See Also
     --------
@@ -123,7 +123,7 @@ class Bivariate(Result):
         return pd.DataFrame([counts(surface) for surface in self._surfaces], index=self._index)
 
     def predict(self, s: ArrayLike, t: ArrayLike, *more: ArrayLike) -> Floats:
-        """P(T1 > s, T2 > t), the chance that both lifetimes outlast their times.
+        """P(T1 > s, T2 > t), the probability that both lifetimes exceed their times.
 
         Parameters
         ----------
@@ -138,7 +138,7 @@ class Bivariate(Result):
         See Also
         --------
         grid : At every combination of the times.
-        summary : With limits.
+        summary : With confidence intervals.
 
         Examples
         --------
@@ -151,7 +151,7 @@ class Bivariate(Result):
         return self._evaluate([surface.at for surface in self._surfaces], (s, t, *more))
 
     def cdf(self, s: ArrayLike, t: ArrayLike, *more: ArrayLike) -> Floats:
-        """P(T1 <= s, T2 <= t), the chance that both lifetimes have ended by their times.
+        """P(T1 <= s, T2 <= t), the probability that both lifetimes have ended by their times.
 
         It is 1 - S1(s) - S2(t) + S(s, t), with the estimate's own margins, and not 1 - S(s, t).
         For "burke" it is the mass of the uncensored rows up to the point.
@@ -169,7 +169,7 @@ class Bivariate(Result):
 
         See Also
         --------
-        predict : The chance that both outlast their times.
+        predict : The probability that both exceed their times.
 
         Examples
         --------
@@ -247,7 +247,7 @@ class Bivariate(Result):
         )
 
     def summary(self, s: ArrayLike, t: ArrayLike, *more: ArrayLike) -> Summary:
-        """The estimate at chosen points, with bootstrap percentile limits.
+        """The estimate at chosen points, with bootstrap percentile confidence intervals.
 
         Parameters
         ----------
@@ -281,7 +281,7 @@ class Bivariate(Result):
         if how.kind != "none":
             # The bootstrap keeps both tails of each point's replicates, and sorts copies of them.
             kept = 8 * int((1 - how.level) / 2 * how.run.n_boot + 2) * len(self)
-            check_size([len(points)], kept, "Ask for limits at fewer points, or use predict().")
+            check_size([len(points)], kept, "Ask for intervals at fewer points, or use predict().")
             found = Bootstrap(self._pairs, how.refit, how.run).spread(estimate, how.level)
             lone = np.repeat([surface.pairs.lone for surface in self._surfaces], len(points))
             spread = found.without(np.isnan(surv) | lone)
@@ -307,7 +307,8 @@ class Bivariate(Result):
         """The survival curve of one lifetime that this estimate implies.
 
         For "dabrowska", "prentice-cai" and "campbell-foldes" it is Kaplan-Meier's, with R's usual
-        limits unless `conf_type` was given. For the others it differs, and has bootstrap limits.
+        confidence intervals unless `conf_type` was given. For the others it differs, and has
+        bootstrap confidence intervals.
 
         Parameters
         ----------
@@ -328,21 +329,22 @@ class Bivariate(Result):
         43.7
         """
         k, how, stype = self._lifetime(k), self._resampling, self._surfaces[0].margin_stype
-        meaning = f"P(T{k + 1} > t), the chance that {self._names[k]} outlasts time t"
+        meaning = f"P(T{k + 1} > t), the probability that {self._names[k]} exceeds time t"
         if stype is None:
             free = np.full(len(self._names), -np.inf)
             return self._section(k, free, self._about_curve(k, f"marginal({k})", meaning))
         sample, estimator = self._pairs.margin(k), partial(kaplan_meier, stype=stype)
         bootstrap: Bootstrap[Any, CurveSet] = Bootstrap(sample, estimator, how.run)
-        limits = ConfidenceIntervals(how.kind if how.chosen else "log", how.level, bootstrap)
+        confidence = ConfidenceIntervals(how.kind if how.chosen else "log", how.level, bootstrap)
         whose = "Kaplan-Meier estimate" if stype == 1 else "Breslow estimate"
         about = self._about_curve(k, f"marginal({k})", meaning, whose)
-        return Curves(about, estimator(sample), self._groups, limits)
+        return Curves(about, estimator(sample), self._groups, confidence)
 
     def conditional(self, k: int, given: ArrayLike) -> Curves:
         """The curve of one lifetime, given that the other outlasts some time.
 
-        It is the joint estimate over the other lifetime's margin, with bootstrap limits.
+        It is the joint estimate over the other lifetime's margin, with bootstrap confidence
+        intervals.
 
         Parameters
         ----------
@@ -379,8 +381,8 @@ class Bivariate(Result):
                 "earlier time."
             )
         meaning = (
-            f"P(T{k + 1} > t | {symbols}), the chance that {self._names[k]} outlasts time t given "
-            f"that {words}"
+            f"P(T{k + 1} > t | {symbols}), the probability that {self._names[k]} exceeds time t "
+            f"given that {words}"
         )
         about = self._about_curve(k, f"conditional({k}, given={shown(given)})", meaning)
         label = f"{self._names[k]}, given that {words}"

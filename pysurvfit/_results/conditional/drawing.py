@@ -94,7 +94,9 @@ def _effect(
     values = np.full((3, len(times), len(curves)), np.nan)
     values[0] = curves.probabilities(times)
     if conf_int:
-        for index, part in enumerate(maker.limits_for(curves).pointwise(curves, lambda _: times)):
+        for index, part in enumerate(
+            maker.confidence_for(curves).pointwise(curves, lambda _: times)
+        ):
             values[1:, :, index] = part.lower, part.upper
     ends = np.array([last_supported(curve.time, curve.n_risk) for curve in curves])
     thin = ((times[:, None] > ends) & (values[0] > _SPENT)) | curves.barely_reached()

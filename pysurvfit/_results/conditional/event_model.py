@@ -227,7 +227,9 @@ class EventModel(Printable):
                 f"newdata: it takes the coefficient of {listed(self._unused, 5)}, which is NA, as "
                 "0. Give values like those fitted, or leave that term out of the event model."
             )
-        return pd.Series(self._fit.chance(design), index_of(newdata, len(design)), name="chance")
+        return pd.Series(
+            self._fit.event_prob(design), index_of(newdata, len(design)), name="chance"
+        )
 
     @property
     def _unused(self) -> list[str]:
@@ -307,7 +309,9 @@ class EventModel(Printable):
             label = check_choice("covariate", covariate, (*sample.names, "time"))
             if sample.covariates is not None and label in sample.names:
                 along = sample.covariates[:, sample.names.index(label)]
-        return plot_event_model(*_binned(sample, self._fit.chance(sample.design), along), label, ax)
+        return plot_event_model(
+            *_binned(sample, self._fit.event_prob(sample.design), along), label, ax
+        )
 
     def _why_missing(self) -> str:
         """Why some Wald tests are NA; "" if none is."""
@@ -338,7 +342,9 @@ class EventModel(Printable):
         return [Note(title), "", wald, *map(Note, filter(None, notes))]
 
 
-def _binned(sample: Sample, chance: Floats, along: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+def _binned(
+    sample: Sample, event_prob: Floats, along: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
     """For each bin: its place, its share of events with limits, and the model's share."""
     count = int(np.clip(np.sqrt(sample.mass.sum()) / 2, 2, 20))
     edges = np.unique(along)
@@ -348,6 +354,6 @@ def _binned(sample: Sample, chance: Floats, along: Floats) -> tuple[Floats, Floa
     size = sum_by(bins, sample.mass, len(used))
     x, seen, fitted = (
         sum_by(bins, sample.mass * values, len(used)) / size
-        for values in (along, sample.event, chance)
+        for values in (along, sample.event, event_prob)
     )
     return x, seen, np.array(wilson(seen, 1 / size, critical_value(0.95))), fitted

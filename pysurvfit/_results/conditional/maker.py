@@ -60,7 +60,7 @@ class CurveMaker:
     covariates: Covariates
     about: About
     #: The limits' settings; their bootstrap is pointed at each new set of curves.
-    limits: ConfidenceIntervals
+    confidence: ConfidenceIntervals
 
     states: ClassVar[tuple[str, ...]] = LIFETIME
 
@@ -85,10 +85,12 @@ class CurveMaker:
     def curves(self, inputs: Inputs) -> Curves:
         curves, groups = self.at(inputs)
         about = self.cautioned(self.about, curves, groups)
-        return KernelResult(about, curves, groups, self.limits_for(curves))
+        return KernelResult(about, curves, groups, self.confidence_for(curves))
 
-    def limits_for(self, curves: KernelCurves) -> ConfidenceIntervals:
-        return replace(self.limits, bootstrap=replace(self.limits.bootstrap, refit=curves.refit))
+    def confidence_for(self, curves: KernelCurves) -> ConfidenceIntervals:
+        return replace(
+            self.confidence, bootstrap=replace(self.confidence.bootstrap, refit=curves.refit)
+        )
 
     def cautioned(self, about: About, curves: KernelCurves, groups: Groups) -> About:
         """Warn of points that the data do not support, now and in every printout."""

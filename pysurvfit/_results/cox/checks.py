@@ -91,7 +91,7 @@ class CoxZph(Result):
         names = self._terms if term is None else [check_choice("term", term, self._terms)]
         drift, z, pvalues = self._drift, critical_value(self._level), self.table["pvalue"].tolist()
         residuals, variances, levels = drift.scaled_residuals()
-        clock = drift.clock[drift.fit.sets.event_slots]
+        clock = drift.clock[drift.fit.sets.event_time_index]
         panels = []
         for place in map(self._terms.index, names):
             known = ~np.isnan(residuals[:, place])
@@ -120,7 +120,7 @@ class CoxZph(Result):
 
 
 def _trend(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
-    """R's natural spline with four degrees of freedom, and its error if y has variance 1."""
+    """R's natural spline with four degrees of freedom, and its standard error if var(y) = 1."""
     from scipy.interpolate import CubicSpline
 
     grid, distinct = np.linspace(x.min(), x.max(), 40), len(np.unique(x))

@@ -31,7 +31,8 @@ _AT_THE_MEANS = (
     "like any row: pass newdata=, or see adjusted_curves."
 )
 _CLUSTERED = (
-    "As in R, only the coefficients' part of the errors allows for clusters and sampling weights. "
+    "As in R, only the coefficients' part of the standard errors allows for clusters and sampling "
+    "weights. "
     'For all of it, use conf_type="bootstrap".'
 )
 
@@ -70,22 +71,27 @@ class CurveSource:
         points, labels, notes = self.at(baselines, newdata)
         curves = CoxCurves(baselines, points)
         estimand = (
-            "The Cox model's estimate of P(T > t | x), the chance of surviving past time t given "
-            "the covariates."
+            "The Cox model's estimate of P(T > t | x), the probability of surviving past time t "
+            "given the covariates."
         )
         about = self.describe(call, estimand, [*notes, _COUNTS])
-        return Curves(about, curves, labels, self.limits(self.fit.sample, curves.refit))
+        return Curves(about, curves, labels, self.confidence(self.fit.sample, curves.refit))
 
     def describe(self, call: str, estimand: str, notes: list[str]) -> About:
         if self.fit.settings.robust and self.conf_type in TRANSFORMS:
             notes = [*notes, _CLUSTERED]
         if self.conf_type != "none":
-            notes = [*notes, "The limits assume that the model is right; cox_zph checks it."]
+            notes = [
+                *notes,
+                "The confidence intervals assume that the model is right; cox_zph checks it.",
+            ]
         return replace(
             self.about, call=call, estimand=estimand, notes=tuple(notes), curve_label="Cox"
         )
 
-    def limits(self, sample: Sample, refit: Callable[[Sample], CurveSet]) -> ConfidenceIntervals:
+    def confidence(
+        self, sample: Sample, refit: Callable[[Sample], CurveSet]
+    ) -> ConfidenceIntervals:
         return ConfidenceIntervals(self.conf_type, self.level, Bootstrap(sample, refit, self.run))
 
     def adjusted(self, baselines: Baselines, by: Any, inputs: Callable[[], Inputs]) -> Curves:
@@ -124,7 +130,7 @@ class CurveSource:
         about = self.describe(f"{self.about.call}.adjusted_curves({shown(by)})", estimand, notes)
         labels = Groups(tuple(map(label_key, values.values())), rounded=True)
         numbered = replace(sample, row=np.arange(len(sample)))
-        return Curves(about, curves, labels, self.limits(numbered, curves.refit))
+        return Curves(about, curves, labels, self.confidence(numbered, curves.refit))
 
     def _values_of(self, by: Any, fitted: Inputs) -> Inputs:
         """A row for each curve."""

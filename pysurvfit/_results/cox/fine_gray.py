@@ -22,7 +22,7 @@ from .incidence import CumulativeIncidence
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FineGrayModel(Regression):
-    """A model of one cause's cumulative incidence, as `crr` returns it.
+    """A Fine-Gray model for the cumulative incidence of one cause, as `crr` returns it.
 
     It has a Cox model's `coef`, `vcov`, `table`, `summary`, `plot` and `plot_effect`. A ratio
     above 1 goes with a higher cumulative incidence, which `predict_risk` gives.
@@ -106,14 +106,14 @@ class FineGrayModel(Regression):
             The covariates, if the model has any. A row without its stratum gets a curve in each,
             and one with a missing value a curve of NaN.
         conf_int : float, optional
-            The level of the limits; by default the model's.
+            The level of the confidence intervals; by default the model's.
         conf_type : str, default "logit"
             Or "log", "log-log", "plain", "arcsin", "none" or "bootstrap".
 
         Returns
         -------
         CumulativeIncidence
-            Its errors allow for the coefficients, the baseline and the censoring curve.
+            Its standard errors allow for the coefficients, the baseline and the censoring curve.
 
         Examples
         --------
@@ -133,17 +133,21 @@ class FineGrayModel(Regression):
         curves = IncidenceCurves(self._baselines, points)
         notes.insert(0, "The counts are those of the fitted rows.")
         if conf_type != "none":
-            notes.append("The limits assume that the model is right; cox_zph checks it.")
+            notes.append(
+                "The confidence intervals assume that the model is right; cox_zph checks it."
+            )
         about = replace(
             self._about,
             call=f"{self._about.call}.curves({'' if newdata is None else '...'})",
-            estimand=f"Fine and Gray's estimate of the chance of {self.failcode!r} by time t, "
+            estimand=f"Fine and Gray's estimate of the probability of {self.failcode!r} by time t, "
             "given the covariates.",
             value_label=f"Cumulative incidence of {self.failcode}",
             curve_label="Fine-Gray",
             notes=tuple(notes),
         )
-        return CumulativeIncidence(about, curves, labels, source.limits(self._sample, curves.refit))
+        return CumulativeIncidence(
+            about, curves, labels, source.confidence(self._sample, curves.refit)
+        )
 
     def _closing_lines(self) -> list[Block]:
         df = int(np.count_nonzero(self._fit.maximum.used))

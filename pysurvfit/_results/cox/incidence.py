@@ -27,7 +27,7 @@ _NOT_DRAWN = ("mark_time", "risk_table", "pvalue", "median")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CumulativeIncidence(CurveResult["CumulativeIncidence"]):
-    """The chance of having had one cause by each time, as `FineGrayModel.curves` returns it.
+    """The cumulative incidence of one cause, as `FineGrayModel.curves` returns it.
 
     It is used as `Curves` is, with `pstate` for `surv`. `cumhaz` is the subdistribution's
     hazard, and `rmst` gives the mean time lost to the cause.
@@ -35,7 +35,7 @@ class CumulativeIncidence(CurveResult["CumulativeIncidence"]):
     See Also
     --------
     crr : Fits the model.
-    StateProbabilities : The same chance for groups, without a model.
+    StateProbabilities : The same probability for groups, without a model.
 
     Examples
     --------
@@ -85,7 +85,7 @@ class CumulativeIncidence(CurveResult["CumulativeIncidence"]):
         return strata_frame(self._groups, 1, columns).set_index("strata")
 
     def to_table(self, times: ArrayLike, *, scale: float = 1) -> pd.DataFrame:
-        """A table for a paper: the incidence at `times`, with its limits, as text.
+        """A table for a paper: the incidence at `times`, with confidence intervals.
 
         Parameters
         ----------
@@ -124,7 +124,7 @@ class CumulativeIncidence(CurveResult["CumulativeIncidence"]):
         fun : {"pct"}, optional
             Draw percentages.
         conf_int : bool, default True
-            Shade the pointwise limits.
+            Shade the pointwise confidence intervals.
         **options
             Those of `Curves.plot` that set the look and the axes, such as `xmax`.
 

@@ -275,14 +275,14 @@ class CoxModel(Regression):
         ctype : {1, 2}, optional
             Breslow's hazard at ties, or Efron's. By default as the model was fitted.
         conf_int : float, optional
-            The level of the limits; by default the model's.
+            The level of the confidence intervals; by default the model's.
         conf_type : str, optional
             "log" (the default), "log-log", "plain", "logit", "arcsin", "none" or "bootstrap".
 
         Returns
         -------
         Curves
-            With R's errors, which allow for the coefficients.
+            With R's standard errors, which allow for the coefficients.
 
         Examples
         --------
@@ -300,15 +300,15 @@ class CoxModel(Regression):
     ) -> Curves:
         """For each value of `by`, the mean of all rows' curves with `by` set to that value.
 
-        The groups are then compared on one mix of the other covariates. The errors allow for the
-        model and for the sampling of that mix, and `compare` for the curves' correlation.
+        The groups are then compared on one mix of the other covariates. The standard errors allow
+        for the model and for the sampling of that mix, and `compare` for the curves' correlation.
 
         Parameters
         ----------
         by : str, list of str, or dict
             Covariates or strata, or a dict of the values to set, such as ``{"age": [50, 70]}``.
         conf_int : float, optional
-            The level of the limits; by default the model's.
+            The level of the confidence intervals; by default the model's.
         conf_type : str, optional
             As for `curves`.
 

@@ -104,7 +104,7 @@ def residuals(fit: CoxFit, names: list[str], rows: UserRows, kind: str) -> Any:
                 fit.maximum.used, fit.coef, np.nan
             )
         places = rows.places[sets.event_rows]
-        order = np.lexsort((places, sets.event_slots))
+        order = np.lexsort((places, sets.event_time_index))
         return labelled(values[order], rows.index[places[order]], names)
     values = hazards.score_residuals()
     if kind == "score":

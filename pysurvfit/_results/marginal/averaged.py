@@ -17,12 +17,12 @@ _MOST_DESCRIBED = 10
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PresmoothedCurves(MarginalCurves[PresmoothedCurve]):
-    """Curves from ``method="dikta"``. They drop at censored times too, by the modelled chance.
+    """Curves from ``method="dikta"``. Presmoothing makes them drop at censored times too.
 
     See Also
     --------
     survfit : Makes them, and explains `event_model`.
-    EventModel : The model of which rows are events, with its checks.
+    EventModel : The logistic model for the event indicator, with its checks.
 
     References
     ----------

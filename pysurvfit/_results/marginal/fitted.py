@@ -35,7 +35,8 @@ _MISFIT_LEVEL = 0.01
 _TAIL_SHOWN = 1.5
 _NO_BREAK = "A tail with no break time is one for which no test rejected a constant hazard."
 _KNOWN_THRESHOLD = (
-    'The limits take the threshold as known; conf_type="calibrated" allows for its choice.'
+    "The confidence intervals take the threshold as known; "
+    'conf_type="calibrated" allows for its choice.'
 )
 
 
@@ -70,11 +71,11 @@ class MarginalCurves(Curves, Generic[CurveT]):
         return cast("Sequence[CurveT]", self._curves)
 
     def _pick(self, picks: list[int]) -> Self:
-        _, curves, groups, limits = self._parts(picks)
+        _, curves, groups, confidence = self._parts(picks)
         # The printout gives the picked curves' own problems, and should give no others'.
         general = tuple(text for text in self._about.warnings if text not in self._problems)
         about = replace(self._about, warnings=general)
-        return replace(self, _about=about, _curves=curves, _groups=groups, _confidence=limits)
+        return replace(self, _about=about, _curves=curves, _groups=groups, _confidence=confidence)
 
     @cached_property
     def _problems(self) -> list[str]:
@@ -323,8 +324,9 @@ class ParametricCurves(CurvesWithDensity[ParametricCurve]):
     [0.433, 0.0009]
     """
 
-    _LIMITS_ASSUME: ClassVar[str] = (
-        "The limits assume that the curve has this form, within the data and beyond them."
+    _INTERVALS_ASSUME: ClassVar[str] = (
+        "The confidence intervals assume that the curve has this form, within the data and beyond "
+        "them."
     )
 
     @property
@@ -348,10 +350,10 @@ class ParametricCurves(CurvesWithDensity[ParametricCurve]):
         model = curve.model
         with np.errstate(over="ignore"):
             scale, rate = np.exp([model.log_scale, -model.log_scale]).tolist()
-        name, value, error = "shape", model.shape, model.shape_error
+        name, value, error = "shape", model.shape, model.shape_std_err
         if not curve.free_shape:
-            name, value, error = "rate", rate, rate * model.log_scale_error
-        errors = {"scale_std_err": scale * model.log_scale_error, f"{name}_std_err": error}
+            name, value, error = "rate", rate, rate * model.log_scale_std_err
+        errors = {"scale_std_err": scale * model.log_scale_std_err, f"{name}_std_err": error}
         return {"scale": scale, name: value, **errors, "loglik": model.loglik}
 
     def _findings(self) -> list[Block]:
@@ -362,7 +364,7 @@ class ParametricCurves(CurvesWithDensity[ParametricCurve]):
         where = f" in {'; '.join(self._groups.take(wrong).labels)}" if self._groups.keys else ""
         note = (
             f"The data reject this form{where} (p < {_MISFIT_LEVEL:g}), so the curve is biased and "
-            'its limits too narrow. Use method="km", "smooth" or "grama".'
+            'its intervals too narrow. Use method="km", "smooth" or "grama".'
         )
         return [self._table(self.coef), Note(note)]
 

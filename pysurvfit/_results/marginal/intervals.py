@@ -88,6 +88,7 @@ class IntervalCurves(Curves):
             )
         if self._confidence.kind == "bootstrap":
             notes.append(
-                f"Limits are from {self._confidence.bootstrap.run.n_boot:,} bootstrap samples."
+                f"Confidence intervals are from {self._confidence.bootstrap.run.n_boot:,} "
+                "bootstrap samples."
             )
         return ["", Note(" ".join(notes))] if notes else []

@@ -43,7 +43,7 @@ class SurvDiff(Result):
 
     @property
     def pvalue(self) -> float:
-        """The chance of a larger statistic if the groups do not differ.
+        """The probability of a larger statistic if the groups do not differ.
 
         Examples
         --------

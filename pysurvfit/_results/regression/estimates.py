@@ -19,7 +19,8 @@ class Estimates(NamedTuple):
     used: Bools
     infinite: Bools
     variance: Floats
-    #: For tests and limits. It differs only where a robust variance hides an infinite coefficient.
+    #: For tests and confidence intervals. It differs only where a robust variance hides an infinite
+    #: coefficient.
     test_variance: Floats
     #: The model's own variance, if it is to be printed beside a robust one.
     naive_variance: Floats | None = None

@@ -184,7 +184,7 @@ class Regression(Predicts):
         return pd.DataFrame(self._spec.padded(rows).x, index_of(newdata, rows.size), self._names)
 
     def summary(self) -> ModelSummary:
-        """R's longer printout, with limits for the ratios and the tests of the whole model.
+        """R's longer printout, with confidence intervals and the tests of the whole model.
 
         Returns
         -------
@@ -208,7 +208,7 @@ class Regression(Predicts):
         return list(ratio_rows(self._spec.design, self._estimates, self._level))
 
     def to_table(self) -> pd.DataFrame:
-        """A table for a paper: each ratio with its limits and Wald's p-value, as text.
+        """A table for a paper: each ratio with its confidence interval and Wald p-value.
 
         Returns
         -------
@@ -282,7 +282,7 @@ class Regression(Predicts):
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default a new figure.
         conf_int : bool, default True
-            Shade the pointwise limits.
+            Shade the pointwise confidence intervals.
         **options
             `labels`, `colors`, `linestyles`, `legend`, `ylim` and properties of the line, as for
             `Curves.plot`.

@@ -30,7 +30,7 @@ def format_pvalues(values: Sequence[float] | Floats, digits: int) -> list[str]:
 def coefficient_table(
     names: Sequence[str], estimates: Mapping[str, Floats], z: Floats, pvalue: Floats, stars: bool
 ) -> list[Block]:
-    """R's printCoefmat, in which the estimates and their errors share their decimals."""
+    """R's printCoefmat, in which the estimates and standard errors share their decimals."""
     rows = rows_to_show(len(names))
     together = np.concatenate([values[rows] for values in estimates.values()])
     sizes = np.abs(together[np.isfinite(together) & (together != 0)])

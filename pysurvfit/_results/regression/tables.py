@@ -19,7 +19,7 @@ class RatioRow(NamedTuple):
     level: str
     text: str
     pvalue: str = ""
-    #: The ratio and its limits.
+    #: The ratio and its confidence limits.
     values: tuple[float, float, float] = (np.nan, np.nan, np.nan)
 
 
@@ -50,7 +50,7 @@ def ratio_rows(design: Design, estimates: Estimates, level: float) -> Iterator[R
 
 
 def _text(values: tuple[float, ...]) -> str:
-    """Two decimals; more where the limits would read alike, as for a covariate in small units."""
+    """Two decimals; more where the confidence limits would read alike, as in small units."""
     for decimals in range(2, 9):
         texts = [f"{v:.{decimals}f}" if 0.1 <= v < 1000 else f"{v:.{decimals}g}" for v in values]
         if texts[1] != texts[2]:

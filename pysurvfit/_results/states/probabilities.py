@@ -35,7 +35,7 @@ _INSTEAD = {
 class StateSummary(Summary):
     """State probabilities at chosen times.
 
-    As in R, several states print side by side, and a single one with its errors and limits.
+    As in R, several states print side by side, and a single one with its confidence intervals.
     `to_frame` always has those.
 
     See Also
@@ -78,7 +78,7 @@ class StateSummary(Summary):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StateProbabilities(CurveResult["StateProbabilities"]):
-    """The chance of being in each state: a curve for each state and group.
+    """The probability of being in each state: a curve for each state and group.
 
     It is used as `Curves` is, with `pstate` for `surv` and a `state` column in each frame. The
     arrays hold the curves end to end, state by state. `n_event` counts entries into the state,
@@ -91,7 +91,7 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
     --------
     survfit : Makes it, from a categorical status.
     gray_test : Tests whether the groups differ in competing risks.
-    crr : A model of one cause's probability.
+    crr : The Fine-Gray model for the cumulative incidence of one cause.
 
     References
     ----------
@@ -130,7 +130,7 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
 
     @cached_property
     def pstate(self) -> Floats:
-        """The chance of being in the state at each time, after that time's events.
+        """The probability of being in the state at each time, after that time's events.
 
         Examples
         --------
@@ -212,9 +212,9 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
         Returns
         -------
         pandas.DataFrame
-            `strata`, `from`, `to`, `time`, `cumhaz` and its error `std_chaz`, with a row for each
-            group, transition and time of the group's curves. The error is the infinitesimal
-            jackknife's, over subjects or clusters.
+            `strata`, `from`, `to`, `time`, `cumhaz` and its standard error `std_chaz`, with a row
+            for each group, transition and time of the group's curves. The standard error is the
+            infinitesimal jackknife's, over subjects or clusters.
 
         See Also
         --------
@@ -293,7 +293,7 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
     def to_table(
         self, times: ArrayLike | None = None, probs: None = None, *, scale: float = 1
     ) -> pd.DataFrame:
-        """A table for a paper: each state's probability at `times`, with its limits, as text.
+        """A table for a paper: each state's probability at `times`, with confidence intervals.
 
         Parameters
         ----------
@@ -346,7 +346,7 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
         fun : {"cumhaz", "pct"}, optional
             Draw the cumulative hazard of entering each state, or percentages.
         conf_int : bool or {"bands", "bars"}, optional
-            Show the pointwise limits, as lines do by default.
+            Show the pointwise confidence intervals, as lines do by default.
         mark_time : bool, optional
             Mark the censoring times, as lines do by default.
         risk_table : bool or list of {"at_risk", "events", "censored"}, default False
@@ -379,8 +379,8 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
         stacked = check_flag("stacked", stacked)
         if stacked and (conf_int or mark_time or fun == "cumhaz"):
             raise InputError(
-                "A stacked plot cannot show limits, censoring marks or hazards. Leave out "
-                "conf_int, mark_time and fun='cumhaz', or draw lines."
+                "A stacked plot cannot show confidence intervals, censoring marks or hazards. "
+                "Leave out conf_int, mark_time and fun='cumhaz', or draw lines."
             )
         shown = {"conf_int": conf_int, "mark_time": mark_time}
         options |= {name: not stacked if flag is None else flag for name, flag in shown.items()}

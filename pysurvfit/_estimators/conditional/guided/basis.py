@@ -31,7 +31,7 @@ NUMERIC_SHAPES = np.array(
         [0.05, 0.05, *(2 * _spectrum(0.16))],
     ]
 )
-GENTLE_BEND = NUMERIC_SHAPES[2]
+MILD_CURVATURE = NUMERIC_SHAPES[2]
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,10 +100,10 @@ class Number:
         return found.T
 
     def contrasts(self, values: Floats) -> Floats:
-        return trend_and_bend(self.ranks(values))
+        return trend_and_curvature(self.ranks(values))
 
 
-def trend_and_bend(rank: Floats) -> Floats:
+def trend_and_curvature(rank: Floats) -> Floats:
     """Legendre's first two polynomials, with variance 1."""
     trend = 12**0.5 * (rank - 0.5)
     return np.array([trend, (trend**2 - 1) / 0.8**0.5]).T

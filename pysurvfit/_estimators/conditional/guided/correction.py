@@ -12,12 +12,12 @@ import numpy as np
 from ...._kernels.shapes import KERNELS
 from ...._kernels.smoother import Smoother
 from ...._kernels.spread import weighted_quantile
-from ...._kernels.tally import Sources, Targets, slot_sums
+from ...._kernels.tally import Sources, Targets, binned_sums
 from ...._parallel import Run
 from ...._types import Floats, divide
 from ...cox.likelihood import PartialLikelihood
 from ...cox.risk_sets import RiskSets
-from .basis import Category, Ranks, trend_and_bend
+from .basis import Category, Ranks, trend_and_curvature
 from .guide import GuideFit, thin
 
 #: The direction of the guide's own index. The others are the covariates' places.
@@ -88,9 +88,9 @@ class _Ratios:
         ends = np.append(np.unique(ends), np.inf)
         self.periods = len(ends)
         self.period, stratum = np.searchsorted(ends, sample.time), sample.group_of_rows()
-        slot_stratum = np.repeat(np.arange(sample.n_groups), np.diff(sets.bounds))
+        time_stratum = np.repeat(np.arange(sample.n_groups), np.diff(sets.bounds))
         steps = np.zeros((sample.n_groups, self.periods))
-        np.add.at(steps, (slot_stratum, np.searchsorted(ends, sets.time)), hazards.hazard)
+        np.add.at(steps, (time_stratum, np.searchsorted(ends, sets.time)), hazards.hazard)
         #: For each row, its stratum's baseline hazard in each period.
         self.widths = steps[stratum]
         running = np.append(0, np.cumsum(hazards.hazard))
@@ -138,7 +138,7 @@ class _Ratios:
 
         def task(first: int) -> list[Floats]:
             some = points.take(slice(first, first + _POINTS_A_TASK))
-            return [slot_sums(smoother, part, some)[1:] for part in sources]
+            return [binned_sums(smoother, part, some)[1:] for part in sources]
 
         parts = self.run.map(task, range(0, len(own), _POINTS_A_TASK), len(x) * 100, "")
         events, *changes = np.concatenate(list(parts), axis=2)
@@ -158,7 +158,7 @@ def choose_correction(guide: GuideFit, n_events: float, run: Run) -> Correction:
         place: ratios.drift(covariate.contrasts(ratios.raw[:, place]))
         for place, covariate in enumerate(guide.basis.covariates)
     }
-    drifts[INDEX] = ratios.drift(trend_and_bend(correction.index_ranks(ratios.index)))
+    drifts[INDEX] = ratios.drift(trend_and_curvature(correction.index_ranks(ratios.index)))
     best = sorted(drifts, key=drifts.__getitem__, reverse=True)[:_MOST_CANDIDATES]
     candidates = [direction for direction in best if drifts[direction] > _LEAST_SCORE]
     if not candidates or n_events < _FEWEST_EVENTS:

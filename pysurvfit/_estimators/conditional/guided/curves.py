@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 
 from ...._kernels.smoother import LANES
-from ...._kernels.tally import Sources, Targets, slot_sums
+from ...._kernels.tally import Sources, Targets, binned_sums
 from ...._parallel import SERIAL, Run
 from ...._sample import KernelPoints, Sample
 from ...._types import Bools, Floats, Ints, cached_property, divide, sum_by
 from ...cox.risk_sets import RiskSets
 from ...curve import Curve
-from ...risk import RiskSums, risk_sums, slot_of_rows
+from ...risk import RiskSums, risk_sums, time_indices
 from ..beran import beran
 from ..curves import KernelCurves
 from ..fit import KernelFit, Stratum
@@ -22,7 +22,7 @@ from .basis import GuideBasis, Ranks
 from .correction import Correction, choose_correction
 from .guide import GuideFit, fit_guide
 
-_MOST_SLOTS_SWEPT = 100_000
+_MOST_TIMES_SWEPT = 100_000
 _FAR_AS_SHARE_OF_RANGE = 0.1
 _LARGEST_INDEX = 100
 # For limits, the product of the precisions is this many times as large.
@@ -54,7 +54,7 @@ class _Layer:
 
     @cached_property
     def slot(self) -> Ints:
-        return slot_of_rows(self.sample)
+        return time_indices(self.sample)
 
     @cached_property
     def tied(self) -> RiskSums:
@@ -276,7 +276,7 @@ class GuidedCurves(KernelCurves):
                     -hazard * np.exp(self.eta[members] - self.eta[members[0]])
                 )
                 continue
-            swept = layer.sample.start is None and len(layer.tied.time) <= _MOST_SLOTS_SWEPT
+            swept = layer.sample.start is None and len(layer.tied.time) <= _MOST_TIMES_SWEPT
             size = LANES if swept else 1
             batches = np.split(members, range(size, len(members), size))
             read = partial(self._swept if swept else self._alone, times)
@@ -294,10 +294,10 @@ class GuidedCurves(KernelCurves):
         points = Targets(self.points.x[batch], 0 * batch, np.full(len(batch), len(rows)))
         # Slot 0 has the rows that leave before the first event.
         leaving = Sources(cell.x, rows.mass * layer.risk, 2 * passed + rows.event, 2 * count + 2)
-        sums = slot_sums(stratum.smoother, leaving, points)[2:]
+        sums = binned_sums(stratum.smoother, leaving, points)[2:]
         at_risk = np.cumsum((sums[::2] + sums[1::2])[::-1], axis=0)[::-1]
         failing = Sources(cell.x[rows.event], rows.mass[rows.event], passed[rows.event], count + 1)
-        hazard = slot_sums(
+        hazard = binned_sums(
             stratum.smoother, failing, replace(points, last=0 * batch + len(failing.x))
         )
         hazard[1:] = divide(hazard[1:], untied(at_risk, sums[1::2], layer.tied.events[drops]))

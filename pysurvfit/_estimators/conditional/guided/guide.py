@@ -11,7 +11,7 @@ from ...._sample import Sample
 from ...._types import Floats, blocks, cached_property
 from ...cox.likelihood import Hazards, PartialLikelihood
 from ...cox.risk_sets import RiskSets
-from .basis import GENTLE_BEND, GuideBasis, Number
+from .basis import MILD_CURVATURE, GuideBasis, Number
 from .shrinkage import Sites
 
 _MOST_COLUMNS = 2000
@@ -76,7 +76,7 @@ class GuideFit:
             variance[own] += _ROOM * covariate.shapes[0]
             if isinstance(covariate, Number):
                 effect = self.likelihood.x[:, own] @ self.coef[own]
-                variance[own] += np.average(effect**2, weights=self.sample.mass) * GENTLE_BEND
+                variance[own] += np.average(effect**2, weights=self.sample.mass) * MILD_CURVATURE
         _, score, information, _ = self.hazards.derivatives()
         covariance = np.asarray(np.linalg.inv(information + np.diag(1 / variance)), np.float64)
         return replace(

@@ -28,8 +28,8 @@ def bootstrap(problem: Problem) -> Floats:
     samples = Sources(
         np.tile(rows.x[origin], (_SAMPLES, 1)),
         np.tile((rows.mass / copies)[origin], _SAMPLES),
-        rows.slot[donors],
-        rows.n_slots,
+        rows.bin_index[donors],
+        rows.n_bins,
         None if rows.other is None else rows.other[donors],
         None if rows.odds is None else rows.odds[donors],
     )

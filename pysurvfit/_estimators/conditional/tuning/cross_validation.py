@@ -61,20 +61,20 @@ def _outcomes(problem: Problem) -> tuple[Floats, Floats]:
     times = np.arange(problem.n_times)[:, None]
     at_risk = (problem.entered <= times) & (times < problem.left)
     fails = problem.failed & (times == problem.left - 1)
-    weights = problem.importance * _inverse_chance_of_being_seen(problem)
+    weights = problem.importance * _ipcw(problem)
     return np.cumsum(weights * fails, axis=0), weights * (at_risk & ~fails)
 
 
-def _inverse_chance_of_being_seen(problem: Problem) -> Floats:
+def _ipcw(problem: Problem) -> Floats:
     """1/G(t- | x), from a wide pilot: the share at risk is S(t- | x) G(t- | x).
 
     Under delayed entry the same ratio also undoes the chance of having entered.
     """
     # The score must not lean on the event model, so the pilot counts rows by their status.
-    slot = np.where(problem.failed, problem.left - 1, problem.n_times + problem.left)
+    bin_index = np.where(problem.failed, problem.left - 1, problem.n_times + problem.left)
     other = None if problem.sample.start is None else problem.rows.other
-    rows = replace(problem.rows, slot=slot, other=other, odds=None)
+    rows = replace(problem.rows, bin_index=bin_index, other=other, odds=None)
     pilot = problem.plain().tally(problem.wide, rows=rows)
-    before = np.vstack([np.ones(len(slot)), pilot.survival()[:-1]])
+    before = np.vstack([np.ones(len(bin_index)), pilot.survival()[:-1]])
     most = _HEAVIEST * divide(pilot.total, pilot.at_risk.max(axis=0))
     return np.asarray(np.clip(divide(before * pilot.total, pilot.at_risk), 0, most))

@@ -97,7 +97,7 @@ def _variance_of_one_row(problem: Problem, pilot: Tallies) -> Floats:
 
 
 def _effective_size(problem: Problem, widths: Floats) -> Floats:
-    rows = Sources(problem.rows.x, problem.rows.mass, np.zeros_like(problem.rows.slot), 1)
+    rows = Sources(problem.rows.x, problem.rows.mass, np.zeros_like(problem.rows.bin_index), 1)
     # The square of a Gaussian kernel is a narrower one.
     squared = replace(rows, mass=rows.mass**2 / problem.sample.counts)
     (total,), (squares,) = problem.sums(widths, rows), problem.sums(widths / np.sqrt(2), squared)

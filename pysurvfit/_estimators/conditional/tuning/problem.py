@@ -7,7 +7,7 @@ import numpy as np
 from ...._kernels.shapes import KERNELS, Kernel
 from ...._kernels.smoother import Smoother
 from ...._kernels.spread import robust_spread
-from ...._kernels.tally import Sources, Targets, slot_sums
+from ...._kernels.tally import Sources, Targets, binned_sums
 from ...._parallel import Run
 from ...._sample import Sample
 from ...._types import Bools, Floats, Ints, column_ranges, divide, sum_by
@@ -121,7 +121,7 @@ class Problem:
 
         def task(start: int) -> Floats:
             some = at.take(slice(start, start + _POINTS_PER_TASK))
-            return slot_sums(smoother, rows, some, method.weighting.signed)
+            return binned_sums(smoother, rows, some, method.weighting.signed)
 
         starts = range(0, len(at), _POINTS_PER_TASK)
         cost = _POINTS_PER_TASK * self.pool_size / 4
@@ -152,8 +152,8 @@ class Problem:
             return sum_by(codes, counts, len(counts))[codes]
 
         same_outcome = divide(sharing(sample.time, sample.event) - 1, sharing())
-        by_chance = (sharing(*self.rows.x.T) - counts) * same_outcome
-        return np.asarray(np.minimum(counts - 1, 3 * by_chance) / counts)
+        coincident = (sharing(*self.rows.x.T) - counts) * same_outcome
+        return np.asarray(np.minimum(counts - 1, 3 * coincident) / counts)
 
 
 def pose(
@@ -191,7 +191,7 @@ def pose(
     rows = Sources(x, mass, np.where(failed, due, k + left), nowhere + 1)
     points = Targets(x, np.searchsorted(pool, pool), np.searchsorted(pool, pool, "right"))
     if sample.start is not None:
-        rows = replace(rows, other=nowhere + 1 + entered, n_slots=3 * k + 3)
+        rows = replace(rows, other=nowhere + 1 + entered, n_bins=3 * k + 3)
     if model is not None and timed is not None:
         assert sample.design is not None
         of_time = sample.design @ (model.coef * timed)
@@ -201,7 +201,7 @@ def pose(
             importance = mass * expit(np.where(sample.event, logit, -logit))
             as_censored = np.where(sample.event, nowhere, as_event)
             as_event = np.where(sample.event, as_event, nowhere)
-        rows = replace(rows, slot=as_event, other=as_censored, odds=_against(of_time))
+        rows = replace(rows, bin_index=as_event, other=as_censored, odds=_against(of_time))
         points = replace(points, odds=_against(logit - of_time))
     return Problem(
         method,

@@ -69,16 +69,16 @@ class RoughLosses:
         scaled = self._centred * ((1 if cauchy else 1 / np.sqrt(np.log(4))) / widths)[:, None]
         x = np.zeros((len(self.points), dims + dims % 2), np.float32)
         x[:, :dims] = scaled.clip(-1e9, 1e9).T
-        sources = (x, rows.mass.astype(np.float32), rows.slot, rows.other, _single(rows.odds))
+        sources = (x, rows.mass.astype(np.float32), rows.bin_index, rows.other, _single(rows.odds))
         targets = (self._views, _single(self.points.odds), cauchy, self.seen, self.alive)
         layers, losses = 1 + dims * problem.method.weighting.signed, np.empty(len(x))
 
         def task(first: int) -> None:
             centres = np.empty((x.shape[1], LANES), np.float32)
-            sums = np.empty((layers, rows.n_slots, LANES), np.float32)
+            sums = np.empty((layers, rows.n_bins, LANES), np.float32)
             found = losses[first : first + _POINTS_PER_TASK]
             tally.rough_losses(
-                *sources, first, *targets, centres, sums, np.empty(rows.n_slots), found
+                *sources, first, *targets, centres, sums, np.empty(rows.n_bins), found
             )
 
         run, pool = replace(problem.method.run, progress=False), problem.pool_size
