@@ -8,7 +8,7 @@ from pysurvfit import Surv, survfit
 
 
 def holds(band):
-    """Each row's limits must hold the true curve, exp(-t), until the next row."""
+    """Each row's band must hold the true curve, exp(-t), until the next row."""
     truth = np.exp(-band["time"].to_numpy())
     return (band["upper"] >= truth).all() and (
         band["lower"] <= np.append(truth[1:], truth[-1])

@@ -1,4 +1,4 @@
-"""crr beside cmprsk on 2,000 rows and beside coxph on a million; with "coverage", its limits."""
+"""crr beside cmprsk on 2,000 rows and beside coxph on a million; with "coverage", its coverage."""
 
 import shutil
 import subprocess
@@ -13,7 +13,7 @@ from measure import best_times, peak_megabytes
 
 from pysurvfit import cox_zph, coxph, crr, gray_test
 
-# The chance of cause 1 at x = 0, and the coefficient of x0.
+# The probability of cause 1 at x = 0, and the coefficient of x0.
 SHARE, EFFECT = 0.4, 0.5
 CMPRSK = """d <- read.csv(commandArgs(TRUE)); x <- as.matrix(d[grep("^x", names(d))]); cat(
 system.time(fit <- cmprsk::crr(d$time, d$cause, x))[["elapsed"]], sprintf("%.9f", fit$coef))"""
@@ -26,10 +26,10 @@ def incidence(time, x):
 def draw(rows, columns, seed=0):
     """Fine and Gray's own design, in which their model holds for cause 1. A third are censored."""
     random = np.random.default_rng(seed)
-    x, chance = random.normal(size=(columns, rows)), random.random(rows)
-    first = chance < incidence(np.inf, x[0])
+    x, uniform = random.normal(size=(columns, rows)), random.random(rows)
+    first = uniform < incidence(np.inf, x[0])
     time = random.exponential(size=rows)
-    time[first] = -np.log1p(((1 - chance[first]) ** np.exp(-EFFECT * x[0, first]) - 1) / SHARE)
+    time[first] = -np.log1p(((1 - uniform[first]) ** np.exp(-EFFECT * x[0, first]) - 1) / SHARE)
     limit = random.uniform(0, 3, rows)
     cause = pd.Categorical((2 - first) * (time <= limit), [0, 1, 2])
     covariates = {f"x{j}": column for j, column in enumerate(x)}
@@ -66,7 +66,7 @@ def speed():
 
 
 def coverage(samples=1000):
-    """How often 95% limits hold the truth, and how often true hypotheses stand at 5%."""
+    """How often 95% confidence intervals cover, and true hypotheses stand at 5%."""
     times, points = np.array([0.2, 1, 2]), np.array([-1.0, 1.0])
     truth = incidence(times, points[:, None]).ravel()
     for size in (100, 400):

@@ -55,7 +55,7 @@ if __name__ == "__main__":
     )
     print(f"beran on 1,000 rows and ten covariates: {ten:.2f} s")
     print(f"screen on 10,000 rows and 20 covariates: {twenty:.2f} s")
-    print("| method | limits | predict | quantile | summary | rmst |\n|---|---|---|---|---|---|")
+    print("| method | intervals | predict | quantile | summary | rmst |\n|---|---|---|---|---|---|")
     for method in METHODS:
         many_curves(method)
     many_curves("beran", "log-log")

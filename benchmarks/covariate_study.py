@@ -57,7 +57,7 @@ def event_models(samples):
     methods = {"km": {}, **methods, "log(time)": {"method": "dikta", "event_model": "log(time)"}}
     lifetimes = {
         "Exponential lifetimes, so that every event model is right": (1, 1),
-        "Gamma lifetimes of shape 4, so that the chance of an event rises steeply at first": (4, 3),
+        "Gamma lifetimes of shape 4, so that the event probability rises steeply at first": (4, 3),
     }
     for title, lifetime in lifetimes.items():
         found = errors(partial(simulate.gamma, 200, lifetime, (1, 0.7)), times, methods, samples)

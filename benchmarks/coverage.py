@@ -1,7 +1,7 @@
-"""How often each method's default 95% limits hold the truth, and how wide they are.
+"""The coverage and the width of each method's default 95% confidence intervals.
 
-It prints the table of docs/confidence-intervals.md. A width is the mean distance between the
-limits, over 2 x 1.96 root mean squared errors of the estimate. Missing limits count as a miss.
+It prints the table of docs/methods/confidence-intervals.md. A width is the intervals' mean length
+over 2 x 1.96 root mean squared errors of the estimate. A missing interval counts as a miss.
 """
 
 import argparse
@@ -45,7 +45,7 @@ def cell(method, design, given):
 
 
 def pooled(found):
-    """Percentile limits from two refits a sample, whose errors are pooled over the samples.
+    """Percentile intervals from two refits a sample, whose errors are pooled over the samples.
 
     This is the warp-speed method. It sees a bias or a wrong variance, but not how the bootstrap's
     spread varies from sample to sample.
@@ -91,7 +91,7 @@ def printout_seconds(method, rows=1000):
         data = {"left": np.floor(life * 4 - data["b"] % 1), "right": np.ceil(life * 4)}
         formula, options = "Surv(left, right, type='interval2') ~ 1", {}
     elif method in coverage_designs.PAIRED:
-        return np.nan  # Their printouts have no limits.
+        return np.nan  # Their printouts have no intervals.
     spent = []
     for _ in range(2):
         start = time.process_time()
@@ -139,7 +139,7 @@ def main(given):
 
 
 if __name__ == "__main__":
-    # A sample with a warning counts like any other, with the limits that the user would get.
+    # A sample with a warning counts like any other, with the intervals that the user would get.
     warnings.simplefilter("ignore")
     if (given := arguments()).printout:
         for method in given.methods or METHODS:

@@ -40,14 +40,14 @@ class Truth:
         return pd.DataFrame(self.points)
 
     @cached_property
-    def laws(self):
+    def hazards(self):
         """The rate, the shape and the rate of censoring at each point, as columns."""
-        laws = (*self.hazard(self.newdata), self.censoring(self.newdata))
-        return [np.broadcast_to(law, len(self.newdata))[:, None] for law in laws]
+        hazards = (*self.hazard(self.newdata), self.censoring(self.newdata))
+        return [np.broadcast_to(part, len(self.newdata))[:, None] for part in hazards]
 
     @cached_property
     def times(self):
-        rate, shape, _ = self.laws
+        rate, shape, _ = self.hazards
         return (-np.log(LEVELS) / rate) ** (1 / shape)
 
     @cached_property
@@ -64,9 +64,9 @@ class Truth:
             information = (design.T * (fitted * (1 - fitted))) @ design
             coef += np.linalg.solve(information, design.T @ (large.status.to_numpy() - fitted))
         ends = np.append(0, np.geomspace(1e-7, 200, 40_000))
-        time, (rate, shape, censoring) = (ends[1:] + ends[:-1]) / 2, self.laws
-        chance = expit(coef[0] + coef[1] * time + (terms[len(large) :] @ coef[2:])[:, None])
-        leaving = rate * shape * time ** (shape - 1) * chance + censoring * (1 - chance)
+        time, (rate, shape, censoring) = (ends[1:] + ends[:-1]) / 2, self.hazards
+        prob = expit(coef[0] + coef[1] * time + (terms[len(large) :] @ coef[2:])[:, None])
+        leaving = rate * shape * time ** (shape - 1) * prob + censoring * (1 - prob)
         at_risk = np.exp(-rate * time**shape - censoring * time)
         mass = np.cumsum(at_risk * leaving * np.diff(ends), axis=1)
         return np.array([np.interp(1 - LEVELS, row / row[-1], ends[1:]) for row in mass])

@@ -17,7 +17,7 @@ class Design:
     name: str
     methods: tuple[str, ...]
     #: From a method's name, a seed and options for the fit, to four arrays with an entry for each
-    #: point: the estimate, its lower and upper limits, and the truth.
+    #: point: the estimate, its lower and upper confidence limits, and the truth.
     trial: Callable
 
 
@@ -37,7 +37,7 @@ def lifetimes(name, methods, rows, life, limit, levels, whole=False):
 
     def trial(method, seed, **options):
         random = np.random.default_rng(seed)
-        drawn = [law.rvs(rows, random_state=random) for law in (life, limit)]
+        drawn = [dist.rvs(rows, random_state=random) for dist in (life, limit)]
         data = observed(*(np.ceil(drawn) if whole else drawn))
         fit = survfit("Surv(time, status) ~ 1", data, method=method, **options)
         return read(fit.summary(times, extend=True), truth)
@@ -118,7 +118,7 @@ def averaged(name, rows, covariates, cumhaz, censoring, times, whole=False):
     hazards = np.array([rate * time**shape for time in times])
     truths = {"jensen": np.exp(-hazards).mean(axis=1), "cheng": np.exp(-hazards.mean(axis=1))}
     if whole:
-        # The cumulative hazard of whole times adds up each one's chance of an event.
+        # The cumulative hazard of whole times adds up each one's probability of an event.
         steps = [(rate * ((k - 1) ** shape - k**shape)) for k in range(1, int(times[-1]) + 1)]
         summed = np.cumsum([-np.expm1(step).mean() for step in steps])
         truths["cheng"] = np.exp(-summed[times.astype(int) - 1])

@@ -38,8 +38,8 @@ def event_model(panel):
     model = screen(f"Surv(time, status) ~ {TERMS}", CARS).event_model
     print(f"(3.3)\n{model}\n")
     rows = {x: {"time": KM, **dict.fromkeys(CHOSEN, x)} for x in (-1, 0, 1, 2)}
-    chances = {f"x = ({x}, {x}, {x})": model.predict(new) for x, new in rows.items()}
-    lines(panel("Figure 3.6"), KM, chances, "km", "Chance that the time is an event")
+    probs = {f"x = ({x}, {x}, {x})": model.predict(new) for x, new in rows.items()}
+    lines(panel("Figure 3.6"), KM, probs, "km", "Probability that the time is an event")
     x = np.linspace(-4, 4, 401)
     kernels = {f"h = {h}": smoothing.kde([0], h, "cauchy").density(x) for h in (0.25, 0.5, 1, 2)}
     lines(panel("Figure 3.8"), x, kernels, "x", "Cauchy kernel")

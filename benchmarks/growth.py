@@ -67,9 +67,9 @@ def of(method, formula=PLAIN, **options):
 SORT = "n log n"
 JOBS = {
     "km": (of("km"), 10**6, SORT),
-    "km, delayed entry": (of("km", "Surv(start, time, status) ~ 1"), 10**5, SORT),
+    "km, left truncation": (of("km", "Surv(start, time, status) ~ 1"), 10**5, SORT),
     "km, clusters": (of("km", cluster="unit"), 10**5, SORT),
-    "km, likelihood limits": (of("km", conf_type="likelihood"), 10**5, SORT),
+    "km, likelihood intervals": (of("km", conf_type="likelihood"), 10**5, SORT),
     "km, bootstrap of 100": (of("km", conf_type="bootstrap", n_boot=100), 10**4, SORT),
     "km, competing risks": (of("km", "Surv(time, cause) ~ 1"), 10**5, SORT),
     "km, interval censoring": (

@@ -7,7 +7,7 @@ from measure import best_times, peak_megabytes
 from pysurvfit import simulate, survfit
 
 
-def curve_and_limits(terms, data, method, **options):
+def curve_and_intervals(terms, data, method, **options):
     fit = survfit(f"Surv(time, status) ~ {terms}", data, method=method, **options)
     return fit.surv, fit.lower, fit.upper
 
@@ -17,7 +17,7 @@ def on_large_data():
     for kernel in ("gaussian", "epanechnikov"):
 
         def job(kernel=kernel):
-            return curve_and_limits("z", data, "jensen", kernel=kernel)
+            return curve_and_intervals("z", data, "jensen", kernel=kernel)
 
         (seconds,) = best_times(job, rounds=2)
         print(f"jensen, 250,000 rows, {kernel:12} {seconds:5.2f} s, {peak_megabytes(job):.0f} MB")

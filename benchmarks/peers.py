@@ -66,7 +66,7 @@ def run_r(formula, data, calls):
 
 
 def km_jobs(formula, data):
-    """Each gives the curve, which `same_steps` compares, and its errors or limits."""
+    """Each gives the curve, which `same_steps` compares, and its standard errors or intervals."""
     import survival
     from lifelines import KaplanMeierFitter
     from sksurv.nonparametric import kaplan_meier_estimator
@@ -116,7 +116,7 @@ def same_steps(ours, theirs):
 
 def km():
     data = lifetimes(1_000_000)[["time", "status"]]
-    title = "Kaplan-Meier with errors, 1,000,000 distinct times"
+    title = "Kaplan-Meier with standard errors, 1,000,000 distinct times"
     race(title, km_jobs(PLAIN, data), same_steps, rounds=3, in_r=(PLAIN, data))
 
 
@@ -182,13 +182,13 @@ def likelihood():
         assert ((lower <= surv) & (surv <= upper) & (lower < upper)).all()
 
     gebauer = partial(fit, KERNEL, large, method="gebauer", bandwidth=BANDWIDTH)
-    jobs = {"without limits": partial(gebauer, False), "with": partial(gebauer, True)}
-    race("gebauer, likelihood limits at all 100,000 times", jobs, enclose)
+    jobs = {"without intervals": partial(gebauer, False), "with": partial(gebauer, True)}
+    race("gebauer, likelihood intervals at all 100,000 times", jobs, enclose)
     for formula, options in ((PLAIN, {}), (KERNEL, {"method": "beran", "bandwidth": BANDWIDTH})):
         jobs = {
             f"{len(d):,} times": partial(fit, formula, d, True, **options) for d in (few, large)
         }
-        race(f"{options.get('method', 'km')}, likelihood limits at all times", jobs, enclose)
+        race(f"{options.get('method', 'km')}, likelihood intervals at all times", jobs, enclose)
 
 
 def dabrowska():

@@ -23,7 +23,7 @@ LARGE = pd.DataFrame(
 )
 
 
-def fit_with_errors(formula, data, calls):
+def fit_with_std_err(formula, data, calls):
     for _ in range(calls):
         _ = survfit(formula, data).std_err
 
@@ -36,7 +36,7 @@ def forgetting(job):
 if __name__ == "__main__":
     for data, calls in ((datasets.load("lung"), 200), (LARGE, 1)):
         for terms in ("1", "sex"):
-            job = partial(fit_with_errors, f"Surv(time, status) ~ {terms}", data, calls)
+            job = partial(fit_with_std_err, f"Surv(time, status) ~ {terms}", data, calls)
             jobs = (job, partial(forgetting, job))
             kept, forgotten = best_times(*jobs, rounds=25)
             more, less = map(peak_megabytes, jobs)

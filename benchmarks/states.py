@@ -1,4 +1,4 @@
-"""State probabilities with errors and limits on a million rows, beside Kaplan-Meier."""
+"""State probabilities with confidence intervals on a million rows, beside Kaplan-Meier."""
 
 import numpy as np
 import pandas as pd

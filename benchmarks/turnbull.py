@@ -1,4 +1,4 @@
-"""Turnbull's curve beside R's, and the coverage of its bootstrap limits.
+"""Turnbull's curve beside R's, and the coverage of its bootstrap confidence intervals.
 
 python benchmarks/turnbull.py            speed; needs Rscript with survival and jsonlite
 python benchmarks/turnbull.py coverage
@@ -42,7 +42,7 @@ def speed():
     from state_judge import check_turnbull
 
     random = np.random.default_rng(0)
-    print("design         rows   R (s)  ours (s)   ratio  with limits (s)  R's shortfall, distance")
+    print("design         rows   R (s)  ours (s)   ratio    with CIs (s)   R's shortfall, distance")
     for rows, design in product((100, 2000), DESIGNS):
         # Rounded, so that exact times survive the trip to R and back.
         data = {name: ends.round(6) for name, ends in observe(design, rows, random).items()}
@@ -66,7 +66,7 @@ def speed():
 
 def coverage(samples=300, rows=200, n_boot=200):
     times = np.array([0.5, 1.0, 1.5])
-    print(f"95% limits at t = {times}, {samples} samples of {rows}, n_boot = {n_boot}")
+    print(f"95% intervals at t = {times}, {samples} samples of {rows}, n_boot = {n_boot}")
     for design in DESIGNS:
         random, covered = np.random.default_rng(1), []
         for _ in range(samples):

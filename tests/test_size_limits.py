@@ -37,7 +37,7 @@ def wide_screen():
 REQUESTS = {
     "n_boot=10,000,000": lambda: survfit(ONE, rows(9), n_boot=10**7),
     "limit is 1,000,000": lambda: survfit(ONE, rows(9), method="dikta").event_model.check(10**7),
-    "Bootstrap limits at 10,000 points": lazy_limits,
+    "Bootstrap intervals at 10,000 points": lazy_limits,
     "5,000 groups at": lambda: survdiff("Surv(t, s) ~ I(row %% 5000)", rows(500_000)),
     "makes 100,001": lambda: survfit("Surv(t, s) ~ row", rows(100_001), method="weibull"),
     "each group on its own": lambda: survfit("Surv(t, s) + Surv(u, s) ~ row", rows(100_001)),

@@ -78,7 +78,7 @@ def screen(
 def _screen(reader: CallReader, kept: int, weights: Any, subset: Any, na_action: str) -> Screen:
     frame = reader.read({"weights": weights}, subset, na_action, event_model=True)
     if len(frame.responses) > 1 or frame.responses[0].start is not None:
-        raise InputError("screen takes one Surv(time, status), without delayed entry.")
+        raise InputError("screen takes one Surv(time, status), without left truncation.")
     if frame.strata or "cluster" in frame.extras:
         raise InputError(
             "screen takes no strata() or cluster(). Write the variable as a plain term, or screen "

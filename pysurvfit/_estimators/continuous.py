@@ -9,7 +9,7 @@ from .curve import Curve, Falling, Quantity
 
 #: Cumulative hazards in steps small enough to bracket a crossing, until the curve underflows.
 HAZARD_LADDER = np.concatenate([np.geomspace(1e-17, 0.01, 30), np.geomspace(0.011, 740, 200)])
-#: How many straight pieces draw a curve from end to end.
+#: How many line segments draw a curve from end to end.
 DRAWN_PIECES = 400
 # A flat stretch that is at a level but for rounding counts as being at it.
 _ROUNDING = 1e-14

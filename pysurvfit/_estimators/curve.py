@@ -13,9 +13,10 @@ from .._types import TOLERANCE, Bools, Floats, cached_property, divide
 from .risk import Entries, RiskSums, mass_at_risk
 
 Count = Literal["time", "n_risk", "n_event", "n_censor"]
-#: `std_low` is the error that the lower limit uses; it differs from `std_err` under conf_lower.
+#: `std_low` is the standard error of the lower confidence limit; it differs from `std_err` under
+#: conf_lower.
 Quantity = Literal["probability", "std_err", "std_low", "cumhaz", "std_chaz"]
-#: Something that falls with time, such as a curve or one of its limits.
+#: Something that falls with time, such as a curve or a confidence limit.
 Falling = Callable[[Floats], Floats]
 
 
@@ -41,13 +42,13 @@ class Curve(ABC):
     extends = False
     #: Whether a formula gives its standard error.
     has_variance = True
-    #: Whether that formula leaves out part of the fitting, so that a bootstrap's error is better.
+    #: Whether that formula leaves out part of the fitting, so that the bootstrap is better.
     rough_variance = False
-    #: Whether its limits are 0 where it is 0, rather than unknown.
+    #: Whether its confidence limits are 0 where it is 0, rather than unknown.
     certain_at_zero = False
     #: What went wrong with this curve alone, for the user's eyes.
     problem = ""
-    #: The scale on which it gives calibrated limits, as another curve's companion or its own.
+    #: The scale on which it gives calibrated intervals, as another curve's companion or its own.
     calibrated_scale = "log-log"
 
     def __init__(self, sample: Sample, observed: RiskSums, mass: Floats | None = None) -> None:
@@ -138,10 +139,10 @@ class Curve(ABC):
 
     @cached_property
     def companions(self) -> Sequence["Curve"]:
-        """Curves whose centres and errors give the calibrated limits; none if its own will do.
+        """Curves that give the calibrated confidence intervals; none if its own will do.
 
-        One might be less smoothed, or have a fuller variance. The limits of whatever is read off
-        this curve are the narrowest that hold the estimate and every companion's limits.
+        One might be less smoothed, or have a fuller variance. The interval for whatever is read off
+        this curve is the narrowest that holds the estimate and every companion's interval.
         """
         return ()
 
@@ -157,11 +158,11 @@ class Curve(ABC):
         return self.time[:0], self.time[:0]
 
     def one_event(self, times: Floats) -> Floats:
-        """The hazard of one whole event, if the curve can fall far less than its error; or NaN."""
+        """The hazard of one whole event, if the fall can be far below std_err; or NaN."""
         return np.full(len(times), np.nan)
 
     def knots(self, stop: float) -> Floats:
-        """Times up to `stop` between which the curve is flat if stepped, else near straight."""
+        """Times up to `stop` between which the curve is flat if stepped, else near linear."""
         return self.time[: np.searchsorted(self.time, stop, "right")]
 
     @abstractmethod
@@ -170,7 +171,7 @@ class Curve(ABC):
 
     @abstractmethod
     def crossings(self, function: Falling, probs: Floats) -> Floats:
-        """When the curve, or one of its limits, falls to 1 - p; NaN if it never does."""
+        """When the curve, or a confidence limit, falls to 1 - p; NaN if it never does."""
 
     @abstractmethod
     def restricted_mean(self, tau: float) -> tuple[float, float]:
@@ -185,7 +186,7 @@ class Curve(ABC):
         """The standard error of the area under the curve from `start` to `tau`."""
 
     def customary_mean_std_err(self, tau: float, start: float | None) -> float | None:
-        """The error that R reports for the restricted mean, where that is not the right one."""
+        """R's standard error for the restricted mean, where that is not the right one."""
         return None
 
     def median_crossing(self, function: Falling) -> float:
@@ -193,7 +194,7 @@ class Curve(ABC):
         return float(self.crossings(function, np.array([0.5]))[0])
 
     def likelihood_sums(self) -> LikelihoodSums:
-        raise InputError("This curve has no likelihood-ratio limits. Use conf_type='bootstrap'.")
+        raise InputError("This curve has no likelihood-ratio intervals. Use conf_type='bootstrap'.")
 
 
 class StepCurve(Curve):
@@ -324,17 +325,17 @@ class CurveSet(Sequence[Curve]):
 
     @property
     def likelihood_obstacle(self) -> str | None:
-        """Why these curves can have no likelihood-ratio limits, if their method usually can."""
+        """Why these curves can have no likelihood-ratio intervals, if their method usually can."""
         return None
 
     @property
     def band_obstacle(self) -> str | None:
-        """Why the errors are not those of a sum of independent steps, as two bands assume."""
-        return "this method's errors do not build up in independent steps"
+        """Why the variance is not that of a sum of independent steps, as two bands assume."""
+        return "this method's standard errors do not build up in independent steps"
 
     @property
     def dependence(self) -> str | None:
-        """Why the curves' errors are correlated with each other, if they are."""
+        """Why the curves' estimates are correlated with each other, if they are."""
         return None
 
     @property

@@ -42,7 +42,7 @@ class Logistic:
         return expit(self.logit(design))
 
     def gradient(self, design: Floats) -> Floats:
-        """The chance's derivatives in parameters that are independent with variance 1."""
+        """The probability's derivatives in parameters that are independent with variance 1."""
         return blockwise(self._gradient, design)
 
     def _gradient(self, design: Floats) -> Floats:
@@ -81,7 +81,7 @@ def fit_event_model(sample: Sample) -> Logistic:
 
 
 def undetermined(model: Logistic, sample: Sample, design: Floats) -> Bools:
-    """The new rows whose chance would change with the choice of which repeated columns to drop."""
+    """The new rows whose probability depends on which aliased columns are dropped."""
     if model.certainty or model.used.all():
         return np.zeros(len(design), bool)
     assert sample.design is not None

@@ -1,4 +1,8 @@
-"""Curves made by the product-limit recursion, on observed or on modelled events."""
+"""Curves made by the product-limit recursion (Kaplan and Meier 1958), on any events.
+
+They may be observed or modelled. D and R are the masses of the events and of the risk set, and
+have an entry for each distinct time.
+"""
 
 from abc import abstractmethod
 
@@ -16,7 +20,7 @@ def check_stype(stype: int) -> int:
 
 
 class ProductLimitCurve(StepCurve):
-    """The product of 1 - D/R, or exp(-sum of D/R) if `stype` is 2, with Greenwood's error."""
+    """The product of 1 - D/R, or exp(-sum of D/R) if `stype` is 2, with Greenwood's variance."""
 
     def __init__(
         self, sample: Sample, observed: RiskSums, stype: int = 1, mass: Floats | None = None

@@ -1,4 +1,9 @@
-"""Risk sums, the recursions that most estimators feed them to, and their robust variance."""
+"""Risk sums, the recursions that most estimators feed them to, and their robust variance.
+
+From the mass D of events and R at risk at each distinct time, Kaplan-Meier is the product of
+1 - D/R and Nelson-Aalen the sum of D/R. The robust variance is the infinitesimal jackknife: the sum
+over clusters of the squared derivative in their weights (Therneau and Grambsch 2000).
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -16,9 +21,9 @@ _MANY_TIMES = 10_000
 
 @dataclass(frozen=True, eq=False)
 class RiskSums:
-    """The mass of events, of censorings and at risk at each distinct time, or slot.
+    """The mass of events, of censorings and at risk at each distinct time.
 
-    Groups lie end to end: group g has the slots bounds[g]:bounds[g + 1].
+    Groups lie end to end: group g has the times bounds[g]:bounds[g + 1].
     """
 
     time: Floats
@@ -48,7 +53,7 @@ class RiskSums:
         return cumhaz
 
     def greenwood(self, surv: Floats, effective: Floats | None = None) -> Floats:
-        """The error of `surv`, given the effective number at risk, R^2/Q, if that is not R."""
+        """The standard error of `surv`, given the effective number at risk if that is not R."""
         std_err = np.empty(len(self.time))
         effective = self.at_risk if effective is None else effective
         risk.greenwood(self.events, self.at_risk, effective, surv, self.bounds, std_err)
@@ -56,7 +61,7 @@ class RiskSums:
 
 
 class _CountSums(RiskSums):
-    """Sums of unweighted rows that start together. The curve and its error need none of them."""
+    """Sums of unweighted rows that start together. The curve and its variance need none of them."""
 
     _rows: Sample
 
@@ -103,7 +108,7 @@ class _CountSums(RiskSums):
 
 
 def distinct_times(sample: Sample) -> tuple[Floats, Ints]:
-    """The slots' times, and the groups' bounds among them."""
+    """The distinct times, and the groups' bounds among them."""
     time, bounds = sample.time, np.empty_like(sample.bounds)
     n_times = risk.count_times(time, sample.bounds, bounds)
     if n_times < len(time):
@@ -144,7 +149,7 @@ def sums_to_read(sample: Sample) -> RiskSums:
 
 
 def sum_over_spans(first: Ints, stop: Ints, mass: Floats | None, n_times: int) -> Floats:
-    """For each slot, the `mass` (None for 1) of the rows with first <= slot < stop."""
+    """For each time k, the `mass` (None for 1) of the rows with first <= k < stop."""
     if mass is None or ((mass == np.rint(mass)).all() and np.abs(mass).sum() < 2**53):
         # Whole numbers lose nothing by subtraction, and need no tree.
         steps = np.bincount(np.minimum(first, stop), mass, n_times + 1)
@@ -187,7 +192,7 @@ class Entries:
 
 
 def time_indices(sample: Sample) -> Ints:
-    """The slot of each row's own time."""
+    """The index of each row's own time among the distinct times."""
     new = np.ones(len(sample) + 1, bool)
     np.not_equal(sample.time[1:], sample.time[:-1], out=new[1:-1])
     new[sample.bounds] = True
@@ -196,7 +201,7 @@ def time_indices(sample: Sample) -> Ints:
 
 
 def at_risk_spans(sample: Sample, time: Floats, bounds: Ints) -> tuple[Ints, Ints]:
-    """The first and the last slot in which each row is at risk."""
+    """The indices of the first and the last time at which each row is at risk."""
     first = np.repeat(bounds[:-1], np.diff(sample.bounds))
     if sample.start is not None:
         for rows, (begin, end) in zip(sample.spans(), pairwise(bounds), strict=True):

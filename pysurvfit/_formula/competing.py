@@ -20,7 +20,7 @@ def require_causes(responses: Sequence[Response], function: str) -> None:
         raise InputError(
             f"{function} needs everyone to be followed from time 0, so it takes no entry times "
             f"such as {response.start.label!r}. Write Surv(time, state); with left truncation "
-            "(delayed entry), model each cause's hazard with coxph."
+            "(delayed entry), model each cause-specific hazard with coxph."
         )
     if response.kind != "states":
         raise InputError(

@@ -54,12 +54,12 @@ def check_covariate(column: Column) -> None:
     if strays:
         usual = _mostly(numbers, rows)
         refused = many or (usual and bool(marks or fractions or len(numbers) > _FEW_CODES))
-        doubted = usual
+        warned = usual
     else:
-        refused, doubted = many and not padded, len(numbers) > _FEW_CODES and not padded
+        refused, warned = many and not padded, len(numbers) > _FEW_CODES and not padded
     if refused:
         raise InputError(_numbers_as_text(column, strays, "would be"))
-    if doubted:
+    if warned:
         warn(_numbers_as_text(column, strays, "is"))
 
 

@@ -161,7 +161,7 @@ def event_advice(column: Column, call: str) -> str:
     )
     if marks and readable:
         return f"{lead}To leave such rows out, write {surv(code)}."
-    if events := _doubtless_events(values):
+    if events := _unambiguous_events(values):
         return f"{lead}Write {equals(events)}."
     if not marks and 2 <= len(numbers) <= 4 and numbers == set(range(len(numbers))):
         each = " or ".join(equals([name]) for name in values if read_number(name))
@@ -173,7 +173,7 @@ def event_advice(column: Column, call: str) -> str:
     )
 
 
-def _doubtless_events(values: Sequence[str]) -> list[str]:
+def _unambiguous_events(values: Sequence[str]) -> list[str]:
     """The spellings of the one kind of event, if every other value means that there was none."""
     events = [name for name in values if _event_in(name)]
     one_kind = len(set(map(_event_in, events))) == 1

@@ -1,1 +1,1 @@
-"""Limits, bands and tests. They know nothing of formulas or printing."""
+"""Confidence intervals, bands and tests. They know nothing of formulas or printing."""

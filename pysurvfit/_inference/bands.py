@@ -1,4 +1,9 @@
-"""Bands that hold at all times of a range at once. All are drawn on the arcsine scale."""
+"""Simultaneous confidence bands, on the arcsine scale, with an entry for each time of a range.
+
+With v the variance of log S, the half-width is k (1 + n v) S / sqrt(n) for Hall and Wellner's
+(1980) band, and c sqrt(v) S for Nair's (1984) equal-precision band; critical.py gives k and c. The
+bootstrap band takes c from the largest standardised deviation in each resample.
+"""
 
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -87,7 +92,7 @@ def _angles(wanted: list[Floats], curves: CurveSet) -> Floats:
 def _bootstrap_bands(
     curves: CurveSet, confidence: ConfidenceIntervals, start: float, stop: float
 ) -> Iterator[Interval]:
-    """The width is the level's quantile of the largest deviation, in bootstrap errors."""
+    """The width is the level's quantile of the largest standardised deviation."""
     wanted = [_band_times(curve, start, stop) for curve in curves]
     cuts = np.cumsum([len(times) for times in wanted])[:-1]
     angles = partial(_angles, wanted)
@@ -112,7 +117,7 @@ def _bootstrap_bands(
         margin *= np.nan if curve.sample.lone else width
         lower, upper = np.sin(np.clip([angle - margin, angle + margin], 0, np.pi / 2)) ** 2
         if confidence.kind == CALIBRATED:
-            # The companions' own errors, stretched as far as the estimate's had to be.
+            # The companions' own standard errors, stretched as far as the estimate's had to be.
             sides = (
                 _around(other, times, width * other.at("std_err", times))
                 for other in (() if curve.sample.lone else curve.companions)
@@ -130,9 +135,9 @@ def _deviation(drawn: Floats) -> Floats:
 
 
 def _least_std_err(curve: Curve, times: Floats) -> Floats | float:
-    """Peto's error on the arcsine scale, from the rows still at risk.
+    """Peto's standard error on the arcsine scale, from the rows still at risk.
 
-    The bootstrap sees no doubt where few events fall, and without this the band is too narrow.
+    The bootstrap sees no variance where few events fall, so the band would be too narrow.
     """
     if not isinstance(curve, StepCurve) or len(times) == 0:
         return 0

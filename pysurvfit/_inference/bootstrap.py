@@ -1,4 +1,8 @@
-"""The bootstrap, as a refit with random whole weights."""
+"""Efron's (1981) nonparametric bootstrap for censored data, as a refit with multinomial weights.
+
+A replicate is a vector of statistics. Its percentiles over the resamples give the confidence
+interval, and its standard deviation the standard error.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -23,7 +27,7 @@ _VALUES_A_BLOCK = 100_000
 
 
 class Spread(NamedTuple):
-    """Percentile limits and the standard deviation; NaN where most replicates have no value."""
+    """Percentile interval and standard deviation; NaN where most replicates have no value."""
 
     lower: Floats
     upper: Floats
@@ -80,9 +84,9 @@ class Bootstrap(Generic[RowsT, FitT]):
         # Both tails are held, and a batch as large as one.
         if (held := 3 * keep * len(first)) > _MOST_VALUES_HELD:
             raise InputError(
-                f"Bootstrap limits at {len(first):,} points with n_boot={self.run.n_boot:,} would "
-                f"hold {held:,} numbers, and the limit is {_MOST_VALUES_HELD:,}. Ask for fewer "
-                "times, as in summary(times), or lower n_boot."
+                f"Bootstrap intervals at {len(first):,} points with n_boot={self.run.n_boot:,} "
+                f"would hold {held:,} numbers, and the limit is {_MOST_VALUES_HELD:,}. Ask for "
+                "fewer times, as in summary(times), or lower n_boot."
             )
         centre = np.where(np.isfinite(first), first, 0)
         count, total, squares = np.zeros((3, len(first)))

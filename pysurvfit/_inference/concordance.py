@@ -1,4 +1,8 @@
-"""Harrell's concordance, with the infinitesimal jackknife's error."""
+"""Harrell's concordance index, with the infinitesimal jackknife's standard error.
+
+C = (concordant + tied in risk / 2) / comparable pairs, counted within strata in O(n log n). There
+is a risk for each observation. See Harrell et al. (1982), JAMA 247.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""Differences and ratios between curves."""
+"""Differences and ratios between curves, with Wald or bootstrap confidence intervals.
+
+The variance of a - b is var a + var b - 2 cov(a, b). A ratio is the same on the log scale, by the
+delta method. Results have two entries for each curve but the reference.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -57,7 +61,7 @@ def contrasts(
         known = np.isfinite(centre + errors)
         sides = confidence.normal(np.where(known, centre, np.nan), errors)[:2]
         spread = Spread(*enclosing(estimate, [sides], spread[:2]), spread.std_err)
-        # The limits hold the estimate, so they hold 0 too if that lies between it and the centre.
+        # The interval holds the estimate, so it holds 0 if that lies between it and the centre.
         agreed = np.sign(centre) == np.sign(estimate)
         statistic = np.where(known, divide(np.where(agreed, centre, 0), errors, np.nan), statistic)
     lone = lone_curves(curves)

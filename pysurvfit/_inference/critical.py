@@ -2,6 +2,8 @@
 
 Both are quantiles of the largest value of a Brownian bridge B on [a, b]: of |B(x)| for the
 first, and of |B(x)| / sqrt(x(1 - x)) for the second.
+
+See Hall and Wellner (1980), Biometrika 67, and Nair (1984), Technometrics 26.
 """
 
 import numpy as np
@@ -42,7 +44,7 @@ def _normal_nodes(mean: Floats, sd: float, c: float) -> tuple[Floats, Floats]:
 
 
 def _bridge_stays(c: float, a: float, b: float) -> float:
-    """Integrates, over both ends, the chance of staying inside, by the method of images."""
+    """Integrates, over both ends, the probability of staying inside, by the method of images."""
     start, start_weight = _normal_nodes(np.zeros(()), np.sqrt(a * (1 - a)), c)
     shrink = (1 - b) / (1 - a)
     end, end_weight = _normal_nodes(start * shrink, np.sqrt((b - a) * shrink), c)

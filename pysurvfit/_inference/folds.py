@@ -1,4 +1,4 @@
-"""Dealing rows out to the folds of a cross-validation."""
+"""Folds for cross-validation, stratified by the event indicator."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,8 @@
-"""Gray's (1988) test of whether groups have the same cumulative incidence."""
+"""Gray's (1988) test of whether groups have the same cumulative incidence.
+
+Each group's score is a weighted sum of its subdistribution hazard less the pooled one. With the
+scores U and their groups x groups covariance V, the statistic is U'V^-U. Annals of Statistics 16.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,9 @@
-"""Confidence limits of every kind, for curves and for what is read off them."""
+"""Pointwise confidence intervals of every kind, for curves and for what is read off them.
+
+Wald intervals are in normal.py, and the others in likelihood.py and bootstrap.py. A calibrated one
+encloses the estimate and its companions' Wald intervals. A quantile's interval is where the curve's
+confidence limits cross its level (Brookmeyer and Crowley 1982).
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -35,7 +40,7 @@ class ConfidenceIntervals:
     level: float
     bootstrap: Bootstrap[Any, CurveSet]
     se_fit: bool = True
-    #: Which of the bootstrap's curves these limits are for; None for all.
+    #: Which of the bootstrap's curves these intervals are for; None for all.
     picks: Sequence[int] | None = None
 
     def pick(self, picks: Sequence[int]) -> "ConfidenceIntervals":
@@ -52,7 +57,7 @@ class ConfidenceIntervals:
         return self.kind == "bootstrap" and (curve.rough_variance or not curve.has_variance)
 
     def pointwise(self, curves: CurveSet, choose: ChooseTimes) -> Iterator[Interval]:
-        """Each curve's limits at the times chosen for it."""
+        """Each curve's confidence intervals at the times chosen for it."""
         if self.kind != "bootstrap":
             for curve in curves:
                 times = choose(curve)
@@ -70,7 +75,7 @@ class ConfidenceIntervals:
             )
 
     def stacked(self, curves: CurveSet, side: int) -> Floats:
-        """The lower (-1) or upper (+1) limits on a transformed scale, for all curves at once."""
+        """The lower (-1) or upper (+1) confidence limits on a transformed scale, for all curves."""
         error = curves.stacked("std_low" if side < 0 else "std_err")
         z, surv = critical_value(self.level), curves.stacked("probability")
         limit = confidence_limit(self.kind, side * z, surv, error, curves.one_event)
@@ -88,7 +93,7 @@ class ConfidenceIntervals:
     ) -> Floats:
         """Where each curve and its limits cross some levels: curves x (estimate, lower, upper).
 
-        `own` gives the bootstrap's limits at the curves' own times, which the caller keeps.
+        `own` gives the bootstrap's intervals at the curves' own times, which the caller keeps.
         """
 
         def estimate(curve: Curve) -> Floats:
@@ -172,7 +177,7 @@ class ConfidenceIntervals:
 
 
 def spanning(curve: Curve, read: Callable[[Curve], tuple[float, float]]) -> tuple[float, float]:
-    """The centre and the error whose normal limits span those of the curve's companions."""
+    """The centre and standard error whose Wald interval spans the companions' intervals."""
     found = np.array([read(companion) for companion in curve.companions]).reshape(-1, 2)
     centres, errors = found[np.isfinite(found).all(axis=1)].T
     if len(centres) == 0:
@@ -186,7 +191,7 @@ def spanning(curve: Curve, read: Callable[[Curve], tuple[float, float]]) -> tupl
 def enclosing(
     estimate: Floats, intervals: Iterable[Sequence[Floats]], otherwise: Sequence[Floats]
 ) -> tuple[Floats, Floats]:
-    """The limits that hold the estimate and all the intervals; `otherwise` where none is known."""
+    """The interval that holds the estimate and all the others; `otherwise` if none is known."""
     lower = upper = np.full(len(estimate), np.nan)
     for low, high in intervals:
         # One of no width, as before a curve's first event, tells nothing.

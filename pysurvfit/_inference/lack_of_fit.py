@@ -1,4 +1,9 @@
-"""Tests of the event model: a bootstrap of cumulative residuals, and a quick one run unasked."""
+"""Goodness-of-fit tests for the event model: cumulative residuals, and quick score tests.
+
+The first sums the residuals, status - m, in the order of one variable, and refers the largest sum
+to a model-based bootstrap (Dikta, Kvesic and Schmidt 2006). The second tests for a cubic in each
+variable's ranks. The design is observations x columns.
+"""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -17,9 +22,9 @@ _BINS = 32
 _DEGREE = 3
 _LEAST_VARIANCE = 1.0
 _BLOCK_ROWS = 8192
-# Where the model fails, in words, and what may mend it.
+# Where the model fails, in words, and the remedy.
 _IN_WORDS = {
-    "(fitted)": ("its fitted chance", "interactions"),
+    "(fitted)": ("its fitted probability", "interactions"),
     "(time)": ("the time", "a spline of the time"),
     "(categories)": ("the categories", "the categories and their interactions"),
 }

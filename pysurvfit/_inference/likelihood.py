@@ -1,4 +1,9 @@
-"""Likelihood-ratio limits (Thomas and Grunkemeier 1975; Gebauer 2015, section 2.2)."""
+"""Likelihood-ratio (empirical likelihood) confidence intervals for a product-limit curve.
+
+The confidence limits are the products of 1 - D / (R + l), at the two roots l for which
+-2 sum [(R - D) log(1 + l / (R - D)) - R log(1 + l / R)] is the chi-squared quantile. D and R have
+an entry for each event time. See Thomas and Grunkemeier (1975), and Gebauer (2015), section 2.2.
+"""
 
 import numpy as np
 
@@ -40,7 +45,7 @@ def likelihood_limits(curve: Curve, times: Floats, level: float) -> tuple[Floats
         early = seen == 0
         with np.errstate(divide="ignore", over="ignore"):
             lower[early] = np.exp(-critical / (2 * _at_risk(curve, sums, times[early])))
-    # The limits are the product limit's; exp(-cumhaz) may lie above them where few are at risk.
+    # The interval is Kaplan-Meier's; exp(-cumhaz) may lie above it where few are at risk.
     surv = curve.at("probability", times)
     return np.minimum(lower, surv), np.maximum(upper, surv)
 

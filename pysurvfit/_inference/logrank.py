@@ -1,4 +1,8 @@
-"""The log-rank test and Harrington and Fleming's rho family."""
+"""The log-rank test (Mantel 1966), and Harrington and Fleming's (1982) weighted family.
+
+Each group's score U sums w (observed - expected) over the event times and strata, with
+w = S(t-)^rho. V is the groups x groups hypergeometric covariance, and the statistic U'V^-U.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,8 @@
-"""Limits and p-values from a standard error, on each of R's scales, without loading SciPy."""
+"""Wald confidence intervals and p-values, on each of R's scales, without loading SciPy.
+
+For a transform g, the limits are the inverse of g at g(S) +- z g'(S) se, entry by entry. See Borgan
+and Liestøl (1990), Scandinavian Journal of Statistics 17.
+"""
 
 import math
 from collections.abc import Callable
@@ -54,7 +58,7 @@ def _shifted(kind: str, surv: Floats, margin: Floats) -> Floats:
 def confidence_limit(
     kind: str, z: float, estimate: Floats, std_err: Floats, one_event: Callable[[], Floats | None]
 ) -> Floats:
-    """A probability's pointwise limit on the scale `kind`: the lower one if z is negative."""
+    """A probability's confidence limit on the scale `kind`: the lower one if z is negative."""
     limit = blockwise(lambda p, error: _shifted(kind, p, z * error), estimate, std_err)
     if z < 0 and kind in STEEP and (hazard := one_event()) is not None:
         return blockwise(partial(_held_up, z=-z), limit, estimate, std_err, hazard)
@@ -70,9 +74,9 @@ def wilson(share: Floats, inverse_size: Floats, z: float) -> tuple[Floats, Float
 
 
 def _held_up(lower: Floats, surv: Floats, std_err: Floats, one_event: Floats, z: float) -> Floats:
-    """A lower limit on a steep scale, which plunges to 0 where the error dwarfs the curve's fall.
+    """A lower limit on a steep scale plunges to 0 where the standard error dwarfs the fall.
 
-    There it is put no lower than a fall of one error, or of one whole event, would put it.
+    There it is put no lower than a fall of one standard error, or of one whole event, would put it.
     """
     with np.errstate(all="ignore"):
         error = std_err / surv

@@ -1,4 +1,8 @@
-"""Log-rank tests of each pair of groups, and p-values adjusted as by R's `p.adjust`."""
+"""Log-rank tests of each pair of groups, and p-values adjusted as by R's `p.adjust`.
+
+The adjustments are Bonferroni's, Holm's (1979), Hochberg's (1988), Hommel's (1988), Benjamini and
+Hochberg's (1995), and Benjamini and Yekutieli's (2001). There is a p-value for each pair.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import combinations

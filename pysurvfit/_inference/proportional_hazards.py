@@ -1,4 +1,8 @@
-"""Grambsch and Therneau's score test of whether a Cox model's effects drift with time."""
+"""Grambsch and Therneau's (1994) test of proportional hazards, Biometrika 81.
+
+It is the score test of c = 0 in b(t) = b + c g(t), for a transform g of time. The score sums g(t)
+times the Schoenfeld residuals, which are events x columns.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -24,7 +28,7 @@ class Drift:
 
     @cached_property
     def clock(self) -> Floats:
-        """Each slot's time on the scale. As in R, it ignores weights and strata."""
+        """Each event time on the scale. As in R, it ignores weights and strata."""
         sample, time = self.fit.sample, self.fit.sets.time
         if self.transform == "log" and time.min() <= 0:
             raise InputError("transform='log' needs positive event times. Use 'km' or 'rank'.")

@@ -1,4 +1,8 @@
-"""The Brier score, the AUC and calibration, with censored rows weighted away.
+"""The Brier score, the time-dependent AUC and calibration, under censoring.
+
+The Brier score is the mean of w (1{T > t} - S(t | x))^2, with inverse probability of censoring
+weights (IPCW) w (Graf et al. 1999). The index of prediction accuracy is 1 less its ratio to
+Kaplan-Meier's (Kattan and Gerds 2018). Predictions are times x observations.
 
 A row counts at time t if it entered before t, and is predicted given survival to its entry.
 """
@@ -16,7 +20,7 @@ from .._sample import Sample
 from .._types import Bools, Floats, Ints, cached_property, divide, sum_by
 from .normal import wilson
 
-#: From times to the rows' chances of surviving them, a row a time; NaN where there is none.
+#: From times to the rows' survival probabilities, a row a time; NaN where there is none.
 Survival = Callable[[Floats], Floats]
 
 _USUAL_QUANTILES = np.linspace(0.05, 0.85, 17)
@@ -63,7 +67,7 @@ class Outcomes:
         return mass if start is None else mass * (start < time)
 
     def at(self, time: float) -> tuple[Bools, Floats]:
-        """Who is alive, and each row's weight over its chance of being seen; 0 if censored."""
+        """Who is alive, and each row's weight times its IPCW; 0 if censored."""
         alive = self.sample.time > time
         seen = self._censoring.between(self._entry, self._censoring.steps_by(np.array([time])))
         return alive, np.where(alive, divide(self.entered(time), seen), self._if_ended)
@@ -181,7 +185,7 @@ def _auc(surv: Floats, alive: Bools, weight: Floats, folds: list[Ints]) -> float
 
 
 def _gains(sample: Sample, losses: Floats) -> tuple[Floats, Floats]:
-    """One minus a ratio of sums over the same rows, and its error by the delta method."""
+    """One minus a ratio of sums over the same rows, and its standard error by the delta method."""
     totals = losses.sum(axis=1)
     if totals[-1] == 0:
         return np.full(len(totals), np.nan), np.full(len(totals), np.nan)
@@ -197,7 +201,7 @@ def _gains(sample: Sample, losses: Floats) -> tuple[Floats, Floats]:
 
 
 def calibration(outcomes: Outcomes, predictor: Survival, time: float) -> Floats:
-    """Rows: the mean predicted chance of the event in each bin, that observed, and its limits."""
+    """Rows: each bin's mean predicted risk, its observed risk, and two confidence limits."""
     sample, at = outcomes.sample, np.array([time])
     surv, entered = predictor(at)[0], outcomes.entered(time)
     risk = (1 - np.where(np.isnan(surv), outcomes.baseline(at)[0], surv)).round(13)

@@ -1,4 +1,8 @@
-"""Pointwise limits and quantiles for conditional curves, above all for a sheet of them."""
+"""Pointwise confidence intervals and quantiles for conditional curves, a sheet at a time.
+
+Calibrated intervals are Wilson's (1927), about the bias-corrected curve. The others are those of
+normal.py and likelihood.py. A sheet is points x stretches of time.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -23,7 +27,7 @@ _BLOCK = 64
 def calibrated(
     surv: Floats, centre: Floats, inverse_size: Floats, z: float
 ) -> tuple[Floats, Floats]:
-    """The corrected curve's limits, kept at least half as far from the estimate itself.
+    """The corrected curve's confidence limits, kept at least half as far from the estimate.
 
     Where few are at risk the correction is mostly noise, and could put a limit on the estimate.
     """
@@ -34,7 +38,7 @@ def calibrated(
 
 @dataclass(frozen=True, eq=False)
 class KernelIntervals(ConfidenceIntervals):
-    """A corrected curve may be at 0 or 1 with a large error, which no transform can take."""
+    """A corrected curve may be at 0 or 1 with a large variance, which no transform can take."""
 
     def _by_formula(self, curve: Curve, times: Floats) -> tuple[Floats, Floats]:
         other = next(iter(curve.companions), None) if self.kind == CALIBRATED else None
@@ -52,7 +56,7 @@ class KernelIntervals(ConfidenceIntervals):
 
 
 def sheet_limits(sheet: Sheet, kind: str, level: float, cells: Bools) -> Floats:
-    """The lower and the upper limits in the marked cells, and NaN in the others.
+    """The lower and the upper confidence limits in the marked cells, and NaN in the others.
 
     The kind "likelihood" is right only for curves that drop at every row.
     """
@@ -136,7 +140,7 @@ def _candidate_blocks(sheet: Sheet, kind: str, z: float, levels: Floats) -> Iter
     at_ends = [low, *(side.reshape(low.shape) for side in _limits_at(sheet, kind, z, cells))]
     least = at_ends
     if kind in TRANSFORMS:
-        # At a given error of log S, a limit is least at one end of the curve's range.
+        # At a given variance of log S, a limit is least at one end of the curve's range.
         variance = sheet.log_variance.T
         smallest, largest = (
             np.sqrt(extreme.reduceat(variance, starts)).T for extreme in (np.minimum, np.maximum)

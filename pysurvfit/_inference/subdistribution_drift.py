@@ -1,4 +1,8 @@
-"""The score test of whether a Fine-Gray model's effects drift with time."""
+"""The score test of proportional subdistribution hazards (Zhou, Fine and Laird 2013).
+
+It tests c = 0 in b(t) = b + c g(t), as proportional_hazards.py does, with a sandwich variance from
+the score residuals, which are observations x columns.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""The best subsets of each size in a linear regression, from its correlation matrix."""
+"""The best subsets of each size in a linear regression, from its correlation matrix.
+
+This is all-subsets regression by Gaussian elimination (Furnival 1971). For p covariates the matrix
+is (p + 1) x (p + 1), and R^2 is 1 less the response's variance that a subset leaves.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""Bandwidth rules for a density that rest on the distances between all pairs of values."""
+"""Density bandwidths by Sheather and Jones's (1991) plug-in rule, and by cross-validation.
+
+Each needs sums of a derivative of the Gaussian kernel at (x_i - x_j) / h, over all pairs of a
+vector's values. See Wand and Jones, Kernel Smoothing, chapter 3.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

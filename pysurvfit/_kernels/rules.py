@@ -1,4 +1,8 @@
-"""Bandwidth rules for one variable."""
+"""Bandwidth rules for one variable.
+
+The normal reference rule is h = 1.06 min(sd, IQR / 1.34) n^(-1/5) for a vector of n values
+(Silverman 1986). The data-driven rules are in pair_rules.py.
+"""
 
 from collections.abc import Callable
 from functools import partial

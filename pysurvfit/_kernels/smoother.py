@@ -1,4 +1,8 @@
-"""Kernel weights of rows at points."""
+"""Kernel weights of rows at points.
+
+The weight of X at x is the product of K((x_j - X_j) / h_j) over the covariates, as in Nadaraya
+(1964) and Watson (1964). X is observations x covariates, and x points x covariates.
+"""
 
 from dataclasses import dataclass, field
 

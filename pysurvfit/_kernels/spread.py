@@ -1,4 +1,7 @@
-"""Quantiles and spread of values whose weights count as rows."""
+"""Quantiles and spread of values whose weights count as rows.
+
+Quantiles are Hyndman and Fan's (1996) type 7, which interpolates at the rank 1 + (n - 1) p.
+"""
 
 from collections.abc import Sequence
 

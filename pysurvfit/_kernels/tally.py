@@ -1,4 +1,7 @@
-"""Sums of the rows' kernel weights at many points, without holding the weights."""
+"""Sums of the rows' kernel weights at many points, without holding the weights.
+
+Each observation adds mass K((x - X) / h) to its bin, such as its time. The sums are bins x points.
+"""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -20,7 +23,7 @@ _SINGULAR = 1e-11
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    """Rows, and the slots that their weights are added to. See `binned_sums` in csrc/tally.pxi."""
+    """Rows, and the bins that their weights are added to. See `binned_sums` in csrc/tally.pxi."""
 
     x: Floats
     mass: Floats
@@ -58,7 +61,7 @@ class Targets:
 def binned_sums(
     smoother: Smoother, rows: Sources, points: Targets, local_linear: bool = False
 ) -> Floats:
-    """A row for each slot and a column for each point."""
+    """A row for each bin and a column for each point."""
     views = points.views()
     if smoother.inverse:
         seen = rows.x[points.first.min() : points.last.max()]

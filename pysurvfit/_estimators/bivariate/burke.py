@@ -1,4 +1,8 @@
-"""Burke's estimator: complete rows, weighted by their chance of escaping censoring (5.1.3)."""
+"""Burke's (1988) estimator: uncensored pairs with inverse probability of censoring weights.
+
+A pair (X, Y) with both events has the mass 1 / (n G(X-, Y-)), where G is Campbell and Földes's
+estimate for the censoring times. Points are m x lifetimes. See Anthonio (1988), 5.1.3 and 5.3.1.
+"""
 
 from typing import Any
 

@@ -1,4 +1,9 @@
-"""Campbell's maximum likelihood estimate for discrete times, by EM (Anthonio 1.2.2)."""
+"""Campbell's (1981) nonparametric maximum likelihood estimate for discrete times, by EM.
+
+The masses lie on the I x J grid of distinct times, with a last row and column at infinity. An EM
+step spreads each pair over its point, half-line or quadrant, in proportion to the current masses.
+See Anthonio (1988), 1.2.2.
+"""
 
 from math import prod
 

@@ -1,4 +1,8 @@
-"""Campbell and Földes's product of curves along a path (Anthonio 4.1.8, 4.1.10, 4.2.19, 4.2.21)."""
+"""Campbell and Földes's (1982) path-dependent product-limit estimator.
+
+S(s, t) = KM(s) KM(t | X > s), and likewise for more lifetimes. Points are m x lifetimes. See
+Anthonio (1988), 4.1.8 and 4.1.10, and 4.2.19 and 4.2.21 for the Nelson-Aalen form.
+"""
 
 from typing import Any
 

@@ -1,4 +1,8 @@
-"""Estimators that multiply both Kaplan-Meier margins by a factor for their dependence."""
+"""Estimators that multiply both Kaplan-Meier margins by a factor for their dependence.
+
+S(s, t) = KM1(s) KM2(t) q(s, t), where q is a recursion over the I x J grid of event times: that of
+Dabrowska (1988), or of Prentice and Cai (1992). Points are m x 2.
+"""
 
 from typing import TYPE_CHECKING, ClassVar
 

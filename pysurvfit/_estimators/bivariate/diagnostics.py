@@ -1,4 +1,7 @@
-"""How far an estimate is from being a survival function."""
+"""How far an estimate is from being a survival function.
+
+On an I x J grid of its values, no rectangle may have negative probability, and no step may rise.
+"""
 
 from typing import NamedTuple
 

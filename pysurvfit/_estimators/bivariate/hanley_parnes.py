@@ -1,4 +1,7 @@
-"""Hanley and Parnes's maximum likelihood estimate under one censoring time (Anthonio 3.2.6)."""
+"""Hanley and Parnes's (1983) maximum likelihood estimate under univariate censoring.
+
+It is the formula of tsai.py with the bandwidth 0. Points are m x 2. See Anthonio (1988), 3.2.6.
+"""
 
 from ..._errors import InputError
 from ..._parallel import Run

@@ -1,4 +1,8 @@
-"""Korwar and Dahiya's self-consistent estimate (Anthonio 2.2.3)."""
+"""Korwar and Dahiya's (1982) self-consistent estimator.
+
+n S(s, t) is the number of pairs seen beyond (s, t), plus each censored pair's conditional
+probability under S of being there. S is an I x J grid. See Anthonio (1988), 2.2.3.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""Lin and Ying's estimator, for pairs with one censoring time."""
+"""Lin and Ying's (1993) estimator under univariate censoring: one censoring time for each pair.
+
+S(s, t) = #{X > s, Y > t} / (n G(max(s, t))), where G is the Kaplan-Meier estimate for the
+censoring time, from max(X, Y). Points are m x 2.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,7 @@
-"""Sums over the rows beyond a point, and product limits along a path to it."""
+"""Sums over the observations beyond a point, and product-limit curves along a path to it.
+
+Times are n x lifetimes, and points m x lifetimes. See Campbell and Földes (1982).
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise

@@ -1,4 +1,8 @@
-"""The share alive among the rows whose known limits reach the point (Anthonio 1.1.1)."""
+"""The reduced-sample estimator, for censoring times (C, D) that are known for every pair.
+
+S(s, t) is the proportion alive among the pairs with C >= s and D >= t. Times are n x 2, and
+points m x 2. See Anthonio (1988), 1.1.1.
+"""
 
 import numpy as np
 
@@ -11,12 +15,12 @@ from .surface import Surface
 
 
 class ReducedSample(Surface):
-    past_the_data = "is 0, or NaN if no row's limits reach that far"
+    past_the_data = "is 0, or NaN if no pair's censoring times reach that far"
 
     def __init__(self, pairs: Pairs, run: Run) -> None:
         super().__init__(pairs, run)
         assert pairs.limit is not None
-        # A row is alive, and within its limit, at the very time of its censoring.
+        # A row is alive, and under observation, at the very time of its censoring.
         self.alive_until = np.where(pairs.event, pairs.time, just_after(pairs.time))
         self.watched_until = just_after(pairs.limit)
 

@@ -1,4 +1,7 @@
-"""One lifetime's curve, cut from a joint estimate with the other lifetimes held past some times."""
+"""Marginal and conditional curves from a joint estimate: S(t | T2 > c) = S(t, c) / S(-inf, c).
+
+Arrays have an entry for each distinct time of the free lifetime.
+"""
 
 from collections.abc import Callable, Sequence
 

@@ -1,4 +1,4 @@
-"""Estimators that iterate on the whole grid of distinct times."""
+"""Self-consistent estimators (Efron 1967): fixed points on the I x J grid of distinct times."""
 
 from abc import abstractmethod
 from collections.abc import Callable

@@ -1,4 +1,9 @@
-"""Tsai, Leurgans and Crowley's decomposition by the first event (Anthonio 6.2.2)."""
+"""Tsai, Leurgans and Crowley's (1986) estimator, which decomposes a pair by its first event.
+
+For s >= t, S(s, t) = P(min > s) plus the sum over t < y <= s of P(Y = y is first) P(X > s | y).
+The first two are Kaplan-Meier estimates from min(X, Y), and the last is Beran's. Points are m x 2.
+See Anthonio (1988), 6.2.2.
+"""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,7 @@
-"""Choosing the bandwidth of a conditional method."""
+"""Bandwidth selection for the conditional methods: a vector, or a matrix, for each stratum.
+
+The normal reference rule is in _kernels/rules.py, and the data-driven rules are in tuning/.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any

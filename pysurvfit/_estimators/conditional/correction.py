@@ -1,8 +1,12 @@
-"""The curve behind the calibrated limits: a local-quadratic fit, which has little bias.
+"""Bias correction for the calibrated confidence intervals, by a local-quadratic fit.
 
-A bandwidth that suits the estimate leaves a bias about as large as its error. The limits are
-instead centred on a fit of higher order, with that fit's own, larger variance. Its weights have
-both signs, so they enter only to first order, about Beran's curve: no risk sum is then near 0.
+A bandwidth that suits the estimate leaves a bias about as large as its standard error. The
+intervals are instead centred on a fit of higher order, with that fit's own, larger variance. Its
+weights have both signs, so they enter only to first order, about Beran's curve: no risk sum is then
+near 0.
+
+This is the robust bias correction of Calonico, Cattaneo and Farrell (2018), applied to a
+product-limit curve. Coordinates are observations x covariates.
 """
 
 from dataclasses import dataclass, replace
@@ -32,7 +36,8 @@ from .local import unequally_sampled
 
 #: The fall that is credited to a curve before its first event, so that 0/0 has its limit.
 SEED = 1e-9
-#: Bias of about 0.3 of an error is left, from higher orders and the choice of the bandwidth.
+#: Bias of about 0.3 of a standard error is left, from higher orders and the choice of the
+#: bandwidth.
 INFLATION = 1 + 0.3**2
 #: Lighter risk sets have no squares to speak of.
 LEAST_WEIGHT = 1e-100
@@ -137,11 +142,11 @@ def plan_correction(
     crossed = numeric[used[columns[numeric]]]
     terms = [(j, -1) for j in columns] + [(a, a) for a in numeric]
     terms += combinations(crossed, 2) if len(crossed) <= _MOST_CROSSED else []
-    doubtful = np.zeros(len(terms), bool)
-    doubtful[: len(columns)] = ~used[columns] & ~(linear & (columns < numbers))
-    doubtful[len(columns) :][: len(numeric)] = ~used[columns[numeric]]
+    unused = np.zeros(len(terms), bool)
+    unused[: len(columns)] = ~used[columns] & ~(linear & (columns < numbers))
+    unused[len(columns) :][: len(numeric)] = ~used[columns[numeric]]
     # Unused covariates may hide a faint effect, but hardly all do: they share two terms' worth.
-    ridge = doubtful * max(doubtful.sum() - 1.5, 0) / 2
+    ridge = unused * max(unused.sum() - 1.5, 0) / 2
     # In full, a category's correction is exact matching. Two thirds leave a bias within INFLATION.
     ridge[: len(columns)][columns >= numbers] += 1 / 2
     return Corrector(
@@ -161,7 +166,7 @@ def _residuals(sample: Sample) -> Floats:
 
 
 def _matters(sample: Sample, residuals: Floats, x: Floats, spread: float | None) -> bool:
-    """Whether score tests, of a line and a parabola or of the levels, are two errors too large."""
+    """Whether score tests, of a line and a parabola or of the levels, are clearly significant."""
     squares = residuals**2 / sample.counts
     if spread is None:
         codes, count = x.astype(np.intp), int(x.max()) + 1
@@ -186,7 +191,7 @@ def log_changes(sums: RiskSums, change: RiskSums) -> Floats:
 
 
 class CorrectedCurve(StepCurve):
-    """The product limit on the `kernel` masses, moved to first order towards the `signed` ones."""
+    """The product-limit curve on `kernel` masses, moved to first order towards `signed` ones."""
 
     def __init__(self, sample: Sample, kernel: Floats, signed: Floats, floor: float) -> None:
         sums = risk_sums(sample, kernel)
@@ -234,7 +239,7 @@ class CorrectedCurve(StepCurve):
             spread[ended] = np.append(1, base)[last] * self._shares[last]
         found = (spread + SEED / self.effective_size) / (1 - base + SEED)
         if self._sampled and (events := self.row_mass @ self.sample.event):
-            # The jackknife sees no doubt before the first near event, so one is allowed for.
+            # The jackknife sees no variance before the first near event, so one is allowed for.
             found = np.maximum(found, self._squares @ self.sample.event / events / self.size)
         return INFLATION * found
 

@@ -75,7 +75,8 @@ class KernelFit:
 
     def floor(self, cell: Cell) -> float:
         """The effective number at risk below which the cell's curves are held."""
-        # Only censoring or late entry can hand the near rows' share of the curve to distant rows.
+        # Only censoring or left truncation can hand the near rows' share of the curve to distant
+        # rows.
         if cell.sample.start is None and cell.sample.event.all():
             return 0
         # All of a compact kernel's rows are near, and only presmoothing makes them drift.
@@ -140,8 +141,8 @@ def fit_kernel_method(
         )
     if shape.signed and sample.start is not None:
         raise InputError(
-            f"kernel={shape.name!r} has negative weights, whose repair does not work with delayed "
-            "entry. Use another kernel, such as 'gaussian'."
+            f"kernel={shape.name!r} has negative weights, whose repair does not work with left "
+            "truncation (delayed entry). Use another kernel, such as 'gaussian'."
         )
     stype = check_stype(stype)
     bandwidth = DEFAULT_RULE if bandwidth is None else bandwidth

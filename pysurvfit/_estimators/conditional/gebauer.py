@@ -1,7 +1,9 @@
-"""Gebauer's estimator, as published.
+"""Gebauer's (2015) semiparametric estimator, as published.
 
-Every row, censored or not, is a drop whose size is its kernel weight times the event model's
-chance of its status. So the curve describes the observed time, not the lifetime.
+S(t | x) is the sum of e over the observations with Z > t, divided by the sum of all e. An
+observation's e is its kernel weight times m if it is an event, and times 1 - m if it is censored,
+where m is the event model's probability. So the curve describes the observed time Z, not the
+lifetime. There is a weight for each observation.
 """
 
 from dataclasses import replace
@@ -15,7 +17,7 @@ from .masses import Masses, Weighting
 
 
 def tilt(window: Window) -> Floats:
-    """The event model's chance of each row's status."""
+    """The event model's probability of each observation's status."""
     assert window.model is not None
     assert window.design is not None
     logit = window.model.logit(window.design)

@@ -1,4 +1,8 @@
-"""Iglesias-Pérez and de Uña-Álvarez's estimator: Beran's, presmoothed by the event model."""
+"""Iglesias-Pérez and de Uña-Álvarez's (2008) presmoothed conditional Kaplan-Meier estimator.
+
+It is Beran's product of 1 - D/R, where D sums the kernel weights times the event model's
+probability m, which replaces the event indicator. The design is observations x columns.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""Kiosse's estimator: Kaplan-Meier on local-linear weights, which correct it at the edges."""
+"""The local-linear conditional Kaplan-Meier estimator of Kiosse (2023), with less boundary bias.
+
+It is Beran's product of 1 - D/R on the weights in the first row of (A'KA)^-1 A'K. A has the rows
+(1, X - x), so it is n x (1 + covariates), and K is diagonal with the kernel weights.
+"""
 
 import numpy as np
 
@@ -33,7 +37,7 @@ def gradient(curve: Curve, times: Floats) -> Floats:
     """The curve's slopes, a row a time and a column a covariate; NaN without a local-linear fit.
 
     The fitted plane at x + e has the weights w + e . v, where v are the later rows of
-    (A'KA)^-1 A'K. This is the derivative in e of the product limit on those weights.
+    (A'KA)^-1 A'K. This is the derivative in e of the product-limit curve on those weights.
     """
     if not isinstance(curve, RepairedCurve) or curve.raw.singular:
         return np.full((len(times), len(curve.sample.names)), np.nan)

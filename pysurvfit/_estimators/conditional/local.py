@@ -1,4 +1,8 @@
-"""The curve at one point, from the rows' weights there."""
+"""The weighted product-limit curve at one point (Beran 1981), with Greenwood's variance.
+
+S is the product of 1 - D/R, where D and R sum the weights of the events and of the risk set.
+Weights have an entry for each observation, and curves for each distinct time.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -30,7 +34,7 @@ class Window:
     design: Floats | None = None
     #: A time with fewer effective rows than this at risk does not move the curve.
     floor: float = 0
-    #: Makes the curve behind the calibrated limits.
+    #: Makes the curve behind the calibrated confidence intervals.
     corrected: Callable[[], Curve] | None = None
 
 

@@ -1,4 +1,7 @@
-"""The repair of curves whose weights may be negative."""
+"""Isotonic regression of a curve whose weights may be negative (Barlow et al. 1972).
+
+The values at the event times become the nearest decreasing sequence, by least squares.
+"""
 
 from collections.abc import Sequence
 

@@ -114,7 +114,7 @@ class Sheet:
         return np.asarray(self._parts[Part.LAST_EVENT].T[cells])
 
     def restricted_mean(self, tau: float, corrected: bool) -> Floats:
-        """The means of min(T, tau) and their errors; then the `corrected` curves', if wanted."""
+        """Restricted means and standard errors; then the `corrected` curves', if wanted."""
         if self.batch is None:
             return np.full((2 + 2 * corrected, self.shape[0]), np.nan)
         stop = float(self.batch.stretches.rows.time[-1]) if np.isinf(tau) else tau

@@ -1,6 +1,7 @@
-"""Beran's curves from sums over kinds of rows, which share their stratum, cell, time and status.
+"""Beran's curves from sufficient statistics, as a lazy frame's engine returns them.
 
-A kind whose weights add up to M, and their squares to Q, acts as M^2/Q rows of equal weight.
+A kind is the observations that share their stratum, cell, time and status, and arrays have an
+entry for each. One whose weights add up to M, and their squares to Q, acts as M^2/Q equal rows.
 """
 
 from collections.abc import Sequence
@@ -20,7 +21,7 @@ from .local import EmptyCurve, WeightedCurve, Window
 
 def no_bootstrap() -> InputError:
     return InputError(
-        "The bootstrap needs each row, and a lazy frame gives only sums. Use limits from a "
+        "The bootstrap needs each row, and a lazy frame gives only sums. Use intervals from a "
         "formula, such as the default ones, or collect the frame first."
     )
 
@@ -58,7 +59,7 @@ class PointSums:
     own: Weights
     #: Whether the rows have unequal sampling weights.
     sampled: bool
-    #: For calibrated limits, the corrector's kernel weights, and its signed ones.
+    #: For calibrated intervals, the corrector's kernel weights, and its signed ones.
     kernel: Weights | None = None
     signed: Weights | None = None
 

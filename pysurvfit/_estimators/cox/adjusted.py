@@ -59,7 +59,7 @@ class _Part:
     rows: Ints
     row_risk: Floats
     risk: Floats
-    #: For each risk: its share of the mean, its squared share in the error, and its share of x.
+    #: For each risk: its share of the mean, its squared share in the variance, and its share of x.
     share: Floats
     squares: Floats
     x: Floats
@@ -82,7 +82,7 @@ class _Part:
 
 
 class AdjustedCurve(ModelCurve):
-    """Its error allows for the baselines, the coefficients, and the sampling of the rows."""
+    """Its variance allows for the baselines, the coefficients, and the sampling of the rows."""
 
     def __init__(self, baselines: Baselines, scenario: Scenario) -> None:
         self.baselines = baselines
@@ -111,7 +111,7 @@ class AdjustedCurve(ModelCurve):
         return self._drops
 
     def _total(self, values: Callable[[_Part], Floats]) -> Floats:
-        """The sum over the strata at each of the curve's times, in time linear in their slots."""
+        """The sum over the strata at each of the curve's times, in time linear in their number."""
         steps: Any = None
         for part in self._parts:
             found = values(part)

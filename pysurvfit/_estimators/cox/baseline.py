@@ -21,7 +21,7 @@ _MOST_STEPS = 100
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
-    """One stratum. Running sums have an entry before the first slot, and one after each."""
+    """One stratum. Running sums have an entry before the first event time, and one after each."""
 
     source: "Baselines"
     span: slice

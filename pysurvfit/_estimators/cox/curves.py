@@ -20,7 +20,7 @@ _MOST_CURVES_KEPT = 64
 
 
 class ModelCurve(StepCurve):
-    """A curve whose error comes from the baselines' steps and from the coefficients."""
+    """A curve whose standard error comes from the baselines' steps and from the coefficients."""
 
     def loadings(self, time: float, area: bool) -> Floats:
         weights = np.zeros(len(self.time))

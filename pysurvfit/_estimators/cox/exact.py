@@ -1,4 +1,9 @@
-"""The exact partial likelihood: the chance of the tied events among all sets of as many rows."""
+"""Cox's (1972) exact partial likelihood for ties, which is conditional logistic regression.
+
+A time with d events contributes the product of their exp(x'b), over the sum of that product across
+all subsets of d in the risk set. The sum follows the recursion of Gail, Lubin and Rubinstein
+(1981), Biometrika 68. The design is observations x columns.
+"""
 
 from collections.abc import Iterator
 
@@ -17,7 +22,7 @@ _MOST_VALUES = 5e7
 
 
 class ExactLikelihood:
-    """Breslow's likelihood, in which the terms of the slots with tied events are replaced."""
+    """Breslow's likelihood, in which the terms of the times with tied events are replaced."""
 
     def __init__(self, breslow: PartialLikelihood) -> None:
         self.breslow = breslow
@@ -60,7 +65,7 @@ class ExactLikelihood:
         return Derivatives(loglik, score, information, alone.magnitude + lower.diagonal() + squares)
 
     def _tied_times(self, x: Floats, eta: Floats) -> Iterator[tuple[int, Floats, Floats, Floats]]:
-        """Each slot's number of events, and the arrays of `cox.add_to_subsets` for its rows."""
+        """Each time's number of events, and the arrays of `cox.add_to_subsets` for its rows."""
         sets, size, stratum = self.breslow.sets, x.shape[1], -1
         for time_index in np.flatnonzero(self.counts > 1)[::-1].tolist():
             if sets.first is not None or self.strata[time_index] != stratum:

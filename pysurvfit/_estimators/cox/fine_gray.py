@@ -1,8 +1,9 @@
-"""Fine and Gray's model: a Cox model whose risk sets keep those who had a competing event.
+"""Fine and Gray's (1999) proportional subdistribution hazards model, JASA 94.
 
-Such a row stays with the weight G(t-) / G(its time-), where G is the censoring curve. That is a
-part for the slot times a part for the row, so every sum is a running sum (Kawaguchi, Shen,
-Suchard and Li, 2021).
+It is a Cox model whose risk sets keep a subject after a competing event at Z, with the inverse
+probability of censoring weight G(t-) / G(Z-). That is a factor for the time and a factor for the
+subject, so every sum is a running sum (Kawaguchi, Shen, Suchard and Li, 2021). The design is
+observations x columns.
 """
 
 from collections.abc import Iterator
@@ -41,7 +42,7 @@ def sums_from(values: Floats) -> Floats:
 
 
 class Censoring:
-    """One stratum's censoring curve, G. Slots are counted from the stratum's first."""
+    """One stratum's censoring curve, G. Event times are counted from the stratum's first."""
 
     def __init__(self, sets: RiskSets, sample: CauseSample, stratum: int) -> None:
         self.rows = rows = slice(*sample.bounds[stratum : stratum + 2].tolist())
@@ -51,17 +52,17 @@ class Censoring:
         own = Sample(bounds=np.array([0, len(time)], np.intp), time=time, event=censored)
         sums, place = risk_sums(own, sets.mass[rows]), time_indices(own)
         before, event_times = np.append(1, sums.product_limit()), sets.time[self.span]
-        #: G just before each slot.
+        #: G just before each event time.
         self.followed = before[np.searchsorted(sums.time, event_times)]
-        #: The rows with a competing event, 1 / G for each, and the first slot after its time.
+        #: The rows with a competing event, 1 / G for each, and the first event time after it.
         self.stayers = np.flatnonzero(competing) + rows.start
         self.boost = 1 / before[place[competing]]
         self.stays_from = sets.last[self.stayers] - self.span.start
-        #: How many of them come before each slot.
+        #: How many of them come before each event time.
         self.stayed = np.searchsorted(time[competing], event_times)
 
         lost = np.flatnonzero(sums.events)
-        #: For each censoring time: how many stayers and how many slots come before it.
+        #: For each censoring time: how many stayers and how many event times come before it.
         self.stayers_before = np.searchsorted(time[competing], sums.time[lost])
         self.times_before = np.searchsorted(event_times, sums.time[lost])
         self.at_risk = sums.at_risk[lost]
@@ -91,7 +92,7 @@ class Censoring:
 
 
 class SubdistributionSets(RiskSets):
-    """For Breslow's ties, without delayed entry."""
+    """For Breslow's ties, without left truncation."""
 
     def __init__(self, sample: CauseSample) -> None:
         super().__init__(sample)

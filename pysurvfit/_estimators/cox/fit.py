@@ -38,7 +38,7 @@ def centre_columns(x: Floats, sample: Sample) -> Centring:
     found[2], found[3] = np.inf, -np.inf
     cox.describe_columns(x, mass, found)
     plain, weighted, low, high, off_the_dummies = found
-    # R weighs the means only without delayed entry.
+    # R weighs the means only without left truncation.
     means = weighted / mass.sum() if sample.start is None else plain / len(x)
     # A round centre leaves whole numbers exact, and a constant becomes exactly 0.
     unit = np.ldexp(1.0, np.frexp(high - low)[1] - 20)

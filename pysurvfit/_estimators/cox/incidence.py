@@ -1,4 +1,8 @@
-"""Cumulative incidence under Fine and Gray's model, with errors from each unit's influence."""
+"""Predicted cumulative incidence under Fine and Gray's (1999) model.
+
+F(t | x) = 1 - exp(-H(t) exp(x'b)). Its variance is the sum of the subjects' squared influence
+functions, through b, H and the censoring curve. Arrays have an entry for each event time.
+"""
 
 from itertools import combinations_with_replacement
 

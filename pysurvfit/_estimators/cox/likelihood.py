@@ -1,4 +1,9 @@
-"""The partial likelihood and its derivatives, with Breslow's or Efron's ties."""
+"""Cox's (1972) partial likelihood and its derivatives, with Breslow's or Efron's (1977) ties.
+
+l(b) sums w (x'b - log R) over the events, where R is the sum of w exp(x'b) at risk. The
+information is X'EX - M'M, where X is observations x columns, E is diagonal with the expected
+events, and M has the risk sets' scaled means. So no matrix is summed for each observation.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -97,7 +102,7 @@ class Hazards:
         return expected
 
     def reweighted(self, factors: Floats) -> "Hazards":
-        """For an information in which each slot's term is times its factor, which is 0 or more."""
+        """For an information in which each time's term is times its factor, which is 0 or more."""
         return replace(self, steps=self.steps * factors)
 
     def derivatives(self) -> Derivatives:
@@ -133,7 +138,7 @@ class Hazards:
         model = self.likelihood
         mix = [np.sqrt(self.steps[1])]
         if model.efron:
-            # Efron's d means of a slot span two directions: this is the root of their 2 x 2 form.
+            # Efron's d means of a time span two directions: this is the root of their 2 x 2 form.
             of_tied = -divide(self.steps[3], mix[0])
             mix += [of_tied, np.sqrt(np.maximum(self.steps[4] - of_tied * of_tied, 0))]
         total = np.zeros((model.x.shape[1],) * 2)
@@ -151,7 +156,7 @@ class Hazards:
         return mixed
 
     def means(self) -> Floats:
-        """The mean of x over each slot's risk set."""
+        """The mean of x over each time's risk set."""
         sets = self.likelihood.sets
         weight = sets.of_events(sets.observed)
         tied = -self.steps[2] / weight if self.likelihood.efron else None

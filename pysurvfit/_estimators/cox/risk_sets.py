@@ -1,4 +1,7 @@
-"""Who is at risk at each time that has events, and sums over them."""
+"""Risk sets: who is at risk at each distinct event time, and sums over them.
+
+Arrays have an entry for each observation, or for each event time of each stratum, end to end.
+"""
 
 from collections.abc import Iterator
 
@@ -19,7 +22,7 @@ def block_rows(columns: int) -> int:
 
 
 class RiskSets:
-    """A slot is a time with events in one stratum; csrc/cox.pxi describes the arrays.
+    """Each stratum has its own distinct event times; csrc/cox.pxi describes the arrays.
 
     The sample's groups are the strata, and its weights are positive.
     """
@@ -31,7 +34,7 @@ class RiskSets:
         self.observed = self.mass * sample.event
         self.n_events = int(np.count_nonzero(sample.event))
         begin, end = np.empty((2, self.n_events), np.intp)
-        #: A row is at risk in the slots first:last, and stratum g has bounds[g]:bounds[g + 1].
+        #: A row is at risk at the times first:last, and stratum g has bounds[g]:bounds[g + 1].
         self.first: Ints | None = None
         self.last, self.bounds = np.empty(len(sample), np.intp), np.empty_like(sample.bounds)
         event = sample.event.view(np.uint8)
@@ -71,11 +74,11 @@ class RiskSets:
         return None if self.leavers is None else values.take(self.leavers, axis=0)
 
     def of_events(self, values: Floats) -> Floats:
-        """For each slot, the sum of the rows' values."""
+        """For each event time, the sum of the rows' values."""
         return np.add.reduceat(values, self.begin)
 
     def while_at_risk(self, values: Floats) -> Floats:
-        """For each row, the sum of the slots' values."""
+        """For each row, the sum of the event times' values."""
         sums, running = np.empty(len(self.sample)), np.empty((len(self) + 1, 2))
         values, strata = np.ascontiguousarray(values), self.sample.bounds
         cox.sum_while_at_risk(values, self.first, self.last, strata, self.bounds, running, sums)
@@ -96,7 +99,7 @@ class RiskSets:
         of_tied: Floats | None = None,
         extra: Floats | None = None,
     ) -> Iterator[tuple[slice, Floats]]:
-        """`cox.mix_risk_sums` in blocks of slots, the latest first. Each overwrites the last."""
+        """`cox.mix_risk_sums` in blocks of times, the latest first. Each overwrites the last."""
         size = min(block_rows(x.shape[1]), len(self))
         mixed = np.empty((size if extra is None else 2 * size, x.shape[1]))
         carried = np.zeros((3, x.shape[1]))

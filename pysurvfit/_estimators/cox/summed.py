@@ -1,7 +1,8 @@
-"""The Cox model from sums over kinds of rows, which share their stratum, time and status.
+"""The Cox model from sufficient statistics, as a lazy frame's engine returns them.
 
-Under given coefficients a kind acts as one row with its total risk, at its risk-weighted mean.
-So the usual likelihood does the work, and only the spread within each kind is added.
+A kind is the observations that share their stratum, time and status. Under given coefficients it
+acts as one row with its total risk, at its risk-weighted mean. So the usual likelihood does the
+work, and only the spread within each kind is added.
 """
 
 from bisect import bisect_left, bisect_right
@@ -30,7 +31,7 @@ class _CountedSets(RiskSets):
     def __init__(self, sample: Sample) -> None:
         super().__init__(sample)
         assert sample.repeats is not None
-        #: Slot s has the events ends[s]:ends[s + 1].
+        #: Time s has the events ends[s]:ends[s + 1].
         self.ends = np.append(0, np.cumsum(self.of_events(sample.repeats * sample.event))).astype(
             int
         )

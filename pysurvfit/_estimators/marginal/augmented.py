@@ -1,4 +1,9 @@
-"""Companions of the averaged curves, which have no bias from smoothing and a full variance."""
+"""Augmented IPCW (doubly robust) and model-based curves, for calibrated confidence intervals.
+
+The first is the mean of S_i(t) [1 - integral of dM_i / (S_i G_i)], with S_i, the martingale
+residual M_i and the censoring curve G_i from working Cox models (Robins and Rotnitzky 1992). The
+second is exp(-mean of H_i(t)). Arrays are periods x observations, for at most 64 periods.
+"""
 
 from dataclasses import dataclass
 
@@ -15,13 +20,13 @@ _ROWS_A_BLOCK = 8192
 
 @dataclass(frozen=True, eq=False)
 class Coarse:
-    """Rows on a grid of event times. Slot k ends at the curve's time `ends[k - 1]`."""
+    """Rows on a grid of event times. Period k ends at the curve's time `ends[k - 1]`."""
 
     sample: Sample
     ends: Ints
-    #: How many distinct event times each slot has.
+    #: How many distinct event times each period has.
     pooled: Floats
-    #: A row's event is in its slot, or it is censored just after it.
+    #: A row's event is in its period, or it is censored just after it.
     period: Ints
 
     @classmethod
@@ -51,7 +56,7 @@ class Coarse:
         )
 
     def censoring_model(self) -> WorkingModel:
-        """Its slot k comes just before the events' slot k."""
+        """Its period k comes just before the events' period k."""
         event, n_periods = self.sample.event, len(self.ends)
         period = np.minimum(self.period + 1, n_periods + 1)
         return WorkingModel.fit(
@@ -67,7 +72,7 @@ class GridCurve(StepCurve):
         self._levels = np.minimum.accumulate(np.append(1, surv.clip(0, 1)))
         self._covariance = np.pad(covariance, (1, 0))
         passed = np.cumsum(self.n_event)
-        #: Each time's place on the grid, in slots.
+        #: Each time's place on the grid, in periods.
         self._place = np.interp(passed, np.append(0, passed[ends]), np.arange(len(ends) + 1))
 
     @cached_property
@@ -95,7 +100,7 @@ class GridCurve(StepCurve):
 
 
 class Recentred(StepCurve):
-    """One curve's values with another's errors."""
+    """One curve's values with another's standard errors."""
 
     def __init__(self, curve: StepCurve, errors: GridCurve) -> None:
         super().__init__(curve.sample, curve.observed)
@@ -143,7 +148,7 @@ def doubly_robust(curve: StepCurve) -> GridCurve:
 
 
 def _residuals(coarse: Coarse, rows: slice, prob: Floats) -> Floats:
-    """Slots x rows: the events, less their `prob` while at risk."""
+    """Periods x rows: the events, less their probability while at risk."""
     period, own = np.arange(1, len(prob) + 1)[:, None], coarse.period[rows]
     return np.asarray(((period == own) & coarse.sample.event[rows]) - prob * (period <= own))
 

@@ -1,4 +1,8 @@
-"""The mean over rows of the kernel curve at each row's own covariates."""
+"""The mean over subjects of Beran's curve at each subject's own covariates.
+
+This is the sum in Jensen and Wiedmann's and Cheng's (1989) estimators: see jensen.py. Points are
+taken LANES at a time, and the results have an entry for each distinct time.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""A Cox model's curves with an exponential tail (Grama, Tricot and Petiot 2011)."""
+"""A Cox model's curves with an exponential tail (Grama, Tricot and Petiot 2011).
+
+Beyond a threshold t the hazard is exp(x'b) N / E, for the N events after t and the exposure E, the
+sum of exp(x'b) (Z - t) over Z > t. There is a threshold for each stratum, and a curve for each x.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -64,7 +68,7 @@ class CoxTailCurve(TailCurve):
         return self._stratum.trend
 
     def _scaled(self, tail: Tail) -> Tail:
-        """The baseline's tail for this curve, with the coefficients' errors after its own."""
+        """The baseline's tail for this curve, with the coefficients' loadings after its own."""
         root = self.head.baseline.source.fit.variance_root
         shared = (self.head.x - self._stratum.means(tail)) @ root
         with np.errstate(divide="ignore", over="ignore"):
@@ -78,7 +82,7 @@ class CoxTailCurve(TailCurve):
         return np.asarray(head.risk * slopes @ baseline.source.fit.variance_root)
 
     def _with_tail(self, of_head: Floats, of_tail: Floats) -> Floats:
-        """Two errors for each stratum's tail, the baselines' steps, and then the coefficients."""
+        """Two loadings for each stratum's tail, the baselines' steps, and then the coefficients."""
         fit = self.head.baseline.source.fit
         own, shared = np.split(of_tail, [max(len(of_tail) - len(fit.coef), 0)])
         loadings = np.append(np.zeros(2 * fit.sample.n_groups), of_head)

@@ -1,4 +1,10 @@
-"""Dikta's curve: Kaplan-Meier with each event indicator replaced by its modelled chance."""
+"""Dikta's (1998) semiparametric, or presmoothed, Kaplan-Meier estimator.
+
+S is the product of 1 - D/R, where D sums the probabilities m(Z, X) from a logistic model for the
+event indicator. The variance of log S is the sum of (m/R)^2 plus g'Vg, where V is the coefficients'
+covariance and g, which is times x coefficients, sums the gradients of m/R. See Gebauer (2015),
+1.13.
+"""
 
 from collections.abc import Sequence
 
@@ -41,7 +47,7 @@ class PresmoothedCurve(ModelledVariance, ProductLimitCurve):
         steps = sum_by(time_index, share * self.event_prob**2, n_times) / self.n_risk
         if of_product:
             hazard = self.sums.events / self.n_risk
-            # Unequal chances make the tied rows count as fewer.
+            # Unequal probabilities make the tied rows count as fewer.
             allow_for_ties(steps, gradient.T, hazard, divide(hazard**2, steps) / self.n_risk)
         return steps, gradient.T
 

@@ -1,4 +1,9 @@
-"""Kaplan-Meier up to a threshold, and an exponential tail beyond it."""
+"""Kaplan-Meier with an exponential tail (Grama, Tricot and Petiot 2013).
+
+Beyond a threshold t, S(x) = KM(t) exp(-(x - t) / theta), where theta is the exposure after t over
+the N events after it. The variance of log S is Greenwood's at t plus ((x - t) / theta)^2 / N. Each
+group has its own threshold.
+"""
 
 from collections.abc import Mapping, Sequence
 from copy import copy
@@ -19,7 +24,7 @@ from ..risk import RiskSums, risk_sums
 from .tails import Tail
 from .threshold import Choice, Search, SearchSettings, read_settings
 
-# Calibrated limits reach at least this share of the formula's; all of it would cover too often.
+# Calibrated intervals reach at least this share of the formula's; all of it would cover too often.
 _OWN_SHARE = 0.7
 
 
@@ -66,7 +71,7 @@ class TailCurve(ContinuousCurve):
         return Tail.trending(self._exposed)
 
     def _head_errors(self, held: Floats) -> Floats:
-        """How the tail's last errors, which the head shares, move its cumulative hazard."""
+        """How the tail's last loadings, which the head shares, move its cumulative hazard."""
         return np.zeros((len(held), 0))
 
     @property

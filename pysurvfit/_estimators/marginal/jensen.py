@@ -1,4 +1,8 @@
-"""Curves for censoring that is independent of the lifetime only given some covariates."""
+"""Survival under informative censoring that is explained by the covariates.
+
+Jensen and Wiedmann's estimator is the mean over subjects of Beran's S(t | X_i). Cheng's (1989) is
+exp(-mean of H(t | X_i)), a lower bound. Arrays have an entry for each distinct time.
+"""
 
 from collections.abc import Sequence
 from functools import partial

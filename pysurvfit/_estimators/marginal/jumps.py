@@ -1,4 +1,8 @@
-"""The jumps of a Kaplan-Meier curve, and their sums under a kernel."""
+"""The jumps of a Kaplan-Meier curve, and their sums under a kernel.
+
+Kernel sums add p_i W((t - Z_i) / h) over the jumps p_i at Z_i, for the kernel or an integral W of
+it, and have an entry for each time t. See smooth.py.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

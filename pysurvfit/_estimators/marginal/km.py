@@ -1,4 +1,9 @@
-"""Kaplan-Meier, with the options of R's survfit."""
+"""The Kaplan-Meier (1958) and Nelson-Aalen estimators, with the options of R's survfit.
+
+With D events among R at risk, S is the product of 1 - D/R, and H the sum of D/R. The variance of
+log S is Greenwood's sum of D / (R (R - D)), or the infinitesimal jackknife's if it is robust.
+Arrays have an entry for each distinct time, with the groups end to end.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -120,7 +125,7 @@ class KaplanMeierCurve(ProductLimitCurve):
                 last_event = np.maximum.accumulate(np.arange(len(self.time)) * self.drops)
                 return self.std_err * np.sqrt(self.n_risk[last_event] / self.n_risk)
             peto = np.sqrt((1 - self.probability) / self.n_risk)
-            # R takes this as the error of log S, but of S itself if the variance is robust.
+            # R takes this as the standard error of log S, but of S if the variance is robust.
             peto *= 1 if self.settings.robust and self.stype == 1 else self.probability
         return np.where(self.probability > 0, peto, np.nan)
 
@@ -249,7 +254,7 @@ def needs_robust_variance(sample: Sample) -> bool:
 
 
 def _as_sampled(sample: Sample, robust: bool) -> Sample:
-    """The sample with the units that its variance assumes, so that all kinds of limits agree."""
+    """The sample with the units that its variance assumes, so that all intervals agree."""
     if robust:
         return sample.with_sampling_weights()
     if sample.clusters is None:

@@ -1,4 +1,9 @@
-"""Exponential and Weibull curves by maximum likelihood, with censoring and delayed entry."""
+"""Exponential and Weibull curves by maximum likelihood, with censoring and left truncation.
+
+S(t) = exp(-(t / scale)^shape). The log likelihood sums status log h(stop) - H(stop) + H(start) over
+one group's observations, and standard errors come from the observed information by the delta
+method. See Kalbfleisch and Prentice (2002), chapter 3.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -24,7 +29,7 @@ class _NoMaximum(Exception):
 
 @dataclass(frozen=True)
 class Weibull:
-    """log H(t) = level + shape * (log t - centre). The centre makes the errors uncorrelated."""
+    """log H(t) = level + shape * (log t - centre). The centre decorrelates the estimates."""
 
     level: float = np.nan
     shape: float = np.nan
@@ -209,7 +214,7 @@ def _fit_weibull(sample: Sample, sums: RiskSums) -> Weibull:
             )
         if edge < _LOWEST_LOG_SHAPE:
             raise _NoMaximum(
-                "after the delayed entries the hazard falls faster than any Weibull's. Use "
+                "after the entry times the hazard falls faster than any Weibull's. Use "
                 "method='km' or 'smooth'"
             )
     shape = float(np.exp(brentq(score, edge - direction, edge, xtol=1e-14)))

@@ -1,4 +1,9 @@
-"""Kaplan-Meier with each jump spread out by a kernel."""
+"""The kernel-smoothed Kaplan-Meier estimator, with its density and hazard.
+
+S(t) = 1 - sum of p_i [W((t - Z_i) / h) - W((-t - Z_i) / h)], over Kaplan-Meier's jumps p_i at Z_i.
+W is the kernel's integral, and the second term reflects at 0. Arrays have an entry for each jump,
+or for each time asked for. See Kiosse (2023), section 2.3.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,8 @@
-"""Bandwidths for a smoothed Kaplan-Meier curve."""
+"""Bandwidth selection for the smoothed Kaplan-Meier curve, one for each group.
+
+The rules are normal reference, plug-in, smoothed bootstrap and cross-validation. The last three
+minimise an estimate of the integrated squared error, written as an integral over frequencies.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""Hazards beyond a threshold, fitted by maximum likelihood: a constant, or a power of time."""
+"""Hazards beyond a threshold, fitted by maximum likelihood: a constant, or a power of time.
+
+A constant hazard is events / exposure, with the variance 1 / events on the log scale. Either kind
+is held as a piecewise exponential, with an entry for each piece.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -19,7 +23,7 @@ class Tail:
 
     edges: Floats
     theta: Floats
-    #: Pieces x independent errors: how each error moves the pieces' log hazards.
+    #: Pieces x independent standard normal variables: how each moves the pieces' log hazards.
     loadings: Floats
 
     @classmethod
@@ -39,7 +43,7 @@ class Tail:
         A test has no part in where it starts. None if the events are too few to show a trend.
         """
         passed = np.cumsum(sums.events)
-        # Tuned on benchmarks/coverage.py: more events bring bias, and fewer widen the limits.
+        # Tuned on benchmarks/coverage.py: more events bring bias, and fewer widen the intervals.
         latest = min(1.3 * passed[-1] ** 0.7, 0.8 * passed[-1])
         first = max(
             np.searchsorted(passed, passed[-1] - latest), np.searchsorted(sums.time, 0, "right")

@@ -1,4 +1,9 @@
-"""Where an exponential tail begins: the search of Grama, Tricot and Petiot."""
+"""Where an exponential tail begins: the change-point search of Grama, Tricot and Petiot (2013).
+
+Likelihood-ratio tests set one constant hazard beyond the k-th latest time against a change at a
+later time. A piece with N events and the exposure E adds N (r - 1 - log r), for r = E / (N theta).
+k grows until a test rejects. N and E are running sums from the latest time back.
+"""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,9 @@
-"""Turnbull's curve: the nonparametric maximum-likelihood estimate under interval censoring."""
+"""Turnbull's (1976) nonparametric maximum likelihood estimator under interval censoring.
+
+It maximises the sum of w log P, where P adds the masses of the innermost intervals within an
+observation's own. EM steps alternate with iterative convex minorant steps (Wellner and Zhan 1997).
+There is a mass for each innermost interval, and a P for each observation.
+"""
 
 from dataclasses import dataclass
 
@@ -98,7 +103,8 @@ def maximise(cells: Cells, weights: Floats) -> tuple[Floats, Floats, float]:
         if 4 * np.count_nonzero(mass) < count:
             spans.settle(mass)
     excess = spans.climb(mass, _MOST_ROUNDS)
-    # EM only ever shrinks a mass towards 0. No row owes as much as 1e-8 of its chance to these.
+    # EM only ever shrinks a mass towards 0. No row owes as much as 1e-8 of its probability to
+    # these.
     mass[mass < 1e-8 * spans.share.min()] = 0
     return mass, spans.prob[spans.row], excess
 

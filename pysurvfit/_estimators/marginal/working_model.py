@@ -1,4 +1,8 @@
-"""Flexible Cox models of the event and of censoring, on a coarse grid of times."""
+"""Working Cox models for the event and for censoring, on a coarse grid of periods.
+
+The cumulative hazard in period k is steps[k] exp(x'b), for a design of observations x columns.
+Each group of columns has a ridge penalty, chosen by marginal likelihood. See augmented.py.
+"""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -15,7 +19,7 @@ _WAVES = np.arange(2, 6)
 _MOST_CELLS = 50
 _MOST_PAIRED = 10
 _ROUNDS = 7
-# The bounds of a group's penalty. The upper one keeps some doubt about effects that do not show.
+# The bounds of a group's penalty. The upper one keeps some variance for effects that do not show.
 _PENALTIES = 0.05, 1000.0
 # The most by which a step may move the log risks, as a standard deviation.
 _LONGEST_STEP = 1.0
@@ -30,7 +34,7 @@ class Columns:
 
     @classmethod
     def of(cls, sample: Sample) -> "Columns":
-        """Straight and curved effects of the numbers, their products, and the commonest cells."""
+        """Linear and nonlinear effects of the numbers, their products, and the commonest cells."""
         from scipy.special import ndtri
 
         assert sample.covariates is not None
@@ -42,7 +46,7 @@ class Columns:
             if len(tied) == 1:
                 continue
             rank = (np.cumsum(tied) - tied / 2)[codes]
-            # The scores follow an effect that is straight in the logarithm of a skewed covariate.
+            # The scores follow an effect that is linear in the logarithm of a skewed covariate.
             linear += [_standardised(values, share), ndtri(rank)]
             nonlinear.append([np.cos(np.pi * wave * rank) / wave**1.5 for wave in _WAVES])
             even.append(2 * rank - 1)
@@ -69,7 +73,7 @@ def _standardised(values: Floats, share: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class WorkingModel:
-    """A row's hazard over slot k adds up to `steps[k] * risk`."""
+    """A row's hazard over period k adds up to `steps[k] * risk`."""
 
     risk: Floats
     steps: Floats
@@ -95,13 +99,13 @@ class WorkingModel:
         ended, spent = (
             sum_by(period, ends * part, n_periods + 1)[1:] for part in (mass, mass * risk)
         )
-        # Exact if the risks are equal: each then ends with the chance ended / at_risk.
+        # Exact if the risks are equal: each then ends with probability ended / at_risk.
         share = np.minimum(divide(spent, at_risk), 1 - 1e-12)
         return cls(risk, divide(-np.log1p(-share) * ended, spent), variance)
 
 
 def sums_from_end(last: Ints, values: Floats, n_periods: int) -> Floats:
-    """For the slots from 1 on, the sum over the rows whose `last` slot is no earlier."""
+    """For the periods from 1 on, the sum over the rows whose `last` period is no earlier."""
     return np.cumsum(sum_by(np.maximum(last, 0), values, n_periods + 1)[:0:-1])[::-1]
 
 

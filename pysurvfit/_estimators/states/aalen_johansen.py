@@ -1,4 +1,7 @@
-"""Aalen and Johansen's state probabilities, as one curve for each state and group."""
+"""The Aalen-Johansen (1978) estimator, as one curve for each state and group.
+
+The recursion and its variance are in occupancy.py. A curve has an entry for each distinct time.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -137,7 +140,7 @@ class StateCurve(StepCurve):
         return sources
 
     def influences(self, estimate: Estimate, times: Floats) -> Iterator[tuple[float, Floats]]:
-        """At each time, the chance or the mean time, and its derivative in each row's weight."""
+        """At each time, the probability or mean time, and its derivative in each row's weight."""
         occupancy = self.occupancy
         probs = np.append(self.initial, occupancy.pstate[self.state])
         for time in times:

@@ -1,4 +1,9 @@
-"""One group's state probabilities, and the errors of all that is read off them."""
+"""One group's state occupation probabilities (Aalen and Johansen 1978), with standard errors.
+
+p(t) = p(0) times the product of I + dA(s) over s <= t, where dA holds the Nelson-Aalen increments
+of the transitions, and its rows sum to 0. The variance is the infinitesimal jackknife's. Arrays are
+states x distinct times.
+"""
 
 import numpy as np
 
@@ -60,7 +65,7 @@ class Occupancy:
 
     @cached_property
     def listed(self) -> Ints | slice:
-        """The slots that the curves list. As in R, not mere cuts in the middle of a history."""
+        """The times that the curves list. As in R, not mere cuts in the middle of a history."""
         sample = self.sample
         if sample.continues is None or sample.subject is None:
             return slice(None)
@@ -181,7 +186,7 @@ class Occupancy:
         )
 
     def area_std_err(self, state: int, start: float, stop: float) -> float:
-        """The error of the mean time spent in the state from `start` to `stop`."""
+        """The standard error of the mean time spent in the state from `start` to `stop`."""
         unit, weight = self._units
         influence = self._influence(state, self.widths(start, stop))
         return float(np.linalg.norm(sum_by(unit, weight * influence, 0)))
@@ -192,12 +197,12 @@ class Occupancy:
         return np.nan_to_num(np.diff(edges), posinf=0)
 
     def influence(self, state: int, widths: Floats) -> Floats:
-        """The derivative in each row's weight of the sum of the state's chances times `widths`."""
+        """The derivative in each row's weight of the state's probabilities dotted with `widths`."""
         return self._influence(state, widths) / self._scale
 
     @cached_property
     def _levers(self) -> Floats:
-        """The chance that each row takes along if it moves."""
+        """The probability that each row takes along if it moves."""
         origin, last = self.sample.origin, self.last
         before = np.where(last > 0, self.pstate[origin, last - 1], self.initial[origin])
         return divide(before, self.at_risk[origin, last] / self._scale)

@@ -1,4 +1,8 @@
-"""The rule "bootstrap": the least squared error in samples drawn from an oversmoothed pilot."""
+"""Bootstrap bandwidth selection: the least mean integrated squared error about a pilot.
+
+Samples are drawn from an oversmoothed pilot S_g, and h minimises the mean of (S*_h - S_g)^2 over
+times x points. See Li and Datta (2001), Annals of the Institute of Statistical Mathematics 53.
+"""
 
 from dataclasses import replace
 

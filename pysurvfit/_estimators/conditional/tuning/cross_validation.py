@@ -1,4 +1,8 @@
-"""The rule "cv": the least leave-one-out Brier score."""
+"""Bandwidth selection by leave-one-out cross-validation of the IPCW Brier score.
+
+The loss sums w (1{T > t} - S(t | x))^2 over times x observations, where S leaves the observation
+out and w is its inverse probability of censoring weight. See Graf et al. (1999).
+"""
 
 from dataclasses import replace
 
@@ -46,8 +50,8 @@ def least_brier_score(problem: Problem) -> Floats:
 
         def rough_score(widths: Floats) -> float:
             found = constant + rough(widths)
-            if len(doubtful := np.flatnonzero(np.isnan(found))):
-                found[doubtful] = losses(widths, doubtful)
+            if len(unsettled := np.flatnonzero(np.isnan(found))):
+                found[unsettled] = losses(widths, unsettled)
             return float(found.sum())
 
     rows = problem.sample.effective_weights()
@@ -68,7 +72,7 @@ def _outcomes(problem: Problem) -> tuple[Floats, Floats]:
 def _ipcw(problem: Problem) -> Floats:
     """1/G(t- | x), from a wide pilot: the share at risk is S(t- | x) G(t- | x).
 
-    Under delayed entry the same ratio also undoes the chance of having entered.
+    Under left truncation the same ratio also undoes the probability of having entered.
     """
     # The score must not lean on the event model, so the pilot counts rows by their status.
     bin_index = np.where(problem.failed, problem.left - 1, problem.n_times + problem.left)

@@ -1,4 +1,8 @@
-"""The rule "plugin": the bandwidth that minimises a/h^d + b h^4, with a and b from pilot fits."""
+"""Plug-in bandwidth selection: the least asymptotic mean integrated squared error.
+
+That is a/h^d + b h^4 for d covariates. The variance a and the squared bias b come from pilot fits,
+which are times x observations. See Wand and Jones, Kernel Smoothing, chapter 3, for the principle.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -105,7 +109,7 @@ def _effective_size(problem: Problem, widths: Floats) -> Floats:
 
 
 def _share_of_events(pilot: Tallies) -> Floats:
-    """About the event model's chance, by which presmoothing shrinks each step's variance."""
+    """About the event model's probability, by which presmoothing shrinks each step's variance."""
     leaving = pilot.at_risk[:-1] - pilot.at_risk[1:]
     shares = np.clip(divide(pilot.events[:-1], leaving, 1), 0, 1)
     return np.vstack([shares, shares[-1:] if len(shares) else np.ones_like(pilot.events)])

@@ -41,7 +41,7 @@ class Tallies:
 
     @property
     def hazard(self) -> Floats:
-        # With signed weights or delayed entry a risk sum can be rounding error, or below 0.
+        # With signed weights or left truncation a risk sum can be rounding error, or below 0.
         risk = np.where(self.at_risk > 1e-12 * np.abs(self.total), self.at_risk, np.inf)
         return np.asarray(np.clip(self.events / risk, -1, 1))
 
@@ -53,8 +53,8 @@ class Tallies:
 class Problem:
     """Rows sorted by pool: a combination of a part and a cell, within which they are smoothed.
 
-    With K times, the slots are K for events, K + 1 for leaving after being at risk at that many
-    times, one for weight that counts for nothing, and with delayed entry K + 1 for entering.
+    With K times, the bins are K for events, K + 1 for leaving after being at risk at that many
+    times, one for weight that counts for nothing, and under left truncation K + 1 for entering.
     """
 
     method: Estimator
@@ -115,7 +115,7 @@ class Problem:
         return replace(self, method=replace(method, inverse=False))
 
     def sums(self, widths: Floats, rows: Sources, points: Targets | None = None) -> Floats:
-        """The method's weights under these bandwidths, by slot and point (by default, row)."""
+        """The method's weights under these bandwidths, by bin and point (by default, row)."""
         method, at = self.method, points or self.points
         smoother = self.smoother(widths)
 
