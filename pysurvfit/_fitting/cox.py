@@ -25,6 +25,7 @@ from .._results.result import About, Origin, Warnings, remembering
 from .._sample import Sample
 from .._types import Ints
 from .cox_tail import fit_cox_tail
+from .faults import problems
 from .methods import METHODS
 from .regression import (
     RegressionData,
@@ -152,7 +153,7 @@ def _with_variance(sample: Sample, robust: bool | None) -> tuple[Sample, bool]:
 
 
 def warn_of_faults(fit: CoxFit, spec: Specification) -> None:
-    for problem in fit.maximum.problems(spec.design.names):
+    for problem in problems(fit.maximum, spec, fit.sample, fit.centring.centre, spec.design.names):
         warn(problem)
     if fit.sample.cluster is not None and len(fit.coef):
         count = int(fit.sample.cluster.max()) + 1

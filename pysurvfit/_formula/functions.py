@@ -104,6 +104,12 @@ def _as_factor(x: Column, *, memory: Memory) -> Column:
     return x if x.kind == "factor" else _factor(x, memory=memory)
 
 
+def _droplevels(x: Column, *, memory: Memory) -> Column:
+    if not x.coded:
+        raise InputError(f"{x.label!r} has no levels, since it is not a factor. Write factor().")
+    return _factor(x, memory=memory)
+
+
 def _relabel(factor: Column, labels: Column) -> Column:
     names = _names(labels)
     if len(names) != len(factor.levels):
@@ -376,6 +382,7 @@ FUNCTIONS: dict[str, Callable[..., Column]] = {
     "as.factor": _as_factor,
     "ordered": partial(_factor, ordered=number(1)),
     "relevel": _relevel,
+    "droplevels": _droplevels,
     "interaction": _interaction,
     "cut": _cut,
     "ifelse": _ifelse,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullFormatter
 
 from .._types import Floats
 from .effects import EffectPanel, plot_effects
@@ -35,94 +35,179 @@ _SMALLEST_FONT = 6.5
 
 class ForestRow(NamedTuple):
     label: str
-    text: str = ""
-    pvalue: str = ""
-    ratio: float = np.nan
+    cells: Sequence[str]
+    estimate: float = np.nan
     lower: float = np.nan
     upper: float = np.nan
     heading: bool = False
 
 
-def plot_forest(
-    rows: Sequence[ForestRow], caption: str, heading: str, options: PlotOptions, ax: Axes | None
-) -> Axes:
+class Forest(NamedTuple):
+    rows: Sequence[ForestRow]
+    #: Of the columns of text to the right of the axes.
+    headings: Sequence[str]
+    caption: str
+    notes: Sequence[str] = ()
+    #: Whether the values are ratios, or else differences.
+    ratio: bool = True
+    #: A row that sums up the others. It gets a diamond, and a line across them.
+    overall: int | None = None
+
+
+def plot_forest(forest: Forest, options: PlotOptions, ax: Axes | None) -> Axes:
+    rows, caption = forest.rows, forest.caption
     scheme = Scheme.of(options, {caption: ()})
-    longest = max(len(shorten(row.label)) for row in rows)
-    height = 1.1 + 0.3 * len(rows)
-    ours, ax = ax is None, axes_for(ax, (5.8 + 0.08 * longest, height))
-    if ours:
-        figure_of(ax).set_figheight(height)
+    longest = min(max(len(shorten(row.label)) for row in rows), 40)
+    width = 4.4 + 0.7 * len(forest.headings) + 0.07 * longest
+    ours, ax = ax is None, axes_for(ax, (width, 4))
     style = scheme.styles(None)[caption]
     colour = style["color"]
     places = np.arange(len(rows))
-    ratio, lower, upper = np.array([row[3:6] for row in rows]).T.clip(1e-8, 1e8)
-    ax.axvline(1, **_GUIDE)
+    values = np.array([row[2:5] for row in rows], np.float64).T
+    estimate, lower, upper = values.clip(1e-8, 1e8) if forest.ratio else values
+    ax.axvline(int(forest.ratio), **_GUIDE)
     ax.hlines(places, lower, upper, color=colour, linewidth=style["linewidth"])
-    estimated = ~np.isnan(lower)
-    for chosen, face in ((estimated, colour), (~estimated, ax.get_facecolor())):
-        marks = {"marker": "s", "markerfacecolor": face, "markersize": 5, **style, "linestyle": ""}
-        ax.plot(ratio[chosen], places[chosen], **marks)
-    ratio_scale(ax, "x", np.concatenate([lower, upper]))
+    estimated, summary = ~np.isnan(lower), places == forest.overall
+    for chosen, face, shape in (
+        (estimated & ~summary, colour, "s"),
+        (~estimated, ax.get_facecolor(), "s"),
+        (estimated & summary, colour, "D"),
+    ):
+        marks = {
+            "marker": shape,
+            "markerfacecolor": face,
+            "markersize": 5,
+            **style,
+            "linestyle": "",
+        }
+        ax.plot(estimate[chosen], places[chosen], **marks)
+    for value in estimate[estimated & summary]:
+        ax.axvline(value, color=colour, linestyle=":", linewidth=0.9, label=UNLISTED)
+    if forest.ratio:
+        ratio_scale(ax, "x", np.concatenate([lower, upper]))
     ax.set_yticks(places, [shorten(row.label) for row in rows], parse_math=False, ha="left")
-    ax.set_ylim(len(rows) - 0.5, -0.6)
+    ax.set_ylim(len(rows) - 0.35, -0.6)
     ax.spines[["left", "top", "right"]].set_visible(False)
     for label, row in zip(ax.get_yticklabels(), rows, strict=True):
         label.set_fontweight("bold" if row.heading else "normal")
-    _Columns(ax, {heading: [row.text for row in rows], "p": [row.pvalue for row in rows]})
     set_labels(ax, caption, "")
+    columns = _Columns(ax, forest)
+    if ours:
+        figure_of(ax).set_figheight(columns.height())
     make_room(ax)
     return ax
 
 
 class _Columns(Follower):
-    """The names on the left and the numbers on the right, which shrink in a narrow figure."""
+    """The names on the left, the numbers on the right and any notes, which shrink to fit."""
 
-    def __init__(self, ax: Axes, columns: dict[str, list[str]]) -> None:
+    def __init__(self, ax: Axes, forest: Forest) -> None:
         super().__init__(ax)
         style: dict[str, Any] = {"va": "center", "size": "small", "annotation_clip": False}
         style |= {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
+        style["parse_math"] = False
         bold: dict[str, Any] = {**style, "va": "bottom", "weight": "bold"}
         self._columns = [
             [
                 ax.annotate(title, (1, -0.6), (0, 0), **bold),
-                *(ax.annotate(text, (1, row), (0, 0), **style) for row, text in enumerate(cells)),
+                *(
+                    ax.annotate(row.cells[k], (1, place), (0, 0), **style)
+                    for place, row in enumerate(forest.rows)
+                ),
             ]
-            for title, cells in columns.items()
+            for k, title in enumerate(forest.headings)
         ]
-        self._heading = Wrapped(self._columns[0][0])
+        self._headings = [Wrapped(column[0]) for column in self._columns]
+        self._caption = Wrapped(ax.xaxis.label)
+        self._bare = [np.isnan(row.estimate) for row in forest.rows]
+        style |= {"va": "top", "xycoords": ("axes fraction", ax.xaxis.label)}
+        notes = "\n".join(forest.notes)
+        self._notes = Wrapped(ax.annotate(notes, (0, 0), (0, 0), **style)) if notes else None
         self._names: list[str] = []
         self._written: list[str] = []
         self._size, self._room = float(self._columns[0][0].get_fontsize()), 0.0
+        ax.xaxis.set_major_formatter(_TickThinner(ax))
         self.refresh(None, False)
+
+    def height(self) -> float:
+        """In inches, so that no two labels touch."""
+        labels = self.ax.get_yticklabels()
+        tall = np.array([label.get_window_extent().height for label in labels]) / self.point
+        pitch = max(2.1 * float(labels[0].get_fontsize()), np.convolve(tall, [0.5, 0.5]).max() + 4)
+        others = [self.ax.xaxis.label, *([self._notes.text] if self._notes else [])]
+        fixed = max(column[0].get_window_extent().height for column in self._columns)
+        fixed += sum(text.get_window_extent().height for text in others)
+        return float(pitch * len(labels) + fixed / self.point + 36) / 72
 
     def refresh(self, renderer: Any, laid_out: bool) -> None:
         room, ax = cell_width(self.ax), self.ax
         if np.isclose(room / self.point, self._room):
             return
         self._room = room / self.point
-        size = min(self._size, max(_SMALLEST_FONT, self._size * self._room / 330))
+        roomy = 210 + 60 * len(self._columns)
+        size = min(self._size, max(_SMALLEST_FONT, self._size * self._room / roomy))
         ax.tick_params(axis="y", length=0, labelsize=size)
+        gap = 8 if size == self._size else 5
+        if size < self._size:
+            ax.tick_params(axis="x", labelsize=size)
+            ax.xaxis.label.set_fontsize(size + 1)
+        shift = gap - 1.0
+        for column, heading in zip(self._columns, self._headings, strict=True):
+            for text in column:
+                text.set_fontsize(size)
+                text.xyann = shift, 0
+            cells = max(text.get_window_extent(renderer).width for text in column[1:])
+            heading.fit(max(cells, 0.34 * room / len(self._columns)), renderer)
+            shift += max(t.get_window_extent(renderer).width for t in column) / self.point + gap
+        left = room - shift * self.point
         labels = ax.get_yticklabels()
         if (now := [label.get_text() for label in labels]) != self._written:
             self._names = now
         self._written = []
-        for label, name in zip(labels, self._names, strict=True):
+        widest = 0.0
+        for label, name, bare in zip(labels, self._names, self._bare, strict=False):
+            label.set_text("\n".join(name.split()))
+            word = min(1.02 * label.get_window_extent(renderer).width, 0.65 * left)
             label.set_text(name.lstrip())
-            Wrapped(label).fit(0.3 * room, renderer)
+            # A row without a mark may run on across the axes.
+            Wrapped(label).fit(0.92 * left if bare else max(0.5 * left, word), renderer)
             label.set_text(textwrap.indent(label.get_text(), name.removesuffix(name.lstrip())))
             self._written.append(label.get_text())
-        widest = max((label.get_window_extent(renderer).width for label in labels), default=0)
+            width = label.get_window_extent(renderer).width
+            widest = max(widest, min(width, 0.3 * left) if bare else width)
+            if bare:
+                label.set_bbox({"fc": ax.get_facecolor(), "ec": "none", "pad": 0.5})
         ax.set_yticks(ax.get_yticks(), self._written)
-        ax.tick_params(axis="y", pad=widest / self.point + 10)
-        shift = 6.0
-        for column in self._columns:
-            for text in column:
-                text.set_fontsize(size)
-                text.xyann = shift, 0
-            if column is self._columns[0]:
-                cells = max(text.get_window_extent(renderer).width for text in column[1:])
-                self._heading.fit(max(cells, 0.22 * room), renderer)
-            shift += max(text.get_window_extent(renderer).width for text in column) / self.point + 8
+        ax.tick_params(axis="y", pad=widest / self.point + gap)
+        self._caption.fit(0.5 * room, renderer)
+        if self._notes is not None:
+            self._notes.text.set_fontsize(size)
+            self._notes.text.xyann = -widest / self.point - gap, -5
+            self._notes.fit(0.92 * room, renderer)
+
+
+class _TickThinner(Formatter):
+    """Plain numbers, less those that would touch on a narrow axis. No effect is always shown."""
+
+    def __init__(self, ax: Axes) -> None:
+        self._ax = ax
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{x:g}".replace("-", "\N{MINUS SIGN}")
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        ax, texts = self._ax, list(map(self, values))
+        places = ax.get_xaxis_transform().transform([(v, 0) for v in values] or np.zeros((0, 2)))
+        letter = 0.64 * float(ax.xaxis.majorTicks[0].label1.get_fontsize()) * ax.figure.dpi / 72
+        middle = ax.get_xaxis_transform().transform((ax.get_xscale() == "log", 0))[0]
+        kept: list[int] = []
+        for k in np.argsort(np.abs(places[:, 0] - middle)).tolist():
+            if all(
+                abs(places[k, 0] - places[j, 0]) > letter * (len(texts[k] + texts[j]) + 0.6) / 2
+                for j in kept
+            ):
+                kept.append(k)
+        return [text * (k in kept) for k, text in enumerate(texts)]
 
 
 def ratio_scale(ax: Axes, side: str, values: Floats) -> None:
@@ -139,11 +224,12 @@ def ratio_scale(ax: Axes, side: str, values: Floats) -> None:
 
 
 def plot_ratio(
-    panel: EffectPanel, caption: str, remark: str, options: PlotOptions, ax: Any
+    panel: EffectPanel, caption: str, remark: str, ratio: bool, options: PlotOptions, ax: Any
 ) -> Axes:
     (drawn,) = plot_effects([panel], caption, remark, replace(options, ylim=None), ax)
-    drawn.axhline(1, **_GUIDE)
-    ratio_scale(drawn, "y", panel.lines[0].heights.ravel())
+    drawn.axhline(int(ratio), **_GUIDE)
+    if ratio:
+        ratio_scale(drawn, "y", np.ravel([line.heights for line in panel.lines]))
     if options.ylim is not None:
         drawn.set_ylim(*options.ylim)
     return drawn

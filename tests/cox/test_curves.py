@@ -107,7 +107,8 @@ def test_the_plots_draw_the_models_numbers():
     assert_allclose(y, np.exp(lp[1:] - lp[0]))
     ax = model.plot()
     marks = np.concatenate([line.get_xdata() for line in ax.lines if line.get_marker() == "s"])
-    assert_allclose(np.sort(marks[~np.isnan(marks)]), np.sort([1, *model.table["exp_coef"]]))
+    # A spline's columns have no hazard ratios of their own.
+    assert_allclose(np.sort(marks[~np.isnan(marks)]), np.sort([1, *model.table["exp_coef"][3:]]))
     assert "squamous" in [label.get_text().strip() for label in ax.get_yticklabels()]
     plain = coxph("Surv(time, status) ~ karno + age", veteran)
     points = cox_zph(plain, "identity").plot("age").lines[0].get_ydata()

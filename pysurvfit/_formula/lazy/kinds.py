@@ -30,7 +30,7 @@ COMPARISONS = {
 }
 _ROW_BY_ROW = {*OPERATORS, *FUNCTIONS, "(", "I", "Surv", "strata"} - {*AGGREGATES, "scale"}
 # These depend on which categories occur, so rows outside the subset must be seen too.
-_NUMBER_THE_LEVELS = ("as.numeric", "as.integer", "factor", "ordered", "C", "relevel")
+_NUMBER_THE_LEVELS = ("as.numeric", "as.integer", "factor", "ordered", "C", "relevel", "droplevels")
 _MOST_THRESHOLDS = 50
 
 

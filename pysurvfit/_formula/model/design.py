@@ -159,7 +159,9 @@ def regression_design(
     """R's model.matrix. As there, knots come from the `whole` data, before any row is dropped."""
 
     def contrasts(node: Node, column: Column) -> Contrasts:
-        levels = (column if column.kind == "factor" else column.as_factor()).level_names()
+        # R's droplevels() comes before the subset, and so keeps the levels that it empties.
+        kept = column.kind == "factor" and not any(n.calls("droplevels") for n in node.walk())
+        levels = (column if kept else column.as_factor()).level_names()
         if column.kind == "logical":
             levels = ["FALSE", "TRUE"]
         if len(levels) == 1:  # R refuses it. Here it is a column that the fit names as aliased.

@@ -52,7 +52,8 @@ class FineGrayModel(Regression):
     @cached_property
     def _estimates(self) -> Estimates:
         fit, found = self._fit, self._fit.maximum
-        return Estimates(found.coef, found.used, found.infinite, fit.variance, fit.test_variance)
+        variances = fit.variance, fit.test_variance, None
+        return Estimates(found.coef, found.used, found.infinite, *variances, found.information)
 
     @property
     def _sample(self) -> Sample:

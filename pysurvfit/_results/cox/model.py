@@ -65,9 +65,8 @@ class CoxModel(Regression):
     def _estimates(self) -> Estimates:
         fit, found = self._fit, self._fit.maximum
         naive = found.variance if fit.settings.robust else None
-        return Estimates(
-            found.coef, found.used, found.infinite, fit.variance, fit.test_variance, naive
-        )
+        variances = fit.variance, fit.test_variance, naive
+        return Estimates(found.coef, found.used, found.infinite, *variances, found.information)
 
     @property
     def _sample(self) -> Sample:

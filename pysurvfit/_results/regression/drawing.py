@@ -1,25 +1,24 @@
 """From a regression to the plain values that are drawn."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..._errors import InputError, check_choice, listed
-from ..._formula.groups import Groups
+from ..._errors import InputError, check_choice, check_flag, listed, needs_rows
 from ..._formula.model.regression import typical_row
 from ..._formula.model.specification import Inputs, Specification, label_key
 from ..._formula.syntax import Node, parse
 from ..._formula.terms import variable_of
 from ..._kernels.spread import weighted_quantile
-from ..._plotting.cox import ForestRow, plot_forest, plot_ratio
+from ..._plotting.cox import Forest, ForestRow, plot_forest, plot_ratio
 from ..._plotting.effects import NOT_ALONG_COVARIATES, Effect, EffectPanel, rug_of
-from ..._plotting.naming import Names, Scheme, plain_names
 from ..._plotting.options import PlotOptions, only, read_options
 from ..._sample import Sample
-from ..._types import Floats
+from ..._types import Bools
 from ..by_covariate import (
     draw_by,
     find_covariate,
@@ -30,7 +29,9 @@ from ..by_covariate import (
 )
 from ..conditional.effects import check_one_row
 from ..curves_base import CurveResult
-from .tables import RatioRow
+from .equation import Equation
+from .hypotheses import described, differences, given_inputs
+from .tables import Report, Scale, fraction, pvalue_text
 
 _MOST_ROWS = 200
 _GRID = 200
@@ -39,29 +40,37 @@ _NOT_IN_A_FOREST = only(
 )
 
 
-def draw_forest(
-    rows: list[RatioRow], ratio: str, heading: str, words: Mapping[str, Any], ax: Any
-) -> Axes:
+def forest_options(words: Mapping[str, Any], rows: int) -> PlotOptions:
     if "newdata" in words:
         raise TypeError("newdata= has no meaning in a forest plot. Name a covariate in by=.")
-    options = read_options(words, _NOT_IN_A_FOREST)
-    if not 0 < len(rows) <= _MOST_ROWS:
+    if not 0 < rows <= _MOST_ROWS:
         raise InputError(
-            f"A forest plot shows 1 to {_MOST_ROWS} rows, and the model has {len(rows):,}. See "
-            "its table."
+            f"A forest plot shows 1 to {_MOST_ROWS} rows, and this would have {rows:,}. See the "
+            "table, or fit fewer terms."
         )
-    levels: Names = {f"{r.term}={r.level}": (r.level,) for r in rows if r.level}
-    names = Scheme.of(
-        PlotOptions(labels=options.labels), plain_names(r.term for r in rows), panels=levels
-    )
-    drawn = []
-    for row in rows:
-        if row.text == "reference":
-            drawn.append(ForestRow(names.label(row.term), heading=True))
-        level = names.labels.get(f"{row.term}={row.level}", row.level)
-        label = f"   {level}" if row.level else names.label(row.term)
-        drawn.append(ForestRow(label, row.text, row.pvalue, *row.values))
-    return plot_forest(drawn, ratio, heading, replace(options, labels=None), ax)
+    return read_options(words, _NOT_IN_A_FOREST)
+
+
+def draw_forest(report_of: Callable[[bool], Report], given: Mapping[str, Any], ax: Any) -> Axes:
+    words = dict(given)
+    counts, overall = (check_flag(name, words.pop(name, False)) for name in ("counts", "overall"))
+    digits, report = words.pop("digits", None), report_of(counts)
+    options, scale, drawn = forest_options(words, len(report.rows)), report.scale, []
+    for row, (term, level) in zip(report.rows, report.names(options.labels), strict=True):
+        blank = [""] * counts
+        if row.remark == "reference":
+            joint = pvalue_text(row.overall) * overall
+            drawn.append(ForestRow(term, [*blank, "", joint], heading=True))
+        cells = [fraction(*row.counts)] * counts + [
+            scale.text(row, digits),
+            pvalue_text(row.pvalue),
+        ]
+        values = row.values if row.remark in ("", "reference") else (np.nan,) * 3
+        estimate, lower, upper = scale.shown(values)
+        drawn.append(ForestRow(f"   {level}" if row.level else term, cells, estimate, lower, upper))
+    headings = [f"Events / {report.unit.lower()}"] * counts + [report.heading, "p"]
+    forest = Forest(drawn, headings, scale.name, report.notes, scale.ratio)
+    return plot_forest(forest, replace(options, labels=None), ax)
 
 
 def draw_levels(
@@ -86,45 +95,70 @@ def draw_levels(
 
 def draw_effect(
     term: str,
-    spec: Specification,
-    coef: Floats,
-    variance: Floats,
-    fitted: Inputs,
-    weights: Floats | None,
-    z: float,
-    ratio: str,
+    equations: Sequence[Equation],
+    scale: Scale,
+    by: str | None,
+    reference: Any,
+    newdata: Any,
     words: Mapping[str, Any],
-    ax: Axes | None,
+    ax: Any,
 ) -> Axes:
     options = read_options(words, NOT_ALONG_COVARIATES | {"facet": "it draws one term"})
-    node, point = _find(term, spec), typical_row(spec, fitted, weights)
-    values = fitted[node].values.astype(np.float64)
-    known = ~np.isnan(values)
+    first = equations[0]
+    if first.inputs is None:
+        raise needs_rows("A plot along a covariate", "Choose its values: model.contrast(a, b).")
+    node, held = _find(term, first.spec), first.typical
+    split = None if by is None else find_covariate(by, first.spec)
+    if split == node:
+        raise InputError(f"by={by!r} is the covariate along the axis. Name another, or none.")
+    if newdata is not None:
+        check_one_row(chosen := given_inputs(first, newdata, "newdata"))
+        held = held | {name: own for name, own in chosen.items() if name != node}
+    if reference is None:
+        base = {node: first.typical[node]}
+    else:
+        named = isinstance(reference, Mapping) or hasattr(reference, "columns")
+        base = given_inputs(first, reference if named else {node.label: reference}, "reference")
+        check_one_row(base)
+    values = first.inputs[node].values.astype(np.float64)
+    known, weights = ~np.isnan(values), first.sample.weights
     ends = weighted_quantile(
         values[known], [0.01, 0.99], None if weights is None else weights[known]
     )
-    values, middle = np.sort(values[known]), point[node].values[0]
-    low, high = ends if np.ptp(ends) else values[[0, -1]]
-    grid = np.union1d(np.linspace(low, high, _GRID), middle)
-    inputs = {name: column.take(np.zeros(len(grid), np.intp)) for name, column in point.items()}
-    inputs[node] = replace(point[node], values=grid)
-    x = spec.points(inputs, spec.stratum_of(inputs)).x
-    x -= x[np.searchsorted(grid, middle)]
-    margin = z * np.sqrt(np.maximum(np.einsum("ij,ij->i", x @ variance, x), 0))
-    heights = np.exp((x @ coef + np.array([0 * grid, -margin, margin])).clip(-30, 30))
-    line = Effect("", grid, heights, in_tails(grid, values))
-    partners = [
-        other
-        for factors in spec.design.factors
-        if node in (used := spec.transforms.inputs_of(factors))
-        for other in used
-    ]
-    held = [point[other].as_factor() for other in dict.fromkeys(partners) if other != node]
-    title = f"Relative to {Groups((point[node].as_factor(),), rounded=True).labels[0]}"
-    title += f", at {Groups(tuple(held), rounded=True).labels[0]}" if held else ""
-    return plot_ratio(
-        EffectPanel(node.label, [line], rug_of(values, grid)), ratio, title, options, ax
-    )
+    low, high = ends if np.ptp(ends) else (values[known].min(), values[known].max())
+    grid = np.union1d(np.linspace(low, high, _GRID), base[node].values if node in base else [])
+    along = {name: held[name] for name in base} | {node: replace(held[node], values=grid)}
+    groups: dict[str, tuple[Inputs, Bools]] = {"": ({}, known)}
+    if split is not None:
+        shown = values_to_show(first.inputs[split], weights, split in first.spec.movable)
+        exact = np.isin(first.inputs[split].values, shown.values).all()
+        groups = {
+            described(one := {split: shown.take(slice(k, k + 1))}, [split]): (
+                one,
+                known & ((first.inputs[split].values == value) | ~exact),
+            )
+            for k, value in enumerate(shown.values)
+        }
+    lines, partners = [], {name: None for name in base if name not in (node, split)}
+    for equation, (label, (one, rows)) in product(equations, groups.items()):
+        found, filled = differences(equation, along | one, base, held)
+        heights = np.where(found.aliased | found.infinite, np.nan, found[:3])
+        heights[1:] += 0 if options.conf_int else np.nan
+        name = ", ".join(filter(None, (equation.name, label)))
+        heights = np.exp(heights.clip(-30, 30)) if scale.ratio else heights
+        lines.append(Effect(name, grid, heights, in_tails(grid, values[rows])))
+        partners |= dict.fromkeys(filled)
+    if all(np.isnan(line.heights[0]).sum() >= len(grid) - 1 for line in lines):
+        raise InputError(
+            f"The effect of {node.label!r} cannot be estimated there: its coefficient is aliased "
+            "or infinite. See the model's warnings."
+        )
+    title = f"Relative to {described(base, base)}"
+    same = [name.label for name in (node, split) if name is not None and name not in base]
+    title += f" with the same {' and '.join(same)}" * bool(same)
+    title += f", at {described(held, partners)}" if partners else ""
+    panel = EffectPanel(node.label, lines, rug_of(values[known], grid))
+    return plot_ratio(panel, scale.name, title, scale.ratio, options, ax)
 
 
 def _find(term: str, spec: Specification) -> Node:

@@ -10,19 +10,20 @@ from typing import TYPE_CHECKING, Any, ClassVar, cast
 import numpy as np
 import pandas as pd
 
-from ..._errors import check_flag, counted, needs_rows
+from ..._errors import counted, needs_rows
 from ..._formula.model.regression import FittedInputs
 from ..._formula.model.specification import Inputs, Specification
-from ..._inference.normal import critical_value
 from ..._sample import Sample
 from ..._types import Bools, Floats, cached_property, divide
 from ..prediction import Predicts, index_of, warn_of_unpredicted
 from ..printout import Block
 from ..result import About, Result
+from .equation import Equation
 from .estimates import Estimates
 from .printout import coefficient_table, ratio_table
+from .reports import Reports
 from .rows import UserRows
-from .tables import RatioRow, ratio_frame, ratio_rows
+from .tables import Scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Regression(Predicts):
+class Regression(Predicts, Reports):
     """A model with coefficients: a specification, parameters, and the fitted rows."""
 
     #: What exp(coef) is.
@@ -84,7 +85,7 @@ class Regression(Predicts):
 
     @cached_property
     def _columns(self) -> dict[str, Floats]:
-        return self._estimates.wald(None, self._level)
+        return self._estimates.wald(self._level)
 
     @property
     def coef(self) -> pd.Series[float]:
@@ -201,32 +202,17 @@ class Regression(Predicts):
         return ModelSummary(self._about, self, self._summary_lines())
 
     @property
-    def _ratio_heading(self) -> str:
-        return f"{self._RATIO} ({100 * self._level:g}% CI)"
+    def _scale(self) -> Scale:
+        return Scale(self._RATIO)
 
-    def _ratio_rows(self) -> list[RatioRow]:
-        return list(ratio_rows(self._spec.design, self._estimates, self._level))
+    @property
+    def _tested(self) -> Estimates:
+        return self._estimates.with_flat_columns(self._sample.covariates)
 
-    def to_table(self) -> pd.DataFrame:
-        """A table for a paper: each ratio with its confidence interval and Wald p-value.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each coefficient and each factor's reference level, by `term` and `level`.
-
-        See Also
-        --------
-        table : The same as numbers.
-
-        Examples
-        --------
-        >>> from pysurvfit import coxph, datasets
-        >>> model = coxph("Surv(time, status) ~ factor(sex)", datasets.load("lung"))
-        >>> model.to_table().to_dict("list")
-        {'Hazard ratio (95% CI)': ['reference', '0.59 (0.42, 0.82)'], 'p': ['', '0.001']}
-        """
-        return ratio_frame(self._ratio_rows(), self._ratio_heading)
+    @property
+    def _equations(self) -> list[Equation]:
+        rows = self._sample, self._centre, self._inputs
+        return [Equation(self._spec, self._tested, self._level, *rows)]
 
     if TYPE_CHECKING:
 
@@ -247,8 +233,8 @@ class Regression(Predicts):
             a one-row `newdata` says. A curve is faint once fewer than five of the rows nearest
             to its value are still followed.
         **options
-            With `by`, those of `Curves.plot`. A forest plot takes `labels`, as a list of the
-            terms or a dict by term or level (``"sex=f"``), `colors`, and properties of the marks.
+            With `by`, those of `Curves.plot`. A forest plot takes `labels`, `digits`, `counts`
+            and `overall`, as `to_table` does, and also `colors` and properties of the marks.
 
         Returns
         -------
@@ -265,46 +251,9 @@ class Regression(Predicts):
         from .drawing import draw_forest, draw_levels
 
         if by is None:
-            return draw_forest(self._ratio_rows(), self._RATIO, self._ratio_heading, options, ax)
+            return draw_forest(self._report, options, ax)
         rows = self._fitted_inputs(), self._sample
         return draw_levels(by, self._spec, *rows, self.curves, options, ax)
-
-    def plot_effect(
-        self, term: str, *, ax: Axes | None = None, conf_int: bool = True, **options: Any
-    ) -> Axes:
-        """Draw the ratio along a numeric covariate, relative to its median.
-
-        Parameters
-        ----------
-        term : str
-            The covariate, or a term made from it, such as ``"ns(age, 3)"``. Covariates that
-            interact with it are held at their medians or most frequent categories.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default a new figure.
-        conf_int : bool, default True
-            Shade the pointwise confidence intervals.
-        **options
-            `labels`, `colors`, `linestyles`, `legend`, `ylim` and properties of the line, as for
-            `Curves.plot`.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The axes drawn on.
-
-        Examples
-        --------
-        >>> from pysurvfit import coxph, datasets
-        >>> model = coxph("Surv(time, status) ~ ns(karno, 3)", datasets.load("veteran"))
-        >>> model.plot_effect("karno").get_xlabel()
-        'karno'
-        """
-        from .drawing import draw_effect
-
-        found, rows = self._estimates, (self._fitted_inputs(), self._sample.weights)
-        z = critical_value(self._level) if check_flag("conf_int", conf_int) else np.nan
-        model = self._spec, found.coef, found.test_variance
-        return draw_effect(term, *model, *rows, z, self._RATIO, options, ax)
 
     def _coefficients(self, stars: bool) -> list[Block]:
         if not self._names:
