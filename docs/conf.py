@@ -21,6 +21,7 @@ extensions = [
     "site_formulas",
     "site_gallery",
     "site_reference",
+    "site_terms",
 ]
 exclude_patterns = ["_site"]
 templates_path = ["_site/templates"]

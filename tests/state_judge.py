@@ -37,7 +37,7 @@ def nudged(statistic, weights, units):
 
 
 def check_states(case, answer):
-    """All of R's numbers, but for the differences that docs/states.md lists."""
+    """All of R's numbers, but for the differences that docs/methods/states.md lists."""
     # survival 3.5-3 ignores the clusters of states; test_states.py checks ours by nudging weights.
     args = {name: value for name, value in case["args"].items() if name != "cluster"}
     if "cluster" in case["args"]:

@@ -60,8 +60,8 @@ def test_pages(page):
 @pytest.mark.parametrize(
     ("row", "takes"),
     [
-        ("Delayed entry", lambda method: method.delayed_entry),
-        ("Weights that are not whole", lambda method: method.fractional_weights),
+        ("Left truncation", lambda method: method.delayed_entry),
+        ("Fractional weights", lambda method: method.fractional_weights),
         ("A lazy frame", lambda method: method.from_counts or method.on_engine),
     ],
 )

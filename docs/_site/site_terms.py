@@ -1,0 +1,42 @@
+"""Index the field's usual terms, so that a search for one finds its page first.
+
+Sphinx ranks a main index entry above any title or text that merely has the same words.
+"""
+
+TERMS = {
+    "first-analysis": "Kaplan-Meier; log-rank test; median survival; survival curve",
+    "cox": "Cox model; Cox regression; proportional hazards; hazard ratio; Schoenfeld residuals; "
+    "C-index; adjusted survival curves",
+    "confidence-intervals": "confidence intervals; confidence bands; bootstrap",
+    "restricted-mean": "restricted mean; restricted mean survival time",
+    "left-truncation": "left truncation; delayed entry",
+    "time-varying-covariates": "time-varying covariates; time-dependent covariates; "
+    "time-varying effects; immortal time bias",
+    "competing-risks": "competing risks; cumulative incidence; cause-specific hazards; Fine-Gray; "
+    "subdistribution hazard; Gray's test",
+    "states": "multi-state models; Aalen-Johansen; illness-death model",
+    "interval-censoring": "interval censoring; left censoring; Turnbull",
+    "informative-censoring": "informative censoring; dependent censoring",
+    "scores": "Brier score; IPCW; inverse probability of censoring weights; time-dependent AUC; "
+    "calibration; index of prediction accuracy",
+    "pseudo": "pseudo-values; pseudo values; pseudo-observations",
+    "conditional": "Beran; conditional Kaplan-Meier",
+    "bivariate": "bivariate survival; Dabrowska",
+    "marginal": "hazard function; presmoothing",
+    "smoothing": "kernel density",
+    "figures": "forest plot; risk table; number at risk",
+    "input": "missing values",
+    "methods/confidence-intervals": "coverage",
+}
+
+
+def add_entries(app, name, source):
+    if name in TERMS:
+        entries = "".join(f"```{{index}} ! {term}\n```\n" for term in TERMS[name].split("; "))
+        title, _, rest = source[0].partition("\n")
+        source[0] = f"{title}\n\n{entries}{rest}"
+
+
+def setup(app):
+    app.connect("source-read", add_entries)
+    return {"parallel_read_safe": True}
