@@ -37,7 +37,7 @@ def kde(
         One of the ten that `survfit` takes. A bandwidth is the Gaussian's standard deviation and
         a compact kernel's half-width, whereas R's is always the standard deviation.
     weights : array_like, optional
-        A whole weight is that many rows. With other weights the only rule is "nrd".
+        Integer frequency weights. With other weights the only rule is "nrd".
 
     Returns
     -------

@@ -4,14 +4,14 @@ Sphinx ranks a main index entry above any title or text that merely has the same
 """
 
 TERMS = {
-    "first-analysis": "Kaplan-Meier; log-rank test; median survival; survival curve",
+    "first-analysis": "Kaplan-Meier; log-rank test; median survival; survival curve; Nelson-Aalen",
     "cox": "Cox model; Cox regression; proportional hazards; hazard ratio; Schoenfeld residuals; "
     "C-index; adjusted survival curves",
-    "confidence-intervals": "confidence intervals; confidence bands; bootstrap",
-    "restricted-mean": "restricted mean; restricted mean survival time",
+    "confidence-intervals": "confidence intervals; confidence bands; standard errors; bootstrap",
+    "restricted-mean": "restricted mean; restricted mean survival time; RMST",
     "left-truncation": "left truncation; delayed entry",
     "time-varying-covariates": "time-varying covariates; time-dependent covariates; "
-    "time-varying effects; immortal time bias",
+    "time varying covariates; time-varying effects; immortal time bias",
     "competing-risks": "competing risks; cumulative incidence; cause-specific hazards; Fine-Gray; "
     "subdistribution hazard; Gray's test",
     "states": "multi-state models; Aalen-Johansen; illness-death model",

@@ -42,7 +42,7 @@ def gray_test(
         Each event counts as (1 - F(t))^rho, where F is the groups' pooled incidence of its cause.
         Above 0 early differences count for more, and below 0 late ones.
     weights : str or array_like, optional
-        A column's name, an expression or an array of whole numbers, which count as rows.
+        A column's name, an expression or an array of integer frequency weights.
     subset : str or array_like, optional
         The rows to use: a condition such as ``"age > 60"``, or an array of booleans.
     na_action : {"omit", "fail"}, default "omit"
@@ -97,7 +97,7 @@ def crr(
 ) -> FineGrayModel:
     """Fit the Fine-Gray model for the subdistribution hazard, as `cmprsk::crr` does.
 
-    The model is F(t | x) = 1 - exp(-H(t) exp(x'b)), with Breslow's rule for ties. The variance
+    The model is F(t | x) = 1 - exp(-H(t) exp(x'b)), with Breslow's method for ties. The variance
     is the sandwich that allows for the estimated censoring curve. Censoring must not depend on
     the covariates, other than the strata.
 
@@ -113,13 +113,13 @@ def crr(
         The state to model; ``1`` and ``"1"`` name the same one. By default the state 1, as in R,
         or the only one.
     weights : str or array_like, optional
-        Whole weights count as rows, and others as sampling weights.
+        Integers are frequency weights, and other numbers sampling weights.
     subset : str or array_like, optional
         The rows to use: a condition such as ``"age > 60"``, or an array of booleans.
     na_action : {"omit", "fail"}, default "omit"
         Drop and count the rows with missing values, or refuse them.
     cluster : str or array_like, optional
-        Which rows are not independent; the same as a ``cluster()`` term.
+        Clusters of correlated observations; the same as a ``cluster()`` term.
     max_iter : int, default 20
         The most steps of Newton's method.
     conf_int : float, default 0.95
@@ -134,7 +134,7 @@ def crr(
     Returns
     -------
     FineGrayModel
-        The model. Its `curves` give the cumulative incidence for new rows.
+        The model. Its `curves` give the cumulative incidence for new subjects.
 
     See Also
     --------

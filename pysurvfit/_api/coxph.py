@@ -25,7 +25,9 @@ from .._results.cox.model import CoxModel
 from .._results.result import Warnings
 
 _MOST_ITERATIONS = 10_000
-_CONCORDANT = "Harrell's concordance: of the pairs in which one row is known to fail first, the "
+_CONCORDANT = (
+    "Harrell's concordance: of the pairs in which one subject is known to fail first, the "
+)
 
 
 def coxph(
@@ -46,7 +48,7 @@ def coxph(
     workers: int | None = None,
     progress: bool | None = None,
 ) -> CoxModel:
-    """Fit Cox's model of proportional hazards, as R's `coxph`.
+    """Fit the Cox proportional hazards model, as R's `coxph`.
 
     Parameters
     ----------
@@ -60,19 +62,19 @@ def coxph(
         the caller's scope. It is never changed. A lazy frame of DuckDB, Polars, Dask or Spark stays
         on its engine, and the model then has no residuals, concordance or robust variance.
     weights : str or array_like, optional
-        A column's name, an expression or an array. A whole weight is that many rows, except that
-        Efron's rule counts a weighted row as one tied event, as in R.
+        A column's name, an expression or an array. Integers are frequency weights, except that
+        Efron's method counts a weighted row as one tied event, as in R.
     subset : str or array_like, optional
         The rows to use: a condition or a boolean array.
     na_action : {"omit", "exclude", "fail"}, default "omit"
         Drop and count the rows with missing values; also give them NaN among the residuals and
         predictions; or refuse them.
     ties : {"efron", "breslow", "exact"}, default "efron"
-        The rule for events at the same time.
+        The method for tied event times.
     id : str or array_like, optional
-        Whose each row is.
+        The subject to whom each row belongs.
     cluster : str or array_like, optional
-        Which rows are not independent; the same as a ``cluster()`` term.
+        Clusters of correlated observations; the same as a ``cluster()`` term.
     robust : bool, optional
         Use the sandwich variance. By default it is used with clusters, weights that are not
         whole, or an `id` with several events.
@@ -153,7 +155,7 @@ def cox_zph(
     model : CoxModel or FineGrayModel
         What `coxph` or `crr` returns. For the second the tests use a sandwich variance.
     transform : {"km", "rank", "identity", "log"}, default "km"
-        The scale of time along which a coefficient might drift. The default, one less the
+        The scale of time along which a coefficient might vary. The default, one less the
         Kaplan-Meier curve, is little swayed by a few late events.
 
     Returns
@@ -188,7 +190,7 @@ def cox_zph(
     kind = SubdistributionDrift if competing else Drift
     drift = kind(fit, check_choice("transform", transform, TIME_SCALES), list(terms.values()))
     estimand = (
-        f"Score tests of whether each effect drifts with time, on the scale {transform!r}. A small "
+        f"Score tests of whether each effect varies with time, on the scale {transform!r}. A small "
         "p speaks against proportional hazards; plot() shows how."
     )
     notes = ("As in R, the tests take the rows as independent, and the weights as counts.",)
@@ -209,7 +211,7 @@ def concordance(
     cluster: Any = None,
     timefix: bool = True,
 ) -> Concordance:
-    """How often a model, or a number, puts two rows in the order of their lifetimes.
+    """How often a model, or a number, puts two subjects in the order of their lifetimes.
 
     Parameters
     ----------
@@ -231,7 +233,7 @@ def concordance(
     Returns
     -------
     Concordance
-        With `concordance`, `std_err` and `count`. Only rows of one stratum are compared.
+        With `concordance`, `std_err` and `count`. Only subjects in the same stratum are compared.
 
     See Also
     --------
@@ -261,7 +263,7 @@ def concordance(
                 "A model's concordance is that of its own rows, and takes no other argument. For "
                 "new rows, put model.predict(rows) in a formula, with reverse=True."
             )
-        estimand = f"{_CONCORDANT}share in which it has the higher risk. 0.5 is a coin's."
+        estimand = f"{_CONCORDANT}proportion in which it has the higher risk. 0.5 is a coin's."
         about = _require_model(model)._about
         about = replace(about, call=f"concordance({about.call})", estimand=estimand, notes=())
         return Concordance(about, model._pairs, model.n)
@@ -280,12 +282,13 @@ def concordance(
         risk = x[:, 0] if check_flag("reverse", reverse) else -x[:, 0]
         pairs = count_pairs(RiskSets(found.sample), risk, run)
         if np.isnan(pairs.concordance):
-            warn("No row is known to outlive another's event, so the concordance is NaN.")
+            warn("No subject is known to outlive another's event, so the concordance is NaN.")
         call = written(
             "concordance", {"reverse": reverse or None, "subset": subset, **extras}, reader.formula
         )
         estimand = (
-            f"{_CONCORDANT}share in which it has the {'higher' if reverse else 'lower'} {names[0]}."
+            f"{_CONCORDANT}proportion in which it has the {'higher' if reverse else 'lower'} "
+            f"{names[0]}."
         )
         about = describe_regression(found.frame, found.spec, call, "concordance", estimand)
         return raised.onto(Concordance(about, pairs, len(x)))

@@ -39,7 +39,7 @@ def pairwise_survdiff(
     rho : float, default 0
         Each event counts as S(t)^rho: 0 gives the log-rank test, and 1 Peto and Peto's.
     weights : str or array_like, optional
-        A column's name, an expression or an array of whole numbers, which count as rows.
+        A column's name, an expression or an array of integer frequency weights.
     subset : str or array_like, optional
         The rows to use: a condition such as ``"age > 60"``, or an array of booleans.
     na_action : {"omit", "fail"}, default "omit"

@@ -102,7 +102,8 @@ def tmerge(
     data2 : frame or dict
         The frame in which `id`, `tstart`, `tstop` and the terms are found, in any order of rows.
     id : str or array_like
-        Whose each row of `data2` is. `data1` has its ids in a column of the same name.
+        The subject to whom each row of `data2` belongs. `data1` has its ids in a column of the same
+        name.
     tstart, tstop : str, float or array_like, optional
         In the first call, the follow-up (tstart, tstop]. By default it runs from 0 to the time of
         the first term, which must then be an event.
@@ -176,7 +177,7 @@ def survcheck(
     data : frame or dict
         As for `survfit`.
     id : str or array_like
-        Whose each row is.
+        The subject to whom each row belongs.
     istate : str or array_like, optional
         The state that each row starts in. By default everyone starts in "(s0)".
     timefix : bool, default True

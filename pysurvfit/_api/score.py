@@ -60,9 +60,10 @@ def score(
     Notes
     -----
     The Brier score at t is the mean of w (1{Z > t} - S(t | x))^2, where Z is the observed time.
-    The weight w is 1/G(t) for a row alive at t, 1/G(Z-) for an earlier event, and 0 otherwise. G
-    is Kaplan-Meier's curve of the censoring, which must not depend on the covariates. The AUC is
-    the cumulative/dynamic one, with the same weights. Both are as in R's riskRegression.
+    The inverse probability of censoring weight (IPCW) w is 1/G(t) for a subject alive at t, 1/G(Z-)
+    for an earlier event, and 0 otherwise. G is Kaplan-Meier's curve of the censoring, which must
+    not depend on the covariates. The AUC is the cumulative/dynamic one, with the same weights. Both
+    are as in R's riskRegression.
 
     A row that a fit cannot predict, for a missing value, an unseen level or a curve that is NaN,
     gets the curve without covariates, and the printout counts it.

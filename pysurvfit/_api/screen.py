@@ -37,7 +37,7 @@ def screen(
     best : int, default 3
         How many subsets of each size to keep.
     weights : str or array_like, optional
-        A column's name, an expression or an array of whole numbers, which count as rows.
+        A column's name, an expression or an array of integer frequency weights.
     subset : str or array_like, optional
         The rows to use: a condition such as ``"age > 60"``, or an array of booleans.
     na_action : {"omit", "fail"}, default "omit"
@@ -106,7 +106,7 @@ def _screen(reader: CallReader, kept: int, weights: Any, subset: Any, na_action:
         written("screen", {"weights": weights, "subset": subset}, frame.formula),
         "screen",
         "R-squared is of a linear regression of the observed time, so it ignores censoring. The "
-        "Wald tests are of the event model: whether a row's time is an event.",
+        "Wald tests are of the event model: a logistic model for the event indicator.",
         frame.n_dropped,
     )
     event_model = EventModel(model, covariates, sample)

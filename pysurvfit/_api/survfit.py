@@ -227,7 +227,7 @@ def survfit(
         A curve at any values of the covariates; ``strata(g)`` keeps groups apart:
 
         - "guided": a flexible Cox model that a kernel corrects. Start here to predict.
-        - "beran": Kaplan-Meier of the rows nearby, for one to three covariates.
+        - "beran": Kaplan-Meier of the subjects nearby, for one to three covariates.
         - "kiosse": the same with a local trend, which has less bias at the data's edge.
         - "iglesias": "beran" with less variance, from a logistic model for the event indicator.
         - "gebauer": aims at the **observed time**, the earlier of the event and censoring. With
@@ -241,12 +241,12 @@ def survfit(
         - "campbell": maximum likelihood, for times with few distinct values.
         - "hanley-parnes": the same with bounds, where a pair has one censoring time.
         - "campbell-foldes": a product of curves along a path; the default for 3 to 20 lifetimes.
-        - "burke": weights the uncensored rows, so needs long follow-up; up to 20 lifetimes.
+        - "burke": weights the uncensored pairs, so needs long follow-up; up to 20 lifetimes.
         - "lin-ying": the simplest formula, where a pair has one censoring time.
         - "korwar-dahiya": the fixed point of a self-consistency equation.
-        - "reduced-sample": the share alive, where every censoring time is known.
+        - "reduced-sample": the proportion alive, where every censoring time is known.
     weights : str or array_like, optional
-        A column's name, an expression or an array. A whole weight is that many rows. Only "km",
+        A column's name, an expression or an array. Integers are frequency weights. Only "km",
         "guided", "beran" and "kiosse" take weights that are not whole.
     subset : str or array_like, optional
         The rows to use: a condition such as ``"age > 60"``, or an array of booleans.
@@ -292,8 +292,8 @@ def survfit(
           (cross-validation, the default), "plugin", "bootstrap" or "nrd" (R's ``bw.nrd``).
         - "jensen", "cheng": the same, but the default is "nrd", narrowed to the rate n^(-1/3) if
           there is one numeric covariate.
-        - "guided": "cv" (the default); or a share of the rows from 0.02 to 2, or a dict of shares
-          by covariate. ``np.inf`` leaves the Cox model uncorrected.
+        - "guided": "cv" (the default); or a fraction of the sample from 0.02 to 2, or a dict of
+          fractions by covariate. ``np.inf`` leaves the Cox model uncorrected.
         - "smooth": a time, one for each group, or "nrd" (the default), "plugin", "bootstrap" or
           "cv".
         - "tsai": a time, one for each lifetime, or "nrd". The default is sd n^(-1/5).
@@ -308,7 +308,7 @@ def survfit(
         covariate get no weight, or a smaller one. Smooth if matching leaves a curve few rows.
     event_model : str, optional
         For "dikta", "iglesias" and "gebauer": the right-hand side of the logistic model for
-        whether a row's time is an event, such as ``"log(time) + bs(age, df = 4)"``. By default it
+        the event indicator, such as ``"log(time) + bs(age, df = 4)"``. By default it
         has the time and the formula's terms. ``"1"`` is the Koziol-Green model.
     inverse_weights : bool, default False
         For "iglesias" and "gebauer": weight by the kernel's reciprocal, which favours **far** rows.
@@ -321,9 +321,9 @@ def survfit(
         For "km" and a Cox model: 1 is Nelson and Aalen's cumulative hazard, and 2 corrects it for
         ties. The default is 1, but 2 for a Cox model with Efron's ties.
     id : str or array_like, optional
-        For "km": whose each row is, where a subject has several.
+        For "km": the subject to whom each row belongs.
     cluster : str or array_like, optional
-        For "km": the groups of rows that are not independent, for a robust variance. A term
+        For "km": clusters of correlated observations, for a robust variance. A term
         ``cluster(g)`` does the same.
     robust : bool, optional
         For "km": use the infinitesimal jackknife's variance, not Greenwood's. The default is True
@@ -342,17 +342,17 @@ def survfit(
         For "km" with ``Surv(start, stop, status)``: list the times of entry too, with `n_enter`.
     threshold : float, sequence or dict, optional
         For "grama": the time at which the tail starts, or one for each group. By default it is
-        searched for, by testing ever more of the latest rows for a constant hazard.
+        searched for, by testing ever more of the latest observations for a constant hazard.
     critical : float, default 6
         For "grama": the statistic at which that search stops. A larger value gives a longer tail,
         with less variance and more bias.
     k0 : int, optional
-        For "grama": the rows in the first test; by default ``max(3, n // 10)``.
+        For "grama": the observations in the first test; by default ``max(3, n // 10)``.
     k_step : int, optional
-        For "grama": the rows that each test adds; by default ``max(5, n // 200)``.
+        For "grama": the observations that each test adds; by default ``max(5, n // 200)``.
     window : pair of float, default (0.3, 0.1)
-        For "grama": the shares of a test's rows, the latest and the earliest, in which no change
-        of hazard is looked for.
+        For "grama": the fractions of a test's observations, the latest and the earliest, in which
+        no change of hazard is looked for.
     boundary : {"reflect", "none"}, default "reflect"
         For "smooth": fold back the mass that would fall before time 0, so that S(0) = 1, or not.
     path : str or sequence of int, optional

@@ -127,10 +127,10 @@ def _fit_model(
 def describe_model(frame: ModelFrame, spec: Specification, fit: CoxFit, call: str) -> About:
     """Its faults are warned of first, so that they are part of it."""
     warn_of_faults(fit, spec)
-    tied = f", with {_TIES[fit.settings.ties]} rule for ties" if fit.sets.tied else ""
+    tied = f", with {_TIES[fit.settings.ties]} method for ties" if fit.sets.tied else ""
     estimand = (
-        f"Cox's model of proportional hazards{tied}. exp(coef) is the ratio of the hazards of two "
-        "rows that differ by 1 in that column alone."
+        f"Cox proportional hazards model{tied}. exp(coef) is the ratio of the hazards of two "
+        "subjects who differ by 1 in that column alone."
     )
     return describe_regression(frame, spec, call, "cox", estimand)
 
@@ -141,7 +141,7 @@ def _with_variance(sample: Sample, robust: bool | None) -> tuple[Sample, bool]:
         robust = needs_robust_variance(sample)
     elif check_flag("robust", robust) and sample.start is not None and sample.clusters is None:
         raise InputError(
-            "robust=True with Surv(start, stop, status) needs to know whose each row is. Give id= "
+            "robust=True with Surv(start, stop, status) needs to know each row's subject. Give id= "
             "or cluster=; if each row is a subject of its own, number them."
         )
     if robust:

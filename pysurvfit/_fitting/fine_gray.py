@@ -67,6 +67,6 @@ def _check_strata(sample: CauseSample) -> None:
     censored = not (sample.event | sample.competing).all()
     if sample.n_groups > 1 and size < _SMALL_STRATUM and censored and sample.competing.any():
         warn(
-            f"The strata have {size:.3g} rows on average, too few for each to have its own "
+            f"The strata have {size:.3g} subjects on average, too few for each to have its own "
             "censoring curve, so the fit may be biased. Merge them, or use cluster()."
         )

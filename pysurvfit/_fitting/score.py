@@ -25,8 +25,8 @@ from .scored_rows import Frames, ScoredRows, scored_rows, shared_rows
 _ESTIMAND = (
     "brier is the mean squared error of the predicted survival probability. gain, the index of "
     "prediction accuracy, is the proportion by which it is below that of Kaplan-Meier without "
-    "covariates. auc is the probability that, of two rows, the one with the event by then had the "
-    "lower curve."
+    "covariates. auc is the probability that, of two subjects, the one with the event by then had "
+    "the lower curve."
 )
 
 

@@ -101,7 +101,7 @@ class Curves(CurveResult["Curves"]):
         Parameters
         ----------
         probs : float or array_like, default (0.25, 0.5, 0.75)
-            The shares, from 0 to 1. 0.5 gives the median.
+            The probabilities, from 0 to 1. 0.5 gives the median.
 
         Returns
         -------
@@ -118,7 +118,9 @@ class Curves(CurveResult["Curves"]):
         """
         levels = check_numbers("probs", probs)
         if len(levels) == 0 or levels.min() < 0 or levels.max() > 1:
-            raise InputError(f"probs={shown(probs)} cannot be used: give shares from 0 to 1.")
+            raise InputError(
+                f"probs={shown(probs)} cannot be used: give probabilities from 0 to 1."
+            )
         check_size((len(levels), len(self)), 5, "Ask for fewer probs, or fewer curves, at once.")
         found = self._crossings(lambda curve, values: curve.crossings(values, levels))
         columns = {

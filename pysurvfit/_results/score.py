@@ -167,9 +167,9 @@ class Score(Result):
     def plot_calibration(self, time: float, ax: Axes | None = None, **options: Any) -> Axes:
         """Draw the observed against the predicted probability of the event by `time`.
 
-        Each fit's rows are put in up to ten bins by their predictions. A bin's observed share is
-        its Kaplan-Meier estimate, with Wilson's 95% confidence interval, which ignores clusters. A
-        fit whose predictions are right follows the diagonal.
+        Each fit's rows are put in up to ten bins by their predictions. A bin's observed proportion
+        is its Kaplan-Meier estimate, with Wilson's 95% confidence interval, which ignores clusters.
+        A fit whose predictions are right follows the diagonal.
 
         Parameters
         ----------

@@ -24,10 +24,10 @@ def rescaled_cauchy(n: int = 200, case: int = 1, *, seed: int = 0) -> Simulation
     Parameters
     ----------
     n : int, default 200
-        The number of rows.
+        The number of subjects.
     case : {1, 2}, default 1
-        1: location 40 and scale 5, censored by 20 and 10. Most rows are censored, but few late
-        ones. 2: location 30 and scale 20, censored by 40 and 2. Nearly all late rows are censored.
+        1: location 40 and scale 5, censored by 20 and 10. Most subjects are censored, but few late
+        ones. 2: location 30 and scale 20, censored by 40 and 2. Nearly all late times are censored.
     seed : int, default 0
         The same seed gives the same sample.
 
@@ -84,10 +84,10 @@ def gamma(
     Parameters
     ----------
     n : int, default 200
-        The number of rows.
+        The number of subjects.
     lifetime, censoring : pair of float, default (10, 1) and (8.5, 1.2)
         The shape and rate of each. A shape of 1 gives the exponential. The defaults censor 77%
-        of the rows.
+        of the subjects.
     seed : int, default 0
         The same seed gives the same sample.
 
@@ -146,9 +146,9 @@ def dependent_censoring(
     Parameters
     ----------
     n : int, default 400
-        The number of rows.
+        The number of subjects.
     alpha, beta : float, default 2.5 and 2
-        Multiply the hazards of the event and of censoring. The share censored is
+        Multiply the hazards of the event and of censoring. The proportion censored is
         beta / (alpha + beta).
     rate : float, default 1
         Of the exponential covariate: the paper's lambda.
@@ -197,9 +197,9 @@ def independent_censoring(
     Parameters
     ----------
     n : int, default 400
-        The number of rows.
+        The number of subjects.
     alpha, beta : float, default 1 and 0.457
-        Multiply the hazards of the event and of censoring. The defaults censor 44% of the rows.
+        Multiply the hazards of the event and of censoring. The defaults censor 44% of the subjects.
     rate : float, default 1
         Of the exponential covariate: the paper's lambda.
     theta : float, default 2

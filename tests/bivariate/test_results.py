@@ -325,7 +325,7 @@ def test_curves_drawn_together_are_told_apart():
     fit = survfit(TWO, EYES, conf_type="none")
     ax = fit.conditional(0, 24).plot(fit.marginal(0).plot())
     labels = [text.get_text() for text in ax.get_legend().get_texts()]
-    assert labels == ["time1", "time1, given that time2 outlasts 24"]
+    assert labels == ["time1", "time1, given that time2 exceeds 24"]
 
 
 @pytest.mark.filterwarnings("ignore:The curve rises")

@@ -26,7 +26,7 @@ def check_histories(
     formula: str, data: Any, id: Any, istate: Any, timefix: bool, caller: FrameType
 ) -> SurvCheck:
     if id is None:
-        raise InputError("survcheck follows each subject's rows, so id= must say whose each is.")
+        raise InputError("survcheck follows each subject's rows, so id= must name the subjects.")
     reader = CallReader(formula, data, caller)
     whole = reader.responses[0]
     if len(reader.responses) > 1 or whole.kind == "intervals":

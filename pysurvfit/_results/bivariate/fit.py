@@ -109,7 +109,7 @@ class Bivariate(Result):
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row a group: `n`, each lifetime's events, and the rows with no censoring (`complete`).
+        """A row a group: `n`, each lifetime's events, and the pairs with no censoring (`complete`).
 
         Examples
         --------
@@ -154,7 +154,7 @@ class Bivariate(Result):
         """P(T1 <= s, T2 <= t), the probability that both lifetimes have ended by their times.
 
         It is 1 - S1(s) - S2(t) + S(s, t), with the estimate's own margins, and not 1 - S(s, t).
-        For "burke" it is the mass of the uncensored rows up to the point.
+        For "burke" it is the mass of the uncensored pairs up to the point.
 
         Parameters
         ----------
@@ -165,7 +165,7 @@ class Bivariate(Result):
         -------
         ndarray
             Shaped as by `predict`. An estimate that is not monotone can stray outside [0, 1]:
-            such values are moved to the edge, with a warning if that is by over 0.005.
+            such values are clipped, with a warning if that is by over 0.005.
 
         See Also
         --------
@@ -183,7 +183,7 @@ class Bivariate(Result):
         if stray := int(np.sum((values < -_NOTABLE) | (values > 1 + _NOTABLE))):
             warn(
                 f"At {counted(stray, 'point')} the distribution function leaves [0, 1], and is "
-                "moved to the edge: the joint estimate is not monotone there, or no row outlasts "
+                "clipped: the joint estimate is not monotone there, or no pair lies beyond "
                 'the point. Trust only points well within the data, or use method="campbell".'
             )
         return np.clip(values, 0, 1)
@@ -205,7 +205,7 @@ class Bivariate(Result):
         s, t : array_like, optional
             Times for the first and the second lifetime; by default 0 and all that were observed.
         *more : float
-            A time that each further lifetime must outlast. By default those are left free.
+            A time that each further lifetime must exceed. By default those are left free.
 
         Returns
         -------
@@ -257,7 +257,7 @@ class Bivariate(Result):
         Returns
         -------
         Summary
-            A row for each point and group. `n_risk` counts the rows that are followed at least as
+            A row for each point and group. `n_risk` counts the pairs that are followed at least as
             far as the point in every lifetime.
 
         Examples
@@ -294,8 +294,8 @@ class Bivariate(Result):
         about = self._about
         if unseen := int(np.sum(self._beyond(points) == 0)):
             note = (
-                f"The data give no information at {counted(unseen, 'point')} here, which no row "
-                f"outlasts: the estimate then {self._surfaces[0].past_the_data}."
+                f"The data give no information at {counted(unseen, 'point')} here, beyond which no "
+                f"pair lies: the estimate then {self._surfaces[0].past_the_data}."
             )
             about = replace(about, notes=(*about.notes, note))
         return Summary(about, self._groups, [len(points)] * len(self), columns, headings)
@@ -341,7 +341,7 @@ class Bivariate(Result):
         return Curves(about, estimator(sample), self._groups, confidence)
 
     def conditional(self, k: int, given: ArrayLike) -> Curves:
-        """The curve of one lifetime, given that the other outlasts some time.
+        """The curve of one lifetime, given that the other exceeds some time.
 
         It is the joint estimate over the other lifetime's margin, with bootstrap confidence
         intervals.
@@ -351,12 +351,12 @@ class Bivariate(Result):
         k : int or str
             The lifetime: its place in the formula, counted from 0, or the name of its time.
         given : float or array_like
-            The time that the other lifetime outlasts; for several others, a time for each.
+            The time that the other lifetime exceeds; for several others, a time for each.
 
         Returns
         -------
         Curves
-            A curve for each group. The counts are of the rows seen to outlast `given`.
+            A curve for each group. The counts are of the pairs seen to exceed `given`.
 
         Examples
         --------
@@ -372,7 +372,7 @@ class Bivariate(Result):
         )
         others = [j for j in range(len(corner)) if j != k]
         symbols = ", ".join(f"T{j + 1} > {corner[j]:g}" for j in others)
-        words = " and ".join(f"{self._names[j]} outlasts {corner[j]:g}" for j in others)
+        words = " and ".join(f"{self._names[j]} exceeds {corner[j]:g}" for j in others)
         seen = (self._beyond(corner[None]) > 0) & (at_points(corner[None], self._surfaces) > 0)
         if not seen.all():
             where = f" in {self._groups.labels[seen.argmin()]}" if self._groups.keys else ""
@@ -462,7 +462,7 @@ class Bivariate(Result):
     ) -> Any:
         """Draw the estimate over the first two times, with a panel for each group.
 
-        Where no row outlasts the point, a contour plot is hatched and a surface is left out.
+        Where no pair lies beyond the point, a contour plot is hatched and a surface is left out.
         Lifetimes after the second are left free.
 
         Parameters

@@ -36,18 +36,18 @@ def overview(
     ends = np.array([_follow_up(surface) for surface in shown])
     every = "both" if len(names) == 2 else "all"
     verdict = (
-        "The data give no information there, or wherever else no row outlasts the point: the "
+        "The data give no information there, or wherever else no pair lies beyond the point: the "
         f"estimate then {shown[0].past_the_data}."
     )
     if len(groups) == 1:
         *own, joint = (format_number(end, 4) for end in ends[0])
         past = ", ".join(f"{end} in {name}" for name, end in zip(names, own, strict=True))
-        page.append(Note(f"No row was followed past {past}, or {joint} in {every}. {verdict}"))
+        page.append(Note(f"No pair was followed past {past}, or {joint} in {every}. {verdict}"))
     else:
         headings = (*(f"in {name}" for name in names), f"in {every}")
         reach = {h: format_column(end, 4) for h, end in zip(headings, ends.T, strict=True)}
         table = Table(reach, len(groups), labels)
-        page += ["", "No row was followed past these times:", table, Note(verdict)]
+        page += ["", "No pair was followed past these times:", table, Note(verdict)]
 
     problems = [
         f"Warning{f' for {label}' if groups.keys else ''}: {message}"

@@ -135,7 +135,7 @@ def _trend(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Concordance(Result):
-    """How often a prediction puts two rows in the right order, as `concordance` returns it.
+    """How often a prediction puts two subjects in the right order, as `concordance` returns it.
 
     See Also
     --------
@@ -154,7 +154,7 @@ class Concordance(Result):
 
     @property
     def concordance(self) -> float:
-        """The share of comparable pairs that are in the right order; a tie counts as half.
+        """The proportion of comparable pairs that are in the right order; a tie counts as half.
 
         Examples
         --------

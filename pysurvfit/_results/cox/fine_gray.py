@@ -85,7 +85,7 @@ class FineGrayModel(Regression):
     def loglik(self) -> tuple[float, float]:
         """The log pseudo-likelihood with all coefficients 0, and of the fit.
 
-        Twice the difference is not chi-squared, so the printouts give Wald's test.
+        Twice the difference is not chi-squared, so the printouts give the Wald test.
 
         Examples
         --------

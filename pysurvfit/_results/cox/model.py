@@ -48,7 +48,7 @@ class CoxModel(Regression):
     See Also
     --------
     cox_zph : Test its proportional hazards.
-    concordance : How well it orders the rows.
+    concordance : How well it orders the subjects.
 
     Examples
     --------
@@ -297,7 +297,7 @@ class CoxModel(Regression):
     def adjusted_curves(
         self, by: Any, *, conf_int: float | None = None, conf_type: str | None = None
     ) -> Curves:
-        """For each value of `by`, the mean of all rows' curves with `by` set to that value.
+        """For each value of `by`, the mean of all subjects' curves with `by` set to that value.
 
         The groups are then compared on one mix of the other covariates. The standard errors allow
         for the model and for the sampling of that mix, and `compare` for the curves' correlation.

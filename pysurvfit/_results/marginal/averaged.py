@@ -62,8 +62,8 @@ class PresmoothedCurves(MarginalCurves[PresmoothedCurve]):
 class AveragedCurves(MarginalCurves[AveragedCurve]):
     """Curves from ``method="jensen"``, or the lower bounds of ``"cheng"``.
 
-    Each is a mean over the rows of the kernel curves at their covariates, so it allows for
-    censoring that depends on those covariates.
+    Each is a mean over the subjects of the kernel curves at their covariates, so it allows for
+    informative censoring that those covariates explain.
 
     See Also
     --------

@@ -106,7 +106,8 @@ class MarginalCurves(Curves, Generic[CurveT]):
 class TailCurves(MarginalCurves[TailCurve]):
     """Kaplan-Meier curves with an exponential tail, or a Cox model's, from ``method="grama"``.
 
-    They go on past the data, so `quantile` reaches late shares and ``rmst(inf)`` is the mean life.
+    They go on past the data, so `quantile` reaches late probabilities and ``rmst(inf)`` is the mean
+    life.
 
     See Also
     --------
