@@ -90,7 +90,7 @@ def tmerge(
     options: Mapping[str, Any] | None = None,
     **terms: str | Sequence[str],
 ) -> pd.DataFrame:
-    """Add events and changing covariates to each subject's follow-up, as R's `tmerge`.
+    """Add events and time-varying covariates to each subject's follow-up, as R's `tmerge`.
 
     The first call sets the follow-up. Give its result to further calls, which cut the intervals
     wherever something happens.

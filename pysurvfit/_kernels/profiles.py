@@ -1,4 +1,7 @@
-"""Each kernel as a probability density on the line, with its first two integrals."""
+"""Each kernel as a probability density on the line, with its first two integrals.
+
+All act entry by entry. The formulas are in docs/methods/kernels.md.
+"""
 
 import math
 from collections.abc import Callable

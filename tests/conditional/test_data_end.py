@@ -112,7 +112,7 @@ def test_gebauer_tends_to_the_tilted_law():
     expected = quad(tilted, 0.5, 5)[0] / quad(tilted, 0, 5)[0]
     assert fit.predict([0.5]).iloc[0, 0] == pytest.approx(expected, abs=0.008)
     assert "aims at P(Z > t | x)" in words(fit)
-    assert "tends to that law tilted" in words(fit)
+    assert "tends to that distribution tilted" in words(fit)
 
 
 @pytest.mark.parametrize("method", ["iglesias", "gebauer"])

@@ -1,4 +1,7 @@
-"""Many conditional curves as tables, which is far quicker than a curve object for each."""
+"""Many conditional curves as tables, which is far quicker than a curve object for each.
+
+Each is the weighted product-limit curve of local.py. Arrays are points x stretches of time.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from types import EllipsisType

@@ -1,4 +1,8 @@
-"""What a batch of conditional curves does over stretches of time. See csrc/stretches.pxi."""
+"""What a batch of conditional curves does over stretches of time. See csrc/stretches.pxi.
+
+A stretch is a run of consecutive observations, summed up by its product of 1 - D/R and its part of
+Greenwood's sum. Arrays are parts x stretches x points.
+"""
 
 from dataclasses import dataclass
 from enum import IntEnum

@@ -1,4 +1,7 @@
-"""Leave-one-out losses in single precision, which settle all but the search's closest calls."""
+"""Leave-one-out losses in single precision, which settle all but the search's closest calls.
+
+The loss is the IPCW Brier score of cross_validation.py, with an entry for each observation.
+"""
 
 from dataclasses import dataclass, replace
 

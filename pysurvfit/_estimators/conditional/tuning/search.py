@@ -1,4 +1,7 @@
-"""The search for the bandwidths with the least loss, on a lattice that no unit can move."""
+"""The search for the bandwidths with the least loss, on a lattice that no unit can move.
+
+It is a coordinate search with shrinking steps, over a vector with a bandwidth for each covariate.
+"""
 
 from collections.abc import Callable
 from functools import cache
