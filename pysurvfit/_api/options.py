@@ -64,6 +64,10 @@ class ExponentialTail(Common, total=False):
     stype: Literal[1, 2]
 
 
+class Extrapolation(Common, total=False):
+    newdata: Any
+
+
 class Model(ExponentialTail, total=False):
     newdata: Any
     ctype: Literal[1, 2]

@@ -13,6 +13,7 @@ from .._results.cox.model import CoxModel
 from .._results.curves import Curves
 from .._results.density import Density
 from .._results.marginal.averaged import AveragedCurves, PresmoothedCurves
+from .._results.marginal.extrapolated import ExtrapolatedCurves
 from .._results.marginal.fitted import ParametricCurves, SmoothCurves, TailCurves
 from .._results.marginal.intervals import IntervalCurves
 from .._results.marginal.km import KaplanMeierCurves
@@ -43,6 +44,7 @@ __all__ = [
     "Curves",
     "Density",
     "EventModel",
+    "ExtrapolatedCurves",
     "FineGrayModel",
     "GrayTest",
     "Guide",

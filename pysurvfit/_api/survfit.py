@@ -22,6 +22,7 @@ from .._results.cox.fine_gray import FineGrayModel
 from .._results.cox.model import CoxModel
 from .._results.curves import Curves
 from .._results.marginal.averaged import AveragedCurves, PresmoothedCurves
+from .._results.marginal.extrapolated import ExtrapolatedCurves
 from .._results.marginal.fitted import ParametricCurves, SmoothCurves, TailCurves
 from .._results.marginal.km import KaplanMeierCurves
 from .._results.result import Warnings
@@ -53,6 +54,22 @@ def survfit(
     method: Literal["grama"],
     **options: Unpack[takes.ExponentialTail],
 ) -> TailCurves: ...
+@overload
+def survfit(
+    formula: str | Surv,
+    data: Any = None,
+    *,
+    method: Literal["extrapolate"],
+    **options: Unpack[takes.Common],
+) -> ExtrapolatedCurves: ...
+@overload
+def survfit(
+    formula: CoxModel,
+    data: Any = None,
+    *,
+    method: Literal["extrapolate"],
+    **options: Unpack[takes.Extrapolation],
+) -> ExtrapolatedCurves: ...
 @overload
 def survfit(
     formula: str | Surv,
@@ -182,7 +199,7 @@ def survfit(
     **options: Unpack[takes.Model],
 ) -> Curves: ...
 def survfit(
-    formula: str | Surv | CoxModel,
+    formula: str | Surv | CoxModel | Guided,
     data: Any = None,
     *,
     method: str | None = None,
@@ -205,14 +222,16 @@ def survfit(
         Such as ``"Surv(time, status) ~ sex"``, in R's dialect. A formula is code: never build
         one from untrusted text. A model from `coxph` gives its curves at `newdata`.
     data : frame or dict, optional
-        A pandas, Polars or Arrow frame, or a dict of arrays; for "km", "grama" and "beran" also
-        a lazy frame. Names that it lacks are looked up in the caller's scope. It is never changed.
-        After a Cox model it stands for `newdata`.
+        A pandas, Polars or Arrow frame, or a dict of arrays; for "km", "extrapolate", "grama" and
+        "beran" also a lazy frame. Names that it lacks are looked up in the caller's scope. It is
+        never changed. After a Cox model it stands for `newdata`.
     method : str, optional
         A curve for each group that the terms make:
 
         - "km", the default: Kaplan-Meier. As in R, a categorical status gives Aalen and
           Johansen's state probabilities, and an interval-censored response Turnbull's curve.
+        - "extrapolate": Kaplan-Meier, or the curve of a Cox or guided fit, with a forecast of the
+          hazard beyond the data, and intervals that allow for its changing.
         - "grama": Kaplan-Meier, or a Cox model's curve, with an exponential tail past the data.
         - "smooth": Kaplan-Meier without its steps, with a density and a hazard.
         - "exponential": a constant hazard, by maximum likelihood.
@@ -260,7 +279,7 @@ def survfit(
         - "log", "log-log", "plain", "logit", "arcsin": Wald intervals on that scale, as in R. The
           default is "log" for "km" and Cox curves, and "log-log" for "exponential" and "weibull".
         - "calibrated": intervals that allow for the bias of smoothing and tuning. It is the default
-          of the methods that have it: "grama", "smooth", and those with covariates.
+          of the methods that have it: "extrapolate", "grama", "smooth", and those with covariates.
         - "likelihood": by the likelihood ratio, for Kaplan-Meier, "beran", "iglesias",
           "gebauer", and "kiosse" where no weight is negative.
         - "bootstrap": percentiles of `n_boot` refits. It is the default, and the only kind, for

@@ -153,6 +153,20 @@ class Curve(ABC):
         """
         return None
 
+    def hazard(self, times: Floats) -> Floats:
+        raise InputError(
+            "A step curve has no hazard function. Draw fun='cumhaz', or fit with method='smooth' "
+            "or 'extrapolate'."
+        )
+
+    def hazard_interval(self, times: Floats, z: float) -> Sequence[Floats]:
+        """The hazard's lower and upper confidence limits; NaN if it has none."""
+        return times * np.nan, times * np.nan
+
+    def observed_hazard(self) -> tuple[Floats, Floats]:
+        """Times and crude rates of events, for a plot to show beside the hazard."""
+        return self.time[:0], self.time[:0]
+
     def undetermined(self) -> tuple[Floats, Floats]:
         """The ends of the intervals in which the data do not say where it falls."""
         return self.time[:0], self.time[:0]

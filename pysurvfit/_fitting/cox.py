@@ -1,6 +1,6 @@
 """From a call of coxph to its model, and from a model to its curves."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -25,6 +25,7 @@ from .._results.result import About, Origin, Warnings, remembering
 from .._sample import Sample
 from .._types import Ints
 from .cox_tail import fit_cox_tail
+from .extrapolate import extrapolate_cox
 from .faults import problems
 from .methods import METHODS
 from .regression import (
@@ -39,7 +40,10 @@ from .request import split_options, written
 
 _TIES = {"efron": "Efron's", "breslow": "Breslow's", "exact": "the exact"}
 #: What can be done to a model's curves, by the name of the method that does it to others.
-_ON_MODELS = {"grama": fit_cox_tail}
+_ON_MODELS: dict[str, Callable[..., Curves]] = {
+    "extrapolate": extrapolate_cox,
+    "grama": fit_cox_tail,
+}
 _MANY_ROWS = 10_000
 _FEW_CLUSTERS = 10
 
@@ -189,7 +193,7 @@ def curves_of_model(
     if method is not None and method not in _ON_MODELS:
         raise InputError(
             f"method={method!r} takes a formula, not a model. Leave it out for the model's curves, "
-            "or use method='grama' to give them an exponential tail."
+            "or use method='extrapolate' or 'grama' to continue them beyond the data."
         )
     own = ("stype", "ctype") if method is None else METHODS[method].options
     takes = replace(METHODS["km"], name=method or "cox", options=("newdata", *own))
@@ -202,7 +206,6 @@ def curves_of_model(
     source = replace(model._source, run=run)
     with Warnings() as raised:
         if method is not None:
-            source.fit.require_rows(f"method={method!r}")
             return raised.onto(
                 _ON_MODELS[method](
                     source.choosing(conf_int, None), newdata, conf_type, call, options

@@ -28,6 +28,7 @@ def fit_cox_tail(
     source: CurveSource, newdata: Any, conf_type: str | None, call: str, options: dict[str, Any]
 ) -> TailCurves:
     """`source` has the level and the Run; `options` are grama's own, with their names checked."""
+    source.fit.require_rows("method='grama'")
     kind = CALIBRATED if conf_type is None else conf_type
     source = replace(
         source, conf_type=check_choice("conf_type", kind, (*WITH_VARIANCE, CALIBRATED))

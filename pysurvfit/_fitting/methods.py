@@ -28,6 +28,7 @@ from .._results.marginal.fitted import ParametricCurves
 from .._results.result import Result
 from .bivariate import fit_bivariate
 from .conditional import CALIBRATION, explain_observed_time, fit_conditional
+from .extrapolate import ASSUMPTIONS, fit_extrapolated
 from .guided import fit_guided_curves
 from .km import fit_km
 from .marginal import CALIBRATIONS, fit_averaged, fit_dikta, fit_grama, fit_groups, fit_smooth
@@ -64,6 +65,17 @@ _MARGINAL = (
         delayed_entry=True,
         fractional_weights=True,
         negative_times=True,
+        from_counts=True,
+    ),
+    Method(
+        "extrapolate",
+        fit_extrapolated,
+        f"Estimate of {_SURVIVAL}: Kaplan-Meier while enough subjects are at risk, and then a "
+        "forecast of the hazard.",
+        conf_types=("none",),
+        calibration=ASSUMPTIONS,
+        delayed_entry=True,
+        fractional_weights=True,
         from_counts=True,
     ),
     Method(

@@ -14,7 +14,7 @@ from .._estimators.curve import Curve, CurveSet
 from .._types import Floats, divide
 from .bootstrap import Spread
 from .intervals import CALIBRATED, ConfidenceIntervals, enclosing, lone_curves, spanning
-from .normal import two_sided_pvalue
+from .normal import critical_value, two_sided_pvalue
 
 
 @dataclass(frozen=True)
@@ -47,14 +47,21 @@ def contrasts(
         return _against(reference, np.array([measure(curve)[0] for curve in fitted]))
 
     estimate = on_test_scale(curves)
-    if confidence.kind == "bootstrap":
+    if (draws := confidence.draws(curves, measure.time, measure.area)) is not None:
+        scaled = np.array([_against(reference, row) for row in np.maximum(draws, 1e-300)])
+        spread = confidence.percentiles(scaled, estimate)
+    elif confidence.kind == "bootstrap":
         spread = confidence.spread(on_test_scale)
     else:
         values, errors = np.array([measure(curve) for curve in curves]).T
         loadings = _loadings(curves, measure)
         spread = confidence.normal(estimate, _errors(reference, values, errors, loadings))
     statistic = divide(estimate, spread.std_err, np.nan)
-    if confidence.kind == CALIBRATED:
+    if draws is not None:
+        # From the limit on the side of 0, so that the test agrees with the 95% interval.
+        near = np.where(estimate > 0, *np.quantile(scaled, [0.025, 0.975], axis=0))
+        statistic = divide(estimate * critical_value(0.95), np.abs(estimate - near), np.nan)
+    elif confidence.kind == CALIBRATED:
         values, errors = np.array([spanning(curve, measure) for curve in curves]).T
         centre = _against(reference, values)
         errors = _errors(reference, values, errors, loadings)

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._estimators.curve import Curve, CurveSet, Falling, UnboundedMean
+from .._estimators.discounting import discounted_area, discounted_mean
 from .._types import Bools, Floats
 from .bootstrap import Bootstrap, Spread
 from .likelihood import likelihood_limits
@@ -127,19 +128,32 @@ class ConfidenceIntervals:
         return found
 
     def restricted_means(
-        self, curves: CurveSet, tau: float, start: float | None = None
+        self, curves: CurveSet, tau: float, start: float | None = None, discount: float = 0
     ) -> tuple[Floats, Spread]:
-        means, errors = np.array([_mean_and_std_err(curve, tau, start) for curve in curves]).T
+        """With a `discount`, `start` must be given."""
+        read = partial(_mean_and_std_err, tau=tau, start=start, discount=discount)
+        means, errors = np.array([read(curve) for curve in curves]).T
         if self.kind == "bootstrap":
-            spread = self.spread(partial(restricted_means, tau, start=start))
+            spread = self.spread(partial(restricted_means, tau, start, discount))
             return means, spread.without(lone_curves(curves))
         spread = self.normal(means, errors)
         if self.kind == CALIBRATED:
-            read = partial(_mean_and_std_err, tau=tau, start=start)
             centres, errors = np.array([spanning(curve, read) for curve in curves]).T
             sides = enclosing(means, [self.normal(centres, errors)[:2]], spread[:2])
             spread = Spread(*sides, spread.std_err)
         return means, spread
+
+    def draws(self, curves: CurveSet, time: float, area: bool) -> Floats | None:
+        """Draws x curves of the value at a time, or of the area until then, if those are used."""
+        return None
+
+    def percentiles(self, draws: Floats, estimate: Floats) -> Spread:
+        """The standard error is half of the middle 68%, which a long tail does not sway."""
+        shares = (1 - self.level) / 2, (1 + self.level) / 2, 0.1587, 0.8413
+        lower, upper, low, high = np.quantile(draws, shares, axis=0)
+        unknown = np.nan if self.kind == "none" else 0
+        lower, upper = np.minimum(lower, estimate) + unknown, np.maximum(upper, estimate) + unknown
+        return Spread(lower, upper, (high - low) / 2)
 
     def normal(self, estimates: Floats, errors: Floats) -> Spread:
         errors = errors if self.se_fit else errors * np.nan
@@ -224,23 +238,27 @@ def survival_at(wanted: Sequence[Floats], curves: CurveSet) -> Floats:
     )
 
 
-def restricted_means(tau: float, curves: CurveSet, start: float | None = None) -> Floats:
+def restricted_means(tau: float, start: float | None, discount: float, curves: CurveSet) -> Floats:
+    if discount:
+        return np.array([discounted_mean(curve, start or 0, tau, discount) for curve in curves])
     return np.array([_mean_of_replicate(curve, tau, start) for curve in curves])
 
 
-def _mean_and_std_err(curve: Curve, tau: float, start: float | None) -> tuple[float, float]:
+def _mean_and_std_err(
+    curve: Curve, tau: float, start: float | None, discount: float
+) -> tuple[float, float]:
     if start is None:
         return curve.restricted_mean(tau)
-    return _area(curve, start, tau), curve.area_std_err(start, tau)
-
-
-def _area(curve: Curve, start: float, tau: float) -> float:
-    return max(curve.mean_until(tau) - curve.mean_until(start), 0.0)
+    return discounted_area(curve, start, tau, discount)
 
 
 def _mean_of_replicate(curve: Curve, tau: float, start: float | None) -> float:
     # A curve that gets to 0 may have bootstrap samples that do not.
     try:
-        return curve.mean_until(tau) if start is None else _area(curve, start, tau)
+        return (
+            max(curve.mean_until(tau) - curve.mean_until(start), 0)
+            if start is not None
+            else curve.mean_until(tau)
+        )
     except UnboundedMean:
         return np.inf

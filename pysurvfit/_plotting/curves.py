@@ -58,6 +58,10 @@ class Trace(NamedTuple):
     marks: Floats
     #: Where any fall fits the data equally well: the two times, and the heights at them.
     boxes: Floats
+    #: The times and heights of crude rates.
+    dots: Floats
+    #: Whether a line marks where the data end.
+    forecast: bool
 
 
 class Panel(NamedTuple):
@@ -177,6 +181,10 @@ def _draw_panel(
         else:
             _shade(ax, trace, style["color"], min(0.18, 0.7 / len(traces)))
         _box_undetermined(ax, trace, options.fun, style["color"])
+        if trace.dots.size:
+            ax.plot(*trace.dots, "o", color=style["color"], markersize=3.5, label=UNLISTED)
+    if ends := [trace.last_observed for trace in traces if trace.forecast]:
+        _mark_end(ax, max(ends))
     return lines
 
 
@@ -201,6 +209,13 @@ def _draw_curve(ax: Axes, trace: Trace, style: dict[str, Any], label: str) -> Li
         marker |= {"color": style["color"], "alpha": style.get("alpha"), "label": UNLISTED}
         ax.plot(*trace.marks, linestyle="none", **marker)
     return line
+
+
+def _mark_end(ax: Axes, end: float) -> None:
+    ax.axvline(end, color="0.55", linewidth=0.7, label=UNLISTED, zorder=1)
+    place: dict[str, Any] = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
+    style: dict[str, Any] = {"color": "0.4", "fontsize": "small", "va": "top", "ha": "right"}
+    ax.annotate("Data end", (end, 1), (-3, -3), **place, **style)
 
 
 def _shade(ax: Axes, trace: Trace, colour: Any, opacity: float) -> None:
@@ -279,13 +294,17 @@ def _scale_axes(axes: Sequence[Axes], options: PlotOptions) -> None:
         span = last - first if last - first > 1e-300 else 1.0
         xlim = first - 0.01 * span, first + span * (1.02 if options.xmax is None else 1)
         top = 100.0 if options.fun == "pct" else 1.0
-        if options.fun == "cumhaz":
-            parts = (line for ax in axes for line in ax.lines if line.get_linestyle() != "None")
+        if options.fun in ("cumhaz", "hazard"):
+            parts = (line for ax in axes for line in ax.lines if _is_curve(line, ax))
             highest = max(np.fmax.reduce(np.asarray(p.get_ydata()), initial=0) for p in parts)
             top = min(float(drawn.y1), 1.5 * highest) if highest > 0 else 1.0
         ylim = -0.02 * top, 1.03 * top
     for ax in axes:
         set_view(ax, xlim, ylim, options)
+
+
+def _is_curve(line: Line2D, ax: Axes) -> bool:
+    return line.get_linestyle() != "None" and line.get_transform() == ax.transData
 
 
 def set_view(

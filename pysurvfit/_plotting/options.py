@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from .._errors import InputError, check_choice, check_flag, check_number, nearest, shown
 
-FUNS = ("event", "cumhaz", "cloglog", "pct")
+FUNS = ("event", "cumhaz", "cloglog", "pct", "hazard")
 COUNTS = ("at_risk", "events", "censored")
 PLACES = (
     *("right", "bottom", "best", "upper right", "upper left", "lower left", "lower right"),

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
 
-Fun = Literal["event", "cumhaz", "cloglog", "pct"]
+Fun = Literal["event", "cumhaz", "cloglog", "pct", "hazard"]
 QUARTILES = (0.25, 0.5, 0.75)
 
 
@@ -190,8 +190,9 @@ class Curves(CurveResult["Curves"]):
         ----------
         ax : matplotlib.axes.Axes or list of them, optional
             Where to draw, with one for each panel; by default a new figure.
-        fun : {"event", "cumhaz", "cloglog", "pct"}, optional
-            Draw 1 - S, the cumulative hazard, log(-log S) against log time, or 100 S.
+        fun : {"event", "cumhaz", "cloglog", "pct", "hazard"}, optional
+            Draw 1 - S, the cumulative hazard, log(-log S) against log time, 100 S, or the hazard
+            of curves that have one.
         conf_int : bool or {"bands", "bars"}, default True
             Show the pointwise confidence intervals: as bands for up to four curves, else as bars at
             a few times.

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._errors import InputError, check_choice, check_flag, check_size, shown, warn
+from .._errors import InputError, check_choice, check_flag, check_number, check_size, shown, warn
 from .._estimators.curve import Count, CurveSet, Quantity, join
 from .._formula.groups import Groups
 from .._formula.saved_rows import SavedRows
@@ -358,7 +358,9 @@ class CurveResult(Result, Generic[PartT]):
             self._curves.probabilities(at), index=index, columns=self._groups.labels
         )
 
-    def rmst(self, tau: float | None = None, *, start: float | None = None) -> pd.DataFrame:
+    def rmst(
+        self, tau: float | None = None, *, start: float | None = None, discount: float = 0
+    ) -> pd.DataFrame:
         """The restricted mean survival time: the area under each curve up to a time.
 
         Parameters
@@ -370,6 +372,9 @@ class CurveResult(Result, Generic[PartT]):
             Where it starts. By default a survival curve's area starts at 0, even under
             `start_time`, and a state's where its curve does. The area is not conditional on
             surviving until `start`: for that, fit with the same `start_time`.
+        discount : float, default 0
+            A continuous rate for one unit of time: the area is that under S(t) exp(-discount t).
+            For 3.5% a year on times in days, give ``np.log(1.035) / 365.25``.
 
         Returns
         -------
@@ -398,15 +403,32 @@ class CurveResult(Result, Generic[PartT]):
         """
         limit = self._horizon(tau)
         first = None if start is None else self._span_start(start, limit)
-        means, spread = self._confidence.restricted_means(self._curves, limit, first)
+        rate = self._discount(discount, limit)
+        begin = np.nan_to_num(self._usual_start()) if rate and first is None else first
+        means, spread = self._confidence.restricted_means(self._curves, limit, begin, rate)
         errors = spread.std_err
-        if self._confidence.kind != "bootstrap" and self._confidence.se_fit:
+        if self._confidence.kind != "bootstrap" and self._confidence.se_fit and not rate:
             errors = self._as_r_reports(errors, limit, first)
         columns: dict[str, Any] = {"std_err": errors, "lower": spread.lower, "upper": spread.upper}
         sample = self._curves[0].sample
         if first is not None or sample.start_time is not None or sample.start is not None:
             columns["start"] = self._usual_start() if first is None else first
+        columns |= {"discount": rate} if rate else {}
         return strata_frame(self._groups, 1, {"tau": limit, "rmst": means, **columns})
+
+    def _discount(self, discount: float, tau: float) -> float:
+        if (rate := check_number("discount", discount)) < 0:
+            raise InputError(f"discount={shown(discount)} is negative. Give a rate of 0 or more.")
+        if rate and self._earliest_start() < 0:
+            raise InputError(
+                "A discount counts from time 0, and some times are negative. Shift them."
+            )
+        if rate * min(tau, max(curve.time[-1] for curve in self._curves)) > 10:
+            warn(
+                f"discount={rate:g} leaves next to nothing of the later follow-up. It is a rate "
+                f"for one unit of the data's time: if those are days, give {rate:g} / 365.25."
+            )
+        return rate
 
     def _earliest_start(self) -> float:
         return min(0.0, *(curve.origin for curve in self._curves))

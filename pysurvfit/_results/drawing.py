@@ -13,6 +13,7 @@ from .._estimators.conditional.curves import FEWEST_ROWS
 from .._estimators.conditional.local import WeightedCurve
 from .._estimators.cox.curves import CoxCurve, ModelCurve
 from .._estimators.curve import Curve
+from .._estimators.extrapolation.curves import ExtrapolatedCurve
 from .._inference.intervals import ConfidenceIntervals, Interval
 from .._inference.normal import critical_value
 from .._plotting.curves import CurveCaptions, Panel, Trace, plot_curves
@@ -61,10 +62,10 @@ def options_for(
         raise InputError(f"xmax={shown(options.xmax)} cannot be used: give a time after the start.")
     if options.break_time is not None:
         options.check_breaks(fit._horizon(options.xmax) - origin)
-    if options.median and options.fun == "cumhaz":
+    if options.median and options.fun in ("cumhaz", "hazard"):
         raise InputError(
             "median=True marks where half have had the event, which is at no fixed height of the "
-            "cumulative hazard. Leave out median, or fun."
+            "hazard or its integral. Leave out median, or fun."
         )
     return options
 
@@ -137,7 +138,7 @@ def draw_laid_out(
         for (title, own), text in zip(members.items(), tests, strict=True)
     ]
     captions = options.time_caption(about.time_label), value_label(about, options.fun)
-    rising = options.fun not in (None, "pct") or fit._VALUE != "surv"
+    rising = options.fun not in (None, "pct", "hazard") or fit._VALUE != "surv"
     source = CurveCaptions(captions, _clues(about), bool(fit._groups.keys), rising, remark)
     return plot_curves(panels, scheme, source, options, ax)
 
@@ -187,29 +188,38 @@ def _trace(
 ) -> Trace:
     curve, times, lower, upper, _ = interval
     heights, unit = partial(_heights, curve, fun=options.fun), options.xscale
-    if options.fun != "cumhaz":
+    if options.fun == "hazard":
+        banded = options.conf_int and confidence.kind != "none"
+        sides = curve.hazard_interval(times, critical_value(confidence.level))
+        lower, upper = sides if banded else (times * np.nan,) * 2
+    elif options.fun != "cumhaz":
         lower, upper = _transform(options.fun, lower), _transform(options.fun, upper)
     elif not np.isnan(lower).all():
         lower, upper = _hazard_limits(interval, confidence)
     marks = times[:0]
-    if options.mark_time and len(times):
+    if options.mark_time and len(times) and options.fun != "hazard":
         marks = curve.time[curve.marks & (curve.time >= times[0]) & (curve.time <= times[-1])]
         marks = _thin(marks, heights(marks) * 0, options.fun == "cloglog", _MOST_MARKS)
     left, right = curve.undetermined()
     median = curve.median_crossing(partial(curve.at, "probability")) if options.median else np.nan
+    # A rate is for one unit of the axis.
+    per = unit if options.fun == "hazard" else 1
+    dots = curve.observed_hazard() if options.fun == "hazard" else np.zeros((2, 0))
     return Trace(
         group,
         state,
         times / unit,
-        heights(times),
-        lower,
-        upper,
+        heights(times) * per,
+        lower * per,
+        upper * per,
         curve.stepped,
         last_observed=curve.time[-1] / unit,
         last_supported=supported / unit,
         median=median / unit,
         marks=np.array([marks / unit, heights(marks)]),
         boxes=np.array([left / unit, right / unit, heights(left), heights(right)]),
+        dots=np.array([dots[0] / unit, dots[1] * per]),
+        forecast=isinstance(curve, ExtrapolatedCurve) and times[-1] > curve.time[-1],
     )
 
 
@@ -220,9 +230,9 @@ def _transform(fun: str | None, surv: Floats) -> Floats:
 
 
 def _heights(curve: Curve, times: Floats, fun: str | None) -> Floats:
-    if fun == "cumhaz":
-        cumhaz = curve.at("cumhaz", times)
-        return np.where(np.isfinite(cumhaz), cumhaz, np.nan)
+    if fun in ("cumhaz", "hazard"):
+        values = curve.hazard(times) if fun == "hazard" else curve.at("cumhaz", times)
+        return np.where(np.isfinite(values), values, np.nan)
     return _transform(fun, curve.at("probability", times))
 
 
@@ -278,6 +288,7 @@ def value_label(about: About, fun: str | None) -> str:
         if of
         else "Probability of the event",
         "cumhaz": f"Cumulative hazard{of}",
+        "hazard": f"Hazard{of}",
         "cloglog": f"log(\N{MINUS SIGN}log S){of}",
     }[fun]
     return f"{label}\n{about.caveat}" if about.caveat else label

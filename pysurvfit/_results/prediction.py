@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, check_choice, check_size, counted, listed, nearest, shown, warn
+from .._estimators.extrapolation.outlook import Outlook, prediction_interval
 from .._estimators.prediction import Parameters
 from .._formula.column import value_name
 from .._formula.model.specification import Sifted, Specification
@@ -59,8 +60,33 @@ def warn_of_unpredicted(count: int, reasons: list[str]) -> None:
         warn(message)
 
 
+def count_events(
+    outlook: Outlook, rows: Sifted, times: Floats, given: Floats | None, level: float
+) -> tuple[Floats, int]:
+    """The expected counts above their prediction interval, and how many rows they leave out."""
+    if rows.points is None or not len(times):
+        return np.zeros((3, len(times))) + (np.nan if rows.size else 0), rows.size - len(rows.kept)
+    start = np.full(len(rows.kept), -np.inf) if given is None else given[rows.kept]
+    at = np.column_stack([start, times + np.nan_to_num(start, neginf=0)[:, None]])
+    risks = outlook.risks(rows.points, at)
+    known = np.flatnonzero(~np.isnan(risks).any(axis=1))
+    if len(known) < len(risks):
+        warn("Where the curve is 0 or unknown at given, nothing can follow from it.")
+    if not len(known):
+        return np.full((3, len(times)), np.nan), rows.size
+    points, at, risks = rows.points.take(known), at[known], risks[known]
+    for message in outlook.cautions(points, at):
+        warn(message)
+    with Warnings(quiet=True):
+        interval = prediction_interval(outlook, points, at, risks, level)
+    return np.vstack([risks.sum(axis=0), interval]), rows.size - len(known)
+
+
 class Predicts(Result):
-    """A fit with covariates. It needs only a `_predictor`."""
+    """A fit with covariates. It needs only a `_predictor`, and to forecast an `_outlook`."""
+
+    #: The confidence level.
+    _level: float
 
     @property
     @abstractmethod
@@ -149,25 +175,85 @@ class Predicts(Result):
         """What must be said if such a prediction is not what its name suggests."""
         return ""
 
-    def _predicted(self, newdata: Any, times: Any, given: Any, states: list[int]) -> pd.DataFrame:
+    def forecast(
+        self, newdata: Any, times: ArrayLike, given: float | str | None = None
+    ) -> pd.DataFrame:
+        """How many of these subjects will have had the event by each time.
+
+        The prediction interval allows for the uncertainty of the fit, and for the random
+        variation of the count. Beyond the data, a Cox or guided fit forecasts its baseline
+        hazard, as ``method="extrapolate"`` does.
+
+        Parameters
+        ----------
+        newdata : frame or dict
+            A row for each subject or unit at risk, with its covariates and any strata.
+        times : float or array_like
+            In any order.
+        given : float or str, optional
+            How long the subjects have been free of the event so far, or the name of the column
+            that says so. `times` then count from there.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `time`: the `expected` count, and the `lower` and `upper` ends of the
+            prediction interval, at the fit's confidence level. It assumes that nobody drops out.
+
+        See Also
+        --------
+        predict_risk : Each subject's probability.
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets
+        >>> lung = datasets.load("lung")
+        >>> model = coxph("Surv(time, status) ~ age + sex", lung)
+        >>> model.forecast(lung[lung["status"] == 1], 180, given="time").round()
+            time  expected  lower  upper
+        0  180.0      25.0   16.0   34.0
+        """
+        with Warnings(quiet=True) as heard:
+            rows, at, start = self._rows_to_predict(newdata, times, given)
+            counts, lost = count_events(self._outlook, rows, at, start, self._level)
+        reasons = [f"The counts leave out {counted(lost, 'row')}."] * bool(lost)
+        reasons += [*rows.reasons, *heard.messages, self._prediction_caveat([1], given is not None)]
+        if subject := self._about.subject:
+            reasons.append(f"This fit is of the {subject}, so censorings count as events too.")
+        warn_of_unpredicted(0, list(filter(None, reasons)))
+        return pd.DataFrame(
+            dict(zip(("time", "expected", "lower", "upper"), (at, *counts), strict=True))
+        )
+
+    @property
+    def _outlook(self) -> Outlook:
+        raise InputError("This kind of fit cannot forecast. Add up its predict_risk instead.")
+
+    def _rows_to_predict(
+        self, newdata: Any, times: Any, given: Any
+    ) -> tuple[Sifted, Floats, Floats | None]:
+        """With the times, and each row's given time."""
         if newdata is None or np.isscalar(newdata) or isinstance(newdata, list | np.ndarray):
             raise InputError(
                 f"newdata is {shown(newdata)}. Give the covariates first, in a frame or a dict, "
                 "and then the times."
             )
-        at, predictor = self._times("times", times), self._predictor
-        with Warnings(quiet=True) as heard:
-            rows, start = predictor.spec.rows(newdata), None
-            check_size((rows.size, len(at)), 1, "Ask for fewer times, or fewer rows, at once.")
-            if given is not None:
-                if (at < 0).any():
-                    raise InputError(
-                        f"times has {shown(at.min())}, but they count from given. Give 0 or more."
-                    )
-                rows, start = self._since(newdata, given, rows)
-            found = predictor.probabilities(
-                rows, at if start is None else start[:, None] + at, start
+        at, rows = self._times("times", times), self._predictor.spec.rows(newdata)
+        check_size((rows.size, len(at)), 1, "Ask for fewer times, or fewer rows, at once.")
+        if given is None:
+            return rows, at, None
+        if (at < 0).any():
+            raise InputError(
+                f"times has {shown(at.min())}, but they count from given. Give 0 or more."
             )
+        rows, start = self._since(newdata, given, rows)
+        return rows, at, start
+
+    def _predicted(self, newdata: Any, times: Any, given: Any, states: list[int]) -> pd.DataFrame:
+        with Warnings(quiet=True) as heard:
+            rows, at, start = self._rows_to_predict(newdata, times, given)
+            until = at if start is None else start[:, None] + at
+            found = self._predictor.probabilities(rows, until, start)
         values = found[..., states].sum(axis=-1)
         lost, reasons = np.isnan(values).any(axis=1), [*rows.reasons, *heard.messages]
         if given is not None and lost[rows.kept].any():

@@ -78,7 +78,9 @@ def plain_search(data, critical=6, k0=None, k_step=None, window=(0.3, 0.1)):
     return np.nan, []
 
 
-@pytest.mark.filterwarnings("ignore:The test rejects", "ignore:No event lies")
+@pytest.mark.filterwarnings(
+    "ignore:The test rejects", "ignore:No event lies", "ignore:The tail rests"
+)
 @pytest.mark.parametrize("seed", range(24))
 def test_search_is_the_plain_one(seed):
     make = (simulate.gamma, simulate.rescaled_cauchy, simulate.dependent_censoring)[seed % 3]

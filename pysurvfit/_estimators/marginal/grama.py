@@ -16,16 +16,16 @@ import numpy as np
 from ..._errors import InputError, listed
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
-from ..._types import TOLERANCE, Floats, blockwise, cached_property
-from ..continuous import DRAWN_PIECES, HAZARD_LADDER, ContinuousCurve
-from ..curve import Curve, CurveList, Falling, Quantity, StepCurve, step_crossing
+from ..._types import Floats, blockwise, cached_property
+from ..curve import Curve, CurveList, Quantity, StepCurve
 from ..product_limit import ProductLimitCurve, check_stype
 from ..risk import RiskSums, risk_sums
-from .tails import Tail
+from .tails import JoinedCurve, Tail
 from .threshold import Choice, Search, SearchSettings, read_settings
 
 # Calibrated intervals reach at least this share of the formula's; all of it would cover too often.
 _OWN_SHARE = 0.7
+_FEW_EVENTS = 4
 
 
 @dataclass(frozen=True)
@@ -40,19 +40,16 @@ class Start:
     problem: str = ""
 
 
-class TailCurve(ContinuousCurve):
-    """Without a tail the curve is `head` throughout."""
-
+class TailCurve(JoinedCurve):
     rough_variance = True
     _error_share = 1.0
 
     def __init__(self, head: StepCurve, start: Start, exposed: RiskSums) -> None:
         """`exposed` has the rows at risk, each as many times as its hazard is the baseline's."""
-        super().__init__(head.sample, head.observed)
-        self.head, self._exposed = head, exposed
+        super().__init__(head, np.inf if np.isnan(start.threshold) else start.threshold)
+        self._exposed = exposed
         self.threshold, self.break_time = start.threshold, start.break_time
         self.settings, self.choice, self.problem = start.settings, start.choice, start.problem
-        self.joint = np.inf if np.isnan(self.threshold) else self.threshold
         self.events = float(self.n_event[self.time > self.joint].sum())
         tail = Tail.constant(exposed, self.joint)
         self.tail = None if tail is None else self._scaled(tail)
@@ -62,6 +59,11 @@ class TailCurve(ContinuousCurve):
             self.problem = (
                 f"No event lies past the threshold, {self.threshold:g}, so the curve stays flat "
                 "from there. For a tail, give a threshold before the last event."
+            )
+        elif 0 < self.events < min(_FEW_EVENTS, (total := self.n_event.sum()) / 2):
+            self.problem = (
+                f"The tail rests on {self.events:g} of the {total:g} events, so it is unreliable. "
+                "Give an earlier threshold, or use method='extrapolate'."
             )
 
     def _scaled(self, tail: Tail) -> Tail:
@@ -81,11 +83,6 @@ class TailCurve(ContinuousCurve):
             return False
         return self.choice.statistic > self.settings.critical
 
-    @property
-    def level(self) -> float:
-        """The curve where its tail begins."""
-        return float(self.head.at("probability", np.array([self.joint]))[0])
-
     @cached_property
     def companions(self) -> Sequence[Curve]:
         """A tail that may rise or fall, and whose start owes nothing to the search."""
@@ -95,6 +92,15 @@ class TailCurve(ContinuousCurve):
         trending.tail, trending.joint = self._scaled(trend), float(trend.edges[0])
         own._error_share = _OWN_SHARE
         return trending, own
+
+    def hazard(self, times: Floats) -> Floats:
+        """NaN up to the threshold, where the curve has steps."""
+        return np.where(times > self.joint, 1 / self.theta, np.nan)
+
+    def hazard_interval(self, times: Floats, z: float) -> Sequence[Floats]:
+        spread = np.nan if self.tail is None else np.linalg.norm(self.tail.loadings)
+        factor = np.exp(z * spread)
+        return self.hazard(times) / factor, self.hazard(times) * factor
 
     def _variant(self) -> Self:
         variant = copy(self)
@@ -124,40 +130,6 @@ class TailCurve(ContinuousCurve):
         error: Floats = decay * np.sqrt(value**2 + self.head.at("probability", held) ** 2 * added)
         return self._error_share * error
 
-    @property
-    def _n_times(self) -> int:
-        return int(np.searchsorted(self.time, self.joint, "right"))
-
-    @cached_property
-    def brackets(self) -> Floats:
-        return np.append(self.joint, self.joint + self.theta * HAZARD_LADDER)
-
-    def crossings(self, function: Falling, probs: Floats) -> Floats:
-        if not self.events:
-            return self.head.crossings(function, probs)
-        # Up to the threshold, the rule for steps; a flat stretch ends where the tail begins.
-        steps = np.append(self.time[: self._n_times][self.drops[: self._n_times]], self.joint)
-        values = function(steps)
-        found = np.array([step_crossing(steps, values, 1 - p, steps[-1]) for p in probs])
-        later = np.isnan(found) | (probs > 1 - TOLERANCE)
-        if later.any():
-            found[later] = super().crossings(function, probs[later])
-        return np.where(probs == 0, self.origin, found)
-
-    def median_crossing(self, function: Falling) -> float:
-        if self.events:
-            return super().median_crossing(function)
-        return self.head.median_crossing(function)
-
-    def knots(self, stop: float) -> Floats:
-        steps = self.head.knots(min(stop, self.joint))
-        drops = steps[self.drops[: len(steps)]]
-        parts = [steps, np.nextafter(drops[drops > 0], 0), np.minimum(self.time[-1:], stop)]
-        if self.events and stop > self.joint:
-            parts += [np.linspace(self.joint, stop, DRAWN_PIECES)]
-            parts += [self.brackets[self.brackets < stop]]
-        return np.unique(np.concatenate(parts))
-
     def path(self, run: Run) -> tuple[Floats, Floats, Floats, int]:
         """The ranks, times and statistics of all tests, and how many of them the search made."""
         assert self.settings is not None
@@ -183,16 +155,6 @@ class TailCurve(ContinuousCurve):
         after = head.areas(joint, min(start, joint))[1] + (head.time <= joint) * self.level * area
         of_tail = self.level * slopes @ self.tail.loadings
         return float(np.sqrt(head.area_variance(after) + of_tail @ of_tail))
-
-    def mean_until(self, tau: float) -> float:
-        if self.tail is None and np.isinf(tau) and self.head.probability[-1] > 0:
-            return np.inf
-        if self.tail is None or tau <= self.joint:
-            return self.head.mean_until(tau)
-        return self.head.mean_until(self.joint) + self.level * self.tail.area(self.joint, tau)[0]
-
-    def restricted_mean(self, tau: float) -> tuple[float, float]:
-        return self.mean_until(tau), self.area_std_err(min(self.origin, tau), tau)
 
 
 def _searched(search: Search) -> Start:

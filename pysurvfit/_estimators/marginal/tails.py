@@ -9,8 +9,9 @@ from typing import Self
 
 import numpy as np
 
-from ..._types import Floats, sum_by
-from ..continuous import HAZARD_LADDER
+from ..._types import TOLERANCE, Floats, cached_property, sum_by
+from ..continuous import DRAWN_PIECES, HAZARD_LADDER, ContinuousCurve
+from ..curve import Falling, StepCurve, step_crossing
 from ..risk import RiskSums
 
 _PIECES = 32
@@ -76,6 +77,13 @@ class Tail:
             spent = np.clip(times[:, None] - self.edges, 0, np.diff(self.edges, append=np.inf))
             return np.asarray(spent / self.theta)
 
+    def ladder(self) -> Floats:
+        """The first edge, and the times at which the hazard has added up to `HAZARD_LADDER`."""
+        passed = np.append(0, np.cumsum(np.diff(self.edges) / self.theta[:-1]))
+        piece = np.searchsorted(passed, HAZARD_LADDER) - 1
+        times = self.edges[piece] + (HAZARD_LADDER - passed[piece]) * self.theta[piece]
+        return np.append(self.edges[0], times)
+
     def area(self, start: float, tau: float) -> tuple[float, Floats]:
         """The area under exp(-hazard) beyond the first edge, and how each log hazard lowers it."""
         early, late = np.minimum(self.hazards(np.array([start, tau])), HAZARD_LADDER[-1])
@@ -85,6 +93,65 @@ class Tail:
         own = areas + scale * (early * np.exp(-early) - late * np.exp(-late))
         later = np.cumsum(areas[::-1])[::-1] - areas
         return float(areas.sum()), own + whole * later
+
+
+class JoinedCurve(ContinuousCurve):
+    """A step curve, the `head`, up to the `joint`, and then its `tail` if it has one."""
+
+    tail: Tail | None
+
+    def __init__(self, head: StepCurve, joint: float) -> None:
+        super().__init__(head.sample, head.observed)
+        self.head, self.joint = head, joint
+
+    @property
+    def level(self) -> float:
+        """The curve where its tail begins."""
+        return float(self.head.at("probability", np.array([self.joint]))[0])
+
+    @property
+    def _n_times(self) -> int:
+        return int(np.searchsorted(self.time, self.joint, "right"))
+
+    @cached_property
+    def brackets(self) -> Floats:
+        return np.array([self.joint]) if self.tail is None else self.tail.ladder()
+
+    def crossings(self, function: Falling, probs: Floats) -> Floats:
+        if not self.extends:
+            return self.head.crossings(function, probs)
+        # Up to the threshold, the rule for steps; a flat stretch ends where the tail begins.
+        steps = np.append(self.time[: self._n_times][self.drops[: self._n_times]], self.joint)
+        values = function(steps)
+        found = np.array([step_crossing(steps, values, 1 - p, steps[-1]) for p in probs])
+        later = np.isnan(found) | (probs > 1 - TOLERANCE)
+        if later.any():
+            found[later] = super().crossings(function, probs[later])
+        return np.where(probs == 0, self.origin, found)
+
+    def median_crossing(self, function: Falling) -> float:
+        if self.extends:
+            return super().median_crossing(function)
+        return self.head.median_crossing(function)
+
+    def knots(self, stop: float) -> Floats:
+        steps = self.head.knots(min(stop, self.joint))
+        drops = steps[self.drops[: len(steps)]]
+        parts = [steps, np.nextafter(drops[drops > 0], 0), np.minimum(self.time[-1:], stop)]
+        if self.extends and stop > self.joint:
+            parts += [np.linspace(self.joint, stop, DRAWN_PIECES)]
+            parts += [self.brackets[self.brackets < stop]]
+        return np.unique(np.concatenate(parts))
+
+    def mean_until(self, tau: float) -> float:
+        if self.tail is None and np.isinf(tau) and self.head.probability[-1] > 0:
+            return np.inf
+        if self.tail is None or tau <= self.joint:
+            return self.head.mean_until(tau)
+        return self.head.mean_until(self.joint) + self.level * self.tail.area(self.joint, tau)[0]
+
+    def restricted_mean(self, tau: float) -> tuple[float, float]:
+        return self.mean_until(tau), self.area_std_err(min(self.origin, tau), tau)
 
 
 def exposures(time: Floats, at_risk: Floats, edges: Floats) -> Floats:

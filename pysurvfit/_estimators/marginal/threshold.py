@@ -22,6 +22,7 @@ _TESTS_PER_CALL = 32
 _RESTART_FACTOR = 1.5
 _SHORTEST_TAIL = 20
 _LEAST_STEP = 5
+_CUT_OFF_SHARE = 2 / 3
 _MOST_TESTS = 10**7
 _MOST_ROWS = 2**53
 
@@ -91,6 +92,9 @@ class Search:
         np.cumsum(sums.events[:0:-1], out=self.events[1:])
         exposed = self.rank if exposed is None else exposed[::-1]
         np.cumsum(exposed[:-1] * (self.time[:-1] - self.time[1:]), out=self.exposure[1:])
+        if (cut_off := sums.censored[-1]) > max(_CUT_OFF_SHARE * self.rank[-1], _SHORTEST_TAIL):
+            # Subjects who all leave at a cut-off date would fill every window, so they rank as one.
+            self.rank = self.rank - (cut_off - 1)
         self.size = int(self.rank[-1])
         self.k0 = settings.k0 or max(3, self.size // 10)
         self.shortest = settings.k0 or min(self.k0, _SHORTEST_TAIL)

@@ -241,9 +241,11 @@ class KernelResult(Curves):
             return self._curves.last_time()
         return super()._horizon(tau)
 
-    def rmst(self, tau: float | None = None, *, start: float | None = None) -> pd.DataFrame:
-        if (curves := self._many) is None or start is not None:
-            return super().rmst(tau, start=start)
+    def rmst(
+        self, tau: float | None = None, *, start: float | None = None, discount: float = 0
+    ) -> pd.DataFrame:
+        if (curves := self._many) is None or start is not None or discount != 0:
+            return super().rmst(tau, start=start, discount=discount)
         limit, calibrated = self._horizon(tau), self._confidence.kind == CALIBRATED
 
         def read(sheet: Sheet) -> Arrays:

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import InputError, check_choice, check_flag, check_numbers, shown
+from ..._errors import InputError, check_choice, check_flag, check_numbers, needs_rows, shown
 from ..._estimators.conditional.fit import Stratum
 from ..._estimators.curve import Count, Quantity
+from ..._estimators.extrapolation.outlook import Outlook, bootstrap_outlook
 from ..._formula.model.specification import Inputs
 from ..._types import Floats, cached_property, column_ranges
 from ..bandwidths import describe_bandwidth, describe_categories, kernel_bandwidths
@@ -68,6 +69,22 @@ class Conditional(Curves, Predicts):
     @property
     def _predictor(self) -> Predictor:
         return Predictor(self._maker.covariates.spec, self._maker)
+
+    @property
+    def _level(self) -> float:  # type: ignore[override]
+        return self._confidence.level
+
+    @property
+    def _outlook(self) -> Outlook:
+        if self._about.summed:
+            raise needs_rows("forecast")
+        maker, samples = self._maker, self._confidence.bootstrap
+        return bootstrap_outlook(
+            maker,
+            lambda rows: replace(maker, fit=maker.fit.refit(rows)),
+            samples.sample,
+            samples.draw,
+        )
 
     @cached_property
     def _shown(self) -> KernelResult:
@@ -256,7 +273,12 @@ class Conditional(Curves, Predicts):
         return self.curves(newdata).quantile(probs)
 
     def rmst(
-        self, tau: float | None = None, newdata: Any = None, *, start: float | None = None
+        self,
+        tau: float | None = None,
+        newdata: Any = None,
+        *,
+        start: float | None = None,
+        discount: float = 0,
     ) -> pd.DataFrame:
         """The restricted mean survival time: the area under each curve up to a time.
 
@@ -269,6 +291,8 @@ class Conditional(Curves, Predicts):
             default the `newdata` given to `survfit`, or else the covariates' medians.
         start : float, optional
             Where the area starts; by default 0.
+        discount : float, default 0
+            A continuous rate for one unit of time, as for `Curves.rmst`.
 
         Returns
         -------
@@ -283,7 +307,7 @@ class Conditional(Curves, Predicts):
         >>> fit.rmst(365, newdata={"age": 70})["rmst"].round(1).item()
         258.4
         """
-        return self.curves(newdata).rmst(tau, start=start)
+        return self.curves(newdata).rmst(tau, start=start, discount=discount)
 
     def to_table(
         self,

@@ -10,6 +10,9 @@ import numpy as np
 from ..._errors import InputError, listed
 from ..._estimators.cox.fine_gray import FineGrayFit
 from ..._estimators.cox.incidence import IncidenceBaselines, IncidenceCurves
+from ..._estimators.extrapolation.outlook import Outlook, bootstrap_outlook
+from ..._inference.bootstrap import Bootstrap
+from ..._parallel import Run
 from ..._sample import Sample
 from ..._types import Floats, cached_property
 from ..prediction import Predictor
@@ -71,6 +74,16 @@ class FineGrayModel(Regression):
     def _predictor(self) -> Predictor:
         states = f"not {self.failcode}", self.failcode
         return Predictor(self._spec, replace(self._baselines.parameters, states=states))
+
+    @property
+    def _outlook(self) -> Outlook:
+        baselines, samples = self._baselines, Bootstrap(self._sample, self._fit.refit, Run())
+        return bootstrap_outlook(
+            baselines.parameters,
+            lambda rows: baselines.refit(rows).parameters,
+            self._sample,
+            samples.draw,
+        )
 
     def _prediction_caveat(self, states: list[int], conditional: bool) -> str:
         if states == [1] and not conditional:

@@ -11,6 +11,7 @@ import pandas as pd
 from ..._errors import InputError, check_choice, needs_rows
 from ..._estimators.cox.baseline import Baselines
 from ..._estimators.cox.fit import CoxFit
+from ..._estimators.extrapolation.outlook import Outlook, cox_outlook
 from ..._estimators.product_limit import check_stype
 from ..._inference.concordance import PairCounts, count_pairs
 from ..._sample import Sample
@@ -87,6 +88,10 @@ class CoxModel(Regression):
     @property
     def _predictor(self) -> Predictor:
         return Predictor(self._spec, self._baselines.parameters)
+
+    @property
+    def _outlook(self) -> Outlook:
+        return cox_outlook(self._baselines, self._spec.groups.labels)
 
     @cached_property
     def _pairs(self) -> PairCounts:

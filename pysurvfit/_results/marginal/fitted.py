@@ -103,7 +103,38 @@ class MarginalCurves(Curves, Generic[CurveT]):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TailCurves(MarginalCurves[TailCurve]):
+class CurvesWithHazard(MarginalCurves[CurveT]):
+    def hazard(self, times: ArrayLike) -> pd.DataFrame:
+        """The hazard at chosen times: the rate of events among those still at risk.
+
+        Parameters
+        ----------
+        times : float or array_like
+            In any order.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time, and a column for each curve. For "grama" it is NaN up to the
+            threshold, where the curve has steps.
+
+        Examples
+        --------
+        >>> from pysurvfit import Surv, survfit
+        >>> survfit(Surv([1, 2, 3]), method="exponential").hazard([0, 2])["all"].round(3).tolist()
+        [0.5, 0.5]
+        """
+        return self._at_times(times, lambda curve, at: curve.hazard(at))
+
+    def _at_times(self, times: ArrayLike, read: Callable[[CurveT, Floats], Floats]) -> pd.DataFrame:
+        at = self._times("times", times)
+        check_size((len(at), len(self)), 1, "Ask for fewer times, or fewer curves, at once.")
+        values = np.column_stack([read(curve, at) for curve in self._each])
+        return pd.DataFrame(values, index=pd.Index(at, name="time"), columns=self._groups.labels)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TailCurves(CurvesWithHazard[TailCurve]):
     """Kaplan-Meier curves with an exponential tail, or a Cox model's, from ``method="grama"``.
 
     They go on past the data, so `quantile` reaches late probabilities and ``rmst(inf)`` is the mean
@@ -258,7 +289,7 @@ def _describe_tail(curve: TailCurve) -> dict[str, float]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CurvesWithDensity(MarginalCurves[DenseT]):
+class CurvesWithDensity(CurvesWithHazard[DenseT]):
     def density(self, times: ArrayLike) -> pd.DataFrame:
         """The lifetime's density at chosen times.
 
@@ -279,33 +310,6 @@ class CurvesWithDensity(MarginalCurves[DenseT]):
         [0.5, 0.184]
         """
         return self._at_times(times, lambda curve, at: curve.density(at))
-
-    def hazard(self, times: ArrayLike) -> pd.DataFrame:
-        """The hazard at chosen times: the rate of events among those still at risk.
-
-        Parameters
-        ----------
-        times : float or array_like
-            In any order.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each time, and a column for each curve.
-
-        Examples
-        --------
-        >>> from pysurvfit import Surv, survfit
-        >>> survfit(Surv([1, 2, 3]), method="exponential").hazard([0, 2])["all"].round(3).tolist()
-        [0.5, 0.5]
-        """
-        return self._at_times(times, lambda curve, at: curve.hazard(at))
-
-    def _at_times(self, times: ArrayLike, read: Callable[[DenseT, Floats], Floats]) -> pd.DataFrame:
-        at = self._times("times", times)
-        check_size((len(at), len(self)), 1, "Ask for fewer times, or fewer curves, at once.")
-        values = np.column_stack([read(curve, at) for curve in self._each])
-        return pd.DataFrame(values, index=pd.Index(at, name="time"), columns=self._groups.labels)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

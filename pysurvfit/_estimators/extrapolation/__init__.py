@@ -1,0 +1,1 @@
+"""Survival beyond the follow-up, from a forecast of the hazard."""
