@@ -46,8 +46,8 @@ def test_an_unbuilt_checkout_says_what_to_run(tmp_path):
 
 
 def test_unknown_names_are_attribute_errors():
-    with pytest.raises(AttributeError, match="survreg"):
-        _ = pysurvfit.survreg
+    with pytest.raises(AttributeError, match="survfitt"):
+        _ = pysurvfit.survfitt
 
 
 def test_calls_in_the_manner_of_r_are_shown_the_way(lung):

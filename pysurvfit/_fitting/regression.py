@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,17 @@ from .._errors import InputError, check_flag, check_numbers, counted, listed, sh
 from .._formula.call_reader import CallReader
 from .._formula.evaluate import Evaluator
 from .._formula.model.regression import FittedInputs, Specials, prepare_regression
-from .._formula.model.specification import Specification
+from .._formula.model.specification import Inputs, Specification
 from .._formula.model_frame import ModelFrame
 from .._formula.prepare import prepare
+from .._formula.saved_rows import SavedRows
 from .._parallel import Run
 from .._results.regression.rows import UserRows
 from .._results.result import About
 from .._sample import Sample
 from .._types import Floats, Ints
+
+_MANY_ROWS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,8 @@ class RegressionData:
     rows: Ints
     specials: Specials
     inputs: FittedInputs
+    #: How many rows were left out because their weight is 0.
+    weightless: int = 0
 
 
 def read_regression(
@@ -49,10 +55,12 @@ def read_regression(
         raise InputError("A regression takes one Surv(). Stack the lifetimes, and add cluster(id).")
     specials, timefix = Specials(baseline), check_flag("timefix", timefix)
     frame = reader.read(extras, subset, na_action, timefix, False, any_response, specials)
-    if (weights := frame.weights()) is not None:
-        frame = frame.take(weights > 0)
-    warn_of_negative_times(frame)
-    return arranged(frame, specials, reader.evaluator, timefix, run)
+    complete, frame = len(frame), frame.with_weight()
+    # Without a baseline, whether a time may be negative depends on the distribution.
+    if baseline:
+        warn_of_negative_times(frame)
+    found = arranged(frame, specials, reader.evaluator, timefix, run)
+    return replace(found, weightless=complete - len(frame))
 
 
 def warn_of_negative_times(frame: ModelFrame) -> None:
@@ -92,6 +100,25 @@ def user_rows(reader: CallReader, data: RegressionData, padded: bool) -> UserRow
     index = first[1] if first is not None and len(first[1]) == size else pd.RangeIndex(size)
     places = data.rows if data.frame.rows is None else data.frame.rows[data.rows]
     return UserRows(places, index, padded)
+
+
+def saved_rows(
+    reader: CallReader, data: RegressionData, centre: Floats, timefix: bool, robust: bool = False
+) -> SavedRows:
+    """On large data, without a second copy of the columns that the centred design holds."""
+    frame, plain = data.frame, data.inputs.plain
+    if len(frame) < _MANY_ROWS or frame.asked is not None:
+        return SavedRows.of(reader, frame, timefix, robust)
+    examples = {node: data.inputs.columns[node] for node in plain}
+    source = SavedRows.of(reader, frame.with_inputs(examples), timefix, robust)
+    assert data.sample.covariates is not None
+    source.lacking = partial(_from_design, data.inputs, data.sample.covariates, centre, data.rows)
+    return source
+
+
+def _from_design(fitted: FittedInputs, x: Floats, centre: Floats, rows: Ints) -> Inputs:
+    inputs, back = fitted.restored(x, centre), np.argsort(rows)
+    return {node: inputs[node].take(back) for node in fitted.plain}
 
 
 def describe_regression(

@@ -273,6 +273,19 @@ class Regression(Predicts, Reports):
         page = [f"Call: {self._about.call}", "", *self._coefficients(stars=False), ""]
         return [*page, *self._closing_lines(), *self._counts(), *self._about.foot()]
 
+    def _summary_page(self, lines: list[Block]) -> list[Block]:
+        found = self._columns
+        page = [f"Call: {self._about.call}", "", *self._counts(), "", *self._coefficients(True)]
+        if self._names:
+            level = f"{self._level:g}".removeprefix("0")
+            ratios = {
+                "exp(coef)": found["exp_coef"],
+                "exp(-coef)": divide(1, found["exp_coef"], np.inf),
+            }
+            ratios |= {f"{side} {level}": found[side] for side in ("lower", "upper")}
+            page += ["", ratio_table(self._names, ratios)]
+        return [*page, "", *lines]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ModelSummary(Result):
@@ -311,14 +324,4 @@ class ModelSummary(Result):
         return self._model.table
 
     def _page(self) -> list[Block]:
-        model, found = self._model, self._model._columns
-        page = [f"Call: {self._about.call}", "", *model._counts(), "", *model._coefficients(True)]
-        if model._names:
-            level = f"{model._level:g}".removeprefix("0")
-            ratios = {
-                "exp(coef)": found["exp_coef"],
-                "exp(-coef)": divide(1, found["exp_coef"], np.inf),
-            }
-            ratios |= {f"{side} {level}": found[side] for side in ("lower", "upper")}
-            page += ["", ratio_table(model._names, ratios)]
-        return [*page, "", *self._lines, *self._about.foot()]
+        return [*self._model._summary_page(self._lines), *self._about.foot()]

@@ -1,0 +1,1 @@
+"""Parametric regression: the distributions, their likelihood, and what a fit gives."""

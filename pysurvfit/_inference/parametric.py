@@ -1,0 +1,37 @@
+"""Confidence intervals for a parametric model's curves, each on a scale where it is nearly linear.
+
+Survival's are symmetric in the index z (for the Weibull, log-log), and a quantile's in log time.
+See Meeker and Escobar (1998), Statistical Methods for Reliability Data, section 8.4.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from .._estimators.curve import Curve, CurveSet, Falling
+from .._estimators.parametric.curves import RegressionCurve
+from .._types import Floats
+from .intervals import ConfidenceIntervals, Interval
+from .normal import critical_value
+
+LINK = "link"
+
+
+@dataclass(frozen=True, eq=False)
+class LinkIntervals(ConfidenceIntervals):
+    def _by_formula(self, curve: Curve, times: Floats) -> tuple[Floats, Floats]:
+        return cast("RegressionCurve", curve).link_limits(times, critical_value(self.level))
+
+    def crossings(
+        self,
+        curves: CurveSet,
+        cross: Callable[[Curve, Falling], Floats],
+        own: Callable[[], list[Interval]],
+    ) -> Floats:
+        rows, critical = [], critical_value(self.level)
+        for curve in cast("list[RegressionCurve]", curves):
+            times = cross(curve, curve.survival)
+            rows.append([times, *curve.quantile_limits(times, critical)])
+        return np.array(rows)

@@ -1,0 +1,1 @@
+"""Parametric models, as the user holds them."""

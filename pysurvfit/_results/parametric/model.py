@@ -1,0 +1,440 @@
+"""A parametric regression, as the user holds it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import check_choice, check_flag
+from ..._estimators.parametric.distribution import Distribution
+from ..._estimators.parametric.distributions.location_scale import LocationScale
+from ..._estimators.parametric.fit import ParametricFit
+from ..._estimators.parametric.residuals import MATRIX, residuals, responses
+from ..._formula.model.specification import Specification
+from ..._inference.normal import critical_value
+from ..._parallel import Run
+from ..._sample import Sample
+from ..._types import Floats, cached_property
+from ..prediction import Predictor
+from ..printout import Block
+from ..regression.estimates import Estimates, Test
+from ..regression.model import Regression
+from ..regression.tables import Scale
+from . import anova, printout
+from .curves import CurveSource, SurvRegCurves
+from .predictions import RESIDUALS, predict, predict_rows
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+
+def parameter_names(spec: Specification, distribution: Distribution) -> list[str]:
+    """The coefficients', and then those of the scale and its like, as R's vcov has them."""
+    names = distribution.names
+    if spec.strata:
+        stem = names[0].removesuffix(")")
+        names = [f"{stem}[{g}]{names[0][len(stem) :]}" for g in spec.groups.labels] + names[1:]
+    return spec.design.names + names
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SurvRegModel(Regression):
+    """A parametric regression, as `survreg` returns it.
+
+    It prints as R's does, and `summary` gives R's longer printout. `curves` turns it into
+    survival curves, with quantiles, means and hazards.
+
+    See Also
+    --------
+    compare_distributions : Fit several distributions, and compare them.
+
+    Examples
+    --------
+    >>> from pysurvfit import datasets, survreg
+    >>> model = survreg("Surv(time, status) ~ age + sex", datasets.load("lung"))
+    >>> model.coef.round(4).to_dict()
+    {'(Intercept)': 6.2749, 'age': -0.0123, 'sex': 0.3821}
+    """
+
+    _fit: ParametricFit
+
+    @cached_property
+    def _parameters(self) -> Estimates:
+        """The coefficients, and then the scale and its like."""
+        fit, found, move = self._fit, self._fit.maximum, self._fit.uncentring
+        own, tested, naive = (
+            move @ variance @ move.T
+            for variance in (fit.variance, fit.test_variance, found.variance)
+        )
+        parts = own, tested, naive if fit.settings.robust else None, found.information
+        return Estimates(move @ found.coef, found.used, fit.infinite, *parts)
+
+    @cached_property
+    def _estimates(self) -> Estimates:
+        own: Any = slice(len(self._names))
+        parts: list[Any] = [p if p is None else p[(own,) * p.ndim] for p in self._parameters]
+        return Estimates(*parts)
+
+    @property
+    def _sample(self) -> Sample:
+        return self._fit.sample
+
+    @property
+    def _centre(self) -> Floats:
+        return self._fit.columns.centre
+
+    @property
+    def _distribution(self) -> Distribution:
+        return self._fit.settings.distribution
+
+    @property
+    def _all_names(self) -> list[str]:
+        return parameter_names(self._spec, self._distribution)
+
+    @property
+    def _scale(self) -> Scale:
+        name = self._distribution.effect[0]
+        return Scale(name, ratio=name.endswith("ratio"))
+
+    @property
+    def _predictor(self) -> Predictor:
+        return Predictor(self._spec, self._fit.parameters)
+
+    @property
+    def vcov(self) -> pd.DataFrame:
+        """The covariance of the coefficients and of the log scale or shape; robust if the fit is.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survreg
+        >>> list(survreg("Surv(time, status) ~ sex", datasets.load("lung")).vcov)
+        ['(Intercept)', 'sex', 'Log(scale)']
+        """
+        return pd.DataFrame(self._parameters.variance, self._all_names, self._all_names, copy=True)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each parameter, with its Wald test, and `lower` and `upper` for `exp_coef`.
+
+        Those three are NaN for a shape that is not on the log scale. Where coefficients are
+        differences there is no `exp_coef`, and `lower` and `upper` are for `coef`.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survreg
+        >>> survreg("Surv(time, status) ~ sex", datasets.load("lung")).table.round(3)
+                      coef  exp_coef  std_err       z  pvalue    lower    upper
+        (Intercept)  5.489   241.909    0.179  30.664   0.000  170.331  343.567
+        sex          0.396     1.485    0.128   3.099   0.002    1.156    1.907
+        Log(scale)  -0.281     0.755    0.062  -4.537   0.000    0.669    0.853
+        """
+        table = pd.DataFrame(self._parameters.wald(self._level), self._all_names, copy=True)
+        if not self._scale.ratio:
+            margin = critical_value(self._level) * table["std_err"]
+            limits = {"lower": table["coef"] - margin, "upper": table["coef"] + margin}
+            return table.drop(columns="exp_coef").assign(**limits)
+        plain = [name for name in table.index[len(self._names) :] if not name.startswith("Log(")]
+        table.loc[plain, ["exp_coef", "lower", "upper"]] = np.nan
+        return table
+
+    @property
+    def scale(self) -> Any:
+        """The scale, which for the Weibull is 1/shape; with strata, a Series of them.
+
+        The Gompertz, gamma and spline models have none: their shapes are in `table`.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survreg
+        >>> round(survreg("Surv(time, status) ~ sex", datasets.load("lung")).scale, 4)
+        0.7551
+        """
+        if not isinstance(own := self._distribution, LocationScale):
+            raise AttributeError(
+                f"A {own.title} model has no scale. Its {', '.join(own.names)} is in table."
+            )
+        scales = [float(own.sigma(self._fit.theta[row])) for row in self._fit.likelihood.places]
+        if self._spec.strata:
+            return pd.Series(scales, self._spec.groups.labels, name="scale")
+        return scales[0]
+
+    @property
+    def loglik(self) -> tuple[float, float]:
+        """The log likelihood with an intercept only, and that of the fit.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survreg
+        >>> model = survreg("Surv(time, status) ~ sex", datasets.load("lung"))
+        >>> [round(value, 3) for value in model.loglik]
+        [-1153.851, -1148.652]
+        """
+        return self._fit.null.loglik, self._fit.loglik
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion: smaller is better, among models of the same rows.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survreg
+        >>> round(survreg("Surv(time, status) ~ sex", datasets.load("lung")).aic, 2)
+        2303.3
+        """
+        return float(2 * (self._fit.df - self._fit.loglik))
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion. Whole weights count as numbers of observations.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survreg
+        >>> round(survreg("Surv(time, status) ~ sex", datasets.load("lung")).bic, 2)
+        2313.59
+        """
+        return float(math.log(self._sample.counts.sum()) * self._fit.df - 2 * self._fit.loglik)
+
+    def _test(self, statistic: float) -> Test:
+        return Test.of(statistic, self._fit.df - self._fit.null.df)
+
+    @property
+    def _likelihood_test(self) -> Test:
+        before, after = self.loglik
+        return self._test(np.nan if self._fit.constant is None else 2 * (after - before))
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """The `likelihood`-ratio, `wald` and `score` tests against an intercept alone.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survreg
+        >>> survreg("Surv(time, status) ~ sex", datasets.load("lung")).tests["df"].tolist()
+        [1, 1, 1]
+        """
+        others = map(self._test, (self._fit.wald_test(), self._fit.score_test()))
+        return pd.DataFrame([self._likelihood_test, *others], ["likelihood", "wald", "score"])
+
+    def predict(
+        self,
+        newdata: Any = None,
+        type: Literal[
+            "response", "lp", "link", "linear", "terms", "quantile", "uquantile"
+        ] = "response",
+        p: ArrayLike | None = None,
+        se_fit: bool = False,
+    ) -> Any:
+        """Predictions for the fitted rows or for new ones, as in R.
+
+        Parameters
+        ----------
+        newdata : frame or dict, optional
+            By default the fitted rows. A row with a missing value gets NaN.
+        type : str, default "response"
+            "lp" (or "link", "linear") is the linear predictor, and "terms" each term's centred
+            part of it. For R's distributions "response" is the linear predictor as a time, which
+            for the Weibull is neither the mean nor the median; for flexsurv's it is the mean.
+            "quantile" is the time by which a share `p` have had the event, and "uquantile" its
+            logarithm, if the distribution is one of log time.
+        p : float or array_like, optional
+            The quantiles' probabilities; by default 0.1 and 0.9.
+        se_fit : bool, default False
+            Give standard errors too.
+
+        Returns
+        -------
+        pandas.Series or pandas.DataFrame
+            Indexed like the rows; a frame for "terms" or several `p`. With `se_fit`, a frame of
+            `fit` and `se_fit`.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survreg
+        >>> model = survreg("Surv(time, status) ~ sex", datasets.load("lung"))
+        >>> model.predict({"sex": [1, 2]}, "quantile", p=0.5, se_fit=True).round(1)
+             fit  se_fit
+        0  272.4    20.4
+        1  404.6    42.3
+        """
+        fitted = self._fit, self._spec, self._user_rows("predict")
+        return predict_rows(*fitted, newdata, type, p, check_flag("se_fit", se_fit))
+
+    def residuals(self, type: str = "response") -> Any:
+        """The residuals of the fitted rows, as in R.
+
+        Parameters
+        ----------
+        type : str, default "response"
+            "response" (the time less its prediction), "deviance", "working", "dfbeta" (about
+            how far each parameter falls if the row is left out), "dfbetas" (the same in standard
+            errors), the likelihood displacements "ldcase", "ldresp" and "ldshape", or "matrix"
+            (the log likelihood, and its derivatives in the linear predictor and the log scale or
+            first shape). None is weighted.
+
+        Returns
+        -------
+        pandas.Series or pandas.DataFrame
+            Indexed like the user's rows.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survreg
+        >>> model = survreg("Surv(time, status) ~ age + sex", datasets.load("lung"))
+        >>> model.residuals("deviance").head(3).round(3).tolist()
+        [-0.035, 0.421, 2.65]
+        """
+        kind, fit = check_choice("type", type, RESIDUALS), self._fit
+        if kind == "response":
+            values = responses(fit) - predict(fit.parameters, fit.points, kind)[0]
+        else:
+            values = residuals(fit, kind)
+        names = kind if values.ndim == 1 else MATRIX if kind == "matrix" else self._all_names
+        return self._user_rows("residuals").arrange(values, names)
+
+    def anova(self, other: SurvRegModel | None = None, *more: SurvRegModel) -> pd.DataFrame:
+        """Likelihood-ratio tests: of each term after those before it, or against other models.
+
+        Parameters
+        ----------
+        other : SurvRegModel, optional
+            A model of the same rows. One of the two must be nested in the other, in its terms
+            and in its distribution, as the Weibull is in the generalised gamma.
+        *more : SurvRegModel
+            Further models, each tested against the one before.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `loglik`, and the `statistic`, `df` and `pvalue` of the step from the row above.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survreg
+        >>> survreg("Surv(time, status) ~ age + sex", datasets.load("lung")).anova().round(3)
+                loglik  statistic   df  pvalue
+        NULL -1153.851        NaN  NaN     NaN
+        age  -1151.894      3.915  1.0   0.048
+        sex  -1147.054      9.679  1.0   0.002
+        """
+        if other is None and not more:
+            return anova.term_by_term(self._fit, self._spec.design)
+        models = [self]
+        for model in (other, *more):
+            if not isinstance(model, SurvRegModel):
+                raise TypeError(f"other is a {type(model).__name__}. Give a model from survreg.")
+            models.append(model)
+        several = len({model.method for model in models}) > 1
+        labels = [
+            f"{f'{m.method} ' * several}~ {' + '.join(m._spec.design.formula.labels) or 1}"
+            for m in models
+        ]
+        places = [model._user_rows("anova").places for model in models]
+        return anova.between([model._fit for model in models], places, labels)
+
+    @cached_property
+    def _source(self) -> CurveSource:
+        return CurveSource(self._about, self._spec, self._fit, self._level)
+
+    def curves(
+        self, newdata: Any = None, *, conf_int: float | None = None, conf_type: str | None = None
+    ) -> SurvRegCurves:
+        """A survival curve for each row of `newdata`; the same as ``survfit(model, newdata=...)``.
+
+        Parameters
+        ----------
+        newdata : frame or dict, optional
+            The covariates. A row without its stratum gets a curve in each, and one with a
+            missing value a curve of NaN. By default the means, but 0 for columns of 0 and 1.
+        conf_int : float, optional
+            The confidence level; by default the model's.
+        conf_type : str, optional
+            The default, "link", is symmetric on the distribution's own scale, and for quantiles
+            in log time. Or "log", "log-log", "plain", "logit", "arcsin", "none" or "bootstrap".
+
+        Returns
+        -------
+        SurvRegCurves
+            Their standard errors allow for every parameter.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survreg
+        >>> model = survreg("Surv(time, status) ~ sex", datasets.load("lung"))
+        >>> model.curves({"sex": [1, 2]}).table["median"].round().to_dict()
+        {'sex=1': 272.0, 'sex=2': 405.0}
+        """
+        call = f"survfit({self._about.call}{'' if newdata is None else ', newdata=...'})"
+        return self._source.curves(newdata, call, (conf_int, conf_type), Run())
+
+    def adjusted_curves(
+        self, by: Any, *, conf_int: float | None = None, conf_type: str | None = None
+    ) -> SurvRegCurves:
+        """For each value of `by`, the mean of all rows' curves with `by` set to that value.
+
+        The standard errors allow for the parameters and for the sampling of the other covariates.
+
+        Parameters
+        ----------
+        by : str, list of str, or dict
+            Covariates or strata, or a dict of the values to set, such as ``{"age": [50, 70]}``.
+        conf_int : float, optional
+            The confidence level; by default the model's.
+        conf_type : str, optional
+            As for `curves`.
+
+        Returns
+        -------
+        SurvRegCurves
+            A curve for each value.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survreg
+        >>> model = survreg("Surv(time, status) ~ age + sex", datasets.load("lung"))
+        >>> model.adjusted_curves("sex").predict([365]).round(3).to_dict("list")
+        {'sex=1': [0.364], 'sex=2': [0.543]}
+        """
+        return self._source.adjusted(by, self._fitted_inputs, (conf_int, conf_type))
+
+    def _closing_lines(self) -> list[Block]:
+        return printout.likelihood_lines(self.loglik, self._likelihood_test, 3)
+
+    def _summary_lines(self) -> list[Block]:
+        lines = printout.likelihood_lines(self.loglik, self._likelihood_test, 2)
+        lines += ["(Loglikelihood assumes independent observations)"] * self._fit.settings.robust
+        return [*lines, f"Number of Newton-Raphson Iterations: {self._fit.maximum.iterations}"]
+
+    def _page(self) -> list[Block]:
+        page: list[Block] = [f"Call: {self._about.call}", ""]
+        if self._names:
+            page += [
+                "Coefficients:",
+                *printout.named_numbers(self._names, self._columns["coef"], 7),
+                "",
+            ]
+        page += [*printout.ancillary_lines(self._fit, self._spec.groups.labels, 7), ""]
+        return [*page, *self._closing_lines(), *self._counts(), *self._about.foot()]
+
+    def _summary_page(self, lines: list[Block]) -> list[Block]:
+        table = printout.parameter_table(self._all_names, self._parameters)
+        own, shapes = (
+            self._distribution,
+            printout.ancillary_lines(self._fit, self._spec.groups.labels, 3),
+        )
+        title = f"{own.title} distribution" + f", {own.df:g} degrees of freedom" * (own.link == "t")
+        return [
+            f"Call: {self._about.call}",
+            "",
+            table,
+            "",
+            *shapes,
+            "",
+            title,
+            *lines,
+            *self._counts(),
+        ]
