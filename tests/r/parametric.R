@@ -75,7 +75,7 @@ flexible <- function(data, formula, at, times, ...) {
   if (spline) { own$dist <- own$link <- NULL; own$scale <- options$link }
   fit <- suppressWarnings(call_of(if (spline) flexsurvspline else flexsurvreg, data, formula, own,
     control = list(reltol = 1e-15, maxit = 5000, ndeps = rep(1e-6, length(at) + if (spline) options$k + 2 else 2 + (options$dist == "gengamma")))))
-  read <- function(type, ...) summary(fit, as.data.frame(at), type = type, ci = FALSE, tidy = TRUE, ...)$est
+  read <- function(kind, ...) summary(fit, newdata = as.data.frame(at), type = kind, ci = FALSE, tidy = TRUE, ...)$est
   list(data = data, formula = formula, options = options, at = at, times = times, loglik = fit$loglik,
     coef = fit$res.t[names(at), "est"], std_err = fit$res.t[names(at), "se"], survival = read("survival", t = times),
     hazard = read("hazard", t = times), rmst = read("rmst", t = max(times)),

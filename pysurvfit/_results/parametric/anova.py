@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -107,7 +108,8 @@ def _check_independent(fits: Sequence[ParametricFit]) -> None:
 def _table(fits: Sequence[ParametricFit], labels: list[str]) -> pd.DataFrame:
     if not all(fit.maximum.converged for fit in fits):
         warn("A fit did not converge, so the tests beside it are not exact. Raise max_iter.")
-    tests = [Test.of(2 * abs(b.loglik - a.loglik), abs(b.df - a.df)) for a, b in pairwise(fits)]
+    steps: list[Any] = [(2 * abs(b.loglik - a.loglik), abs(b.df - a.df)) for a, b in pairwise(fits)]
+    tests = [Test.of(*step) for step in steps]
     table = pd.DataFrame([(np.nan,) * 3, *tests], labels, list(Test._fields))
     table.insert(0, "loglik", [fit.loglik for fit in fits])
     return table

@@ -10,7 +10,7 @@ import numpy as np
 from ..._errors import check_choice, check_number, shown
 from ..._estimators.curve import CurveList, CurveSet
 from ..._estimators.parametric.adjusted import AdjustedCurve
-from ..._estimators.parametric.curves import RegressionCurve, RegressionCurves, observed_sums
+from ..._estimators.parametric.curves import RegressionCurves, observed_sums
 from ..._estimators.parametric.fit import ParametricFit
 from ..._estimators.parametric.parameters import ParametricParameters
 from ..._estimators.risk import RiskSums
@@ -31,7 +31,7 @@ _ASSUMED = "The confidence intervals assume this distribution, within the data a
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SurvRegCurves(CurvesWithDensity[RegressionCurve]):
+class SurvRegCurves(CurvesWithDensity[Any]):
     """Survival curves of a model from `survreg`, which go on past the data.
 
     So `quantile` reaches any probability, and ``rmst(inf)`` is the mean lifetime.

@@ -200,7 +200,8 @@ class SurvRegModel(Regression):
         return float(math.log(self._sample.counts.sum()) * self._fit.df - 2 * self._fit.loglik)
 
     def _test(self, statistic: float) -> Test:
-        return Test.of(statistic, self._fit.df - self._fit.null.df)
+        df: Any = self._fit.df - self._fit.null.df
+        return Test.of(statistic, df)
 
     @property
     def _likelihood_test(self) -> Test:
