@@ -197,7 +197,7 @@ def cox_zph(
     call = f"cox_zph({model._about.call})"
     naive = fit.settings.robust and not competing
     about = replace(model._about, call=call, estimand=estimand, notes=notes * naive)
-    return CoxZph(about, drift, list(terms), *drift.tests(), model._level)
+    return CoxZph(about, drift, list(terms), *drift.tests(), model)
 
 
 def concordance(

@@ -10,6 +10,7 @@ from .._results.conditional.local_linear import LocalLinear
 from .._results.conditional.screen import Screen
 from .._results.cox.checks import Concordance, CoxZph
 from .._results.cox.model import CoxModel
+from .._results.cox.subgroups import Subgroups
 from .._results.curves import Curves
 from .._results.density import Density
 from .._results.marginal.averaged import AveragedCurves, PresmoothedCurves
@@ -19,6 +20,7 @@ from .._results.marginal.intervals import IntervalCurves
 from .._results.marginal.km import KaplanMeierCurves
 from .._results.marginal.survdiff import SurvDiff
 from .._results.regression.model import ModelSummary
+from .._results.regression.pooled import PooledModel
 from .._results.states.probabilities import StateProbabilities, StateSummary
 from .._results.summary import Summary
 from ..simulate import Simulation
@@ -27,6 +29,7 @@ from .coxph import basehaz, concordance, cox_zph, coxph
 from .pairwise import PairwiseSurvDiff, pairwise_survdiff
 from .preparing import SurvCheck, surv_split, survcheck, tmerge
 from .pseudo import pseudo
+from .reporting import pool, subgroups
 from .score import Score, score
 from .screen import screen
 from .survdiff import survdiff
@@ -56,6 +59,7 @@ __all__ = [
     "ModelSummary",
     "PairwiseSurvDiff",
     "ParametricCurves",
+    "PooledModel",
     "PresmoothedCurves",
     "Score",
     "Screen",
@@ -64,6 +68,7 @@ __all__ = [
     "SmoothedBivariate",
     "StateProbabilities",
     "StateSummary",
+    "Subgroups",
     "Summary",
     "Surv",
     "SurvCheck",
@@ -76,9 +81,11 @@ __all__ = [
     "crr",
     "gray_test",
     "pairwise_survdiff",
+    "pool",
     "pseudo",
     "score",
     "screen",
+    "subgroups",
     "surv_split",
     "survcheck",
     "survdiff",

@@ -1,4 +1,4 @@
-"""Plots of a regression: the forest plot, a ratio along a covariate, and coefficients over time."""
+"""Plots of a regression: the forest plot, and a ratio along a covariate."""
 
 import textwrap
 from collections.abc import Sequence
@@ -18,18 +18,13 @@ from .style import (
     UNLISTED,
     axes_for,
     figure_of,
-    line_styles,
     make_room,
-    panels_for,
     set_labels,
     shorten,
 )
 
-_GUIDE: dict[str, Any] = {"color": "0.45", "linestyle": "--", "linewidth": 0.9, "zorder": 1}
-_GUIDE["label"] = UNLISTED
-_MOST_PANELS = 24
-_MOST_POINTS = 3000
-_CAPTION_WIDTH = 30
+GUIDE: dict[str, Any] = {"color": "0.45", "linestyle": "--", "linewidth": 0.9, "zorder": 1}
+GUIDE["label"] = UNLISTED
 _SMALLEST_FONT = 6.5
 
 
@@ -65,7 +60,7 @@ def plot_forest(forest: Forest, options: PlotOptions, ax: Axes | None) -> Axes:
     places = np.arange(len(rows))
     values = np.array([row[2:5] for row in rows], np.float64).T
     estimate, lower, upper = values.clip(1e-8, 1e8) if forest.ratio else values
-    ax.axvline(int(forest.ratio), **_GUIDE)
+    ax.axvline(int(forest.ratio), **GUIDE)
     ax.hlines(places, lower, upper, color=colour, linewidth=style["linewidth"])
     estimated, summary = ~np.isnan(lower), places == forest.overall
     for chosen, face, shape in (
@@ -227,38 +222,9 @@ def plot_ratio(
     panel: EffectPanel, caption: str, remark: str, ratio: bool, options: PlotOptions, ax: Any
 ) -> Axes:
     (drawn,) = plot_effects([panel], caption, remark, replace(options, ylim=None), ax)
-    drawn.axhline(int(ratio), **_GUIDE)
+    drawn.axhline(int(ratio), **GUIDE)
     if ratio:
         ratio_scale(drawn, "y", np.ravel([line.heights for line in panel.lines]))
     if options.ylim is not None:
         drawn.set_ylim(*options.ylim)
     return drawn
-
-
-class DriftPanel(NamedTuple):
-    caption: str
-    title: str
-    clock: Floats
-    residuals: Floats
-    grid: Floats
-    #: The trend, and then its lower and upper confidence limits.
-    line: Floats
-    level: float
-
-
-def plot_drift(panels: Sequence[DriftPanel], scale: Floats, caption: str, ax: Any) -> Axes:
-    """`scale` has the times, and their places on the clock along which the panels run."""
-    axes = panels_for(ax, len(panels), "Name one term, as in plot(term).", _MOST_PANELS)
-    even = np.interp(np.linspace(scale[1, 0], scale[1, -1], 11)[1::2], scale[1], scale[0])
-    ticks = np.unique([float(f"{time:.2g}") for time in even])
-    (style,) = line_styles(1)
-    for own, panel in zip(axes, panels, strict=True):
-        some = slice(None, None, 1 + len(panel.clock) // _MOST_POINTS)
-        own.plot(panel.clock[some], panel.residuals[some], ".", color="0.55", markersize=3)
-        own.plot(panel.grid, panel.line[0], **style)
-        own.fill_between(panel.grid, *panel.line[1:], color=style["color"], alpha=0.18, linewidth=0)
-        own.axhline(panel.level, **_GUIDE)
-        own.set_xticks(np.interp(ticks, *scale), [f"{tick:g}" for tick in ticks])
-        set_labels(own, caption, textwrap.fill(shorten(panel.caption), _CAPTION_WIDTH))
-        own.set_title(panel.title, loc="left", fontsize="small")
-    return axes[0]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..._errors import check_choice
+from ..._errors import InputError, check_choice, check_flag
 from ..._inference.concordance import COUNTS, PairCounts
 from ..._inference.normal import critical_value
 from ..._inference.proportional_hazards import Drift
@@ -17,7 +17,9 @@ from ..._types import Floats, Ints
 from ..printout import Block, Table, format_column, format_number, rows_to_show
 from ..quoted_tests import stated_pvalue
 from ..regression.estimates import Test
+from ..regression.model import Regression
 from ..regression.printout import format_pvalues
+from ..regression.residuals import spline_trend
 from ..result import About, Result
 
 if TYPE_CHECKING:
@@ -45,7 +47,7 @@ class CoxZph(Result):
     _terms: list[str]
     _statistic: Floats
     _df: Ints
-    _level: float
+    _model: Regression
 
     @property
     def table(self) -> pd.DataFrame:
@@ -62,15 +64,20 @@ class CoxZph(Result):
         tests = map(Test.of, self._statistic.tolist(), self._df.tolist())
         return pd.DataFrame(tests, index=[*self._terms, "GLOBAL"])
 
-    def plot(self, term: str | None = None, *, ax: Axes | Sequence[Axes] | None = None) -> Axes:
+    def plot(
+        self, term: str | None = None, *, hr: bool = False, ax: Axes | Sequence[Axes] | None = None
+    ) -> Axes:
         """Draw each term's coefficient over time: a spline through its scaled residuals.
 
-        Under proportional hazards it is flat, at the dashed line.
+        Under proportional hazards it is flat, at the dashed line. The solid line is no effect.
 
         Parameters
         ----------
         term : str, optional
             One term; by default a panel for each.
+        hr : bool, default False
+            Draw the hazard ratio, on a logarithmic axis. A term that has no single hazard ratio,
+            such as a spline or a factor of several levels, stays as a multiple of its fit.
         ax : matplotlib.axes.Axes or sequence, optional
             Where to draw, one for each panel; by default a new figure.
 
@@ -86,24 +93,52 @@ class CoxZph(Result):
         >>> check.plot("karno").get_ylabel()
         'Coefficient of karno'
         """
-        from ..._plotting.cox import DriftPanel, plot_drift
+        from ..._plotting.residuals import DriftPanel, ResidualPanel, plot_drift
 
         names = self._terms if term is None else [check_choice("term", term, self._terms)]
-        drift, z, pvalues = self._drift, critical_value(self._level), self.table["pvalue"].tolist()
+        drift, z, pvalues = (
+            self._drift,
+            critical_value(self._model._level),
+            self.table["pvalue"].tolist(),
+        )
         residuals, variances, levels = drift.scaled_residuals()
         clock = drift.clock[drift.fit.sets.event_time_index]
         panels = []
         for place in map(self._terms.index, names):
             known = ~np.isnan(residuals[:, place])
             points = clock[known], residuals[known, place]
-            grid, trend, spread = _trend(*points)
+            grid, trend, spread = spline_trend(*points)
             line = trend + np.outer([0, -z, z], spread * np.sqrt(variances[place]))
             kind = "Multiple of the fit for" if len(drift.terms[place]) > 1 else "Coefficient of"
             title = stated_pvalue(pvalues[place])
             caption = f"{kind} {self._terms[place]}"
-            panels.append(DriftPanel(caption, title, *points, grid, line, levels[place]))
+            if ratio := check_flag("hr", hr) and (name := self._ratio(place)) != "":
+                caption = name
+            elif hr and term is not None:
+                raise InputError(
+                    f"{term!r} has no single hazard ratio: it has several columns, an interaction "
+                    "or other contrasts. Leave hr out, or fit it as columns of 0 and 1."
+                )
+            values = ResidualPanel(title, *points, grid, line)
+            panels.append(DriftPanel(caption, values, levels[place], ratio))
         scale = np.unique(np.column_stack([drift.fit.sets.time, drift.clock]), axis=0).T
         return plot_drift(panels, scale, self._about.time_label, ax)
+
+    def _ratio(self, place: int) -> str:
+        """What exp() of a term's one coefficient is; nothing if it is not a plain ratio."""
+        design, columns = self._model._spec.design, self._drift.terms[place]
+        parts = design.products[columns[0]]
+        crossed = {node for term in design.model.terms if len(term) > 1 for node in term}
+        if len(columns) > 1 or parts[0][0] in crossed:
+            return ""
+        node, kind = parts[0][0], self._model._scale.name
+        if (factor := design.contrasts.get(node)) is None:
+            return "" if node in design.codings else f"{kind} of {node.label}"
+        seen = self._model._spec.levels[node]
+        coded = factor.coding(parts[0][1])[0][list(map(factor.levels.index, seen)), parts[0][2]]
+        if sorted(coded) != [0, 1]:
+            return ""
+        return f"{kind} of {node.label}, {seen[coded.argmax()]} vs {seen[coded.argmin()]}"
 
     def _page(self) -> list[Block]:
         table = self.table.iloc[rows_to_show(len(self._df))]
@@ -117,20 +152,6 @@ class CoxZph(Result):
             Table(cells, len(self._df), list(table.index)),
             *self._about.foot(),
         ]
-
-
-def _trend(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
-    """R's natural spline with four degrees of freedom, and its standard error if var(y) = 1."""
-    from scipy.interpolate import CubicSpline
-
-    grid, distinct = np.linspace(x.min(), x.max(), 40), len(np.unique(x))
-    if distinct < 2:
-        return grid, np.full(40, y.mean()), np.full(40, len(y) ** -0.5)
-    knots = np.unique(np.quantile(np.append(grid, x), np.linspace(0, 1, min(distinct, 4))))
-    basis = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
-    rows, at = basis(x), basis(grid)
-    inverse = np.linalg.pinv(rows.T @ rows)
-    return grid, at @ inverse @ (y @ rows), np.sqrt(np.einsum("ij,ij->i", at @ inverse, at))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -47,9 +47,9 @@ class _Held(NamedTuple):
         return self.node.label, self.name
 
 
-def ratio_rows(equation: Equation, counts: bool = False) -> list[RatioRow]:
-    """In the order of the formula's terms."""
-    return list(_Table(equation, counts).rows())
+def ratio_rows(equation: Equation, counts: bool = False, only: Term = ()) -> list[RatioRow]:
+    """In the order of the formula's terms; of all variables, or `only` of one term's."""
+    return list(_Table(equation, counts).rows(only))
 
 
 def shared_inputs(equation: Equation) -> list[str]:
@@ -95,9 +95,11 @@ class _Table:
             curves[(inputs[0], True) if smooth and self.is_used(node) else (node, False)] += [node]
         return {node: tuple(own) for own in curves.values() for node in own}
 
-    def rows(self) -> Iterator[RatioRow]:
-        done = set[Node]()
+    def rows(self, only: Term) -> Iterator[RatioRow]:
+        done = set(self.groups) - set(only or self.groups)
         for term, span in zip(self.terms, self.design.spans, strict=True):
+            if only and not set(term) <= set(only):
+                continue
             if self._has_slopes(term):
                 yield from self._slopes(span)
                 continue

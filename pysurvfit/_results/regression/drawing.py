@@ -69,7 +69,8 @@ def draw_forest(report_of: Callable[[bool], Report], given: Mapping[str, Any], a
         estimate, lower, upper = scale.shown(values)
         drawn.append(ForestRow(f"   {level}" if row.level else term, cells, estimate, lower, upper))
     headings = [f"Events / {report.unit.lower()}"] * counts + [report.heading, "p"]
-    forest = Forest(drawn, headings, scale.name, report.notes, scale.ratio)
+    notes = [*filter(None, [report.remark]), *report.notes]
+    forest = Forest(drawn, headings, scale.name, notes, scale.ratio)
     return plot_forest(forest, replace(options, labels=None), ax)
 
 

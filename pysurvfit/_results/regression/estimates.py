@@ -62,7 +62,7 @@ class Estimates(NamedTuple):
         variance = self.test_variance
         if (information := self.information) is not None:
             variance = variance + invert(information, information.diagonal() * self.used)[0]
-        spread = variance.diagonal() * self._padded(np.ptp(x, axis=0)) ** 2
+        spread = variance.diagonal() * self.padded(np.ptp(x, axis=0)) ** 2
         flat = spread > max(_FLAT, spread[self.infinite].min() / _FLAT)
         return self._replace(infinite=self.infinite | flat, test_variance=variance)
 
@@ -70,7 +70,7 @@ class Estimates(NamedTuple):
         self, contrasts: Floats, level: float, related: Bools, offset: Floats | float = 0.0
     ) -> Contrasted:
         """Aliased columns not `related` to the contrasts count as left out of the model."""
-        contrasts, related = self._padded(contrasts), self._padded(related)
+        contrasts, related = self.padded(contrasts), self.padded(related)
         aliased, infinite = self._aliased(contrasts, related), self._infinite(contrasts)
         estimate = contrasts @ self.coef + offset
         error = np.where(aliased | infinite, np.nan, _variances(contrasts, self.variance) ** 0.5)
@@ -83,7 +83,7 @@ class Estimates(NamedTuple):
 
     def joint(self, contrasts: Floats) -> Test:
         """The Wald test that all are 0. Those that follow from others add no degree of freedom."""
-        contrasts = self._padded(contrasts)
+        contrasts = self.padded(contrasts)
         if not len(contrasts):
             return Test(np.nan, 0, np.nan)
         inverse, kept = invert(contrasts @ self.variance @ contrasts.T)
@@ -91,7 +91,7 @@ class Estimates(NamedTuple):
         statistic = np.nan if self._infinite(contrasts).any() else estimate @ inverse @ estimate
         return Test.of(float(statistic), int(kept.sum()))
 
-    def _padded(self, values: NDArray[Any]) -> NDArray[Any]:
+    def padded(self, values: NDArray[Any]) -> NDArray[Any]:
         """With zeros for the parameters that follow the design's columns, such as a scale."""
         lacking = len(self.coef) - values.shape[-1]
         return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, lacking)]) if lacking else values

@@ -73,7 +73,7 @@ class Reports(Tabulated):
         >>> from pysurvfit import coxph, datasets
         >>> model = coxph("Surv(time, status) ~ karno + celltype", datasets.load("veteran"))
         >>> model.wald("celltype").round(4).to_dict()
-        {'statistic': 17.0801, 'df': 3.0, 'pvalue': 0.0007}
+        {'statistic': 17.282, 'df': 3.0, 'pvalue': 0.0006}
         """
         return joint_test(terms, self._names, self._tested, self._equations)
 
@@ -99,8 +99,8 @@ class Reports(Tabulated):
         >>> model = coxph("Surv(time, status) ~ ns(age, 3) + sex", datasets.load("lung"))
         >>> model.contrast({"age": [70, 80]}, {"age": 60}).round(2)
            estimate  lower  upper  pvalue
-        0      1.20   0.92   1.57    0.18
-        1      2.01   1.02   3.95    0.04
+        0      1.05   0.75   1.46    0.78
+        1      2.16   1.02   4.54    0.04
         """
         with Warnings():
             return contrast_frame(self._equations, first, second, self._scale.ratio)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InputError, check_count, check_flag, warn
+from ..._types import Floats
 from ..printout import paper_pvalue
 from ..result import Result
 
@@ -46,7 +47,7 @@ class Scale(NamedTuple):
     #: Whether it is the logarithm of that.
     ratio: bool = True
 
-    def shown(self, values: Sequence[float]) -> list[float]:
+    def shown(self, values: Sequence[float] | Floats) -> list[float]:
         with np.errstate(over="ignore"):
             return list(np.exp(values) if self.ratio else values)
 
@@ -80,6 +81,8 @@ class Report(NamedTuple):
     unit: str
     #: What a reader must know to read it rightly.
     notes: list[str]
+    #: What kind of analysis it is, if a figure must say so.
+    remark: str = ""
 
     @property
     def heading(self) -> str:

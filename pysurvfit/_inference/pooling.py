@@ -1,0 +1,62 @@
+"""Rubin's rules, for m analyses of imputed data. Estimates are m x k.
+
+The total variance is T = U + (1 + 1/m) B, where U is the mean variance within the analyses and B
+the variance between them. The degrees of freedom are those of Barnard and Rubin (1999), Biometrika
+86, 948-955. The joint test is D1 of Li, Raghunathan and Rubin (1991), JASA 86, 1065-1073.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._estimators.optimiser import invert
+from .._types import Floats, divide
+
+# As in mice, the share of the variance that is due to imputation counts as at least this.
+_LEAST_SHARE = 1e-4
+
+
+class Pooled(NamedTuple):
+    estimate: Floats
+    std_err: Floats
+    df: Floats
+    pvalue: Floats
+    #: Half the width of the confidence interval.
+    margin: Floats
+    #: The fraction of missing information.
+    fmi: Floats
+
+
+def rubin(estimates: Floats, variances: Floats, complete_df: float, level: float) -> Pooled:
+    from scipy.special import stdtr, stdtrit
+
+    count, mean = len(estimates), estimates.mean(axis=0)
+    added = (1 + 1 / count) * estimates.var(axis=0, ddof=1)
+    total = variances.mean(axis=0) + added
+    share = divide(added, total, 0.0) + 0 * total
+    floored = np.maximum(share, _LEAST_SHARE)
+    observed = (complete_df + 1) / (complete_df + 3) * complete_df * (1 - floored)
+    df, error = 1 / (floored**2 / (count - 1) + 1 / observed), np.sqrt(total)
+    pvalue = 2 * stdtr(df, -np.abs(divide(mean, error, np.nan)))
+    margin = stdtrit(df, (1 + level) / 2) * error
+    return Pooled(mean, error, df, pvalue, margin, share + (1 - share) * 2 / (df + 3))
+
+
+def pooled_wald(
+    estimates: Floats, variance: Floats, complete_df: float
+) -> tuple[float, int, float]:
+    """The F statistic, its first degrees of freedom and its p-value, given the mean variance."""
+    from scipy.special import fdtrc
+
+    inverse, kept = invert(variance)
+    if (size := int(kept.sum())) == 1:
+        found = rubin(estimates[:, kept], variance[kept][:, kept], complete_df, 0.95)
+        return float((found.estimate / found.std_err)[0] ** 2), 1, float(found.pvalue[0])
+    count, mean = len(estimates), estimates.mean(axis=0)
+    rise = max((1 + 1 / count) * np.trace(np.cov(estimates.T) @ inverse) / size, 1e-12)
+    statistic, t = float(mean @ inverse @ mean / size / (1 + rise)), size * (count - 1)
+    if t > 4:
+        df = 4 + (t - 4) * (1 + (1 - 2 / t) / rise) ** 2
+    else:
+        df = t * (1 + 1 / size) * (1 + 1 / rise) ** 2 / 2
+    return statistic, size, float(fdtrc(size, min(df, complete_df), statistic))
