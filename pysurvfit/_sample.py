@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from itertools import pairwise
-from typing import Any, Protocol, Self
+from typing import Any, Literal, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,8 @@ from ._types import Bools, Floats, Ints
 
 # The fields that say how much a row counts and with which others, not what was observed.
 _BOOKKEEPING = ("weights", "repeats", "cluster", "subject")
+#: The strength of penalty that stands for a frailty whose variance is 0.
+NO_VARIANCE = 2.0**40
 
 
 def _rows_of(array: NDArray[Any], rows: Ints | slice) -> NDArray[Any]:
@@ -294,3 +296,45 @@ class KernelPoints(Points):
 
     def take(self, rows: Ints) -> Self:
         return replace(super().take(rows), design=self.design and self.design.take(rows))
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """How a term's theta is chosen."""
+
+    method: Literal["fixed", "df", "aic", "caic", "marginal"]
+    #: theta itself if it is fixed, or the degrees of freedom that are wanted.
+    value: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Penalty:
+    """The log likelihood loses `strength` times b'Pb/2, or for a gamma frailty sum(e^b - 1 - b).
+
+    The strength is theta/(1 - theta) for a spline, theta for a ridge and 1/theta for a frailty.
+    """
+
+    label: str
+    #: The term's coefficients b. Those of a sparse frailty come after the design's.
+    columns: slice
+    kind: Literal["spline", "ridge", "gamma", "gaussian"]
+    tuning: Tuning
+    #: P. A frailty has none, since it is the identity.
+    matrix: Floats | None = None
+    sparse: bool = False
+    #: The weight of each group's events, for a gamma frailty's marginal likelihood.
+    events: Floats | None = None
+
+    @property
+    def is_frailty(self) -> bool:
+        return self.matrix is None
+
+    def strength(self, theta: float) -> float:
+        if self.is_frailty:
+            return 1 / max(theta, 1 / NO_VARIANCE)
+        return theta / (1 - theta) if self.kind == "spline" else theta
+
+    def theta(self, strength: float) -> float:
+        if self.is_frailty:
+            return 1 / strength if strength < NO_VARIANCE else 0.0
+        return strength / (1 + strength) if self.kind == "spline" else strength

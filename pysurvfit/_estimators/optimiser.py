@@ -32,6 +32,12 @@ class Derivatives(NamedTuple):
     information: Floats
     #: The size of the terms that each diagonal element is a difference of.
     magnitude: Floats
+    #: Where sparse coefficients follow the p others, the information is what is left for those p,
+    #: and this gives Newton's step for all from its inverse.
+    solve: Callable[[Floats], Floats] | None = None
+
+    def step(self, variance: Floats) -> Floats:
+        return variance @ self.score if self.solve is None else self.solve(variance)
 
     def penalised(self, coef: Floats, penalty: Floats | None) -> "Derivatives":
         if penalty is None:
@@ -130,7 +136,8 @@ def maximise(
             if found.finite and found.loglik > start.loglik:
                 coef, best = trial, found
                 variance, live = invert(found.information, found.magnitude * used)
-        step = variance @ best.score
+        step = ahead = best.step(variance)
+        score_test = float(start.score @ (step if best is start else start.step(first)))
         iterations, halvings, converged = 0, 0, max_iter == 0 or not used.any()
         for iterations in run.in_turn(int, range(1, 1 if converged else max_iter + 1), "Fitting"):  # noqa: B007
             found = objective(trial := coef + step)
@@ -140,11 +147,12 @@ def maximise(
                 step = step / (halvings + 1)
                 continue
             variance, live = invert(found.information, found.magnitude * used)
-            coef, best, step = trial, found, variance @ found.score
+            coef, best = trial, found
+            step = ahead = found.step(variance)
             if converged := flat and not halvings and _is_settled(step * ranges, settled):
                 break
             halvings = 0
-    moving = (np.abs(variance @ best.score) * ranges > _RUNAWAY) & (iterations > 0)
+    moving = (np.abs(ahead) * ranges > _RUNAWAY)[: len(used)] & (iterations > 0)
     flattened = converged | (variance.diagonal() > 1000 * first.diagonal())
     if (lost := used & ~live).any():
         variance = variance + np.diag(lost * first.diagonal() / _SINGULAR)
@@ -153,7 +161,7 @@ def maximise(
         before, after = (float(b @ penalty @ b) / 2 for b in (init, coef))
         loglik = loglik[0] + before, loglik[1] + after
     found_at = init, coef, best.information, variance, used, lost | (moving & flattened), loglik
-    return Maximum(*found_at, float(start.score @ first @ start.score), iterations, converged)
+    return Maximum(*found_at, score_test, iterations, converged)
 
 
 def _is_settled(change: Floats, settled: float) -> bool:

@@ -1,12 +1,13 @@
-"""Polynomial and spline bases: R's poly, bs and ns, and formulaic's cr and cc.
+"""Polynomial and spline bases: R's poly, bs, ns and nsk, and formulaic's cr and cc.
 
 Each learns its knots or its recurrence from a column of n numbers, and then expands any values
 into n x `size` columns. A basis is plain data, so that a specification can be stored.
 
 poly is orthonormal on the fitted values, by Stieltjes's recurrence
 b[k+1] p[k+1](x) = (x - a[k]) p[k](x) - b[k] p[k-1](x). bs is the B-splines of de Boor (1978), A
-Practical Guide to Splines, and ns their combinations that are linear beyond the boundary. cr and
-cc are the cubic regression splines of Wood (2017), Generalized Additive Models, section 5.3.
+Practical Guide to Splines, and ns their combinations that are linear beyond the boundary. nsk
+combines those so that each is 1 at one knot and 0 at the others. cr and cc are the cubic
+regression splines of Wood (2017), Generalized Additive Models, section 5.3.
 """
 
 import inspect
@@ -34,6 +35,9 @@ class Basis(ABC):
 
     @abstractmethod
     def expand(self, x: Floats) -> Floats: ...
+
+    def names(self, node: Node) -> list[str]:
+        return [f"{node.label}{k + 1}" for k in range(self.size)] if self.size > 1 else [node.label]
 
 
 def _whole(name: str, given: Column | None, default: int) -> int:
@@ -167,7 +171,7 @@ def _ns(
     knots: Column | None = None,
     intercept: Column | None = None,
     Boundary_knots: Column | None = None,
-) -> Basis:
+) -> "NaturalSpline":
     first = int(not _is_set(intercept))
     count = max(_whole("df", df, 1) - 2 + first, 0)
     splines = BSplines.learn(x, 3, count, knots, Boundary_knots)
@@ -191,6 +195,36 @@ class NaturalSpline(Basis):
             values[beyond] += (x - within)[beyond, None] * self.splines(within[beyond], 1)
         # Unlike BLAS, einsum gives equal rows equal results, so ties stay ties.
         return np.asarray(np.einsum("ij,jk->ik", values, self.combinations))
+
+
+def _nsk(
+    x: Floats,
+    df: Column | None = None,
+    knots: Column | None = None,
+    intercept: Column | None = None,
+    b: Column | None = None,
+    Boundary_knots: Column | None = None,
+) -> Basis:
+    """As in R, a knot beyond a boundary takes its place; FALSE leaves the boundary to the knots."""
+    if not 0 <= (share := 0.05 if b is None else scalar(b)) < 0.5:
+        raise InputError(f"b is {shown(share)}. Give a share from 0 to below 0.5.")
+    if Boundary_knots is None:
+        ends = np.quantile(x, [share, 1 - share])
+    elif Boundary_knots.kind == "logical":
+        ends = np.array([x.min(), x.max()] if _is_set(Boundary_knots) else [])
+    else:
+        ends = np.sort(Boundary_knots.numbers())
+    if knots is not None and len(given := knots.numbers()):
+        outer = [*ends[:1][ends[:1] < given.min()], *ends[1:][ends[1:] > given.max()]]
+        every = np.unique(np.append(given, outer))
+        knots, ends = number(every[1:-1]), np.unique(every[[0, -1]])
+    natural = _ns(x, df, knots, intercept, number(ends))
+    splines = natural.splines
+    every = np.r_[splines.low, splines.inner, splines.high]
+    if not (np.diff(every) > 0).all():
+        raise InputError(f"The knots are {listed(every, 8)}. Give a lower df, so that they differ.")
+    heights = natural.expand(every[-natural.size :])
+    return NaturalSpline(natural.size, splines, natural.combinations @ np.linalg.inv(heights))
 
 
 def _cubic(
@@ -236,6 +270,7 @@ BASES: dict[str, Callable[..., Basis]] = {
     "poly": _poly,
     "bs": _bs,
     "ns": _ns,
+    "nsk": _nsk,
     "cr": partial(_cubic, False),
     "cc": partial(_cubic, True),
 }

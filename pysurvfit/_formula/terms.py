@@ -8,6 +8,7 @@ from typing import Any
 
 from .._errors import InputError, shown
 from .bases import BASES
+from .special_terms import SPECIAL_TERMS, arguments_of
 from .syntax import Node, name_node, parse
 
 _MOST_TERMS = 4096
@@ -32,7 +33,7 @@ class Terms:
     @property
     def columns(self) -> list[Node]:
         """The variables, with a basis such as ns(x, 3) as the x that it expands."""
-        return list(dict.fromkeys(map(variable_of, self.variables)))
+        return list(dict.fromkeys(chain.from_iterable(map(variables_of, self.variables))))
 
     @property
     def labels(self) -> list[str]:
@@ -41,7 +42,12 @@ class Terms:
 
 def variable_of(node: Node) -> Node:
     """The column behind a factor of a term."""
-    return node.args[0] if node.calls(*BASES) and node.args else node
+    return variables_of(node)[0]
+
+
+def variables_of(node: Node) -> tuple[Node, ...]:
+    """The same for any factor: only ridge() has several."""
+    return arguments_of(node) if node.calls(*BASES, *SPECIAL_TERMS) and node.args else (node,)
 
 
 def as_text(formula: Any) -> Any:

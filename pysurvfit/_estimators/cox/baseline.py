@@ -105,7 +105,8 @@ class Baselines:
         """R's reference row, in each stratum."""
         sample, centring = self.fit.sample, self.fit.centring
         x = np.tile(centring.reference + centring.centre, (sample.n_groups, 1))
-        mean = 0 if sample.offset is None else np.average(sample.offset, weights=sample.mass)
+        offset = self.fit.given_offset
+        mean = 0 if offset is None else np.average(offset, weights=sample.mass)
         return Points(x, np.arange(len(x)), np.full(len(x), mean, np.float64))
 
     @cached_property

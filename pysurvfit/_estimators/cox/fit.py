@@ -76,8 +76,17 @@ class CoxFit:
         return self.maximum.coef
 
     @property
+    def df(self) -> float:
+        return int(np.count_nonzero(self.maximum.used))
+
+    @property
+    def given_offset(self) -> Floats | None:
+        """The formula's own, without any frailties."""
+        return self.sample.offset
+
+    @property
     def mean_offset(self) -> float:
-        return 0 if self.sample.offset is None else float(self.sample.offset.mean())
+        return 0 if self.given_offset is None else float(self.given_offset.mean())
 
     def require_rows(self, what: str) -> None:
         """Refuse `what` if the sample holds only sums of rows."""

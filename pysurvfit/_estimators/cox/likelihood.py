@@ -6,6 +6,7 @@ events, and M has the risk sets' scaled means. So no matrix is summed for each o
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -47,6 +48,11 @@ class PartialLikelihood:
 
     def __call__(self, coef: Floats) -> Derivatives:
         return self.hazards(coef).derivatives()
+
+    def with_offset(self, offset: Floats) -> "PartialLikelihood":
+        other = copy(self)
+        other.offset = offset
+        return other
 
     def eta(self, coef: Floats) -> Floats:
         eta = np.zeros(len(self.x))

@@ -10,16 +10,27 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError, counted
+from ..._sample import Penalty
 from ..._types import Floats, cached_property
 from ..bases import BASES, Basis, learn_basis
 from ..column import Column
 from ..evaluate import TransformState
+from ..special_terms import (
+    SPECIAL_TERMS,
+    Frailty,
+    PSpline,
+    Ridge,
+    Special,
+    TimeTransform,
+    learn_special,
+)
 from ..syntax import Node
-from ..terms import Terms
+from ..terms import Terms, variables_of
 from .contrasts import Contrasts, known_codes
 
 #: One of a variable's columns: the variable, whether it is coded by contrasts, and which column.
 Part = tuple[Node, bool, int]
+Coding = Contrasts | Basis | Special
 
 _MOST_COLUMNS = 1000
 # Beyond the user's own columns, dummies and bases may add this many numbers.
@@ -33,7 +44,7 @@ class Design:
     #: With strata(), which is a term for the coding of the others but has no columns of its own.
     formula: Terms
     #: For each variable that is not a plain number.
-    codings: dict[Node, Contrasts | Basis]
+    codings: dict[Node, Coding]
     #: Whether the intercept has a column. In a Cox model the baseline takes its place.
     constant: bool = False
     #: What stands between a variable's name and a level's.
@@ -43,12 +54,31 @@ class Design:
     def model(self) -> Terms:
         """The terms that have columns."""
         terms = self.formula.terms
-        return Terms(tuple(t for t in terms if len(t) > 1 or not t[0].calls("strata")))
+        return Terms(tuple(t for t in terms if len(t) > 1 or not self._is_hidden(t[0])))
+
+    def _is_hidden(self, node: Node) -> bool:
+        return node.calls("strata") or (node in self.frailties and self.frailties[node].sparse)
+
+    @cached_property
+    def frailties(self) -> dict[Node, Frailty]:
+        return {node: own for node, own in self.codings.items() if isinstance(own, Frailty)}
+
+    @cached_property
+    def penalties(self) -> list[Penalty]:
+        """Those of the penalised terms, in the formula's order."""
+        spans, found = dict(zip(self.model.terms, self.spans, strict=True)), []
+        for node, coding in self.codings.items():
+            if isinstance(coding, Frailty) and coding.sparse:
+                spans[node,] = slice(len(self.names), len(self.names) + len(coding.levels))
+            if isinstance(coding, PSpline | Ridge | Frailty) and coding.tuning is not None:
+                found.append(coding.penalty(node.label, spans[node,]))
+        return found
 
     @cached_property
     def variables(self) -> list[Node]:
-        """What must be evaluated for each row."""
-        return list(dict.fromkeys(map(self._source, self.model.variables)))
+        """What must be evaluated for each row, besides the groups of the frailties."""
+        own = (node for node in self.model.variables if node not in self.frailties)
+        return list(dict.fromkeys(source for node in own for source in variables_of(node)))
 
     @property
     def contrasts(self) -> dict[Node, Contrasts]:
@@ -70,7 +100,7 @@ class Design:
         sizes, columns = layout(
             tuple(tuple(places[node] for node in term) for term in self.formula.terms),
             tuple(widths),
-            frozenset(places[node] for node in nodes if node.calls("strata")),
+            frozenset(places[node] for node in nodes if self._is_hidden(node)),
             self.formula.intercept,
             _MOST_COLUMNS,
         )
@@ -96,7 +126,7 @@ class Design:
     @cached_property
     def factors(self) -> list[list[Node]]:
         """The variables behind each column."""
-        return [[self._source(node) for node, _, _ in parts] for parts in self.products]
+        return [[self._source(node, k) for node, _, k in parts] for parts in self.products]
 
     def multiply(self, columns_of: Callable[[Node, bool], Any]) -> Iterator[Any]:
         """Each column but the intercept's, given each variable's, as arrays or expressions."""
@@ -105,8 +135,17 @@ class Design:
             yield reduce(operator.mul, [columns[node, reduced][k] for node, reduced, k in parts])
 
     def matrix(self, columns: Mapping[Node, Column], n_rows: int) -> Floats:
+        """A frailty's column, under its own node, has the numbers of the groups; -1 for none."""
+
         def columns_of(node: Node, reduced: bool) -> Floats:
-            coding, column = self.codings.get(node), columns[self._source(node)]
+            coding = self.codings.get(node)
+            if isinstance(coding, Frailty):
+                return np.equal.outer(range(coding.size), columns[node].values).astype(np.float64)
+            if isinstance(coding, Ridge):
+                return np.array([columns[arg].numbers() for arg in node.args])
+            if isinstance(coding, TimeTransform):
+                return np.ones((coding.size, n_rows))
+            column = columns[self._source(node)]
             if isinstance(coding, Contrasts):
                 return coding.coding(reduced)[0].T.take(known_codes(column, coding.levels), axis=1)
             return column.numbers()[None] if coding is None else coding.expand(column.numbers()).T
@@ -136,17 +175,15 @@ class Design:
     def _coded(self) -> list[tuple[Node, bool]]:
         return list(dict.fromkeys(part[:2] for parts in self._layout[1] for part in parts))
 
-    def _source(self, node: Node) -> Node:
-        return node.args[0] if isinstance(self.codings.get(node), Basis) else node
+    def _source(self, node: Node, column: int = 0) -> Node:
+        return variables_of(node)[column if node.calls("ridge") else 0]
 
     def _names(self, node: Node, reduced: bool) -> list[str]:
         coding = self.codings.get(node)
         if isinstance(coding, Contrasts):
             separator = self.separator * (coding.kind == "treatment" and not coding.numbered)
             return [node.label + separator + end for end in coding.coding(reduced)[1]]
-        if coding is None or coding.size == 1:
-            return [node.label]
-        return [f"{node.label}{k + 1}" for k in range(coding.size)]
+        return [node.label] if coding is None else coding.names(node)
 
 
 def regression_design(
@@ -177,6 +214,9 @@ def event_design(model: Terms, columns: Mapping[Node, Column], n_rows: int) -> D
     def contrasts(node: Node, column: Column) -> Contrasts:
         return Contrasts.of(node, column.as_factor().level_names(), ordered=False)
 
+    for node in model.variables:
+        if node.calls(*SPECIAL_TERMS):
+            raise InputError(f"An event model takes no {node.name}() terms. Use ns(), or plain ones.")
     codings = _codings(model, columns, contrasts, TransformState().replay(columns).column)
     return Design(model, codings, model.intercept, "=").checked(n_rows)
 
@@ -186,11 +226,13 @@ def _codings(
     columns: Mapping[Node, Column],
     contrasts: Callable[[Node, Column], Contrasts],
     evaluate: Callable[[Node], Column],
-) -> dict[Node, Contrasts | Basis]:
-    codings: dict[Node, Contrasts | Basis] = {}
+) -> dict[Node, Coding]:
+    codings: dict[Node, Coding] = {}
     for node in model.variables:
         if node.calls(*BASES):
             codings[node] = learn_basis(node, evaluate)
+        elif node.calls(*SPECIAL_TERMS):
+            codings[node] = learn_special(node, evaluate, columns)
         elif node in columns and columns[node].categorical:
             codings[node] = contrasts(node, columns[node])
     return codings

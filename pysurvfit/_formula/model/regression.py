@@ -15,6 +15,7 @@ from ..evaluate import Evaluator, TransformState
 from ..groups import Groups, cross
 from ..input_warnings import check_covariate
 from ..model_frame import ModelFrame
+from ..special_terms import FRAILTIES, SPECIAL_TERMS
 from ..syntax import Node
 from ..terms import Terms
 from .design import Design, regression_design
@@ -24,11 +25,9 @@ _BLOCK_VALUES = 1 << 17
 _INSTEAD = {
     "frailty": "For standard errors that allow for the groups write cluster({0}), or "
     "strata({0}) to give each its own baseline.",
-    "pspline": "Write ns({0}, df = 4) for a nonlinear effect, or use survfit's method='guided', "
-    "which chooses the smoothness.",
-    "ridge": "Write the terms plainly, or use survfit's method='guided', which shrinks them.",
-    "tt": "Cut the follow-up with surv_split and write {0}:strata(episode); cox_zph shows "
-    "whether the effect changes.",
+    "pspline": "Write ns({0}, df = 4) for a nonlinear effect.",
+    "ridge": "Write the terms plainly.",
+    "tt": "Cut the follow-up with surv_split and write strata(episode)/{0}.",
 }
 
 
@@ -39,16 +38,42 @@ class Specials:
     strata: tuple[Node, ...]
     offsets: tuple[Node, ...]
 
-    def __init__(self, baseline: bool = True) -> None:
-        """A model with a `baseline` hazard has no column for the intercept, nor can lose it."""
-        self.baseline = baseline
+    def __init__(self, baseline: bool = True, takes: tuple[str, ...] = ()) -> None:
+        """A model with a `baseline` hazard has no column for the intercept, nor can lose it.
+
+        It `takes` some of "pspline", "ridge", "frailty" and "tt", and refuses the others.
+        """
+        self.baseline, self.takes = baseline, takes
+
+    def _check_special(self, node: Node, terms: Terms) -> None:
+        for inner in node.walk():
+            if inner is not node and inner.calls(*SPECIAL_TERMS):
+                raise InputError(f"{inner.text} cannot stand inside {node.text}. Make it a term.")
+        if not node.calls(*SPECIAL_TERMS):
+            return
+        kind, first = node.name.partition(".")[0], node.args[0].text if node.args else "x"
+        if kind not in self.takes:
+            where = "coxph" if kind in ("frailty", "tt") else "coxph and survreg"
+            raise InputError(
+                f"{node.text}: there are no {kind}() terms here, only in {where}, for one kind of "
+                f"event and data in memory, not a lazy frame. {_INSTEAD[kind].format(first)}"
+            )
+        if not node.args:
+            raise InputError(f"{node.text} names no column. Write {node.name}(x).")
+        plain = kind == "tt" or any(
+            (key, arg.text) in (("penalty", "FALSE"), ("penalty", "F")) for key, arg in node.keywords
+        )
+        if not plain and any(node in term and len(term) > 1 for term in terms.terms):
+            remedy = f"Use ns({first}, df = 3) there, or give each group a spline of its own column."
+            raise InputError(
+                f"{node.text} is penalised, so it cannot be part of an interaction. "
+                + (remedy if kind == "pspline" else "Make it a term of its own.")
+            )
 
     def __call__(self, terms: Terms, extras: dict[str, Any]) -> tuple[Terms, frozenset[Node]]:
         variables = terms.variables
         for node in variables:
-            if node.kind == "call" and (kind := node.name.partition(".")[0]) in _INSTEAD:
-                remedy = _INSTEAD[kind].format(node.args[0].text if node.args else "x")
-                raise InputError(f"{node.text}: there are no {kind}() terms here. {remedy}")
+            self._check_special(node, terms)
         apart = [node for node in variables if node.calls("cluster", "offset")]
         for node in apart:
             if len(node.children) != 1 or any(node in t and len(t) > 1 for t in terms.terms):
@@ -58,12 +83,19 @@ class Specials:
         self.offsets = tuple(node.children[0] for node in apart if node.calls("offset"))
         kept = tuple(term for term in terms.terms if term[0] not in apart)
         self.model = Terms(kept, self.baseline or terms.intercept)
-        plain = dict.fromkeys((node,) for node in (*self.covariates, *self.offsets, *self.strata))
+        own = *self.covariates, *self.groups, *self.offsets, *self.strata
+        plain = dict.fromkeys((node,) for node in own)
         return Terms(tuple(plain)), frozenset(self.strata)
 
     @property
     def covariates(self) -> list[Node]:
-        return [node for node in self.model.columns if not node.calls("strata")]
+        own = (node for node in self.model.variables if not node.calls("strata", *FRAILTIES))
+        return Terms((tuple(own),)).columns
+
+    @property
+    def groups(self) -> list[Node]:
+        """The columns whose values have frailties."""
+        return [node.args[0] for node in self.model.variables if node.calls(*FRAILTIES)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +118,8 @@ def typical_row(spec: Specification, fitted: Inputs, weights: Floats | None) -> 
     """The medians, and the most frequent categories."""
     point, movable = {}, spec.movable
     for node, column in fitted.items():
+        if node in spec.group_inputs:
+            continue
         gaps = column.missing()
         known = slice(None) if gaps is None or gaps.all() else ~gaps
         column, counts = column.take(known), None if weights is None else weights[known]
@@ -131,9 +165,12 @@ def prepare_regression(
         if call.calls("strata")
     }
     constant = specials.model.intercept and not specials.baseline
+    grouped = {node: frame.variables[node] for node in specials.groups}
     design = regression_design(
-        specials.model, columns | factors, len(frame), whole.column, constant
+        specials.model, columns | factors | grouped, len(frame), whole.column, constant
     )
+    dense = [node for node, own in design.frailties.items() if not own.sparse]
+    columns |= {node: grouped[node.args[0]].as_factor() for node in dense}
     seen = {node: columns[node].as_factor() for node in design.contrasts if node in columns}
     columns |= seen
     x = np.empty((len(frame), len(design.names)))
@@ -145,7 +182,7 @@ def prepare_regression(
 
     def fill(first: int) -> None:
         rows = slice(first, first + size)
-        block = {node: columns[node].take(rows) for node in nodes}
+        block = {node: columns[node].take(rows) for node in (*nodes, *dense)}
         if factors:
             stratum = np.searchsorted(bounds, place[rows], "right") - 1
             block |= {node: own.take(stratum) for node, own in factors.items()}
@@ -153,7 +190,8 @@ def prepare_regression(
 
     list(run.map(fill, range(0, len(x), size), 10 * min(x.size, _BLOCK_VALUES), "Design"))
     offsets = [columns[node].numbers()[order] for node in specials.offsets]
-    plain = _plain_inputs(frame.transforms, design, [*nodes, *specials.offsets], specials.strata)
+    exact = *specials.strata, *specials.groups
+    plain = _plain_inputs(frame.transforms, design, [*nodes, *specials.offsets], exact)
     inputs = {
         node: column.take(order[:1] if node in plain else order)
         for node, column in frame.transforms.inputs.items()
@@ -162,6 +200,7 @@ def prepare_regression(
         frame.transforms,
         [*nodes, *specials.offsets],
         specials.strata,
+        specials.groups,
         groups=groups,
         design=design,
         offsets=specials.offsets,

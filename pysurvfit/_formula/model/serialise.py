@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError, listed
-from .. import bases
+from ..._sample import Tuning
+from .. import bases, special_terms
 from ..column import Column, value_name
 from ..evaluate import TransformState
 from ..groups import Groups
@@ -34,6 +35,10 @@ _CLASSES: dict[str, type] = {
     "spline": bases.Spline,
     "natural spline": bases.NaturalSpline,
     "cubic spline": bases.CubicSpline,
+    "P-spline": special_terms.PSpline,
+    "ridge": special_terms.Ridge,
+    "frailty": special_terms.Frailty,
+    "tuning": Tuning,
 }
 _TAGS = {kind: tag for tag, kind in _CLASSES.items()}
 _DTYPES = ("float64", "int64", "uint64", "bool")

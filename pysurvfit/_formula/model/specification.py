@@ -12,11 +12,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from ..._errors import InputError, counted, listed, nearest
+from ..._errors import InputError, counted, listed, nearest, warn
 from ..._sample import Points
 from ..._types import Ints
 from ..column import Column
 from ..evaluate import TransformState
+from ..functions import recode
 from ..groups import Groups, check_curve_count
 from ..model_frame import check_finite
 from ..syntax import Node
@@ -80,6 +81,12 @@ class Specification:
         return list(dict.fromkeys([*self.inputs, *self.transforms.inputs_of(self.strata)]))
 
     @property
+    def group_inputs(self) -> list[Node]:
+        """Those that only frailties need. New rows may lack them, or have new values."""
+        groups = self.transforms.inputs_of(node.args[0] for node in self.design.frailties)
+        return [node for node in groups if node not in self.needs]
+
+    @property
     def movable(self) -> list[Node]:
         """The inputs that can take any value."""
         fixed, kinds = (
@@ -93,8 +100,8 @@ class Specification:
         table, aligner = UserData(newdata, "newdata"), Aligner()
         given: Inputs = {}
         if defaults is not None:
-            _check_spelling(table.names(), [node.label for node in self.needs])
-        for node in self.needs:
+            _check_spelling(table.names(), [node.label for node in self.needs], self.group_inputs)
+        for node in (*self.needs, *self.group_inputs):
             name = node.label
             if node.calls("$") and name not in table:
                 name = str(node.args[1].value)
@@ -117,7 +124,8 @@ class Specification:
         return {node: column.take(np.arange(size) % len(column)) for node, column in given.items()}
 
     def conform(self, given: Inputs) -> Inputs:
-        return {node: self._like_fitted(column, node) for node, column in given.items()}
+        free = self.group_inputs
+        return {n: own if n in free else self._like_fitted(own, n) for n, own in given.items()}
 
     def read(self, newdata: Any, defaults: Inputs | None = None, gaps: bool = False) -> Inputs:
         """The inputs of `newdata`, like those fitted. With `gaps`, values may be missing."""
@@ -152,7 +160,8 @@ class Specification:
             check_curve_count(len(self.groups) * size, remedy)
             group, rows = np.divmod(np.arange(len(self.groups) * size), size)
             inputs = take(inputs, rows)
-        keys = [label_key(inputs[node]) for node in self.inputs if node not in self.strata]
+        shown = *self.inputs, *filter(inputs.__contains__, self.group_inputs)
+        keys = [label_key(inputs[node]) for node in shown if node not in self.strata]
         return inputs, group, Groups((*self.groups.take(group).keys, *keys), rounded=True)
 
     def evaluate(self, nodes: Iterable[Node], inputs: Inputs) -> dict[Node, Column]:
@@ -171,8 +180,27 @@ class Specification:
         columns = self.evaluate([*own, *self.offsets], inputs)
         columns |= {node: factor.take(group) for node, factor in self.stratum_factors.items()}
         offsets = [columns[node].numbers() for node in self.offsets]
+        for node, frailty in self.design.frailties.items():
+            codes = self._frailty_groups(node.args[0], frailty.levels, inputs, len(group))
+            columns[node] = Column(node.label, "number", codes)
+            if frailty.effects is not None:
+                offsets.append(np.append(frailty.effects, 0)[codes])
         x = self.design.matrix(columns, len(group))
         return Points(x, group, np.sum(offsets, axis=0) if offsets else None)
+
+    def _frailty_groups(self, node: Node, levels: list[str], inputs: Inputs, size: int) -> Ints:
+        """Each row's group, or -1 if it is new or is not named: then its log frailty is 0."""
+        if not all(part in inputs for part in self.transforms.inputs_of([node])):
+            return np.full(size, -1, np.intp)
+        _check_complete([column := self.transforms.replay(inputs).column(node)])
+        codes: Ints = recode(column, levels)
+        if (codes < 0).any():
+            warn(
+                f"In newdata, {node.label!r} has groups that the fitted data do not have: "
+                f"{listed(column.take(codes < 0).as_factor().level_names(), 5)}. They are taken as "
+                "typical groups, with a frailty of 1."
+            )
+        return codes
 
     def sift(self, given: Inputs, group: Ints | None = None, only_missing: bool = False) -> Sifted:
         """The points of all rows that have one. With `only_missing`, any other fault is an error.
@@ -316,9 +344,10 @@ def _check_complete(columns: Iterable[Column]) -> None:
         )
 
 
-def _check_spelling(names: list[str], known: list[str]) -> None:
+def _check_spelling(names: list[str], known: list[str], optional: list[Node]) -> None:
     """Where covariates may be left out, a misspelt one would quietly keep its default."""
     missing = [name for name in known if name not in names]
+    names = [name for name in names if name not in (node.label for node in optional)]
     if missing and (unknown := [name for name in names if name not in known]):
         raise InputError(
             f"newdata has {unknown[0]!r}, which is not a covariate.{nearest(unknown[0], missing)} "
