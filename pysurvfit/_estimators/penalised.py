@@ -127,8 +127,8 @@ class Objective:
         return Derivatives(loglik, score, self._reduced(shifts), magnitude, solve)
 
     def _newton_step(self, score: Floats, shifts: Floats, variance: Floats) -> Floats:
-        assert (block := self.block) is not None
-        size, own = len(variance), self._parts[3]
+        block, size, own = self.block, len(variance), self._parts[3]
+        assert block is not None
 
         def times(values: Floats) -> Floats:
             dense, sparse = values[:size], values[size:]
@@ -155,8 +155,8 @@ class Objective:
 
     def exact_spread(self, used: Bools) -> Spread:
         """With the exact variance of the p coefficients, at the cost of p solutions."""
-        assert (block := self.block) is not None
-        own = self._parts[3]
+        block, own = self.block, self._parts[3]
+        assert block is not None
         shifts = np.zeros_like(block.crossed)
         for j in np.flatnonzero(used):
             shifts[:, j] = _conjugate_gradients(

@@ -285,7 +285,7 @@ class _Search:
         objective, term, nu = self._at(place, log), self.penalties[place], math.exp(log)
         effects = objective.coef[term.columns]
         if term.kind == "gaussian":
-            expected, seen = objective.spread().df(term.columns), nu * effects @ effects
+            expected, seen = objective.spread().df(term.columns), nu * np.sum(effects**2)
         else:
             assert term.events is not None
             expected = np.sum(digamma(nu + term.events) - digamma(nu) - np.log1p(term.events / nu))

@@ -28,6 +28,7 @@ from .cox_tail import fit_cox_tail
 from .extrapolate import extrapolate_cox
 from .faults import problems
 from .methods import METHODS
+from .penalised_cox import fit_with_penalties, penalty_notes, robust_with_frailty
 from .regression import (
     RegressionData,
     arranged,
@@ -115,7 +116,7 @@ def _fit_model(
     ties, robust, init, max_iter, level, _ = options
     frame, names = data.frame, data.spec.design.names
     require_events(frame)
-    sample, is_robust = _with_variance(data.sample, robust)
+    sample, is_robust = _with_variance(data.sample, robust_with_frailty(data, robust))
     if ties == "exact" and (is_robust or (sample.mass != 1).any()):
         raise InputError(
             "ties='exact' takes no weights, and has no robust variance. Use ties='efron'."
@@ -123,9 +124,14 @@ def _fit_model(
     assert sample.covariates is not None
     centring = centre_columns(sample.covariates, sample)
     settings = CoxSettings(ties, is_robust, max_iter)
-    fit = fit_cox(sample, centring, settings, read_init(init, names), run)
-    about = describe_model(frame, data.spec, fit, call)
-    return CoxModel(about, data.spec, level, data.inputs, rows, fit, follow_up)
+    spec, start = data.spec, read_init(init, names)
+    fit: CoxFit
+    if spec.design.penalties:
+        fit, spec = fit_with_penalties(data, sample, centring, settings, start, run)
+    else:
+        fit = fit_cox(sample, centring, settings, start, run)
+    about = describe_model(frame, spec, fit, call)
+    return CoxModel(about, spec, level, data.inputs, rows, fit, follow_up)
 
 
 def describe_model(frame: ModelFrame, spec: Specification, fit: CoxFit, call: str) -> About:
@@ -136,7 +142,8 @@ def describe_model(frame: ModelFrame, spec: Specification, fit: CoxFit, call: st
         f"Cox proportional hazards model{tied}. exp(coef) is the ratio of the hazards of two "
         "subjects who differ by 1 in that column alone."
     )
-    return describe_regression(frame, spec, call, "cox", estimand)
+    about = describe_regression(frame, spec, call, "cox", estimand)
+    return replace(about, notes=(*about.notes, *penalty_notes(fit)))
 
 
 def _with_variance(sample: Sample, robust: bool | None) -> tuple[Sample, bool]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import InputError, counted, listed, warn
-from .._estimators.cox.fit import Centring, CoxSettings
+from .._estimators.cox.fit import Centring, CoxFit, CoxSettings
 from .._estimators.cox.penalised import PenalisedCoxFit, fit_penalised
 from .._formula.model.specification import Specification
 from .._formula.syntax import Node
@@ -50,7 +50,9 @@ def fit_with_penalties(
     if sparse and settings.ties == "exact":
         raise InputError(f"ties='exact' cannot fit {sparse[0].text}. Use ties='efron'.")
     group = groups[sparse[0]] if sparse else None
-    fit = fit_penalised(sample, centring, settings, init, design.penalties, design.spans, group, run)
+    fit = fit_penalised(
+        sample, centring, settings, init, design.penalties, design.spans, group, run
+    )
     for problem in fit.search.problems():
         warn(problem)
     effects = fit.search.objective.coef[len(init) :]
@@ -73,7 +75,9 @@ def _groups(data: RegressionData, node: Node) -> Ints:
     return group.astype(np.intp)
 
 
-def penalty_notes(fit: PenalisedCoxFit) -> tuple[str, ...]:
+def penalty_notes(fit: CoxFit) -> tuple[str, ...]:
+    if not isinstance(fit, PenalisedCoxFit):
+        return ()
     notes = [
         "se(coef) allows for the bias that a penalty brings, and se2 does not. Both take theta as "
         "known."

@@ -49,11 +49,12 @@ def read_regression(
     run: Run,
     any_response: bool = False,
     baseline: bool = True,
+    takes: tuple[str, ...] = (),
 ) -> RegressionData:
-    """Rows whose weight is 0 are left out. Without a `baseline` hazard there is an intercept."""
+    """Rows whose weight is 0 are left out. `baseline` and `takes` are those of `Specials`."""
     if len(reader.responses) > 1:
         raise InputError("A regression takes one Surv(). Stack the lifetimes, and add cluster(id).")
-    specials, timefix = Specials(baseline), check_flag("timefix", timefix)
+    specials, timefix = Specials(baseline, takes), check_flag("timefix", timefix)
     frame = reader.read(extras, subset, na_action, timefix, False, any_response, specials)
     complete, frame = len(frame), frame.with_weight()
     # Without a baseline, whether a time may be negative depends on the distribution.

@@ -63,7 +63,9 @@ class PSpline(Basis):
         for k in range(1, self.degree + 1):
             at = within + k * beyond if k == self.degree else within
             pairs = enumerate(zip([0.0, *values], [*values, 0.0], strict=True))
-            values = [((at + k - j) * left + (j + 1 - at) * right) / k for j, (left, right) in pairs]
+            values = [
+                ((at + k - j) * left + (j + 1 - at) * right) / k for j, (left, right) in pairs
+            ]
         columns, first = np.zeros((self.size + 1, len(x))), piece.astype(np.intp)
         cells, starts = columns.reshape(-1), np.array(self.places) * len(x)
         for j, value in enumerate(values):
@@ -84,14 +86,15 @@ class PSpline(Basis):
 
 
 @dataclass(frozen=True, eq=False)
-class Ridge:
+class Ridge(Basis):
+    """It expands rows x columns, where other bases have one column."""
+
     #: What each coefficient's square is multiplied by: its column's variance, or 1.
     scales: Floats
     tuning: Tuning
 
-    @property
-    def size(self) -> int:
-        return len(self.scales)
+    def expand(self, x: Floats) -> Floats:
+        return x.reshape(len(x), self.size)
 
     def names(self, node: Node) -> list[str]:
         return [f"ridge({arg.label})" for arg in node.args]
@@ -101,19 +104,22 @@ class Ridge:
 
 
 @dataclass(frozen=True, eq=False)
-class Frailty:
+class Frailty(Basis):
     """A random effect for each group. If `sparse` it has no columns, and joins the offset."""
 
     levels: list[str]
     distribution: Literal["gamma", "gaussian"]
     tuning: Tuning
-    sparse: bool
     #: The fitted effects of a sparse one.
     effects: Floats | None = None
 
     @property
-    def size(self) -> int:
-        return 0 if self.sparse else len(self.levels)
+    def sparse(self) -> bool:
+        return self.size == 0
+
+    def expand(self, x: Floats) -> Floats:
+        """From the numbers of the groups; -1 for none."""
+        return np.asarray(x[:, None] == np.arange(self.size), np.float64)
 
     def names(self, node: Node) -> list[str]:
         return [f"{self.distribution[:5]}:{level}" for level in self.levels]
@@ -123,21 +129,17 @@ class Frailty:
 
 
 @dataclass(frozen=True, eq=False)
-class TimeTransform:
+class TimeTransform(Basis):
     """The design has a 1 in each of its columns, by which the fit multiplies tt's values."""
 
     #: What follows the term in each column's name.
     endings: tuple[str, ...] = ("",)
 
-    @property
-    def size(self) -> int:
-        return len(self.endings)
+    def expand(self, x: Floats) -> Floats:
+        return np.ones((len(x), self.size))
 
     def names(self, node: Node) -> list[str]:
         return [node.label + ending for ending in self.endings]
-
-
-Special = PSpline | Ridge | Frailty | TimeTransform
 
 
 def _number(name: str, given: Column, low: float, high: float = np.inf) -> float:
@@ -259,7 +261,7 @@ def _ridge(
     if tuning.method == "df" and tuning.value > len(x):
         raise InputError(f"df is {shown(tuning.value)}. Give at most {len(x)}, one for a column.")
     variances = [values.var(ddof=1) if len(values) > 1 else 0.0 for values in map(_numbers, x)]
-    return Ridge(np.array(variances) if _flag(scale, True) else np.ones(len(x)), tuning)
+    return Ridge(len(x), np.array(variances) if _flag(scale, True) else np.ones(len(x)), tuning)
 
 
 def _frailty_of(
@@ -285,7 +287,8 @@ def _frailty_of(
     if tuning.method == "df" and tuning.value >= len(levels):
         raise InputError(f"df is {shown(tuning.value)}. Give less than the {len(levels)} groups.")
     many = _flag(sparse, len(levels) > _MOST_DENSE_GROUPS)
-    return Frailty(levels, "gamma" if kind == "gamma" else "gaussian", tuning, many)
+    size = 0 if many else len(levels)
+    return Frailty(size, levels, "gamma" if kind == "gamma" else "gaussian", tuning)
 
 
 def _frailty(
@@ -305,10 +308,10 @@ def _frailty(
 
 
 def _time_transform(x: Column) -> TimeTransform:
-    return TimeTransform()
+    return TimeTransform(1)
 
 
-_LEARNERS: dict[str, Callable[..., Special]] = {
+_LEARNERS: dict[str, Callable[..., Basis]] = {
     "pspline": _pspline,
     "ridge": _ridge,
     "frailty": _frailty,
@@ -319,7 +322,7 @@ _LEARNERS: dict[str, Callable[..., Special]] = {
 
 def learn_special(
     node: Node, whole: Callable[[Node], Column], fitted: Mapping[Node, Column]
-) -> Special:
+) -> Basis:
     """As in R, knots and scales come from the `whole` data. Groups are those of `fitted` rows."""
     learn = _LEARNERS[node.name]
     known = list(inspect.signature(learn).parameters)

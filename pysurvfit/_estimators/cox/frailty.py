@@ -79,7 +79,7 @@ class GroupInformation:
         changes = coo_array((signed, (model.changes, changed)), (len(sets) + 1, count))
         if not model.fixed.efron:
             return changes, None
-        places = sets.event_slots, changed[sets.event_rows]
+        places = sets.event_time_index, changed[sets.event_rows]
         return changes, coo_array((risk[sets.event_rows], places), (len(sets), count))
 
     @cached_property

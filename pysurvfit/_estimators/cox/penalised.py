@@ -13,7 +13,7 @@ import numpy as np
 from ..._errors import InputError
 from ..._parallel import SERIAL, Run
 from ..._sample import Penalty, Sample
-from ..._types import Floats, Ints, cached_property
+from ..._types import Floats, Ints, cached_property, sum_by
 from ..penalty_search import PenalisedMaximum, maximise_penalised, maximise_sparse
 from .exact import ExactLikelihood
 from .fit import Centring, CoxFit, CoxSettings, fit_cox
@@ -90,14 +90,14 @@ def fit_penalised(
     run: Run = SERIAL,
 ) -> PenalisedCoxFit:
     """`group` has each row's group in the sparse frailty, if there is one."""
-    assert (x := sample.covariates) is not None
-    sets = RiskSets(sample)
+    x, sets = sample.covariates, RiskSets(sample)
+    assert x is not None
     partial = PartialLikelihood(sets, x, sample.offset, settings.ties == "efron", run)
 
     def with_events(term: Penalty) -> Penalty:
         if term.sparse:
             assert group is not None
-            return replace(term, events=np.bincount(group, sets.observed))
+            return replace(term, events=sum_by(group, sets.observed, 0))
         own = term.columns
         return replace(term, events=sets.observed @ (x[:, own] + centring.centre[own]))
 
@@ -115,4 +115,6 @@ def fit_penalised(
         partial = PartialLikelihood(
             RiskSets(replace(sample, offset=offset)), x, offset, partial.efron, run
         )
-    return PenalisedCoxFit(partial, centring, settings, search.maximum, search, spans, sample, group)
+    return PenalisedCoxFit(
+        partial, centring, settings, search.maximum, search, spans, sample, group
+    )

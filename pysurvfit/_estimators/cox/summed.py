@@ -114,7 +114,7 @@ class SummedLikelihood:
         eta = np.log(np.maximum(risk / sets.mass, np.finfo(float).tiny)) + self.base
         likelihood = PartialLikelihood(sets, x, eta - x @ coef, self.efron)
         hazards = likelihood.hazards(coef)
-        loglik, score, information, magnitude = hazards.derivatives()
+        loglik, score, information, magnitude, _ = hazards.derivatives()
         upper = np.zeros((size, size))
         upper[np.triu_indices(size)] = divide(hazards.expected, risk) @ seconds
         within = upper + np.triu(upper, 1).T - (x.T * hazards.expected) @ x

@@ -20,7 +20,6 @@ from ..special_terms import (
     Frailty,
     PSpline,
     Ridge,
-    Special,
     TimeTransform,
     learn_special,
 )
@@ -30,7 +29,6 @@ from .contrasts import Contrasts, known_codes
 
 #: One of a variable's columns: the variable, whether it is coded by contrasts, and which column.
 Part = tuple[Node, bool, int]
-Coding = Contrasts | Basis | Special
 
 _MOST_COLUMNS = 1000
 # Beyond the user's own columns, dummies and bases may add this many numbers.
@@ -44,7 +42,7 @@ class Design:
     #: With strata(), which is a term for the coding of the others but has no columns of its own.
     formula: Terms
     #: For each variable that is not a plain number.
-    codings: dict[Node, Coding]
+    codings: dict[Node, Contrasts | Basis]
     #: Whether the intercept has a column. In a Cox model the baseline takes its place.
     constant: bool = False
     #: What stands between a variable's name and a level's.
@@ -135,17 +133,15 @@ class Design:
             yield reduce(operator.mul, [columns[node, reduced][k] for node, reduced, k in parts])
 
     def matrix(self, columns: Mapping[Node, Column], n_rows: int) -> Floats:
-        """A frailty's column, under its own node, has the numbers of the groups; -1 for none."""
+        """A frailty's column, under its own node, has the numbers of the groups."""
 
         def columns_of(node: Node, reduced: bool) -> Floats:
             coding = self.codings.get(node)
-            if isinstance(coding, Frailty):
-                return np.equal.outer(range(coding.size), columns[node].values).astype(np.float64)
             if isinstance(coding, Ridge):
                 return np.array([columns[arg].numbers() for arg in node.args])
-            if isinstance(coding, TimeTransform):
-                return np.ones((coding.size, n_rows))
-            column = columns[self._source(node)]
+            column = columns[node if node in self.frailties else self._source(node)]
+            if isinstance(coding, Frailty | TimeTransform):
+                return coding.expand(column.values).T
             if isinstance(coding, Contrasts):
                 return coding.coding(reduced)[0].T.take(known_codes(column, coding.levels), axis=1)
             return column.numbers()[None] if coding is None else coding.expand(column.numbers()).T
@@ -216,7 +212,9 @@ def event_design(model: Terms, columns: Mapping[Node, Column], n_rows: int) -> D
 
     for node in model.variables:
         if node.calls(*SPECIAL_TERMS):
-            raise InputError(f"An event model takes no {node.name}() terms. Use ns(), or plain ones.")
+            raise InputError(
+                f"An event model takes no {node.name}() terms. Use ns(), or plain ones."
+            )
     codings = _codings(model, columns, contrasts, TransformState().replay(columns).column)
     return Design(model, codings, model.intercept, "=").checked(n_rows)
 
@@ -226,8 +224,8 @@ def _codings(
     columns: Mapping[Node, Column],
     contrasts: Callable[[Node, Column], Contrasts],
     evaluate: Callable[[Node], Column],
-) -> dict[Node, Coding]:
-    codings: dict[Node, Coding] = {}
+) -> dict[Node, Contrasts | Basis]:
+    codings: dict[Node, Contrasts | Basis] = {}
     for node in model.variables:
         if node.calls(*BASES):
             codings[node] = learn_basis(node, evaluate)

@@ -61,10 +61,13 @@ class Specials:
         if not node.args:
             raise InputError(f"{node.text} names no column. Write {node.name}(x).")
         plain = kind == "tt" or any(
-            (key, arg.text) in (("penalty", "FALSE"), ("penalty", "F")) for key, arg in node.keywords
+            (key, arg.text) in (("penalty", "FALSE"), ("penalty", "F"))
+            for key, arg in node.keywords
         )
         if not plain and any(node in term and len(term) > 1 for term in terms.terms):
-            remedy = f"Use ns({first}, df = 3) there, or give each group a spline of its own column."
+            remedy = (
+                f"Use ns({first}, df = 3) there, or give each group a spline of its own column."
+            )
             raise InputError(
                 f"{node.text} is penalised, so it cannot be part of an interaction. "
                 + (remedy if kind == "pspline" else "Make it a term of its own.")

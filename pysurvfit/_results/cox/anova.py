@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..._errors import InputError, counted, warn
 from ..._estimators.cox.fit import CoxFit
+from ..._estimators.cox.penalised import PenalisedCoxFit
 from ..._formula.model.design import Design
 from ..._types import Floats, Ints
 from ..regression.estimates import Test
@@ -26,6 +27,14 @@ class Fitted(NamedTuple):
 
 def term_by_term(fit: CoxFit, design: Design) -> pd.DataFrame:
     _check_independent(fit)
+    if isinstance(fit, PenalisedCoxFit) and fit.group is not None:
+        # A sparse frailty has no columns, so it joins the fits from its own place in the formula.
+        (frailty,) = (term.label for term in design.penalties if term.sparse)
+        labels = _labels(design)
+        place, counts = labels.index(frailty), [0, *(span.stop for span in design.spans)]
+        counts.insert(place, counts[place])
+        fits = [fit.of_columns(count, k > place) for k, count in enumerate(counts[:-1])]
+        return _table([*fits, fit], ["NULL", *labels])
     fits = [*fit.nested(span.start for span in design.spans), fit]
     return _table(fits, ["NULL", *design.model.labels])
 
@@ -49,13 +58,21 @@ def against_nested(one: Fitted, other: Fitted) -> pd.DataFrame:
             "The models differ in their rows, response, weights, strata or ties, so their "
             "likelihoods cannot be compared. Change only the terms."
         )
-    small, large = sorted(fits, key=lambda fit: fit.maximum.used.sum())
+    small, large = sorted(fits, key=lambda fit: fit.df)
     aligned = one.places is None or other.places is None or (one.places == other.places).all()
-    if aligned and not _is_nested(small, large):
+    # Splines on different knots are nested only roughly, and the test is then approximate too.
+    exact = not any(term.kind == "spline" for m in (one, other) for term in m.design.penalties)
+    if aligned and exact and not _is_nested(small, large):
         warn("Neither model is nested in the other, so the test does not hold. Compare their aic.")
     return _table(
-        fits, [f"~ {' + '.join(model.design.model.labels) or 1}" for model in (one, other)]
+        fits, [f"~ {' + '.join(_labels(model.design)) or 1}" for model in (one, other)]
     )
+
+
+def _labels(design: Design) -> list[str]:
+    """Of all terms but the strata."""
+    known = {*design.model.labels, *(term.label for term in design.penalties)}
+    return [label for label in design.formula.labels if label in known]
 
 
 def _is_nested(small: CoxFit, large: CoxFit) -> bool:
@@ -63,7 +80,7 @@ def _is_nested(small: CoxFit, large: CoxFit) -> bool:
     rows = slice(None, None, 1 + len(small.sample) // _ROWS_COMPARED)
     strata = small.sample.group_of_rows()[rows]
     offsets = [
-        0 if fit.sample.offset is None else fit.sample.offset[rows] for fit in (small, large)
+        0 if fit.given_offset is None else fit.given_offset[rows] for fit in (small, large)
     ]
 
     def within(columns: Floats) -> Floats:
@@ -90,7 +107,7 @@ def _check_independent(fit: CoxFit) -> None:
 
 
 def _table(fits: Sequence[CoxFit], labels: list[str]) -> pd.DataFrame:
-    steps = [(fit.maximum.loglik[1], int(fit.maximum.used.sum())) for fit in fits]
+    steps = [(fit.maximum.loglik[1], fit.df) for fit in fits]
     tests = [Test.of(2 * abs(b[0] - a[0]), abs(b[1] - a[1])) for a, b in pairwise(steps)]
     table = pd.DataFrame([(np.nan,) * 3, *tests], labels, list(Test._fields))
     table.insert(0, "loglik", [loglik for loglik, _ in steps])

@@ -11,6 +11,8 @@ import pandas as pd
 from ..._errors import InputError, check_choice, needs_rows
 from ..._estimators.cox.baseline import Baselines
 from ..._estimators.cox.fit import CoxFit
+from ..._estimators.cox.penalised import PenalisedCoxFit
+from ..._estimators.penalty_search import PenalisedMaximum
 from ..._estimators.extrapolation.outlook import Outlook, cox_outlook
 from ..._estimators.product_limit import check_stype
 from ..._inference.concordance import PairCounts, count_pairs
@@ -20,10 +22,11 @@ from ..curves import Curves
 from ..prediction import Predictor
 from ..printout import Block, Note, format_number
 from ..regression.estimates import Estimates, Test
-from ..regression.model import Regression
+from ..regression.penalised import Penalisable
 from ..regression.printout import format_pvalues
 from .anova import Fitted, against_nested, term_by_term
 from .curves import CurveSource
+from .frailties import frailty_effects
 from .predictions import (
     PREDICTIONS,
     RESIDUALS,
@@ -40,7 +43,7 @@ _CLUSTERED = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CoxModel(Regression):
+class CoxModel(Penalisable):
     """A Cox model, as `coxph` returns it.
 
     It prints as R's does, and `summary` gives R's longer printout. `curves` and
@@ -78,8 +81,28 @@ class CoxModel(Regression):
         return self._fit.centring.centre
 
     @property
-    def _df(self) -> int:
-        return int(np.count_nonzero(self._fit.maximum.used))
+    def _df(self) -> float:
+        return self._fit.df
+
+    @property
+    def _search(self) -> PenalisedMaximum | None:
+        return self._fit.search if isinstance(self._fit, PenalisedCoxFit) else None
+
+    @property
+    def frailties(self) -> pd.Series[float]:
+        """Each group's random effect: the logarithm of its frailty, as in R's `frail`.
+
+        With several frailty terms, the index has the term as well as the group.
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets
+        >>> lung = datasets.load("lung")
+        >>> model = coxph("Surv(time, status) ~ age + frailty(inst, theta = 0.3)", lung)
+        >>> model.frailties.head(3).round(3).to_dict()
+        {1.0: 0.104, 2.0: 0.284, 3.0: -0.17}
+        """
+        return frailty_effects(self._spec, self._search, self._fitted_inputs)
 
     @cached_property
     def _baselines(self) -> Baselines:
@@ -104,6 +127,8 @@ class CoxModel(Regression):
     @cached_property
     def _tests(self) -> dict[str, Test]:
         before, after = self.loglik
+        if self._search is not None:
+            return {"likelihood": Test.of(2 * (after - before), self._df)}
         found = 2 * (after - before), self._fit.wald_test(), self._fit.maximum.score_test
         names = ("likelihood", "wald", "score")
         return {name: Test.of(value, self._df) for name, value in zip(names, found, strict=True)}
@@ -333,14 +358,15 @@ class CoxModel(Regression):
         return self._source.choosing(conf_int, conf_type).adjusted(self._baselines, by, fitted)
 
     def _closing_lines(self) -> list[Block]:
-        if not self._names:
+        if not self._names and self._search is None:
             return [f"log likelihood= {format_number(self.loglik[1], 7)}"]
         test = self._tests["likelihood"]
         statistic, pvalue = (
             format_number(round(test.statistic, 2), 7),
             format_pvalues([test.pvalue], 4),
         )
-        return [f"Likelihood ratio test={statistic}  on {test.df} df, p={pvalue[0]}"]
+        line = f"Likelihood ratio test={statistic}  on {round(test.df, 2):g} df, p={pvalue[0]}"
+        return [*self._search_lines(), line]
 
     def _concordance_lines(self) -> list[Block]:
         if self._about.summed:
@@ -349,6 +375,9 @@ class CoxModel(Regression):
         return [f"Concordance= {round(found, 3):g}  (se = {round(error, 3):g} )"]
 
     def _summary_lines(self) -> list[Block]:
+        if self._search is not None:
+            line = self._tests["likelihood"].line("Likelihood ratio test")
+            return [*self._search_lines(), *self._concordance_lines(), line]
         if not self._df:
             return self._closing_lines()
         names = ("Likelihood ratio test", "Wald test", "Score (logrank) test")

@@ -111,8 +111,8 @@ class Penalisable(Regression):
         def row(name: str, contrast: Floats) -> _Row:
             if not np.abs(contrast) @ found.used:
                 return _Row(name, np.nan, np.nan, np.nan, np.nan, 0)
-            coef, own, other = (contrast @ part for part in (found.coef, variance, sampling))
-            errors = np.sqrt(np.maximum([own @ contrast, other @ contrast], 0))
+            errors = np.sqrt([max(contrast @ own @ contrast, 0) for own in (variance, sampling)])
+            coef = float(contrast @ found.coef)
             return _Row(name, coef, errors[0], errors[1], (coef / errors[0]) ** 2, 1)
 
         def joint(name: str, statistic: float, df: float) -> _Row:
@@ -131,7 +131,7 @@ class Penalisable(Regression):
                 yield joint(label, squares.sum(), spread.sparse_df)
                 continue
             precision = invert(variance[span, span])[0]
-            whole = found.coef[span] @ precision @ found.coef[span]
+            whole = float(found.coef[span] @ precision @ found.coef[span])
             if not isinstance(spline := codings[label], PSpline):
                 yield joint(label, whole, spread.df(span))
                 continue

@@ -77,7 +77,7 @@ class GuideFit:
             if isinstance(covariate, Number):
                 effect = self.likelihood.x[:, own] @ self.coef[own]
                 variance[own] += np.average(effect**2, weights=self.sample.mass) * MILD_CURVATURE
-        _, score, information, _ = self.hazards.derivatives()
+        _, score, information, *_ = self.hazards.derivatives()
         covariance = np.asarray(np.linalg.inv(information + np.diag(1 / variance)), np.float64)
         return replace(
             self, coef=covariance @ (score + information @ self.coef), covariance=covariance
@@ -139,7 +139,7 @@ def _fit(sets: RiskSets, sites: Sites, known: Floats, run: Run) -> GuideFit:
     likelihood = PartialLikelihood(sets, x, efron=True, run=run)
     coef = np.append(known, np.zeros(len(centre) - len(known)))
     for steps in run.in_turn(int, range(_MOST_STEPS), "Guide"):
-        _, score, information, _ = likelihood(coef)
+        _, score, information, *_ = likelihood(coef)
         for _ in range(2):
             mean, covariance = sites.update(information, score + information @ coef)
         step = mean - coef
