@@ -8,6 +8,7 @@ See Cox (1972), Regression models and life-tables, and Lin and Wei (1989), JASA 
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -76,7 +77,7 @@ class CoxFit:
         return self.maximum.coef
 
     @property
-    def df(self) -> float:
+    def df(self) -> Any:
         return int(np.count_nonzero(self.maximum.used))
 
     @property

@@ -64,9 +64,7 @@ def against_nested(one: Fitted, other: Fitted) -> pd.DataFrame:
     exact = not any(term.kind == "spline" for m in (one, other) for term in m.design.penalties)
     if aligned and exact and not _is_nested(small, large):
         warn("Neither model is nested in the other, so the test does not hold. Compare their aic.")
-    return _table(
-        fits, [f"~ {' + '.join(_labels(model.design)) or 1}" for model in (one, other)]
-    )
+    return _table(fits, [f"~ {' + '.join(_labels(model.design)) or 1}" for model in (one, other)])
 
 
 def _labels(design: Design) -> list[str]:
@@ -79,9 +77,7 @@ def _is_nested(small: CoxFit, large: CoxFit) -> bool:
     """Whether the larger design, with a constant for each stratum, gives the smaller's columns."""
     rows = slice(None, None, 1 + len(small.sample) // _ROWS_COMPARED)
     strata = small.sample.group_of_rows()[rows]
-    offsets = [
-        0 if fit.given_offset is None else fit.given_offset[rows] for fit in (small, large)
-    ]
+    offsets = [0 if fit.given_offset is None else fit.given_offset[rows] for fit in (small, large)]
 
     def within(columns: Floats) -> Floats:
         frame = pd.DataFrame(columns)

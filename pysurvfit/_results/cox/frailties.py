@@ -19,7 +19,9 @@ def frailty_effects(
     for node in spec.design.frailties:
         place = [term.label for term in search.penalties].index(node.label)
         effects = search.objective.coef[search.penalties[place].columns]
-        groups = pd.Index(evaluator.column(node.args[0]).as_factor().levels, name=node.args[0].label)
+        groups = pd.Index(
+            evaluator.column(node.args[0]).as_factor().levels, name=node.args[0].label
+        )
         varies = search.objective.strengths[place] < NO_VARIANCE
         found[node.label] = pd.Series(effects * varies + 0.0, groups, name="frailty")
     return pd.concat(found, names=["term", "group"]) if len(found) > 1 else found.popitem()[1]

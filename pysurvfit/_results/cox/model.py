@@ -5,15 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from ..._errors import InputError, check_choice, needs_rows
 from ..._estimators.cox.baseline import Baselines
 from ..._estimators.cox.fit import CoxFit
 from ..._estimators.cox.penalised import PenalisedCoxFit
-from ..._estimators.penalty_search import PenalisedMaximum
 from ..._estimators.extrapolation.outlook import Outlook, cox_outlook
+from ..._estimators.penalty_search import PenalisedMaximum
 from ..._estimators.product_limit import check_stype
 from ..._inference.concordance import PairCounts, count_pairs
 from ..._sample import Sample
@@ -81,7 +80,7 @@ class CoxModel(Penalisable):
         return self._fit.centring.centre
 
     @property
-    def _df(self) -> float:
+    def _df(self) -> Any:
         return self._fit.df
 
     @property

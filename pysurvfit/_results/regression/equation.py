@@ -6,13 +6,15 @@ from typing import Protocol
 
 import numpy as np
 
+from ..._errors import InputError
 from ..._formula.column import Column
 from ..._formula.functions import recode
 from ..._formula.model.contrasts import Contrasts, known_codes
 from ..._formula.model.regression import FittedInputs, typical_row
 from ..._formula.model.specification import Inputs, Specification
+from ..._formula.special_terms import Ridge, TimeTransform
 from ..._formula.syntax import Node
-from ..._formula.terms import variable_of
+from ..._formula.terms import variables_of
 from ..._sample import Sample
 from ..._types import Bools, Floats, Ints, cached_property
 from .estimates import Contrasted, Test
@@ -71,7 +73,7 @@ class Equation:
         return point
 
     def inputs_of(self, variables: Iterable[Node]) -> list[Node]:
-        return self.spec.transforms.inputs_of(map(variable_of, variables))
+        return self.spec.transforms.inputs_of(n for node in variables for n in variables_of(node))
 
     def columns_with(self, variables: Iterable[Node]) -> Bools:
         """The columns of the terms that have any of the variables."""
@@ -84,6 +86,11 @@ class Equation:
     def coded(self, node: Node, reduced: bool, column: Column) -> Floats:
         """A variable's own columns x rows."""
         coding = self.spec.design.codings.get(node)
+        if isinstance(coding, TimeTransform):
+            raise InputError(
+                f"With {node.text} the hazard ratio changes over time, so there is no one value. "
+                f"See plot_effect({node.label!r})."
+            )
         if isinstance(coding, Contrasts):
             return coding.coding(reduced)[0].T[:, known_codes(column, coding.levels)]
         return column.numbers()[None] if coding is None else coding.expand(column.numbers()).T
@@ -94,7 +101,9 @@ class Equation:
         x[:, wanted], products = 1, self.spec.design.products
         for place in np.flatnonzero(wanted).tolist():
             for node, reduced, k in products[place]:
-                if node in columns:
+                if isinstance(self.spec.design.codings.get(node), Ridge):
+                    x[:, place] *= columns[node.args[k]].numbers()
+                elif node in columns:
                     if (node, reduced) not in known:
                         known[node, reduced] = self.coded(node, reduced, columns[node])
                     x[:, place] *= known[node, reduced][k]

@@ -117,8 +117,8 @@ def differences(
         side |= _repeated({node: held[node] for node in filled}, size)
         groups.append(spec.stratum_of(side) if strata else None)
         own = [node for node in variables if node not in spec.stratum_factors]
-        found = spec.evaluate([*map(variable_of, own), *offsets], side)
-        columns = {node: found[variable_of(node)] for node in own}
+        found = spec.evaluate([*Terms((tuple(own),)).columns, *offsets], side)
+        columns = found | {node: found[variable_of(node)] for node in own}
         if (group := groups[-1]) is not None:
             columns |= {node: factor.take(group) for node, factor in spec.stratum_factors.items()}
         offset = sum((found[node].numbers() for node in offsets), np.zeros(size))

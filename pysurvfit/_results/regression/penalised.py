@@ -91,7 +91,7 @@ class Penalisable(Regression):
         names, *numbers = zip(*(every[k] for k in rows_to_show(len(every))), strict=True)
         coef, error, sampling, statistic, df = map(np.array, numbers)
         # R's floor keeps a test on next to no degrees of freedom from looking significant.
-        pvalues = [Test.of(s, max(d, 0.5)).pvalue for s, d in zip(statistic, df, strict=True)]
+        pvalues = [Test.of(*pair).pvalue for pair in zip(statistic, df.clip(0.5), strict=True)]
         robust = self._estimates.naive_variance is not None
         cells = {
             "coef": format_column(coef, 3, ""),
@@ -111,7 +111,7 @@ class Penalisable(Regression):
         def row(name: str, contrast: Floats) -> _Row:
             if not np.abs(contrast) @ found.used:
                 return _Row(name, np.nan, np.nan, np.nan, np.nan, 0)
-            errors = np.sqrt([max(contrast @ own @ contrast, 0) for own in (variance, sampling)])
+            errors = np.sqrt(np.maximum(contrast @ np.array([variance, sampling]) @ contrast, 0))
             coef = float(contrast @ found.coef)
             return _Row(name, coef, errors[0], errors[1], (coef / errors[0]) ** 2, 1)
 
