@@ -26,7 +26,7 @@ _INSTEAD = {
     "frailty": "For standard errors that allow for the groups write cluster({0}), or "
     "strata({0}) to give each its own baseline.",
     "pspline": "Write ns({0}, df = 4) for a nonlinear effect.",
-    "ridge": "Write the terms plainly.",
+    "ridge": "Write the terms plainly, or use survfit's method='guided', which shrinks them.",
     "tt": "Cut the follow-up with surv_split and write strata(episode)/{0}.",
 }
 

@@ -170,7 +170,7 @@ class CoxModel(Penalisable):
         >>> round(coxph("Surv(time, status) ~ age + sex", datasets.load("lung")).aic, 2)
         1489.7
         """
-        return 2 * (self._df - self.loglik[1])
+        return float(2 * (self._df - self.loglik[1]))
 
     def predict(
         self, newdata: Any = None, type: Literal["lp", "risk", "expected", "terms"] = "lp"
