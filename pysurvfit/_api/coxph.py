@@ -25,6 +25,7 @@ from .._results.cox.model import CoxModel
 from .._results.result import Warnings
 
 _MOST_ITERATIONS = 10_000
+_TERMS = ("pspline", "ridge", "frailty")
 _CONCORDANT = (
     "Harrell's concordance: of the pairs in which one subject is known to fail first, the "
 )
@@ -132,7 +133,7 @@ def coxph(
             return raised.onto(fit_lazy_cox(formula, data, caller, shown, na_action, options, run))
         reader = CallReader(formula, data, caller)
         require_one_event(reader)
-        found = read_regression(reader, extras, subset, na_action, timefix, run)
+        found = read_regression(reader, extras, subset, na_action, timefix, run, takes=_TERMS)
         call = written("coxph", shown, reader.formula)
         return raised.onto(
             fit_model(reader, found, call, options, na_action.endswith("exclude"), run)

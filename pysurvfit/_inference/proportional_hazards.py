@@ -11,7 +11,9 @@ import numpy as np
 
 from .._errors import InputError
 from .._estimators.cox.fit import CoxFit
+from .._estimators.cox.penalised import PenalisedCoxFit
 from .._estimators.optimiser import invert
+from .._estimators.penalised import Spread
 from .._estimators.risk import risk_sums
 from .._ordering import sort_rows
 from .._types import Floats, Ints, cached_property
@@ -42,10 +44,16 @@ class Drift:
         return np.asarray(1 - np.append(1, sums.product_limit())[np.searchsorted(sums.time, time)])
 
     @cached_property
-    def _information(self) -> Floats:
-        return self.fit.hazards.derivatives().information
+    def _penalty(self) -> Floats:
+        if isinstance(self.fit, PenalisedCoxFit):
+            return self.fit.search.objective.curvature
+        return np.zeros_like(self.fit.maximum.variance)
 
-    def tests(self) -> tuple[Floats, Ints]:
+    @cached_property
+    def _information(self) -> Floats:
+        return self.fit.hazards.derivatives().information + self._penalty
+
+    def tests(self) -> tuple[Floats, Ints | Floats]:
         """The statistic and degrees of freedom of each term, and then of all."""
         sets, hazards = self.fit.sets, self.fit.hazards
         # The test does not depend on the clock's origin, and the scans need it to be positive.
@@ -54,6 +62,11 @@ class Drift:
         at_events = clock[sets.event_time_index]
         score = (weights * (at_events - at_events.mean())) @ hazards.schoenfeld_residuals()
         crossed, squared = (hazards.reweighted(clock**k).derivatives() for k in (1, 2))
+        if isinstance(self.fit, PenalisedCoxFit) and self._penalty.any():
+            mean, plain = at_events.mean(), self._information - self._penalty
+            centred = crossed.information - mean * plain
+            square = squared.information - mean * (crossed.information + centred)
+            return self._penalised_tests(self.fit, score, centred, square)
         inverse = invert(self._information, self._information.diagonal() * self.fit.maximum.used)[0]
         left = squared.information - crossed.information @ inverse @ crossed.information
         found = []
@@ -64,6 +77,35 @@ class Drift:
             found.append((score[columns] @ variance @ score[columns], used.sum()))
         statistic, df = np.array(found).T
         return np.where(df > 0, statistic, np.nan), df.astype(np.intp)
+
+    def _penalised_tests(
+        self, fit: PenalisedCoxFit, score: Floats, crossed: Floats, squared: Floats
+    ) -> tuple[Floats, Floats]:
+        """As in R, each term's change with the centred clock has that term's own penalty.
+
+        R refers it to the term's degrees of freedom. A clock in large units weakens the penalty,
+        and then the statistic's own expectation is larger and takes their place.
+        """
+        inverse = invert(self._information, self._information.diagonal() * fit.maximum.used)[0]
+        shifts = inverse @ crossed
+        left = squared + self._penalty - crossed @ shifts
+        sampling = left - self._penalty - shifts.T @ self._penalty @ shifts
+        spread = fit.search.spread
+        if (
+            fit.group is not None
+        ):  # Sparse frailties are an offset here, and take no df from others.
+            spread = Spread(inverse, inverse @ self._penalty @ inverse, np.zeros(0), 0.0)
+        fitted = [spread.df(slice(columns[0], columns[-1] + 1)) for columns in self.terms]
+        found = []
+        for columns, df in zip(
+            (*self.terms, np.concatenate(self.terms)), (*fitted, sum(fitted)), strict=True
+        ):
+            own = np.ix_(columns, columns)
+            variance = invert(left[own])[0]
+            expected = float(np.vdot(variance, sampling[own]))
+            found.append((score[columns] @ variance @ score[columns], df, expected))
+        statistic, usual, expectation = np.array(found).T
+        return statistic, np.where(expectation > 1.1 * usual, expectation, usual)
 
     def scaled_residuals(self) -> tuple[Floats, Floats, Floats]:
         """For each event and term, an estimate of its coefficient then; its variance; its fit.

@@ -221,10 +221,6 @@ def test_rs_printouts(lung):
     [
         ("Surv(t, s) ~ I(1 / z)", {}, "infinite in 9 rows"),
         ("Surv(t, 0 * s) ~ x", {}, "no events"),
-        ("Surv(t, s) ~ x + frailty(w)", {}, r"no frailty.*cluster\(w\)"),
-        ("Surv(t, s) ~ frailty.gamma(w)", {}, "no frailty"),
-        ("Surv(t, s) ~ pspline(x)", {}, r"ns\(x, df = 4\)"),
-        ("Surv(t, s) ~ ridge(x, z, theta = 1)", {}, "guided"),
         ("Surv(t, s) ~ tt(x)", {}, "surv_split"),
         ("Surv(t, factor(s + z)) ~ x", {}, r"multi-state.*Surv\(t, factor\(s \+ z\) == '2'\).*crr"),
         ("Surv(t, s) ~ x:offset(z)", {}, "cannot stand there"),

@@ -8,7 +8,6 @@ See Cox (1972), Regression models and life-tables, and Lin and Wei (1989), JASA 
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -77,7 +76,7 @@ class CoxFit:
         return self.maximum.coef
 
     @property
-    def df(self) -> Any:
+    def df(self) -> float:
         return int(np.count_nonzero(self.maximum.used))
 
     @property

@@ -46,7 +46,7 @@ class CoxZph(Result):
     _drift: Drift
     _terms: list[str]
     _statistic: Floats
-    _df: Ints
+    _df: Ints | Floats
     _model: Regression
 
     @property

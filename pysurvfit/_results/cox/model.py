@@ -69,7 +69,8 @@ class CoxModel(Penalisable):
         fit, found = self._fit, self._fit.maximum
         naive = found.variance if fit.settings.robust else None
         variances = fit.variance, fit.test_variance, naive
-        return Estimates(found.coef, found.used, found.infinite, *variances, found.information)
+        estimates = Estimates(found.coef, found.used, found.infinite, *variances, found.information)
+        return estimates.with_penalties(self._search)
 
     @property
     def _sample(self) -> Sample:
@@ -80,7 +81,7 @@ class CoxModel(Penalisable):
         return self._fit.centring.centre
 
     @property
-    def _df(self) -> Any:
+    def _df(self) -> float:
         return self._fit.df
 
     @property
@@ -170,7 +171,7 @@ class CoxModel(Penalisable):
         >>> round(coxph("Surv(time, status) ~ age + sex", datasets.load("lung")).aic, 2)
         1489.7
         """
-        return float(2 * (self._df - self.loglik[1]))
+        return 2 * (self._df - self.loglik[1])
 
     def predict(
         self, newdata: Any = None, type: Literal["lp", "risk", "expected", "terms"] = "lp"

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..._formula.column import Column
 from ..._formula.model.design import Part
+from ..._formula.special_terms import FRAILTIES
 from ..._formula.syntax import Node
 from ..._formula.terms import Term, variable_of
 from ..._types import Bools, Floats
@@ -91,6 +92,7 @@ class _Table:
         for node in self.terms_with:
             inputs = self.equation.inputs_of([node])
             smooth = node not in self.factors and not any(n.calls(*_STEPS) for n in node.walk())
+            smooth = smooth and not node.calls("ridge", "tt", *FRAILTIES)
             smooth = smooth and len(inputs) == 1 and not kinds[inputs[0]].categorical
             curves[(inputs[0], True) if smooth and self.is_used(node) else (node, False)] += [node]
         return {node: tuple(own) for own in curves.values() for node in own}
@@ -114,6 +116,8 @@ class _Table:
 
     def _has_slopes(self, term: Term) -> bool:
         """As in karno:strata(period), where each coefficient is the slope in one cell."""
+        if term[0].calls("ridge", *FRAILTIES) or any(node.calls("tt") for node in term):
+            return True
         numbers = [node for node in term if node not in self.factors]
         return (
             len(term) > len(numbers) == 1

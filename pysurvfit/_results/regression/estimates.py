@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._estimators.optimiser import invert
+from ..._estimators.penalty_search import PenalisedMaximum
 from ..._inference.normal import critical_value, two_sided_pvalue
 from ..._types import Bools, Floats, divide
 from ..printout import format_number
@@ -46,6 +47,14 @@ class Estimates(NamedTuple):
     naive_variance: Floats | None = None
     #: Of all columns. It shows which contrasts of aliased coefficients can still be estimated.
     information: Floats | None = None
+    #: The penalised columns, and the penalties' part in the variance.
+    shrunk: tuple[Bools, Floats] | None = None
+
+    def with_penalties(self, search: PenalisedMaximum | None) -> Estimates:
+        """So that a joint test of penalised columns has their effective degrees of freedom."""
+        if search is None:
+            return self
+        return self._replace(shrunk=(search.objective.curvature.any(axis=0), search.spread.excess))
 
     def wald(self, level: float) -> dict[str, Floats]:
         """A table's columns. An aliased coefficient is NaN."""
@@ -89,7 +98,10 @@ class Estimates(NamedTuple):
         inverse, kept = invert(contrasts @ self.variance @ contrasts.T)
         estimate = contrasts @ self.coef
         statistic = np.nan if self._infinite(contrasts).any() else estimate @ inverse @ estimate
-        return Test.of(float(statistic), int(kept.sum()))
+        df: float = int(kept.sum())
+        if self.shrunk is not None and contrasts[:, self.shrunk[0]].any():
+            df -= float(np.vdot(inverse, contrasts @ self.shrunk[1] @ contrasts.T))
+        return Test.of(float(statistic), df)
 
     def padded(self, values: NDArray[Any]) -> NDArray[Any]:
         """With zeros for the parameters that follow the design's columns, such as a scale."""
@@ -131,16 +143,18 @@ def wald_columns(coef: Floats, error: Floats, level: float) -> dict[str, Floats]
 
 class Test(NamedTuple):
     statistic: float
-    df: int
+    df: float
     pvalue: float
 
     @classmethod
-    def of(cls, statistic: float, df: int) -> Test:
+    def of(cls, statistic: float, df: float) -> Test:
         from scipy.special import chdtrc
 
-        return cls(statistic, df, float(chdtrc(df, max(statistic, 0))) if df else np.nan)
+        # R's floor keeps a test on next to no degrees of freedom from looking significant.
+        pvalue = float(chdtrc(max(df, 0.5), max(statistic, 0)))
+        return cls(statistic, df, pvalue if df else np.nan)
 
     def line(self, name: str) -> str:
         pvalue = format_pvalues([self.pvalue], 1)[0]
         statistic = format_number(round(self.statistic, 2), 4)
-        return f"{name:21}= {statistic}  on {self.df} df,   p={pvalue}"
+        return f"{name:21}= {statistic}  on {round(self.df, 2):g} df,   p={pvalue}"

@@ -90,8 +90,7 @@ class Penalisable(Regression):
         every = list(self._penalised_rows(self._search))
         names, *numbers = zip(*(every[k] for k in rows_to_show(len(every))), strict=True)
         coef, error, sampling, statistic, df = map(np.array, numbers)
-        # R's floor keeps a test on next to no degrees of freedom from looking significant.
-        pvalues = [Test.of(*pair).pvalue for pair in zip(statistic, df.clip(0.5), strict=True)]
+        pvalues = [Test.of(*pair).pvalue for pair in zip(statistic, df.clip(1e-9), strict=True)]
         robust = self._estimates.naive_variance is not None
         cells = {
             "coef": format_column(coef, 3, ""),
