@@ -1,14 +1,18 @@
-"""Twenty-year survival from a trial that followed its patients for twelve."""
+"""A trial cut short at three years: the forecast of its survival, and what really happened."""
 
 import matplotlib.pyplot as plt
 
 from pysurvfit import datasets, survfit
 
-pbc = datasets.load("pbc")
-fit = survfit("Surv(time, status == 2) ~ trt", data=pbc, method="grama", critical=5.8)
-print(fit, fit.predict([3650, 7300]).round(4), sep="\n\n")
+treated = datasets.load("colon").query("etype == 2 and rx == 'Lev+5FU'")
+early = "Surv(pmin(time, 1096), status == 1 & time <= 1096) ~ 1"
+fit = survfit(early, treated, method="extrapolate")
+print(fit)
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
-fit.plot(left, mark_time=False, xmax=7300).set_xlabel("Days")
-fit.plot_threshold(right).set_xlabel("Day from which the tail is tested")
+style = {"xmax": 2922, "xscale": "d_y", "mark_time": False}
+fit.plot(left, labels=["Forecast from three years"], **style)
+whole = survfit("Surv(time, status) ~ 1", treated)
+whole.plot(left, conf_int=False, labels=["What happened"], colors="black", **style)
+fit.plot(right, fun="hazard", **style)
 figure.savefig("long-term.png", dpi=90)

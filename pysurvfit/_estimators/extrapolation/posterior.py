@@ -44,17 +44,18 @@ class Scenario(NamedTuple):
 
 #: The weights were chosen on real cohorts that were cut short, and on simulated hazards.
 SCENARIOS = {
-    "steady": Scenario(0.27, 0.5, 0.3, 0.1),
-    "wandering": Scenario(0.05, 1, 0.3, 0.25),
+    "steady": Scenario(0.12, 0.5, 0.2, 0.07),
+    "wandering": Scenario(0.29, 1, 0.45, 0.22, slope=-0.15),
     # The frail fail first, so that the hazard of a mixed population bends downward.
-    "levelling off": Scenario(0.33, 0.5, 1, 0.1, slope=-0.3, curvature=0.45),
-    "cure": Scenario(0.15, 1.5, 0.4, 0.05, slope=1, growth=-3.5, growth_sd=1.3),
-    "quick cure": Scenario(0.08, 1, 0.3, 0.05, slope=1.5, growth=-6, growth_sd=2),
-    "ageing": Scenario(0.04, 1.5, 0.4, 0.05, growth=1.1, growth_sd=0.5),
-    "power of time": Scenario(0.03, 30, 0.5, 0.02),
-    "wear-out": Scenario(0.03, 30, 1.5, 0.02, slope=2),
-    "bathtub": Scenario(0.003, 3, 0.7, 0.05, slope=-1, growth=2, growth_sd=1),
-    "erratic": Scenario(0.003, 1, 2, 0.3),
+    "levelling off": Scenario(0.12, 0.5, 1, 0.1, slope=-0.3, curvature=0.45),
+    "slow cure": Scenario(0.12, 1, 0.3, 0.05, growth=-1.5, growth_sd=0.6),
+    "cure": Scenario(0.15, 0.5, 0.2, 0.03, slope=0.5, growth=-3, growth_sd=1),
+    "cure after a peak": Scenario(0.07, 1.5, 0.4, 0.05, slope=1.2, growth=-4, growth_sd=1.5),
+    "ageing": Scenario(0.02, 1, 0.15, 0.03, growth=1.1, growth_sd=0.4),
+    "power of time": Scenario(0.02, 30, 0.5, 0.02),
+    "wear-out": Scenario(0.02, 30, 1.5, 0.02, slope=2),
+    "bathtub": Scenario(0.02, 3, 0.7, 0.05, slope=-1, growth=2, growth_sd=1),
+    "erratic": Scenario(0.05, 1, 2, 0.3),
 }
 
 
