@@ -4,7 +4,8 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import timedelta
 from numbers import Real
@@ -37,10 +38,23 @@ class InputError(ValueError):
 
 #: The warnings of the call that is running, in this thread or task; None outside any.
 RAISED: ContextVar[list[str] | None] = ContextVar("raised", default=None)
+_MUTED = ContextVar("muted", default=False)
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Without our warnings, in this thread only: Python's own filters are shared by all."""
+    token = _MUTED.set(True)
+    try:
+        yield
+    finally:
+        _MUTED.reset(token)
 
 
 def warn(message: str) -> None:
     """Warn, pointing at the user's own line. A call says each thing once, and its result too."""
+    if _MUTED.get():
+        return
     if (raised := RAISED.get()) is not None:
         if message in raised:
             return
@@ -48,7 +62,8 @@ def warn(message: str) -> None:
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and (
-        frame.f_code.co_filename.startswith(_PACKAGE) or frame.f_globals["__name__"] == "functools"
+        frame.f_code.co_filename.startswith(_PACKAGE)
+        or frame.f_globals.get("__name__") in ("functools", "contextlib")
     ):
         frame = frame.f_back
         level += 1

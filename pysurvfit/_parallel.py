@@ -1,10 +1,14 @@
 """Long work: size limits, threads and progress bars, on which results never depend."""
 
+import math
 import os
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from threading import Event
 from typing import TypeVar
 
 from ._errors import InputError
@@ -82,9 +86,26 @@ def check_separate_fits(groups: int) -> None:
 
 
 def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([cores or 1, *_quotas(Path("/sys/fs/cgroup"), Path("/proc/self/cgroup"))])
+
+
+@cache
+def _quotas(root: Path, membership: Path) -> list[int]:
+    """The cores that a container's CPU quota allows, at each level of Linux's control groups."""
+
+    def words(*files: Path) -> list[str]:
+        try:
+            return [word for file in files for word in file.read_text().split()]
+        except (OSError, ValueError):
+            return []
+
+    own = next((Path(line[4:]) for line in words(membership) if line.startswith("0::/")), Path())
+    limits = [words(root / group / "cpu.max") for group in (own, *own.parents)]
+    limits.append(words(root / "cpu/cpu.cfs_quota_us", root / "cpu/cpu.cfs_period_us"))
+    # No quota is written as "max", or as -1.
+    pairs = (pair for pair in limits if len(pair) == 2 and "".join(pair).isdigit())
+    return [max(math.ceil(int(quota) / int(period)), 1) for quota, period in pairs]
 
 
 def _threaded(
@@ -96,6 +117,17 @@ def _threaded(
     # Only a few tasks are ahead of the reader, which bounds the memory that results hold.
     ahead: deque[Future[Result]] = deque()
     try:
+        # All threads are started first, so that a refusal cannot leave a task half sent.
+        started = Event()
+        try:
+            for _ in range(workers):
+                pool.submit(started.wait)
+        except RuntimeError:
+            started.set()
+            yield from map(task, items)
+            return
+        finally:
+            started.set()
         for item in items:
             ahead.append(pool.submit(task, item))
             if len(ahead) > 2 * workers:

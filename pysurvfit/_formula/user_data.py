@@ -15,6 +15,8 @@ from .column import MICROSECONDS_A_DAY, Column, text_column, value_name
 _EXACT_IN_A_FLOAT = 2**53
 # Microseconds overflow not far beyond, where databases keep their dates "infinity".
 _MOST_YEARS = 200_000
+#: What pandas.read_sas makes of a 0 in a transport file: 5.397605346934028e-79.
+SAS_ZERO = 2.0**-260
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,7 @@ class Counted:
 def is_lazy(data: Any) -> bool:
     if data is None or isinstance(data, pd.DataFrame | Mapping | np.ndarray):
         return False
-    import narwhals as nw
+    import narwhals.stable.v2 as nw
 
     return isinstance(nw.from_native(data, pass_through=True), nw.LazyFrame)
 
@@ -75,7 +77,7 @@ class UserData:
 
 
 def _other_frame(data: Any, role: str) -> Any:
-    import narwhals as nw
+    import narwhals.stable.v2 as nw
 
     frame = nw.from_native(data, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
@@ -83,6 +85,11 @@ def _other_frame(data: Any, role: str) -> Any:
             f"{role} is a lazy frame, but this needs every row in memory: only survfit's 'km', "
             "'grama' and 'beran', coxph, survdiff, pairwise_survdiff and gray_test can leave their "
             "data on the engine. Collect it, or a sample of it, first."
+        )
+    if isinstance(data, tuple) and data and hasattr(data[0], "columns"):
+        raise TypeError(
+            f"{role} is a tuple, such as the frame and the metadata that pyreadstat returns. Give "
+            "the frame alone, which is its first item."
         )
     if not isinstance(frame, nw.DataFrame):
         raise TypeError(
@@ -164,7 +171,7 @@ def _from_array(array: NDArray[Any], label: str) -> Column:
     if kind == "M":
         return _from_dates(array, label)
     if kind in "OUST":
-        return _from_objects(array.astype(str if kind == "S" else object).astype(object), label)
+        return _from_objects(array.astype(object), label)
     raise InputError(f"{label!r} has the type {array.dtype}. Give numbers, text or categories.")
 
 
@@ -188,7 +195,7 @@ def _widen(array: NDArray[Any]) -> NDArray[np.float64]:
     """As float64. A narrower float is read as the decimal it shows, so its 0.3 equals 0.3."""
     wide = np.ascontiguousarray(array, np.float64)
     if array.itemsize >= 8:
-        return wide
+        return np.where(zeros, 0.0, wide) if np.count_nonzero(zeros := wide == SAS_ZERO) else wide
     digits = np.finfo(array.dtype).precision
     with np.errstate(all="ignore"):
         places = np.nan_to_num(digits - np.floor(np.log10(np.abs(wide)))).clip(1, 22).astype(int)
@@ -203,14 +210,19 @@ def _from_objects(array: NDArray[Any], label: str) -> Column:
     missing = pd.isna(array)
     present = array[~missing]
     inferred = pd.api.types.infer_dtype(present)
+    if inferred.startswith("mixed"):
+        # pandas.read_stata(convert_missing=True) keeps . and .a to .z as objects.
+        marked = np.array([type(value).__name__ == "StataMissingValue" for value in array])
+        if marked.any():
+            return _from_objects(np.where(marked, np.array(None), array), label)
     if inferred == "integer" and -(2**63) <= present.min() <= present.max() < 2**63:
         return _from_integers(pd.array(np.where(missing, np.array(None), array), "Int64"), label)
     if inferred in ("floating", "mixed-integer-float", "decimal", "boolean", "empty"):
         numbers = np.where(missing, np.nan, array).astype(np.float64)
-        return Column(label, "logical" if inferred == "boolean" else "number", numbers)
+        return Column(label, "logical" if inferred == "boolean" else "number", _widen(numbers))
     if inferred in ("timedelta", "timedelta64", "datetime", "datetime64", "date"):
         return _from_array(_as_times(array, missing, inferred.startswith("date")), label)
-    if inferred != "string" and any(pd.api.types.is_list_like(value) for value in present):
+    if inferred not in ("string", "bytes") and any(map(pd.api.types.is_list_like, present)):
         raise InputError(f"{label!r} has lists or other collections in it. Give one value a row.")
     return _from_text(array, label)
 
@@ -252,9 +264,15 @@ def _from_integers(values: Any, label: str) -> Column:
     return Column(label, "number", numbers)
 
 
+def _plain_level(level: Any) -> Any:
+    if isinstance(level, bytes):
+        return value_name(level)
+    return 0.0 if isinstance(level, float) and level == SAS_ZERO else level
+
+
 def _from_extension(values: Any, label: str) -> Column:
     if isinstance(values, pd.Categorical):
-        levels = tuple(values.categories.tolist())
+        levels = tuple(map(_plain_level, values.categories.tolist()))
         return Column(label, "factor", values.codes.astype(np.intp), levels, bool(values.ordered))
     dtype = values.dtype
     if isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith("dictionary"):
@@ -288,7 +306,7 @@ def unequal_days(label: str) -> InputError:
 
 
 def _from_other_series(values: Any, label: str) -> Column:
-    import narwhals as nw
+    import narwhals.stable.v2 as nw
 
     native = values.to_native() if isinstance(values, nw.Series) else values
     if isinstance(native, pd.Series):

@@ -4,16 +4,14 @@ The engine evaluates none of R's expressions here. It filters by what it can tel
 and counts the rows with each distinct value of the formula's variables: the sufficient statistics.
 """
 
-import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
-import narwhals as nw
+import narwhals.stable.v2 as nw
 import numpy as np
 
-from ..._errors import RAISED, InputError
+from ..._errors import InputError, muted
 from ..._parallel import Run
 from ..evaluate import Evaluator
 from ..syntax import Node
@@ -70,11 +68,10 @@ class _Counter:
                 yield from self._may_hold(part)
         elif (compared := self.kinds.against_constants(subset)) and not subset.calls("cut"):
             name, constant = compared
-            dtype = self.schema[name]
+            dtype, wide = self.schema[name], self.engine.precision(name) is np.float64
             if dtype == nw.String and constant.kind == "text":
                 yield from self._text_may_hold(subset, name)
-            # A Float32 is read as the decimal that it shows, which the engine would not do.
-            elif dtype.is_numeric() and dtype != nw.Float32 and constant.kind == "number":
+            elif dtype.is_numeric() and wide and constant.kind == "number":
                 column, values = self.engine.number(name), constant.numbers().tolist()
                 if constant.missing() is None and subset.calls("%in%"):
                     yield column.is_null() | column.is_in(values)
@@ -89,7 +86,7 @@ class _Counter:
             return
         table = UserData({name: read_column(distinct, name)})
         # The fit evaluates the condition again, on the same values, and warns then.
-        with _unheard():
+        with muted():
             fails = Evaluator(table, self.engine.constants.caller).column(condition).values == 0
         texts, column = np.array(distinct.to_list(), object), nw.col(self.alias[name])
         if fails.all():
@@ -128,13 +125,3 @@ class _Counter:
             for seen in found.values()
         ]
         return nw.concat([counts, *parts])
-
-
-@contextmanager
-def _unheard() -> Iterator[None]:
-    token = RAISED.set(None)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    finally:
-        RAISED.reset(token)

@@ -4,7 +4,7 @@ import operator
 from functools import partial, reduce
 from itertools import combinations_with_replacement, pairwise
 
-import narwhals as nw
+import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..._errors import InputError, listed

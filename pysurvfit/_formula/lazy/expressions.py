@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any
 
-import narwhals as nw
+import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..._errors import InputError
@@ -29,7 +29,6 @@ from .stages import Stages
 
 _MOST_KINDS = 10_000
 _MOST_VALUES = 200
-_FLOAT32_DIGITS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,8 +167,8 @@ class Translator:
             return Value(self.stages.one(constant(given.numbers()[0])), given.kind == "logical")
         if node.kind == "name":
             number = self.stages.one(engine.number(node.name))
-            dtype = engine.schema[node.name]
-            return Value(self._widened(number) if dtype == nw.Float32 else number)
+            wide = engine.precision(node.name) is np.float64
+            return Value(number if wide else self._widened(number, node.name))
         args = [self.value(arg) for arg in node.args]
         if node.calls("(", "I"):
             return args[0]
@@ -196,14 +195,15 @@ class Translator:
         plain = (leaf.name in truths or self._is_arithmetic(leaf) for leaf in leaves)
         return known and not node.keywords and all(plain)
 
-    def _widened(self, number: nw.Expr) -> nw.Expr:
-        """A Float32 as the decimal that it shows, which is how it is read in memory."""
+    def _widened(self, number: nw.Expr, name: str) -> nw.Expr:
+        """A narrow float as the decimal that it shows, which is how it is read in memory."""
+        dtype, digits = self.engine.schema[name], np.finfo(self.engine.precision(name)).precision
         exact = wide = self.stages.one(number.cast(nw.Float64))
         size = exact.abs().clip(1e-30, 1e30).log(10).floor().cast(nw.Float64)
-        scale = self.stages.one(constant(10) ** (_FLOAT32_DIGITS - size).clip(1, 22))
+        scale = self.stages.one(constant(10) ** (int(digits) - size).clip(1, 22))
         for power in (scale, scale / 10):
             decimal = self.stages.one((exact * power).round() / power)
-            wide = self.stages.one(_choose(decimal.cast(nw.Float32) == number, decimal, wide))
+            wide = self.stages.one(_choose(decimal.cast(dtype) == number, decimal, wide))
         return wide
 
     def _looked_up(self, node: Node) -> Value:

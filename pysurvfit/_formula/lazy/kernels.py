@@ -5,7 +5,7 @@ import operator
 from collections.abc import Callable, Sequence
 from functools import reduce
 
-import narwhals as nw
+import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..._kernels.smoother import Smoother

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from functools import reduce
 from typing import Any
 
-import narwhals as nw
+import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..._errors import InputError
@@ -52,8 +52,8 @@ class Kinds:
         thresholds = self.thresholds[name]
         if thresholds is None or len(thresholds) > _MOST_THRESHOLDS:
             return []
-        precision = np.float32 if self.engine.schema[name] == nw.Float32 else np.float64
-        return sorted(set(np.array(list(thresholds), precision).tolist()))
+        with np.errstate(over="ignore"):
+            return sorted(set(np.array(list(thresholds), self.engine.precision(name)).tolist()))
 
     def key_columns(self) -> dict[str, nw.Expr]:
         """What the engine groups by, in the order of `thresholds`."""
@@ -98,6 +98,15 @@ class Kinds:
         given = _second_argument(cut)
         return not given or len(self.engine.constant(given[0])) > 1
 
+    def _note_status_codes(self, surv: Node) -> None:
+        """A column of codes is counted by value, so that a warning can show them."""
+        for part in surv.children:
+            if (compared := self.against_constants(part)) and compared[1].kind == "number":
+                name, codes = compared[0], compared[1].values
+                whole = self.engine.schema[name].is_integer() and (np.abs(codes) < 10).all()
+                if whole or part.calls("==", "!=", "%in%"):
+                    self.thresholds[name] = None
+
     def _note_uses(self, node: Node) -> None:
         engine = self.engine
         if not engine.uses_frame(node):
@@ -110,6 +119,8 @@ class Kinds:
         if node.kind == "name":
             self.thresholds[node.name] = None
             return
+        if node.calls("Surv"):
+            self._note_status_codes(node)
         compared, settings = self.against_constants(node), settings_of(node)
         if (
             node.name not in _ROW_BY_ROW

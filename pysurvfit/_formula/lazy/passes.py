@@ -1,14 +1,15 @@
 """Passes over a lazy frame: DuckDB, Polars, Dask or Spark. Each ends whole, or in an error."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from importlib.util import find_spec
 from threading import Event, Thread
 from types import FrameType
 from typing import Any
 
-import narwhals as nw
+import narwhals.stable.v2 as nw
+import numpy as np
 import pandas as pd
 
 from ..._errors import InputError
@@ -16,7 +17,7 @@ from ..._parallel import Run, _someone_is_watching
 from ..column import Column
 from ..evaluate import Evaluator, unknown_column
 from ..syntax import Node
-from ..user_data import UserData, read_column, unequal_days
+from ..user_data import SAS_ZERO, UserData, read_column, unequal_days
 
 _MONTHS = ("year", "month")
 _LONGEST_QUOTE = 300
@@ -35,6 +36,9 @@ class Engine:
             # Engines read a name such as ph.ecog as a path, so they see only plain ones.
             self.alias = {name: f"column{place}" for place, name in enumerate(self.schema)}
             self.frame = _renamed(frame, self.alias)
+            if self.on_duckdb:
+                dtypes = self.frame.collect_schema().dtypes()
+                self.schema = nw.Schema(zip(self.alias, dtypes, strict=True))
         self.table = UserData(dict(self.schema))
 
     def uses_frame(self, node: Node) -> bool:
@@ -50,8 +54,16 @@ class Engine:
 
     def number(self, name: str) -> nw.Expr:
         # Some engines order NaN above every number; for R it is missing.
-        column = nw.col(self.alias[name])
-        return column.fill_nan(None) if self.schema[name].is_float() else column.cast(nw.Float64)
+        column, dtype = nw.col(self.alias[name]), self.schema[name]
+        if dtype == nw.Float64:
+            zero, sas_zero = (nw.lit(value, nw.Float64()) for value in (0.0, SAS_ZERO))
+            return nw.when(column == sas_zero).then(zero).otherwise(column.fill_nan(None))
+        return column.fill_nan(None) if dtype.is_float() else column.cast(nw.Float64)
+
+    def precision(self, name: str) -> type[np.floating[Any]]:
+        """Narrow floats are read as the decimals that they show, which no engine does itself."""
+        narrow = {"Float16": np.float16, "Float32": np.float32}
+        return narrow.get(str(self.schema[name]), np.float64)
 
     def collect(self, frame: "nw.LazyFrame[Any]", purpose: str) -> "nw.DataFrame[Any]":
         self.passes += 1
@@ -62,6 +74,9 @@ class Engine:
             return self._collect(frame)
 
     def _collect(self, frame: "nw.LazyFrame[Any]") -> "nw.DataFrame[Any]":
+        if frame.implementation.is_polars():
+            # By default Polars 1 would load all rows before it sums them.
+            return frame.collect(engine="streaming")
         if not self.on_duckdb or find_spec("pyarrow"):
             return frame.collect()
         try:
@@ -125,12 +140,15 @@ def _clock(label: str, run: Run) -> Iterator[None]:
 
     done = Event()
     with tqdm(desc=label, bar_format="{desc}: {elapsed}", delay=1, leave=False) as bar:
-        (ticking := Thread(target=tick, daemon=True)).start()
+        ticking = Thread(target=tick, daemon=True)
+        with suppress(RuntimeError):  # If no thread can be started, the clock stands still.
+            ticking.start()
         try:
             yield
         finally:
             done.set()
-            ticking.join()
+            if ticking.is_alive():
+                ticking.join()
 
 
 def changed_source() -> RuntimeError:
@@ -146,11 +164,15 @@ def _renamed(frame: "nw.LazyFrame[Any]", alias: Mapping[str, str]) -> "nw.LazyFr
         # By position, since Spark cannot even be asked to rename a name with a dot.
         native = native.toDF(*alias.values())
     elif frame.implementation.is_duckdb():
-        # In SQL, where a column may be called *, and with text compared byte by byte.
+        # By position, since SQL takes age and AGE for one name. Text is compared byte by byte.
+        if len(alias) < len(native.columns):
+            twice = next(name for name in alias if native.columns.count(name) > 1)
+            raise InputError(f"More than one column is named {twice!r}. Rename or drop the others.")
         columns = []
-        for name, dtype in frame.collect_schema().items():
-            quoted, collation = name.replace('"', '""'), ' COLLATE "binary"' * (dtype == nw.String)
-            columns.append(f'"{quoted}"{collation} AS {alias[name]}')
+        for place, (name, dtype) in enumerate(zip(native.columns, native.types, strict=True), 1):
+            column = f"CAST(#{place} AS VARCHAR)" if str(dtype) == "UUID" else f"#{place}"
+            collation = ' COLLATE "binary"' * (str(dtype) == "VARCHAR")
+            columns.append(f"{column}{collation} AS {alias[name]}")
         native = native.project(", ".join(columns))
     else:
         return frame.rename(dict(alias))
