@@ -19,6 +19,7 @@ from ._types import Bools, Floats
 T = TypeVar("T")
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+_RELAYS = {"functools", "contextlib", "pandas", "polars", "narwhals", "dask", "joblib"}
 _MOST_VALUES = 50_000_000
 # The abstract class is slow to test for, so the usual ones come first.
 _REAL = (float, int, Real)
@@ -59,15 +60,18 @@ def warn(message: str) -> None:
         if message in raised:
             return
         raised.append(message)
-    frame: FrameType | None = sys._getframe()
-    level = 1
+    warnings.warn(message, UserWarning, stacklevel=users_frame(sys._getframe())[1] + 1)
+
+
+def users_frame(frame: FrameType | None) -> tuple[FrameType | None, int]:
+    """The nearest frame that is neither ours nor a relay such as df.pipe, and how far up it is."""
+    depth = 0
     while frame is not None and (
         frame.f_code.co_filename.startswith(_PACKAGE)
-        or frame.f_globals.get("__name__") in ("functools", "contextlib")
+        or str(frame.f_globals.get("__name__")).partition(".")[0] in _RELAYS
     ):
-        frame = frame.f_back
-        level += 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+        frame, depth = frame.f_back, depth + 1
+    return frame, depth
 
 
 def needs_rows(

@@ -5,11 +5,12 @@ from operator import attrgetter
 from types import FrameType
 from typing import Any
 
-from .._errors import InputError, counted, listed, shown
+from .._errors import InputError, counted, listed, shown, warn
 from .column import Column
 from .evaluate import Evaluator
 from .input_warnings import Expressions, blanks_as_missing, holds_numbers, question_categories
 from .model_frame import ModelFrame, usable_rows
+from .response_warnings import question_events, question_losses, question_sides
 from .status import UnclearStatus, is_cdisc, question_status
 from .surv import Surv
 from .syntax import Node, name_node, parse
@@ -79,9 +80,8 @@ class CallReader:
             for name, value in extras.items()
             if value is not None
         }
-        terms, strata = (split or split_specials)(
-            terms_of(self.left, self.right, extras.values(), self.table), extras
-        )
+        written = terms_of(self.left, self.right, extras.values(), self.table)
+        terms, strata = (split or split_specials)(written, extras)
         variables = {node: self.evaluator.column(node) for node in terms.variables}
         arguments = {name: self._argument(name, value) for name, value in extras.items()}
         condition = argument_node(subset, self.table) if isinstance(subset, str) else subset
@@ -124,7 +124,10 @@ class CallReader:
         )
         for column in frame.columns() + ([] if chosen is None else [chosen]):
             self._check_length(column, n_rows)
+        question_sides(self.left, written, frame, known)
         frame = usable_rows(frame, chosen, na_action, timefix)
+        question_events(self.left, frame, known, n_rows)
+        question_losses(frame)
         if named is not None:
             _question_categories(frame, named)
         return frame
@@ -204,7 +207,9 @@ def split_specials(terms: Terms, extras: dict[str, Any]) -> tuple[Terms, frozens
             strata += node.args
             kept += [(arg,) for arg in node.args]
         elif "cluster" in extras:
-            raise InputError(f"Clusters are given twice, once as {node.text}. Keep one.")
+            if sum(term[0].calls("cluster") for term in terms.terms) > 1:
+                raise InputError(f"Clusters are given twice, once as {node.text}. Keep one.")
+            warn(f"Clusters are given twice. As in R, cluster= is used, and {node.text} is not.")
         else:
             extras["cluster"] = node.args[0]
     return Terms(tuple(dict.fromkeys(kept)), terms.intercept), frozenset(strata)

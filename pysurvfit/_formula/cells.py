@@ -12,6 +12,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?inf", re.ASCII)
 _COMMA_NUMBER = re.compile(r"[-+]?(\d[\d.,' ]*)?,\d[\d.]*(e[-+]?\d+)?")
 _DRESSED_NUMBER = re.compile(r"[-+<>=≤≥~$€£(' ]*\d[\d.,' ]*[^\d]{0,8}")
+_NAMELESS = re.compile(r"Unnamed: \d+|_duplicated_\d+|")
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATE = re.compile(
     r"(\d\d?([-/.])\d\d?\2\d\d(\d\d)?|\d{4}([-/.])\d\d?\4\d\d?|\d\d?/\d{4}"
@@ -98,8 +99,30 @@ def reread_as_missing(marks: Sequence[str]) -> str:
     return f"read the file with na_values=[{', '.join(map(quoted, marks[:10]))}]"
 
 
+def misread_header(names: Sequence[str]) -> str:
+    """A sentence on how the file was misread, if the names of its columns show that."""
+    causes, options = [], []
+    separator = max("\t;|,", key=names[0].count)
+    if separator in names[0] and (len(names) == 1 or names[0].count(separator) > 1):
+        causes.append("the columns were not split")
+        options.append(f"sep={separator!r}")
+    if names[0].startswith("#") and len(names[0]) > 1:
+        causes.append("a comment was taken for the header")
+        options.append('comment="#"')
+    elif 2 * sum(bool(_NAMELESS.fullmatch(name)) for name in names[1:]) >= len(names):
+        causes.append("a title was taken for the header")
+        options.append("skiprows= for the lines above the header")
+    if not causes:
+        return ""
+    return f" It seems that {' and '.join(causes)}: read the file with {', '.join(options)}."
+
+
 def diagnose(strays: Sequence[str]) -> str:
     """The likely cause and the remedy, for cells that should have been numbers."""
+    if "NUMBER" in strays:
+        return (
+            'The rows that describe the columns were read as data: read the file with comment="#".'
+        )
     if commas := [cell for cell in strays if has_comma(cell)]:
         # Thousands come in threes, and a decimal mark comes last and once.
         if any(not re.search(r"\d,\d{3}(\.\d*)?$", trimmed(cell)) for cell in commas):

@@ -147,6 +147,12 @@ def value_name(value: Any) -> str:
     """A value as R writes it in a label."""
     if isinstance(value, str):
         return value
+    if isinstance(value, bytes):
+        # SAS files do not say how their text is encoded. What is not UTF-8 is most often Latin-1.
+        try:
+            return value.decode().rstrip("\0")
+        except UnicodeDecodeError:
+            return value.decode("latin-1").rstrip("\0")
     if isinstance(value, bool | np.bool_):
         return "TRUE" if value else "FALSE"
     if isinstance(value, float | np.floating):

@@ -1,7 +1,6 @@
 """Evaluating R's expressions on the user's data, and again on new data."""
 
 import inspect
-import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache, reduce
@@ -11,15 +10,14 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, listed, nearest
+from .cells import misread_header
 from .column import Column
 from .functions import AGGREGATES, FUNCTIONS, ON_NUMBERS, Memory, settings_of, word
 from .operators import OPERATORS, number, scalar
+from .scopes import ABSENT, look_up
 from .surv import Surv
 from .syntax import Node
 from .user_data import Aligner, UserData, read_column
-
-_ABSENT = object()
-_R_NAMES = {"T": True, "F": False, "pi": math.pi, "np": np, "numpy": np}
 
 
 @dataclass(frozen=True, eq=False)
@@ -256,8 +254,8 @@ class Evaluator:
     def _object(self, node: Node) -> Any:
         if node.calls("$"):
             frame, name = node.args[0], str(node.args[1].value)
-            found = self._in_scope(frame.name) if frame.kind == "name" else _ABSENT
-            if found is _ABSENT:
+            found = self._in_scope(frame.name) if frame.kind == "name" else ABSENT
+            if found is ABSENT:
                 raise InputError(f"In {node.text}: there is no frame {frame.text!r} in scope.")
             table = UserData(found, frame.text)
             if name not in table:
@@ -267,16 +265,14 @@ class Evaluator:
             return self.table[node.name]
         found = self._in_scope(node.name)
         # A module or function called `time` is not what a formula means by that name.
-        if found is _ABSENT or found is None or isinstance(found, ModuleType) or callable(found):
+        if found is ABSENT or found is None or isinstance(found, ModuleType) or callable(found):
             raise unknown_column(node.name, self.table, "the data")
         return found
 
     def _in_scope(self, name: str) -> Any:
         root, *attributes = name.split(".")
-        for scope in _scopes(self.caller):
-            if root in scope:
-                return reduce(lambda at, part: getattr(at, part, _ABSENT), attributes, scope[root])
-        return _ABSENT
+        found = look_up(root, self.caller)
+        return reduce(lambda at, part: getattr(at, part, ABSENT), attributes, found)
 
 
 def _uses(node: Node, within: Node) -> Iterator[Node]:
@@ -289,21 +285,6 @@ def _uses(node: Node, within: Node) -> Iterator[Node]:
             yield within
         else:
             yield from _uses(node, child)
-
-
-def _scopes(caller: FrameType | None) -> Iterator[Mapping[str, Any]]:
-    """Where names are sought, innermost first."""
-    if caller is not None:
-        yield caller.f_locals
-        # A comprehension or an inner function captures no name that stands only in text.
-        inner, frame = caller.f_code, caller.f_back
-        while frame is not None:
-            if any(constant is inner for constant in frame.f_code.co_consts):
-                yield frame.f_locals
-                inner = frame.f_code
-            frame = frame.f_back
-        yield caller.f_globals
-    yield _R_NAMES
 
 
 def _check_one_unit(call: Node, args: list[Column]) -> None:
@@ -323,6 +304,7 @@ def unknown_column(name: str, table: UserData, where: str) -> InputError:
         return InputError(f"There is no variable {name!r}. Pass the frame that has it as data=.")
     unusual = [known for known in names if known.startswith(name) and not known.isidentifier()]
     hint = f" Did you mean `{unusual[0]}`, in backticks?" if unusual else nearest(name, names)
+    hint = misread_header(names) or hint
     return InputError(f"There is no column {name!r} in {where}.{hint} There are {listed(names)}.")
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import numpy as np
 
-from .._errors import InputError, listed, shown, warn
+from .._errors import InputError, counted, listed, shown, warn
 from .cells import (
     diagnose,
     folded,
@@ -26,6 +26,9 @@ from .syntax import Node
 # Up to so many numbers are usual as the codes of categories, and over so many are measurements.
 _FEW_CODES, _MOST_CODES = 5, 20
 _MOST_QUOTED = 5
+_MISSING_CODES = frozenset(sign * (10.0**digits - 1) for sign in (1, -1) for digits in range(1, 9))
+# With fewer rows than this, a gap in the values is no surprise.
+_FEWEST_OTHERS = 30
 
 
 def check_covariate(column: Column) -> None:
@@ -33,6 +36,10 @@ def check_covariate(column: Column) -> None:
 
     Call it for every variable that is a covariate rather than a group, on the rows that are kept.
     """
+    if column.kind == "number" and len(column):
+        question_codes(column, column.values.min(), column.values.max())
+    elif column.kind == "factor":
+        _question_partly_labelled(column)
     if column.kind != "text":
         return
     counts = column.counts()
@@ -61,6 +68,32 @@ def check_covariate(column: Column) -> None:
         raise InputError(_numbers_as_text(column, strays, "would be"))
     if warned:
         warn(_numbers_as_text(column, strays, "is"))
+
+
+def question_codes(column: Column, least: float, greatest: float) -> None:
+    """Warn of a number such as 999 that several rows have, far from all the others."""
+    for code in _MISSING_CODES.intersection((float(least), float(greatest))):
+        rest = column.values[column.values != code]
+        if (rows := len(column) - len(rest)) < 2 or len(rest) < _FEWEST_OTHERS:
+            continue
+        low, high = float(rest.min()), float(rest.max())
+        if 0 < 2 * (high - low) <= max(code - high, low - code):
+            warn(
+                f"{column.label!r} is {code:g} in {counted(rows, 'row')}, and otherwise from "
+                f"{low:g} to {high:g}. It is taken as a number. If it is a code for a missing "
+                f"value, write ifelse({column.code} == {code:g}, NA, {column.code})."
+            )
+
+
+def _question_partly_labelled(column: Column) -> None:
+    """Stata's and SPSS's readers make categories of a measurement if one value has a label."""
+    labels = [level for level in column.levels if isinstance(level, str)]
+    if labels and len(column.levels) - len(labels) > _FEW_CODES:
+        warn(
+            f"The covariate {column.label!r} has numbers beside the value label {_some(labels)}, "
+            "so each number is a category. For numbers, with the labelled rows as missing, write "
+            f"as.numeric(as.character({column.code}))."
+        )
 
 
 def holds_numbers(column: Column) -> bool:

@@ -10,6 +10,7 @@ from .._ordering import merge_near_ties
 from .._types import Bools, Floats, Ints
 from .column import Column
 from .evaluate import TransformState
+from .input_warnings import question_codes
 from .surv import Response
 from .syntax import Node
 from .terms import Terms
@@ -121,11 +122,14 @@ class ModelFrame:
         return self.take(counts > 0)
 
 
-def check_finite(column: Column, remedy: str) -> None:
+def check_finite(column: Column, remedy: str, codes: bool = False) -> None:
+    """With `codes`, also warn of a number that looks like a code for a missing value."""
     values = column.values
     if values.dtype.kind != "f" or len(values) == 0:
         return
-    if values.min() >= -_LARGEST and values.max() <= _LARGEST:
+    if (least := values.min()) >= -_LARGEST and (greatest := values.max()) <= _LARGEST:
+        if codes:
+            question_codes(column, least, greatest)
         return
     if (finite := np.isfinite(values)).all():
         raise InputError(
@@ -180,7 +184,7 @@ def _drop_rows(frame: ModelFrame, chosen: Column | None, na_action: str) -> Mode
 
 def _check_values(frame: ModelFrame) -> ModelFrame:
     for response in frame.responses:
-        check_finite(response.time, "Censor such rows at the last time they were seen.")
+        check_finite(response.time, "Censor such rows at the last time they were seen.", codes=True)
         if response.start is not None:
             check_finite(response.start, "Give the time at which each came under observation.")
     if "weights" in frame.extras:

@@ -41,7 +41,8 @@ _DESCRIPTIONS = {
         "1,000 consumer loans. time: the loan's term in months, which is not an observed time to "
         "default; status: 1 for a bad credit; amount in Deutsche Mark; age in years.\n"
         "Source: H. Hofmann (1994), Statlog (German Credit Data), UCI Machine Learning "
-        "Repository, doi:10.24432/C5NC77. Taken from R's caret package."
+        "Repository, doi:10.24432/C5NC77. Licensed under CC BY 4.0; some of its columns, "
+        "taken from R's caret package."
     ),
     "heart": (
         "103 patients on the Stanford heart transplant waiting list, in 172 rows. start, stop: "

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from types import FrameType
 from typing import Any
 
-from ..._errors import InputError
+from ..._errors import InputError, listed
 from ..._parallel import Run
 from ..call_reader import argument_node, terms_of
 from ..syntax import Node
@@ -51,4 +51,13 @@ class LazyCall:
                 "Pairs, id, cluster and istate need to know which rows belong together, and a lazy "
                 "frame gives only counts. Collect it first."
             )
+        for node in (*terms.variables, *nodes.values()):
+            for part in node.args if node.calls("strata", "offset") else (node,):
+                if not engine.uses_frame(part):
+                    if len(engine.constant(part)) != 1:
+                        raise no_order(part.text)
+                    raise InputError(
+                        f"{part.label!r} is a constant. Give one value for each row, from the "
+                        f"columns of the data, which has {listed(engine.schema)}."
+                    )
         return cls(engine, str(formula), left, terms, nodes.get("weights"), subset)

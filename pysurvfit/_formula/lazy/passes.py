@@ -62,7 +62,7 @@ class Engine:
 
     def precision(self, name: str) -> type[np.floating[Any]]:
         """Narrow floats are read as the decimals that they show, which no engine does itself."""
-        narrow = {"Float16": np.float16, "Float32": np.float32}
+        narrow: dict[str, type[np.floating[Any]]] = {"Float16": np.float16, "Float32": np.float32}
         return narrow.get(str(self.schema[name]), np.float64)
 
     def collect(self, frame: "nw.LazyFrame[Any]", purpose: str) -> "nw.DataFrame[Any]":
