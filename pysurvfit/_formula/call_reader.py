@@ -66,11 +66,13 @@ class CallReader:
         event_model: str | bool = False,
         any_response: bool = False,
         split: Split | None = None,
+        covariates: bool = False,
     ) -> ModelFrame:
         """The frame. `event_model` is a right-hand side, or True for time and the terms.
 
         States and interval censoring are refused unless the caller takes `any_response`.
-        `split` is for a caller that has its own special terms.
+        `split` is for a caller that has its own special terms. Its terms, as under `covariates`,
+        are meant to predict the response.
         """
         if not any_response:
             for response in self.responses:
@@ -124,7 +126,8 @@ class CallReader:
         )
         for column in frame.columns() + ([] if chosen is None else [chosen]):
             self._check_length(column, n_rows)
-        question_sides(self.left, written, frame, known)
+        if split is not None or covariates:
+            question_sides(self.left, written, frame, known)
         frame = usable_rows(frame, chosen, na_action, timefix)
         question_events(self.left, frame, known, n_rows)
         question_losses(frame)

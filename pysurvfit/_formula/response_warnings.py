@@ -102,13 +102,16 @@ def question_losses(frame: ModelFrame) -> None:
     """Warn if the rows dropped for missing values are all, or most, of those with one status."""
     if (asked := frame.asked) is None:
         return
+    if "subset" in asked.extras:
+        asked = asked.take(asked.extras["subset"].values == 1)
     for before, after in zip(asked.responses, frame.responses, strict=True):
         if before.kind == "intervals":
             continue
         status, blank = before.status, before.status.missing()
-        if blank is not None and not status.coded and not (status.values == 0).any():
+        blanks = 0 if blank is None or status.coded else asked.count(blank)
+        if blanks > 1 and not (status.values == 0).any():
             warn(
-                f"The status {status.label!r} is missing in {counted(asked.count(blank), 'row')}, "
+                f"The status {status.label!r} is missing in {blanks:,} rows, "
                 "which were dropped, and every other row is an event. If a blank means that the "
                 "subject was censored, put 0 in its place."
             )

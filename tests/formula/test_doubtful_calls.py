@@ -63,7 +63,7 @@ def test_the_outcome_on_both_sides(held):
         model = coxph("Surv(time, status) ~ sex + sex:time", held(LUNG))
     assert np.exp(model.coef["sex"]) == pytest.approx(28.7, abs=0.05)
     with pytest.warns(UserWarning, match="'time' appears on both.*follow-up starts"):
-        survfit("Surv(time, status) ~ I(time > 300)", held(LUNG))
+        survfit("Surv(time, status) ~ time", held(LUNG), method="beran", bandwidth=300)
 
 
 def test_the_argument_overrules_a_cluster_term():

@@ -127,6 +127,7 @@ def test_cox_terms(rows, quick, right, options):
     assert_same_model(f"Surv(near, status) ~ {right}", quick, rows, **options)
 
 
+@pytest.mark.filterwarnings("ignore:The variable 'status' appears on both")
 def test_an_infinite_coefficient_is_named(rows, quick, small_sample):
     with pytest.warns(UserWarning, match=r"infinite for 'I\(status == 1\)TRUE'"):
         coxph("Surv(time, status) ~ x + I(status == 1)", quick)
