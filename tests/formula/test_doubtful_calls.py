@@ -69,9 +69,7 @@ def test_the_outcome_on_both_sides(held):
 def test_the_argument_overrules_a_cluster_term():
     with pytest.warns(UserWarning, match="cluster= is used"):
         model = coxph("Surv(time, status) ~ sex + cluster(age)", LUNG, cluster="inst")
-    assert model.to_frame().equals(
-        coxph("Surv(time, status) ~ sex", LUNG, cluster="inst").to_frame()
-    )
+    assert model.table.equals(coxph("Surv(time, status) ~ sex", LUNG, cluster="inst").table)
 
 
 def test_a_hidden_enclosing_name_is_not_replaced_by_the_global():
