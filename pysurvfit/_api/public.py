@@ -19,6 +19,7 @@ from .._results.marginal.fitted import ParametricCurves, SmoothCurves, TailCurve
 from .._results.marginal.intervals import IntervalCurves
 from .._results.marginal.km import KaplanMeierCurves
 from .._results.marginal.survdiff import SurvDiff
+from .._results.parametric.curves import SurvRegCurves
 from .._results.regression.model import ModelSummary
 from .._results.regression.pooled import PooledModel
 from .._results.states.probabilities import StateProbabilities, StateSummary
@@ -34,6 +35,7 @@ from .score import Score, score
 from .screen import screen
 from .survdiff import survdiff
 from .survfit import survfit
+from .survreg import DistributionComparison, SurvRegModel, compare_distributions, survreg
 
 __all__ = [
     "AveragedCurves",
@@ -46,6 +48,7 @@ __all__ = [
     "CumulativeIncidence",
     "Curves",
     "Density",
+    "DistributionComparison",
     "EventModel",
     "ExtrapolatedCurves",
     "FineGrayModel",
@@ -73,8 +76,11 @@ __all__ = [
     "Surv",
     "SurvCheck",
     "SurvDiff",
+    "SurvRegCurves",
+    "SurvRegModel",
     "TailCurves",
     "basehaz",
+    "compare_distributions",
     "concordance",
     "cox_zph",
     "coxph",
@@ -90,5 +96,6 @@ __all__ = [
     "survcheck",
     "survdiff",
     "survfit",
+    "survreg",
     "tmerge",
 ]

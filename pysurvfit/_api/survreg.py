@@ -1,13 +1,18 @@
 """The entry points of parametric regression."""
 
 import sys
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .._errors import InputError, check_count, check_flag, check_number
 from .._fitting.parametric import Options, choose_distribution, read_call
+from .._fitting.parametric_comparison import compare, read_choices
 from .._parallel import Run
+from .._results.parametric.comparison import DistributionComparison
 from .._results.parametric.model import SurvRegModel
 from .._results.result import Warnings
+
+__all__ = ["DistributionComparison", "SurvRegModel", "compare_distributions", "survreg"]
 
 _MOST_ITERATIONS = 10_000
 
@@ -112,3 +117,59 @@ def survreg(
         extras = {"weights": weights, "cluster": cluster}
         read = read_call("survreg", formula, data, sys._getframe(1), extras, subset, na_action, run)
         return raised.onto(read.fit(options, run))
+
+
+def compare_distributions(
+    formula: str,
+    data: Any = None,
+    dists: Sequence[str] | Mapping[str, Mapping[str, Any]] | None = None,
+    *,
+    weights: Any = None,
+    subset: Any = None,
+    na_action: str = "omit",
+) -> DistributionComparison:
+    """Fit several distributions to the same data, and compare them by AIC and BIC.
+
+    Parameters
+    ----------
+    formula : str
+        As for `survreg`.
+    data : frame or dict, optional
+        As for `survreg`.
+    dists : list of str, or dict, optional
+        Names of `survreg`'s distributions. By default the seven that a health technology appraisal
+        compares: exponential, Weibull, Gompertz, lognormal, log-logistic, gamma and generalised
+        gamma. A dict gives each fit a name and options, as in
+        ``{"2 knots": {"dist": "spline", "k": 2}}``.
+    weights, subset : str or array_like, optional
+        As for `survreg`.
+    na_action : {"omit", "exclude", "fail"}, default "omit"
+        As for `survreg`.
+
+    Returns
+    -------
+    DistributionComparison
+        Its `table`, `fits` and `plot`. A fit that fails is listed with the reason.
+
+    See Also
+    --------
+    survreg : Fit one distribution.
+
+    References
+    ----------
+    .. [1] Latimer, N. R. (2013). Survival analysis for economic evaluations alongside clinical
+       trials: extrapolation with patient-level data. Medical Decision Making 33, 743-754.
+
+    Examples
+    --------
+    >>> from pysurvfit import compare_distributions, datasets
+    >>> lung = datasets.load("lung")
+    >>> found = compare_distributions("Surv(time, status) ~ sex", lung, ["lognormal", "weibull"])
+    >>> found.table["aic"].round(1).to_dict()
+    {'weibull': 2303.3, 'lognormal': 2331.2}
+    """
+    choices, run = read_choices(dists), Run()
+    with Warnings():
+        rows = {"weights": weights}, subset, na_action
+        read = read_call("compare_distributions", formula, data, sys._getframe(1), *rows, run)
+        return compare(read, choices, dists is not None, run)

@@ -40,6 +40,8 @@ class Curve(ABC):
     stepped = False
     #: Whether it says anything past its last time.
     extends = False
+    #: Whether its lifetimes cannot be negative, unless the data's are.
+    positive = True
     #: Whether a formula gives its standard error.
     has_variance = True
     #: Whether that formula leaves out part of the fitting, so that the bootstrap is better.
@@ -190,6 +192,10 @@ class Curve(ABC):
     @abstractmethod
     def restricted_mean(self, tau: float) -> tuple[float, float]:
         """The mean of min(T, tau), and its standard error."""
+
+    def mean_is_skewed(self, tau: float) -> bool:
+        """Whether the mean's confidence interval is better built on the log scale."""
+        return False
 
     def mean_until(self, tau: float) -> float:
         """The restricted mean alone, where that is cheaper."""

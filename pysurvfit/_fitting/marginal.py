@@ -19,7 +19,7 @@ from .._estimators.marginal.threshold import check_search_size
 from .._formula.groups import Groups
 from .._formula.model.covariates import Covariates, prepare_covariates
 from .._formula.model_frame import ModelFrame
-from .._formula.prepare import group_rows, main_effects, prepare
+from .._formula.prepare import group_rows, main_effects, prepare, prepare_intervals
 from .._inference.intervals import CALIBRATED, ConfidenceIntervals
 from .._inference.lack_of_fit import misfit_note
 from .._parallel import check_separate_fits
@@ -76,7 +76,9 @@ def fit_smooth(request: Request) -> SmoothCurves:
 
 def fit_groups(estimator: Estimator, result: type[Curves], request: Request) -> Curves:
     """The steps for a method whose terms are groups, and which needs none of its own."""
-    about, curves, groups, confidence = _fit_groups(estimator, request, request.read())
+    intervals = request.reader.responses[0].kind == "intervals"
+    frame = request.read(any_response=intervals and getattr(result, "_TAKES_INTERVALS", False))
+    about, curves, groups, confidence = _fit_groups(estimator, request, frame)
     if (assumed := getattr(result, "_INTERVALS_ASSUME", "")) and confidence.kind != "none":
         about = replace(about, notes=(*about.notes, assumed))
     return result(about, curves, groups, confidence)
@@ -155,15 +157,18 @@ def _fit_groups(
     estimator: Estimator, request: Request, frame: ModelFrame, per_group: str | None = None
 ) -> _Parts:
     """`per_group` is an option that may differ between the groups."""
-    prepared = prepare(frame, main_effects(frame), request.timefix)
+    sample: Sample
+    if frame.responses[0].kind == "intervals":
+        sample, groups = prepare_intervals(frame, main_effects(frame))
+    else:
+        prepared = prepare(frame, main_effects(frame), request.timefix)
+        sample, groups = prepared.sample, prepared.groups
     given = request.options.get(per_group or "")
     is_rule = per_group == "bandwidth" and isinstance(given, str)
     if per_group and given is not None and not is_rule:
-        request.options[per_group] = for_each_group(
-            per_group, given, prepared.groups.labels, request.days
-        )
-    curves, confidence = _fit(estimator, request, prepared.sample, prepared.groups)
-    return request.about(frame, advice(frame, prepared.groups)), curves, prepared.groups, confidence
+        request.options[per_group] = for_each_group(per_group, given, groups.labels, request.days)
+    curves, confidence = _fit(estimator, request, sample, groups)
+    return request.about(frame, advice(frame, groups)), curves, groups, confidence
 
 
 def _fit(

@@ -207,6 +207,9 @@ def fit_model(
     estimand = f"{distribution.title} model of the lifetime, by maximum likelihood."
     estimand += f" {distribution.effect[1]}" * bool(spec.design.spans)
     about = describe_regression(frame, spec, call, options.dist, estimand)
+    if frame.responses[0].end is not None and about.time_label == frame.responses[0].time.label:
+        # The name of an interval's left end is no name for the time axis.
+        about = replace(about, time_label="Time")
     if data.weightless:
         note = f"Left out, since the weight is 0: {counted(data.weightless, 'row')}."
         about = replace(about, notes=(*about.notes, note))

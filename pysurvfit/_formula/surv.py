@@ -70,8 +70,9 @@ class Response:
             )
         if self.kind == "intervals":
             raise InputError(
-                f"The times {self.time.label!r} are left- or interval-censored, {only}. Use that "
-                "for Turnbull's curve, or give right-censored times as Surv(time, status)."
+                f"The times {self.time.label!r} are left- or interval-censored, {only} without "
+                "a model. Use that for Turnbull's curve; or survreg, or method='weibull' or "
+                "'exponential'; or give right-censored times as Surv(time, status)."
             )
 
 

@@ -141,7 +141,7 @@ class ConfidenceIntervals:
             centres, errors = np.array([spanning(curve, read) for curve in curves]).T
             sides = enclosing(means, [self.normal(centres, errors)[:2]], spread[:2])
             spread = Spread(*sides, spread.std_err)
-        return means, spread
+        return means, _within_range(curves, means, spread, tau, start or 0)
 
     def draws(self, curves: CurveSet, time: float, area: bool) -> Floats | None:
         """Draws x curves of the value at a time, or of the area until then, if those are used."""
@@ -215,6 +215,28 @@ def enclosing(
         np.minimum(np.where(np.isnan(lower), otherwise[0], lower), estimate),
         np.maximum(np.where(np.isnan(upper), otherwise[1], upper), estimate),
     )
+
+
+def _within_range(
+    curves: CurveSet, means: Floats, spread: Spread, tau: float, start: float
+) -> Spread:
+    """A skewed mean m gets its interval on the scale log(m / (tau - start - m)), or else log m.
+
+    An extrapolated mean is skewed if it is imprecise, and its lower limit may then be negative.
+    """
+    if curves[0].stepped:
+        return spread
+    room, chosen = tau - start, np.zeros(len(means), bool)
+    for k, curve in enumerate(curves):
+        if curve.extends and curve.positive and curve.origin >= 0 and 0 < means[k] < room:
+            least = means[k] / 2 if tau > curve.time[-1] else 0
+            chosen[k] = curve.mean_is_skewed(tau) or spread.lower[k] < least
+    with np.errstate(all="ignore"):
+        share = means / room
+        odds = np.exp((np.array(spread[:2]) - means) / (means * (1 - share)))
+        sides = means / (share + (1 - share) / odds)
+    lower, upper = np.where(chosen, sides, spread[:2])
+    return Spread(lower, upper, spread.std_err)
 
 
 def lone_curves(curves: CurveSet) -> Bools:

@@ -261,6 +261,8 @@ def test_several_rows_of_a_subject_need_entry_times():
 @pytest.mark.parametrize("response", ["Surv(time, factor(status))", "Surv(time, sex, type='left')"])
 def test_only_km_takes_states_and_intervals(lung, method, response):
     function, options = (method, {}) if callable(method) else (survfit, {"method": method})
+    if method in ("exponential", "weibull") and "left" in response:
+        pytest.skip("A parametric curve takes any censoring.")
     if method == "reduced-sample":
         options["censor_times"] = ("time", "time")
     plain = ["Surv(time, status)"] * (0 if callable(method) else METHODS[method].responses[0] - 1)

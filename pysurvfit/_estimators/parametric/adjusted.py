@@ -112,7 +112,7 @@ class AdjustedCurve(RegressionCurve):
 
         return self._read(read, times)
 
-    def read_mean(self, tau: float) -> Reading:
+    def _read_mean(self, tau: float) -> Reading:
         return self._average(lambda lifetime, _, eta: lifetime.mean(eta, tau), np.zeros(1))
 
     @np.errstate(all="ignore")

@@ -11,24 +11,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._errors import check_size
-from ..._sample import IntervalSample, Points, Sample
+from ..._sample import Points, Sample
 from ..._types import Bools, Floats, cached_property
 from ..continuous import DRAWN_PIECES, HAZARD_LADDER, ContinuousCurve
 from ..curve import Count, CurveSet, Falling, Quantity
-from ..marginal.turnbull import TurnbullCurve
-from ..risk import RiskSums, risk_sums
+from ..risk import RiskSums
 from .lifetime import LADDER, Estimate
 from .parameters import ParametricParameters
 
 #: Values, and their loadings.
 Reading = tuple[Floats, Floats]
-
-
-def observed_sums(sample: Sample) -> RiskSums:
-    """Under interval censoring, the numbers that Turnbull's estimate expects."""
-    if isinstance(sample, IntervalSample):
-        return TurnbullCurve(sample).observed
-    return risk_sums(sample, sample.weights)
 
 
 def std_err(loadings: Floats) -> Floats:
@@ -47,6 +39,8 @@ class FormulaCurve(ContinuousCurve):
         self.parameters, self.point = parameters, point
         self.lifetime = parameters.lifetime(point.group[0])
         self.eta = float(parameters.eta(point)[0])
+        self.positive = self.lifetime.distribution.logged
+        self._means: dict[float, Reading] = {}
 
     def _reading(self, found: Estimate) -> Reading:
         with np.errstate(all="ignore"):
@@ -68,6 +62,11 @@ class FormulaCurve(ContinuousCurve):
         return self._reading(self.lifetime.hazard(times, self.eta))
 
     def read_mean(self, tau: float) -> Reading:
+        if tau not in self._means:
+            self._means[tau] = self._read_mean(tau)
+        return self._means[tau]
+
+    def _read_mean(self, tau: float) -> Reading:
         return self._reading(self.lifetime.mean(np.array([self.eta]), tau))
 
     def evaluate(self, quantity: Quantity, times: Floats) -> Floats:
@@ -83,6 +82,15 @@ class FormulaCurve(ContinuousCurve):
 
     def hazard(self, times: Floats) -> Floats:
         return self.read_hazard(times)[0]
+
+    @np.errstate(all="ignore")
+    def hazard_interval(self, times: Floats, z: float) -> Sequence[Floats]:
+        hazard, loadings = self.read_hazard(times)
+        factor = np.exp(z * np.where(hazard == 0, 0, std_err(loadings)))
+        return hazard / factor, hazard * factor
+
+    def mean_is_skewed(self, tau: float) -> bool:
+        return tau == np.inf
 
     def density(self, times: Floats) -> Floats:
         surv = self.survival(times)
@@ -134,6 +142,9 @@ class RegressionCurve(FormulaCurve):
     @property
     def marks(self) -> Bools:
         return np.zeros(len(self.time), bool)
+
+    def mean_is_skewed(self, tau: float) -> bool:
+        return True
 
     def index(self, times: Floats) -> Floats:
         return self.lifetime.index(times, self.eta)

@@ -162,7 +162,7 @@ class ParametricFit:
         """The coefficients that make a linear predictor of 1 in every row, if any do."""
         x, used = self.likelihood.x, self.maximum.used[: self.n_coef]
         if self.n_coef and (x[:, 0] == 1).all():
-            return np.eye(self.n_coef)[0]
+            return np.eye(1, self.n_coef).ravel()
         gram = x.T @ x
         found = invert(gram, gram.diagonal() * used)[0] @ x.sum(axis=0)
         return np.asarray(found) if np.allclose(x @ found, 1) else None

@@ -76,21 +76,24 @@ class Lifetime:
         ended = self._unborn(times) + np.isnan(value)
         return Estimate(np.where(ended, 0 - value, 0), np.where(ended, -slopes, 0))
 
+    def _log_hazard(self, y: Floats, eta: Values) -> Floats:
+        own, alpha = self.distribution, self.alpha
+        z, slope = own.index(y, eta, alpha).value, own.log_slope(y, alpha).value
+        rate = z if own.link == "extreme" else np.log(-own.standard(alpha).log_tail(z)[1])
+        return rate + slope - y * own.logged
+
     @np.errstate(all="ignore")
     def hazard(self, times: Floats, eta: Values) -> Estimate:
         """The slopes are those of its logarithm."""
         own, alpha, y = self.distribution, self.alpha, self._y(times)
         y = y.clip(-700, 700) if own.logged else y
-        z, slope = own.index(y, eta, alpha).value, own.log_slope(y, alpha).value
-        rate = z if own.link == "extreme" else np.log(-own.standard(alpha).log_tail(z)[1])
-        value = np.exp(rate + slope - y * own.logged)
-        if own.logged:
-            # The limits at 0 and infinity are 0, infinite, or what 1e-304 and 1e304 give.
-            edge = (times == 0) | (times == np.inf)
-            value = np.where(
-                edge & (value < 1e-30), 0, np.where(edge & (value > 1e30), np.inf, value)
-            )
-            value = np.where(times < 0, 0 * z, value)
+        value = np.exp(level := self._log_hazard(y, eta))
+        if own.logged and (edge := (times <= 0) | (times == np.inf)).any():
+            # At 0 and at infinity it has settled, or is on its way to 0 or to infinity.
+            trend = level - self._log_hazard(y * 0.45, eta)
+            value = np.where(edge & (np.abs(trend) > 1e-6), np.exp(trend * np.inf), value)
+            value = np.where(times < 0, 0 * eta * alpha.sum(), value)
+            value[(times == np.inf) & own.shaped] = np.nan
         density = own.log_observed(y, eta, alpha, np.ones(len(y), bool))
         return Estimate(value, (density - own.log_tail(y, eta, alpha))[1 : 2 + len(alpha)])
 

@@ -1,5 +1,6 @@
 """The part of a parametric model that predicts, with standard errors, and holds no rows."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,8 @@ from ..prediction import LIFETIME, of_lifetime
 from .distribution import Distribution
 from .distributions import DISTRIBUTIONS
 from .lifetime import Lifetime
+
+_DRAWS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,12 @@ class ParametricParameters:
         scale = np.sqrt(np.maximum(self.variance.diagonal(), np.finfo(float).tiny))
         values, vectors = np.linalg.eigh(self.variance / scale / scale[:, None])
         return np.asarray(scale[:, None] * vectors * np.sqrt(np.maximum(values, 0)))
+
+    def draws(self, seed: int = 0) -> Iterator["ParametricParameters"]:
+        """From the estimates' normal distribution, in mirrored pairs."""
+        noise = np.random.default_rng(seed).standard_normal((_DRAWS // 2, len(self.theta)))
+        for error in np.vstack([noise, -noise]) @ self.variance_root.T:
+            yield replace(self, theta=self.theta + error)
 
     def eta(self, points: Points) -> Floats:
         eta = (points.x - self.centre) @ self.theta[: len(self.centre)]

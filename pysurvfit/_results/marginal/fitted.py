@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from ..._errors import InputError, check_size, counted
+from ..._errors import InputError, check_flag, check_size, counted
 from ..._estimators.curve import Curve, CurveSet
 from ..._estimators.marginal.grama import TailCurve
 from ..._estimators.marginal.parametric import ParametricCurve
 from ..._estimators.marginal.smooth import SmoothCurve
+from ..._estimators.parametric.curves import FormulaCurve
 from ..._formula.groups import Groups
 from ..._inference.intervals import CALIBRATED
+from ..._inference.normal import critical_value
 from ..._types import Floats, cached_property
 from ..curves import Curves
 from ..printout import Block, Note, Table, format_column, rows_to_show
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 CurveT = TypeVar("CurveT", bound=Curve)
-DenseT = TypeVar("DenseT", bound=SmoothCurve | ParametricCurve)
+DenseT = TypeVar("DenseT", bound=SmoothCurve | FormulaCurve)
 
 _MOST_NAMED = 5
 _MISFIT_LEVEL = 0.01
@@ -104,13 +106,16 @@ class MarginalCurves(Curves, Generic[CurveT]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CurvesWithHazard(MarginalCurves[CurveT]):
-    def hazard(self, times: ArrayLike) -> pd.DataFrame:
+    def hazard(self, times: ArrayLike, *, conf_int: bool = False) -> pd.DataFrame:
         """The hazard at chosen times: the rate of events among those still at risk.
 
         Parameters
         ----------
         times : float or array_like
             In any order.
+        conf_int : bool, default False
+            Give instead a row for each curve and `time`: the `hazard`, and its confidence limits
+            `lower` and `upper`, which are NaN for a method that has none.
 
         Returns
         -------
@@ -124,7 +129,14 @@ class CurvesWithHazard(MarginalCurves[CurveT]):
         >>> survfit(Surv([1, 2, 3]), method="exponential").hazard([0, 2])["all"].round(3).tolist()
         [0.5, 0.5]
         """
-        return self._at_times(times, lambda curve, at: curve.hazard(at))
+        wide = self._at_times(times, lambda curve, at: curve.hazard(at))
+        if not check_flag("conf_int", conf_int):
+            return wide
+        at, confidence = wide.index.to_numpy(), self._confidence
+        z = np.nan if confidence.kind == "none" else critical_value(confidence.level)
+        lower, upper = np.hstack([curve.hazard_interval(at, z) for curve in self._each])
+        columns = {"time": np.tile(at, len(self)), "hazard": wide.to_numpy().ravel("F")}
+        return strata_frame(self._groups, len(at), columns | {"lower": lower, "upper": upper})
 
     def _at_times(self, times: ArrayLike, read: Callable[[CurveT, Floats], Floats]) -> pd.DataFrame:
         at = self._times("times", times)
@@ -329,6 +341,7 @@ class ParametricCurves(CurvesWithDensity[ParametricCurve]):
     [0.433, 0.0009]
     """
 
+    _TAKES_INTERVALS: ClassVar[bool] = True
     _INTERVALS_ASSUME: ClassVar[str] = (
         "The confidence intervals assume that the curve has this form, within the data and beyond "
         "them."
@@ -352,14 +365,13 @@ class ParametricCurves(CurvesWithDensity[ParametricCurve]):
         return self._frame(self._coefficients)
 
     def _coefficients(self, curve: ParametricCurve) -> dict[str, float]:
-        model = curve.model
+        parameters = curve.parameters
         with np.errstate(over="ignore"):
-            scale, rate = np.exp([model.log_scale, -model.log_scale]).tolist()
-        name, value, error = "shape", model.shape, model.shape_std_err
-        if not curve.free_shape:
-            name, value, error = "rate", rate, rate * model.log_scale_std_err
-        errors = {"scale_std_err": scale * model.log_scale_std_err, f"{name}_std_err": error}
-        return {"scale": scale, name: value, **errors, "loglik": model.loglik}
+            scale, *rest = np.exp(parameters.theta * [1, -1][: len(parameters.theta)]).tolist()
+            name, value = ("shape", rest[0]) if rest else ("rate", np.exp(-parameters.theta[0]))
+        errors = np.sqrt(parameters.variance.diagonal())
+        both = {"scale_std_err": scale * errors[0], f"{name}_std_err": value * errors[-1]}
+        return {"scale": scale, name: value, **both, "loglik": curve.loglik}
 
     def _findings(self) -> list[Block]:
         shown = rows_to_show(len(self)).tolist()

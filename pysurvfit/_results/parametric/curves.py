@@ -9,8 +9,9 @@ import numpy as np
 
 from ..._errors import check_choice, check_number, shown
 from ..._estimators.curve import CurveList, CurveSet
+from ..._estimators.marginal.parametric import observed_sums
 from ..._estimators.parametric.adjusted import AdjustedCurve
-from ..._estimators.parametric.curves import RegressionCurves, observed_sums
+from ..._estimators.parametric.curves import RegressionCurve, RegressionCurves
 from ..._estimators.parametric.fit import ParametricFit
 from ..._estimators.parametric.parameters import ParametricParameters
 from ..._estimators.risk import RiskSums
@@ -31,7 +32,7 @@ _ASSUMED = "The confidence intervals assume this distribution, within the data a
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SurvRegCurves(CurvesWithDensity[Any]):
+class SurvRegCurves(CurvesWithDensity[RegressionCurve]):
     """Survival curves of a model from `survreg`, which go on past the data.
 
     So `quantile` reaches any probability, and ``rmst(inf)`` is the mean lifetime.
@@ -55,12 +56,12 @@ class _Adjusted(CurveList):
         return "they share the model's parameters"
 
 
-def _as_one_group(sample: Sample, keep: Bools | None) -> tuple[Sample, RiskSums]:
+def as_one_group(sample: Sample, keep: Bools | None = None) -> Sample:
+    """The kept rows, whatever their strata, in order of time and without their design."""
     sample = replace(sample, covariates=None)
     sample = sample if keep is None else sample.where(keep)
     rows, _, bounds = sort_rows(sample.time, None, 1, timefix=False)
-    pooled = sample._take(rows, bounds)
-    return pooled, observed_sums(pooled)
+    return sample._take(rows, bounds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +109,7 @@ class CurveSource:
         found = scenarios_of(self.spec, by, inputs)
         sample = replace(self.fit.sample, row=np.arange(len(self.fit.sample)))
         parts = [
-            (found.points(place), _as_one_group(sample, actual))
+            (found.points(place), (rows := as_one_group(sample, actual), observed_sums(rows)))
             for place, actual in enumerate(found.actual)
         ]
         estimand = f"The {self.fit.settings.distribution.title} model's {found.estimand}"

@@ -114,8 +114,10 @@ def place_knots(sample: Sample, inner: int) -> tuple[float, ...]:
         exact = bounded & (sample.time == sample.end)
         rows = bounded if len(np.unique(times[bounded])) > inner + 1 else rows
     y, probs = np.log(times[rows]), np.linspace(0, 1, inner + 2)
-    # Only the weights' proportions matter, so they are blown up to a large population.
-    counts = None if sample.weights is None else 1e9 * sample.weights[rows] / sample.mass.sum()
+    counts = None
+    if sample.weights is not None:
+        # Only the weights' proportions matter, so they are blown up to a large population.
+        counts = np.rint(max(1e5, 100 * len(y)) * sample.weights[rows] / sample.weights[rows].sum())
     if (np.diff(knots := weighted_quantile(y, probs, counts)) <= 0).any():
         # Heavy ties would put two knots together.
         knots = np.quantile(np.unique(y), probs)
