@@ -27,7 +27,7 @@ VECTOR_FLAGS = {
 }
 # Free-threaded Python has no limited API, so its wheel is for one version only.
 FREE_THREADED = bool(sysconfig.get_config_var("Py_GIL_DISABLED"))
-STABLE_ABI = {"define_macros": [("Py_LIMITED_API", "0x030B0000")], "py_limited_api": True}
+STABLE_ABI = {"define_macros": [("Py_LIMITED_API", "0x030F0000")], "py_limited_api": True}
 LIMITED = {} if FREE_THREADED else STABLE_ABI
 # Cython's memoryview code, compiled once for all modules. It has no hot loop.
 SHARED = Extension(
@@ -66,7 +66,7 @@ setup(
         },
     ),
     options={
-        "bdist_wheel": {} if FREE_THREADED else {"py_limited_api": "cp311"},
+        "bdist_wheel": {} if FREE_THREADED else {"py_limited_api": "cp315"},
         # Once both kinds have been built, file times cannot tell whose binaries are in place.
         "build_ext": {"parallel": os.cpu_count(), "force": Path("build/checked").exists()},
     },

@@ -85,7 +85,7 @@ def seconds(command):
     """In a process of its own, so that a peer can be given up."""
     try:
         return float(subprocess.run(command, capture_output=True, timeout=PATIENCE).stdout)
-    except (subprocess.TimeoutExpired, ValueError):
+    except subprocess.TimeoutExpired, ValueError:
         return np.nan
 
 

@@ -10,13 +10,12 @@ from contextvars import ContextVar
 from datetime import timedelta
 from numbers import Real
 from types import FrameType
-from typing import Any, TypeVar
+from typing import Any
+lazy from difflib import get_close_matches
 
 import numpy as np
 
 from ._types import Bools, Floats
-
-T = TypeVar("T")
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _RELAYS = {"functools", "contextlib", "pandas", "polars", "narwhals", "dask", "joblib"}
@@ -103,14 +102,12 @@ def counted(count: int, noun: str) -> str:
 
 def nearest(name: object, known: Iterable[object]) -> str:
     """A sentence that suggests the closest of the known names, or nothing."""
-    from difflib import get_close_matches
-
     folded = {str(item).strip().casefold(): item for item in known}
     matches = get_close_matches(str(name).strip().casefold(), list(folded), n=1, cutoff=0.6)
     return f" Did you mean {folded[matches[0]]!r}?" if matches else ""
 
 
-def check_choice(name: str, value: T, choices: Collection[Any]) -> T:
+def check_choice[T](name: str, value: T, choices: Collection[Any]) -> T:
     if isinstance(value, bool) or not isinstance(value, str | Real) or value not in choices:
         hint = nearest(value, choices) if isinstance(value, str) else ""
         raise InputError(
@@ -149,11 +146,11 @@ def check_count(name: str, value: object, least: int = 1) -> int:
 def is_duration(values: Any) -> bool:
     try:
         array = np.atleast_1d(values)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         return False
     if array.dtype == object and array.size:
         return isinstance(array.flat[0], timedelta | np.timedelta64)
-    return array.dtype.kind == "m"
+    return bool(array.dtype.kind == "m")
 
 
 def check_numbers(name: str, values: Any, days: bool = False) -> Floats:
@@ -165,7 +162,7 @@ def check_numbers(name: str, values: Any, days: bool = False) -> Floats:
             array = array.astype("timedelta64[us]") if array.dtype == object else array
             array = array / np.timedelta64(1, "D")
         numbers = array.astype(np.float64) if array.dtype.kind in "iufO" else None
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         numbers = None
     if numbers is None or numbers.ndim != 1:
         raise InputError(
@@ -178,7 +175,7 @@ def check_numbers(name: str, values: Any, days: bool = False) -> Floats:
         )
     if np.isnan(numbers).any():
         raise InputError(f"{name}={shown(values)} has a missing value: leave it out.")
-    return numbers
+    return np.asarray(numbers)
 
 
 def check_size(shape: Sequence[int], copies: int, remedy: str) -> None:

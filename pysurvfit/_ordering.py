@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 
 from ._core import ordering
 from ._errors import warn
-from ._types import ArrayT, Bools, Floats, Ints
+from ._types import Bools, Floats, Ints
 
 _ROW_NUMBERS = np.empty(0, np.intp)
 
 
-def _sort(values: Floats, tags: ArrayT, timefix: bool = False) -> tuple[ArrayT, Floats]:
+def _sort[ArrayT: NDArray[Any]](
+    values: Floats, tags: ArrayT, timefix: bool = False
+) -> tuple[ArrayT, Floats]:
     """The tags in the stable order of their values, and the values in it."""
     ordered, ordered_tags = np.empty(len(values)), np.empty_like(tags, shape=len(values))
     ordering.sort(np.ascontiguousarray(values), tags, ordered, ordered_tags)
@@ -79,7 +81,9 @@ def merge_near_ties(values: Floats) -> Floats:
 def dense_ranks(codes: Ints | Floats) -> Ints:
     """The codes renumbered from 0 without gaps, in the same order."""
     if codes.dtype.kind == "i" and len(codes) and 0 <= codes.min() <= codes.max() < 2 * len(codes):
-        ranks: Ints = np.cumsum(np.bincount(codes) > 0) - 1
+        ranks: Ints = (
+            np.cumsum(np.bincount(codes.astype(np.intp, copy=False)) > 0, dtype=np.intp) - 1
+        )
         return ranks.take(codes.astype(np.intp, copy=False))
     rows, ordered = sort_values(codes.astype(np.float64))
     ranks = np.zeros(len(codes), np.intp)

@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from threading import Event
-from typing import TypeVar
+lazy from concurrent.futures import Future, ThreadPoolExecutor
+
+lazy from tqdm import tqdm
 
 from ._errors import InputError
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 # Under this many simple operations in a task, threads spend their time waiting for each other.
 _SMALLEST_THREADED_TASK = 200_000
@@ -38,7 +37,7 @@ class Run:
                 f"{_MOST_BOOTSTRAP_SAMPLES:,}. For confidence intervals, n_boot=10000 is ample."
             )
 
-    def map(
+    def map[Item, Result](
         self, task: Callable[[Item], Result], items: Sequence[Item], cost: float, label: str
     ) -> Iterator[Result]:
         """The task's result for each item, in order; `cost` is roughly the operations in one.
@@ -52,13 +51,15 @@ class Run:
         results = _threaded(task, items, workers) if workers > 1 else map(task, items)
         return self._watched(results, len(items), label)
 
-    def in_turn(
+    def in_turn[Item, Result](
         self, task: Callable[[Item], Result], items: Sequence[Item], label: str
     ) -> Iterator[Result]:
         """`map` for tasks that must follow one another."""
         return self._watched(map(task, items), len(items), label)
 
-    def _watched(self, results: Iterator[Result], total: int, label: str) -> Iterator[Result]:
+    def _watched[Result](
+        self, results: Iterator[Result], total: int, label: str
+    ) -> Iterator[Result]:
         watched = self.progress and total > 1 and _someone_is_watching()
         return _with_bar(results, total, label) if watched else results
 
@@ -97,7 +98,7 @@ def _quotas(root: Path, membership: Path) -> list[int]:
     def words(*files: Path) -> list[str]:
         try:
             return [word for file in files for word in file.read_text().split()]
-        except (OSError, ValueError):
+        except OSError, ValueError:
             return []
 
     own = next((Path(line[4:]) for line in words(membership) if line.startswith("0::/")), Path())
@@ -108,11 +109,9 @@ def _quotas(root: Path, membership: Path) -> list[int]:
     return [max(math.ceil(int(quota) / int(period)), 1) for quota, period in pairs]
 
 
-def _threaded(
+def _threaded[Item, Result](
     task: Callable[[Item], Result], items: Sequence[Item], workers: int
 ) -> Iterator[Result]:
-    from concurrent.futures import Future, ThreadPoolExecutor
-
     pool = ThreadPoolExecutor(workers)
     # Only a few tasks are ahead of the reader, which bounds the memory that results hold.
     ahead: deque[Future[Result]] = deque()
@@ -142,9 +141,7 @@ def _someone_is_watching() -> bool:
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
-def _with_bar(results: Iterator[Result], total: int, label: str) -> Iterator[Result]:
+def _with_bar[Result](results: Iterator[Result], total: int, label: str) -> Iterator[Result]:
     # The text bar also works in notebooks, and needs no widgets there.
-    from tqdm import tqdm
-
     with tqdm(results, total=total, desc=label, delay=1, leave=False) as bar:
         yield from bar

@@ -268,7 +268,7 @@ class PointDesign(Protocol):
     def matrix(self, times: Floats, points: Ints) -> Floats:
         """A row for each pair of a time and a point's number."""
 
-    def take(self, points: Ints) -> "PointDesign": ...
+    def take(self, points: Ints) -> PointDesign: ...
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,7 @@
 """Array types, and the helpers that every layer needs."""
 
-import functools
-import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,14 +10,13 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 
-ArrayT = TypeVar("ArrayT", bound=NDArray[Any])
 
 #: Values this close count as equal, as in R: a curve and a level, for instance.
 TOLERANCE = float(np.sqrt(np.finfo(float).eps))
 _BLOCK_ROWS = 1 << 16
 
 
-def read_only(array: ArrayT) -> ArrayT:
+def read_only[ArrayT: NDArray[Any]](array: ArrayT) -> ArrayT:
     view = array.view()
     view.flags.writeable = False
     return view
@@ -57,17 +54,3 @@ def blockwise(function: Callable[..., Any], *arrays: NDArray[Any]) -> NDArray[An
     for rows in blocks(len(result))[1:]:
         result[rows] = function(*(array[rows] for array in arrays))
     return result
-
-
-if TYPE_CHECKING or sys.version_info >= (3, 12):
-    from functools import cached_property as cached_property
-else:
-    # The standard one holds a lock, which makes threads take turns.
-    class cached_property(functools.cached_property):
-        def __get__(self, instance: Any, owner: Any = None) -> Any:
-            if instance is None:
-                return self
-            stored = instance.__dict__
-            if self.attrname not in stored:
-                stored[self.attrname] = self.func(instance)
-            return stored[self.attrname]

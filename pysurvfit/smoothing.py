@@ -1,7 +1,5 @@
 """Kernel estimates of a density and a distribution function, and their bandwidth rules."""
 
-from __future__ import annotations
-
 from typing import Any, Literal
 
 import numpy as np

@@ -23,6 +23,7 @@ from .._results.cox.checks import Concordance, CoxZph
 from .._results.cox.fine_gray import FineGrayModel
 from .._results.cox.model import CoxModel
 from .._results.result import Warnings
+lazy from .._fitting.lazy_cox import fit_lazy_cox
 
 _MOST_ITERATIONS = 10_000
 _TERMS = ("pspline", "ridge", "frailty")
@@ -128,8 +129,6 @@ def coxph(
         shown |= {"robust": robust, "init": init}
         options, caller = CoxOptions(ties, robust, init, max_iter, level, timefix), sys._getframe(1)
         if is_lazy(data):
-            from .._fitting.lazy_cox import fit_lazy_cox
-
             return raised.onto(fit_lazy_cox(formula, data, caller, shown, na_action, options, run))
         reader = CallReader(formula, data, caller)
         require_one_event(reader)

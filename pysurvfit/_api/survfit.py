@@ -1,7 +1,5 @@
 """The entry point."""
 
-from __future__ import annotations
-
 import sys
 from functools import partial
 from typing import Any, Literal, Unpack, overload
@@ -28,6 +26,7 @@ from .._results.marginal.km import KaplanMeierCurves
 from .._results.result import Warnings
 from .._results.states.probabilities import StateProbabilities
 from . import options as takes
+lazy from .._formula.lazy.counts import count_rows
 
 
 @overload
@@ -486,8 +485,6 @@ def survfit(
         if method is not None and (on_engine := METHODS[method].on_engine) and is_lazy(data):
             return raised.onto(on_engine(formula, data, caller, request(METHODS[method], None)))
         if (method is None or METHODS[method].from_counts) and is_lazy(data):
-            from .._formula.lazy.counts import count_rows
-
             linking = {name: options.get(name) for name in ("id", "cluster", "istate")}
             watched = options.get("progress") is not False
             data = count_rows(formula, data, caller, arguments | linking, watched)

@@ -1,10 +1,12 @@
 """Curves that fall between their times, and so are searched rather than looked up."""
 
 from abc import abstractmethod
+from functools import cached_property
 
 import numpy as np
+lazy from scipy.optimize import brentq
 
-from .._types import Floats, cached_property
+from .._types import Floats
 from .curve import Curve, Falling, Quantity
 
 #: Cumulative hazards in steps small enough to bracket a crossing, until the curve underflows.
@@ -49,8 +51,6 @@ class ContinuousCurve(Curve):
         return np.array([self._crossing(function, values, 1 - p) for p in probs])
 
     def _crossing(self, function: Falling, values: Floats, level: float) -> float:
-        from scipy.optimize import brentq
-
         if level == 1:
             return self.origin
         level *= 1 + _ROUNDING

@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
 from .._errors import InputError
 from .._sample import Sample
-from .._types import TOLERANCE, Bools, Floats, cached_property, divide
+from .._types import TOLERANCE, Bools, Floats, divide
 from .risk import Entries, RiskSums, mass_at_risk
 
 Count = Literal["time", "n_risk", "n_event", "n_censor"]
@@ -140,7 +141,7 @@ class Curve(ABC):
         return mass_at_risk(start, self.sample.time, self.row_mass, times)
 
     @cached_property
-    def companions(self) -> Sequence["Curve"]:
+    def companions(self) -> Sequence[Curve]:
         """Curves that give the calibrated confidence intervals; none if its own will do.
 
         One might be less smoothed, or have a fuller variance. The interval for whatever is read off
@@ -385,7 +386,7 @@ class CurveSet(Sequence[Curve]):
         """A row for each time and a column for each curve."""
         return np.column_stack([curve.at("probability", times) for curve in self])
 
-    def pick(self, picks: Sequence[int]) -> "CurveSet":
+    def pick(self, picks: Sequence[int]) -> CurveSet:
         return _Picked(self, picks)
 
 

@@ -39,7 +39,7 @@ class Derivatives(NamedTuple):
     def step(self, variance: Floats) -> Floats:
         return variance @ self.score if self.solve is None else self.solve(variance)
 
-    def penalised(self, coef: Floats, penalty: Floats | None) -> "Derivatives":
+    def penalised(self, coef: Floats, penalty: Floats | None) -> Derivatives:
         if penalty is None:
             return self
         slope = penalty @ coef

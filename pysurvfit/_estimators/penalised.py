@@ -12,13 +12,13 @@ Data, section 9.6), and `exact_spread` shows what that costs.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
 
 from .._sample import Penalty
-from .._types import Bools, Floats, cached_property
+from .._types import Bools, Floats
 from .optimiser import Derivatives, invert
 
 _MOST_GRADIENT_STEPS = 500

@@ -17,6 +17,8 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
+lazy from scipy.optimize import brentq, minimize_scalar
+lazy from scipy.special import digamma, gammaln
 
 from .._parallel import SERIAL, Run
 from .._sample import NO_VARIANCE, Penalty, Tuning
@@ -53,7 +55,9 @@ class PenalisedMaximum:
 
     @property
     def thetas(self) -> list[float]:
-        return list(map(Penalty.theta, self.penalties, self.objective.strengths.tolist()))
+        return list(
+            map(Penalty.theta, self.penalties, self.objective.strengths.tolist(), strict=True)
+        )
 
     def held(self) -> list[Penalty]:
         """The penalties with their thetas fixed, for a refit."""
@@ -62,7 +66,6 @@ class PenalisedMaximum:
 
     def marginal_loglik(self) -> float:
         """With the gamma frailties integrated out, on the scale of the partial likelihood."""
-        from scipy.special import gammaln
 
         def remainder(x: Floats) -> Floats:
             """Of Stirling's formula."""
@@ -280,8 +283,6 @@ class _Search:
 
     def _slope(self, place: int, log: float) -> float:
         """Has the sign of the marginal likelihood's derivative, and is about linear in `log`."""
-        from scipy.special import digamma
-
         objective, term, nu = self._at(place, log), self.penalties[place], math.exp(log)
         effects = objective.coef[term.columns]
         if term.kind == "gaussian":
@@ -297,8 +298,6 @@ def _root(
     falling: Callable[[float], float], start: float, limits: tuple[float, float], accuracy: float
 ) -> float:
     """The nearest root in the direction that the sign shows, or else that limit."""
-    from scipy.optimize import brentq
-
     falling, step = cache(falling), 1.0
     while (value := falling(start)) != 0:
         following = min(max(start + math.copysign(step, value), limits[0]), limits[1])
@@ -314,8 +313,6 @@ def _least(
     criterion: Callable[[float], float], start: float | None, limits: tuple[float, float]
 ) -> float:
     """Near `start`, or else anywhere: then the scan comes down from the simplest model."""
-    from scipy.optimize import minimize_scalar
-
     criterion, step = cache(criterion), 1.5
     if start is None:
         start = limits[1]

@@ -5,12 +5,13 @@ have an entry for each distinct time.
 """
 
 from abc import abstractmethod
+from functools import cached_property
 
 import numpy as np
 
 from .._errors import check_choice
 from .._sample import Sample
-from .._types import Bools, Floats, cached_property, divide
+from .._types import Bools, Floats, divide
 from .curve import LikelihoodSums, StepCurve
 from .risk import RiskSums
 

@@ -6,6 +6,7 @@ over clusters of the squared derivative in their weights (Therneau and Grambsch 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from .._core import risk
 from .._ordering import count_below, dense_ranks, sort_values
 from .._sample import Sample
-from .._types import Bools, Floats, Ints, cached_property, sum_by
+from .._types import Bools, Floats, Ints, sum_by
 
 # From here on, an array that is seldom read is not worth its memory.
 _MANY_TIMES = 10_000
@@ -32,13 +33,13 @@ class RiskSums:
     at_risk: Floats
     bounds: Ints
 
-    def group(self, g: int) -> "RiskSums":
+    def group(self, g: int) -> RiskSums:
         first, last = self.bounds[g : g + 2].tolist()
         arrays = (self.time, self.events, self.censored, self.at_risk)
         time, events, censored, at_risk = (array[first:last] for array in arrays)
         return RiskSums(time, events, censored, at_risk, np.array([0, last - first], np.intp))
 
-    def scaled(self, factor: float) -> "RiskSums":
+    def scaled(self, factor: float) -> RiskSums:
         events, censored = self.events * factor, self.censored * factor
         return RiskSums(self.time, events, censored, self.at_risk * factor, self.bounds)
 
@@ -177,7 +178,7 @@ class Entries:
     mass: Floats
 
     @classmethod
-    def of(cls, sample: Sample, mass: Floats) -> "Entries":
+    def of(cls, sample: Sample, mass: Floats) -> Entries:
         """Of one group. A row that takes over from its subject's last one is no entry."""
         assert sample.start is not None
         enters = np.ones(len(sample), bool)

@@ -23,6 +23,7 @@ from .._results.states.gray import GrayTest
 from .._sample import Sample
 from .._types import Ints
 from .request import written
+lazy from .._formula.lazy.counts import count_rows
 
 _MOST_GROUPS = {"survdiff": 5000, "pairwise_survdiff": 200, "gray_test": 1000}
 
@@ -48,12 +49,10 @@ class Comparison:
         arguments: dict[str, Any],
         na_action: str,
         timefix: bool,
-    ) -> "Comparison":
+    ) -> Comparison:
         """`arguments` are those that the printed call shows, with weights and subset."""
         weights, subset = arguments["weights"], arguments["subset"]
         if is_lazy(data):
-            from .._formula.lazy.counts import count_rows
-
             data = count_rows(formula, data, caller, {"weights": weights, "subset": subset})
         reader = CallReader(formula, data, caller)
         if competing := function == "gray_test":

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
@@ -27,7 +26,6 @@ CALIBRATION = (
     "Limits allow for the bias of smoothing, so they may be uneven about the curve. They assume "
     "that it has no feature much narrower than the bandwidth."
 )
-ResultT = TypeVar("ResultT", bound=Conditional)
 
 _COUNTS = "Counts are kernel weights, scaled to the effective sample size."
 _FROZEN = "Once at most one effective row is left at risk, the curve is held flat."
@@ -74,7 +72,7 @@ def fit_conditional(
     return shown_at(result, maker, inputs, curves, groups, usual=newdata is None)
 
 
-def shown_at(
+def shown_at[ResultT: Conditional](
     result: type[ResultT],
     maker: CurveMaker,
     inputs: Inputs,

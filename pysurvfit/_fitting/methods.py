@@ -33,6 +33,7 @@ from .guided import fit_guided_curves
 from .km import fit_km
 from .marginal import CALIBRATIONS, fit_averaged, fit_dikta, fit_grama, fit_groups, fit_smooth
 from .request import WITHOUT_VARIANCE, Fit, Method, Request
+lazy from .lazy_beran import fit_lazy_beran
 
 _SURVIVAL = "P(T > t), the probability of surviving past time t"
 _GIVEN = "P(T > t | x), the probability of surviving past time t given the covariates."
@@ -49,8 +50,6 @@ _ITERATION = ("tol", "max_iter")
 
 
 def _beran_on_engine(formula: object, data: Any, caller: FrameType, request: Request) -> Result:
-    from .lazy_beran import fit_lazy_beran  # narwhals loads only for a lazy frame
-
     return fit_lazy_beran(formula, data, caller, request)
 
 

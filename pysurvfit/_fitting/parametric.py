@@ -102,7 +102,7 @@ def _require_one_event(reader: CallReader) -> None:
         )
 
 
-def _check_times(frame: ModelFrame, index: "pd.Index[Any]", dist: str) -> None:
+def _check_times(frame: ModelFrame, index: pd.Index[Any], dist: str) -> None:
     """For a distribution of log time. An interval may begin at 0, and so may follow-up."""
     response = frame.responses[0]
     time, start = response.time, response.start
@@ -267,5 +267,5 @@ def read_call(
 
 def _refit(specials: Specials, options: Options, frame: ModelFrame, run: Run) -> SurvRegModel:
     data = arranged(frame, specials, frame.transforms.replay(frame.transforms.inputs), False, run)
-    rows = UserRows(data.rows, pd.RangeIndex(frame.positions().max() + 1), False)
+    rows = UserRows(data.rows, pd.RangeIndex(int(frame.positions().max()) + 1), False)
     return fit_model(data, _centred(data), rows, "", options, run)

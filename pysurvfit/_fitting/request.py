@@ -80,13 +80,13 @@ class Method:
     #: Whether counts of rows are all that it needs, so that it runs on a lazy frame.
     from_counts: bool = False
     #: Its own steps for a lazy frame, from the formula, the data, the caller and the request.
-    on_engine: Callable[[object, Any, FrameType, "Request"], Result] | None = None
+    on_engine: Callable[[object, Any, FrameType, Request], Result] | None = None
     #: The fewest and the most Surv() on the left of the formula.
     responses: tuple[int, int] = (1, 1)
     #: What conf_type="calibrated" allows for, if the method has it. It is then the default.
     calibration: str = ""
 
-    def fit(self, request: "Request") -> Result:
+    def fit(self, request: Request) -> Result:
         """The result, which remembers its rows if they are right-censored lifetimes or states."""
         reader, given = request.reader, request.options
         # The steps take options out as they go.

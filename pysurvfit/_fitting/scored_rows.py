@@ -18,7 +18,7 @@ from .._types import Floats, Ints
 Frames = dict[str, ModelFrame]
 
 
-def shared_rows(frames: Frames, labels: Mapping[str, "pd.Index[int]"]) -> Frames:
+def shared_rows(frames: Frames, labels: Mapping[str, pd.Index[int]]) -> Frames:
     """The rows that all frames have, in an order that the user's has no part in."""
     (name, first), *others = frames.items()
     if not all(_same_outcomes(first, other) for _, other in others):

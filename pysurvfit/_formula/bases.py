@@ -18,6 +18,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+lazy from scipy.interpolate import BSpline
 
 from .._errors import InputError, check_choice, listed, shown
 from .._types import Floats
@@ -25,6 +26,7 @@ from .column import Column
 from .functions import word
 from .operators import number, scalar
 from .syntax import Node
+lazy from .formulaic_hooks import cubic_columns
 
 _MOST_COLUMNS = 100
 
@@ -104,7 +106,7 @@ class BSplines:
     @classmethod
     def learn(
         cls, x: Floats, degree: int, count: int, knots: Column | None, boundary: Column | None
-    ) -> "BSplines":
+    ) -> BSplines:
         """With the given knots, else `count` at the quantiles."""
         ends = np.array([x.min(), x.max()]) if boundary is None else np.sort(boundary.numbers())
         if len(ends) != 2 or not -np.inf < ends[0] < ends[1] < np.inf:
@@ -129,8 +131,6 @@ class BSplines:
         return len(self.inner) + self.degree + 1
 
     def __call__(self, x: Floats, derivative: int = 0) -> Floats:
-        from scipy.interpolate import BSpline
-
         # A knot on the boundary makes a spline that is 0 everywhere, and a piece of no length.
         idle = int(np.sum(self.inner == self.low))
         inner = self.inner[(self.inner > self.low) & (self.inner < self.high)]
@@ -171,7 +171,7 @@ def _ns(
     knots: Column | None = None,
     intercept: Column | None = None,
     Boundary_knots: Column | None = None,
-) -> "NaturalSpline":
+) -> NaturalSpline:
     first = int(not _is_set(intercept))
     count = max(_whole("df", df, 1) - 2 + first, 0)
     splines = BSplines.learn(x, 3, count, knots, Boundary_knots)
@@ -236,8 +236,6 @@ def _cubic(
     upper_bound: Column | None = None,
     constraints: Column | None = None,
 ) -> Basis:
-    from .formulaic_hooks import cubic_columns
-
     bounds = {"lower_bound": lower_bound, "upper_bound": upper_bound}
     settings: dict[str, Any] = {key: scalar(end) for key, end in bounds.items() if end is not None}
     if knots is not None:
@@ -259,8 +257,6 @@ class CubicSpline(Basis):
     state: dict[str, Any]
 
     def expand(self, x: Floats) -> Floats:
-        from .formulaic_hooks import cubic_columns
-
         # Each value is expanded once, so that ties stay ties.
         distinct, place = np.unique(x, return_inverse=True)
         return cubic_columns(distinct, dict(self.state))[place]

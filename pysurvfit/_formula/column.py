@@ -54,16 +54,16 @@ class Column:
     def level_names(self) -> list[str]:
         return [value_name(level) for level in self.levels]
 
-    def take(self, rows: Ints | Bools | slice) -> "Column":
+    def take(self, rows: Ints | Bools | slice) -> Column:
         values = self.values[rows]
         return Column(self.label, self.kind, values, self.levels, self.ordered, self.odd_name)
 
-    def named(self, label: str, odd_name: bool = False) -> "Column":
+    def named(self, label: str, odd_name: bool = False) -> Column:
         if label == self.label and odd_name == self.odd_name:
             return self
         return Column(label, self.kind, self.values, self.levels, self.ordered, odd_name)
 
-    def without_blanks(self) -> "Column":
+    def without_blanks(self) -> Column:
         """With text that is empty, or only spaces, as missing."""
         kept = [not isinstance(level, str) or bool(trimmed(level)) for level in self.levels]
         if all(kept):
@@ -115,7 +115,7 @@ class Column:
         mapped: Floats = np.append(np.asarray(values, np.float64), np.nan)[self.values]
         return mapped
 
-    def as_factor(self) -> "Column":
+    def as_factor(self) -> Column:
         """A factor of the values that occur, in the categories' own order, else sorted."""
         if self.coded:
             codes, used = compact_codes(self.values, len(self.levels))

@@ -41,7 +41,7 @@ class TransformState:
                 found += self.inputs_of(node.children)
         return list(dict.fromkeys(found))
 
-    def without_rows(self, nodes: Iterable[Node]) -> "TransformState":
+    def without_rows(self, nodes: Iterable[Node]) -> TransformState:
         """A copy of what these nodes need, in which an input is only its kind and its levels."""
         used = {part for node in nodes for part in node.walk()}
         return TransformState(
@@ -56,7 +56,7 @@ class TransformState:
             self.date_readers,
         )
 
-    def replay(self, inputs: Mapping[Node, Column]) -> "Evaluator":
+    def replay(self, inputs: Mapping[Node, Column]) -> Evaluator:
         evaluator = Evaluator(UserData(None), None)
         evaluator.known = {**self.constants, **inputs}
         evaluator.callables = dict(self.callables)

@@ -115,10 +115,10 @@ class _Product:
 
     parts: tuple[Part, ...]
 
-    def __mul__(self, other: "_Product") -> "_Product":
+    def __mul__(self, other: _Product) -> _Product:
         return _Product(self.parts + other.parts)
 
-    def __rmul__(self, scale: float) -> "_Product":
+    def __rmul__(self, scale: float) -> _Product:
         return self
 
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._errors import InputError, listed, nearest, shown
-from .._types import Ints, cached_property
+from .._types import Ints
 from .column import Column, compact_codes, value_name
 
 
@@ -44,7 +45,7 @@ class Groups:
                 return short
         return key.level_names()
 
-    def take(self, picks: Sequence[int] | Ints) -> "Groups":
+    def take(self, picks: Sequence[int] | Ints) -> Groups:
         rows = np.asarray(picks, np.intp)
         return Groups(tuple(key.take(rows) for key in self.keys), self.rounded)
 

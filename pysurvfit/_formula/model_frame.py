@@ -40,7 +40,7 @@ class ModelFrame:
     #: Each row's position in the user's data; None if all rows are here.
     rows: Ints | None = None
     #: The frame as it was before any row was dropped as missing; None if none was.
-    asked: "ModelFrame | None" = None
+    asked: ModelFrame | None = None
 
     def __len__(self) -> int:
         return len(self.responses[0].time)
@@ -49,7 +49,7 @@ class ModelFrame:
         """How many rows of the user's data these are."""
         return int(rows.sum() if self.repeats is None else self.repeats[rows].sum())
 
-    def take(self, keep: Bools, missing: bool = False) -> "ModelFrame":
+    def take(self, keep: Bools, missing: bool = False) -> ModelFrame:
         """The kept rows. The others are counted as dropped if they are `missing`."""
         if keep.all():
             return self
@@ -57,7 +57,7 @@ class ModelFrame:
         asked = self if missing and self.asked is None else self.asked
         return replace(self.at(np.flatnonzero(keep)), n_dropped=dropped, asked=asked)
 
-    def at(self, rows: Ints) -> "ModelFrame":
+    def at(self, rows: Ints) -> ModelFrame:
         """These rows, in this order."""
         inputs = {node: column.take(rows) for node, column in self.transforms.inputs.items()}
         return replace(
@@ -70,7 +70,7 @@ class ModelFrame:
             rows=rows if self.rows is None else self.rows[rows],
         )
 
-    def with_inputs(self, columns: dict[Node, Column]) -> "ModelFrame":
+    def with_inputs(self, columns: dict[Node, Column]) -> ModelFrame:
         """With these in place of inputs that are also variables."""
         transforms = replace(self.transforms, inputs=self.transforms.inputs | columns)
         return replace(self, variables=self.variables | columns, transforms=transforms)
@@ -79,7 +79,7 @@ class ModelFrame:
         """Each row's position in the user's data."""
         return np.arange(len(self)) if self.rows is None else self.rows
 
-    def with_columns(self, change: Callable[[Column], Column]) -> "ModelFrame":
+    def with_columns(self, change: Callable[[Column], Column]) -> ModelFrame:
         """With each column changed, for one response that is not interval-censored."""
         transforms, response = self.transforms, self.responses[0]
         start = None if response.start is None else change(response.start)
@@ -106,11 +106,11 @@ class ModelFrame:
     def weights(self) -> Floats | None:
         return self.extras["weights"].values if "weights" in self.extras else None
 
-    def with_weight(self) -> "ModelFrame":
+    def with_weight(self) -> ModelFrame:
         """The rows whose weight is not 0."""
         return self if (weights := self.weights()) is None else self.take(weights > 0)
 
-    def as_counts(self, caller: str) -> "ModelFrame":
+    def as_counts(self, caller: str) -> ModelFrame:
         """The rows that count, for tests that take each weight as a number of rows."""
         if (counts := self.weights()) is None:
             return self

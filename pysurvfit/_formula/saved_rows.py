@@ -27,7 +27,7 @@ class SavedRows:
     #: On small data the frame is still the call's own, and these stand in for its columns' values.
     _copies: dict[Column, NDArray[Any]]
     #: The user's labels for all rows, if they came from pandas.
-    _index: "pd.Index[Any] | None"
+    _index: pd.Index[Any] | None
     #: The left of the formula; empty if a Surv stood in the formula's place.
     left: tuple[Node, ...]
     timefix: bool
@@ -42,7 +42,7 @@ class SavedRows:
     @classmethod
     def of(
         cls, reader: CallReader, frame: ModelFrame, timefix: bool, sampling: bool = False
-    ) -> "SavedRows":
+    ) -> SavedRows:
         """`frame` is what the reader read. Call this last, when all terms have been evaluated."""
         evaluator, size = reader.evaluator, len(reader.responses[0].time.values)
         first = evaluator.aligner.first
@@ -77,7 +77,7 @@ class SavedRows:
         """Whether the rows are a lazy frame's counts."""
         return self._frame.repeats is not None
 
-    def labels(self, positions: Ints) -> "pd.Index[Any]":
+    def labels(self, positions: Ints) -> pd.Index[Any]:
         """The user's own labels for these rows, or else their positions."""
         return pd.Index(positions) if self._index is None else self._index.take(positions)
 
@@ -93,7 +93,7 @@ class SavedRows:
 def _pickles(function: object) -> bool:
     try:
         pickle.dumps(function)
-    except (pickle.PicklingError, AttributeError, TypeError):
+    except pickle.PicklingError, AttributeError, TypeError:
         return False
     return True
 

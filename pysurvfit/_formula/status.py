@@ -111,7 +111,7 @@ class UnclearStatus(InputError):
     call: str
 
     @classmethod
-    def of(cls, column: Column, call: str, repeats: Floats | None = None) -> "UnclearStatus":
+    def of(cls, column: Column, call: str, repeats: Floats | None = None) -> UnclearStatus:
         factor = column.as_factor()
         counts = np.bincount(factor.values + 1, repeats, len(factor.levels) + 1)[1:]
         pairs = zip(factor.level_names()[:_MOST_LISTED], counts, strict=False)

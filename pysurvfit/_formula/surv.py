@@ -55,7 +55,7 @@ class Response:
     def call(self) -> str:
         return _call([self.time] if self.start is None else [self.start, self.time])
 
-    def take(self, rows: Ints | Bools) -> "Response":
+    def take(self, rows: Ints | Bools) -> Response:
         start, end = (None if part is None else part.take(rows) for part in (self.start, self.end))
         return Response(self.time.take(rows), self.status.take(rows), start, end)
 

@@ -70,11 +70,11 @@ class Node:
     kind: Literal["name", "constant", "call"] = field(compare=False)
     name: str = field(default="", compare=False)
     value: Constant = field(default=None, compare=False)
-    args: tuple["Node", ...] = field(default=(), compare=False)
-    keywords: tuple[tuple[str, "Node"], ...] = field(default=(), compare=False)
+    args: tuple[Node, ...] = field(default=(), compare=False)
+    keywords: tuple[tuple[str, Node], ...] = field(default=(), compare=False)
     depth: int = field(default=1, compare=False)
     #: The arguments of C() that choose its contrasts. They name no data, so are not children.
-    contrasts: tuple[tuple[str, "Node"], ...] = field(default=(), compare=False)
+    contrasts: tuple[tuple[str, Node], ...] = field(default=(), compare=False)
 
     def __hash__(self) -> int:
         return hash(self.text)
@@ -84,13 +84,13 @@ class Node:
         return self.name if self.kind == "name" else self.text
 
     @property
-    def children(self) -> tuple["Node", ...]:
+    def children(self) -> tuple[Node, ...]:
         return (*self.args, *(node for _, node in self.keywords))
 
     def calls(self, *names: str) -> bool:
         return self.kind == "call" and self.name in names
 
-    def walk(self) -> Iterator["Node"]:
+    def walk(self) -> Iterator[Node]:
         """This node, and all within it."""
         yield self
         for child in self.children:

@@ -10,6 +10,7 @@ from .._errors import InputError, shown
 from .bases import BASES
 from .special_terms import SPECIAL_TERMS, arguments_of
 from .syntax import Node, name_node, parse
+lazy from .formulaic_hooks import combine, formula_text
 
 _MOST_TERMS = 4096
 
@@ -54,8 +55,6 @@ def as_text(formula: Any) -> Any:
     """A formulaic Formula as text in R's notation. Anything else stays as it is."""
     if not type(formula).__module__.startswith("formulaic."):
         return formula
-    from .formulaic_hooks import formula_text
-
     return formula_text(formula)
 
 
@@ -148,8 +147,6 @@ class _Algebra:
                 f"{self.side.text} could make more than {_MOST_TERMS:,} terms, which is the "
                 "limit. Use fewer interactions."
             )
-        from .formulaic_hooks import combine
-
         return combine(operator, left, right)
 
     def _power(self, node: Node, base: _Sum) -> _Sum:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+lazy import narwhals.stable.v2 as nw
 
 from .._errors import InputError, shown
 from .._types import Bools, Floats
@@ -33,8 +34,6 @@ class Counted:
 def is_lazy(data: Any) -> bool:
     if data is None or isinstance(data, pd.DataFrame | Mapping | np.ndarray):
         return False
-    import narwhals.stable.v2 as nw
-
     return isinstance(nw.from_native(data, pass_through=True), nw.LazyFrame)
 
 
@@ -77,8 +76,6 @@ class UserData:
 
 
 def _other_frame(data: Any, role: str) -> Any:
-    import narwhals.stable.v2 as nw
-
     frame = nw.from_native(data, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
         raise InputError(
@@ -109,7 +106,7 @@ class Aligner:
         if isinstance(values, pd.Series):
             self.check_index(label, values.index)
 
-    def check_index(self, label: str, index: "pd.Index[Any]") -> None:
+    def check_index(self, label: str, index: pd.Index[Any]) -> None:
         if self.first is None:
             self.first = (label, index)
         elif len(index) == len(self.first[1]) and not index.equals(self.first[1]):
@@ -234,7 +231,7 @@ def _as_times(array: NDArray[Any], missing: Bools, dates: bool) -> NDArray[Any]:
         if dates:
             return pd.to_datetime(given, utc=True).tz_localize(None).to_numpy()
         return pd.to_timedelta(given).to_numpy()
-    except (pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta, OverflowError):
+    except pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta, OverflowError:
         # The nanoseconds of pandas 2 span 584 years, and 9999-12-31 is a common mark.
         times = np.full(len(array), "NaT", "datetime64[us]" if dates else "timedelta64[us]")
         times[~missing] = [_in_utc(value) for value in array[~missing]]
@@ -306,8 +303,6 @@ def unequal_days(label: str) -> InputError:
 
 
 def _from_other_series(values: Any, label: str) -> Column:
-    import narwhals.stable.v2 as nw
-
     native = values.to_native() if isinstance(values, nw.Series) else values
     if isinstance(native, pd.Series):
         return read_column(native, label)

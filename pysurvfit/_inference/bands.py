@@ -15,6 +15,7 @@ from .._estimators.curve import Curve, CurveSet, StepCurve
 from .._types import Floats, divide
 from .intervals import CALIBRATED, ConfidenceIntervals, Interval, enclosing, survival_at
 from .normal import shifted
+lazy from . import critical
 
 BANDS = ("hall-wellner", "equal-precision", "bootstrap")
 
@@ -64,8 +65,6 @@ def _brownian_band(
 
 
 def _brownian_sides(kind: str, curve: Curve, level: float, times: Floats) -> tuple[Floats, Floats]:
-    from . import critical
-
     surv, error = curve.at("probability", times), curve.at("std_err", times)
     size = curve.effective_size
     clock = size * divide(error, surv, np.nan) ** 2

@@ -6,8 +6,9 @@ interval, and its standard deviation the standard error.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +16,7 @@ from .._errors import InputError
 from .._ordering import dense_ranks
 from .._parallel import Run
 from .._sample import Rows
-from .._types import Bools, Floats, Ints, cached_property, divide
-
-RowsT = TypeVar("RowsT", bound=Rows)
-FitT = TypeVar("FitT")
+from .._types import Bools, Floats, Ints, divide
 
 _MOST_REDRAWS = 1000
 _MOST_VALUES_HELD = 250_000_000
@@ -33,12 +31,12 @@ class Spread(NamedTuple):
     upper: Floats
     std_err: Floats
 
-    def without(self, unknown: Bools) -> "Spread":
+    def without(self, unknown: Bools) -> Spread:
         return Spread(*(np.where(unknown, np.nan, part) for part in self))
 
 
 @dataclass(frozen=True, eq=False)
-class Bootstrap(Generic[RowsT, FitT]):
+class Bootstrap[RowsT: Rows, FitT]:
     """Resamples clusters or subjects if there are any, else rows; within groups where it can."""
 
     sample: RowsT

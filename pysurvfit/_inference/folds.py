@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
+lazy from scipy.sparse import coo_array
+lazy from scipy.sparse.csgraph import connected_components
 
 from .._errors import InputError, counted
 from .._types import Bools, Floats, Ints
@@ -15,9 +17,6 @@ def linked_units(codes: Sequence[Ints]) -> Ints:
     """A number for each row, shared by rows that any of the codes join, such as id and cluster."""
     unit = codes[0]
     if any(not np.array_equal(other, unit) for other in codes):
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
-
         offsets = np.cumsum([0, *(int(code.max()) + 1 for code in codes)])
         ends = np.concatenate(
             [code + offset for code, offset in zip(codes, offsets[:-1], strict=True)]

@@ -44,7 +44,7 @@ class ConfidenceIntervals:
     #: Which of the bootstrap's curves these intervals are for; None for all.
     picks: Sequence[int] | None = None
 
-    def pick(self, picks: Sequence[int]) -> "ConfidenceIntervals":
+    def pick(self, picks: Sequence[int]) -> ConfidenceIntervals:
         return replace(self, picks=picks if self.picks is None else [self.picks[i] for i in picks])
 
     def spread(self, statistic: Callable[[CurveSet], Floats]) -> Spread:

@@ -7,6 +7,7 @@ w = S(t-)^rho. V is the groups x groups hypergeometric covariance, and the stati
 from dataclasses import dataclass, replace
 
 import numpy as np
+lazy from scipy.special import chdtrc
 
 from .._estimators.risk import at_risk_spans, risk_sums
 from .._ordering import sort_values
@@ -44,8 +45,6 @@ def chi_squared(score: Floats, variance: Floats) -> tuple[float, int]:
 
 def upper_tail(statistic: float, df: int) -> float:
     """The p-value of `chi_squared`, which is 1 if there was nothing to test."""
-    from scipy.special import chdtrc
-
     return float(chdtrc(df, statistic)) if df else 1.0
 
 

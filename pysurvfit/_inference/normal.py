@@ -7,6 +7,7 @@ and Liestøl (1990), Scandinavian Journal of Statistics 17.
 import math
 from collections.abc import Callable
 from functools import cache, partial
+lazy from statistics import NormalDist
 
 import numpy as np
 
@@ -16,8 +17,6 @@ from .._types import Floats, blockwise
 @cache
 def critical_value(level: float) -> float:
     """The z for which [-z, z] has this probability."""
-    from statistics import NormalDist
-
     return -NormalDist().inv_cdf((1 - level) / 2)
 
 

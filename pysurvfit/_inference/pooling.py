@@ -8,6 +8,7 @@ the variance between them. The degrees of freedom are those of Barnard and Rubin
 from typing import NamedTuple
 
 import numpy as np
+lazy from scipy.special import fdtrc, stdtr, stdtrit
 
 from .._estimators.optimiser import invert
 from .._types import Floats, divide
@@ -28,8 +29,6 @@ class Pooled(NamedTuple):
 
 
 def rubin(estimates: Floats, variances: Floats, complete_df: float, level: float) -> Pooled:
-    from scipy.special import stdtr, stdtrit
-
     count, mean = len(estimates), estimates.mean(axis=0)
     added = (1 + 1 / count) * estimates.var(axis=0, ddof=1)
     total = variances.mean(axis=0) + added
@@ -46,8 +45,6 @@ def pooled_wald(
     estimates: Floats, variance: Floats, complete_df: float
 ) -> tuple[float, int, float]:
     """The F statistic, its first degrees of freedom and its p-value, given the mean variance."""
-    from scipy.special import fdtrc
-
     inverse, kept = invert(variance)
     if (size := int(kept.sum())) == 1:
         found = rubin(estimates[:, kept], variance[kept][:, kept], complete_df, 0.95)

@@ -6,6 +6,7 @@ times the Schoenfeld residuals, which are events x columns.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from .._estimators.optimiser import invert
 from .._estimators.penalised import Spread
 from .._estimators.risk import risk_sums
 from .._ordering import sort_rows
-from .._types import Floats, Ints, cached_property
+from .._types import Floats, Ints
 
 TIME_SCALES = ("km", "rank", "identity", "log")
 

@@ -9,6 +9,7 @@ A row counts at time t if it entered before t, and is predicted given survival t
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from .._estimators.risk import risk_sums
 from .._kernels.spread import weighted_quantile
 from .._ordering import count_below, sort_values
 from .._sample import Sample
-from .._types import Bools, Floats, Ints, cached_property, divide, sum_by
+from .._types import Bools, Floats, Ints, divide, sum_by
 from .normal import wilson
 
 #: From times to the rows' survival probabilities, a row a time; NaN where there is none.

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+lazy from scipy.fft import irfft, next_fast_len, rfft
+lazy from scipy.optimize import brentq, minimize_scalar
 
 from .._errors import InputError, warn
 from .._types import Floats, sum_by
@@ -43,8 +45,6 @@ class _Pairs:
 
 def _pairs(values: Floats, counts: Floats | None, widest: float) -> _Pairs:
     """By linear binning, for bandwidths up to about `widest`."""
-    from scipy.fft import irfft, next_fast_len, rfft
-
     distinct, codes = np.unique(values, return_inverse=True)
     mass = sum_by(codes, np.ones(len(values)) if counts is None else counts, len(distinct))
     # Closing the long gaps keeps a few outliers from using up the bins.
@@ -68,8 +68,6 @@ def _size(values: Floats, counts: Floats | None) -> float:
 
 def sheather_jones(values: Floats, counts: Floats | None, solve: bool) -> float:
     """The direct plug-in rule, or with `solve` the one that solves the equation."""
-    from scipy.optimize import brentq
-
     n, scale = _size(values, counts), robust_spread(values, counts, 1.349)
     pairs = _pairs((values - values.min()) / scale, counts, 1.24 * n ** (-1 / 9))
     third = pairs.roughness(6, 1.23 * n ** (-1 / 9))
@@ -98,8 +96,6 @@ def sheather_jones(values: Floats, counts: Floats | None, solve: bool) -> float:
 
 def cross_validation(values: Floats, counts: Floats | None, biased: bool) -> float:
     """Least-squares or biased cross-validation, between 0.1 and 1 oversmoothed bandwidths."""
-    from scipy.optimize import minimize_scalar
-
     n = _size(values, counts)
     unit = 1.144 * standard_deviation(values, counts) * n ** (-1 / 5)
     pairs = _pairs((values - values.min()) / unit, counts, 1)

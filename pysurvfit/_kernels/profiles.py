@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
+lazy from scipy.special import ndtr
 
 from .._types import Floats
 from .shapes import Kernel
@@ -68,8 +69,6 @@ def _normal_height(u: Floats) -> Floats:
 
 
 def _normal_tail(u: Floats) -> Floats:
-    from scipy.special import ndtr
-
     return np.asarray(ndtr(-u))
 
 

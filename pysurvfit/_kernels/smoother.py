@@ -5,11 +5,12 @@ The weight of X at x is the product of K((x_j - X_j) / h_j) over the covariates,
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from .. import _core
-from .._types import Floats, cached_property
+from .._types import Floats
 from .shapes import Kernel
 
 LANES = _core.lanes.POINTS_PER_SWEEP

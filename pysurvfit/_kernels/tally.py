@@ -54,7 +54,7 @@ class Targets:
         views[:, 2], views[:, 3] = (-1, 1) if self.own is None else (self.own, self.kept)
         return views
 
-    def take(self, picks: slice | Ints) -> "Targets":
+    def take(self, picks: slice | Ints) -> Targets:
         return Targets(**{k: None if v is None else v[picks] for k, v in vars(self).items()})  # type: ignore[arg-type]
 
 

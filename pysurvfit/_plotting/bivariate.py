@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.ticker import MultipleLocator
+lazy import matplotlib.pyplot as plt
 
 from .._errors import InputError, shown
 from .._types import Bools, Floats
@@ -116,8 +117,6 @@ def _panels(count: int, kind: str, ax: Axes | None) -> list[Axes]:
             needs = "with" if kind == "surface" else "without"
             raise InputError(f"kind={kind!r} needs axes made {needs} projection='3d'.")
         return [ax]
-    import matplotlib.pyplot as plt
-
     rows = -(-count // _PANELS_A_ROW)
     columns = -(-count // rows)
     size = (6.4, 5.4) if count == 1 else (4.0 * columns + 0.8, 3.8 * rows + 0.6)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
+lazy import matplotlib.pyplot as plt
 
 from .._errors import InputError
 from .._types import Floats
@@ -46,8 +47,6 @@ def _draw_flat(ax: Axes | None, axes: list[Any], heights: Floats, label: str) ->
 
 def _draw_raised(ax: Any, axes: list[Any], heights: Floats, label: str) -> Axes:
     if ax is None:
-        import matplotlib.pyplot as plt
-
         ax = plt.figure(figsize=(6.4, 5), layout="constrained").add_subplot(projection="3d")
         ax.view_init(elev=24, azim=-52)
         ax.set_box_aspect(None, zoom=0.88)

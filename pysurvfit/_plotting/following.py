@@ -3,15 +3,13 @@
 import re
 import textwrap
 from functools import partial
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, cast
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
-
-TextT = TypeVar("TextT", bound=Text)
 
 #: The label of texts that lie outside the axes, and so are in nobody's way.
 OUTSIDE = "_outside"
@@ -69,7 +67,7 @@ def underside(ax: Axes, renderer: Any) -> float:
     return float(ax.bbox.y0 if box is None else min(box.y0, ax.bbox.y0))
 
 
-class Wrapped(Generic[TextT]):
+class Wrapped[TextT: Text]:
     """A text that is broken into lines to fit a width. The user may still rewrite it."""
 
     def __init__(self, text: TextT) -> None:

@@ -41,7 +41,7 @@ class Scheme:
         groups: Names,
         states: Names | None = None,
         panels: Names | None = None,
-    ) -> "Scheme":
+    ) -> Scheme:
         states, panels = states or {}, panels or {}
         labels = _chosen("labels", options.labels, groups, {**states, **panels})
         colours = options.colors
@@ -105,7 +105,7 @@ def _shades(name: str, count: int) -> Any:
 def _is_style(word: str, value: Any) -> bool:
     try:
         Line2D([], [], **{word.removesuffix("s"): value})
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         return False
     return True
 

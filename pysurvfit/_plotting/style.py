@@ -10,6 +10,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+lazy import matplotlib.pyplot as plt
 
 from .._errors import InputError, counted, shown
 from .following import Heading
@@ -42,8 +43,6 @@ def _is_set(name: str) -> bool:
 def axes_for(ax: Axes | None, size: tuple[float, float] = FIGURE_SIZE) -> Axes:
     """The user's axes, or new ones."""
     if ax is None:
-        import matplotlib.pyplot as plt
-
         if _is_set("figure.figsize"):
             width, height = matplotlib.rcParams["figure.figsize"]
             size = width, height * size[1] / FIGURE_SIZE[1]
@@ -69,8 +68,6 @@ def panels_for(ax: Any, count: int, remedy: str, most: int = _MOST_PANELS) -> li
         return [axes_for(None)]
     if count > most:
         raise InputError(f"That makes {count:,} panels, and the limit is {most}. {remedy}")
-    import matplotlib.pyplot as plt
-
     columns = 2 if count == 4 else min(count, 3)
     width, height = 0.55 * FIGURE_SIZE[0] * columns, 0.75 * FIGURE_SIZE[1]
     if _is_set("figure.figsize"):

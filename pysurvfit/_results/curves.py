@@ -1,25 +1,23 @@
 """Survival curves, as the user holds them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+lazy from matplotlib.axes import Axes
+lazy from numpy.typing import ArrayLike
 
 from .._errors import InputError, check_numbers, check_size, shown
 from .._estimators.curve import Curve, Falling
-from .._types import Floats, cached_property
+from .._types import Floats
 from .curves_base import CurveResult
 from .printout import Block, Note, Table, format_column, rows_to_show
 from .summary import strata_frame
 from .tables import curve_table
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from numpy.typing import ArrayLike
+lazy from .drawing import draw_curves, options_for
 
 Fun = Literal["event", "cumhaz", "cloglog", "pct", "hazard"]
 QUARTILES = (0.25, 0.5, 0.75)
@@ -239,8 +237,6 @@ class Curves(CurveResult["Curves"]):
         >>> ax.get_xlabel(), ax.texts[0].get_text()
         ('Time (months)', 'Log-rank p = 0.001')
         """
-        from .drawing import draw_curves, options_for
-
         words: dict[str, Any] = {"fun": fun, "conf_int": conf_int, "mark_time": mark_time}
         words |= {"xmax": self._usual_xmax() if xmax is None else xmax, "legend": legend}
         words |= {"labels": labels, "colors": colors, "linestyles": linestyles, "facet": facet}

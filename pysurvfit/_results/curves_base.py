@@ -1,11 +1,9 @@
 """What all results that are made of curves share."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, ClassVar, Generic, Literal, TypeVar, cast
+from functools import cached_property, partial
+from typing import Any, ClassVar, Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -19,7 +17,7 @@ from .._inference.bands import BANDS, bands
 from .._inference.contrasts import Measure, contrasts
 from .._inference.intervals import ConfidenceIntervals, Interval
 from .._inference.normal import TRANSFORMS
-from .._types import Floats, cached_property, read_only
+from .._types import Floats, read_only
 from .result import About, Result
 from .summary import (
     COLUMNS,
@@ -33,15 +31,13 @@ from .summary import (
     summary_times,
 )
 
-T = TypeVar("T")
 #: What indexing gives.
-PartT = TypeVar("PartT")
 
 ASK_FOR_ENTRIES = "Fit Surv(start, stop, status) by method='km', with entry=True."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CurveResult(Result, Generic[PartT]):
+class CurveResult[PartT](Result):
     """Survival curves or state probabilities over time, with their confidence intervals."""
 
     #: The name under which the curves' values are exported, and the kind of their summary.
@@ -321,7 +317,7 @@ class CurveResult(Result, Generic[PartT]):
         found = self._SUMMARY(about, self._groups, sizes, self._renamed(columns), headings)
         return rescaled(found, scale)
 
-    def _renamed(self, columns: dict[str, T]) -> dict[str, T]:
+    def _renamed[T](self, columns: dict[str, T]) -> dict[str, T]:
         return {self._VALUE if name == "surv" else name: part for name, part in columns.items()}
 
     def _summary_headings(self) -> dict[str, str]:

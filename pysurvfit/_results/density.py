@@ -1,13 +1,13 @@
 """The kernel estimate of a density and a distribution function, for complete data."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+lazy from matplotlib.axes import Axes
+lazy from scipy.stats import multivariate_normal
 
 from .._errors import InputError, check_numbers, counted, listed, shown
 from .._formula.user_data import UserData
@@ -18,9 +18,7 @@ from .._parallel import Run, check_work
 from .._types import Floats
 from .bandwidths import describe_bandwidth, named_bandwidth
 from .printout import Block, Note, Printable
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+lazy from .._plotting.density import plot_density
 
 _PAIRS_AT_ONCE = 500_000
 # Of rows x points x variables: for the density, the distribution, and that under a full matrix.
@@ -167,8 +165,6 @@ class Density(Printable):
         >>> smoothing.kde(datasets.load("lung")["age"]).plot().get_xlabel()
         'age'
         """
-        from .._plotting.density import plot_density
-
         if len(self._names) > 2:
             raise InputError(
                 f"A plot shows one or two variables, and there are {len(self._names)}."
@@ -241,15 +237,13 @@ def read_variables(role: str, values: Any) -> dict[str, Any]:
 
 
 def as_matrix(role: str, columns: Mapping[str, Any], days: Sequence[bool]) -> Floats:
-    arrays = list(map(check_numbers, columns, columns.values(), days))
+    arrays = list(map(check_numbers, columns, columns.values(), days, strict=True))
     if len({len(array) for array in arrays}) != 1:
         raise InputError(f"{role}={shown(columns)} cannot be used: give columns of one length.")
     return np.column_stack(arrays)
 
 
 def _normal(gaps: Floats, covariance: Floats) -> Floats:
-    from scipy.stats import multivariate_normal
-
     widths = np.sqrt(np.diag(covariance))
     normal = multivariate_normal(cov=covariance / widths / widths[:, None], seed=0)
     scores = np.clip(gaps / widths, -40, 40).reshape(-1, len(widths))

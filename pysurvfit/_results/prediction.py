@@ -1,13 +1,12 @@
 """Predictions for new rows, written once for every fit with covariates."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+lazy from numpy.typing import ArrayLike
 
 from .._errors import InputError, check_choice, check_size, counted, listed, nearest, shown, warn
 from .._estimators.extrapolation.outlook import Outlook, prediction_interval
@@ -17,9 +16,6 @@ from .._formula.model.specification import Sifted, Specification
 from .._formula.user_data import UserData, read_column
 from .._types import Floats, divide
 from .result import Result, Warnings
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
 
 
 @dataclass(frozen=True, eq=False)

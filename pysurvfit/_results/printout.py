@@ -62,7 +62,7 @@ class Table:
         rows, gap = self._rows()
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = [
-            " ".join([label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+            " ".join([label.ljust(widths[0]), *map(str.rjust, cells, widths[1:], strict=True)])
             for label, *cells in rows
         ]
         if gap:

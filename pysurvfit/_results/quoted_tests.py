@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +18,6 @@ from .._ordering import sort_rows
 from .._sample import IntervalSample, Sample
 from .printout import paper_pvalue
 from .result import About
-
-SampleT = TypeVar("SampleT", bound=Sample)
 
 # The curves of separate groups of rows, under censoring that says nothing of the lifetime.
 _OF_OWN_ROWS = (KaplanMeierCurve, TailCurve, ParametricCurve, SmoothCurve, PresmoothedCurve)
@@ -55,7 +53,7 @@ def stated_pvalue(pvalue: float) -> str:
     return f"p {text[0]} {text[1:]}" if text[0] in "<>" else f"p = {text}"
 
 
-def pooled_arms(samples: Sequence[SampleT], test: str) -> SampleT:
+def pooled_arms[SampleT: Sample](samples: Sequence[SampleT], test: str) -> SampleT:
     """The groups' rows as one group, in which `cell` is the arm."""
     if len(samples) < 2:
         raise no_test(test, "a panel has one group, and nothing to compare it with")

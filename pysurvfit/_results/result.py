@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from .._errors import RAISED, InputError, check_numbers, counted, shown
 from .._formula.model_frame import ModelFrame
@@ -59,7 +59,7 @@ class Origin(NamedTuple):
     #: The same call on some complete rows of `source.frame`, perhaps with smaller whole weights,
     #: tuned afresh. It must pickle, and hold none of the user's data. For `Design`'s `whole` it
     #: has ``frame.transforms.replay(frame.transforms.inputs).column``.
-    refit: "Callable[[ModelFrame, Run], Result]"
+    refit: Callable[[ModelFrame, Run], Result]
 
 
 class Result(Printable):
@@ -118,10 +118,7 @@ class Result(Printable):
         return float(times[0])
 
 
-ResultT = TypeVar("ResultT", bound=Result)
-
-
-def remembering(result: ResultT, origin: Origin) -> ResultT:
+def remembering[ResultT: Result](result: ResultT, origin: Origin) -> ResultT:
     """The result, which must be new, with its origin."""
     object.__setattr__(result, "_origin", origin)
     return result
@@ -146,14 +143,14 @@ class Warnings:
     def __init__(self, quiet: bool = False) -> None:
         self.messages: list[str] = _Unspoken() if quiet else []
 
-    def __enter__(self) -> "Warnings":
+    def __enter__(self) -> Warnings:
         self._token = RAISED.set(self.messages)
         return self
 
     def __exit__(self, *_: object) -> None:
         RAISED.reset(self._token)
 
-    def onto(self, result: ResultT) -> ResultT:
+    def onto[ResultT: Result](self, result: ResultT) -> ResultT:
         """The result, which must be new, with every warning so far."""
         if self.messages:
             about = replace(result._about, warnings=tuple(self.messages))

@@ -1,22 +1,26 @@
 """The result of `score`."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+lazy from matplotlib.axes import Axes
 
 from .._errors import check_choice, counted
 from .._inference.scores import Outcomes, Scores, Survival, calibration
 from .._types import Floats, divide
 from .printout import Block, Note, Table, format_number, rows_to_show
 from .result import About, Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+lazy from .._plotting.options import read_options
+lazy from .._plotting.score import (
+    NOT_FOR_CALIBRATION,
+    NOT_FOR_SCORES,
+    plot_calibration,
+    plot_scores,
+)
+lazy from .drawing import timed_options
 
 NO_COVARIATES = "no covariates"
 
@@ -152,9 +156,6 @@ class Score(Result):
         >>> score(fit).plot().get_ylabel()
         'Brier score (lower is better)'
         """
-        from .._plotting.score import NOT_FOR_SCORES, plot_scores
-        from .drawing import timed_options
-
         chosen = timed_options(self, options, NOT_FOR_SCORES)
         chosen.check_breaks(float(np.ptp(self._at)))
         label = _AXES[check_choice("measure", measure, _AXES)]
@@ -192,9 +193,6 @@ class Score(Result):
         >>> score(fit).plot_calibration(365).get_xlabel()
         'Predicted probability of the event by time 365'
         """
-        from .._plotting.options import read_options
-        from .._plotting.score import NOT_FOR_CALIBRATION, plot_calibration
-
         chosen = read_options(options, NOT_FOR_CALIBRATION)
         at = self._time("time", time)
         self._outcomes.check_times("time", np.array([at]))

@@ -37,7 +37,7 @@ class SurvCheck(Result):
     _about: About
     _transitions: pd.DataFrame
     _events: pd.DataFrame
-    _istate: "pd.Series[Any]"
+    _istate: pd.Series[Any]
     _problems: pd.DataFrame
 
     @property
@@ -129,7 +129,7 @@ class SurvCheck(Result):
         return self._problems.copy()
 
     @property
-    def istate(self) -> "pd.Series[Any]":
+    def istate(self) -> pd.Series[Any]:
         """The state that each row starts in, by the subject's first state and later events.
 
         It is indexed like the data, and missing for rows that were dropped.

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+lazy from scipy.special import gammaincc
 
 from .._errors import check_choice, check_number
 from .._types import Floats
@@ -124,8 +125,6 @@ def gamma(
 
 
 def _gamma_survival(shape: float, rate: float, time: Floats) -> Floats:
-    from scipy.special import gammaincc
-
     return np.asarray(gammaincc(shape, rate * time))
 
 

@@ -4,13 +4,14 @@ S(s, t) = KM1(s) KM2(t) q(s, t), where q is a recursion over the I x J grid of e
 Dabrowska (1988), or of Prentice and Cai (1992). Points are m x 2.
 """
 
+from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from ... import _core
 from ..._ordering import group_bounds
-from ..._types import Floats, cached_property, divide, sum_by
+from ..._types import Floats, divide, sum_by
 from .pairs import pair_sums
 from .surface import Surface, turns_a_call
 

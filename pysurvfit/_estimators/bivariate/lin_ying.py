@@ -5,10 +5,11 @@ censoring time, from max(X, Y). Points are m x 2.
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from ..._types import Floats, cached_property, divide
+from ..._types import Floats, divide
 from ..risk import RiskSums
 from .pairs import pair_sums, step_at
 from .paths import mass_beyond

@@ -4,11 +4,12 @@ Arrays have an entry for each distinct time of the free lifetime.
 """
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from ..._sample import Pairs
-from ..._types import Bools, Floats, cached_property, divide
+from ..._types import Bools, Floats, divide
 from ..curve import CurveList, CurveSet, StepCurve
 from ..risk import RiskSums, risk_sums
 from .surface import Surface

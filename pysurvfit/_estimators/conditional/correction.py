@@ -10,6 +10,7 @@ product-limit curve. Coordinates are observations x covariates.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -18,17 +19,7 @@ from ..._kernels.shapes import KERNELS
 from ..._kernels.smoother import Smoother
 from ..._kernels.spread import robust_spread, weighted_quantile
 from ..._sample import Sample
-from ..._types import (
-    Bools,
-    Floats,
-    Ints,
-    blocks,
-    blockwise,
-    cached_property,
-    column_ranges,
-    divide,
-    sum_by,
-)
+from ..._types import Bools, Floats, Ints, blocks, blockwise, column_ranges, divide, sum_by
 from ..curve import StepCurve
 from ..product_limit import ProductLimitCurve
 from ..risk import RiskSums, at_risk_spans, risk_sums, robust_variance
@@ -88,7 +79,7 @@ class Corrector:
 
     def curve(
         self, sample: Sample, x: Floats, point: Floats, held: float, tilt: Floats | None
-    ) -> "CorrectedCurve":
+    ) -> CorrectedCurve:
         """With a `tilt` for each row's weight, every row drops the curve.
 
         A time with fewer than `held` effective rows at risk does not.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ..._kernels.smoother import LANES
 from ..._kernels.spread import weighted_quantile
 from ..._kernels.tally import support
 from ..._sample import KernelPoints, Sample
-from ..._types import Bools, Floats, Ints, cached_property, divide
+from ..._types import Bools, Floats, Ints, divide
 from ..curve import Count, Curve, CurveSet, Quantity
 from ..risk import time_indices
 from .fit import Cell, KernelFit, Stratum
@@ -128,7 +128,7 @@ class KernelCurves(CurveSet):
     def most_times(self) -> int:
         return max(int(time_indices(stratum.sample)[-1]) + 1 for stratum in self.fit.strata)
 
-    def refit(self, sample: Sample) -> "KernelCurves":
+    def refit(self, sample: Sample) -> KernelCurves:
         return KernelCurves(self.fit.refit(sample), self.points)
 
     def empty(self) -> Bools:

@@ -56,7 +56,7 @@ class Stratum:
         rows = self.sample
         if rows.cell is None or self.levels is not None:
             return np.array([rows.counts.sum()])
-        return sum_by(rows.cell, rows.counts, rows.cell.max() + 1)
+        return sum_by(rows.cell, rows.counts, int(rows.cell.max()) + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +102,7 @@ class KernelFit:
         """`floor` for the corrected curves, which are not presmoothed."""
         return min(self.floor(cell), Weighting.floor)
 
-    def refit(self, sample: Sample) -> "KernelFit":
+    def refit(self, sample: Sample) -> KernelFit:
         """The fit to a bootstrap sample, with the same bandwidths."""
         pairs = zip(sample.groups(), self.strata, strict=True)
         strata = tuple(
@@ -166,7 +166,7 @@ def fit_kernel_method(
         return Stratum(rows, Smoother(shape, widths, inverse_weights), model)
 
     each = bandwidth if isinstance(bandwidth, EachStratum) else [bandwidth] * sample.n_groups
-    strata = tuple(map(stratum, sample.groups(), each))
+    strata = tuple(map(stratum, sample.groups(), each, strict=True))
     return KernelFit(
         weighting, strata, bandwidth if isinstance(bandwidth, str) else None, stype, run
     )

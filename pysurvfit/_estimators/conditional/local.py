@@ -6,11 +6,12 @@ Weights have an entry for each observation, and curves for each distinct time.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..._sample import Sample
-from ..._types import Bools, Floats, cached_property, divide
+from ..._types import Bools, Floats, divide
 from ..curve import Curve, LikelihoodSums, StepCurve
 from ..event_model import Logistic
 from ..product_limit import ProductLimitCurve

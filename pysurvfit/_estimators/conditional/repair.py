@@ -4,10 +4,12 @@ The values at the event times become the nearest decreasing sequence, by least s
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
+lazy from scipy.optimize import isotonic_regression
 
-from ..._types import Bools, Floats, cached_property, divide
+from ..._types import Bools, Floats, divide
 from ..curve import Curve
 from ..product_limit import ModelledVariance
 from ..risk import risk_sums
@@ -55,8 +57,6 @@ class RepairedCurve(ModelledVariance):
         return held[np.minimum(np.arange(len(values)) + 1, self.live)]
 
     def _monotone(self, values: Floats, before: float, increasing: bool) -> Floats:
-        from scipy.optimize import isotonic_regression
-
         at_events = self._frozen(values, before)[self.drops]
         if len(at_events):
             at_events = isotonic_regression(at_events, increasing=increasing).x

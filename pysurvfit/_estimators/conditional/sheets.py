@@ -4,6 +4,7 @@ Each is the weighted product-limit curve of local.py. Arrays are points x stretc
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from types import EllipsisType
 from typing import Any
 
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from ... import _core
 from ..._kernels.smoother import LANES
-from ..._types import Bools, Floats, Ints, cached_property, divide
+from ..._types import Bools, Floats, Ints, divide
 from ..curve import UnboundedMean
 from .curves import KernelCurves, data_end
 from .local import ONE_ROW

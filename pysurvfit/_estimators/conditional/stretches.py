@@ -6,6 +6,7 @@ Greenwood's sum. Arrays are parts x stretches x points.
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from ... import _core
 from ..._kernels.smoother import LANES
 from ..._sample import Sample
-from ..._types import Bools, Floats, Ints, cached_property
+from ..._types import Bools, Floats, Ints
 from .correction import INFLATION, LEAST_WEIGHT, SEED, Corrector
 from .curves import KernelCurves
 from .masses import Masses

@@ -6,12 +6,13 @@ entry for each. One whose weights add up to M, and their squares to Q, acts as M
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..._errors import InputError
 from ..._sample import KernelPoints, Sample
-from ..._types import Floats, cached_property, divide
+from ..._types import Floats, divide
 from ..curve import Curve
 from .correction import LEAST_WEIGHT, CorrectedCurve
 from .curves import KernelCurves

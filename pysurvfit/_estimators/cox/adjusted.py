@@ -8,14 +8,15 @@ variance Gail and Byar (1986), Biometrical Journal 28.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+lazy from scipy import sparse
 
 from ..._ordering import sort_rows
 from ..._sample import Points, Sample
-from ..._types import Bools, Floats, Ints, blockwise, cached_property, sum_by
+from ..._types import Bools, Floats, Ints, blockwise, sum_by
 from ..curve import CurveSet
 from ..risk import risk_sums
 from .baseline import Baseline, Baselines
@@ -37,8 +38,6 @@ class Scenario:
 
 def _interpolation(risk: Floats) -> tuple[Floats, Any]:
     """A few risks, and the sparse matrix that takes a function of them to the rows' risks."""
-    from scipy import sparse
-
     if len(risk) <= 8 * _NODES:
         return risk, sparse.eye_array(len(risk), format="csr")
     whole, part = np.divmod(np.log(np.maximum(risk, 1e-300)), 1)
@@ -120,7 +119,7 @@ class AdjustedCurve(ModelCurve):
             times = self.baselines.fit.sets.time[part.baseline.span]
             steps[0] += found[0]
             steps[np.searchsorted(self.time, times)] += np.diff(found, axis=0)
-        return np.cumsum(steps, axis=0)
+        return np.asarray(np.cumsum(steps, axis=0))
 
     @cached_property
     def probability(self) -> Floats:
@@ -167,7 +166,7 @@ class AdjustedCurves(CurveSet):
     def dependence(self) -> str:
         return "they come from one model"
 
-    def refit(self, sample: Sample) -> "AdjustedCurves":
+    def refit(self, sample: Sample) -> AdjustedCurves:
         """The sample's `row` says which of the fitted rows each is."""
         everyone = [replace(scenario, actual=None) for scenario in self.scenarios]
         return AdjustedCurves(self.baselines.refit(sample), everyone)

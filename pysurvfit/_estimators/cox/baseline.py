@@ -6,11 +6,12 @@ section 4.3) gives a product. Steps have an entry for each stratum's distinct ev
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..._sample import Points, Sample
-from ..._types import Floats, Ints, cached_property, sum_by
+from ..._types import Floats, Ints, sum_by
 from ..risk import RiskSums, risk_sums
 from .fit import CoxFit
 from .likelihood import PartialLikelihood
@@ -23,7 +24,7 @@ _MOST_STEPS = 100
 class Baseline:
     """One stratum. Running sums have an entry before the first event time, and one after each."""
 
-    source: "Baselines"
+    source: Baselines
     span: slice
 
     def _running(self, steps: Floats) -> Floats:
@@ -75,7 +76,7 @@ class Baselines:
             self._strata[stratum] = Baseline(self, slice(first, last))
         return self._strata[stratum]
 
-    def refit(self, sample: Sample) -> "Baselines":
+    def refit(self, sample: Sample) -> Baselines:
         return Baselines(self.fit.refit(sample), self.stype, self.ctype)
 
     @cached_property

@@ -7,12 +7,13 @@ time of the stratum. See Therneau and Grambsch (2000), Modeling Survival Data, s
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..._errors import check_size
 from ..._sample import Points, Sample
-from ..._types import Floats, Ints, cached_property, sum_by
+from ..._types import Floats, Ints, sum_by
 from ..curve import Count, CurveSet, Falling, Quantity, StepCurve, crossings_as_in_r
 from .baseline import Baseline, Baselines
 
@@ -141,5 +142,5 @@ class CoxCurves(CurveSet):
     def probabilities(self, times: Floats) -> Floats:
         return self.baselines.parameters.probabilities(self.points, times)[..., 0].T
 
-    def refit(self, sample: Sample) -> "CoxCurves":
+    def refit(self, sample: Sample) -> CoxCurves:
         return replace(self, baselines=self.baselines.refit(sample))

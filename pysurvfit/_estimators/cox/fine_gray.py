@@ -8,13 +8,14 @@ observations x columns.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..._core import fine_gray
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
-from ..._types import Bools, Floats, Ints, cached_property
+from ..._types import Bools, Floats, Ints
 from ..optimiser import maximise
 from ..risk import risk_sums, time_indices
 from .fit import Centring, CoxFit, CoxSettings, sum_by_cluster
@@ -165,7 +166,7 @@ class FineGrayFit(CoxFit):
     def _by_cluster(self, hazards: Hazards) -> Floats:
         return self.by_unit(self.score_parts(hazards))
 
-    def refit(self, sample: Sample) -> "FineGrayFit":
+    def refit(self, sample: Sample) -> FineGrayFit:
         assert isinstance(sample, CauseSample)
         return fit_fine_gray(sample, self.centring, self.settings.max_iter, self.coef)
 

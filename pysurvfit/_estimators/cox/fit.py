@@ -8,13 +8,14 @@ See Cox (1972), Regression models and life-tables, and Lin and Wei (1989), JASA 
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..._core import widest_cox as cox
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
-from ..._types import Floats, cached_property, sum_by
+from ..._types import Floats, sum_by
 from ..optimiser import Maximum, invert, maximise
 from .exact import ExactLikelihood
 from .likelihood import Hazards, PartialLikelihood
@@ -133,14 +134,14 @@ class CoxFit:
         """The linear predictor of centred rows."""
         return linear_predictor(x, self.coef, offset)
 
-    def refit(self, sample: Sample) -> "CoxFit":
+    def refit(self, sample: Sample) -> CoxFit:
         """The fit to a bootstrap sample."""
         self.require_rows("The bootstrap")
         ties = "breslow" if self.settings.ties == "exact" else self.settings.ties
         settings = CoxSettings(ties, max_iter=self.settings.max_iter)
         return fit_cox(sample, self.centring, settings, self.coef)
 
-    def nested(self, counts: Iterable[int]) -> list["CoxFit"]:
+    def nested(self, counts: Iterable[int]) -> list[CoxFit]:
         """The fits that have only so many of the first columns."""
         fits = []
         for count in counts:

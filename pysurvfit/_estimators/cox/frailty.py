@@ -7,11 +7,13 @@ the hazard's steps; b and c are Efron's. A product with J takes two running sums
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+lazy from scipy.sparse import coo_array
 
-from ..._types import Floats, Ints, cached_property, sum_by
+from ..._types import Floats, Ints, sum_by
 from ..optimiser import Derivatives
 from .likelihood import Hazards, PartialLikelihood
 
@@ -32,7 +34,7 @@ class FrailtyLikelihood:
         offset, fixed = effects.take(self.group), self.fixed
         return fixed.with_offset(offset if fixed.offset is None else offset + fixed.offset)
 
-    def __call__(self, coef: Floats) -> tuple[Derivatives, "GroupInformation"]:
+    def __call__(self, coef: Floats) -> tuple[Derivatives, GroupInformation]:
         hazards = self.given(coef[-self.count :]).hazards(coef[: -self.count])
         found, block = hazards.derivatives(), GroupInformation(self, hazards)
         return found._replace(score=np.append(found.score, self.events - block.bound)), block
@@ -72,8 +74,6 @@ class GroupInformation:
 
     def _matrices(self, changed: Ints, count: int) -> tuple[Any, Any]:
         """The changes in the risk sets, and the events' risks, by slot and by row or group."""
-        from scipy.sparse import coo_array
-
         model, sets, risk = self.model, self.model.fixed.sets, self._scaled[0]
         signed = np.append(risk, -risk[model.late]) if len(model.late) else risk
         changes = coo_array((signed, (model.changes, changed)), (len(sets) + 1, count))

@@ -4,12 +4,13 @@ F(t | x) = 1 - exp(-H(t) exp(x'b)). Its variance is the sum of the subjects' squ
 functions, through b, H and the censoring curve. Arrays have an entry for each event time.
 """
 
+from functools import cached_property
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from ..._sample import Sample
-from ..._types import Floats, Ints, cached_property, sum_by
+from ..._types import Floats, Ints, sum_by
 from ..risk import risk_sums
 from .baseline import Baselines
 from .curves import CoxCurve, CoxCurves
@@ -127,7 +128,7 @@ class IncidenceBaselines(Baselines):
             self._influences[stratum] = BaselineInfluence(self.model, stratum, self._dfbeta)
         return self._influences[stratum]
 
-    def refit(self, sample: Sample) -> "IncidenceBaselines":
+    def refit(self, sample: Sample) -> IncidenceBaselines:
         return IncidenceBaselines(self.model.refit(sample))
 
 

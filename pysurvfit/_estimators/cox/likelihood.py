@@ -8,14 +8,14 @@ events, and M has the risk sets' scaled means. So no matrix is summed for each o
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
 
 from ..._core import widest_cox as cox
 from ..._parallel import SERIAL, Run
-from ..._types import Floats, blocks, cached_property, divide
+from ..._types import Floats, blocks, divide
 from ..optimiser import Derivatives
 from .risk_sets import RiskSets, block_rows
 
@@ -49,7 +49,7 @@ class PartialLikelihood:
     def __call__(self, coef: Floats) -> Derivatives:
         return self.hazards(coef).derivatives()
 
-    def with_offset(self, offset: Floats) -> "PartialLikelihood":
+    def with_offset(self, offset: Floats) -> PartialLikelihood:
         other = copy(self)
         other.offset = offset
         return other
@@ -64,7 +64,7 @@ class PartialLikelihood:
             eta += self.offset
         return eta
 
-    def hazards(self, coef: Floats) -> "Hazards":
+    def hazards(self, coef: Floats) -> Hazards:
         eta = self.eta(coef)
         if shift := max(float(eta.max()) - _LARGEST_ETA, 0):
             eta -= shift
@@ -107,7 +107,7 @@ class Hazards:
         expected *= self.risk
         return expected
 
-    def reweighted(self, factors: Floats) -> "Hazards":
+    def reweighted(self, factors: Floats) -> Hazards:
         """For an information in which each time's term is times its factor, which is 0 or more."""
         return replace(self, steps=self.steps * factors)
 

@@ -7,13 +7,14 @@ Data, sections 5.8 and 9.6.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..._errors import InputError
 from ..._parallel import SERIAL, Run
 from ..._sample import Penalty, Sample
-from ..._types import Floats, Ints, cached_property, sum_by
+from ..._types import Floats, Ints, sum_by
 from ..penalty_search import PenalisedMaximum, maximise_penalised, maximise_sparse
 from .exact import ExactLikelihood
 from .fit import Centring, CoxFit, CoxSettings, fit_cox

@@ -4,13 +4,14 @@ Arrays have an entry for each observation, or for each event time of each stratu
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from ..._core import widest_cox as cox
 from ..._ordering import group_bounds, sort_values
 from ..._sample import Sample
-from ..._types import Floats, Ints, cached_property
+from ..._types import Floats, Ints
 from ..risk import at_risk_spans
 
 #: Rows are multiplied in blocks of about this many numbers, which stay in the cache.

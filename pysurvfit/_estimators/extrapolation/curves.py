@@ -7,10 +7,11 @@ so credible intervals for anything read off the curves are percentiles of the dr
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from ..._types import Floats, blockwise, cached_property
+from ..._types import Floats, blockwise
 from ..curve import CurveList, CurveSet, Quantity, StepCurve
 from ..discounting import discounted_area
 from ..marginal.tails import JoinedCurve, Tail

@@ -6,13 +6,14 @@ time are spread evenly since the time before it, so that times on a grid make no
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from ..._errors import InputError
 from ..._sample import Sample
-from ..._types import Floats, cached_property, divide
+from ..._types import Floats, divide
 from ..cox.likelihood import Hazards
 from ..risk import RiskSums, risk_sums
 

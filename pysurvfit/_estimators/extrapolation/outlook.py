@@ -8,12 +8,14 @@ based on censored life data, Technometrics 41. Times are points x (1 + times), w
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
+lazy from scipy.special import betainc
 
 from ..._sample import Points, Sample
-from ..._types import Bools, Floats, cached_property, divide
+from ..._types import Bools, Floats, divide
 from ..cox.baseline import Baselines
 from ..cox.likelihood import Hazards
 from ..prediction import Parameters
@@ -189,8 +191,6 @@ def prediction_interval(
     outlook: Outlook, points: Points, times: Floats, risks: Floats, level: float
 ) -> Floats:
     """The lower and upper counts at each time. `risks` are the outlook's, and none is NaN."""
-    from scipy.special import betainc
-
     # Subjects are taken in proportion to the root of their risk, evenly through its range.
     size = np.sqrt(risks.max(axis=1)) + 1e-9
     order = np.lexsort((times[:, 0], size))

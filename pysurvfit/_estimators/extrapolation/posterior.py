@@ -12,12 +12,13 @@ Statistics 40, and Rasmussen and Williams (2006), Gaussian Processes for Machine
 """
 
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
+lazy from statistics import NormalDist
 
 import numpy as np
 
-from ..._types import Floats, cached_property
+from ..._types import Floats
 from ..optimiser import Derivatives, maximise
 from .life_table import EDGES, PAST_CELLS, LifeTable
 
@@ -96,7 +97,7 @@ def _fit(table: LifeTable, scenario: Scenario) -> _Fit:
     def poisson(coef: Floats) -> Derivatives:
         expected = at_prior * np.exp(shift := x @ coef)
         information = (x.T * expected) @ x
-        loglik = events @ (base + shift) + events.sum() - expected.sum() - 1
+        loglik = float(events @ (base + shift) + events.sum() - expected.sum() - 1)
         return Derivatives(loglik, (events - expected) @ x, information, information.diagonal())
 
     found = maximise(poisson, np.zeros(seen), np.ones(seen), 200, penalty=np.eye(seen))
@@ -162,8 +163,6 @@ def _normals(seed: tuple[int, ...], size: int) -> Floats:
 # Drawn again when needed, since a fit may have thousands of groups.
 @lru_cache(maxsize=8)
 def _paths(posterior: HazardPosterior) -> Paths:
-    from statistics import NormalDist
-
     table = posterior.table
     fits = [_fit(table, scenario) for scenario in SCENARIOS.values()]
     evidence = np.array([fit.log_evidence for fit in fits])

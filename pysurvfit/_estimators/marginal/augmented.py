@@ -6,11 +6,12 @@ second is exp(-mean of H_i(t)). Arrays are periods x observations, for at most 6
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..._sample import Sample
-from ..._types import Floats, Ints, blocks, cached_property, divide, sum_by
+from ..._types import Floats, Ints, blocks, divide, sum_by
 from ..curve import StepCurve
 from .working_model import Columns, WorkingModel, sums_from_end
 
@@ -30,7 +31,7 @@ class Coarse:
     period: Ints
 
     @classmethod
-    def of(cls, curve: StepCurve) -> "Coarse":
+    def of(cls, curve: StepCurve) -> Coarse:
         drops, passed = np.flatnonzero(curve.drops), np.cumsum(curve.n_event)
         ends = drops
         if len(drops) > _PERIODS:

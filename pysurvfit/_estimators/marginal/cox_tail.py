@@ -6,13 +6,14 @@ sum of exp(x'b) (Z - t) over Z > t. There is a threshold for each stratum, and a
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..._parallel import Run
 from ..._sample import Sample
-from ..._types import Floats, cached_property, sum_by
+from ..._types import Floats, sum_by
 from ..cox.curves import CoxCurve, CoxCurves
 from ..curve import CurveList
 from ..risk import RiskSums, time_indices
@@ -131,5 +132,5 @@ class CoxTailCurves(CurveList):
     def dependence(self) -> str:
         return self._heads.dependence
 
-    def refit(self, sample: Sample) -> "CoxTailCurves":
+    def refit(self, sample: Sample) -> CoxTailCurves:
         return CoxTailCurves(self._heads.refit(sample), self._run, **self._options)

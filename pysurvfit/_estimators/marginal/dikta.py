@@ -7,12 +7,13 @@ covariance and g, which is times x coefficients, sums the gradients of m/R. See 
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
-from ..._types import Floats, cached_property, divide, sum_by
+from ..._types import Floats, divide, sum_by
 from ..curve import Curve, CurveList
 from ..event_model import fit_event_model
 from ..product_limit import ModelledVariance, ProductLimitCurve, allow_for_ties

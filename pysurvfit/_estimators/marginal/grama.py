@@ -8,7 +8,7 @@ group has its own threshold.
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +16,7 @@ import numpy as np
 from ..._errors import InputError, listed
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
-from ..._types import Floats, blockwise, cached_property
+from ..._types import Floats, blockwise
 from ..curve import Curve, CurveList, Quantity, StepCurve
 from ..product_limit import ProductLimitCurve, check_stype
 from ..risk import RiskSums, risk_sums

@@ -5,7 +5,7 @@ exp(-mean of H(t | X_i)), a lower bound. Arrays have an entry for each distinct 
 """
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..._kernels.shapes import Kernel, find_kernel
 from ..._kernels.smoother import Smoother
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
-from ..._types import Floats, cached_property, divide
+from ..._types import Floats, divide
 from ..conditional.bandwidths import choose_bandwidth, reference_bandwidth
 from ..curve import Curve, CurveList, StepCurve
 from ..product_limit import check_stype

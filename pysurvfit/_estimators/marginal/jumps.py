@@ -39,7 +39,7 @@ class Jumps:
         survivors = sums.at_risk[drops] - sums.events[drops]
         return cls(sums.time[drops], level[:-1] * hazard, level, divide(hazard, survivors))
 
-    def pooled(self, width: float) -> "Jumps":
+    def pooled(self, width: float) -> Jumps:
         """The jumps in each stretch of this width as one, at their centre of mass."""
         first = np.flatnonzero(np.diff(np.floor(self.time / width), prepend=-np.inf))
         size, moment, greenwood = (

@@ -7,6 +7,7 @@ Arrays have an entry for each distinct time, with the groups end to end.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from ..._core import risk
 from ..._errors import check_choice, check_flag
 from ..._sample import Sample
-from ..._types import Floats, Ints, cached_property, divide
+from ..._types import Floats, Ints, divide
 from ..curve import Count, CurveSet, Falling, LikelihoodSums, Quantity, crossings_as_in_r
 from ..product_limit import ProductLimitCurve, check_stype
 from ..risk import Entries, RiskSums, at_risk_spans, risk_sums, robust_variance, sums_to_read

@@ -7,6 +7,7 @@ exponential's mean has a closed form, the exposure over the events, which allows
 from dataclasses import replace
 
 import numpy as np
+lazy from scipy.special import chdtrc
 
 from ..._errors import InputError, shown
 from ..._parallel import SERIAL, Run
@@ -59,8 +60,6 @@ class ParametricCurve(FormulaCurve):
 
     def lack_of_fit(self) -> float:
         """The p-value of the events, against those expected, in stretches with equally many."""
-        from scipy.special import chdtrc
-
         passed, rows = np.cumsum(self.n_event), self.sample
         count = int(min(_STRETCHES, passed[-1] // _FEWEST_IN_STRETCH))
         ends = np.unique(np.searchsorted(passed, passed[-1] * np.arange(1, count) / count))

@@ -7,14 +7,16 @@ or for each time asked for. See Kiosse (2023), section 2.3.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+lazy from scipy.optimize import isotonic_regression
 
 from ..._errors import check_choice
 from ..._kernels.shapes import Kernel, find_kernel
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
-from ..._types import Floats, cached_property, divide
+from ..._types import Floats, divide
 from ..continuous import DRAWN_PIECES, ContinuousCurve
 from ..curve import Curve, CurveList, Quantity, UnboundedMean
 from ..product_limit import ProductLimitCurve
@@ -125,8 +127,6 @@ class RepairedSmoothCurve(SmoothCurve):
 
     @cached_property
     def _repaired(self) -> Floats:
-        from scipy.optimize import isotonic_regression
-
         raw = self.smoothing.survival(self.jumps, self.brackets)
         falling = isotonic_regression(raw[1:], increasing=False).x
         return np.append(1, falling).clip(0, 1)

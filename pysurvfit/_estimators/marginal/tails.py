@@ -5,11 +5,12 @@ is held as a piecewise exponential, with an entry for each piece.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from ..._types import TOLERANCE, Floats, cached_property, sum_by
+from ..._types import TOLERANCE, Floats, sum_by
 from ..continuous import DRAWN_PIECES, HAZARD_LADDER, ContinuousCurve
 from ..curve import Falling, StepCurve, step_crossing
 from ..risk import RiskSums

@@ -27,7 +27,7 @@ class Neighbourhood:
     #: The most by which each sifting of the rows may move a curve or a cumulative hazard.
     tolerance: float
 
-    def tiles(self, size: int) -> Iterator["Tile"]:
+    def tiles(self, size: int) -> Iterator[Tile]:
         """Tiles of at most `size` points, from halving the longest side again and again."""
         pending = [Tile(self, np.arange(len(self.points)), np.arange(len(self.x)))]
         while pending:
@@ -62,7 +62,7 @@ class Tile:
     #: Its points, in rising order.
     members: Ints
     #: Its rows, or until they are needed the tile that it is half of, which is then let go.
-    _source: "Ints | Tile"
+    _source: Ints | Tile
 
     def rows(self) -> Ints:
         source = self._source

@@ -6,6 +6,7 @@ There is a mass for each innermost interval, and a P for each observation.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..._core import turnbull as core
 from ..._ordering import sort_values
 from ..._parallel import check_separate_fits
 from ..._sample import IntervalSample, Sample
-from ..._types import Floats, Ints, cached_property, sum_by
+from ..._types import Floats, Ints, sum_by
 from ..curve import CurveList, StepCurve
 from ..risk import RiskSums, risk_sums
 from .km import shared_clusters

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
+lazy from scipy.special import ndtri
 
 from ..._ordering import dense_ranks
 from ..._sample import Sample
@@ -33,10 +34,8 @@ class Columns:
     group: Ints
 
     @classmethod
-    def of(cls, sample: Sample) -> "Columns":
+    def of(cls, sample: Sample) -> Columns:
         """Linear and nonlinear effects of the numbers, their products, and the commonest cells."""
-        from scipy.special import ndtri
-
         assert sample.covariates is not None
         share = sample.mass / sample.mass.sum()
         linear, nonlinear, even = [], [], []
@@ -83,7 +82,7 @@ class WorkingModel:
     @classmethod
     def fit(
         cls, columns: Columns, mass: Floats, period: Ints, ends: Bools, early: Bools, n_periods: int
-    ) -> "WorkingModel":
+    ) -> WorkingModel:
         """Rows are at risk up to their `period`, unless they leave it `early`; some end in it."""
         risk, variance = np.ones(len(mass)), np.zeros((len(columns.group),) * 2)
         last = np.where(early, period - 1, period)
@@ -117,7 +116,8 @@ def _penalised(likelihood: PartialLikelihood, group: Ints) -> tuple[Floats, Floa
         found = likelihood(coef).penalised(coef, np.diag(penalty))
         variance = np.linalg.inv(found.information)
         step = variance @ found.score
-        coef = coef + step / max(np.sqrt(share @ (likelihood.x @ step) ** 2) / _LONGEST_STEP, 1)
+        length = float(np.sqrt(share @ (likelihood.x @ step) ** 2))
+        coef = coef + step / max(length / _LONGEST_STEP, 1)
         freedom = sum_by(group, 1 - penalty * variance.diagonal(), 0)
         penalty = divide(freedom, sum_by(group, coef**2, 0), np.inf).clip(*_PENALTIES)[group]
     return coef, np.asarray(variance, np.float64)

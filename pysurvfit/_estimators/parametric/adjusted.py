@@ -5,12 +5,13 @@ parameters, and then one for each independent unit, which allow for the sampling
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from ..._parallel import check_work
 from ..._sample import Points, Sample
-from ..._types import Floats, blocks, cached_property, sum_by
+from ..._types import Floats, blocks, sum_by
 from ..continuous import ContinuousCurve
 from ..curve import Falling
 from ..risk import RiskSums

@@ -7,12 +7,13 @@ the `ParametricParameters`; its sample serves for the counts that are printed be
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..._errors import check_size
 from ..._sample import Points, Sample
-from ..._types import Bools, Floats, cached_property
+from ..._types import Bools, Floats
 from ..continuous import DRAWN_PIECES, HAZARD_LADDER, ContinuousCurve
 from ..curve import Count, CurveSet, Falling, Quantity
 from ..risk import RiskSums
@@ -200,5 +201,5 @@ class RegressionCurves(CurveSet):
     def probabilities(self, times: Floats) -> Floats:
         return self.parameters.probabilities(self.points, times)[..., 0].T
 
-    def under(self, parameters: ParametricParameters) -> "RegressionCurves":
+    def under(self, parameters: ParametricParameters) -> RegressionCurves:
         return replace(self, parameters=parameters)

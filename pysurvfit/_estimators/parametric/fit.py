@@ -6,13 +6,14 @@ the sum of a cluster's weighted scores, times V.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..._errors import counted, listed
 from ..._parallel import SERIAL, Run
 from ..._sample import Points, Sample
-from ..._types import Bools, Floats, cached_property, sum_by
+from ..._types import Bools, Floats, sum_by
 from ..optimiser import Maximum, invert
 from .climb import climb, is_settled
 from .distribution import Distribution
@@ -29,7 +30,7 @@ class Columns:
     centre: Floats
     ranges: Floats
 
-    def first(self, count: int) -> "Columns":
+    def first(self, count: int) -> Columns:
         return Columns(self.centre[:count], self.ranges[:count])
 
 
@@ -137,20 +138,20 @@ class ParametricFit:
         estimates = self.columns.centre, self.theta, self.test_variance, self.likelihood.places
         return ParametricParameters(*form, *estimates)
 
-    def _with_design(self, x: Floats, columns: Columns, penalty: Floats | None) -> "ParametricFit":
+    def _with_design(self, x: Floats, columns: Columns, penalty: Floats | None) -> ParametricFit:
         settings = replace(self.settings, max_iter=max(self.settings.max_iter, MAX_ITER))
         sample = replace(self.sample, covariates=x)
         return fit_parametric(sample, columns, settings, None, self.likelihood.run, penalty)
 
     @cached_property
-    def null(self) -> "ParametricFit":
+    def null(self) -> ParametricFit:
         """The model with an intercept alone, and the same offset and strata."""
         x = self.likelihood.x
         if self.n_coef == 1 and (x == 1).all() and self.settings.max_iter:
             return self
         return self._with_design(np.ones((len(x), 1)), INTERCEPT_ONLY, None)
 
-    def nested(self, count: int) -> "ParametricFit":
+    def nested(self, count: int) -> ParametricFit:
         """The model of the first columns."""
         kept = np.r_[:count, self.n_coef : len(self.theta)]
         penalty = None if self.penalty is None else self.penalty[np.ix_(kept, kept)]
@@ -187,7 +188,7 @@ class ParametricFit:
             float(found.score @ inverse @ found.score) if all(used == self.maximum.used) else np.nan
         )
 
-    def refit(self, sample: Sample) -> "ParametricFit":
+    def refit(self, sample: Sample) -> ParametricFit:
         settings = replace(self.settings, robust=False)
         return fit_parametric(
             sample, self.columns, settings, self.uncentring @ self.theta, SERIAL, self.penalty

@@ -10,6 +10,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
+lazy from scipy.special import (
+    erfcx,
+    gammainc,
+    gammaincc,
+    gammainccinv,
+    gammaincinv,
+    hyp1f1,
+    log_ndtr,
+    ndtri,
+)
 
 from ..._types import Floats
 from .standards import LOG_ROOT_TWO_PI, Smooth, Standard
@@ -48,8 +58,6 @@ class LogGamma(Standard):
         return _log_incomplete(q**-2, q * z - 2 * math.log(abs(q)), upper == (q > 0))
 
     def quantile(self, p: Floats) -> Floats:
-        from scipy.special import gammainccinv, gammaincinv, ndtri
-
         if abs(q := self.skew) < 1e-5:
             return np.asarray(np.where(np.isinf(z := ndtri(p)), z, z - q * (z * z + 2) / 6))
         a = q**-2
@@ -60,8 +68,6 @@ class LogGamma(Standard):
 
 
 def _near_normal(z: Floats, q: float) -> Floats:
-    from scipy.special import erfcx, log_ndtr
-
     w = z * np.sqrt(2 * _remainder(q * z))
     eta, excess = q * w, np.expm1(q * z)
     second = eta**-3 - excess**-3 - excess**-2 - 1 / (12 * excess)
@@ -74,8 +80,6 @@ def _near_normal(z: Floats, q: float) -> Floats:
 
 def _log_incomplete(a: float, log_x: Floats, upper: bool) -> Floats:
     """The log of a tail of the gamma distribution."""
-    from scipy.special import gammainc, gammaincc, hyp1f1
-
     x = np.exp(log_x)
     # The lower tail's series is far the quicker, and 1 less it will do where it is not near 1.
     below = gammainc(a, x)

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..._sample import Points
-from ..._types import Floats, Ints, cached_property
+from ..._types import Floats, Ints
 from ..prediction import LIFETIME, of_lifetime
 from .distribution import Distribution
 from .distributions import DISTRIBUTIONS
@@ -46,7 +47,7 @@ class ParametricParameters:
         values, vectors = np.linalg.eigh(self.variance / scale / scale[:, None])
         return np.asarray(scale[:, None] * vectors * np.sqrt(np.maximum(values, 0)))
 
-    def draws(self, seed: int = 0) -> Iterator["ParametricParameters"]:
+    def draws(self, seed: int = 0) -> Iterator[ParametricParameters]:
         """From the estimates' normal distribution, in mirrored pairs."""
         noise = np.random.default_rng(seed).standard_normal((_DRAWS // 2, len(self.theta)))
         for error in np.vstack([noise, -noise]) @ self.variance_root.T:

@@ -10,6 +10,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
+lazy from scipy.special import betaln, log_ndtr, ndtri, stdtr, stdtrit
 
 from ..._types import Bools, Floats
 
@@ -91,13 +92,9 @@ class Normal(Standard):
         return z * z / -2 - LOG_ROOT_TWO_PI, -z, np.full(z.shape, -1.0)
 
     def log_probability(self, z: Floats, upper: bool = True) -> Floats:
-        from scipy.special import log_ndtr
-
         return np.asarray(log_ndtr(-z if upper else z))
 
     def quantile(self, p: Floats) -> Floats:
-        from scipy.special import ndtri
-
         return np.asarray(ndtri(p))
 
 
@@ -106,15 +103,11 @@ class Student(Standard):
     df: float
 
     def log_density(self, z: Floats) -> Smooth:
-        from scipy.special import betaln
-
         df, total = self.df, self.df + z * z
         value = -betaln(0.5, df / 2) - math.log(df) / 2 - (df + 1) / 2 * np.log1p(z * z / df)
         return value, -(df + 1) * z / total, (df + 1) * (z * z - df) / total**2
 
     def log_probability(self, z: Floats, upper: bool = True) -> Floats:
-        from scipy.special import stdtr
-
         smaller = stdtr(self.df, -np.abs(z))
         far = np.log(smaller)
         if (lost := smaller == 0).any():
@@ -122,8 +115,6 @@ class Student(Standard):
         return np.where((z > 0) == upper, far, np.log1p(-smaller))
 
     def quantile(self, p: Floats) -> Floats:
-        from scipy.special import stdtrit
-
         return np.where(p == 0, -np.inf, stdtrit(self.df, p))
 
 

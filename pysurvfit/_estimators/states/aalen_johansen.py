@@ -5,12 +5,13 @@ The recursion and its variance are in occupancy.py. A curve has an entry for eac
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from ..._errors import InputError
 from ..._sample import StateSample
-from ..._types import Bools, Floats, cached_property, divide
+from ..._types import Bools, Floats, divide
 from ..curve import Count, CurveSet, Quantity, StepCurve
 from ..marginal.km import (
     Estimate,

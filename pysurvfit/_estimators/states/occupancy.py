@@ -5,12 +5,14 @@ of the transitions, and its rows sum to 0. The variance is the infinitesimal jac
 states x distinct times.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from ..._core import states as core
 from ..._ordering import dense_ranks, sort_values
 from ..._sample import StateSample
-from ..._types import Bools, Floats, Ints, cached_property, divide, sum_by
+from ..._types import Bools, Floats, Ints, divide, sum_by
 from ..risk import RiskSums, at_risk_spans, distinct_times, risk_sums
 
 # The layout of `Move` in csrc/states.pyx.

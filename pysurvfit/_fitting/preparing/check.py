@@ -110,7 +110,7 @@ def _visits(subject: Ints, entered: Ints, n_subjects: int, states: list[str]) ->
 
 
 def _problems(
-    flagged: dict[str, Ints], reader: CallReader, id: Any, index: "pd.Index[Any]"
+    flagged: dict[str, Ints], reader: CallReader, id: Any, index: pd.Index[Any]
 ) -> pd.DataFrame:
     rows, response = np.concatenate([*flagged.values()]), reader.responses[0]
     evaluator = reader.evaluator

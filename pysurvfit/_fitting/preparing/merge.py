@@ -39,7 +39,7 @@ class _Updates:
 
     term: Term
     points: Ints
-    values: "pd.Series[Any]"
+    values: pd.Series[Any]
 
 
 def merge_frames(
@@ -267,7 +267,7 @@ def _enter(term: Term, record: Record, frame: pd.DataFrame) -> bool:
     return False
 
 
-def _totals(update: _Updates, timeline: Timeline) -> "pd.Series[Any]":
+def _totals(update: _Updates, timeline: Timeline) -> pd.Series[Any]:
     """For each update, the sum of its subject's values up to and at its time."""
     values = update.values.to_numpy(np.float64, na_value=np.nan)
     sums = pd.Series(np.bincount(update.points, values, len(timeline.time)), dtype=np.float64)
@@ -277,8 +277,8 @@ def _totals(update: _Updates, timeline: Timeline) -> "pd.Series[Any]":
 
 
 def _events(
-    update: _Updates, old: "pd.Series[Any] | None", timeline: Timeline, stops: Ints
-) -> "pd.Series[Any]":
+    update: _Updates, old: pd.Series[Any] | None, timeline: Timeline, stops: Ints
+) -> pd.Series[Any]:
     values, picks = update.values, timeline.last_at(update.points)[stops]
     if update.term.adds_up:
         # A row whose value is 0 is no event, whatever came before it.
@@ -291,8 +291,8 @@ def _events(
 
 
 def _covariate(
-    update: _Updates, old: "pd.Series[Any] | None", timeline: Timeline, starts: Ints
-) -> "pd.Series[Any]":
+    update: _Updates, old: pd.Series[Any] | None, timeline: Timeline, starts: Ints
+) -> pd.Series[Any]:
     term, picks = update.term, timeline.last_by(update.points, starts)
     values = _totals(update, timeline) if term.adds_up else update.values
     if old is None:
@@ -303,7 +303,7 @@ def _covariate(
     return new + old.fillna(0).where(picks >= 0, 0) if term.adds_up else new
 
 
-def _pick(values: "pd.Series[Any]", picks: Ints, other: Any, term: Term) -> "pd.Series[Any]":
+def _pick(values: pd.Series[Any], picks: Ints, other: Any, term: Term) -> pd.Series[Any]:
     """The picked values, and `other` where the pick is -1."""
     kind = kind_of(values)
     if other is None:
@@ -324,8 +324,8 @@ def _pick(values: "pd.Series[Any]", picks: Ints, other: Any, term: Term) -> "pd.
 
 
 def _overlay(
-    old: "pd.Series[Any]", values: "pd.Series[Any]", picks: Ints, term: Term
-) -> "pd.Series[Any]":
+    old: pd.Series[Any], values: pd.Series[Any], picks: Ints, term: Term
+) -> pd.Series[Any]:
     """The picked values, and the old ones where the pick is -1."""
     if (picks < 0).all():
         return old
@@ -349,5 +349,5 @@ def _overlay(
     return _take_from([old, values], rows)
 
 
-def _take_from(parts: "list[pd.Series[Any]]", rows: Ints) -> "pd.Series[Any]":
+def _take_from(parts: list[pd.Series[Any]], rows: Ints) -> pd.Series[Any]:
     return pd.Series(pd.concat(parts, ignore_index=True).array.take(rows))

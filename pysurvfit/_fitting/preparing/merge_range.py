@@ -24,22 +24,22 @@ _REBUILD = (
 class Subjects:
     """The ids of data1, and each row's place among them; -1 for a row of data2 that has none."""
 
-    ids: "pd.Index[Any]"
+    ids: pd.Index[Any]
     first: Ints
     second: Ints
     #: The ids that only data2 has.
-    strangers: "pd.Index[Any]"
+    strangers: pd.Index[Any]
 
     def named(self, subjects: Ints) -> str:
         return some_ids(self.ids[np.unique(subjects)])
 
 
-def some_ids(ids: "pd.Index[Any]") -> str:
+def some_ids(ids: pd.Index[Any]) -> str:
     more = f" and {counted(len(ids) - 5, 'other')}" * (len(ids) > 5)
     return f"id{'s' * (len(ids) > 1)} {listed(ids[:5])}{more}"
 
 
-def find_subjects(first: "pd.Series[Any]", second: "pd.Series[Any]") -> Subjects:
+def find_subjects(first: pd.Series[Any], second: pd.Series[Any]) -> Subjects:
     (codes, ids), (other_codes, others) = number_ids(first, "data1"), number_ids(second, "data2")
     places = match_ids(ids, others)
     return Subjects(ids, codes, places[other_codes], others[places < 0])

@@ -63,7 +63,7 @@ class Term:
     call: Node
     time: Column
     #: Ones, unless the term is `valued`.
-    values: "pd.Series[Any]"
+    values: pd.Series[Any]
     valued: bool
     #: A covariate's value before its first time; None for missing.
     init: Any
@@ -130,7 +130,7 @@ def _read_term(name: str, call: Node, reader: RowReader, options: MergeOptions) 
     return term
 
 
-def kind_of(values: "pd.Series[Any] | pd.Index[Any]") -> str:
+def kind_of(values: pd.Series[Any] | pd.Index[Any]) -> str:
     if isinstance(values.dtype, pd.CategoricalDtype):
         return "categories"
     kinds = {"M": "dates", "m": "durations", **dict.fromkeys("biuf", "numbers")}
@@ -148,7 +148,7 @@ def read_times(column: Column) -> Column:
     return Column(column.label, "number", column.numbers())
 
 
-def number_ids(ids: "pd.Series[Any]", role: str) -> "tuple[Ints, pd.Index[Any]]":
+def number_ids(ids: pd.Series[Any], role: str) -> tuple[Ints, pd.Index[Any]]:
     """Each row's subject, numbered as they first appear, and the subjects' ids."""
     codes, distinct = pd.factorize(ids)
     if (missing := codes < 0).any():
@@ -159,7 +159,7 @@ def number_ids(ids: "pd.Series[Any]", role: str) -> "tuple[Ints, pd.Index[Any]]"
     return codes, pd.Index(np.asarray(distinct)).infer_objects()
 
 
-def match_ids(first: "pd.Index[Any]", second: "pd.Index[Any]") -> Ints:
+def match_ids(first: pd.Index[Any], second: pd.Index[Any]) -> Ints:
     """Where each id of data2 is among those of data1, or -1."""
     if len(second) and kind_of(first) != kind_of(second):
         raise InputError(

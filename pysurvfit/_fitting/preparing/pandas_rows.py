@@ -13,7 +13,7 @@ from ..._formula.user_data import Aligner, UserData, read_column
 from ..._types import Ints
 
 
-def as_series(column: Column) -> "pd.Series[Any]":
+def as_series(column: Column) -> pd.Series[Any]:
     """The series that `read_column` would read as this column."""
     values: Any = column.values
     if column.kind == "factor":
@@ -79,7 +79,7 @@ class RowReader:
             )
         return column
 
-    def series(self, given: Any, label: str = "") -> "pd.Series[Any]":
+    def series(self, given: Any, label: str = "") -> pd.Series[Any]:
         """The same, numbered from 0. A column of the frame keeps its type."""
         if isinstance(given, Node) and given.kind == "name" and given.name in self.frame:
             return pd.Series(self.frame[given.name].array)

@@ -29,7 +29,7 @@ class TermCounts(dict[str, dict[str, int]]):
     def _repr_html_(self) -> str | None:
         return self._table().html() if 0 < len(self) <= 60 else None
 
-    def __deepcopy__(self, memo: object) -> "TermCounts":
+    def __deepcopy__(self, memo: object) -> TermCounts:
         return TermCounts({term: dict(counts) for term, counts in self.items()})
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -50,7 +50,7 @@ class Record:
     columns: list[str]
 
     @staticmethod
-    def of(frame: pd.DataFrame) -> "Record | None":
+    def of(frame: pd.DataFrame) -> Record | None:
         """None also for a frame that has inherited a record but not the intervals."""
         if _KEY not in frame.attrs:
             return None
@@ -62,7 +62,7 @@ class Record:
         return frame
 
 
-def no_event(events: "pd.Series[Any]") -> Any:
+def no_event(events: pd.Series[Any]) -> Any:
     """The value that means censoring, as in R: the first level, false, 0 or empty text."""
     if isinstance(events.dtype, pd.CategoricalDtype):
         return next(iter(events.cat.categories), "")
@@ -71,11 +71,11 @@ def no_event(events: "pd.Series[Any]") -> Any:
     return 0 if pd.api.types.is_numeric_dtype(events) else ""
 
 
-def happened(events: "pd.Series[Any]") -> Bools:
+def happened(events: pd.Series[Any]) -> Bools:
     found: Bools = ((events != no_event(events)) & events.notna()).to_numpy(bool, na_value=False)
     return found
 
 
-def censor_early_pieces(events: "pd.Series[Any]", last: Bools) -> "pd.Series[Any]":
+def censor_early_pieces(events: pd.Series[Any], last: Bools) -> pd.Series[Any]:
     """An event ends its interval, so of that interval's pieces only the last one keeps it."""
     return events if np.all(last) else events.where(last, no_event(events))

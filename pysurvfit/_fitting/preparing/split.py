@@ -147,7 +147,7 @@ def _new_names(
     return names
 
 
-def _intervals(response: Response, zero: float, index: "pd.Index[Any]") -> tuple[Floats, Floats]:
+def _intervals(response: Response, zero: float, index: pd.Index[Any]) -> tuple[Floats, Floats]:
     stop, label = response.time.values, response.time.label
     if response.start is None:
         if (early := stop <= zero).any():

@@ -33,7 +33,7 @@ class LazyCall:
         caller: FrameType,
         arguments: Mapping[str, Any],
         run: Run,
-    ) -> "LazyCall":
+    ) -> LazyCall:
         """`arguments` are those that have a value for each row, by name."""
         formula = as_text(formula)
         given = {name: value for name, value in arguments.items() if value is not None}

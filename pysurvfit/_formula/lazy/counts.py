@@ -96,7 +96,7 @@ class _Counter:
         elif fails.any():
             yield column.is_null() | ~column.is_in(texts[fails].tolist())
 
-    def _values_of(self, names: tuple[str, ...]) -> "nw.DataFrame[Any]":
+    def _values_of(self, names: tuple[str, ...]) -> nw.DataFrame[Any]:
         """The combinations that these columns take over all rows, typed as in the counts."""
         engine, cuts = self.engine, self.kinds.cuts
         alike = [engine.number(name) if cuts(name) else nw.col(self.alias[name]) for name in names]
@@ -105,8 +105,8 @@ class _Counter:
         return engine.collect(distinct, f"the values of {', '.join(names)}")
 
     def _with_values_outside(
-        self, counts: "nw.DataFrame[Any]", status: Node | None
-    ) -> "nw.DataFrame[Any]":
+        self, counts: nw.DataFrame[Any], status: Node | None
+    ) -> nw.DataFrame[Any]:
         """Add rows for the values that the subset hides, which a fit in memory would see.
 
         They decide whether 1 means an event, and whether a text is misspelt or unreadable.

@@ -231,7 +231,7 @@ class Translator:
         result = total([_choose(among == 1, constant(answer), zero) for among, answer in pairs])
         return Value(self.stages.one(result), column.kind == "logical", column)
 
-    def _tally(self, kinds: Kinds, node: Node) -> "nw.DataFrame[Any]":
+    def _tally(self, kinds: Kinds, node: Node) -> nw.DataFrame[Any]:
         key = repr([(name, kinds.cuts(name)) for name in kinds.thresholds])
         if key not in self._tallies:
             tally = kinds.tally(Stages(self.engine.frame)).head(_MOST_KINDS + 1)
@@ -244,7 +244,7 @@ class Translator:
         return found
 
 
-def _among(keys: dict[str, nw.Expr], tally: "nw.DataFrame[Any]", chosen: Bools) -> nw.Expr:
+def _among(keys: dict[str, nw.Expr], tally: nw.DataFrame[Any], chosen: Bools) -> nw.Expr:
     """1 in the rows that are of the chosen kinds."""
     rows = tally.select(*keys)[np.flatnonzero(chosen)]
     parts = [rows] if len(keys) == 1 else [rows[[k]] for k in range(len(rows))]
@@ -252,7 +252,7 @@ def _among(keys: dict[str, nw.Expr], tally: "nw.DataFrame[Any]", chosen: Bools) 
     return total([flag(reduce(operator.and_, match)) for match in matches])
 
 
-def _has(key: nw.Expr, values: "nw.Series[Any]") -> nw.Expr:
+def _has(key: nw.Expr, values: nw.Series[Any]) -> nw.Expr:
     if not (known := values.drop_nulls().to_list()):
         return key.is_null()
     if isinstance(known[0], float):

@@ -72,7 +72,7 @@ class Kinds:
 
     def tally(
         self, stages: Stages, state: nw.Expr | None = None, **summaries: Mapping[str, nw.Expr]
-    ) -> "nw.LazyFrame[Any]":
+    ) -> nw.LazyFrame[Any]:
         """A row of each kind, and each `state`, with what `Stages.grouped` gives."""
         sided = (name for name in self.thresholds if self.cuts(name))
         examples = {self.engine.alias[name]: self.engine.number(name) for name in sided}
@@ -80,7 +80,7 @@ class Kinds:
         keys = self.key_columns() | ({} if state is None else {"state": state})
         return stages.grouped(keys, **summaries)
 
-    def read(self, tally: "nw.DataFrame[Any]") -> dict[str, Column]:
+    def read(self, tally: nw.DataFrame[Any]) -> dict[str, Column]:
         return {name: self.engine.read(name, tally) for name in self.thresholds}
 
     def against_constants(self, node: Node) -> tuple[str, Column] | None:

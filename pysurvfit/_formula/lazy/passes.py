@@ -11,6 +11,7 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
+lazy from tqdm import tqdm
 
 from ..._errors import InputError
 from ..._parallel import Run, _someone_is_watching
@@ -65,7 +66,7 @@ class Engine:
         narrow: dict[str, type[np.floating[Any]]] = {"Float16": np.float16, "Float32": np.float32}
         return narrow.get(str(self.schema[name]), np.float64)
 
-    def collect(self, frame: "nw.LazyFrame[Any]", purpose: str) -> "nw.DataFrame[Any]":
+    def collect(self, frame: nw.LazyFrame[Any], purpose: str) -> nw.DataFrame[Any]:
         self.passes += 1
         with (
             _clock(f"Pass {self.passes} on the engine, for {purpose}", self.run),
@@ -73,7 +74,7 @@ class Engine:
         ):
             return self._collect(frame)
 
-    def _collect(self, frame: "nw.LazyFrame[Any]") -> "nw.DataFrame[Any]":
+    def _collect(self, frame: nw.LazyFrame[Any]) -> nw.DataFrame[Any]:
         if frame.implementation.is_polars():
             # By default Polars 1 would load all rows before it sums them.
             return frame.collect(engine="streaming")
@@ -96,7 +97,7 @@ class Engine:
                 if rows.fetchall():
                     raise unequal_days(name)
 
-    def read(self, name: str, collected: "nw.DataFrame[Any]") -> Column:
+    def read(self, name: str, collected: nw.DataFrame[Any]) -> Column:
         dtype, series = self.schema[name], collected[self.alias[name]]
         if isinstance(dtype, nw.Enum):
             # The rows may come back without the order of the categories.
@@ -132,7 +133,6 @@ def _clock(label: str, run: Run) -> Iterator[None]:
     if not (run.progress and _someone_is_watching()):
         yield
         return
-    from tqdm import tqdm
 
     def tick() -> None:
         while not done.wait(0.25):
@@ -158,7 +158,7 @@ def changed_source() -> RuntimeError:
     )
 
 
-def _renamed(frame: "nw.LazyFrame[Any]", alias: Mapping[str, str]) -> "nw.LazyFrame[Any]":
+def _renamed(frame: nw.LazyFrame[Any], alias: Mapping[str, str]) -> nw.LazyFrame[Any]:
     native = frame.to_native()
     if frame.implementation.is_spark_like():
         # By position, since Spark cannot even be asked to rename a name with a dot.

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -11,7 +12,7 @@ import pandas as pd
 
 from ..._errors import InputError, check_flag, counted, shown
 from ..._sample import Sample
-from ..._types import Bools, Floats, Ints, cached_property
+from ..._types import Bools, Floats, Ints
 from ..call_reader import CallReader
 from ..column import Column
 from ..evaluate import Evaluator
@@ -52,7 +53,7 @@ class Drawn:
     def column(self, node: Node) -> Column:
         return blanks_as_missing(node, self.evaluator.column(node)).take(self.rows)
 
-    def sorted_like(self, kinds: Sample, order: Ints) -> tuple["Drawn", Sample]:
+    def sorted_like(self, kinds: Sample, order: Ints) -> tuple[Drawn, Sample]:
         """These rows in the order of a sample of the kinds, and as such a sample themselves."""
         place = np.argsort(order)[self.kind]
         rows = np.argsort(place, kind="stable")
@@ -249,7 +250,7 @@ class LazyRows:
     def _of_all_kinds(self, figure: str, node: Node | None = None) -> Floats:
         return _numbers(self._census, self._name(figure, node))
 
-    def _take_census(self, stages: Stages, state: nw.Expr) -> "nw.DataFrame[Any]":
+    def _take_census(self, stages: Stages, state: nw.Expr) -> nw.DataFrame[Any]:
         sums, least, greatest = dict[str, nw.Expr](), {}, {}
         for node, value in self.values.items():
             x, huge = value.expr, value.expr.abs() == constant(math.inf)
@@ -330,10 +331,10 @@ class LazyRows:
             factors[node] = 1 / math.sqrt(1 + place / math.pi) / max(float(size), 1e-300)
         return factors
 
-    def _keys_of(self, tally: "nw.DataFrame[Any]") -> list[Column]:
+    def _keys_of(self, tally: nw.DataFrame[Any]) -> list[Column]:
         return [read_column(tally[name], name) for name in self._kinds.key_columns()]
 
-    def _kind_of(self, tally: "nw.DataFrame[Any]") -> Ints:
+    def _kind_of(self, tally: nw.DataFrame[Any]) -> Ints:
         """Each row's place in the census."""
         known = np.flatnonzero(self._of_all_kinds("state") == _KEPT)
         codes = np.zeros(len(known) + len(tally), np.intp)
@@ -365,7 +366,7 @@ class LazyRows:
         mixed = stages.one(total([constant(0), *waves]) * 1e6)
         return mixed - mixed.floor()
 
-    def _read_sample(self, found: "nw.DataFrame[Any]", share: float) -> Drawn:
+    def _read_sample(self, found: nw.DataFrame[Any], share: float) -> Drawn:
         place = np.full(len(self._census), -1)
         place[self._kept] = np.arange(len(self._kept))
         kind = place[self._kind_of(found)]
@@ -392,7 +393,7 @@ class LazyRows:
         return drawn
 
 
-def _numbers(table: "nw.DataFrame[Any]", name: str) -> Floats:
+def _numbers(table: nw.DataFrame[Any], name: str) -> Floats:
     return np.array(table[name].cast(nw.Float64).to_numpy(), np.float64)
 
 

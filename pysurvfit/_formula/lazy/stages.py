@@ -20,7 +20,7 @@ Step = Mapping[str, nw.Expr] | nw.Expr
 class Stages:
     """Each step is a column, so that no expression repeats another."""
 
-    def __init__(self, source: "nw.LazyFrame[Any]", steps: Sequence[Step] = ()) -> None:
+    def __init__(self, source: nw.LazyFrame[Any], steps: Sequence[Step] = ()) -> None:
         self._source, self._steps = source, list(steps)
 
     def add(self, *columns: nw.Expr) -> list[nw.Expr]:
@@ -32,13 +32,13 @@ class Stages:
     def one(self, column: nw.Expr) -> nw.Expr:
         return self.add(column)[0]
 
-    def branch(self, *conditions: nw.Expr) -> "Stages":
+    def branch(self, *conditions: nw.Expr) -> Stages:
         """A copy, of the rows that meet the conditions."""
         return Stages(self._source, [*self._steps, *conditions])
 
     def grouped(
         self, keys: Mapping[str, nw.Expr], **summaries: Mapping[str, nw.Expr]
-    ) -> "nw.LazyFrame[Any]":
+    ) -> nw.LazyFrame[Any]:
         """By the keys, the COUNT of rows, and the `sum`, `min` or `max` of more columns."""
         columns = {name: x for part in (keys, *summaries.values()) for name, x in part.items()}
         found = [getattr(nw.col(name), how)() for how, part in summaries.items() for name in part]
@@ -46,7 +46,7 @@ class Stages:
         staged = not all(isinstance(step, nw.Expr) for step in steps)
 
         # These two are local, so that Dask's workers need not have this package.
-        def query(frame: "nw.LazyFrame[Any]") -> "nw.LazyFrame[Any]":
+        def query(frame: nw.LazyFrame[Any]) -> nw.LazyFrame[Any]:
             for step in steps:
                 if not isinstance(step, nw.Expr):
                     frame = frame.with_columns(**step)

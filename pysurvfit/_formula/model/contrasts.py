@@ -9,6 +9,7 @@ from ..._types import Floats, Ints
 from ..column import Column, value_name
 from ..functions import recode
 from ..syntax import Node
+lazy from ..formulaic_hooks import contrast_matrix
 
 _KINDS = ("treatment", "SAS", "sum", "helmert", "poly", "diff")
 # R has no polynomial contrasts for more.
@@ -42,7 +43,7 @@ class Contrasts:
     numbered: bool = False
 
     @classmethod
-    def of(cls, node: Node, levels: list[str], ordered: bool) -> "Contrasts":
+    def of(cls, node: Node, levels: list[str], ordered: bool) -> Contrasts:
         """Those that C() names; else polynomial ones if `ordered`, and else treatment ones."""
         usual = "poly" if ordered and len(levels) <= _MOST_ORDERED else "treatment"
         if not node.contrasts or len(levels) < 2:
@@ -54,8 +55,6 @@ class Contrasts:
 
     def coding(self, reduced: bool) -> tuple[Floats, list[str]]:
         """Levels x columns, and what follows the variable's name in each column."""
-        from ..formulaic_hooks import contrast_matrix
-
         if not reduced or self.kind == "indicator":
             return np.eye(len(self.levels)), self.levels
         matrix, fields = contrast_matrix(self.kind, len(self.levels), self.base)

@@ -135,7 +135,7 @@ class _DesignAtPoints:
         columns = self.spec.evaluate(self.design.variables, take(self.inputs, points) | clocks)
         return self.design.matrix(columns, len(times))
 
-    def take(self, points: Ints) -> "_DesignAtPoints":
+    def take(self, points: Ints) -> _DesignAtPoints:
         return replace(self, inputs=take(self.inputs, points))
 
 

@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._errors import InputError, counted
 from ..._sample import Penalty
-from ..._types import Floats, cached_property
+from ..._types import Floats
 from ..bases import BASES, Basis, learn_basis
 from ..column import Column
 from ..evaluate import TransformState
@@ -26,6 +26,7 @@ from ..special_terms import (
 from ..syntax import Node
 from ..terms import Terms, variables_of
 from .contrasts import Contrasts, known_codes
+lazy from ..formulaic_hooks import Width, layout
 
 #: One of a variable's columns: the variable, whether it is coded by contrasts, and which column.
 Part = tuple[Node, bool, int]
@@ -87,8 +88,6 @@ class Design:
         terms = self.model.terms
         if not self.codings and all(len(term) == 1 for term in terms):
             return [1] * len(terms), [[(term[0], False, 0)] for term in terms]
-        from ..formulaic_hooks import Width, layout
-
         nodes = self.formula.variables
         places, widths = {node: place for place, node in enumerate(nodes)}, []
         for coding in map(self.codings.get, nodes):
@@ -153,7 +152,7 @@ class Design:
             matrix[place] = values
         return np.ascontiguousarray(matrix.T)
 
-    def checked(self, n_rows: int) -> "Design":
+    def checked(self, n_rows: int) -> Design:
         """Refuse a design that is too large, before any of it is built."""
         sizes, own = self._layout[0], len(self.variables)
         total = sum(sizes)

@@ -1,14 +1,14 @@
 """The joint survival of several lifetimes, as the user holds it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, Self
+from functools import cached_property, partial
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
+lazy from matplotlib.axes import Axes
+lazy from numpy.typing import ArrayLike
 
 from ..._errors import InputError, check_choice, check_flag, check_size, counted, shown, warn
 from ..._estimators.bivariate.diagnostics import Faults, find_faults
@@ -23,17 +23,15 @@ from ..._inference.bootstrap import Bootstrap
 from ..._inference.intervals import ConfidenceIntervals
 from ..._parallel import Run
 from ..._sample import Pairs
-from ..._types import Floats, cached_property
+from ..._types import Floats
 from ..curves import Curves
 from ..printout import Block
 from ..result import About, Result
 from ..summary import Summary
 from .points import read_others, read_points, time_names
 from .printout import counts, group_warnings, overview
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from numpy.typing import ArrayLike
+lazy from ..._plotting.bivariate import DrawnSurface, plot_surfaces
+lazy from ..layout import aliases
 
 # How far an estimate may stray outside [0, 1] without a warning.
 _NOTABLE = 0.005
@@ -490,9 +488,6 @@ class Bivariate(Result):
         >>> fit.plot().get_xlabel()
         'time1'
         """
-        from ..._plotting.bivariate import DrawnSurface, plot_surfaces
-        from ..layout import aliases
-
         check_choice("kind", kind, ("contour", "surface"))
         titles = self._groups.labels if self._groups.keys else [""]
         marks = check_flag("mark_time", mark_time)

@@ -1,7 +1,5 @@
 """A conditional fit's curves at some points, whose tables are computed many curves at a time."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial

@@ -1,12 +1,11 @@
 """The fitted event model, as the user holds it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+lazy from matplotlib.axes import Axes
 
 from ..._errors import InputError, check_choice, check_count, check_flag, counted, listed, warn
 from ..._estimators.event_model import Logistic, undetermined
@@ -19,9 +18,7 @@ from ..._sample import Sample
 from ..._types import Floats, divide, sum_by
 from ..prediction import index_of
 from ..printout import Block, Note, Printable, Table, format_column, format_pvalue, rows_to_show
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+lazy from ..._plotting.conditional import plot_event_model
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -300,8 +297,6 @@ class EventModel(Printable):
         >>> fit.event_model.plot("age").get_xlabel()
         'age'
         """
-        from ..._plotting.conditional import plot_event_model
-
         sample = self._sample
         assert sample.design is not None
         along, label = sample.time, "Observed time"

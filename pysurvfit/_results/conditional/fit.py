@@ -1,20 +1,21 @@
 """Curves conditional on covariates, as the user holds them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal, TypeVar
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+lazy from matplotlib.axes import Axes
+lazy from numpy.typing import ArrayLike
 
 from ..._errors import InputError, check_choice, check_flag, check_numbers, needs_rows, shown
 from ..._estimators.conditional.fit import Stratum
 from ..._estimators.curve import Count, Quantity
 from ..._estimators.extrapolation.outlook import Outlook, bootstrap_outlook
 from ..._formula.model.specification import Inputs
-from ..._types import Floats, cached_property, column_ranges
+from ..._types import Floats, column_ranges
 from ..bandwidths import describe_bandwidth, describe_categories, kernel_bandwidths
 from ..curves import QUARTILES, Curves, Fun
 from ..prediction import Predictor, Predicts
@@ -24,12 +25,7 @@ from .curves import KernelResult
 from .effects import Explorer
 from .event_model import EventModel
 from .maker import CurveMaker
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from numpy.typing import ArrayLike
-
-T = TypeVar("T")
+lazy from .drawing import draw_effects, draw_levels, draw_surface
 
 _MOST_STRATA_DESCRIBED = 10
 
@@ -134,7 +130,7 @@ class Conditional(Curves, Predicts):
             return self._shown
         return self._maker.curves(self._maker.covariates.spec.read(newdata))
 
-    def _by_stratum(self, values: list[T]) -> T | dict[str, T]:
+    def _by_stratum[T](self, values: list[T]) -> T | dict[str, T]:
         groups = self._maker.covariates.spec.groups
         return dict(zip(groups.labels, values, strict=True)) if groups.keys else values[0]
 
@@ -402,8 +398,6 @@ class Conditional(Curves, Predicts):
         options["risk_table"] = risk_table
         if by is None:
             return self.curves(newdata).plot(ax, **options)
-        from .drawing import draw_levels
-
         return draw_levels(self._maker, self._point(newdata), by, options, ax)
 
     def _point(self, newdata: Any) -> Inputs:
@@ -490,8 +484,6 @@ class Conditional(Curves, Predicts):
         >>> fit.plot_effect(365).get_xlabel()
         'age'
         """
-        from .drawing import draw_effects
-
         explorer, times = self._explorer(newdata), _some_finite("time", self._times("time", time))
         options |= {
             "conf_int": check_flag("conf_int", conf_int),
@@ -540,8 +532,6 @@ class Conditional(Curves, Predicts):
         >>> fit.plot_surface(["amount", "age"], "surface", time=24).name
         '3d'
         """
-        from .drawing import draw_surface
-
         check_choice("kind", kind, ("heatmap", "surface"))
         explorer, at = self._explorer(newdata), None if time is None else self._time("time", time)
         return draw_surface(explorer, explorer.find(covariate), at, kind == "surface", ax)

@@ -1,12 +1,12 @@
 """Guided curves, and their guide, as the user holds them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+lazy from matplotlib.axes import Axes
 
 from ..._errors import check_choice
 from ..._estimators.conditional.guided.basis import Number
@@ -16,13 +16,11 @@ from ..._formula.model.covariates import Covariates
 from ..._inference.normal import critical_value
 from ..._kernels.spread import weighted_quantile
 from ..._sample import KernelPoints
-from ..._types import Floats, cached_property
+from ..._types import Floats
 from ..printout import Block, Note, Printable, Table, format_column, rows_to_show
 from .fit import Conditional
 from .maker import CurveMaker
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+lazy from ..._plotting.guide import MOST_PANELS, GuidePanel, plot_guide
 
 INDEX_NAME = "(index)"
 
@@ -150,8 +148,6 @@ class Guide(Printable):
         >>> fit.guide.plot("bili").get_xlabel()
         'bili'
         """
-        from ..._plotting.guide import MOST_PANELS, GuidePanel, plot_guide
-
         names, guide = self._names, self._fit.guide
         wanted = [name for name in self._effects if name in names][:MOST_PANELS]
         if covariate is not None:

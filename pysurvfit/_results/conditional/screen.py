@@ -1,23 +1,21 @@
 """The result of `screen`."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
+from functools import cached_property
 from math import comb
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
+lazy from matplotlib.axes import Axes
 
 from ..._errors import InputError, check_choice
 from ..._inference.subsets import MOST_COLUMNS, MOST_KEPT, best_subsets
-from ..._types import Floats, Ints, cached_property
+from ..._types import Floats, Ints
 from ..printout import Block, Note, Table, format_pvalue, rows_to_show
 from ..result import About, Result
 from .event_model import EventModel
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+lazy from ..._plotting.conditional import plot_correlogram, plot_subsets
 
 _SIZES_PRINTED = 5
 
@@ -155,8 +153,6 @@ class Screen(Result):
         >>> found.plot("subsets").get_xlabel()
         'Number of covariates'
         """
-        from ..._plotting.conditional import plot_correlogram, plot_subsets
-
         if check_choice("kind", kind, ("correlation", "subsets")) == "subsets":
             return plot_subsets(self.subsets, ax)
         return plot_correlogram(self._correlation[:-1, :-1], self._names, ax)

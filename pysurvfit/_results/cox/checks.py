@@ -1,13 +1,11 @@
 """Checks of a model: proportional hazards, and concordance."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+lazy from matplotlib.axes import Axes
 
 from ..._errors import InputError, check_choice, check_flag
 from ..._inference.concordance import COUNTS, PairCounts
@@ -21,9 +19,7 @@ from ..regression.model import Regression
 from ..regression.printout import format_pvalues
 from ..regression.residuals import spline_trend
 from ..result import About, Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+lazy from ..._plotting.residuals import DriftPanel, ResidualPanel, plot_drift
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +57,7 @@ class CoxZph(Result):
         sex         2.863   1   0.091
         GLOBAL      2.863   1   0.091
         """
-        tests = map(Test.of, self._statistic.tolist(), self._df.tolist())
+        tests = map(Test.of, self._statistic.tolist(), self._df.tolist(), strict=True)
         return pd.DataFrame(tests, index=[*self._terms, "GLOBAL"])
 
     def plot(
@@ -93,8 +89,6 @@ class CoxZph(Result):
         >>> check.plot("karno").get_ylabel()
         'Coefficient of karno'
         """
-        from ..._plotting.residuals import DriftPanel, ResidualPanel, plot_drift
-
         names = self._terms if term is None else [check_choice("term", term, self._terms)]
         drift, z, pvalues = (
             self._drift,

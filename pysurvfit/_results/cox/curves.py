@@ -43,7 +43,7 @@ class CurveSource:
     conf_type: str = "log"
     run: Run = Run()  # noqa: RUF009
 
-    def choosing(self, conf_int: float | None, conf_type: str | None) -> "CurveSource":
+    def choosing(self, conf_int: float | None, conf_type: str | None) -> CurveSource:
         level = self.level if conf_int is None else check_number("conf_int", conf_int, 0, 1)
         kinds = (*TRANSFORMS, "none", "bootstrap")
         kind = "log" if conf_type is None else check_choice("conf_type", conf_type, kinds)

@@ -1,8 +1,7 @@
 """Fine and Gray's model, as the user holds it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,7 +13,7 @@ from ..._estimators.extrapolation.outlook import Outlook, bootstrap_outlook
 from ..._inference.bootstrap import Bootstrap
 from ..._parallel import Run
 from ..._sample import Sample
-from ..._types import Floats, cached_property
+from ..._types import Floats
 from ..prediction import Predictor
 from ..printout import Block, format_number
 from ..regression.estimates import Estimates, Test

@@ -12,7 +12,7 @@ from ..._sample import NO_VARIANCE
 
 def frailty_effects(
     spec: Specification, search: PenalisedMaximum | None, fitted: Callable[[], Inputs]
-) -> "pd.Series[float]":
+) -> pd.Series[float]:
     if search is None or not spec.design.frailties:
         raise InputError("The model has no frailty term. Add one, as in '~ age + frailty(centre)'.")
     evaluator, found = spec.transforms.replay(fitted()), {}

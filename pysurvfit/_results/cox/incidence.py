@@ -1,25 +1,22 @@
 """The curves of Fine and Gray's model, as the user holds them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from functools import cached_property
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
+lazy from matplotlib.axes import Axes
+lazy from numpy.typing import ArrayLike
 
 from ..._errors import check_choice
 from ..._estimators.curve import Curve
-from ..._types import Floats, cached_property
+from ..._types import Floats
 from ..curves import Curves
 from ..curves_base import CurveResult
 from ..printout import Block, Table, format_column, rows_to_show
 from ..summary import strata_frame
 from ..tables import curve_table
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from numpy.typing import ArrayLike
 
 # These describe the observed rows, or a curve that falls.
 _NOT_DRAWN = ("mark_time", "risk_table", "pvalue", "median")

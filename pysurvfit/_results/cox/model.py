@@ -1,8 +1,7 @@
 """The Cox model, as the user holds it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import pandas as pd
@@ -16,7 +15,7 @@ from ..._estimators.penalty_search import PenalisedMaximum
 from ..._estimators.product_limit import check_stype
 from ..._inference.concordance import PairCounts, count_pairs
 from ..._sample import Sample
-from ..._types import Floats, cached_property
+from ..._types import Floats
 from ..curves import Curves
 from ..prediction import Predictor
 from ..printout import Block, Note, format_number

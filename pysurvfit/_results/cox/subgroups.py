@@ -1,13 +1,12 @@
 """The result of `subgroups`."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+lazy from matplotlib.axes import Axes
 
 from ..printout import Block, Table, rows_to_show
 from ..regression.tables import (
@@ -20,9 +19,10 @@ from ..regression.tables import (
     table_notes,
 )
 from ..result import About, Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+lazy from ..._plotting.cox import Forest, ForestRow, plot_forest
+lazy from ..._plotting.naming import Scheme, plain_names
+lazy from ..._plotting.options import PlotOptions
+lazy from ..regression.drawing import forest_options
 
 OVERALL, MISSING = "Overall", "(missing)"
 _SCALE = Scale("Hazard ratio")
@@ -113,9 +113,6 @@ class Subgroups(Result):
         return [*headings, f"{_SCALE.name} ({100 * self._level:g}% CI)"], lines
 
     def _read_labels(self, labels: Any) -> dict[str, str]:
-        from ..._plotting.naming import Scheme, plain_names
-        from ..._plotting.options import PlotOptions
-
         rows = self._table[self._table["level"] != ""]
         pairs = [*zip(rows["variable"], rows["level"], strict=True)]
         pairs += [(self._treatment, arm) for arm in self._arms]
@@ -179,9 +176,6 @@ class Subgroups(Result):
         >>> found.plot(labels={"trt=1": "Standard", "trt=2": "Test"}).get_xlabel()
         'Hazard ratio, Test vs Standard'
         """
-        from ..._plotting.cox import Forest, ForestRow, plot_forest
-        from ..regression.drawing import forest_options
-
         digits = options.pop("digits", None)
         chosen = forest_options(options, len(self._table))
         (headings, lines), rows = self._lines(chosen.labels, digits), []

@@ -1,12 +1,11 @@
 """Curves with a forecast beyond the follow-up, as the user holds them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
+lazy from numpy.typing import ArrayLike
 
 from ..._errors import InputError, warn
 from ..._estimators.extrapolation.curves import ExtrapolatedCurve
@@ -14,9 +13,6 @@ from ..._types import Floats
 from ..curves import QUARTILES, Curves
 from ..printout import Block, Note
 from .fitted import CurvesWithHazard
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
 
 # By default a plot runs this far, as a multiple of the follow-up.
 _SHOWN = 2

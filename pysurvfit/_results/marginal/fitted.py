@@ -1,13 +1,14 @@
 """Curves with an exponential tail, a kernel's smoothness or a parametric form."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, cast
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import numpy as np
 import pandas as pd
+lazy from matplotlib.axes import Axes
+lazy from numpy.typing import ArrayLike
 
 from ..._errors import InputError, check_flag, check_size, counted
 from ..._estimators.curve import Curve, CurveSet
@@ -18,18 +19,11 @@ from ..._estimators.parametric.curves import FormulaCurve
 from ..._formula.groups import Groups
 from ..._inference.intervals import CALIBRATED
 from ..._inference.normal import critical_value
-from ..._types import Floats, cached_property
+from ..._types import Floats
 from ..curves import Curves
 from ..printout import Block, Note, Table, format_column, rows_to_show
 from ..summary import stack, strata_frame
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from numpy.typing import ArrayLike
-
-T = TypeVar("T")
-CurveT = TypeVar("CurveT", bound=Curve)
-DenseT = TypeVar("DenseT", bound=SmoothCurve | FormulaCurve)
+lazy from ..._plotting.marginal import ThresholdPath, plot_threshold
 
 _MOST_NAMED = 5
 _MISFIT_LEVEL = 0.01
@@ -61,7 +55,7 @@ def problems(curves: CurveSet, groups: Groups) -> list[str]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MarginalCurves(Curves, Generic[CurveT]):
+class MarginalCurves[CurveT: Curve](Curves):
     """Curves that each carry what their method found, so that indexing keeps it."""
 
     if TYPE_CHECKING:
@@ -83,7 +77,7 @@ class MarginalCurves(Curves, Generic[CurveT]):
     def _problems(self) -> list[str]:
         return problems(self._curves, self._groups)
 
-    def _by_group(self, value: Callable[[CurveT], T]) -> T | dict[str, T]:
+    def _by_group[T](self, value: Callable[[CurveT], T]) -> T | dict[str, T]:
         values = [value(curve) for curve in self._each]
         return dict(zip(self._groups.labels, values, strict=True)) if len(self) > 1 else values[0]
 
@@ -105,7 +99,7 @@ class MarginalCurves(Curves, Generic[CurveT]):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CurvesWithHazard(MarginalCurves[CurveT]):
+class CurvesWithHazard[CurveT: Curve](MarginalCurves[CurveT]):
     def hazard(self, times: ArrayLike, *, conf_int: bool = False) -> pd.DataFrame:
         """The hazard at chosen times: the rate of events among those still at risk.
 
@@ -262,8 +256,6 @@ class TailCurves(CurvesWithHazard[TailCurve]):
         >>> fit.plot_threshold().get_ylabel()
         'Test statistic'
         """
-        from ..._plotting.marginal import ThresholdPath, plot_threshold
-
         labels, paths = self._groups.labels if self._groups.keys else ["statistic"], {}
         for label, curve, path in zip(labels, self._each, self._paths(), strict=True):
             paths[label] = ThresholdPath(
@@ -301,7 +293,7 @@ def _describe_tail(curve: TailCurve) -> dict[str, float]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CurvesWithDensity(CurvesWithHazard[DenseT]):
+class CurvesWithDensity[DenseT: SmoothCurve | FormulaCurve](CurvesWithHazard[DenseT]):
     def density(self, times: ArrayLike) -> pd.DataFrame:
         """The lifetime's density at chosen times.
 

@@ -1,20 +1,17 @@
 """Several distributions fitted to the same rows, side by side."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+lazy from matplotlib.axes import Axes
 
 from ..printout import Block, Note, Table, format_column
 from ..result import About, Result
 from .model import SurvRegModel
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+lazy from .drawing import draw_comparison
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,8 +92,6 @@ class DistributionComparison(Result):
         >>> len(found.plot(xmax=2000).lines)
         8
         """
-        from .drawing import draw_comparison
-
         fits = {name: (model._fit, model.aic) for name, model in self._fits.items()}
         best = next(iter(self._fits.values()))
         rows = best._spec, best._fitted_inputs(), self._about.time_label

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from ..._inference.parametric import LINK, LinkIntervals
 from ..._ordering import sort_rows
 from ..._parallel import Run
 from ..._sample import Points, Sample
-from ..._types import Bools, cached_property
+from ..._types import Bools
 from ..marginal.fitted import CurvesWithDensity
 from ..regression.scenarios import AT_THE_MEANS, points_at, scenarios_of
 from ..result import About

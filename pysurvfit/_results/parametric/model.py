@@ -1,13 +1,13 @@
 """A parametric regression, as the user holds it."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+lazy from numpy.typing import ArrayLike
 
 from ..._errors import check_choice, check_flag
 from ..._estimators.parametric.distribution import Distribution
@@ -18,7 +18,7 @@ from ..._formula.model.specification import Specification
 from ..._inference.normal import critical_value
 from ..._parallel import Run
 from ..._sample import Sample
-from ..._types import Floats, cached_property
+from ..._types import Floats
 from ..prediction import Predictor
 from ..printout import Block
 from ..regression.estimates import Estimates, Test
@@ -27,9 +27,6 @@ from ..regression.tables import Scale
 from . import anova, printout
 from .curves import CurveSource, SurvRegCurves
 from .predictions import RESIDUALS, predict, predict_rows
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
 
 
 def parameter_names(spec: Specification, distribution: Distribution) -> list[str]:

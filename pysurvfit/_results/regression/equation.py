@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..._formula.special_terms import Ridge, TimeTransform
 from ..._formula.syntax import Node
 from ..._formula.terms import variables_of
 from ..._sample import Sample
-from ..._types import Bools, Floats, Ints, cached_property
+from ..._types import Bools, Floats, Ints
 from .estimates import Contrasted, Test
 
 #: Variables, each with the name of the value that a row must have.

@@ -1,11 +1,10 @@
 """A regression's coefficients with their variance, and Wald's inference on them."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+lazy from scipy.special import chdtrc
 
 from ..._estimators.optimiser import invert
 from ..._estimators.penalty_search import PenalisedMaximum
@@ -148,8 +147,6 @@ class Test(NamedTuple):
 
     @classmethod
     def of(cls, statistic: float, df: float) -> Test:
-        from scipy.special import chdtrc
-
         # R's floor keeps a test on next to no degrees of freedom from looking significant.
         pvalue = float(chdtrc(max(df, 0.5), max(statistic, 0)))
         return cls(statistic, df, pvalue if df else np.nan)

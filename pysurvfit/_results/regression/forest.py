@@ -1,13 +1,11 @@
 """A result whose one plot is the forest plot of its table."""
 
-from __future__ import annotations
+from typing import Any
 
-from typing import TYPE_CHECKING, Any
+lazy from matplotlib.axes import Axes
 
 from .tables import Tabulated
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+lazy from .drawing import draw_forest
 
 
 class ForestResult(Tabulated):
@@ -36,6 +34,4 @@ class ForestResult(Tabulated):
         >>> pooled.plot(counts=True).get_xlabel()
         'Hazard ratio'
         """
-        from .drawing import draw_forest
-
         return draw_forest(self._report, options, ax)

@@ -20,7 +20,7 @@ from .estimates import Contrasted, Estimates
 
 def joint_test(
     terms: object, names: list[str], estimates: Estimates, equations: Sequence[Equation]
-) -> "pd.Series[float]":
+) -> pd.Series[float]:
     """`names` are those of the `estimates`, which are the whole model's."""
     known: dict[str, list[int]] = {}
     for equation in equations:

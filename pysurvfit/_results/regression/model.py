@@ -1,20 +1,20 @@
 """What all regressions share: coefficients, predictions, printouts and plots."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 import pandas as pd
+lazy from matplotlib.axes import Axes
 
 from ..._errors import counted, needs_rows
 from ..._formula.model.regression import FittedInputs
 from ..._formula.model.specification import Inputs, Specification
 from ..._sample import Sample
-from ..._types import Bools, Floats, cached_property, divide
+from ..._types import Bools, Floats, divide
 from ..prediction import Predicts, index_of, warn_of_unpredicted
 from ..printout import Block
 from ..result import About, Result
@@ -24,11 +24,8 @@ from .printout import coefficient_table, ratio_table
 from .reports import Reports
 from .rows import UserRows
 from .tables import Scale
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from ..curves_base import CurveResult
+lazy from ..curves_base import CurveResult
+lazy from .drawing import draw_forest, draw_levels
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -248,8 +245,6 @@ class Regression(Predicts, Reports):
         >>> model.plot().get_xlabel()
         'Hazard ratio'
         """
-        from .drawing import draw_forest, draw_levels
-
         if by is None:
             return draw_forest(self._report, options, ax)
         rows = self._fitted_inputs(), self._sample

@@ -1,7 +1,5 @@
 """What a regression with penalised terms adds: degrees of freedom, thetas, and R's printout."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -123,7 +121,7 @@ class Penalisable(Regression):
             yield row(self._names[j], columns[j])
         for label, span in self._term_columns().items():
             if (term := penalties.get(label)) is None or term.kind == "ridge":
-                yield from map(row, self._names[span], columns[span])
+                yield from map(row, self._names[span], columns[span], strict=True)
                 continue
             if term.sparse:
                 squares = divide(search.objective.coef[span] ** 2, spread.sparse_variance)

@@ -1,7 +1,5 @@
 """The result of `pool`."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 

@@ -1,12 +1,11 @@
 """What a paper asks of any regression: its table, joint tests, contrasts and effect plots."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
+lazy from matplotlib.axes import Axes
 
 from ..._errors import check_flag, needs_rows
 from ..result import Warnings
@@ -15,9 +14,7 @@ from .equation import Equation
 from .estimates import Estimates
 from .hypotheses import contrast_frame, joint_test
 from .tables import Report, Scale, Tabulated, table_notes
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+lazy from .drawing import draw_effect
 
 
 def report_of(
@@ -151,7 +148,5 @@ class Reports(Tabulated):
         >>> model.plot_effect("karno", by="trt", reference=80).get_xlabel()
         'karno'
         """
-        from .drawing import draw_effect
-
         words = {**options, "conf_int": check_flag("conf_int", conf_int)}
         return draw_effect(term, self._equations, self._scale, by, reference, newdata, words, ax)

@@ -1,6 +1,7 @@
 """A smooth through residuals."""
 
 import numpy as np
+lazy from scipy.interpolate import CubicSpline
 
 from ..._types import Floats
 
@@ -9,8 +10,6 @@ def spline_trend(
     x: Floats, y: Floats, weights: Floats | None = None
 ) -> tuple[Floats, Floats, Floats]:
     """R's natural spline with four degrees of freedom, and its standard error if Var(y) = 1."""
-    from scipy.interpolate import CubicSpline
-
     grid, distinct = np.linspace(x.min(), x.max(), 40), len(np.unique(x))
     if distinct < 2:
         return grid, np.full(40, y.mean()), np.full(40, len(y) ** -0.5)

@@ -14,7 +14,7 @@ class UserRows:
     """Where each fitted row stood among the user's, and the labels of all of those."""
 
     places: Ints
-    index: "pd.Index[Any]"
+    index: pd.Index[Any]
     #: Whether the rows that were left out get NaN, as under R's na.exclude.
     padded: bool
 

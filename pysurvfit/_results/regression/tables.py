@@ -14,6 +14,8 @@ from ..._errors import InputError, check_count, check_flag, warn
 from ..._types import Floats
 from ..printout import paper_pvalue
 from ..result import Result
+lazy from ..._plotting.naming import Scheme
+lazy from ..._plotting.options import PlotOptions
 
 NOT_ESTIMABLE = "not estimable"
 #: How a warning starts if it is about the coefficients alone, and tables are not affected.
@@ -105,8 +107,6 @@ class Report(NamedTuple):
 
 def _read_labels(labels: Any, rows: list[RatioRow]) -> dict[str, str]:
     """A dict may call factor(sex) "sex", and one of its levels "sex=1" or "1"."""
-    from ..._plotting.naming import Scheme
-    from ..._plotting.options import PlotOptions
 
     def inner(term: str) -> str:
         found = re.fullmatch(

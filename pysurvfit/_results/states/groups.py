@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ..._errors import listed, shown
 from ..._formula.column import Column
 from ..._formula.groups import Groups
-from ..._types import Ints, cached_property
+from ..._types import Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +18,7 @@ class StateGroups(Groups):
     """The last key is the state."""
 
     @classmethod
-    def of(cls, groups: Groups, states: tuple[str, ...]) -> "StateGroups":
+    def of(cls, groups: Groups, states: tuple[str, ...]) -> StateGroups:
         state, group = np.divmod(np.arange(len(states) * len(groups)), len(groups))
         return cls((*groups.take(group).keys, Column("state", "factor", state, states)))
 
@@ -48,7 +49,7 @@ class StateGroups(Groups):
     def variables(self, curve_of_row: Ints) -> dict[str, Any]:
         return self.without_state.variables(curve_of_row)
 
-    def take(self, picks: Sequence[int] | Ints) -> "StateGroups":
+    def take(self, picks: Sequence[int] | Ints) -> StateGroups:
         return StateGroups(super().take(picks).keys)
 
     def find(self, key: object) -> list[int]:

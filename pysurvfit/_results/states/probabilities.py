@@ -1,17 +1,18 @@
 """State probabilities, as the user holds them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, cast
 
 import numpy as np
 import pandas as pd
+lazy from matplotlib.axes import Axes
+lazy from numpy.typing import ArrayLike
 
 from ..._errors import InputError, check_flag
 from ..._estimators.states.aalen_johansen import StateCurve
-from ..._types import Floats, cached_property, sum_by
+from ..._types import Floats, sum_by
 from ..curves_base import ASK_FOR_ENTRIES, CurveResult
 from ..influence import InfluenceType, influence_table
 from ..printout import Block, Table, format_column, format_number, rows_to_show
@@ -19,10 +20,7 @@ from ..summary import Summary, stack, strata_frame
 from ..tables import curve_table
 from .groups import StateGroups, places
 from .hazards import hazard_table
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from numpy.typing import ArrayLike
+lazy from .drawing import draw_states
 
 _INSTEAD = {
     "surv": "Use pstate.",
@@ -374,8 +372,6 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
         >>> fit.plot(stacked=True).get_ylabel()
         'Probability of the state'
         """
-        from .drawing import draw_states
-
         stacked = check_flag("stacked", stacked)
         if stacked and (conf_int or mark_time or fun == "cumhaz"):
             raise InputError(

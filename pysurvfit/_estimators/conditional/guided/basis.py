@@ -42,7 +42,7 @@ class Ranks:
     shares: Floats
 
     @classmethod
-    def of(cls, values: Floats, mass: Floats) -> "Ranks":
+    def of(cls, values: Floats, mass: Floats) -> Ranks:
         rows, ordered = sort_values(values)
         upto = np.append(0, np.cumsum(mass[rows])) / mass.sum()
         knots = np.unique(ordered[np.searchsorted(upto[1:], _KNOTS - 1e-9).clip(0, len(rows) - 1)])
@@ -74,7 +74,7 @@ class Number:
     shapes = NUMERIC_SHAPES
 
     @classmethod
-    def of(cls, values: Floats, counts: Floats, distinct: Floats) -> "Number":
+    def of(cls, values: Floats, counts: Floats, distinct: Floats) -> Number:
         rows, ordered = sort_values(values)
         upto = np.cumsum(counts[rows])
         spared = min(max(2, upto[-1] // 100), upto[-1] / 4)
@@ -118,7 +118,7 @@ class Category:
     skew = 0.0
 
     @classmethod
-    def of(cls, values: Floats, counts: Floats, distinct: Floats) -> "Category":
+    def of(cls, values: Floats, counts: Floats, distinct: Floats) -> Category:
         totals = sum_by(np.searchsorted(distinct, values), counts, len(distinct))
         return cls(distinct, totals / totals.sum())
 
@@ -151,7 +151,7 @@ class GuideBasis:
     pairs: tuple[tuple[int, int], ...] = ()
 
     @classmethod
-    def of(cls, raw: Floats, numbers: int, counts: Floats) -> "GuideBasis":
+    def of(cls, raw: Floats, numbers: int, counts: Floats) -> GuideBasis:
         """`raw` has so many numeric covariates, and then the codes of the categorical ones."""
         covariates: list[Covariate] = []
         for place, values in enumerate(np.ascontiguousarray(raw.T)):

@@ -174,7 +174,8 @@ def choose_correction(guide: GuideFit, n_events: float, run: Run) -> Correction:
                     correction, precisions={**correction.precisions, direction: precision}
                 )
                 gains = current - (losses := ratios.losses(trial))
-                spread = np.sqrt(max(gains**2 @ (1 / counts) - gains.sum() ** 2 / counts.sum(), 0))
+                variance = float(gains**2 @ (1 / counts) - gains.sum() ** 2 / counts.sum())
+                spread = np.sqrt(max(variance, 0))
                 toll = 0 if direction in correction.precisions else _ERRORS_TO_ENTER * spread
                 if gains.sum() - toll > most:
                     found, most = (trial, losses), gains.sum() - toll

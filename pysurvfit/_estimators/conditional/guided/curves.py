@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ...._kernels.smoother import LANES
 from ...._kernels.tally import Sources, Targets, binned_sums
 from ...._parallel import SERIAL, Run
 from ...._sample import KernelPoints, Sample
-from ...._types import Bools, Floats, Ints, cached_property, divide, sum_by
+from ...._types import Bools, Floats, Ints, divide, sum_by
 from ...cox.risk_sets import RiskSets
 from ...curve import Curve
 from ...risk import RiskSums, risk_sums, time_indices
@@ -102,14 +102,14 @@ class GuidedFit(KernelFit):
         return self.correction.guide
 
     @cached_property
-    def rough(self) -> "GuidedFit":
+    def rough(self) -> GuidedFit:
         """With a looser guide and a narrower kernel, and so with little bias."""
         precisions = self.correction.precisions
         narrower = {d: p * _NARROWER ** (1 / len(precisions)) for d, p in precisions.items()}
         correction = replace(self.correction, guide=self.guide.loosened(), precisions=narrower)
         return _assemble(self.sample, self.numbers, correction, self.rule, self.run)
 
-    def refit(self, sample: Sample) -> "GuidedFit":
+    def refit(self, sample: Sample) -> GuidedFit:
         """The fit to a bootstrap sample, with the same columns and kernel."""
         return fit_guided(
             sample, self.numbers, SERIAL, self.correction.precisions, self.guide.basis
@@ -154,7 +154,7 @@ def _assemble(
 
 
 class GuidedCurve(WeightedCurve):
-    def __init__(self, curves: "GuidedCurves", place: int, kernel: Floats) -> None:
+    def __init__(self, curves: GuidedCurves, place: int, kernel: Floats) -> None:
         self.curves, self.place = curves, place
         self.layer = curves.fit.layers[curves.points.group[place]]
         super().__init__(Window(self.layer.sample, kernel, curves.points.x[place], 2), kernel)
@@ -238,7 +238,7 @@ class GuidedCurves(KernelCurves):
         super().__init__(fit, replace(points, x=fit.correction.coordinates(points.x, self.eta)))
 
     @cached_property
-    def rough(self) -> "GuidedCurves":
+    def rough(self) -> GuidedCurves:
         return GuidedCurves(self.fit.rough, self.given)
 
     @property
@@ -249,7 +249,7 @@ class GuidedCurves(KernelCurves):
     def dependence(self) -> str:
         return "they share one guide"
 
-    def refit(self, sample: Sample) -> "GuidedCurves":
+    def refit(self, sample: Sample) -> GuidedCurves:
         return GuidedCurves(self.fit.refit(sample), self.given)
 
     def extrapolated(self) -> Bools:

@@ -1,6 +1,7 @@
 """The guide: an additive Cox model, with the few products that the data ask for."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ...._errors import InputError
 from ...._parallel import Run
 from ...._sample import Sample
-from ...._types import Floats, blocks, cached_property
+from ...._types import Floats, blocks
 from ...cox.likelihood import Hazards, PartialLikelihood
 from ...cox.risk_sets import RiskSets
 from .basis import MILD_CURVATURE, GuideBasis, Number
@@ -66,7 +67,7 @@ class GuideFit:
         values, vectors = np.linalg.eigh(self.covariance)
         return np.asarray((vectors * np.sqrt(values.clip(0)))[:, values > 3e-7])
 
-    def loosened(self) -> "GuideFit":
+    def loosened(self) -> GuideFit:
         """Shrunk so little that its error dwarfs its bias: for limits.
 
         Every effect is left some room, and may bend by about as much as it varies.

@@ -39,7 +39,7 @@ class Sites:
     chances: list[Floats] = field(default_factory=list)
 
     @classmethod
-    def start(cls, basis: GuideBasis, earlier: "Sites | None" = None) -> "Sites":
+    def start(cls, basis: GuideBasis, earlier: Sites | None = None) -> Sites:
         """`earlier` is for a basis with the same first columns."""
         shapes = basis.shapes()
         variance = np.concatenate([[], *(0.03 * own.mean(axis=0) for own in shapes)])

@@ -87,7 +87,7 @@ class Problem:
         mismatch = np.exp(-2 * (kernel.rescale / widths[nominal]) ** 2)
         return Smoother(kernel, widths[~nominal], self.method.inverse, mismatch)
 
-    def holding(self, widths: Floats, mismatch: Floats) -> "Problem":
+    def holding(self, widths: Floats, mismatch: Floats) -> Problem:
         """The problem of choosing only what is NaN among these, which are in the data's units."""
         with np.errstate(divide="ignore"):
             levels = self.method.kernel.rescale * np.sqrt(2 / np.abs(np.log(mismatch)))
@@ -108,7 +108,7 @@ class Problem:
         dims = int(self.varying.sum())
         return np.full(len(self.spread), 1.5 * np.sqrt(dims) * self.pool_size ** (-1 / (dims + 4)))
 
-    def plain(self) -> "Problem":
+    def plain(self) -> Problem:
         """The same rows under a Gaussian kernel that is not local-linear, for pilot fits."""
         weighting = replace(self.method.weighting, signed=False)
         method = replace(self.method, weighting=weighting, kernel=KERNELS["gaussian"])

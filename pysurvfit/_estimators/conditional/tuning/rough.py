@@ -4,13 +4,14 @@ The loss is the IPCW Brier score of cross_validation.py, with an entry for each 
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...._kernels.smoother import LANES
 from ...._kernels.tally import Targets, tally
-from ...._types import Floats, cached_property
+from ...._types import Floats
 from .problem import Problem
 
 Singles = NDArray[np.float32]
