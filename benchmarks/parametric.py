@@ -1,7 +1,7 @@
 """Parametric regression from the call to its table and log likelihoods, beside its peers.
 
-Usage: python benchmarks/parametric.py [large] [flexsurv]. The first needs the `bench` extra, and the
-second R with flexsurv; set RSCRIPT if that is not the Rscript on the path. Each side has 3 runs.
+Usage: python benchmarks/parametric.py [large] [flexsurv]. The first needs the `bench` extra, and
+the second R with flexsurv; set RSCRIPT if that is not the Rscript on the path. Each has 3 runs.
 """
 
 import os
@@ -20,7 +20,8 @@ R = """suppressMessages(library(flexsurv)); given <- commandArgs(TRUE); rows <- 
 model <- as.formula(given[2])
 job <- function() if (given[3] == "spline") flexsurvspline(model, data = rows, k = 2) else
   flexsurvreg(model, data = rows, dist = given[3])
-best <- min(replicate(3, system.time(fit <<- job())[[3]])); cat(best, sprintf("%.6f", fit$loglik))"""
+best <- min(replicate(3, system.time(fit <<- job())[[3]]))
+cat(best, sprintf("%.6f", fit$loglik))"""
 
 
 def ours(rows, **options):

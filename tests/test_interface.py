@@ -18,10 +18,10 @@ def test_overloads_offer_each_methods_options():
     offered = {name: set() for name in METHODS}
     for overload in typing.get_overloads(pysurvfit.survfit):
         hints = overload.__annotations__
-        if hints["formula"] == "CoxModel":
+        if hints["formula"] is pysurvfit.CoxModel:
             continue
-        options = getattr(_options, hints["options"].removeprefix("Unpack[takes.").rstrip("]"))
-        for name in hints["method"].split("'")[1::2]:
+        (options,) = typing.get_args(hints["options"])
+        for name in typing.get_args(hints["method"]):
             offered[name] |= set(options.__annotations__) - set(_options.Common.__annotations__)
     assert offered == {name: set(method.options) for name, method in METHODS.items()}
 

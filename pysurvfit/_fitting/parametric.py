@@ -1,5 +1,7 @@
 """From a call of survreg to its model."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial

@@ -1,5 +1,7 @@
 """Bringing several fits' rows into one order, and making of them the outcomes to score."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import reduce

@@ -1,5 +1,7 @@
 """The rows that a fit was given, kept so that they can be fitted again or traced back."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 import pickle
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace

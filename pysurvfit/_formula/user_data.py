@@ -1,5 +1,7 @@
 """The one place where the user's frames, series, arrays and lists are read."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any

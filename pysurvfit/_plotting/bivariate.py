@@ -62,8 +62,8 @@ def plot_surfaces(
         labels = [f"{label.removesuffix(' (days)')} ({options.unit})" for label in labels]
     else:
         labels = [options.time_caption(label) for label in labels]
-    ends = np.max([surface.time[:, :2].max(axis=0) for surface in surfaces], axis=0)
-    ends = np.where(ends > 0, ends * _MARGIN, 1)
+    last = np.vstack([surface.time[:, :2].max(axis=0) for surface in surfaces]).max(axis=0)
+    ends: Floats = np.where(last > 0, last * _MARGIN, 1.0)
     options.check_breaks(ends.max() * options.xscale)
     panels = _panels(len(surfaces), kind, ax)
     for panel, surface, title in zip(panels, surfaces, titles, strict=True):

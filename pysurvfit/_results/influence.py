@@ -1,5 +1,7 @@
 """Each row's influence on Kaplan-Meier's and Aalen-Johansen's curves, and its pseudo value."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, cast

@@ -1,5 +1,7 @@
 """Predictions for new rows, written once for every fit with covariates."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any

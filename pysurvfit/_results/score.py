@@ -1,5 +1,7 @@
 """The result of `score`."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Literal

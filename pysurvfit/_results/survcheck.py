@@ -1,5 +1,7 @@
 """The result of `survcheck`."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,5 +1,7 @@
 """From a call of `survcheck` to its result."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from dataclasses import replace
 from types import FrameType
 from typing import Any

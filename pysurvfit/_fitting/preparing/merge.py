@@ -1,5 +1,7 @@
 """From a call of `tmerge` to its frame."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from types import FrameType

@@ -1,5 +1,7 @@
 """The intervals that `tmerge` starts from: set by its first call, or left by an earlier one."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from dataclasses import dataclass
 from typing import Any
 

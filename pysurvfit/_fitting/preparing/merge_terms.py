@@ -1,5 +1,7 @@
 """Reading the terms, options and ids of a call of `tmerge`."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any

@@ -1,5 +1,7 @@
 """Whole frames and their columns as pandas holds them, for the calls that return a frame."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from typing import Any
 
 import numpy as np

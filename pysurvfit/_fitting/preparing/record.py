@@ -3,6 +3,8 @@
 pandas copies, compares and writes attrs as JSON, so they hold only dicts, lists, text and numbers.
 """
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from dataclasses import asdict, dataclass
 from typing import Any
 

@@ -1,5 +1,7 @@
 """From a call of `surv_split` to its frame."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from types import FrameType

@@ -126,7 +126,7 @@ class SummedDesign:
             "plain": sums[:, : size + 1],
             "weighted": sums[:, -size - 1 :],
             "ranges": found["max"][:, :size].max(axis=0) - found["min"].min(axis=0),
-            "odd": found["max"][:, size:].any(axis=0),
+            "odd": np.asarray(found["max"][:, size:].any(axis=0)),
         }
 
     def moments(self, coef: Floats) -> Floats:

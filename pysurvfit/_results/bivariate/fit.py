@@ -1,5 +1,7 @@
 """The joint survival of several lifetimes, as the user holds it."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial

@@ -1,5 +1,7 @@
 """The fitted event model, as the user holds it."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Checks of a model: proportional hazards, and concordance."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 

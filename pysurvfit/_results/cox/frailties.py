@@ -1,5 +1,7 @@
 """A Cox model's random effects, under the user's labels for the groups."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from collections.abc import Callable
 
 import pandas as pd

@@ -1,5 +1,7 @@
 """The Cox model, as the user holds it."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal

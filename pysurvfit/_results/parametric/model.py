@@ -73,7 +73,8 @@ class SurvRegModel(Regression):
     @cached_property
     def _estimates(self) -> Estimates:
         own: Any = slice(len(self._names))
-        parts: list[Any] = [p if p is None else p[(own,) * p.ndim] for p in self._parameters]
+        whole: tuple[Any, ...] = self._parameters
+        parts: list[Any] = [p if p is None else p[(own,) * p.ndim] for p in whole]
         return Estimates(*parts)
 
     @property

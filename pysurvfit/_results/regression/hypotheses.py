@@ -1,5 +1,7 @@
 """The user's own questions to a regression: joint tests of terms, and ratios between settings."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 

@@ -1,5 +1,7 @@
 """What all regressions share: coefficients, predictions, printouts and plots."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """What a regression with penalised terms adds: degrees of freedom, thetas, and R's printout."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """What a paper asks of any regression: its table, joint tests, contrasts and effect plots."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any

@@ -1,5 +1,7 @@
 """Values for a regression's rows, in the user's order and under the user's labels."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 from dataclasses import dataclass
 from typing import Any
 
