@@ -7,6 +7,7 @@ import re
 import runpy
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 
@@ -37,6 +38,7 @@ def run(tests):
     runner, report = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE), []
     for test in tests:
         runner.run(test, out=report.append)
+        plt.close("all")
     assert not runner.failures, "".join(report)
 
 

@@ -14,6 +14,12 @@ from pysurvfit._api import options as _options
 from pysurvfit._fitting.methods import METHODS
 
 
+def literals(hint):
+    if isinstance(hint, str):
+        return [hint]
+    return [name for part in typing.get_args(hint) for name in literals(part)]
+
+
 def test_overloads_offer_each_methods_options():
     offered = {name: set() for name in METHODS}
     for overload in typing.get_overloads(pysurvfit.survfit):
@@ -21,7 +27,7 @@ def test_overloads_offer_each_methods_options():
         if hints["formula"] is pysurvfit.CoxModel:
             continue
         (options,) = typing.get_args(hints["options"])
-        for name in typing.get_args(hints["method"]):
+        for name in literals(hints["method"]):
             offered[name] |= set(options.__annotations__) - set(_options.Common.__annotations__)
     assert offered == {name: set(method.options) for name, method in METHODS.items()}
 
