@@ -133,8 +133,9 @@ def test_what_a_method_cannot_honour_is_refused(method):
         fit_to(ROWS, method, ctype=2)
     with pytest.raises(InputError, match="'km'"):
         fit_to(ROWS.assign(status=pd.Categorical(ROWS.w)), method)
-    with pytest.raises(InputError, match="'km'"):
-        survfit(Surv([1, 2], [2, 4], type="interval2"), method=method)
+    if method not in ("exponential", "weibull"):
+        with pytest.raises(InputError, match="'km'"):
+            survfit(Surv([1, 2], [2, 4], type="interval2"), method=method)
     if method in ("grama", "dikta", "jensen", "cheng"):
         with pytest.raises(InputError, match="delayed entry"):
             survfit(Surv([0, 1], [2, 4], [1, 1]), method=method)

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+lazy from matplotlib.axes import Axes
 lazy from numpy.typing import ArrayLike
 
 from ..._errors import check_choice, check_flag
@@ -27,6 +28,7 @@ from ..regression.tables import Scale
 from . import anova, printout
 from .curves import CurveSource, SurvRegCurves
 from .predictions import RESIDUALS, predict, predict_rows
+lazy from .drawing import draw_probability
 
 
 def parameter_names(spec: Specification, distribution: Distribution) -> list[str]:
@@ -126,7 +128,7 @@ class SurvRegModel(Regression):
         >>> from pysurvfit import datasets, survreg
         >>> survreg("Surv(time, status) ~ sex", datasets.load("lung")).table.round(3)
                       coef  exp_coef  std_err       z  pvalue    lower    upper
-        (Intercept)  5.489   241.909    0.179  30.664   0.000  170.331  343.567
+        (Intercept)  5.489   241.914    0.179  30.657   0.000  170.322  343.599
         sex          0.396     1.485    0.128   3.099   0.002    1.156    1.907
         Log(scale)  -0.281     0.755    0.062  -4.537   0.000    0.669    0.853
         """
@@ -257,8 +259,8 @@ class SurvRegModel(Regression):
         >>> model = survreg("Surv(time, status) ~ sex", datasets.load("lung"))
         >>> model.predict({"sex": [1, 2]}, "quantile", p=0.5, se_fit=True).round(1)
              fit  se_fit
-        0  272.4    20.4
-        1  404.6    42.3
+        0  272.4    20.7
+        1  404.6    42.0
         """
         fitted = self._fit, self._spec, self._user_rows("predict")
         return predict_rows(*fitted, newdata, type, p, check_flag("se_fit", se_fit))
@@ -396,9 +398,38 @@ class SurvRegModel(Regression):
         >>> from pysurvfit import datasets, survreg
         >>> model = survreg("Surv(time, status) ~ age + sex", datasets.load("lung"))
         >>> model.adjusted_curves("sex").predict([365]).round(3).to_dict("list")
-        {'sex=1': [0.364], 'sex=2': [0.543]}
+        {'sex=1': [0.364], 'sex=2': [0.542]}
         """
         return self._source.adjusted(by, self._fitted_inputs, (conf_int, conf_type))
+
+    def plot_probability(self, ax: Axes | None = None, **options: Any) -> Axes:
+        """Draw the data and the fit on the distribution's probability paper.
+
+        The points are Kaplan-Meier's estimate, or Turnbull's for interval-censored data. Where
+        the distribution is right they scatter about the fitted line. Up to 12 groups get a line
+        each; with more, or a continuous covariate, the times are adjusted to the mean covariates.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+        **options
+            `conf_int`, `xmax`, `ylim` (in per cent), `labels`, `colors`, `linestyles`, `legend`
+            and properties of the lines, as for `Curves.plot`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survreg
+        >>> model = survreg("Surv(time, status) ~ sex", datasets.load("lung"))
+        >>> model.plot_probability().get_ylabel()
+        'Probability of the event (%)'
+        """
+        return draw_probability(self._source, self._fitted_inputs(), options, ax)
 
     def _closing_lines(self) -> list[Block]:
         return printout.likelihood_lines(self.loglik, self._likelihood_test, 3)

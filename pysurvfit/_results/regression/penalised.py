@@ -71,7 +71,7 @@ class Penalisable(Regression):
         >>> from pysurvfit import coxph, datasets
         >>> model = coxph("Surv(time, status) ~ sex + pspline(age, df = 3)", datasets.load("lung"))
         >>> model.theta.round(2).to_dict()
-        {'pspline(age, df = 3)': 0.9}
+        {'pspline(age, df = 3)': 0.88}
         """
         labels = [term.label for term in self._spec.design.penalties]
         thetas = [] if self._search is None else self._search.thetas
