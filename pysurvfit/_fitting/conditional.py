@@ -37,7 +37,7 @@ def fit_conditional(
     newdata = request.options.pop("newdata", None)
     categories = request.options.pop("categories", "match")
     check_choice("categories", categories, ("match", "smooth"))
-    frame = request.read()
+    frame = request.read(covariates=True)
     covariates = prepare_covariates(frame, request.timefix, smoothed=categories == "smooth")
     covariates.check_repeatable()
     if covariates.spec.smoothed:

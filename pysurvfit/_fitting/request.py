@@ -145,6 +145,7 @@ class Request:
         extras: Mapping[str, Any] | None = None,
         keep_weightless: bool = False,
         any_response: bool = False,
+        covariates: bool = False,
     ) -> ModelFrame:
         """The model frame, checked against what the method can honour."""
         event_model = False
@@ -157,7 +158,9 @@ class Request:
                 {"weights": self.weights, **(extras or {})},
                 (self.na_action, self.timefix),
             )
-            frame = frame.read(columns, self.subset, *rules, event_model, any_response)
+            frame = frame.read(
+                columns, self.subset, *rules, event_model, any_response, covariates=covariates
+            )
         self.frames.append(frame)
         if "cluster" in frame.extras and "cluster" not in self.method.options:
             raise InputError(self._cannot("clusters", lambda other: "cluster" in other.options))

@@ -1,6 +1,7 @@
 """Evaluating R's expressions on the user's data, and again on new data."""
 
 import inspect
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache, reduce
@@ -111,25 +112,25 @@ class Evaluator:
         """The transform state of nodes that have been evaluated."""
         transforms = TransformState(memories=self.memories)
         roots = list(nodes)
-        waiting = roots[::-1]
-        settings: set[Node] = (
-            set()
-        )  # such as breaks, which may be as many as the rows by coincidence
+        # A setting, such as the breaks, may be as long as the rows by coincidence.
+        waiting = [(node, False) for node in reversed(roots)]
         while waiting:
-            node = waiting.pop()
+            node, is_setting = waiting.pop()
             column = self.known.get(node)
             if column is None or node.kind == "constant":
                 continue
             whole = node.calls(*AGGREGATES, ":")
-            if len(column) != n_rows or node in settings or (whole and n_rows == 1):
+            if len(column) != n_rows or is_setting or (whole and n_rows == 1):
                 transforms.constants[node] = column
             elif node.kind == "name" or node.calls("$") or whole:
                 transforms.inputs[node] = column
             else:
-                settings.update(settings_of(node))
+                settings = settings_of(node)
                 if node.name in self.callables:
                     transforms.callables[node.name] = self.callables[node.name]
-                waiting += node.children[::-1]
+                waiting += [(arg, True) for arg in settings]
+                paired = Counter(node.children) - Counter(settings)
+                waiting += [(arg, False) for arg in reversed(paired)]
         for node, column in transforms.inputs.items():
             if column.levels and node not in roots:
                 self._keep_as_used(node, roots, transforms)

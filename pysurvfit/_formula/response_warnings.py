@@ -1,5 +1,6 @@
 """Checks of a response that can be fitted, but most likely is not the one that was meant."""
 
+import re
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
 
@@ -16,6 +17,8 @@ from .terms import Terms
 _MOST_CODES = 10
 # Chi-squared on one degree of freedom, for p = 0.01.
 _BEYOND_CHANCE = 6.63
+_CONDITIONS = ("==", "!=", "<", "<=", ">", ">=", "%in%", "!", "as.logical")
+_NAMES_A_CAUSE = re.compile("cause|reason|type|state", re.IGNORECASE)
 
 
 def _sources(node: Node) -> Iterator[Node]:
@@ -40,8 +43,12 @@ def _on_both_sides(surv: Node, terms: tuple[tuple[Node, ...], ...], entry: bool)
     # The time of entry, and a date that is subtracted, are known from the start.
     origins = [n.args[1] for n in surv.walk() if n.calls("-", "difftime") and len(n.args) > 1]
     known = {name for node in (*parts[:entry], *origins) for name in _sources(node)}
-    outcome = {name for part in parts for name in _sources(part)} - known
     times = {name for part in parts[: 1 + entry] for name in _sources(part)}
+    outcome = times - known
+    for status in parts[1 + entry :]:
+        # In s * z or s & z, which keep some of the events, z may well be a covariate.
+        if len(own := set(_sources(status)) - times - known) == 1 or not status.calls("*", "&"):
+            outcome |= own
     found = {}
     for term in terms:
         used = dict.fromkeys(name for node in term for name in _sources(node))
@@ -81,12 +88,16 @@ def question_events(
             continue
         if 0 < (events := np.count_nonzero(response.status.values)) < len(frame):
             continue
+        if not any(node.calls(*_CONDITIONS) for node in status.walk()):
+            continue
         columns = [known.get(name) for name in dict.fromkeys(_sources(status))]
         factors = [
             column.take(frame.positions()).as_factor()
             for column in columns
             if column is not None and column.kind == "number" and len(column) == n_rows
         ]
+        if events and all(map(_holds_only_causes, factors)):
+            continue
         codes = [factor for factor in factors if bool(events) < len(factor.levels) <= _MOST_CODES]
         if len(codes) == len(factors) > 0:
             values = " ".join(
@@ -96,6 +107,12 @@ def question_events(
             )
             result = "makes every row an event" if events else "finds no events"
             warn(f"The status {status.text} {result}. {values} Check which one is the event.")
+
+
+def _holds_only_causes(codes: Column) -> bool:
+    """Whether the codes read as competing events with no censoring, and not as R's 1 and 2."""
+    named = _NAMES_A_CAUSE.search(codes.label) is not None
+    return 0 not in codes.levels and (named or len(codes.levels) > 2)
 
 
 def question_losses(frame: ModelFrame) -> None:

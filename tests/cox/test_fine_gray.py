@@ -124,7 +124,10 @@ def test_faults_of_the_fit_reach_the_printout():
     assert model.table["pvalue"].min() > 0.5
     with pytest.warns(UserWarning, match="No coefficient can be estimated"):
         assert crr(f"{CAUSES} ~ x + I(2 * x)", frame("pbc")).coef.isna().tolist() == [False, True]
-    with pytest.warns(UserWarning, match="too few for each"):
+    with (
+        pytest.warns(UserWarning, match="too few for each"),
+        pytest.warns(UserWarning, match="'time' appears on both"),
+    ):
         crr(f"{CAUSES} ~ x + strata(time %% 50)", frame("pbc"), 2)
 
 

@@ -224,7 +224,7 @@ def test_rs_printouts(lung):
         ("Surv(t, s) ~ tt(x)", {}, "surv_split"),
         ("Surv(t, factor(s + z)) ~ x", {}, r"multi-state.*Surv\(t, factor\(s \+ z\) == '2'\).*crr"),
         ("Surv(t, s) ~ x:offset(z)", {}, "cannot stand there"),
-        ("Surv(t, s) ~ ifelse(t == 2, '.', x)", {}, "as.numeric"),
+        ("Surv(t, s) ~ ifelse(x > 2, '.', x)", {}, "as.numeric"),
         ("Surv(t - 1, t, s) ~ x", {"robust": True}, "id="),
         (XZ, {"ties": "exact", "weights": "w"}, "no weights"),
         (XZ, {"ties": "effron"}, "Did you mean 'efron'"),
@@ -242,9 +242,9 @@ def test_refusals(formula, options, message):
     [("factor(k %% 3000)", "efron", "2,999 columns"), ("k", "exact", "ties='efron'")],
 )
 def test_endless_fits_are_refused_at_once(terms, ties, message):
-    rows, began = {"k": np.arange(200_000)}, time.process_time()
+    rows, began = {"k": np.arange(200_000), "t": np.arange(200_000) % 10 + 1}, time.process_time()
     with pytest.raises(ValueError, match=message):
-        coxph(f"Surv(k %% 10 + 1) ~ {terms}", rows, ties=ties)
+        coxph(f"Surv(t) ~ {terms}", rows, ties=ties)
     assert time.process_time() - began < 1
 
 

@@ -43,6 +43,9 @@ def test_sound_statuses_and_entry_times_are_not_questioned():
     survfit("Surv(time, status == 2) ~ 1", LUNG, subset="status == 2")
     coxph("Surv(age, age + time / 365, status) ~ age", LUNG)
     coxph("Surv(last - age, status) ~ age", LUNG.assign(last=LUNG.age + LUNG.time))
+    coxph("Surv(time, dead * (age > 50)) ~ age", LUNG)
+    survfit("Surv(time, cause > 0) ~ 1", LUNG.assign(cause=LUNG.status))
+    survfit("Surv(time, code > 0) ~ 1", LUNG.assign(code=LUNG.index % 3 + 1))
     coxph("Surv(LUNG$time, LUNG$status) ~ LUNG$age")
 
 
@@ -171,3 +174,10 @@ def test_a_containers_quota(tmp_path, files, cores):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(text)
     assert _parallel._quotas(tmp_path, tmp_path / "own") == cores
+
+
+def test_a_column_that_gives_its_own_levels():
+    rows = LUNG.head(6).assign(x=[3, 1, 2, 6, 5, 4])
+    with pytest.warns(UserWarning, match="barely reach x=3"):
+        fit = survfit("Surv(time, status) ~ factor(x, x)", rows, method="beran", newdata={"x": 3})
+    assert fit.summary([rows.time[0] - 1, rows.time[0]]).to_frame().surv.tolist() == [1, 0]
