@@ -67,12 +67,14 @@ class CallReader:
         any_response: bool = False,
         split: Split | None = None,
         covariates: bool = False,
+        keep_incomplete: bool = False,
     ) -> ModelFrame:
         """The frame. `event_model` is a right-hand side, or True for time and the terms.
 
         States and interval censoring are refused unless the caller takes `any_response`.
         `split` is for a caller that has its own special terms. Its terms, as under `covariates`,
-        are meant to predict the response.
+        are meant to predict the response. With `keep_incomplete`, a row stays if its only missing
+        values are among the terms.
         """
         if not any_response:
             for response in self.responses:
@@ -128,7 +130,7 @@ class CallReader:
             self._check_length(column, n_rows)
         if split is not None or covariates:
             question_sides(self.left, written, frame, known)
-        frame = usable_rows(frame, chosen, na_action, timefix)
+        frame = usable_rows(frame, chosen, na_action, timefix, variables if keep_incomplete else ())
         question_events(self.left, frame, known, n_rows)
         question_losses(frame)
         if named is not None:

@@ -1,6 +1,6 @@
 """The model frame: every column that a call uses, and which of their rows are kept."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -146,16 +146,22 @@ _NA_ACTIONS = ("omit", "exclude", "fail")
 
 
 def usable_rows(
-    frame: ModelFrame, chosen: Column | None, na_action: str, timefix: bool
+    frame: ModelFrame,
+    chosen: Column | None,
+    na_action: str,
+    timefix: bool,
+    optional: Collection[Node] = (),
 ) -> ModelFrame:
-    """The complete and possible rows among those `chosen` by the subset."""
-    frame = _check_values(_drop_rows(frame, chosen, na_action))
+    """The complete and possible rows among those `chosen`. `optional` variables may be missing."""
+    frame = _check_values(_drop_rows(frame, chosen, na_action, optional))
     if frame.responses[0].kind == "intervals":
         return _check_censoring_intervals(frame, timefix)
     return frame if frame.responses[0].start is None else _check_intervals(frame, timefix)
 
 
-def _drop_rows(frame: ModelFrame, chosen: Column | None, na_action: str) -> ModelFrame:
+def _drop_rows(
+    frame: ModelFrame, chosen: Column | None, na_action: str, optional: Collection[Node]
+) -> ModelFrame:
     """Apply the subset, and one positional mask of missing values."""
     check_choice("na_action", str(na_action).removeprefix("na."), _NA_ACTIONS)
     if len(frame) == 0:
@@ -170,7 +176,17 @@ def _drop_rows(frame: ModelFrame, chosen: Column | None, na_action: str) -> Mode
     if "weights" in frame.extras:
         weights = frame.extras["weights"]
         frame.extras["weights"] = Column(weights.label, "number", weights.numbers())
-    gaps = [(column, mask) for column in frame.columns() if (mask := column.missing()) is not None]
+    needed = frame
+    if optional:
+        needed = replace(
+            frame, variables={n: c for n, c in frame.variables.items() if n not in optional}
+        )
+    gaps = [(column, mask) for column in needed.columns() if (mask := column.missing()) is not None]
+    return drop_missing(frame, gaps, na_action)
+
+
+def drop_missing(frame: ModelFrame, gaps: list[tuple[Column, Bools]], na_action: str) -> ModelFrame:
+    """`gaps` has each column that lacks values, with the rows that cannot do without them."""
     if not gaps:
         return frame
     missing = np.logical_or.reduce([mask for _, mask in gaps])

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._errors import InputError, counted, listed, shown
+from .._errors import InputError, counted, listed, shown, warn
 from .._ordering import sort_rows
 from .._sample import StateSample
 from .._types import Bools, Ints
@@ -21,12 +21,15 @@ ENTRY_STATE = "(s0)"
 _MOST_STATES = 100
 
 
-def trace_histories(frame: ModelFrame) -> ModelFrame:
-    """The frame, with "istate" a factor of all states that gives each row's own."""
+def trace_histories(frame: ModelFrame, gaps: bool = False) -> ModelFrame:
+    """The frame, with "istate" a factor of all states that gives each row's own.
+
+    With `gaps`, a history may break off and resume in the state that `istate` gives.
+    """
     response = frame.responses[0]
     origin = stated_origins(response.status, frame.extras.get("istate"))
     if "id" in frame.extras:
-        origin = replace(origin, values=_follow_subjects(frame, origin))
+        origin = replace(origin, values=_follow_subjects(frame, origin, gaps))
     elif response.start is not None:
         raise InputError(
             f"With Surv(start, stop, {response.status.label}) a subject can have several rows, "
@@ -84,7 +87,7 @@ def follow_events(status: Column, stated: Column, later: Bools) -> Ints:
     return traced
 
 
-def _follow_subjects(frame: ModelFrame, stated: Column) -> Ints:
+def _follow_subjects(frame: ModelFrame, stated: Column, gaps: bool) -> Ints:
     response, subjects = frame.responses[0], frame.extras["id"].as_factor()
     if len(subjects.levels) == len(frame):
         return stated.values
@@ -115,11 +118,17 @@ def _follow_subjects(frame: ModelFrame, stated: Column) -> Ints:
         )
     if (faulty := later & (start > before)).any():
         row, who = name(faulty)
-        lost = " Rows dropped for missing values can leave gaps." if frame.n_dropped else ""
-        raise InputError(
-            f"The history of {who} has a gap from {shown(before[row])} to {shown(start[row])}, in "
-            f"which the state is unknown.{lost} Add the row, or leave out the later ones."
+        gap = f"The history of {who} has a gap from {shown(before[row])} to {shown(start[row])}"
+        if not (gaps and "istate" in frame.extras):
+            lost = " Rows dropped for missing values can leave gaps." if frame.n_dropped else ""
+            raise InputError(
+                f"{gap}, in which the state is unknown.{lost} Add the row, or "
+                + ("give each row's state as istate=." if gaps else "leave out the later ones.")
+            )
+        warn(
+            f"{gap}. The subject is not at risk then, and resumes in the state of {stated.label!r}."
         )
+        later &= ~faulty
     given = stated.values[order]
     traced = follow_events(response.status.take(order), stated.take(order), later)
     if "istate" in frame.extras and (faulty := traced != given).any():
