@@ -42,10 +42,10 @@ def survreg(
     Parameters
     ----------
     formula : str
-        Such as ``"Surv(time, status) ~ age + sex"``, with the terms that `coxph` takes. The times
-        may be right-, left- or interval-censored, or left-truncated: ``Surv(entry, exit,
-        status)``. ``strata(g)`` gives each group its own scale or shape. A formula is code: never
-        build one from untrusted text.
+        Such as ``"Surv(time, status) ~ age + sex"``, with the terms that `coxph` takes, including
+        ``pspline`` and ``ridge`` but not ``frailty`` or ``tt``. The times may be right-, left- or
+        interval-censored, or left-truncated: ``Surv(entry, exit, status)``. ``strata(g)`` gives
+        each group its own scale or shape. A formula is code: never build one from untrusted text.
     data : frame or dict, optional
         A pandas, Polars or Arrow frame, or a dict of arrays. It is never changed.
     dist : str, default "weibull"

@@ -36,6 +36,7 @@ from .._formula.surv import BETWEEN, LEFT_CENSORED
 from .._formula.user_data import is_lazy
 from .._parallel import Run
 from .._results.parametric.model import SurvRegModel, parameter_names
+from .._results.regression.penalised import TWO_STANDARD_ERRORS
 from .._results.regression.rows import UserRows
 from .._results.result import Origin, remembering
 from .._sample import IntervalSample, Sample
@@ -54,6 +55,7 @@ from .regression import (
 from .request import written
 
 _MOST_STRATA, _MOST_KNOTS = 500, 30
+_TERMS = ("pspline", "ridge")
 
 
 class Options(NamedTuple):
@@ -146,13 +148,13 @@ def _sample_of(data: RegressionData, robust: bool | None) -> tuple[Sample, bool]
 
 def _centred(data: RegressionData) -> Columns:
     """Centre the design in place, unless there is no intercept to make up for it."""
-    x = data.sample.covariates
+    x, design = data.sample.covariates, data.spec.design
     assert x is not None
-    if not data.spec.design.constant:
-        return Columns(np.zeros(x.shape[1]), np.abs(x).max(axis=0))
+    if not design.constant:
+        return Columns(np.zeros(x.shape[1]), np.abs(x).max(axis=0), design.penalties, design.spans)
     found = centre_columns(x, data.sample)
     x[:, 0], found.centre[0], found.ranges[0] = 1, 0, 1
-    return Columns(found.centre, found.ranges)
+    return Columns(found.centre, found.ranges, design.penalties, [slice(0, 1), *design.spans])
 
 
 def _check_strata(data: RegressionData, dist: str, distribution: Distribution) -> None:
@@ -212,6 +214,8 @@ def fit_model(
     if frame.responses[0].end is not None and about.time_label == frame.responses[0].time.label:
         # The name of an interval's left end is no name for the time axis.
         about = replace(about, time_label="Time")
+    if fit.search is not None:
+        about = replace(about, notes=(*about.notes, TWO_STANDARD_ERRORS))
     if data.weightless:
         note = f"Left out, since the weight is 0: {counted(data.weightless, 'row')}."
         about = replace(about, notes=(*about.notes, note))
@@ -259,7 +263,7 @@ def read_call(
         )
     reader = CallReader(formula, data, caller)
     _require_one_event(reader)
-    found = read_regression(reader, extras, subset, na_action, False, run, True, baseline=False)
+    found = read_regression(reader, extras, subset, na_action, False, run, True, False, _TERMS)
     columns, rows = _centred(found), user_rows(reader, found, na_action.endswith("exclude"))
     source = None
     if found.frame.responses[0].kind == "lifetimes":

@@ -10,6 +10,7 @@ from .._estimators.cox.penalised import PenalisedCoxFit, fit_penalised
 from .._formula.model.specification import Specification
 from .._formula.syntax import Node
 from .._parallel import Run
+from .._results.regression.penalised import TWO_STANDARD_ERRORS
 from .._sample import Sample
 from .._types import Floats, Ints
 from .regression import RegressionData
@@ -78,10 +79,7 @@ def _groups(data: RegressionData, node: Node) -> Ints:
 def penalty_notes(fit: CoxFit) -> tuple[str, ...]:
     if not isinstance(fit, PenalisedCoxFit):
         return ()
-    notes = [
-        "se(coef) allows for the bias that a penalty brings, and se2 does not. Both take theta as "
-        "known."
-    ]
+    notes = [TWO_STANDARD_ERRORS]
     if fit.search.corrected:
         notes.append(
             "The standard errors use the frailties' full information matrix, since R's diagonal "

@@ -36,10 +36,13 @@ classic <- function(data, formula, ...) {
   fit <- call_of(survreg, data, formula, options, model = TRUE, x = TRUE,
     control = survreg.control(maxiter = 200, rel.tolerance = 1e-13))
   found <- list(coef = coef(fit), scale = fit$scale, vcov = c(vcov(fit)), loglik = fit$loglik, aic = AIC(fit))
-  for (type in c("response", "lp", "quantile", "uquantile", if (length(coef(fit)) > 1) "terms")) {
+  if (inherits(fit, "survreg.penal")) found$df <- fit$df
+  for (type in c("response", "lp", "quantile", "uquantile")) {
     both <- try(predict(fit, type = type, se.fit = TRUE), silent = TRUE)
     if (!inherits(both, "try-error")) found[[paste("predict", type)]] <- thin(cbind(both$fit, both$se.fit))
   }
+  # R's standard errors of the terms are too large or small by a factor of the coefficient.
+  if (length(coef(fit)) > 1) found$terms <- thin(predict(fit, type = "terms"))
   for (type in c("response", "deviance", "working", "dfbeta", "dfbetas", "ldcase", "ldresp", "ldshape", "matrix"))
     found[[paste("residuals", type)]] <- tryCatch(thin(residuals(fit, type)), error = function(e) NULL)
   list(data = data, formula = formula, options = options, names = I(colnames(vcov(fit))), found = lapply(found, unname))
@@ -55,7 +58,15 @@ cases <- list(
   classic("genfan", "Surv(hours, status) ~ 1"),
   classic("ovarian", "Surv(futime, fustat) ~ ecog.ps + rx", scale = 1),
   classic("stanford2", "Surv(time, status) ~ age + I(age^2)", dist = "lognormal"),
-  classic("turbine", "Surv(left, right, type = 'interval2') ~ 1", weights = "count"))
+  classic("turbine", "Surv(left, right, type = 'interval2') ~ 1", weights = "count"),
+  classic("lung", "Surv(time, status) ~ sex + pspline(age, theta = 0.8)"),
+  classic("lung", "Surv(time, status) ~ pspline(age, theta = 0.9) + pspline(wt.loss, theta = 0.6, nterm = 6)", dist = "lognormal"),
+  classic("lung", "Surv(time, status) ~ ph.ecog + ridge(age, wt.loss, theta = 50) + strata(sex)", dist = "loglogistic"),
+  classic("ovarian", "Surv(futime, fustat) ~ rx + ridge(age, ecog.ps, theta = 1)", dist = "exponential"),
+  classic("tobin", "Surv(durable, durable > 0, type = 'left') ~ ridge(age, quant, theta = 0.1)", dist = "gaussian"),
+  classic("medium", "Surv(time, status) ~ g + pspline(x, theta = 0.7, nterm = 5) + offset(off)", weights = "w"),
+  classic("medium", "Surv(left, right, type = 'interval2') ~ s + pspline(x, theta = 0.5, degree = 2)"),
+  classic("medium", "Surv(time, status) ~ ridge(x, off, theta = 3, scale = FALSE)", scale = 0.6))
 responses <- c("Surv(time, status)", "Surv(time, status, type = 'left')", "Surv(left, right, type = 'interval2')")
 variants <- list(list("x + g"), list("x + strata(s)", weights = "w"), list("x + offset(off) + cluster(site)"),
   list("x * s", weights = "w", robust = TRUE), list("x", scale = 0.8))
@@ -92,7 +103,15 @@ for (form in forms) others <- c(others, lapply(list(
   list("medium", "Surv(left, right, type = 'interval2') ~ x", list(x = 0), c(2, 10, 40))
 ), function(case) tryCatch(do.call(flexible, c(case, form)), error = function(e) {message(form, e); NULL})))
 
+printed <- function(formula, ...) {
+  options <- list(...); fit <- call_of(survreg, "lung", formula, options)
+  lines <- function(x) { text <- capture.output(print(x)); text[grep("Coefficients:|Value", text)[1]:length(text)] }
+  list(formula = formula, options = options, short = lines(fit), long = lines(summary(fit)))
+}
+printouts <- list(printed("Surv(time, status) ~ age + sex"), printed("Surv(time, status) ~ factor(ph.ecog)", dist = "lognormal"),
+  printed("Surv(time, status) ~ age + sex", dist = "exponential", robust = TRUE))
+
 file <- gzfile("tests/data/parametric.json.gz", "w")
-writeLines(toJSON(list(data = sets, survreg = cases, flexsurv = Filter(length, others)), dataframe = "columns",
+writeLines(toJSON(list(data = sets, survreg = cases, printouts = printouts, flexsurv = Filter(length, others)), dataframe = "columns",
   digits = I(10), auto_unbox = TRUE, na = "null"), file)
 close(file)

@@ -62,14 +62,18 @@ class _Uphill:
         )
 
 
-def _starts(likelihood: Likelihood) -> Iterator[Floats]:
+def _starts(likelihood: Likelihood, penalty: Floats | None) -> Iterator[Floats]:
     sample, distribution, x = likelihood.sample, likelihood.distribution, likelihood.x
     y = np.concatenate([block.y for block in likelihood.blocks])
     for block in likelihood.blocks:
         y[block.rows][block.between] = (block.y[block.between] + block.ends) / 2
     mass = sample.mass / sample.mass.sum()
     offset = 0.0 if sample.offset is None else sample.offset
-    inverse = invert(np.dot(x.T, x * mass[:, None]))[0]
+    gram = np.dot(x.T, x * mass[:, None])
+    if penalty is not None:
+        # An observation's information is about 1 over the variance of y.
+        gram += penalty[: len(gram), : len(gram)] * y.var() / sample.mass.sum()
+    inverse = invert(gram)[0]
 
     def regress(values: Floats) -> Floats:
         return np.asarray(inverse @ ((mass * values) @ x))
@@ -156,11 +160,11 @@ def climb(
     def starts() -> Iterator[Floats]:
         if init is None:
             yield from _thinned_start(likelihood, ranges, penalty)
-            yield from _starts(likelihood)
+            yield from _starts(likelihood, penalty)
         elif len(init) == likelihood.size:
             yield init
         else:
-            yield np.append(init, next(_starts(likelihood))[len(init) :])
+            yield np.append(init, next(_starts(likelihood, penalty))[len(init) :])
 
     def height(result: tuple[Maximum, Floats]) -> float:
         theta = result[0].coef

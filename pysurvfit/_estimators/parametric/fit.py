@@ -5,6 +5,7 @@ to the user's. The variance is the inverse information V. The robust one is D'D,
 the sum of a cluster's weighted scores, times V.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,13 +13,16 @@ import numpy as np
 
 from ..._errors import counted, listed
 from ..._parallel import SERIAL, Run
-from ..._sample import Points, Sample
+from ..._sample import Penalty, Points, Sample
 from ..._types import Bools, Floats, sum_by
 from ..optimiser import Maximum, invert
+from ..penalised import Spread
+from ..penalty_search import PenalisedMaximum
 from .climb import climb, is_settled
 from .distribution import Distribution
 from .likelihood import Likelihood
 from .parameters import ParametricParameters
+from .penalised import climb_penalised
 
 MAX_ITER = 30
 
@@ -29,9 +33,14 @@ class Columns:
 
     centre: Floats
     ranges: Floats
+    penalties: Sequence[Penalty] = ()
+    #: Each term's columns, the intercept among them.
+    spans: Sequence[slice] = ()
 
     def first(self, count: int) -> Columns:
-        return Columns(self.centre[:count], self.ranges[:count])
+        penalties = [term for term in self.penalties if term.columns.stop <= count]
+        spans = [span for span in self.spans if span.stop <= count]
+        return Columns(self.centre[:count], self.ranges[:count], penalties, spans)
 
 
 INTERCEPT_ONLY = Columns(np.zeros(1), np.ones(1))
@@ -56,7 +65,8 @@ class ParametricFit:
     maximum: Maximum
     #: The step that would come next.
     step: Floats
-    penalty: Floats | None = None
+    #: None if no term is penalised.
+    search: PenalisedMaximum | None = None
 
     @property
     def sample(self) -> Sample:
@@ -85,11 +95,17 @@ class ParametricFit:
     @property
     def df(self) -> float:
         """The number of parameters; under a penalty, the effective number."""
-        used = int(self.maximum.used.sum())
-        return (
-            used
-            if self.penalty is None
-            else used - float(np.sum(self.maximum.variance * self.penalty))
+        if self.search is None:
+            return int(self.maximum.used.sum())
+        return sum(map(self.spread.df, (*self.columns.spans, slice(self.n_coef, None))))
+
+    @cached_property
+    def spread(self) -> Spread:
+        """Of a penalised fit, on the user's scale, where R takes the intercept's df too."""
+        assert self.search is not None
+        move, own = self.uncentring, self.search.spread
+        return replace(
+            own, variance=move @ own.variance @ move.T, excess=move @ own.excess @ move.T
         )
 
     @cached_property
@@ -121,7 +137,8 @@ class ParametricFit:
         if cluster is not None:
             scores = np.column_stack([sum_by(cluster, column, 0) for column in scores.T])
         influence = scores @ self.maximum.variance
-        return influence.T @ influence
+        # As in a Cox model, it keeps the allowance for the bias that a penalty brings.
+        return influence.T @ influence + (self.search.spread.excess if self.search else 0)
 
     @cached_property
     def test_variance(self) -> Floats:
@@ -138,10 +155,10 @@ class ParametricFit:
         estimates = self.columns.centre, self.theta, self.test_variance, self.likelihood.places
         return ParametricParameters(*form, *estimates)
 
-    def _with_design(self, x: Floats, columns: Columns, penalty: Floats | None) -> ParametricFit:
+    def _with_design(self, x: Floats, columns: Columns) -> ParametricFit:
         settings = replace(self.settings, max_iter=max(self.settings.max_iter, MAX_ITER))
         sample = replace(self.sample, covariates=x)
-        return fit_parametric(sample, columns, settings, None, self.likelihood.run, penalty)
+        return fit_parametric(sample, columns, settings, None, self.likelihood.run)
 
     @cached_property
     def null(self) -> ParametricFit:
@@ -149,14 +166,12 @@ class ParametricFit:
         x = self.likelihood.x
         if self.n_coef == 1 and (x == 1).all() and self.settings.max_iter:
             return self
-        return self._with_design(np.ones((len(x), 1)), INTERCEPT_ONLY, None)
+        return self._with_design(np.ones((len(x), 1)), INTERCEPT_ONLY)
 
     def nested(self, count: int) -> ParametricFit:
-        """The model of the first columns."""
-        kept = np.r_[:count, self.n_coef : len(self.theta)]
-        penalty = None if self.penalty is None else self.penalty[np.ix_(kept, kept)]
+        """The model of the first columns. Thetas are chosen anew."""
         x = np.ascontiguousarray(self.likelihood.x[:, :count])
-        return self._with_design(x, self.columns.first(count), penalty)
+        return self._with_design(x, self.columns.first(count))
 
     @cached_property
     def constant(self) -> Floats | None:
@@ -190,9 +205,8 @@ class ParametricFit:
 
     def refit(self, sample: Sample) -> ParametricFit:
         settings = replace(self.settings, robust=False)
-        return fit_parametric(
-            sample, self.columns, settings, self.uncentring @ self.theta, SERIAL, self.penalty
-        )
+        columns = replace(self.columns, penalties=self.search.held() if self.search else ())
+        return fit_parametric(sample, columns, settings, self.uncentring @ self.theta)
 
     def problems(self, names: list[str]) -> tuple[Maximum, list[str]]:
         """The maximum with only the faults that any regression may have, and the other faults."""
@@ -210,6 +224,7 @@ class ParametricFit:
                 "Merge strata, fix the scale, or use dist='exponential'."
             )
         explained = bool(faults) and not settled
+        faults += self.search.problems() if self.search else ()
         if self.sample.cluster is not None:
             count = int(self.sample.cluster.max()) + 1
             if count < 10 or count <= found.used.sum():
@@ -239,11 +254,13 @@ def fit_parametric(
     settings: Settings,
     init: Floats | None = None,
     run: Run = SERIAL,
-    penalty: Floats | None = None,
 ) -> ParametricFit:
     """`init` is on the user's scale, and may be short of the ancillary parameters."""
     likelihood = Likelihood(settings.distribution, sample, run)
     if init is not None and len(columns.centre):
         init = np.append(init[0] + columns.centre @ init[: len(columns.centre)], init[1:])
-    found = climb(likelihood, columns.ranges, settings.max_iter, init, penalty)
-    return ParametricFit(likelihood, columns, settings, *found, penalty)
+    task = likelihood, columns.ranges, settings.max_iter, init
+    if not columns.penalties:
+        return ParametricFit(likelihood, columns, settings, *climb(*task))
+    search, step = climb_penalised(*task, columns.penalties)
+    return ParametricFit(likelihood, columns, settings, search.maximum, step, search)

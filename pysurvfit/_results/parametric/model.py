@@ -1,7 +1,9 @@
 """A parametric regression, as the user holds it."""
 
+from __future__ import annotations  # pandas cannot subscript its classes
+
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -15,6 +17,7 @@ from ..._estimators.parametric.distribution import Distribution
 from ..._estimators.parametric.distributions.location_scale import LocationScale
 from ..._estimators.parametric.fit import ParametricFit
 from ..._estimators.parametric.residuals import MATRIX, residuals, responses
+from ..._estimators.penalty_search import PenalisedMaximum
 from ..._formula.model.specification import Specification
 from ..._inference.normal import critical_value
 from ..._parallel import Run
@@ -23,7 +26,7 @@ from ..._types import Floats
 from ..prediction import Predictor
 from ..printout import Block
 from ..regression.estimates import Estimates, Test
-from ..regression.model import Regression
+from ..regression.penalised import Penalisable
 from ..regression.tables import Scale
 from . import anova, printout
 from .curves import CurveSource, SurvRegCurves
@@ -41,7 +44,7 @@ def parameter_names(spec: Specification, distribution: Distribution) -> list[str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SurvRegModel(Regression):
+class SurvRegModel(Penalisable):
     """A parametric regression, as `survreg` returns it.
 
     It prints as R's does, and `summary` gives R's longer printout. `curves` turns it into
@@ -77,7 +80,42 @@ class SurvRegModel(Regression):
         own: Any = slice(len(self._names))
         whole: tuple[Any, ...] = self._parameters
         parts: list[Any] = [p if p is None else p[(own,) * p.ndim] for p in whole]
-        return Estimates(*parts)
+        found = Estimates(*parts)
+        if (search := self._search) is None:
+            return found
+        return found._replace(shrunk=(search.objective.curvature[own].any(1), search.spread.excess))
+
+    @cached_property
+    def _search(self) -> PenalisedMaximum | None:
+        """With the spread of the coefficients alone."""
+        if self._fit.search is None:
+            return None
+        whole, own = self._fit.spread, (slice(len(self._names)),) * 2
+        spread = replace(whole, variance=whole.variance[own], excess=whole.excess[own])
+        return replace(self._fit.search, spread=spread)
+
+    @property
+    def df(self) -> pd.Series[float]:
+        """The effective degrees of freedom of the intercept, each term, and the scale or shapes.
+
+        Their sum is what `aic` counts. Without penalised terms they are the numbers of parameters.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survreg
+        >>> formula = "Surv(time, status) ~ sex + pspline(age, theta = 0.8)"
+        >>> survreg(formula, datasets.load("lung")).df.round(2).tolist()
+        [0.47, 1.0, 4.62, 1.0]
+        """
+        fit, design = self._fit, self._spec.design
+        spans = dict.fromkeys(self._names[: design.constant], slice(0, 1)) | self._term_columns()
+        if names := self._distribution.names:
+            spans[", ".join(names)] = slice(fit.n_coef, None)
+        found = [
+            fit.spread.df(span) if fit.search else fit.maximum.used[span].sum()
+            for span in spans.values()
+        ]
+        return pd.Series(found, list(spans), np.float64, "df")
 
     @property
     def _sample(self) -> Sample:
@@ -212,14 +250,18 @@ class SurvRegModel(Regression):
     def tests(self) -> pd.DataFrame:
         """The `likelihood`-ratio, `wald` and `score` tests against an intercept alone.
 
+        With penalised terms there is only the first.
+
         Examples
         --------
         >>> from pysurvfit import datasets, survreg
         >>> survreg("Surv(time, status) ~ sex", datasets.load("lung")).tests["df"].tolist()
         [1, 1, 1]
         """
-        others = map(self._test, (self._fit.wald_test(), self._fit.score_test()))
-        return pd.DataFrame([self._likelihood_test, *others], ["likelihood", "wald", "score"])
+        found, fit = {"likelihood": self._likelihood_test}, self._fit
+        if fit.search is None:
+            found |= {"wald": self._test(fit.wald_test()), "score": self._test(fit.score_test())}
+        return pd.DataFrame(list(found.values()), list(found))
 
     def predict(
         self,
@@ -432,6 +474,8 @@ class SurvRegModel(Regression):
         return draw_probability(self._source, self._fitted_inputs(), options, ax)
 
     def _closing_lines(self) -> list[Block]:
+        if self._search is not None:
+            return [*self._search_lines(), self._likelihood_test.line("Likelihood ratio test")]
         return printout.likelihood_lines(self.loglik, self._likelihood_test, 3)
 
     def _summary_lines(self) -> list[Block]:
@@ -441,13 +485,16 @@ class SurvRegModel(Regression):
 
     def _page(self) -> list[Block]:
         page: list[Block] = [f"Call: {self._about.call}", ""]
-        if self._names:
+        digits = 7 if self._search is None else 3
+        if self._search is not None:
+            page += [*self._coefficients(stars=False), ""]
+        elif self._names:
             page += [
                 "Coefficients:",
                 *printout.named_numbers(self._names, self._columns["coef"], 7),
                 "",
             ]
-        page += [*printout.ancillary_lines(self._fit, self._spec.groups.labels, 7), ""]
+        page += [*printout.ancillary_lines(self._fit, self._spec.groups.labels, digits), ""]
         return [*page, *self._closing_lines(), *self._counts(), *self._about.foot()]
 
     def _summary_page(self, lines: list[Block]) -> list[Block]:
