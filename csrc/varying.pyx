@@ -1,0 +1,4 @@
+"""The sums of varying.pxi, built for any processor."""
+
+include "kernels.pxi"
+include "varying.pxi"
