@@ -51,6 +51,9 @@ class Derivatives(NamedTuple):
         return math.isfinite(self.loglik + self.information.sum())
 
 
+type Likelihood = Callable[[Floats], Derivatives]
+
+
 @dataclass(frozen=True, eq=False)
 class Maximum:
     """Columns that are not `used` are aliased, and have coefficient and variance 0."""
@@ -103,7 +106,7 @@ def invert(matrix: Floats, magnitude: Floats | None = None) -> tuple[Floats, Boo
 
 
 def maximise(
-    likelihood: Callable[[Floats], Derivatives],
+    likelihood: Likelihood,
     init: Floats,
     ranges: Floats,
     max_iter: int,
@@ -138,7 +141,8 @@ def maximise(
                 variance, live = invert(found.information, found.magnitude * used)
         step = ahead = best.step(variance)
         score_test = float(start.score @ (step if best is start else start.step(first)))
-        iterations, halvings, converged = 0, 0, max_iter == 0 or not used.any()
+        idle = max_iter == 0 or (not used.any() and start.solve is None)
+        iterations, halvings, converged = 0, 0, idle
         for iterations in run.in_turn(int, range(1, 1 if converged else max_iter + 1), "Fitting"):  # noqa: B007
             found = objective(trial := coef + step)
             flat = abs(found.loglik - best.loglik) <= tolerance * abs(found.loglik)

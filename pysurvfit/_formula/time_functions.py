@@ -145,13 +145,15 @@ def time_functions(given: Any, columns: Mapping[Node, Column]) -> list[TimeFunct
             f"risk. For an effect that changes with time, give a function, such as {_EXAMPLE}."
         )
         given = _rank_odds
-    functions = list(given) if isinstance(given, Sequence) and not isinstance(given, str) else [given]
+    functions = (
+        list(given) if isinstance(given, Sequence) and not isinstance(given, str) else [given]
+    )
     if not functions or not all(map(callable, functions)):
         raise TypeError(f"tt={shown(given)} is not a function, or a list of them. Try {_EXAMPLE}.")
     if len(functions) not in (1, len(columns)):
         raise InputError(
-            f"tt has {len(functions)} functions, and the formula {counted(len(columns), 'tt() term')}"
-            ". Give one for all, or one for each."
+            f"tt has {len(functions)} functions, for {counted(len(columns), 'tt() term')}. Give "
+            "one for all, or one for each."
         )
     functions *= len(columns) // len(functions)
     return list(map(_time_function, columns, columns.values(), functions, strict=True))

@@ -1,18 +1,17 @@
 """The partial likelihood with an effect for each of many groups, in time linear in the rows.
 
 The coefficients are the design's p and then the groups' q. The information on the rows' linear
-predictors is J = diag(expected) - sum over slots of (a SS' - b (SD' + DS') + c DD'), where S has
-the risks of a slot's risk set, D those of its events, and a, b and c are the rows 1, 3 and 4 of
-the hazard's steps; b and c are Efron's. A product with J takes two running sums over the slots.
+predictors is J = diag(expected) - sum over times of (a SS' - b (SD' + DS') + c DD'), where S has
+the risks of a time's risk set, D those of its events, and a, b and c are the rows 1, 3 and 4 of
+the hazard's steps; b and c are Efron's. A product with J takes two running sums over the times.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-lazy from scipy.sparse import coo_array
 
+from ..._core.frailty import multiply_by_information
 from ..._types import Floats, Ints, sum_by
 from ..optimiser import Derivatives
 from .likelihood import Hazards, PartialLikelihood
@@ -24,10 +23,7 @@ class FrailtyLikelihood:
         sets = fixed.sets
         self.stratum = sets.sample.group_of_rows()
         self.first = sets.bounds[self.stratum] if sets.first is None else sets.first
-        #: Going back in time a row joins the sums at its `last`, and leaves at its `first`.
-        self.late = np.flatnonzero(self.first)
-        self.changes = np.append(sets.last, self.first[self.late])
-        self.changed = np.append(group, group[self.late])
+        self.columns = np.ascontiguousarray(fixed.x.T)
 
     def given(self, effects: Floats) -> PartialLikelihood:
         """The likelihood in which the groups' effects are part of the offset."""
@@ -72,44 +68,21 @@ class GroupInformation:
         totals = np.add.reduceat(risk, sets.sample.bounds[:-1])
         return risk / totals[self.model.stratum], steps * totals.repeat(np.diff(sets.bounds)) ** 2
 
-    def _matrices(self, changed: Ints, count: int) -> tuple[Any, Any]:
-        """The changes in the risk sets, and the events' risks, by slot and by row or group."""
-        model, sets, risk = self.model, self.model.fixed.sets, self._scaled[0]
-        signed = np.append(risk, -risk[model.late]) if len(model.late) else risk
-        changes = coo_array((signed, (model.changes, changed)), (len(sets) + 1, count))
-        if not model.fixed.efron:
-            return changes, None
-        places = sets.event_time_index, changed[sets.event_rows]
-        return changes, coo_array((risk[sets.event_rows], places), (len(sets), count))
-
-    @cached_property
-    def _by_group(self) -> tuple[Any, Any, Any, Any]:
-        changes, events = self._matrices(self.model.changed, self.model.count)
-        return changes, events, changes.T, None if events is None else events.T
-
-    def _through_means(self, changes: Any, events: Any, values: Floats) -> Floats:
-        """What the risk sets' means take from J times the values, summed in each group."""
-        steps, (*_, from_changes, from_events) = self._scaled[1], self._by_group
-        at_risk = np.cumsum((changes @ values)[:0:-1])[::-1]
-        slopes, taken = steps[1] * at_risk, 0.0
-        if events is not None:
-            tied = events @ values
-            slopes -= steps[3] * tied
-            taken = from_events @ (steps[4] * tied - steps[3] * at_risk)
-        return np.asarray(taken + from_changes @ np.append(0, np.cumsum(slopes)))
+    def _product(self, values: Floats, by_group: bool) -> Floats:
+        """J times the rows' values, or their groups', summed in each group."""
+        model, sets = self.model, self.model.fixed.sets
+        rows = model.group, model.first, sets.last, sets.observed, self.hazards.expected
+        work, sums = np.zeros((2, len(sets) + 1)), np.zeros(model.count)
+        multiply_by_information(values, by_group, *rows, *self._scaled, work, sums)
+        return sums
 
     def times(self, values: Floats) -> Floats:
-        return self.bound * values - self._through_means(*self._by_group[:2], values)
+        return self._product(np.ascontiguousarray(values), by_group=True)
 
     @cached_property
     def crossed(self) -> Floats:
-        model, x = self.model, self.model.fixed.x
-        by_row = self._matrices(np.append(np.arange(len(x)), model.late), len(x))
-        crossed = np.empty((model.count, x.shape[1]))
-        for j, column in enumerate(map(np.ascontiguousarray, x.T)):
-            crossed[:, j] = sum_by(model.group, self.hazards.expected * column, model.count)
-            crossed[:, j] -= self._through_means(*by_row, column)
-        return crossed
+        products = [self._product(column, by_group=False) for column in self.model.columns]
+        return np.reshape(products, (len(products), self.model.count)).T
 
     @cached_property
     def diagonal(self) -> Floats:

@@ -17,8 +17,8 @@ from ..._errors import InputError
 from ..._parallel import Run
 from ..._sample import Sample
 from ..._types import Floats, sum_by
-from ..optimiser import Derivatives
-from .likelihood import Hazards, Likelihood, PartialLikelihood
+from ..optimiser import Derivatives, Likelihood
+from .likelihood import Hazards, PartialLikelihood
 from .risk_sets import RiskSets
 from .time_columns import Block, Expansion, TimeColumns
 

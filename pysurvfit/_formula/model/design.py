@@ -63,6 +63,10 @@ class Design:
         return {node: own for node, own in self.codings.items() if isinstance(own, Frailty)}
 
     @cached_property
+    def time_terms(self) -> list[Node]:
+        return [node for node, own in self.codings.items() if isinstance(own, TimeTransform)]
+
+    @cached_property
     def penalties(self) -> list[Penalty]:
         """Those of the penalised terms, in the formula's order."""
         spans, found = dict(zip(self.model.terms, self.spans, strict=True)), []

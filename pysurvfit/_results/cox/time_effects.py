@@ -74,7 +74,10 @@ def draw_over_time(
 ) -> Axes:
     """`settings` are plot_effect's by, reference and newdata."""
     options = read_options(words, NOT_ALONG_COVARIATES | {"facet": "it draws one term"})
-    spec, events = _with_functions(equation.spec, model), model.sets.sample.time[model.sets.event_rows]
+    spec, events = (
+        _with_functions(equation.spec, model),
+        model.sets.sample.time[model.sets.event_rows],
+    )
     grid = np.unique(np.linspace(events.min(), events.max(), _GRID))
     thin, lines = grid > np.quantile(events, _MOST_EVENTS, method="higher"), []
 
