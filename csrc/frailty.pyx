@@ -7,7 +7,7 @@ def multiply_by_information(
     const Py_ssize_t[::1] group,
     const Py_ssize_t[::1] first,
     const Py_ssize_t[::1] last,
-    const double[::1] observed,
+    const unsigned char[::1] event,
     const double[::1] expected,
     const double[::1] risk,
     const double[:, ::1] steps,
@@ -32,7 +32,7 @@ def multiply_by_information(
             if first[i]:
                 running[first[i]] -= value
             if efron:
-                tied[last[i]] += value if observed[i] != 0 else 0
+                tied[last[i]] += value * event[i]
         for s in range(count, 0, -1):
             total += running[s]
             running[s] = steps[1, s - 1] * total
@@ -46,6 +46,6 @@ def multiply_by_information(
         for i in range(group.shape[0]):
             taken = running[last[i]] - running[first[i]]
             if efron:
-                taken += tied[last[i]] if observed[i] != 0 else 0
+                taken += tied[last[i]] * event[i]
             value = expected[i] * values[group[i] if by_group else i]
             sums[group[i]] += value - risk[i] * taken

@@ -1,3 +1,6 @@
+import numpy as np
+from numpy.typing import NDArray
+
 from .._types import Floats, Ints
 
 def multiply_by_information(
@@ -6,7 +9,7 @@ def multiply_by_information(
     group: Ints,
     first: Ints,
     last: Ints,
-    observed: Floats,
+    event: NDArray[np.uint8],
     expected: Floats,
     risk: Floats,
     steps: Floats,

@@ -71,7 +71,8 @@ class GroupInformation:
     def _product(self, values: Floats, by_group: bool) -> Floats:
         """J times the rows' values, or their groups', summed in each group."""
         model, sets = self.model, self.model.fixed.sets
-        rows = model.group, model.first, sets.last, sets.observed, self.hazards.expected
+        event = sets.sample.event.view(np.uint8)
+        rows = model.group, model.first, sets.last, event, self.hazards.expected
         work, sums = np.zeros((2, len(sets) + 1)), np.zeros(model.count)
         multiply_by_information(values, by_group, *rows, *self._scaled, work, sums)
         return sums
