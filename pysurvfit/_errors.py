@@ -73,11 +73,16 @@ def users_frame(frame: FrameType | None) -> tuple[FrameType | None, int]:
     return frame, depth
 
 
-def needs_rows(
-    what: str, remedy: str = "Collect the frame, or a sample of it, and fit again."
-) -> InputError:
+def needs_rows(what: str, remedy: str = "", loaded: bool = False) -> InputError:
+    """For a fit to a lazy frame, or one that was `loaded` from a file."""
+    if loaded:
+        return InputError(
+            f"{what} needs the fitted rows, and a loaded model has none. "
+            f"{remedy or 'Use the model before it is saved, or fit it again.'}"
+        )
     return InputError(
-        f"{what} needs each row, and this fit saw only the sums of a lazy frame. {remedy}"
+        f"{what} needs each row, and this fit saw only the sums of a lazy frame. "
+        f"{remedy or 'Collect the frame, or a sample of it, and fit again.'}"
     )
 
 

@@ -27,6 +27,7 @@ from .._results.summary import Summary
 from ..simulate import Simulation
 from .competing_risks import CumulativeIncidence, FineGrayModel, GrayTest, crr, gray_test
 from .coxph import basehaz, concordance, cox_zph, coxph
+from .load import load
 from .pairwise import PairwiseSurvDiff, pairwise_survdiff
 from .preparing import SurvCheck, surv_split, survcheck, tmerge
 from .pseudo import pseudo
@@ -86,6 +87,7 @@ __all__ = [
     "coxph",
     "crr",
     "gray_test",
+    "load",
     "pairwise_survdiff",
     "pool",
     "pseudo",

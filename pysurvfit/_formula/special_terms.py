@@ -6,9 +6,10 @@ spaced knots, with a penalty on the second differences of their coefficients. Th
 defaults are those of R's survival package.
 """
 
+import hashlib
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
@@ -16,10 +17,10 @@ import numpy as np
 
 from .._errors import InputError, check_choice, listed, shown
 from .._sample import Penalty, Tuning
-from .._types import Floats
+from .._types import Floats, Ints
 from .bases import Basis
 from .column import Column
-from .functions import word
+from .functions import recode, word
 from .operators import scalar
 from .syntax import Node
 
@@ -112,10 +113,28 @@ class Frailty(Basis):
     tuning: Tuning
     #: The fitted effects of a sparse one.
     effects: Floats | None = None
+    #: If it is set, `levels` has the digests of the groups' labels, as a saved model does.
+    salt: str | None = None
 
     @property
     def sparse(self) -> bool:
         return self.size == 0
+
+    def concealed(self) -> Frailty:
+        """Without the labels, which may be subjects' ids, but still able to recognise them."""
+        if self.salt is not None or self.effects is None:
+            return self
+        salt = hashlib.sha256(self.effects.tobytes()).hexdigest()[:32]
+        return replace(self, levels=[_digest(salt, name) for name in self.levels], salt=salt)
+
+    def groups_of(self, column: Column) -> Ints:
+        """The number of each row's group; -1 for a new one."""
+        if self.salt is not None:
+            column = column.as_factor()
+            digests = tuple(_digest(self.salt, name) for name in column.level_names())
+            column = replace(column, levels=digests)
+        codes: Ints = recode(column, self.levels)
+        return codes
 
     def expand(self, x: Floats) -> Floats:
         """From the numbers of the groups; -1 for none."""
@@ -140,6 +159,11 @@ class TimeTransform(Basis):
 
     def names(self, node: Node) -> list[str]:
         return [node.label + ending for ending in self.endings]
+
+
+def _digest(salt: str, label: str) -> str:
+    digest = hashlib.sha256(f"{salt}{label}".encode(errors="surrogatepass")).digest()
+    return str(int.from_bytes(digest[:8], "big", signed=True))
 
 
 def _number(name: str, given: Column, low: float, high: float = np.inf) -> float:

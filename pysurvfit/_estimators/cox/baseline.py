@@ -14,7 +14,6 @@ from ..._sample import Points, Sample
 from ..._types import Floats, Ints, sum_by
 from ..risk import RiskSums, risk_sums
 from .fit import CoxFit
-from .likelihood import PartialLikelihood
 from .parameters import CoxParameters
 
 _MOST_STEPS = 100
@@ -61,13 +60,8 @@ class Baselines:
         self.fit, self.stype, self.ctype = fit, stype, ctype
         if stype == 1:
             fit.require_rows("stype=1")
-        model = fit.likelihood
-        efron = model.efron if ctype is None else ctype == 2 and fit.sets.tied
-        if (efron := efron and stype == 2) == model.efron:
-            self.hazards = fit.hazards
-        else:
-            other = PartialLikelihood(fit.sets, model.x, model.offset, efron)
-            self.hazards = other.hazards(fit.coef)
+        efron = fit.likelihood.efron if ctype is None else ctype == 2
+        self.hazards = fit.hazards_with(efron and stype == 2)
         self._strata: dict[int, Baseline] = {}
 
     def __getitem__(self, stratum: int) -> Baseline:
@@ -106,9 +100,7 @@ class Baselines:
         """R's reference row, in each stratum."""
         sample, centring = self.fit.sample, self.fit.centring
         x = np.tile(centring.reference + centring.centre, (sample.n_groups, 1))
-        offset = self.fit.given_offset
-        mean = 0 if offset is None else np.average(offset, weights=sample.mass)
-        return Points(x, np.arange(len(x)), np.full(len(x), mean, np.float64))
+        return Points(x, np.arange(len(x)), np.full(len(x), self.fit.reference_offset, float))
 
     @cached_property
     def product_steps(self) -> Floats:

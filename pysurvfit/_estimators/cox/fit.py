@@ -89,6 +89,26 @@ class CoxFit:
     def mean_offset(self) -> float:
         return 0 if self.given_offset is None else float(self.given_offset.mean())
 
+    @property
+    def reference_offset(self) -> float:
+        """That of R's reference row. Unlike `mean_offset`, it is weighted."""
+        offset = self.given_offset
+        return 0 if offset is None else float(np.average(offset, weights=self.sample.mass))
+
+    @cached_property
+    def stratum_means(self) -> Floats:
+        """Strata x centred columns."""
+        mass, starts, x = self.sets.mass, self.sample.bounds[:-1], self.sample.covariates
+        assert x is not None
+        return np.add.reduceat(mass[:, None] * x, starts) / np.add.reduceat(mass, starts)[:, None]
+
+    def hazards_with(self, efron: bool) -> Hazards:
+        """With Efron's steps at ties or with Breslow's, whichever the fit used."""
+        model = self.likelihood
+        if (efron and self.sets.tied) == model.efron:
+            return self.hazards
+        return PartialLikelihood(self.sets, model.x, model.offset, efron).hazards(self.coef)
+
     def require_rows(self, what: str) -> None:
         """Refuse `what` if the sample holds only sums of rows."""
 

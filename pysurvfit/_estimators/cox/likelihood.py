@@ -17,6 +17,7 @@ from ..._core import widest_cox as cox
 from ..._parallel import SERIAL, Run
 from ..._types import Floats, blocks, divide
 from ..optimiser import Derivatives
+from ..risk import risk_sums
 from .risk_sets import RiskSets, block_rows
 
 # The largest log risk whose square, and that of its inverse, stay in range.
@@ -106,6 +107,12 @@ class Hazards:
             expected[sets.event_rows] -= self.steps[2, sets.event_time_index]
         expected *= self.risk
         return expected
+
+    def risk_totals(self, stratum: int) -> Floats:
+        """The sum of `risk` over those at risk, at each of the stratum's distinct times."""
+        sample = self.likelihood.sets.sample
+        own = self.risk[slice(*sample.bounds[stratum:][:2])]
+        return risk_sums(sample.group(stratum), own).at_risk
 
     def reweighted(self, factors: Floats) -> Hazards:
         """For an information in which each time's term is times its factor, which is 0 or more."""

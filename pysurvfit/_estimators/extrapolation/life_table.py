@@ -131,7 +131,7 @@ def baseline_table(
     """A Cox model's. `root` is of the coefficients' variance, and `slopes` are the hazards'."""
     sets = hazards.likelihood.sets
     rows, own = sets.sample.group(stratum), slice(*sets.bounds[stratum : stratum + 2])
-    exposed = risk_sums(rows, hazards.risk[slice(*sets.sample.bounds[stratum:][:2])]).at_risk
+    exposed = hazards.risk_totals(stratum)
     if (table := LifeTable.of(rows, risk_sums(rows, rows.weights), exposed)) is None:
         return None
     # A cell takes the risk sets' means at its event times; one without any, those that follow.

@@ -17,9 +17,9 @@ from ..._sample import Points
 from ..._types import Ints
 from ..column import Column
 from ..evaluate import TransformState
-from ..functions import recode
 from ..groups import Groups, check_curve_count
 from ..model_frame import check_finite
+from ..special_terms import Frailty
 from ..syntax import Node
 from ..terms import Terms
 from ..user_data import Aligner, UserData, read_column
@@ -181,19 +181,19 @@ class Specification:
         columns |= {node: factor.take(group) for node, factor in self.stratum_factors.items()}
         offsets = [columns[node].numbers() for node in self.offsets]
         for node, frailty in self.design.frailties.items():
-            codes = self._frailty_groups(node.args[0], frailty.levels, inputs, len(group))
+            codes = self._frailty_groups(node.args[0], frailty, inputs, len(group))
             columns[node] = Column(node.label, "number", codes)
             if frailty.effects is not None:
                 offsets.append(np.append(frailty.effects, 0)[codes])
         x = self.design.matrix(columns, len(group))
         return Points(x, group, np.sum(offsets, axis=0) if offsets else None)
 
-    def _frailty_groups(self, node: Node, levels: list[str], inputs: Inputs, size: int) -> Ints:
+    def _frailty_groups(self, node: Node, frailty: Frailty, inputs: Inputs, size: int) -> Ints:
         """Each row's group, or -1 if it is new or is not named: then its log frailty is 0."""
         if not all(part in inputs for part in self.transforms.inputs_of([node])):
             return np.full(size, -1, np.intp)
         _check_complete([column := self.transforms.replay(inputs).column(node)])
-        codes: Ints = recode(column, levels)
+        codes = frailty.groups_of(column)
         if (codes < 0).any():
             warn(
                 f"In newdata, {node.label!r} has groups that the fitted data do not have: "

@@ -1,8 +1,8 @@
 """Fine and Gray's model, as the user holds it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
@@ -10,20 +10,27 @@ from ..._errors import InputError, listed
 from ..._estimators.cox.fine_gray import FineGrayFit
 from ..._estimators.cox.incidence import IncidenceBaselines, IncidenceCurves
 from ..._estimators.extrapolation.outlook import Outlook, bootstrap_outlook
+from ..._formula.model.serialise import read_specification
 from ..._inference.bootstrap import Bootstrap
 from ..._parallel import Run
 from ..._sample import Sample
+from ..._storage.record import Record
 from ..._types import Floats
 from ..prediction import Predictor
 from ..printout import Block, format_number
 from ..regression.estimates import Estimates, Test
 from ..regression.model import Regression
+from ..regression.stored import read_data, read_level
+from ..result import About
+from ..saving import Saveable
 from .curves import CurveSource
 from .incidence import CumulativeIncidence
+from .stored import read_fit, write_fit
+from .stored_incidence import read_influence, write_influence
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FineGrayModel(Regression):
+class FineGrayModel(Regression, Saveable):
     """A Fine-Gray model for the cumulative incidence of one cause, as `crr` returns it.
 
     It has a Cox model's `coef`, `vcov`, `table`, `summary`, `plot` and `plot_effect`. A ratio
@@ -47,9 +54,31 @@ class FineGrayModel(Regression):
     """
 
     _RATIO: ClassVar[str] = "Subdistribution hazard ratio"
+    _KIND: ClassVar[str] = "fine-gray"
 
     _fit: FineGrayFit
     failcode: str
+    _stored_baselines: IncidenceBaselines | None = field(default=None, kw_only=True)
+
+    def _document(self) -> dict[str, Any]:
+        return {
+            **self._shared_fields(),
+            "cause": self.failcode,
+            **write_fit(self._fit, self._names, forecasts=False),
+            "cumulative_hazard": write_influence(self._baselines),
+        }
+
+    @classmethod
+    def _from_record(cls, record: Record, about: About) -> Self:
+        spec = read_specification(record.record("specification"))
+        fit = read_fit(record, spec)
+        return cls(
+            *(about, spec, read_level(record), None, None),
+            cast("FineGrayFit", fit),
+            record.text("cause"),
+            _data=read_data(record.record("data"), [spec]),
+            _stored_baselines=read_influence(record.record("cumulative_hazard"), fit),
+        )
 
     @cached_property
     def _estimates(self) -> Estimates:
@@ -67,7 +96,7 @@ class FineGrayModel(Regression):
 
     @cached_property
     def _baselines(self) -> IncidenceBaselines:
-        return IncidenceBaselines(self._fit)
+        return self._stored_baselines or IncidenceBaselines(self._fit)
 
     @property
     def _predictor(self) -> Predictor:
@@ -76,6 +105,7 @@ class FineGrayModel(Regression):
 
     @property
     def _outlook(self) -> Outlook:
+        self._fit.require_rows("forecast")
         baselines, samples = self._baselines, Bootstrap(self._sample, self._fit.refit, Run())
         return bootstrap_outlook(
             baselines.parameters,

@@ -2,21 +2,23 @@
 
 from __future__ import annotations  # pandas cannot subscript its classes
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import pandas as pd
 
-from ..._errors import InputError, check_choice, needs_rows
+from ..._errors import InputError, check_choice
 from ..._estimators.cox.baseline import Baselines
 from ..._estimators.cox.fit import CoxFit
 from ..._estimators.cox.penalised import PenalisedCoxFit
 from ..._estimators.extrapolation.outlook import Outlook, cox_outlook
 from ..._estimators.penalty_search import PenalisedMaximum
 from ..._estimators.product_limit import check_stype
+from ..._formula.model.serialise import read_specification
 from ..._inference.concordance import PairCounts, count_pairs
 from ..._sample import Sample
+from ..._storage.record import Record
 from ..._types import Floats
 from ..curves import Curves
 from ..prediction import Predictor
@@ -24,6 +26,10 @@ from ..printout import Block, Note, format_number
 from ..regression.estimates import Estimates, Test
 from ..regression.penalised import Penalisable
 from ..regression.printout import format_pvalues
+from ..regression.stored import read_data, read_level, write_penalties
+from ..result import About
+from ..saving import Saveable
+from . import stored
 from .anova import Fitted, against_nested, term_by_term
 from .curves import CurveSource
 from .frailties import frailty_effects
@@ -43,7 +49,7 @@ _CLUSTERED = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CoxModel(Penalisable):
+class CoxModel(Penalisable, Saveable):
     """A Cox model, as `coxph` returns it.
 
     It prints as R's does, and `summary` gives R's longer printout. `curves` and
@@ -62,8 +68,32 @@ class CoxModel(Penalisable):
     {'age': 1.017, 'sex': 0.599}
     """
 
+    _KIND: ClassVar[str] = "cox"
+
     _fit: CoxFit
     _follow_up: FollowUp | None
+    _stored_pairs: PairCounts | None = field(default=None, kw_only=True)
+
+    def _document(self) -> dict[str, Any]:
+        paired = self._stored_pairs or not self._about.summed
+        return {
+            **self._shared_fields(),
+            "response": self._follow_up and stored.write_follow_up(self._follow_up),
+            **stored.write_fit(self._fit, self._names),
+            "penalties": write_penalties(self._search),
+            "concordance": stored.write_concordance(self._pairs) if paired else None,
+        }
+
+    @classmethod
+    def _from_record(cls, record: Record, about: About) -> Self:
+        spec, follow_up, pairs = read_specification(record.record("specification")), None, None
+        if record.has("response"):
+            follow_up = stored.read_follow_up(record.record("response"))
+        if record.has("concordance"):
+            pairs = stored.read_concordance(record.record("concordance"), len(spec.groups))
+        parts = about, spec, read_level(record), None, None, stored.read_fit(record, spec)
+        data = read_data(record.record("data"), [spec])
+        return cls(*parts, follow_up, _data=data, _stored_pairs=pairs)
 
     @cached_property
     def _estimates(self) -> Estimates:
@@ -87,7 +117,8 @@ class CoxModel(Penalisable):
 
     @property
     def _search(self) -> PenalisedMaximum | None:
-        return self._fit.search if isinstance(self._fit, PenalisedCoxFit) else None
+        fit = self._fit
+        return fit.search if isinstance(fit, PenalisedCoxFit | stored.StoredFit) else None
 
     @property
     def frailties(self) -> pd.Series[float]:
@@ -103,7 +134,7 @@ class CoxModel(Penalisable):
         >>> model.frailties.head(3).round(3).to_dict()
         {1.0: 0.104, 2.0: 0.284, 3.0: -0.17}
         """
-        return frailty_effects(self._spec, self._search, self._fitted_inputs)
+        return frailty_effects(self._spec, self._search, self._inputs and self._fitted_inputs)
 
     @cached_property
     def _baselines(self) -> Baselines:
@@ -119,6 +150,8 @@ class CoxModel(Penalisable):
 
     @cached_property
     def _pairs(self) -> PairCounts:
+        if self._stored_pairs is not None:
+            return self._stored_pairs
         fit = self._fit
         fit.require_rows("concordance")
         return count_pairs(
@@ -257,8 +290,12 @@ class CoxModel(Penalisable):
         age  -747.789      4.241  1.0   0.039
         sex  -742.848      9.882  1.0   0.002
         """
+        for model in (self, other):
+            if isinstance(model, CoxModel) and model._loaded:
+                raise model._needs_rows("anova", "Test its terms with wald().")
         if other is None and self._about.summed:
-            raise needs_rows("anova term by term", "Fit the smaller model, and pass it to anova.")
+            remedy = "Fit the smaller model, and pass it to anova."
+            raise self._needs_rows("anova term by term", remedy)
         if other is None:
             return term_by_term(self._fit, self._spec.design)
         if not isinstance(other, CoxModel):
@@ -370,7 +407,7 @@ class CoxModel(Penalisable):
         return [*self._search_lines(), line]
 
     def _concordance_lines(self) -> list[Block]:
-        if self._about.summed:
+        if self._about.summed and self._stored_pairs is None:
             return []
         found, error, _ = self._pairs
         return [f"Concordance= {round(found, 3):g}  (se = {round(error, 3):g} )"]

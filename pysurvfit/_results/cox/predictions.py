@@ -69,17 +69,13 @@ def _relative(
     kind: str,
 ) -> Floats:
     """As in R, from the reference row; but with strata, the index is from its stratum's mean."""
-    sample = fit.sample
     if kind == "terms":
         parts = (x - fit.centring.reference) * fit.coef
         sums = [parts[:, span].sum(axis=1) for span in spec.design.spans]
         return np.reshape(sums, (len(sums), len(x))).T
     index = fit.index(x, offset) - fit.mean_offset
     if spec.strata:
-        mass, starts = fit.sets.mass, sample.bounds[:-1]
-        assert sample.covariates is not None
-        totals = np.add.reduceat(mass * fit.index(sample.covariates, None), starts)
-        index -= (totals / np.add.reduceat(mass, starts))[stratum]
+        index -= fit.index(fit.stratum_means, None)[stratum]
     else:
         index -= fit.centring.reference @ fit.coef
     with np.errstate(over="ignore"):

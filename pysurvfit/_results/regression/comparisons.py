@@ -175,10 +175,8 @@ class _Table:
 
     def _values(self, node: Node) -> list[_Held]:
         """Both values of a binary input, or else a typical one, rounded to what is printed."""
-        if (inputs := self.equation.inputs) is not None and inputs[node].missing() is None:
-            first = np.unique(inputs[node].values, return_index=True)[1]
-            if len(first) == 2:
-                return [_Held(node, inputs[node].take(first[[k]]), False) for k in range(2)]
+        if (pair := self.equation.pair(node)) is not None:
+            return [_Held(node, pair.take(slice(k, k + 1)), False) for k in range(2)]
         column = self.equation.typical[node]
         if column.kind == "number" and round(float(column.values[0]), 9) % 1:
             rounded = float(f"{column.values[0]:.{_DIGITS_OF_A_SETTING}g}")

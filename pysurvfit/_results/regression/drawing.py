@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..._errors import InputError, check_choice, check_flag, listed, needs_rows
+from ..._errors import InputError, check_choice, check_flag, listed
 from ..._formula.model.regression import typical_row
 from ..._formula.model.specification import Inputs, Specification, label_key
 from ..._formula.syntax import Node, parse
@@ -107,7 +107,7 @@ def draw_effect(
     options = read_options(words, NOT_ALONG_COVARIATES | {"facet": "it draws one term"})
     first = equations[0]
     if first.inputs is None:
-        raise needs_rows("A plot along a covariate", "Choose its values: model.contrast(a, b).")
+        raise first.needs_rows("plot_effect", "Choose the values: model.contrast(a, b).")
     node, held = _find(term, first.spec), first.typical
     split = None if by is None else find_covariate(by, first.spec)
     if split == node:

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..._errors import InputError
+from ..._errors import InputError, needs_rows
 from ..._formula.column import Column
 from ..._formula.functions import recode
 from ..._formula.model.contrasts import Contrasts, known_codes
@@ -38,11 +38,23 @@ class Inference(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
+class RowSummary:
+    """All that tables and contrasts ask of the fitted rows. A loaded model has it instead."""
+
+    typical: Inputs
+    #: Both values of each input that has just two.
+    pairs: Inputs
+    #: The subjects and the events in each cell that the table has.
+    counts: Mapping[frozenset[tuple[Node, str]], tuple[float, float]]
+    unit: str
+
+
+@dataclass(frozen=True, eq=False)
 class Equation:
     spec: Specification
     estimates: Inference
     level: float
-    #: The rows that it was fitted to. `fitted` is None for a lazy frame.
+    #: The rows that it was fitted to. `fitted` is None for a lazy frame or a loaded model.
     sample: Sample
     centre: Floats
     fitted: FittedInputs | None
@@ -50,6 +62,16 @@ class Equation:
     name: str = ""
     #: Then, each column's place among the model's coefficients, or -1 if it has none.
     places: Ints | None = None
+    #: Only a loaded model has it.
+    summary: RowSummary | None = None
+
+    @property
+    def saw_rows(self) -> bool:
+        """Whether it knows their medians and counts, which a fit to a lazy frame does not."""
+        return self.fitted is not None or bool(self.summary and self.summary.counts)
+
+    def needs_rows(self, what: str, remedy: str = "") -> InputError:
+        return needs_rows(what, remedy, loaded=self.summary is not None)
 
     def coefficients(self, columns: list[int]) -> list[int]:
         return columns if self.places is None else [int(p) for p in self.places[columns] if p >= 0]
@@ -64,6 +86,8 @@ class Equation:
     @cached_property
     def typical(self) -> Inputs:
         """The medians and most frequent categories. A lazy frame gives only some means."""
+        if self.summary is not None:
+            return self.summary.typical
         if self.inputs is not None:
             return typical_row(self.spec, self.inputs, self.sample.weights)
         design, point = self.spec.design, {}
@@ -72,6 +96,15 @@ class Equation:
             value = self.centre[places[node,]] if (node,) in places else 1.0
             point[node] = replace(kind, values=np.array([0 if kind.categorical else value]))
         return point
+
+    def pair(self, node: Node) -> Column | None:
+        """Both values of an input, if it is known to have just two."""
+        if self.summary is not None:
+            return self.summary.pairs.get(node)
+        if self.inputs is None or self.inputs[node].missing() is not None:
+            return None
+        first = np.unique(self.inputs[node].values, return_index=True)[1]
+        return self.inputs[node].take(first) if len(first) == 2 else None
 
     def inputs_of(self, variables: Iterable[Node]) -> list[Node]:
         return self.spec.transforms.inputs_of(n for node in variables for n in variables_of(node))
@@ -113,12 +146,16 @@ class Equation:
     @property
     def unit(self) -> str:
         """What `count` counts. Without an id, several rows may be one subject's."""
+        if self.summary is not None:
+            return self.summary.unit
         own = self.sample
         several = own.subject is None and (own.start is not None or own.cluster is not None)
         return "Observations" if several else "Subjects"
 
     def count(self, cell: Cell) -> tuple[float, float]:
         """The subjects and the events in a cell; NaN for a lazy frame."""
+        if self.summary is not None:
+            return self.summary.counts.get(frozenset(cell), (np.nan, np.nan))
         if self.inputs is None:
             return np.nan, np.nan
         rows, evaluator = np.ones(len(self.sample), bool), self.spec.transforms.replay(self.inputs)

@@ -158,7 +158,7 @@ def contrast_frame(
     for equation in equations:
         one = given_inputs(equation, first, "first")
         other = given_inputs(equation, second, "second")
-        held = {} if equation.fitted is None else equation.typical
+        held = equation.typical if equation.saw_rows else {}
         found, filled = differences(equation, one, other, held)
         if filled:
             warn(

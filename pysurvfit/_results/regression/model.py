@@ -4,7 +4,7 @@ from __future__ import annotations  # pandas cannot subscript its classes
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, cast
 
@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 lazy from matplotlib.axes import Axes
 
-from ..._errors import counted, needs_rows
+from ..._errors import InputError, counted, needs_rows
 from ..._formula.model.regression import FittedInputs
+from ..._formula.model.serialise import write_specification
 from ..._formula.model.specification import Inputs, Specification
 from ..._sample import Sample
-from ..._types import Bools, Floats, divide
+from ..._types import Bools, Floats, column_ranges, divide
 from ..prediction import Predicts, index_of, warn_of_unpredicted
 from ..printout import Block
 from ..result import About, Result
@@ -25,6 +26,7 @@ from .estimates import Estimates
 from .printout import coefficient_table, ratio_table
 from .reports import Reports
 from .rows import UserRows
+from .stored import DataSummary, summarise_rows, write_data
 from .tables import Scale
 lazy from ..curves_base import CurveResult
 lazy from .drawing import draw_forest, draw_levels
@@ -40,9 +42,11 @@ class Regression(Predicts, Reports):
     _about: About
     _spec: Specification
     _level: float
-    #: The inputs of the fitted rows, and where those stood. Both are None for a lazy frame.
+    #: The inputs of the fitted rows, and where those stood. Both are None for a lazy frame,
+    #: and for a loaded model, which has `_data` instead.
     _inputs: FittedInputs | None
     _rows: UserRows | None
+    _data: DataSummary | None = field(default=None, kw_only=True)
 
     @property
     @abstractmethod
@@ -69,17 +73,18 @@ class Regression(Predicts, Reports):
     def _names(self) -> list[str]:
         return self._spec.design.names
 
+    def _needs_rows(self, what: str, remedy: str = "") -> InputError:
+        return needs_rows(what, remedy, loaded=self._data is not None)
+
     def _fitted_inputs(self) -> Inputs:
         if self._inputs is None:
-            raise needs_rows(
-                "A plot along a covariate", "Choose its values: model.curves(newdata).plot()."
-            )
+            raise self._needs_rows("plot(by=)", "Choose the values: model.curves(newdata).plot().")
         assert self._sample.covariates is not None
         return self._inputs.restored(self._sample.covariates, self._centre)
 
     def _user_rows(self, what: str) -> UserRows:
         if self._rows is None:
-            raise needs_rows(what)
+            raise self._needs_rows(what)
         return self._rows
 
     @cached_property
@@ -134,7 +139,7 @@ class Regression(Predicts, Reports):
         >>> coxph("Surv(time, status) ~ ph.ecog", datasets.load("lung")).n
         227
         """
-        return self._count(np.ones(len(self._sample), bool))
+        return self._data.n if self._data else self._count(np.ones(len(self._sample), bool))
 
     @property
     def n_event(self) -> int:
@@ -146,7 +151,7 @@ class Regression(Predicts, Reports):
         >>> coxph("Surv(time, status) ~ sex", datasets.load("lung")).n_event
         165
         """
-        return self._count(self._sample.event)
+        return self._data.n_event if self._data else self._count(self._sample.event)
 
     def _count(self, rows: Bools) -> int:
         repeats = self._sample.repeats
@@ -206,12 +211,23 @@ class Regression(Predicts, Reports):
 
     @property
     def _tested(self) -> Estimates:
-        return self._estimates.with_flat_columns(self._sample.covariates)
+        x = self._sample.covariates if self._data is None else np.outer([0, 1], self._data.ranges)
+        return self._estimates.with_flat_columns(x)
 
     @property
     def _equations(self) -> list[Equation]:
         rows = self._sample, self._centre, self._inputs
-        return [Equation(self._spec, self._tested, self._level, *rows)]
+        summary = self._data.rows[0] if self._data else None
+        return [Equation(self._spec, self._tested, self._level, *rows, summary=summary)]
+
+    def _shared_fields(self) -> dict[str, Any]:
+        """Those that every saved regression has."""
+        spec = write_specification(self._spec)
+        if (data := self._data) is None:
+            assert self._sample.covariates is not None
+            rows = list(map(summarise_rows, self._equations))
+            data = DataSummary(self.n, self.n_event, column_ranges(self._sample.covariates), rows)
+        return {"specification": spec, "confidence_level": self._level, "data": write_data(data)}
 
     if TYPE_CHECKING:
 

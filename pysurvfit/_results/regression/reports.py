@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 lazy from matplotlib.axes import Axes
 
-from ..._errors import check_flag, needs_rows
+from ..._errors import check_flag
 from ..result import Warnings
 from .comparisons import ratio_rows, shared_inputs
 from .equation import Equation
@@ -23,8 +23,8 @@ def report_of(
     equations: Sequence[Equation], scale: Scale, warnings: Sequence[str], counts: bool
 ) -> Report:
     first = equations[0]
-    if counts and first.fitted is None:
-        raise needs_rows("counts=True")
+    if counts and not first.saw_rows:
+        raise first.needs_rows("counts=True")
     rows = [row._replace(part=own.name) for own in equations for row in ratio_rows(own, counts)]
     notes = [*table_notes(warnings), *shared_inputs(first)]
     return Report(rows, scale, first.level, first.unit, notes)

@@ -1,0 +1,72 @@
+"""`load`, and the kinds of model that a file can hold."""
+
+from os import PathLike
+from typing import Any
+
+from .._errors import InputError, shown
+from .._results.cox.fine_gray import FineGrayModel
+from .._results.cox.model import CoxModel
+from .._results.saving import Saveable
+from .._storage import archive
+from .._storage.record import Damaged, Newer
+
+_CLASSES: tuple[type[Saveable], ...] = (CoxModel, FineGrayModel)
+KINDS = {own._KIND: own for own in _CLASSES}
+
+
+def load(path: str | PathLike[str]) -> Any:
+    """Open a model that `save` wrote, in this release or an earlier one.
+
+    Loading runs no code from the file, and checks every field before it is used.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+
+    Returns
+    -------
+    CoxModel, FineGrayModel, SurvRegModel or Guided
+        It prints and predicts as the fitted model did, with the same tables and confidence
+        intervals. What needs the fitted rows, such as `residuals`, raises an error that says so.
+
+    Raises
+    ------
+    ValueError
+        If the file is not a saved model, or is cut short, altered, oversized or too new.
+
+    See Also
+    --------
+    CoxModel.save : Write the file.
+
+    References
+    ----------
+    .. [1] NumPy Enhancement Proposal 1, "A simple file format for NumPy arrays".
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from pysurvfit import coxph, datasets, load
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     coxph("Surv(time, status) ~ age + sex", datasets.load("lung")).save(f"{folder}/m.zip")
+    ...     model = load(f"{folder}/m.zip")
+    >>> model.predict_survival({"age": 60, "sex": [1, 2]}, 365).round(2)
+    time  365.0
+    0      0.36
+    1      0.54
+    """
+    place = archive.check_path(path)
+    try:
+        record = archive.read(place)
+        if (kind := record.text("kind")) not in KINDS:
+            raise Newer(f"its kind of model, {shown(kind)}, is not known to this release")
+        return KINDS[kind]._restored(record)
+    except Newer as fault:
+        raise InputError(
+            f"{str(place)!r} is from a newer pysurvfit: {fault}. Upgrade pysurvfit to load it."
+        ) from None
+    except Damaged as fault:
+        raise InputError(
+            f"{str(place)!r} is damaged, or is not a saved model: {fault}. Copy the file again, or "
+            "write a new one with model.save(path)."
+        ) from None

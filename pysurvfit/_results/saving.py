@@ -1,0 +1,115 @@
+"""`save`, and the steps of loading that every kind of model shares."""
+
+from abc import abstractmethod
+from importlib import import_module
+from os import PathLike
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from .._errors import InputError
+from .._storage import archive
+from .._storage.record import Damaged, Record
+from .result import About, Result
+
+
+class Saveable(Result):
+    """A model that can be kept in a file. `_api/load.py` lists the classes."""
+
+    #: The name of this kind of model in a file. It must never change.
+    _KIND: ClassVar[str]
+    #: Whether it came from a file. Like a fit to a lazy frame, it is then `summed`.
+    _loaded = False
+
+    @abstractmethod
+    def _document(self) -> dict[str, Any]:
+        """Its own fields, as dicts, lists, numbers, text and arrays. None may hold a row."""
+
+    @classmethod
+    @abstractmethod
+    def _from_record(cls, record: Record, about: About) -> Self: ...
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model to a file that `pysurvfit.load` opens, in this release or a later one.
+
+        The file is a zip of JSON and arrays. It holds the formula, the estimates, and counts and
+        sums at the observed times, but no row, index or id. The manual lists its contents.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Such as ``"model.zip"``. An existing file is replaced in one step, or not at all.
+
+        Raises
+        ------
+        ValueError
+            If the formula calls a Python function, since the file holds no code.
+
+        See Also
+        --------
+        load : Open the file.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> from pysurvfit import coxph, datasets, load
+        >>> model = coxph("Surv(time, status) ~ age + sex", datasets.load("lung"))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.save(f"{folder}/lung.zip")
+        ...     load(f"{folder}/lung.zip").coef.round(4).to_dict()
+        {'age': 0.017, 'sex': -0.5132}
+        """
+        place, version = archive.check_path(path), import_module("pysurvfit").__version__
+        head = {"kind": self._KIND, "written_by": f"pysurvfit {version}"}
+        members = archive.members_of(
+            {**head, "description": _write_about(self._about), **self._document()}
+        )
+        # A file that cannot be opened must fail now, while the model is still at hand.
+        try:
+            self._restored(archive.document_of(members))
+        except Damaged as fault:
+            raise InputError(
+                f"This model cannot be saved, since {fault}. See its warnings, and fit again."
+            ) from None
+        archive.write(place, members)
+
+    @classmethod
+    def _restored(cls, record: Record) -> Self:
+        # Checks of the values may overflow on numbers that they are about to refuse.
+        with np.errstate(all="ignore"):
+            model = cls._from_record(record, _read_about(record.record("description")))
+        object.__setattr__(model, "_loaded", True)
+        return model
+
+
+def _write_about(about: About) -> dict[str, Any]:
+    return {
+        "call": about.call,
+        "method": about.method,
+        "estimand": about.estimand,
+        "notes": about.notes,
+        "warnings": about.warnings,
+        "dropped_observations": about.n_dropped,
+        "time_label": about.time_label,
+        "value_label": about.value_label,
+        "curve_label": about.curve_label,
+        "time_in_days": about.days,
+        "effective_counts": about.effective,
+    }
+
+
+def _read_about(record: Record) -> About:
+    return About(
+        call=record.text("call"),
+        method=record.text("method"),
+        estimand=record.text("estimand"),
+        notes=tuple(record.texts("notes")),
+        warnings=tuple(record.texts("warnings")),
+        n_dropped=record.count("dropped_observations"),
+        time_label=record.text("time_label"),
+        value_label=record.text("value_label"),
+        curve_label=record.text("curve_label"),
+        days=record.flag("time_in_days"),
+        effective=record.flag("effective_counts"),
+        summed=True,
+    )

@@ -1,0 +1,62 @@
+"""The models whose files of format 1 are kept in tests/data/models, and their answers.
+
+`python tests/saved_models.py` writes the files that are missing. Never write one again: it stands
+for the files that users already have.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from pysurvfit import coxph, crr, datasets
+
+FOLDER = Path(__file__).parent / "data" / "models"
+TIMES = [30, 100, 300]
+
+VETERAN = datasets.load("veteran").iloc[::2]
+ROWS = VETERAN.assign(
+    cause=VETERAN["status"] * (1 + VETERAN["age"] % 2),
+    entry=np.floor(VETERAN["time"] * (VETERAN["age"] % 3) / 4),
+    centre=[f"centre {k % 7}" for k in range(len(VETERAN))],
+    w=1 + VETERAN["age"] % 4 / 2,
+)
+NEW = ROWS.iloc[[0, 20, 40, 60]]
+
+LIFE = "Surv(time, status) ~ "
+MODELS = {
+    "cox": lambda: coxph(LIFE + "ns(karno, 2) + celltype + scale(age) + strata(trt)", ROWS),
+    "cox-truncated": lambda: coxph(
+        "Surv(entry, time, status) ~ poly(karno, 2) + cut(age, 2) * I(prior > median(prior))"
+        " + bs(diagtime, degree = 1) + offset(trt / 9)",
+        ROWS,
+        weights="w",
+        cluster=np.arange(len(ROWS)),
+    ),
+    "cox-penalised": lambda: coxph(
+        LIFE + "pspline(karno, df = 2) + ridge(age, prior) + cr(diagtime)"
+        " + frailty(centre, theta = 0.3)",
+        ROWS,
+    ),
+    "fine-gray": lambda: crr("Surv(time, factor(cause)) ~ karno + factor(trt)", ROWS, failcode=2),
+}
+
+
+def answers(model):
+    """What a file must go on giving."""
+    found = {"risk": model.predict_risk(NEW, TIMES).to_numpy()}
+    curves = model.curves(NEW).summary(TIMES, extend=True).to_frame()
+    found["intervals"] = curves[["lower", "upper"]].to_numpy()
+    if hasattr(model, "coef"):
+        found["std_err"] = model.table["std_err"].to_numpy()
+    return found
+
+
+if __name__ == "__main__":
+    FOLDER.mkdir(exist_ok=True)
+    for name, fit in MODELS.items():
+        if not (path := FOLDER / f"{name}.zip").exists():
+            (model := fit()).save(path)
+            # They are the fitted model's, so they do not depend on `load`.
+            given = {key: values.tolist() for key, values in answers(model).items()}
+            path.with_suffix(".json").write_text(json.dumps(given) + "\n")

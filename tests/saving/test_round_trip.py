@@ -1,0 +1,211 @@
+"""A loaded model against the fitted one, and the kept files of format 1."""
+
+import json
+import pickle
+import zipfile
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+from saved_models import FOLDER, LIFE, MODELS, NEW, ROWS, TIMES, answers
+
+from pysurvfit import basehaz, concordance, cox_zph, coxph, crr, load, survfit
+from pysurvfit._api.load import KINDS
+
+COX = {
+    **{name: fit for name, fit in MODELS.items() if name.startswith("cox")},
+    "null": lambda: coxph(LIFE + "1", ROWS),
+    "exact": lambda: coxph(LIFE + "karno * trt + C(celltype, contr.sum)", ROWS, ties="exact"),
+    "counts": lambda: coxph(LIFE + "age * karno", ROWS, weights=ROWS["trt"], ties="breslow"),
+    "by stratum": lambda: coxph(LIFE + "karno:strata(trt) + nsk(age, 2)", ROWS, conf_int=0.9),
+    "lazy": lambda: coxph(LIFE + "karno + celltype + strata(trt)", pl.from_pandas(ROWS).lazy()),
+    "few groups": lambda: coxph(LIFE + "karno + frailty.gaussian(celltype, theta = 1)", ROWS),
+}
+OTHERS = {
+    "fine-gray": MODELS["fine-gray"],
+    "clustered fine-gray": lambda: crr(
+        "Surv(time, factor(cause)) ~ karno + strata(trt)", ROWS, cluster="age", weights="w"
+    ),
+}
+
+
+@pytest.fixture
+def reloaded(tmp_path):
+    def through_a_file(model):
+        model.save(tmp_path / "model.zip")
+        return load(tmp_path / "model.zip")
+
+    return through_a_file
+
+
+def assert_same(read, fitted, loaded):
+    expected, found = read(fitted), read(loaded)
+    if isinstance(expected, pd.DataFrame | pd.Series):
+        pd.testing.assert_frame_equal(pd.DataFrame(found), pd.DataFrame(expected), rtol=1e-11)
+    else:
+        assert found == expected
+
+
+READINGS = [
+    repr,
+    lambda model: repr(model.summary()),
+    lambda model: (model.n, model.n_event, model.n_dropped, model.loglik),
+    lambda model: model.table,
+    lambda model: model.vcov,
+    lambda model: model.to_table(),
+    lambda model: model.model_matrix(NEW),
+    lambda model: model.predict_risk(NEW, TIMES),
+    lambda model: repr(model.curves(NEW)),
+    lambda model: model.curves(NEW).to_frame(),
+    lambda model: repr(model.curves(NEW, conf_type="plain").summary(TIMES)),
+]
+
+
+@pytest.mark.parametrize("name", [*COX, *OTHERS])
+def test_a_loaded_model_says_what_the_fitted_one_did(name, reloaded):
+    fitted = (COX | OTHERS)[name]()
+    loaded = reloaded(fitted)
+    assert type(loaded) is type(fitted)
+    # A loaded model is sent to workers as a pickle, and may be saved again.
+    again = reloaded(pickle.loads(pickle.dumps(loaded)))
+    for read in READINGS:
+        assert_same(read, fitted, loaded)
+    assert_same(lambda model: model.curves(NEW).to_frame(), fitted, again)
+    assert_same(lambda model: repr(model.summary()), fitted, again)
+    if name not in ("null", "lazy"):
+        assert_same(lambda model: model.to_table(counts=True), fitted, again)
+
+
+@pytest.mark.parametrize("name", COX)
+def test_a_loaded_cox_model_keeps_its_own_members(name, reloaded):
+    loaded = reloaded(fitted := COX[name]())
+    for read in [
+        *(lambda m, kind=kind: m.predict(NEW, kind) for kind in ("lp", "expected", "terms")),
+        lambda model: model.predict_survival(NEW, TIMES, given="entry"),
+        lambda model: model.tests,
+        lambda model: model.df,
+        lambda model: model.theta,
+        lambda model: model.aic,
+        lambda model: basehaz(model),
+        lambda model: survfit(model).quantile(),
+        lambda model: model.curves(NEW).rmst(100),
+    ]:
+        assert_same(read, fitted, loaded)
+    if name != "lazy":
+        assert_same(lambda model: repr(concordance(model)), fitted, loaded)
+
+
+@pytest.mark.filterwarnings("ignore:The comparison depends")
+@pytest.mark.parametrize("name", ["cox", "cox-truncated", "counts"])
+def test_contrasts_and_forecasts(name, reloaded):
+    loaded = reloaded(fitted := COX[name]())
+    assert_same(lambda model: model.contrast({"karno": 80}, {"karno": 50}), fitted, loaded)
+    assert_same(lambda model: model.wald("karno"), fitted, loaded)
+    assert_same(lambda model: model.forecast(ROWS, [50, 900]), fitted, loaded)
+    assert_same(lambda model: survfit(model, NEW, method="extrapolate").rmst(900), fitted, loaded)
+
+
+def test_a_level_without_events_keeps_its_table_and_warning(reloaded):
+    rows = ROWS.assign(status=ROWS["status"] * (ROWS["celltype"] != ROWS["celltype"].iloc[0]))
+    with pytest.warns(UserWarning, match="infinite|No coefficient"):
+        fitted = coxph(LIFE + "celltype + karno + I(2 * karno)", rows)
+    loaded = reloaded(fitted)
+    assert "Warning" in repr(loaded)
+    for read in READINGS[:8]:
+        assert_same(read, fitted, loaded)
+
+
+def test_columns_of_every_kind(reloaded):
+    day = pd.Timestamp("2020-01-01") + pd.to_timedelta(ROWS["diagtime"], "D")
+    rows = ROWS.assign(
+        time=pd.to_timedelta(ROWS["time"], "D"),
+        text=day.dt.strftime("%Y-%m-%d"),
+        band=pd.qcut(ROWS["age"], 2),
+        flag=ROWS["prior"] > 0,
+        code=10**12 + ROWS["trt"],
+        **{"<b> é": ROWS["karno"].where(ROWS["karno"] > 30)},
+    )
+    wanted = np.array([10**12 + 1])  # noqa: F841  (the formula uses it)
+    fitted = coxph(
+        LIFE + "as.numeric(as.Date(text)) + band + flag + I(code %in% wanted) + is.na(`<b> é`)",
+        rows,
+    )
+    times = pd.to_timedelta(TIMES, "D")
+    assert_same(lambda model: model.predict_survival(rows, times), fitted, reloaded(fitted))
+
+
+@pytest.mark.parametrize(
+    ("name", "call"),
+    [
+        ("residuals", lambda model: model.residuals()),
+        ("predict without newdata", lambda model: model.predict()),
+        ("model_matrix", lambda model: model.model_matrix()),
+        ("anova", lambda model: model.anova()),
+        ("anova", lambda model: MODELS["cox"]().anova(model)),
+        ("adjusted_curves", lambda model: model.adjusted_curves("celltype")),
+        ("cox_zph", cox_zph),
+        ("plot_effect", lambda model: model.plot_effect("karno")),
+        (r"plot\(by=\)", lambda model: model.plot(by="karno")),
+        ("bootstrap", lambda model: model.curves(NEW, conf_type="bootstrap")),
+        ("stype=1", lambda model: model.curves(NEW, stype=1)),
+        ("ctype=1", lambda model: model.curves(NEW, ctype=1)),
+        ("grama", lambda model: survfit(model, NEW, method="grama")),
+    ],
+)
+def test_what_needs_rows_is_refused_by_name(name, call):
+    with pytest.raises(ValueError, match=f"{name}.* needs the fitted rows, and a loaded model"):
+        call(load(FOLDER / "cox.zip"))
+
+
+def test_a_file_holds_no_index_id_or_covariate(tmp_path):
+    rows = ROWS.assign(
+        patient=[f"secret-{k // 2}" for k in range(len(ROWS))],
+        age=ROWS["age"] + np.sin(np.arange(len(ROWS))),
+    ).set_axis([f"secret row {k}" for k in range(len(ROWS))])
+    rows = rows.iloc[:-1]
+    fitted = coxph(LIFE + "age + frailty(factor(patient), theta = 0.5)", rows, id="patient")
+    fitted.save(tmp_path / "model.zip")
+    with zipfile.ZipFile(tmp_path / "model.zip") as archive:
+        content = b"".join(map(archive.read, archive.namelist()))
+    assert b"secret" not in content
+    held = [age for age in rows["age"] if np.float64(age).tobytes() in content]
+    assert held + [age for age in rows["age"] if repr(age).encode() in content] == []
+
+    # Yet it knows each patient's frailty again.
+    loaded = load(tmp_path / "model.zip")
+    assert_same(lambda model: model.predict_risk(rows, TIMES), fitted, loaded)
+    assert not np.allclose(loaded.predict(rows), loaded.predict(rows[["age"]]))
+    with pytest.raises(ValueError, match="frailties needs the labels"):
+        _ = loaded.frailties
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        (LIFE + "halved(age)", "Python function 'halved'.*as a column"),
+        (LIFE + "ns(np.log(age), 2)", r"Python function 'np.log'.*Write log\(\)"),
+        ("Surv(halved(time), status) ~ age", "Python function 'halved'"),
+    ],
+)
+def test_a_python_function_is_refused(formula, message, tmp_path):
+    def halved(x):
+        return x / 2
+
+    with pytest.raises(ValueError, match=message):
+        coxph(formula, ROWS).save(tmp_path / "model.zip")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_files_of_format_1_still_open(name):
+    expected = json.loads((FOLDER / f"{name}.json").read_text())
+    found = answers(load(FOLDER / f"{name}.zip"))
+    assert set(found) == set(expected)
+    for key, values in expected.items():
+        assert_allclose(found[key], values, 1e-9, err_msg=key)
+
+
+def test_every_kind_has_a_kept_file():
+    assert {load(path)._KIND for path in FOLDER.glob("*.zip")} == set(KINDS)
