@@ -11,7 +11,7 @@ from .._estimators.conditional.curves import KernelCurves
 from .._estimators.conditional.fit import EachStratum, fit_kernel_method
 from .._estimators.conditional.masses import Weighting
 from .._formula.groups import Groups
-from .._formula.model.covariates import prepare_covariates
+from .._formula.model.covariates import KernelSpecification, prepare_covariates
 from .._formula.model.specification import Inputs
 from .._inference.lack_of_fit import misfit_note
 from .._inference.sheet_intervals import KernelIntervals
@@ -23,12 +23,10 @@ from .._sample import Sample
 from .request import Request
 
 CALIBRATION = (
-    "Limits allow for the bias of smoothing, so they may be uneven about the curve. They assume "
-    "that it has no feature much narrower than the bandwidth."
+    "The confidence intervals allow for the bias of smoothing, so they may be asymmetric. They "
+    "assume that the curve has no feature much narrower than the bandwidth."
 )
-
-_COUNTS = "Counts are kernel weights, scaled to the effective sample size."
-_FROZEN = "Once at most one effective row is left at risk, the curve is held flat."
+_FROZEN = "Once at most one effective subject is left at risk, the curve is held flat."
 
 
 def fit_conditional(
@@ -60,8 +58,10 @@ def fit_conditional(
             warn(f"In {label}: {message}" if covariates.spec.strata else message)
 
     models = [(stratum.model, stratum.sample) for stratum in fit.strata if stratum.model]
-    notes = tuple(filter(None, (_COUNTS, _FROZEN * fit.signed, misfit_note(models, "beran"))))
-    about = request.about(frame, notes, effective=True)
+    # No other method describes the observed time, so none is offered in its place.
+    misfit = misfit_note(models, "" if explain else "beran")
+    about = request.about(frame, (misfit,) if misfit else (), effective=True)
+    about = replace(about, background=(*about.background, *[_FROZEN] * fit.signed))
     if explain is not None:
         about = explain(about, sample)
     points, groups = covariates.spec.labelled_points(inputs)
@@ -83,8 +83,7 @@ def shown_at[ResultT: Conditional](
     """The fit, which answers as these curves. If `usual`, the user did not choose them."""
     about, covariates = maker.about, maker.covariates
     if usual and inputs:
-        modes = " and most frequent categories" if covariates.spec.categorical else ""
-        where = f"Shown at the covariates' medians{modes}; pass newdata= for other values."
+        where = f"Shown at {_usual_point(covariates.spec)}; pass newdata= for others."
         about = replace(about, notes=(where, *about.notes))
     about = maker.cautioned(about, curves, groups)
     one_row = all(len(column) == 1 for column in inputs.values())
@@ -92,19 +91,30 @@ def shown_at[ResultT: Conditional](
     return result(about, curves, groups, maker.confidence_for(curves), maker, reference)
 
 
+def _usual_point(spec: KernelSpecification) -> str:
+    if not spec.categorical:
+        return "the covariates' medians"
+    levels = "the commonest " + ("combination" if len(spec.categorical) > 1 else "level")
+    return f"the medians and {levels}" if spec.numeric else levels
+
+
 def explain_observed_time(about: About, sample: Sample) -> About:
     share = np.average(~sample.event, weights=sample.weights)
     percent = f"{share:.0%}" if 0.01 <= share <= 0.99 or share in (0, 1) else f"{share:.2%}"
     verdict = (
-        "so this is NOT the lifetime's survival: the curve also drops at censored rows"
+        f"With {percent} censored, this is NOT the lifetime's survival: for that, use "
+        'method="iglesias" or "beran".'
         if share
-        else "so here it is the lifetime too; with censoring it would not be"
+        else "Nothing is censored, so here it is the lifetime's survival too."
     )
     return replace(
         about,
-        estimand=f"{about.estimand} {percent} of the rows are censored, {verdict}. For the "
-        'lifetime use method="iglesias" or "beran".',
-        value_label="P(observed time > t), tilted" if share else "P(observed time > t)",
+        estimand=f"{about.estimand} {verdict}",
+        background=(
+            "The observed time is the earlier of the event and censoring.",
+            *about.background,
+        ),
+        value_label="P(observed time > t)",
         subject="observed time",
-        caveat=f"{percent} censored; lifetime: use iglesias or beran",
+        caveat=f"{percent} censored" if share else "",
     )

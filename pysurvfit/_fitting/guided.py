@@ -34,10 +34,7 @@ def fit_guided_curves(request: Request) -> Guided:
     _question(sample, covariates, names)
     request.confidence_kind()  # A wrong conf_type is refused before the long work.
     fit = fit_guided(sample, len(covariates.spec.numeric), request.run, precisions)
-    notes = ("Counts are kernel weights, scaled to the effective sample size.",)
-    about = request.about(
-        frame, notes * bool(fit.correction.precisions), effective=bool(fit.correction.precisions)
-    )
+    about = request.about(frame, effective=bool(fit.correction.precisions))
     points, groups = covariates.spec.labelled_points(inputs)
     curves = GuidedCurves(fit, points)
     maker = GuidedMaker(fit, covariates, about, request.confidence(curves, sample, curves.refit))

@@ -26,7 +26,7 @@ from .._results.conditional.fit import Conditional
 from .._results.conditional.maker import SummedMaker
 from .._sample import Sample
 from .._types import Floats, Ints
-from .conditional import _COUNTS, shown_at
+from .conditional import shown_at
 from .lazy_sums import KernelSums
 from .request import Request
 
@@ -81,7 +81,7 @@ def fit_lazy_beran(formula: object, data: Any, caller: FrameType, request: Reque
 
     chosen = ", and the bandwidth, which is scaled to the full size" * bool(fit.rule)
     sampled = [_FROM_A_SAMPLE.format(chosen)] * (drawn.share < 1 and bool(covariates.spec.numeric))
-    about = request.about(frame, (_COUNTS, *sampled), effective=True, summed=True)
+    about = request.about(frame, tuple(sampled), effective=True, summed=True)
     confidence = KernelIntervals(**vars(request.confidence(curves, kinds, curves.refit)))
     maker = SummedMaker(fit, covariates, about, confidence, on_engine)
     return shown_at(Conditional, maker, wanted, curves, groups, usual=newdata is None)

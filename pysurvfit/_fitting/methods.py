@@ -134,7 +134,7 @@ _MARGINAL = (
     ),
 )
 
-_conditional = partial(Method, conf_types=CONF_TYPES, negative_times=True)
+_conditional = partial(Method, conf_types=CONF_TYPES, negative_times=True, brief=True)
 _kernel_method = partial(_conditional, calibration=CALIBRATION)
 _CONDITIONAL = (
     Method(
@@ -144,6 +144,7 @@ _CONDITIONAL = (
         ("newdata", "bandwidth"),
         calibration="The confidence intervals come from a less shrunk and less smoothed fit, so "
         "that they allow for bias.",
+        brief=True,
         delayed_entry=True,
         fractional_weights=True,
         negative_times=True,
@@ -173,9 +174,7 @@ _CONDITIONAL = (
     _kernel_method(
         "gebauer",
         partial(fit_conditional, gebauer, explain=explain_observed_time),
-        "Gebauer's estimator aims at P(Z > t | x), where Z is the observed time: the earlier of "
-        "the event and censoring. It tends to that distribution tilted by m^2 + (1 - m)^2, where m "
-        "is the event model's probability, and the two agree only if m is constant in time.",
+        "Gebauer's approximation to P(observed time > t | x).",
         _MODELLED,
         conf_type="likelihood",
     ),

@@ -85,6 +85,8 @@ class Method:
     responses: tuple[int, int] = (1, 1)
     #: What conf_type="calibrated" allows for, if the method has it. It is then the default.
     calibration: str = ""
+    #: Whether that is left to the summary, to keep the printout short.
+    brief: bool = False
 
     def fit(self, request: Request) -> Result:
         """The result, which remembers its rows if they are right-censored lifetimes or states."""
@@ -204,7 +206,11 @@ class Request:
         if self.conf_type == "likelihood" and weights is not None and (weights % 1).any():
             notes = (*notes, _UNRELATED_WEIGHTS)
         if self.method.calibration and self.conf_type in (None, CALIBRATED):
-            notes = (*notes, self.method.calibration)
+            told = (self.method.calibration,)
+            if self.method.brief:
+                changes["background"] = told
+            else:
+                notes = (*notes, *told)
         fields = {"estimand": self.method.estimand, "time_label": label, "notes": notes, **changes}
         return About(
             self.call(frame.formula),

@@ -101,7 +101,7 @@ def _orders(rows: Sample, logit: Floats) -> dict[str, tuple[Ints, Ints]]:
 def misfit_note(fits: Iterable[tuple[Logistic, Sample]], instead: str) -> str:
     """A sentence for the printout if the event model clearly fails in some stratum, else "".
 
-    `instead` is a method that needs no event model. Nothing is drawn, and the cost is linear.
+    `instead` is a method that needs none, or "". Nothing is drawn, and the cost is linear.
     """
     tests = [test for model, rows in fits for test in _binned_tests(model, rows)]
     if not tests:
@@ -109,11 +109,11 @@ def misfit_note(fits: Iterable[tuple[Logistic, Sample]], instead: str) -> str:
     deviate, name = max(tests)
     if len(tests) * math.erfc(deviate / math.sqrt(2)) / 2 > _UNASKED_LEVEL:
         return ""
-    where, terms = _IN_WORDS.get(name, (name, f"a term such as bs({name}, df = 4)"))
+    where, terms = _IN_WORDS.get(name, (name, f"bs({name}, df = 4)"))
+    other = f'use method="{instead}", or ' if instead else ""
     return (
-        f"The event model does not fit the data (p < {_UNASKED_LEVEL:g}), least of all along "
-        f'{where}, so the estimate may be biased. Use method="{instead}", which needs none, or '
-        f"give an event_model with {terms}."
+        f"The event model does not fit (p < {_UNASKED_LEVEL:g}), least of all along {where}, so "
+        f"the curve may be biased: {other}give an event_model with {terms}."
     )
 
 

@@ -7,6 +7,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 
+from .._abridge import shorten_apart
 from .._types import Bools, Floats
 from .naming import Scheme, plain_names
 from .options import PlotOptions, only
@@ -27,6 +28,8 @@ NOT_ALONG_COVARIATES = only(
 )
 _MOST_RUG_MARKS = 500
 _MOST_MARKERS = 10
+_MOST_LEVELS_NAMED = 12
+_LONGEST_LEVEL = 20
 _EFFECT = "pysurvfit-effect"
 
 
@@ -43,6 +46,8 @@ class EffectPanel(NamedTuple):
     caption: str
     lines: Sequence[Effect]
     rug: Any
+    #: For a category, the names of the places 0, 1 and so on.
+    levels: Sequence[str] = ()
 
 
 def rug_of(values: Floats, grid: Floats) -> Floats:
@@ -66,13 +71,15 @@ def plot_effects(
         if ours and ax is not axes[0]:
             ax.sharey(axes[0])
         named = [(line.label or caption, line) for line in panel.lines]
-        keys |= _draw_lines(ax, named, scheme, styles)
+        keys |= (_draw_points if panel.levels else _draw_lines)(ax, named, scheme, styles)
         if len(panel.rug):
             style = {"color": matplotlib.rcParams["text.color"], "alpha": 0.6, "linewidth": 0.5}
             ax.vlines(
                 panel.rug, 0, 0.03, transform=ax.get_xaxis_transform(), label=UNLISTED, **style
             )
-        if len(axes) > 1 and np.asarray(panel.lines[0].x).dtype.kind != "M":
+        if panel.levels:
+            name_levels(ax, panel.levels)
+        elif len(axes) > 1 and np.asarray(panel.lines[0].x).dtype.kind != "M":
             ax.locator_params("x", nbins=4)
         set_labels(ax, scheme.label(panel.caption), caption if not ours or starts_row(ax) else "")
     for ax in axes:
@@ -87,6 +94,31 @@ def plot_effects(
         labels = list(map(scheme.label, keys))
         add_legend(top_right(axes), list(keys.values()), labels, ours, options.legend)
     return axes
+
+
+def name_levels(ax: Axes, levels: Sequence[str]) -> None:
+    """At the places 0, 1 and so on; of very many, some."""
+    step = 1 + (len(levels) - 1) // _MOST_LEVELS_NAMED
+    names = shorten_apart(levels, _LONGEST_LEVEL)[::step]
+    slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+    slant = slant | {"size": "small"} if len("  ".join(names)) > 30 else {}
+    ax.set_xticks(range(0, len(levels), step), names, parse_math=False, **slant)
+    ax.set_xlim(-0.5, len(levels) - 0.5)
+
+
+def _draw_points(
+    ax: Axes, lines: Sequence[tuple[str, Effect]], scheme: Scheme, styles: dict[str, Any]
+) -> dict[str, Any]:
+    """Levels have no order to join, and the lines stand side by side at each."""
+    drawn = {}
+    for place, (name, (_, x, (values, lower, upper), thin)) in enumerate(lines):
+        x = x + 0.5 * (place + 0.5) / len(lines) - 0.25
+        shape = {**styles[name], "marker": "o", "linestyle": ""}
+        firm = np.where(thin, np.nan, values)
+        (drawn[name],) = ax.plot(x, firm, gid=_EFFECT, label=scheme.label(name), **shape)
+        ax.plot(x[thin], values[thin], label=UNLISTED, **shape | {"alpha": FAINT})
+        ax.vlines(x, lower, upper, color=shape["color"], linewidth=1.2, label=UNLISTED)
+    return drawn
 
 
 def _draw_lines(

@@ -10,12 +10,11 @@ from matplotlib.axes import Axes
 from .._errors import InputError, check_choice
 from .._estimators.conditional.curves import FEWEST_ROWS
 from .._formula.column import Column
-from .._formula.groups import Groups
+from .._formula.groups import Groups, held_at
 from .._formula.model.specification import Inputs, Specification
 from .._formula.syntax import Node, parse
 from .._kernels.spread import weighted_quantile
 from .._plotting.options import FUNS
-from .._plotting.style import shorten
 from .._sample import Sample
 from .._types import Bools, Floats
 from .curves_base import CurveResult
@@ -85,7 +84,7 @@ def draw_by(
     """The legend names what differs between the curves, and the title what they share."""
     keys = fit._groups.keys
     moved = [key for key in keys if np.ptp(key.values) or key.label == by.label]
-    held = Groups(tuple(key for key in keys if key not in moved), rounded=True)
+    remark = held_at([key for key in keys if key not in moved])
     if moved:
         fit = replace(fit, _groups=Groups(tuple(moved), rounded=True))
     # Under a term such as strata(age > 60), many values make one curve.
@@ -99,5 +98,4 @@ def draw_by(
     if fit._VALUE != "surv":
         refused = dict.fromkeys(("mark_time", "risk_table"), _OF_THE_ROWS)
         refused["median"], funs = "an incidence need not reach one half", ("pct",)
-    remark = shorten(f"At {held.labels[0]}") if held.keys else ""
     return draw_curves(fit, options_for(fit, words, refused, funs), ax, remark, supported)

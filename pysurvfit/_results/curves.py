@@ -14,7 +14,7 @@ from .._errors import InputError, check_numbers, check_size, shown
 from .._estimators.curve import Curve, Falling
 from .._types import Floats
 from .curves_base import CurveResult
-from .printout import Block, Note, Table, format_column, rows_to_show
+from .printout import Block, Note, Table, format_column, format_fixed, rows_to_show
 from .summary import strata_frame
 from .tables import curve_table
 lazy from .drawing import draw_curves, options_for
@@ -264,9 +264,11 @@ class Curves(CurveResult["Curves"]):
                 "upper": f"{self._confidence.level:g}UCL",
             }
         cells = {heading: format_column(overview[name]) for name, heading in names.items()}
-        labels = self._groups.take(rows).labels if self._groups.keys else ["[1,]"]
-        table = Table(cells, len(self), labels)
-        page = [*self._about.head(), table, *self._details(), *self._about.foot()]
+        if self._about.effective:
+            cells |= {names[name]: format_fixed(overview[name], 1) for name in ("n", "events")}
+        labels = self._groups.take(rows).captions if self._groups.keys else ["[1,]"]
+        table = [Table(cells, len(self), labels), *filter(None, [self._groups.shared])]
+        page = [*self._about.head(), *table, *self._details(), *self._about.foot()]
         if names.get("n.max") == "n" and not np.allclose(overview["n"], overview["n.max"]):
             page.append(Note("As in R, n is the most at risk at once: n_max in .table."))
         return page

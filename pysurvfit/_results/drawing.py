@@ -99,6 +99,7 @@ def draw_curves(
     def test(picks: list[int]) -> str:
         return log_rank_text([curves[i] for i in picks], about)
 
+    remark = remark or fit._groups.shared
     return draw_laid_out(fit, layout, count, test, options, ax, remark, supported)
 
 

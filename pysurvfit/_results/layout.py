@@ -33,10 +33,10 @@ class Layout(NamedTuple):
 def aliases(groups: Groups) -> Names:
     """For "sex=1" they are 1 and "1"; for "sex=1, arm=b", the pair (1, "b")."""
     found: dict[str, tuple[Hashable, ...]] = {}
-    for index, label in enumerate(groups.labels if groups.keys else ()):
+    for index, label in enumerate(groups.captions if groups.keys else ()):
         levels = tuple(key.levels[key.values[index]] for key in groups.keys)
         text = label.removeprefix(f"{groups.keys[0].label}=")
-        found[label] = (levels,) if len(levels) > 1 else (levels[0], text)
+        found[label] = (levels, groups.labels[index]) if len(levels) > 1 else (levels[0], text)
     return found
 
 
@@ -54,11 +54,11 @@ def lay_out(groups: Groups, states: list[str] | None, lone: str, facet: bool | s
     if states and (facet is True or (facet == "state" and facet not in variables)):
         panels, states = states, None
     elif facet is True:
-        panels = groups.labels
+        panels = groups.captions
     elif facet:
         split = Groups(tuple(key for key in groups.keys if key.label == facet), groups.rounded)
         groups = Groups(tuple(key for key in groups.keys if key.label != facet), groups.rounded)
         panels, known = split.labels, {**aliases(split), **aliases(groups)}
     if groups.keys:
-        return Layout(groups.labels, states or blank, panels, known)
+        return Layout(groups.captions, states or blank, panels, known)
     return Layout(states or (panels if facet else [lone]), blank, panels, known)

@@ -65,6 +65,7 @@ class Table:
             " ".join([label.ljust(widths[0]), *map(str.rjust, cells, widths[1:], strict=True)])
             for label, *cells in rows
         ]
+        lines = [line.rstrip() for line in lines]
         if gap:
             lines.insert(_FIRST_ROWS + 1, f" {gap}")
         return "\n".join([" " * 16 + self.title] * bool(self.title) + lines)
@@ -142,6 +143,15 @@ def format_column(values: Iterable[float], digits: int = 3, missing: str = "NA")
         missing if math.isnan(number) else format(number, pattern).replace("inf", "Inf")
         for number in numbers
     ]
+
+
+def format_fixed(values: Iterable[float], decimals: int | None = None) -> list[str]:
+    """With no powers of ten. By default the largest value has three significant digits."""
+    numbers = [float(value) for value in values]
+    if decimals is None:
+        largest = max((abs(n) for n in numbers if math.isfinite(n) and n), default=1)
+        decimals = max(0, 2 - math.floor(math.log10(largest)))
+    return ["NA" if math.isnan(number) else f"{number:z.{decimals}f}" for number in numbers]
 
 
 def format_number(value: float, digits: int = 3) -> str:

@@ -31,6 +31,8 @@ class About:
     #: Whether the method takes entry=True.
     counts_entries: bool = False
     notes: tuple[str, ...] = ()
+    #: What holds for every call of the method, and so is left to the summary.
+    background: tuple[str, ...] = ()
     #: Whether the times were durations, so that later times may be given as durations too.
     days: bool = False
     #: Whether an engine gave only sums over the rows of a lazy frame.

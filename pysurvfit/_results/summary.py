@@ -1,6 +1,6 @@
 """Curves as frames and at chosen times."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,8 +11,8 @@ from .._errors import check_number
 from .._estimators.curve import Curve, join
 from .._formula.groups import Groups
 from .._inference.intervals import ConfidenceIntervals, Interval
-from .._types import Floats, sum_by
-from .printout import Block, Table, format_column, rows_to_show
+from .._types import Floats, Ints, sum_by
+from .printout import Block, Table, format_column, format_fixed, rows_to_show
 from .result import About, Result
 
 COLUMNS = (
@@ -107,6 +107,10 @@ class Summary(Result):
     _columns: dict[str, Floats]
     #: The printed columns, and their headings.
     _headings: dict[str, str]
+    #: Whether to print a fixed number of decimals, for curves whose steps may be tiny.
+    _fixed: bool = False
+    #: What is printed under the curves.
+    _findings: Callable[[], list[Block]] = list
 
     def to_frame(self) -> pd.DataFrame:
         """The summary's numbers as a frame.
@@ -125,21 +129,29 @@ class Summary(Result):
         return strata_frame(self._groups, self._sizes, self._columns, variables=True)
 
     def _page(self) -> list[Block]:
-        page = self._about.head()
+        page = [*self._about.head(), *filter(None, [self._groups.shared])]
         starts = np.cumsum([0, *self._sizes])
         for curve, size in enumerate(self._sizes[:_MOST_CURVES]):
             rows = starts[curve] + rows_to_show(size)
-            cells = {
-                heading: format_column(
-                    self._columns[name][rows], missing="NaN" if name == "std_err" else "NA"
-                )
-                for name, heading in self._headings.items()
-            }
-            title = self._groups.labels[curve] if self._groups.keys else ""
+            cells = {heading: self._cells(name, rows) for name, heading in self._headings.items()}
+            title = self._groups.captions[curve] if self._groups.keys else ""
             page += [*([""] if curve else []), Table(cells, size, title=title)]
         if (hidden := len(self._sizes) - _MOST_CURVES) > 0:
             page += ["", f"... and {hidden:,} more curves: see .to_frame()."]
-        return page + self._about.foot()
+        about = replace(self._about, notes=(*self._about.notes, *self._about.background))
+        return page + self._findings() + about.foot()
+
+    def _cells(self, name: str, rows: Ints) -> list[str]:
+        values = self._columns[name][rows]
+        cells = format_column(values, missing="NaN" if name == "std_err" else "NA")
+        if not self._fixed:
+            return cells
+        if name == "time":
+            return [f"{time:.6g}" for time in values] if "e" in "".join(cells) else cells
+        if name.startswith("n_"):
+            return format_fixed(values, 1) if (values % 1).any() else cells
+        # Rare events need a fourth decimal.
+        return format_fixed(values, 4 if (self._columns["surv"][rows] > 0.9).all() else 3)
 
 
 def rescaled(summary: Summary, scale: object) -> Summary:

@@ -131,8 +131,8 @@ def test_with_nothing_smoothed_the_default_is_kaplan_meiers():
     data, formula = slow.random_rows(0), "Surv(time, status) ~ g"
     fit = survfit(formula, data, method="beran", newdata={"g": ["a", "b"]})
     np.testing.assert_allclose(fit.upper, survfit(formula, data, conf_type="log-log").upper)
-    assert "bias" not in str(fit)
-    assert "bias of smoothing" in str(survfit(FORMULA, data, method="beran"))
+    assert "bias" not in str(fit.summary())
+    assert "bias of smoothing" in str(survfit(FORMULA, data, method="beran").summary())
 
 
 def test_the_limits_keep_clear_of_the_estimate_where_few_are_at_risk(credit):

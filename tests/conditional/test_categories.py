@@ -113,10 +113,10 @@ def test_the_printout_says_when_matching_leaves_few_rows():
         fit = survfit(FORMULA, rows(n=n), method="beran", bandwidth=2, **options)
         return " ".join(str(fit).split())
 
-    assert 'categories="smooth" borrows' in printed(150)
+    assert 'categories="smooth"' in printed(150)
     assert 'method="guided"' in printed(150)
-    assert "few rows" not in printed(600)
-    assert "few rows" not in printed(150, categories="smooth")
+    assert "few subjects" not in printed(600)
+    assert "few subjects" not in printed(150, categories="smooth")
 
 
 @pytest.mark.parametrize(

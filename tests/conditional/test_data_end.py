@@ -56,7 +56,7 @@ def test_printouts_say_where_the_data_end(method):
         X, rows, method=method, kernel="gaussian", bandwidth=1, newdata={"x": 0}, **options
     )
     for result in (fit, fit[0], fit.curves({"x": 0}), fit.summary([10])):
-        assert any(f"The data end at time {end}:" in words(result) for end in (39, 40))
+        assert any(f"The data end at time {end}" in words(result) for end in (39, 40))
 
 
 def test_a_distant_event_before_the_near_rows_enter_changes_nothing():
@@ -96,7 +96,7 @@ def test_an_effect_is_not_drawn_past_the_data():
     assert np.isfinite(surv[at > 0.5]).all()
 
 
-def test_gebauer_tends_to_the_tilted_law():
+def test_gebauer_tends_to_the_tilted_distribution():
     from scipy.integrate import quad
 
     def tilted(z):
@@ -111,8 +111,7 @@ def test_gebauer_tends_to_the_tilted_law():
     fit = survfit(X, rows, method="gebauer", bandwidth=10)
     expected = quad(tilted, 0.5, 5)[0] / quad(tilted, 0, 5)[0]
     assert fit.predict([0.5]).iloc[0, 0] == pytest.approx(expected, abs=0.008)
-    assert "aims at P(Z > t | x)" in words(fit)
-    assert "tends to that distribution tilted" in words(fit)
+    assert "approximation to P(observed time > t | x)" in words(fit)
 
 
 @pytest.mark.parametrize("method", ["iglesias", "gebauer"])

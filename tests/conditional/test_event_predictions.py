@@ -89,7 +89,7 @@ def test_without_censoring_the_chance_is_one():
 def test_rows_that_a_repeated_term_leaves_open_warn():
     repeated = model(f"{FORMULA} + months", LUNG.assign(months=12 * LUNG["age"]))
     assert_allclose(repeated.predict({**NEW, "months": [540, 720, 960]}), R_PLAIN, 1e-8)
-    with pytest.warns(UserWarning, match="do not determine the chance in 2 rows.*'months'"):
+    with pytest.warns(UserWarning, match="do not determine the probability in 2 rows.*'months'"):
         repeated.predict({**NEW, "months": 720})
 
 

@@ -263,10 +263,12 @@ def test_an_empty_window_is_nan(lung, method, conf_type):
 def test_gebauer_says_what_it_estimates(credit):
     fit = survfit(CREDIT, credit, method="gebauer", bandwidth="nrd")
     texts = [fit, fit.summary([12]), fit._repr_html_(), fit[0], fit.estimand]
-    texts += [fit.plot(fun=fun).get_ylabel() for fun in (None, "event", "cumhaz")]
     for text in texts:
         for phrase in ("observed time", "70%", "iglesias", "beran"):
             assert phrase in " ".join(str(text).split())
+    for label in (fit.plot(fun=fun).get_ylabel() for fun in (None, "event", "cumhaz")):
+        assert "observed time" in label
+        assert label.endswith("\n70% censored")
 
 
 @pytest.mark.parametrize(

@@ -90,7 +90,7 @@ def test_a_point_that_the_data_barely_reach(method):
     rows.loc[:2, ["x", "status"]] = [[5.9, 1], [6, 1], [6.1, 1]]
     fit = survfit(X, rows, method=method, kernel="gaussian", bandwidth=0.3)
     assert "Warning" not in str(fit)
-    with pytest.warns(UserWarning, match="barely reach x=6: .* fewer than 5 effective rows"):
+    with pytest.warns(UserWarning, match="barely reach x=6: .* fewer than 5 effective subjects"):
         curves = fit.curves({"x": [0, 6]})
     assert "Warning: The data barely reach x=6" in str(curves)
 

@@ -31,6 +31,7 @@ from ..summary import (
 _MOST_ROWS = 12_000_000
 _SUMMARIES_PRINTED = 20
 _NO_TIMES = np.empty(0)
+_COUNTS = "Counts are kernel weights, scaled to the effective sample size."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,7 +43,7 @@ class KernelResult(Curves):
 
     @property
     def _many(self) -> KernelCurves | None:
-        """The curves, if sheets can give them and their limits."""
+        """The curves, if sheets can give them and their confidence intervals."""
         curves, kind = self._curves, self._confidence.kind
         if not isinstance(curves, KernelCurves) or kind == "bootstrap" or not suits_sheets(curves):
             return None
@@ -53,7 +54,7 @@ class KernelResult(Curves):
         ending = self._ending(rows_to_show(len(self)))
         return ["", *map(Note, ending)] if ending else []
 
-    def _ending(self, shown: Ints) -> list[str]:
+    def _ending(self, shown: Ints, why: str = "") -> list[str]:
         """Where the data behind the printed curves end."""
         ends = np.array([data_end(self._curves[index]) for index in shown])
         if np.isnan(ends).all():
@@ -61,7 +62,7 @@ class KernelResult(Curves):
         first, last = f"{np.nanmin(ends):.6g}", f"{np.nanmax(ends):.6g}"
         span = f"time {first}" if first == last else f"times from {first} to {last}"
         which = "" if len(shown) == len(self) else " of the curves shown"
-        return [f"The data{which} end at {span}: later, under one effective row is at risk."]
+        return [f"The data{which} end at {span}{why}."]
 
     def _check_rows(self, each: int) -> None:
         if len(self) > 1 and len(self) * each > _MOST_ROWS:
@@ -182,9 +183,11 @@ class KernelResult(Curves):
             sizes, columns = _listed(gather(curves, read, width, only, drops=at is None))
             headings = summary_headings(self._VALUE, self._confidence, False)
             found = Summary(self._about, self._groups, sizes, columns, headings)
-        ending = self._ending(np.arange(min(len(self), _SUMMARIES_PRINTED)))
-        about = replace(found._about, notes=(*found._about.notes, *ending))
-        return rescaled(replace(found, _about=about), scale)
+        why = ": later, less than one effective subject is at risk"
+        ending = self._ending(np.arange(min(len(self), _SUMMARIES_PRINTED)), why)
+        counts = [_COUNTS] * self._about.effective
+        about = replace(found._about, notes=(*found._about.notes, *ending, *counts))
+        return rescaled(replace(found, _about=about, _fixed=True), scale)
 
     def _swept_crossings(self, curves: KernelCurves, probs: Floats) -> Arrays:
         def read(sheet: Sheet) -> Arrays:

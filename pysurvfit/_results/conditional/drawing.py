@@ -9,14 +9,14 @@ from matplotlib.axes import Axes
 from ..._errors import InputError, listed, shown
 from ..._estimators.conditional.curves import KernelCurves
 from ..._estimators.conditional.sheets import data_ends
-from ..._formula.groups import Groups
-from ..._formula.model.specification import Inputs
+from ..._formula.column import Column
+from ..._formula.groups import held_at
+from ..._formula.model.specification import Inputs, label_key
 from ..._formula.syntax import Node
 from ..._kernels.spread import weighted_quantile
 from ..._plotting.conditional import plot_surface
 from ..._plotting.effects import NOT_ALONG_COVARIATES, Effect, EffectPanel, plot_effects, rug_of
 from ..._plotting.options import read_options
-from ..._plotting.style import shorten
 from ..._types import Bools, Floats
 from ..by_covariate import (
     draw_by,
@@ -30,8 +30,10 @@ from ..drawing import last_supported
 from ..result import About
 from .effects import Explorer, check_one_row
 from .maker import CurveMaker
+from .ranking import rank, value_names
 
 _TIMES = 200
+_MOST_PANELS = 12
 # A curve that has fallen to this has little left to be unknown.
 _SPENT = 0.05
 
@@ -44,6 +46,13 @@ def draw_levels(
     node = find_covariate(by, covariates.spec)
     weights, movable = covariates.sample.effective_weights(), node in covariates.spec.movable
     values = values_to_show(covariates.inputs[node], weights, movable)
+    return draw_values(maker, point, node, values, words, ax)
+
+
+def draw_values(
+    maker: CurveMaker, point: Inputs, node: Node, values: Column, words: Mapping[str, Any], ax: Any
+) -> Axes:
+    covariates = maker.covariates
     curves, supported = maker.curves(with_values(point, node, values)), None
     if not maker.about.effective:
         # Without a kernel, a curve's own counts say nothing of the rows that are like it.
@@ -53,20 +62,31 @@ def draw_levels(
 
 
 def draw_effects(
-    explorer: Explorer, nodes: list[Node], times: Floats, words: Mapping[str, Any], ax: Any
+    explorer: Explorer, names: Any, times: Floats, words: Mapping[str, Any], ax: Any
 ) -> Axes:
     options, maker = read_options(words, NOT_ALONG_COVARIATES), explorer.maker
+    nodes = (
+        _panelled(explorer, names, ax)
+        if options.facet
+        else explorer.find(names, isinstance(names, str))
+    )
     own_units = len(nodes) == 1 or options.facet is True
     panels = []
     for node in nodes:
-        grid, lines = explorer.grid(node), []
+        movable = node in maker.covariates.spec.movable
+        levels, lines = None if movable else explorer.levels(node), []
+        grid = explorer.grid(node) if levels is None else levels.values
         curves, _ = maker.at(explorer.moved({node: grid}))
         values, thin = _effect(maker, curves, times, options.conf_int is True)
         known = maker.covariates.known_values(node)[0]
-        if not maker.about.effective:
+        if movable and not maker.about.effective:
             thin |= np.resize(in_tails(grid, known), len(curves))
-        x = (grid - explorer.centre(node)) / (explorer.deviation(node) or 1)
-        x = _axis(explorer, node, grid) if own_units else x
+        if not movable:
+            x = np.arange(len(grid))
+        elif own_units:
+            x = as_drawn(explorer, node, grid)
+        else:
+            x = (grid - explorer.centre(node)) / (explorer.deviation(node) or 1)
         for first in range(0, len(curves), len(grid)):
             stratum = maker.covariates.spec.groups.labels[curves.points.group[first]]
             for place, time in enumerate(times):
@@ -76,8 +96,12 @@ def draw_effects(
                 label = ", ".join(parts + [f"t = {time:g}"] * (len(times) > 1))
                 points = slice(first, first + len(grid))
                 lines.append(Effect(label, x, values[:, place, points], thin[place, points]))
-        rug = rug_of(known, grid)
-        panels.append(EffectPanel(node.label, lines, _axis(explorer, node, rug)))
+        if levels is None:
+            panels.append(
+                EffectPanel(node.label, lines, as_drawn(explorer, node, rug_of(known, grid)))
+            )
+        else:
+            panels.append(EffectPanel(node.label, lines, np.empty(0), value_names(levels)))
     every = [line for panel in panels for line in panel.lines]
     _check_some(np.hstack([line.heights[0] for line in every]))
     if not own_units:
@@ -87,10 +111,21 @@ def draw_effects(
     return plot_effects(panels, caption, remark, options, ax)[0]
 
 
+def _panelled(explorer: Explorer, names: Any, ax: Any) -> list[Node]:
+    """The covariates of `facet=True`, where categories can be drawn too."""
+    nodes, numeric = explorer.find(names, categories=True), explorer.maker.covariates.spec.movable
+    if names is None and ax is not None and np.size(ax) == len(numeric):
+        return numeric
+    if names is None and ax is None and len(nodes) > _MOST_PANELS:
+        ranked = rank(explorer.maker, explorer.reference)[0].covariates
+        return [one.node for one in ranked[:_MOST_PANELS]]
+    return nodes
+
+
 def _effect(
     maker: CurveMaker, curves: KernelCurves, times: Floats, conf_int: bool
 ) -> tuple[Floats, Bools]:
-    """At each time and point: the value above its limits, and whether few rows support it."""
+    """At each time and point: the value and its confidence limits, and whether data are few."""
     values = np.full((3, len(times), len(curves)), np.nan)
     values[0] = curves.probabilities(times)
     if conf_int:
@@ -125,7 +160,7 @@ def draw_surface(
             f"{listed(maker.covariates.spec.groups.labels)}."
         )
     labels = [node.label for node in nodes]
-    axes = [_axis(explorer, node, grid, raised) for node, grid in zip(nodes, grids, strict=True)]
+    axes = [as_drawn(explorer, node, grid, raised) for node, grid in zip(nodes, grids, strict=True)]
     if time is None:
         rows = maker.fit.strata[curves.points.group[0]].sample
         (last,) = weighted_quantile(rows.time, [0.995], rows.effective_weights())
@@ -157,7 +192,7 @@ def _check_some(surv: Floats) -> None:
         )
 
 
-def _axis(explorer: Explorer, node: Node, grid: Floats, numeric: bool = False) -> Any:
+def as_drawn(explorer: Explorer, node: Node, grid: Floats, numeric: bool = False) -> Any:
     """A grid as it is drawn: dates as dates, or as years where the axes cannot show dates."""
     if explorer.reference[node].kind != "date":
         return grid
@@ -166,10 +201,9 @@ def _axis(explorer: Explorer, node: Node, grid: Floats, numeric: bool = False) -
 
 def _value_label(about: About, time: float | None) -> str:
     label = about.value_label if time is None else f"{about.value_label} at t = {time:g}"
-    return f"{label}\n({about.caveat})" if about.caveat else label
+    return f"{label}\n{about.caveat}" if about.caveat else label
 
 
 def _where(explorer: Explorer, moved: Collection[Node], remark: str = "") -> str:
-    held = [column.as_factor() for node, column in explorer.reference.items() if node not in moved]
-    where = [f"At {Groups(tuple(held), rounded=True).labels[0]}"] if held else []
-    return ". ".join([*map(shorten, where), *filter(None, [remark])])
+    held = [label_key(column) for node, column in explorer.reference.items() if node not in moved]
+    return ". ".join(filter(None, [held_at(held), remark]))

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from ..._errors import InputError, check_choice
-from ..._estimators.curve import Curve
+from ..._estimators.conditional.curves import FEWEST_ROWS
+from ..._formula.column import Column
 from ..._formula.model.specification import Inputs
 from ..._formula.syntax import Node
 from ..._kernels.spread import standard_deviation, weighted_quantile
@@ -17,6 +17,7 @@ from .maker import CurveMaker
 _GRID = 50
 # A grid leaves out this share of the rows at each end, where single rows would set its length.
 _TRIM = 0.01
+_MOST_LEVELS = 100
 
 
 def check_one_row(point: Inputs) -> None:
@@ -32,16 +33,23 @@ class Explorer:
     reference: Inputs
 
     def __post_init__(self) -> None:
-        if not self.maker.covariates.spec.movable:
-            raise InputError(
-                "This fit has no numeric covariate to move. To compare categories, use "
-                "curves(newdata)."
-            )
         check_one_row(self.reference)
 
-    def find(self, names: str | Sequence[str] | None) -> list[Node]:
-        """The covariates with these names; by default all that can be moved."""
-        known = {node.label: node for node in self.maker.covariates.spec.movable}
+    @property
+    def covariates(self) -> list[Node]:
+        """The inputs that are not those of the strata."""
+        spec = self.maker.covariates.spec
+        stratifying = spec.transforms.inputs_of(spec.strata)
+        return [node for node in spec.inputs if node not in stratifying]
+
+    def find(self, names: str | Sequence[str] | None, categories: bool = False) -> list[Node]:
+        """Those with these names; by default all the numeric ones, and any `categories`."""
+        nodes = self.covariates if categories else self.maker.covariates.spec.movable
+        if not (known := {node.label: node for node in nodes}):
+            raise InputError(
+                f"This fit has no {'' if categories else 'numeric '}covariate to move. To compare "
+                "categories, use plot(by=) or curves(newdata)."
+            )
         if names is None:
             return list(known.values())
         wanted = list(names) if isinstance(names, list | tuple) and names else [names]
@@ -79,34 +87,24 @@ class Explorer:
             for node, column in self.reference.items()
         }
 
-    def importance(self, shifts: Floats) -> pd.DataFrame:
-        covariates, nodes = self.maker.covariates, self.find(None)
-        # The first point is the reference; then come each covariate's moves.
-        size = 1 + len(nodes) * len(shifts)
-        values = {node: np.full(size, self.centre(node)) for node in nodes}
-        made = np.empty((len(nodes), len(shifts)))
-        for place, node in enumerate(nodes):
-            first = 1 + place * len(shifts)
-            values[node][first : first + len(shifts)], made[place] = self._shifted(node, shifts)
-        curves, groups = self.maker.at(self.moved(values))
-        self.maker.cautioned(self.maker.about, curves, groups)
-        tables = []
-        for first in range(0, len(curves), size):
-            stratum = int(curves.points.group[first])
-            base, last = curves[first], self.maker.fit.strata[stratum].sample.time[-1]
-            areas = [_area_between(base, curves[first + k], last) for k in range(1, size)]
-            by_node = np.reshape(areas, made.shape)
-            order = np.argsort(-np.nan_to_num(by_node).max(axis=1), kind="stable")
-            columns = {
-                "covariate": np.repeat([nodes[place].label for place in order], len(shifts)),
-                "shift": made[order].ravel(),
-                "area": by_node[order].ravel(),
-            }
-            strata = (
-                {"strata": covariates.spec.groups.labels[stratum]} if covariates.spec.strata else {}
-            )
-            tables.append(pd.DataFrame({**strata, **columns}))
-        return pd.concat(tables, ignore_index=True)
+    def levels(self, node: Node) -> Column:
+        """A category's values in order; of many, the commonest, and none that only a few have."""
+        column, counts = self.maker.covariates.inputs[node], self.maker.covariates.sample.counts
+        known = np.ones(len(column), bool) if (gaps := column.missing()) is None else ~gaps
+        values, places = np.unique(column.values[known], return_inverse=True)
+        sizes = np.bincount(places, counts[known], len(values))
+        commonest = np.argsort(-sizes, kind="stable")[:_MOST_LEVELS]
+        enough = sizes[commonest] >= min(FEWEST_ROWS, sizes.max(initial=0))
+        return replace(column, values=values[np.sort(commonest[enough])])
+
+    def moves(self, node: Node, shifts: Floats) -> tuple[Column, Floats]:
+        """Where a covariate is moved to, and the shifts made. A category takes its other levels."""
+        if node in self.maker.covariates.spec.movable:
+            values, made = self._shifted(node, shifts)
+            return replace(self.reference[node], values=values), made
+        levels = self.levels(node)
+        others = levels.take(levels.values != self.reference[node].values[0])
+        return others, np.full(len(others), np.nan)
 
     def _shifted(self, node: Node, shifts: Floats) -> tuple[Floats, Floats]:
         """The values after the shifts, which stop at the data's edge, and the shifts made."""
@@ -117,9 +115,3 @@ class Explorer:
         values, _ = self.maker.covariates.known_values(node)
         within = np.clip(wanted, min(values.min(), centre), max(values.max(), centre))
         return within, np.where(within == wanted, shifts, (within - centre) / unit)
-
-
-def _area_between(one: Curve, other: Curve, last: float) -> float:
-    times = np.union1d(one.time, other.time)
-    gaps = np.abs(one.at("probability", times) - other.at("probability", times))
-    return float(gaps @ np.diff(times, append=last))

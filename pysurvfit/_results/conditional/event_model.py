@@ -19,7 +19,18 @@ from ..._parallel import Run
 from ..._sample import Sample
 from ..._types import Floats, divide, sum_by
 from ..prediction import index_of
-from ..printout import Block, Note, Printable, Table, format_column, format_pvalue, rows_to_show
+from ..printout import (
+    Block,
+    Note,
+    Printable,
+    Table,
+    format_column,
+    format_fixed,
+    format_pvalue,
+    paper_pvalue,
+    rows_to_show,
+)
+from .maker import CurveMaker
 lazy from ..._plotting.conditional import plot_event_model
 
 
@@ -59,7 +70,7 @@ class ModelCheck(Printable):
 
     @property
     def pvalue(self) -> float:
-        """The chance of so large a statistic if the model is right.
+        """The probability of so large a statistic if the model is right.
 
         Examples
         --------
@@ -113,7 +124,7 @@ class ModelCheck(Printable):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EventModel(Printable):
-    """The logistic regression for the chance that an observed time is an event.
+    """The logistic regression for the probability that an observed time is an event.
 
     It is the `event_model` of a fit by "dikta", "iglesias" or "gebauer", and of a `Screen`.
 
@@ -187,9 +198,9 @@ class EventModel(Printable):
         return pd.DataFrame(columns, index=pd.Index(self._names, name="term"))
 
     def predict(self, newdata: Any) -> pd.Series[float]:
-        """The chance m(z, x) that a row with the observed time z and covariates x is an event.
+        """The probability m(z, x) that the observed time z is an event, given the covariates x.
 
-        It is R's ``predict(glm, newdata, type = "response")``, and no chance of survival.
+        It is R's ``predict(glm, newdata, type = "response")``, and is not a survival probability.
 
         Parameters
         ----------
@@ -200,12 +211,12 @@ class EventModel(Printable):
         Returns
         -------
         pandas.Series
-            A chance for each row, with the index of a pandas `newdata`; NaN where a value is
-            missing.
+            A probability for each row, with the index of a pandas `newdata`; NaN where a value
+            is missing.
 
         See Also
         --------
-        plot : The fitted chances beside the observed shares.
+        plot : The fitted probabilities beside the observed proportions.
         check : Whether the model fits.
 
         Examples
@@ -222,7 +233,7 @@ class EventModel(Printable):
         design = spec.event_rows(newdata)
         if count := int(undetermined(self._fit, self._sample, design).sum()):
             warn(
-                f"The fitted data do not determine the chance in {counted(count, 'row')} of "
+                f"The fitted data do not determine the probability in {counted(count, 'row')} of "
                 f"newdata: it takes the coefficient of {listed(self._unused, 5)}, which is NA, as "
                 "0. Give values like those fitted, or leave that term out of the event model."
             )
@@ -239,7 +250,7 @@ class EventModel(Printable):
     ) -> ModelCheck:
         """Test whether the model fits; the curves that use it are right only if it does.
 
-        The residuals are summed in the order of the fitted chance, of the time and of each
+        The residuals are summed in the order of the fitted probability, of the time and of each
         covariate. The largest sums are compared with those of statuses drawn from the model.
 
         Parameters
@@ -278,7 +289,7 @@ class EventModel(Printable):
         return ModelCheck(lack_of_fit(self._fit, self._sample, run))
 
     def plot(self, covariate: str | None = None, *, ax: Axes | None = None) -> Axes:
-        """Draw the share of events in bins of the time, or of a covariate, beside the model's.
+        """Draw the observed and fitted proportions of events, in bins of time or a covariate.
 
         Parameters
         ----------
@@ -323,26 +334,39 @@ class EventModel(Printable):
         )
 
     def _page(self) -> list[Block]:
-        title = "Event model: logistic regression for the chance that an observed time is an event."
+        return self._tests("")
+
+    def _tests(self, where: str) -> list[Block]:
+        title = f"Event model{where}: a logistic regression of the event indicator."
         if self._fit.certainty:
             which = "No row is censored" if self._fit.certainty > 0 else "No row is an event"
-            return [Note(title), f"{which}, so that chance is {int(self._fit.certainty > 0)}."]
+            return [Note(title), f"{which}, so its probability is {int(self._fit.certainty > 0)}."]
         table = self.summary().iloc[rows_to_show(len(self._names))]
         cells = {
-            "coef": format_column(table["coef"], 4),
-            "std.err": format_column(table["std_err"], 4),
+            "coef": [format_fixed([value])[0] for value in table["coef"]],
+            "std.err": [format_fixed([value])[0] for value in table["std_err"]],
             "z": [f"{z:.2f}".replace("nan", "NA") for z in table["z"]],
-            "p": [format_pvalue(p, 2) for p in table["pvalue"]],
+            "p": ["NA" if np.isnan(p) else paper_pvalue(p) for p in table["pvalue"]],
         }
         wald = Table(cells, len(self._names), list(table.index))
         notes = [self._why_missing(), *self._fit.warnings]
-        return [Note(title), "", wald, *map(Note, filter(None, notes))]
+        return [Note(title), wald, *map(Note, filter(None, notes))]
+
+
+def event_models(maker: CurveMaker) -> dict[str, EventModel]:
+    """By stratum; none if the method has none."""
+    strata = zip(maker.covariates.spec.groups.labels, maker.fit.strata, strict=True)
+    return {
+        label: EventModel(own.model, maker.covariates, own.sample)
+        for label, own in strata
+        if own.model is not None
+    }
 
 
 def _binned(
     sample: Sample, event_prob: Floats, along: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """For each bin: its place, its share of events with limits, and the model's share."""
+    """For each bin: its place, its proportion of events with an interval, and the model's."""
     count = int(np.clip(np.sqrt(sample.mass.sum()) / 2, 2, 20))
     edges = np.unique(along)
     if len(edges) > count:

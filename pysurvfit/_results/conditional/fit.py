@@ -8,26 +8,28 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 lazy from matplotlib.axes import Axes
+lazy from matplotlib.figure import Figure
 lazy from numpy.typing import ArrayLike
 
 from ..._errors import InputError, check_choice, check_flag, check_numbers, needs_rows, shown
-from ..._estimators.conditional.fit import Stratum
 from ..._estimators.curve import Count, Quantity
 from ..._estimators.extrapolation.outlook import Outlook, bootstrap_outlook
-from ..._formula.model.specification import Inputs
-from ..._types import Floats, column_ranges
-from ..bandwidths import describe_bandwidth, describe_categories, kernel_bandwidths
+from ..._formula.model.specification import Inputs, count_points
+from ..._types import Floats
+from ..bandwidths import kernel_bandwidths
 from ..curves import QUARTILES, Curves, Fun
 from ..prediction import Predictor, Predicts
-from ..printout import Block, Note
+from ..printout import Block, Note, rows_to_show
 from ..summary import Summary
 from .curves import KernelResult
 from .effects import Explorer
-from .event_model import EventModel
+from .event_model import event_models
+from .findings import Findings
 from .maker import CurveMaker
+from .printout import settings, smoothed_away
+from .ranking import importance_frame, rank
 lazy from .drawing import draw_effects, draw_levels, draw_surface
-
-_MOST_STRATA_DESCRIBED = 10
+lazy from .overview import draw_overview
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,9 +40,15 @@ class Conditional(Curves, Predicts):
     the `newdata` given to `survfit`, or else at the covariates' medians. Its counts are kernel
     weights, scaled to add up to the effective sample size.
 
-    With ``method="gebauer"`` the curves aim at the observed time, min(lifetime, censoring time),
-    and tend to its law tilted by the event model. The printout gives the share censored. For the
-    lifetime use "iglesias" or "beran".
+    `summary()` and `plot_summary()` show what the covariates do.
+
+    With ``method="gebauer"`` the curves describe the observed time, min(lifetime, censoring time),
+    and the printout gives the proportion censored. For the lifetime use "iglesias" or "beran". The
+    estimator converges to the observed time's distribution reweighted by m^2 + (1 - m)^2, where m
+    is the event model's probability, so it is exact only if m is constant in time.
+
+    The default confidence intervals allow for the bias of smoothing, so they may be asymmetric.
+    They assume that the curve has no feature much narrower than the bandwidth.
 
     See Also
     --------
@@ -167,14 +175,7 @@ class Conditional(Curves, Predicts):
             raise AttributeError(
                 f"method={self.method!r} has no event model. 'iglesias' and 'gebauer' have one."
             )
-        strata = self._maker.fit.strata
-        return self._by_stratum(
-            [
-                EventModel(s.model, self._maker.covariates, s.sample)
-                for s in strata
-                if s.model is not None
-            ]
-        )
+        return self._by_stratum(list(event_models(self._maker).values()))
 
     def summary(
         self,
@@ -185,7 +186,11 @@ class Conditional(Curves, Predicts):
         scale: float = 1,
         newdata: Any = None,
     ) -> Summary:
-        """R's summary of the curves: at their event times, or at chosen times.
+        """R's summary of the curves, with what the covariates do and the event model's tests.
+
+        Its printout ranks the covariates as `importance` does, from `newdata` if that is one row.
+        A covariate's direction compares the restricted means of its moved curves. It is "unclear"
+        if they are within about two standard errors, or more among many levels.
 
         Parameters
         ----------
@@ -204,7 +209,7 @@ class Conditional(Curves, Predicts):
         Returns
         -------
         Summary
-            As from `Curves.summary`, with counts of effective rows.
+            As from `Curves.summary`, with counts of effective subjects.
 
         Examples
         --------
@@ -214,10 +219,13 @@ class Conditional(Curves, Predicts):
         >>> fit.summary([365], newdata={"age": 70}).to_frame()["surv"].round(3).item()
         0.395
         """
-        return self.curves(newdata).summary(times, extend, censored, scale=scale)
+        found = self.curves(newdata).summary(times, extend, censored, scale=scale)
+        point = self._reference if newdata is None else self._maker.covariates.spec.read(newdata)
+        point = point if count_points(point) == 1 else self._reference
+        return replace(found, _findings=Findings(self._maker, point))
 
     def predict(self, times: ArrayLike, newdata: Any = None) -> pd.DataFrame:
-        """The chance of surviving past chosen times, at chosen values of the covariates.
+        """The probability of surviving past chosen times, at chosen values of the covariates.
 
         Parameters
         ----------
@@ -243,12 +251,12 @@ class Conditional(Curves, Predicts):
         return self.curves(newdata).predict(times)
 
     def quantile(self, probs: ArrayLike = QUARTILES, newdata: Any = None) -> pd.DataFrame:
-        """The times by which given shares have had the event, with limits.
+        """Quantiles of the survival time, such as the median, with confidence intervals.
 
         Parameters
         ----------
         probs : float or array_like, default (0.25, 0.5, 0.75)
-            The shares, from 0 to 1. 0.5 gives the median.
+            The probabilities, from 0 to 1. 0.5 gives the median.
         newdata : frame or dict, optional
             The covariates, with a curve for each row; a single value in a dict serves every row. By
             default the `newdata` given to `survfit`, or else the covariates' medians.
@@ -256,7 +264,7 @@ class Conditional(Curves, Predicts):
         Returns
         -------
         pandas.DataFrame
-            A row for each curve and share, as from `Curves.quantile`. What is not reached is NaN.
+            A row for each curve and probability, as from `Curves.quantile`; NaN if not reached.
 
         Examples
         --------
@@ -313,7 +321,7 @@ class Conditional(Curves, Predicts):
         scale: float = 1,
         newdata: Any = None,
     ) -> pd.DataFrame:
-        """A table for a paper: survival at `times` and quantiles, with their limits, as text.
+        """A table for a paper: survival at `times` and quantiles, with confidence intervals.
 
         Parameters
         ----------
@@ -366,7 +374,7 @@ class Conditional(Curves, Predicts):
         fun : {"event", "cumhaz", "cloglog", "pct"}, optional
             Draw 1 - S, the cumulative hazard, log(-log S) against log time, or 100 S.
         conf_int : bool or {"bands", "bars"}, default True
-            Show the pointwise limits: as bands for up to four curves, else as bars at a few times.
+            Show the pointwise confidence intervals: as bands for up to four curves, else as bars.
         mark_time : bool, default True
             Mark the censoring times.
         risk_table : bool or list of {"at_risk", "events", "censored"}, default False
@@ -409,13 +417,16 @@ class Conditional(Curves, Predicts):
         return Explorer(self._maker, self._point(newdata))
 
     def importance(self, shifts: ArrayLike = (-1, 1), newdata: Any = None) -> pd.DataFrame:
-        """Rank the numeric covariates by how far moving each one moves the curve.
+        """Rank the covariates by how far moving each one moves the curve.
+
+        A category is moved to each of its other levels. Levels that fewer than five subjects have
+        are left out, and so are those beyond the 100 commonest.
 
         Parameters
         ----------
         shifts : array_like, default (-1, 1)
-            The moves, in standard deviations. A move stops at the edge of the covariate's data,
-            and `shift` says how far it got.
+            The moves of numeric covariates, in standard deviations. A move stops at the edge of
+            the covariate's data, and `shift` says how far it got.
         newdata : frame or dict, optional
             Values of some covariates at the point to move from. The others are as in the fit's
             own `newdata` if that was one row, and else at their medians.
@@ -423,9 +434,14 @@ class Conditional(Curves, Predicts):
         Returns
         -------
         pandas.DataFrame
-            `covariate`, `shift` and `area`, the most influential covariate first. The area is the
-            integral of ``|S(t | moved) - S(t | reference)|`` up to the last time. With strata()
+            `covariate`, `shift` and `area`, the most influential covariate first, and `level` if
+            there are categories. The area is the integral of ``|S(t | moved) - S(t | reference)|``
+            up to the last time; it is NaN for a level that the data barely reach. With strata()
             there is a ranking for each, and a column `strata`.
+
+        See Also
+        --------
+        summary, plot_summary : The ranking with each covariate's direction.
 
         Examples
         --------
@@ -435,7 +451,42 @@ class Conditional(Curves, Predicts):
         >>> fit.importance(1)["covariate"].tolist()
         ['amount', 'age']
         """
-        return self._explorer(newdata).importance(_some_finite("shifts", shifts))
+        explorer, moves = self._explorer(newdata), _some_finite("shifts", shifts)
+        explorer.find(None, categories=True)
+        rankings = rank(self._maker, explorer.reference, moves, directions=False)
+        return importance_frame(rankings, self._maker)
+
+    def plot_summary(self, newdata: Any = None) -> Figure:
+        """Draw, in one figure, what the covariates do.
+
+        It has the curves along the three most important covariates, under each the observed times
+        against that covariate, and the ranking of all from `summary`. With strata() it is of the
+        largest stratum, unless `newdata` names another.
+
+        Parameters
+        ----------
+        newdata : frame or dict, optional
+            Where the covariates are held, as for `importance`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        See Also
+        --------
+        plot, plot_effect, plot_surface : One covariate, or two, with more options.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> credit = datasets.load("german_credit")
+        >>> fit = survfit("Surv(time, status) ~ age + amount", data=credit, method="gebauer")
+        >>> fit.plot_summary().axes[0].get_title("left")
+        'Curves by amount'
+        """
+        explorer = self._explorer(newdata)
+        explorer.find(None, categories=True)
+        return draw_overview(explorer)
 
     def plot_effect(
         self,
@@ -458,16 +509,17 @@ class Conditional(Curves, Predicts):
         time : float or array_like
             One or more times.
         covariate : str or list of str, optional
-            By default all the numeric ones. One is drawn in its own units, with a rug of the
-            data. Without `facet`, several share an axis of standard deviations.
+            One is drawn in its own units, with a rug of the data. Without `facet`, several share
+            an axis of standard deviations, and the default is all the numeric ones.
         ax : matplotlib.axes.Axes or list of them, optional
             Where to draw, with one for each panel; by default a new figure.
         conf_int : bool, default True
-            Shade the pointwise limits.
+            Shade the pointwise confidence intervals.
         newdata : frame or dict, optional
             Where the other covariates are held, as for `importance`.
         facet : bool, default False
-            A panel for each covariate, in its own units.
+            A panel for each covariate, in its own units. The default then includes categories,
+            and of more than twelve covariates takes the most important.
         **options
             `labels`, `colors`, `linestyles`, `legend`, `ylim` and properties of the lines, as for
             `Curves.plot`.
@@ -489,7 +541,7 @@ class Conditional(Curves, Predicts):
             "conf_int": check_flag("conf_int", conf_int),
             "facet": check_flag("facet", facet),
         }
-        return draw_effects(explorer, explorer.find(covariate), times, options, ax)
+        return draw_effects(explorer, covariate, times, options, ax)
 
     def plot_surface(
         self,
@@ -537,26 +589,16 @@ class Conditional(Curves, Predicts):
         return draw_surface(explorer, explorer.find(covariate), at, kind == "surface", ax)
 
     def _details(self) -> list[Block]:
-        fit, covariates = self._maker.fit, self._maker.covariates
-        smoother = fit.strata[0].smoother
-        lines: list[Block] = [""]
-        if covariates.spec.numeric:
-            kernel = smoother.kernel.name + (", inverse weights" if smoother.inverse else "")
-            lines.append(f"Kernel: {kernel}")
-            for label, stratum in zip(
-                covariates.spec.groups.labels[:_MOST_STRATA_DESCRIBED], fit.strata, strict=False
-            ):
-                where = f" in {label}" if covariates.spec.strata else ""
-                widths = describe_bandwidth(stratum.smoother.bandwidth, covariates.sample.names)
-                lines.append(Note(f"Bandwidth{where} ({fit.rule or 'given'}): {widths}"))
-                if away := _smoothed_away(stratum):
-                    fate = "Linear throughout" if fit.weighting.signed else "Smoothed away"
-                    lines.append(Note(f"{fate}{where}: {', '.join(away)}"))
-        lines += describe_categories(fit, covariates, _MOST_STRATA_DESCRIBED)
-        if (design := covariates.spec.event_design) is not None:
-            lines.append(Note(f"Event model: logistic in {' + '.join(design.model.labels) or '1'}"))
-        lines += self._shown._details()[1:]
-        return lines if len(lines) > 1 else []
+        sentences = [*settings(self._maker), *self._shown._ending(rows_to_show(len(self)))]
+        return ["", Note(" ".join(sentences))] if sentences else []
+
+    def _page(self) -> list[Block]:
+        names = [node.label for node in self._explorer(None).covariates]
+        if not names:
+            return super()._page()
+        away = smoothed_away(self._maker.fit.strata[0])
+        by = min(names, key=away.__contains__)
+        return [*super()._page(), Note(f'See also summary(), plot_summary() and plot(by="{by}").')]
 
 
 def _some_finite(name: str, values: ArrayLike) -> Floats:
@@ -564,13 +606,3 @@ def _some_finite(name: str, values: ArrayLike) -> Floats:
     if len(numbers) == 0 or not np.isfinite(numbers).all():
         raise InputError(f"{name}={shown(values)} cannot be used: give one or more finite numbers.")
     return numbers
-
-
-def _smoothed_away(stratum: Stratum) -> list[str]:
-    """The covariates whose bandwidths are so wide that all their values weigh alike."""
-    smoother, sample = stratum.smoother, stratum.sample
-    assert sample.covariates is not None
-    if smoother.bandwidth.ndim == 2:
-        return []
-    wide = smoother.bandwidth >= 2 * smoother.kernel.rescale * column_ranges(sample.covariates)
-    return [name for name, is_wide in zip(sample.names, wide, strict=True) if is_wide]

@@ -21,34 +21,29 @@ from ..result import About
 from .curves import KernelResult
 
 _EMPTY = (
-    "Too few rows have weight at {}, so the curve there is NaN. Widen the bandwidth, or choose "
-    "values and categories that the data have. To predict for any row, use method='guided'."
+    "Too few rows have weight at {}, so the curve there is NaN. Widen the bandwidth, choose values "
+    "and categories that the data have, or use method='guided'."
 )
 _FAR = (
-    "The data are far from {}: the curve there is an extrapolation from the nearest rows. Choose "
-    "values within the data."
+    "The data are far from {}: the curve there is an extrapolation. Choose values within the data."
 )
 _THIN = (
     f"The data barely reach {{}}: the curve there rests on fewer than {FEWEST_ROWS} effective "
-    "rows. Widen the bandwidth, use fewer covariates, or choose values where the data are denser. "
-    "To predict from many covariates use method='guided', and compare the fits with score()."
+    "subjects. Widen the bandwidth, use fewer covariates, or use method='guided'."
 )
 _EVENTLESS = (
-    "Almost no events are near {}, so the data say little of how the curve falls there, and its "
-    "limits may be too narrow. Widen the bandwidth, or use method='beran' with "
-    "conf_type='likelihood'."
+    "Almost no events are near {}, so the confidence intervals there may be too narrow. Widen the "
+    "bandwidth, or use method='beran' with conf_type='likelihood'."
 )
 _SINGULAR = (
-    "The covariates are constant or collinear among the rows near {}, so the local-linear fit is "
-    "singular and the curve there uses plain kernel weights, as 'beran' does. Drop a covariate, "
-    "make a few-valued one a factor(), or widen the bandwidth."
+    "The covariates are constant or collinear near {}, so the local-linear fit is singular and the "
+    "curve there is Beran's. Drop a covariate, make it a factor(), or widen the bandwidth."
 )
-# On fewer rows than this, even a plain Kaplan-Meier curve's limits are 30 points apart.
+# On fewer subjects than this, even a Kaplan-Meier curve's confidence interval is 30 points wide.
 _FEW_MATCHED = 40
 _MATCHING = (
-    "Matching the categories exactly leaves few rows: some combinations have {:.0f} or fewer. "
-    'categories="smooth" borrows from the other levels. To predict, use method="guided", and '
-    "compare the fits with score()."
+    "Matching the categories exactly leaves few subjects: some combinations have {:.0f} or fewer. "
+    'Use categories="smooth", or method="guided".'
 )
 
 
@@ -59,10 +54,14 @@ class CurveMaker:
     fit: KernelFit
     covariates: Covariates
     about: About
-    #: The limits' settings; their bootstrap is pointed at each new set of curves.
+    #: The confidence intervals' settings; their bootstrap is pointed at each new set of curves.
     confidence: ConfidenceIntervals
 
     states: ClassVar[tuple[str, ...]] = LIFETIME
+
+    @property
+    def reaches_new_points(self) -> bool:
+        return True
 
     def curves_at(self, points: KernelPoints) -> KernelCurves:
         return KernelCurves(self.fit, points)
@@ -92,14 +91,17 @@ class CurveMaker:
             self.confidence, bootstrap=replace(self.confidence.bootstrap, refit=curves.refit)
         )
 
-    def cautioned(self, about: About, curves: KernelCurves, groups: Groups) -> About:
+    def cautioned(
+        self, about: About, curves: KernelCurves, groups: Groups, among: Bools | bool = True
+    ) -> About:
         """Warn of points that the data do not support, now and in every printout."""
         notes = list(about.notes)
         if (matched := curves.matched_rows()) < _FEW_MATCHED:
             notes.append(_MATCHING.format(matched))
-        for affected, template in _troubles(curves):
-            if affected.any():
-                first = groups.take(np.flatnonzero(affected)[:1]).labels[0]
+        for troubled, template in _troubles(curves):
+            if (affected := troubled & among).any():
+                first = groups.take(np.flatnonzero(affected)[:1]).captions[0]
+                first = "the chosen point" if first == "[0]" else first
                 more = int(affected.sum()) - 1
                 where = f"{first} and {counted(more, 'other point')}" if more else first
                 warn(message := template.format(where))
@@ -113,6 +115,10 @@ class SummedMaker(CurveMaker):
 
     #: None in a copy, since an engine's connection does not pickle.
     on_engine: Callable[[KernelPoints], KernelCurves] | None
+
+    @property
+    def reaches_new_points(self) -> bool:
+        return self.on_engine is not None
 
     def curves_at(self, points: KernelPoints) -> KernelCurves:
         if self.on_engine is None:
