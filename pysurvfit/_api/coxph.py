@@ -19,7 +19,7 @@ from .._inference.concordance import count_pairs
 from .._inference.proportional_hazards import TIME_SCALES, Drift
 from .._inference.subdistribution_drift import SubdistributionDrift
 from .._parallel import Run
-from .._results.cox.checks import Concordance, CoxZph
+from .._results.cox.checks import Concordance, CoxZph, untestable
 from .._results.cox.fine_gray import FineGrayModel
 from .._results.cox.model import CoxModel
 from .._results.result import Warnings
@@ -196,8 +196,15 @@ def cox_zph(
     notes = ("As in R, the tests take the rows as independent, and the weights as counts.",)
     call = f"cox_zph({model._about.call})"
     naive = fit.settings.robust and not competing
-    about = replace(model._about, call=call, estimand=estimand, notes=notes * naive)
-    return CoxZph(about, drift, list(terms), *drift.tests(), model)
+    statistic, df = drift.tests()
+    doubts = untestable(drift, list(terms), statistic)
+    warnings = (*model._about.warnings, *doubts)
+    about = replace(
+        model._about, call=call, estimand=estimand, notes=notes * naive, warnings=warnings
+    )
+    for message in doubts:
+        warn(message)
+    return CoxZph(about, drift, list(terms), statistic, df, model)
 
 
 def concordance(

@@ -33,8 +33,9 @@ def surv_split(
     Parameters
     ----------
     formula : str
-        Such as ``"Surv(time, status) ~ ."``. The right side names the columns to keep. Left
-        truncation (delayed entry) and a categorical status are allowed.
+        Such as ``"Surv(time, status) ~ ."``. The right side names the columns to keep; "." keeps
+        all that no new column replaces. Left truncation (delayed entry) and a categorical status
+        are allowed.
     data : frame or dict
         A pandas, Polars or Arrow frame, or a dict of columns. It is not changed.
     cut : float or array_like

@@ -104,6 +104,13 @@ class Curve(ABC):
         return self.n_censor > 0
 
     @property
+    def is_open(self) -> bool:
+        """Whether it could have fallen further after its last time, had follow-up gone on."""
+        if self.extends:
+            return False
+        return bool(self.at("probability")[-1] > 0 if self.stepped else self.marks[-1])
+
+    @property
     def supported(self) -> Bools | None:
         """The times at which enough rows lie behind the curve for a band; None if all."""
         return None

@@ -29,6 +29,8 @@ _MOST_QUOTED = 5
 _MISSING_CODES = frozenset(sign * (10.0**digits - 1) for sign in (1, -1) for digits in range(1, 9))
 # With fewer rows than this, a gap in the values is no surprise.
 _FEWEST_OTHERS = 30
+# The square of a smaller range is too near underflow.
+_NARROWEST = 1e-100
 
 
 def check_covariate(column: Column) -> None:
@@ -37,7 +39,13 @@ def check_covariate(column: Column) -> None:
     Call it for every variable that is a covariate rather than a group, on the rows that are kept.
     """
     if column.kind == "number" and len(column):
-        question_codes(column, column.values.min(), column.values.max())
+        least, greatest = float(column.values.min()), float(column.values.max())
+        if 0 < greatest - least < _NARROWEST:
+            raise InputError(
+                f"{column.label!r} varies by only {greatest - least:.2g}, and the limit is "
+                f"{_NARROWEST:g}. Use a smaller unit, or its logarithm."
+            )
+        question_codes(column, least, greatest)
     elif column.kind == "factor":
         _question_partly_labelled(column)
     if column.kind != "text":

@@ -10,6 +10,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotParams
 lazy import matplotlib.pyplot as plt
 
 from .._errors import InputError, counted, shown
@@ -97,9 +98,13 @@ def figure_of(ax: Axes) -> Figure:
 
 
 def make_room(ax: Axes) -> None:
-    """Have the figure leave room for what is drawn outside the axes."""
-    if figure_of(ax).get_layout_engine() is None and ax.get_subplotspec() is not None:
-        figure_of(ax).set_layout_engine("tight")
+    """Have the figure leave room for what is outside the axes, unless the user has laid it out."""
+    figure, spec = figure_of(ax), ax.get_subplotspec()
+    if figure.get_layout_engine() is not None or spec is None:
+        return
+    grid = spec.get_topmost_subplotspec().get_gridspec()
+    if vars(grid.get_subplot_params(figure)) == vars(SubplotParams()):
+        figure.set_layout_engine("tight")
 
 
 def enlarge(ax: Axes, across: float = 0, down: float = 0) -> None:

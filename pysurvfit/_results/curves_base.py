@@ -31,8 +31,7 @@ from .summary import (
     summary_times,
 )
 
-#: What indexing gives.
-
+_MOST_ROWS = 12_000_000
 ASK_FOR_ENTRIES = "Fit Surv(start, stop, status) by method='km', with entry=True."
 
 
@@ -254,9 +253,23 @@ class CurveResult[PartT](Result):
         1    all   2.0     2.0
         """
         sizes = self._with_entries[0] if self._with_entries else self._curves.sizes()
+        self._check_table(sizes)
         names = dict.fromkeys(self._with_entries[1] if self._with_entries else COLUMNS)
         columns = {name: getattr(self, name) for name in self._renamed(names)}
         return strata_frame(self._groups, sizes, columns, variables=True)
+
+    def _check_table(self, sizes: list[int]) -> None:
+        """Curves that share their rows, as a model's do, can make a table far larger than those."""
+        if self._curves.dependence and sum(sizes) > max(_MOST_ROWS, 10 * max(sizes)):
+            self._check_rows(max(sizes))
+
+    def _check_rows(self, each: int) -> None:
+        if len(self) > 1 and len(self) * each > _MOST_ROWS:
+            raise InputError(
+                f"{len(self):,} x {each:,} times would make a table of {len(self) * each:,} rows, "
+                f"and the limit is {_MOST_ROWS:,}. Use predict(times) or summary(times) with a few "
+                "times, or fewer rows of newdata."
+            )
 
     def summary(
         self,
@@ -300,6 +313,8 @@ class CurveResult[PartT](Result):
         at = None if times is None else np.sort(self._times("times", times))
         if at is not None:
             check_size((len(at), len(self) if extend else 1), 5, "Ask for fewer times.")
+        elif self._curves.dependence:
+            self._check_table(self._curves.sizes())
         choose = partial(
             summary_times,
             times=at,
@@ -363,7 +378,8 @@ class CurveResult[PartT](Result):
         ----------
         tau : float, optional
             Where the area ends; by default the largest time over all curves. For a curve with a
-            tail, such as "grama" or "weibull" gives, ``np.inf`` gives the mean life.
+            tail, such as "grama" or "weibull" gives, ``np.inf`` gives the mean life. Any other
+            curve is carried past its data at its last value, with a warning.
         start : float, optional
             Where it starts. By default a survival curve's area starts at 0, even under
             `start_time`, and a state's where its curve does. The area is not conditional on
@@ -410,7 +426,26 @@ class CurveResult[PartT](Result):
         if first is not None or sample.start_time is not None or sample.start is not None:
             columns["start"] = self._usual_start() if first is None else first
         columns |= {"discount": rate} if rate else {}
+        if tau is not None:
+            self._question_reach("tau", limit)
         return strata_frame(self._groups, 1, {"tau": limit, "rmst": means, **columns})
+
+    def _open_ends(self, time: float) -> dict[str, float]:
+        """By group, the last time of each curve that says nothing of this later one."""
+        pairs = zip(self._groups.headings()["strata"], self._curves, strict=True)
+        return {name: own.time[-1] for name, own in pairs if own.time[-1] < time and own.is_open}
+
+    def _question_reach(self, name: str, time: float) -> None:
+        if not (ends := self._open_ends(time)):
+            return
+        label = min(ends, key=ends.__getitem__)
+        whose = f" for {label!r}" * (label not in ("", "all"))
+        instead = ", or fit with method='extrapolate'" * (self._VALUE == "surv")
+        warn(
+            f"{name}={time:g} is past the end of follow-up, which is {ends[label]:g}{whose}. A "
+            "curve that has not reached 0 is carried on at its last value, as if there were no "
+            f"more events. Give a {name} of {ends[label]:g} or less{instead}."
+        )
 
     def _discount(self, discount: float, tau: float) -> float:
         if (rate := check_number("discount", discount)) < 0:
@@ -514,6 +549,7 @@ class CurveResult[PartT](Result):
             ("tau", self._horizon(tau)) if time is None else ("time", self._time("time", time))
         )
         found = contrasts(self._curves, self._confidence, Measure(at, area=time is None), base)
+        self._question_reach(name, at)
         others = self._groups.take(np.delete(np.arange(len(self)), base))
         columns = {
             "reference": self._groups.labels[base],

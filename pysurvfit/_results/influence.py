@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._errors import InputError, check_choice, check_size, needs_rows, shown, warn
+from .._errors import InputError, check_choice, check_size, counted, needs_rows, shown, warn
 from .._estimators.marginal.km import Estimate, KaplanMeierCurve
 from .._estimators.states.aalen_johansen import StateCurve, transition_influences, transitions_of
 from .._formula.model_frame import ModelFrame, usable_rows
@@ -18,7 +18,7 @@ from .._formula.prepare import Prepared, main_effects, prepare, starting_at
 from .._formula.saved_rows import SavedRows
 from .._formula.states import trace_histories
 from .._sample import Sample
-from .._types import Floats, Ints, divide, sum_by
+from .._types import Bools, Floats, Ints, divide, sum_by
 from .curves_base import CurveResult
 from .result import Warnings
 
@@ -77,9 +77,20 @@ def influence_table(
         for part, influences in parts.of_group(label, rows, at):
             for column, (value, influence) in enumerate(influences):
                 values[part, column, own.subjects] = own.combine(value, influence)
+    if (weights := given.weights()) is not None:
+        weightless = subjects.of_rows[(weights == 0) & (subjects.of_rows >= 0)]
+        _question_weightless(np.isnan(values).all(axis=(0, 1)) & listed, np.unique(weightless))
     table = values.reshape(-1, len(listed)).T
     frame = pd.DataFrame(table, subjects.index, parts.columns(at), copy=False)
     return frame if listed.all() else frame[listed]
+
+
+def _question_weightless(unknown: Bools, weightless: Ints) -> None:
+    if count := int(unknown[weightless].sum()):
+        warn(
+            f"The values of {counted(count, 'subject')} are NaN, since a weight of 0 leaves a row "
+            "out of state probabilities. Give a small positive weight, or leave such rows out."
+        )
 
 
 def _enter_late(subject: Ints, sample: Sample) -> bool:

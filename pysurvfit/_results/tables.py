@@ -77,7 +77,7 @@ def _known(curve: Curve, times: Floats, fit: CurveResult[Any]) -> Any:
     """Past the end of its data a curve is unknown, unless it has a tail or nobody is left."""
     end = data_end(curve) if fit._about.effective else curve.time[-1]
     if isinstance(curve, StateCurve):
-        spent = not curve.marks[-1]
+        spent = not curve.is_open
     else:
         spent = fit._VALUE == "surv" and curve.at("probability", np.array([end]))[0] == 0
     started = times >= (-np.inf if curve.sample.start_time is None else curve.origin)
@@ -86,6 +86,9 @@ def _known(curve: Curve, times: Floats, fit: CurveResult[Any]) -> Any:
 
 def _cell(values: Floats, write: Callable[[float], str], with_interval: bool) -> str:
     estimate, lower, upper = map(write, values)
+    if with_interval and np.isfinite(values[0]) and np.isnan(values[1]):
+        # A lower limit cannot come later than the estimate: the curve fell to 0 and has none.
+        return f"{estimate} (CI not estimable)"
     return f"{estimate} ({lower}, {upper})" if with_interval else estimate
 
 

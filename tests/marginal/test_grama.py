@@ -180,6 +180,7 @@ def test_the_bootstrap_chooses_the_threshold_afresh(pbc):
         (np.exp(np.arange(300) ** 2 / 450), [1] * 299 + [0], {"timefix": False}, "rejects"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:tau=.* is past the end of follow-up")
 def test_a_group_without_a_tail_keeps_kaplan_meier(time, status, options, message):
     good = slow.random_rows(0)[["time", "status"]].assign(g="good")
     data = pd.concat([pd.DataFrame({"time": time, "status": status, "g": "odd"}), good])

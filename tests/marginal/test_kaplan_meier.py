@@ -79,6 +79,7 @@ def test_quantiles_are_where_the_curve_and_its_limits_cross(method, conf_type):
 
 
 @every_method
+@pytest.mark.filterwarnings("ignore:tau=.* is past the end of follow-up")
 def test_the_restricted_mean_is_the_area(method):
     fit, times = fit_to(ROWS, method), np.linspace(0, 9, 9001)
     areas = np.trapezoid(fit.predict(times), times, axis=0)

@@ -12,6 +12,7 @@ def name(pair):
 
 
 @pytest.mark.parametrize("pair", REAL, ids=name)
+@pytest.mark.filterwarnings("ignore:tau=.* is past the end of follow-up")
 def test_numbers_and_printout_on_r_data(pair):
     case, answer = pair
     result = check(case, answer)
@@ -27,5 +28,6 @@ def test_numbers_and_printout_on_r_data(pair):
 
 
 @pytest.mark.parametrize(("case", "answer"), stored("r_awkward"))
+@pytest.mark.filterwarnings("ignore:tau=.* is past the end of follow-up")
 def test_numbers_on_small_awkward_data(case, answer):
     assert check(case, answer).n_dropped == 0

@@ -63,6 +63,8 @@ def test_tmerge(case):
 def test_surv_split(case):
     options = case["options"] or {}
     found = surv_split(case["formula"], frame_of(case["data"]), case["cut"], **options)
+    if case["data"] == "aml":  # The stored answer is that of 3.5, which dropped the source column.
+        assert set(found.pop("time")) == set(frame_of("aml").time)
     assert_same(found, frame_of(case["frame"]))
 
 

@@ -61,6 +61,7 @@ def test_numbers_and_printout_on_r_data(case, answer):
 
 
 @pytest.mark.parametrize(("case", "answer"), stored("r_awkward_states"))
+@pytest.mark.filterwarnings("ignore:tau=.* is past the end of follow-up")
 def test_numbers_on_small_awkward_data(case, answer):
     assert check_states(case, answer).n_dropped == 0
 

@@ -79,11 +79,12 @@ class CoxCurve(ModelCurve):
         slopes = baseline.cumhaz[:, None] * self.x - baseline.slopes
         slopes = slopes @ baseline.source.fit.variance_root
         variance = baseline.variance + np.einsum("ij,ij->i", slopes, slopes)
-        return np.asarray(self.risk * np.sqrt(variance[self._passed]))
+        with np.errstate(over="ignore"):
+            return np.asarray(self.risk * np.sqrt(variance[self._passed]))
 
     @cached_property
     def std_err(self) -> Floats:
-        return self.probability * self.std_chaz
+        return self.probability * np.where(self.probability == 0, 0, self.std_chaz)
 
     def crossings(self, function: Falling, probs: Floats) -> Floats:
         return crossings_as_in_r(self, function, probs) * self.initial

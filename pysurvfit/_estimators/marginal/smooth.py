@@ -2,7 +2,8 @@
 
 S(t) = 1 - sum of p_i [W((t - Z_i) / h) - W((-t - Z_i) / h)], over Kaplan-Meier's jumps p_i at Z_i.
 W is the kernel's integral, and the second term reflects at 0. Arrays have an entry for each jump,
-or for each time asked for. See Kiosse (2023), section 2.3.
+or for each time asked for. See Kiosse (2023), section 2.3. Where follow-up ends at c with S above
+0, the density and the hazard are also reflected at c.
 """
 
 from collections.abc import Sequence
@@ -62,13 +63,25 @@ class SmoothCurve(ContinuousCurve):
         """Kaplan-Meier's curve, which has no bias from smoothing."""
         return (ProductLimitCurve(self.sample, self.observed),)
 
+    @property
+    def _is_cut_off(self) -> bool:
+        """Whether follow-up ends before the curve does, so that the kernel lacks later jumps."""
+        return self.smoothing.reflect and bool(self.jumps.level[-1] > 0)
+
     def density(self, times: Floats) -> Floats:
-        return np.maximum(self.wide.density(self.jumps, times), 0)
+        density, end = self.wide.density(self.jumps, times), self.time[-1]
+        if self._is_cut_off:
+            density += self.wide.density(self.jumps, 2 * end - times) * (times >= 0)
+            density[times > end] = np.nan
+        return np.maximum(density, 0)
 
     def hazard(self, times: Floats) -> Floats:
-        surv = self.wide.survival(self.jumps, times).clip(0, 1)
+        surv, end = self.wide.survival(self.jumps, times), self.time[-1]
+        if self._is_cut_off:
+            mirrored = self.wide.survival(self.jumps, 2 * end - np.append(times.clip(0), 0))
+            surv -= mirrored[:-1] - mirrored[-1]
         # Past the follow-up the kernel's fading tail would read as a hazard that falls to 0.
-        return np.where(times > self.time[-1], np.nan, divide(self.density(times), surv, np.nan))
+        return np.where(times > end, np.nan, divide(self.density(times), surv.clip(0, 1), np.nan))
 
     def _lattice(self, radius: float, fineness: int) -> Floats:
         """Times within `radius` bandwidths of a jump, `fineness` to each if they are few enough."""
@@ -136,12 +149,6 @@ class RepairedSmoothCurve(SmoothCurve):
 
     def one_event(self, times: Floats) -> Floats:
         return np.zeros(len(times))
-
-    def area_std_err(self, start: float, tau: float) -> float:
-        if self.jumps.level[-1] == 0:
-            start, tau = (min(time, self.brackets[-1]) for time in (start, tau))
-        early, late = (self.smoothing.time_lost(self.jumps, time) for time in (start, tau))
-        return float(np.sqrt(self.jumps.variance((late - early)[None, :])[0]))
 
     def restricted_mean(self, tau: float) -> tuple[float, float]:
         times = np.unique(np.append(self.brackets, [0, np.inf]).clip(0, self._finite(tau)))

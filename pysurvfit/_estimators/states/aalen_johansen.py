@@ -98,6 +98,10 @@ class StateCurve(StepCurve):
     def marks(self) -> Bools:
         return self.everyone.marks[self.occupancy.listed]
 
+    @property
+    def is_open(self) -> bool:
+        return bool(self.marks[-1])
+
     def rows_left(self) -> Floats:
         followed = self.occupancy.pstate[self.occupancy.live].sum(axis=0)
         return divide(np.maximum(self.everyone.survivors(), 1), followed, np.inf)[

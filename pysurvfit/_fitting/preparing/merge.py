@@ -19,6 +19,7 @@ from ..._formula.syntax import Node
 from ..._formula.user_data import UserData
 from ..._types import Bools, Floats, Ints
 from .merge_range import (
+    REBUILD,
     Range,
     Subjects,
     check_intervals,
@@ -28,6 +29,7 @@ from .merge_range import (
     first_range,
     later_range,
     new_record,
+    question_overwritten,
     some_ids,
 )
 from .merge_terms import MergeOptions, Term, kind_of, read_options, read_terms, read_times
@@ -66,7 +68,7 @@ def merge_frames(
     earlier = Record.of(first)
     if earlier is None:
         id_name = arguments["id"].name if _is_name(arguments["id"]) else "id"
-        record = new_record(first, id_name, options, set(ends))
+        record = new_record(id_name, options)
     else:
         check_later_call(record := earlier, options, set(ends))
     if record.id not in first:
@@ -77,7 +79,8 @@ def merge_frames(
     subjects = find_subjects(first[record.id], reader.series(arguments["id"], "id"))
     terms = read_terms(given_terms, reader, options)
     if earlier is None:
-        intervals = _set_range(subjects, reader, arguments, terms)
+        intervals = _set_range(subjects, reader, arguments, terms, record.stop in first)
+        question_overwritten(first, record, intervals, ends)
     else:
         intervals = later_range(first, record, subjects)
     counts = dict(first.attrs.get("tcount", {})) if earlier else {}
@@ -109,7 +112,11 @@ def _is_name(argument: Any) -> bool:
 
 
 def _set_range(
-    subjects: Subjects, reader: RowReader, arguments: Mapping[str, Any], terms: list[Term]
+    subjects: Subjects,
+    reader: RowReader,
+    arguments: Mapping[str, Any],
+    terms: list[Term],
+    has_intervals: bool,
 ) -> Range:
     start, stop = (
         read_times(reader.column(arguments[name], name)) if name in arguments else None
@@ -120,7 +127,7 @@ def _set_range(
             raise InputError(
                 "A first call must say when follow-up ends. Give tstop=, or begin with an event, "
                 "as in tmerge(base, base, 'id', death='event(time, status)'), and pass the result "
-                "as data1 to add the visits."
+                f"as data1 to add the visits.{f' {REBUILD}' * has_intervals}"
             )
         stop = terms[0].time
     return first_range(subjects, start, stop)

@@ -2,20 +2,21 @@
 
 from __future__ import annotations  # pandas cannot subscript its classes
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import InputError, counted, listed
+from ..._errors import InputError, counted, listed, warn
 from ..._formula.column import Column
 from ..._formula.user_data import read_column
 from ..._types import Bools, Ints
 from .merge_terms import MergeOptions, match_ids, number_ids, read_times
 from .record import Record
 
-_REBUILD = (
+REBUILD = (
     "If data1 came from tmerge, it has lost the attrs that say which columns are events, as after "
     "merge() or a file: do such steps before the first call or after the last. To start from "
     "intervals, give a row a subject as data1, and the intervals as data2, with tstart= and tstop=."
@@ -57,8 +58,8 @@ class Range:
     stop: Column
 
 
-def new_record(frame: pd.DataFrame, id_name: str, options: MergeOptions, given: set[str]) -> Record:
-    """For a first call. `given` holds those of "tstart" and "tstop" that are arguments."""
+def new_record(id_name: str, options: MergeOptions) -> Record:
+    """For a first call."""
     names = {"tstart": options.tstartname or "tstart", "tstop": options.tstopname or "tstop"}
     record = Record(options.idname or id_name, names["tstart"], names["tstop"], [], [], [])
     if len({record.id, record.start, record.stop}) < 3:
@@ -66,13 +67,22 @@ def new_record(frame: pd.DataFrame, id_name: str, options: MergeOptions, given: 
             f"The id, start and stop would be named {listed([record.id, *names.values()])}. Give "
             "three different names."
         )
-    for argument, name in names.items():
-        if name in frame and argument not in given:
-            raise InputError(
-                f"data1 has a column {name!r}, which would be overwritten. Give {argument}="
-                f"{name!r} to use it, or rename it. {_REBUILD}"
-            )
     return record
+
+
+def question_overwritten(
+    frame: pd.DataFrame, record: Record, intervals: Range, given: Collection[str]
+) -> None:
+    """As in R, a first call replaces data1's own tstart and tstop. `given` are its arguments."""
+    ends = {"tstart": (record.start, intervals.start), "tstop": (record.stop, intervals.stop)}
+    for argument, (name, new) in ends.items():
+        if name not in frame or argument in given:
+            continue
+        if not np.array_equal(read_column(frame[name], name).values[intervals.rows], new.values):
+            warn(
+                f"data1 has a column {name!r}, which as in R is overwritten by {new.label}. Give "
+                f"{argument}={name!r} to use it, or rename it. {REBUILD}"
+            )
 
 
 def check_later_call(record: Record, options: MergeOptions, given: set[str]) -> None:
@@ -92,7 +102,7 @@ def first_range(subjects: Subjects, start: Column | None, stop: Column) -> Range
         repeated = subjects.named(np.flatnonzero(np.bincount(subjects.first) > 1))
         raise InputError(
             f"In a first call data1 must have one row a subject, but it repeats {repeated}. "
-            f"{_REBUILD}"
+            f"{REBUILD}"
         )
     absent = np.bincount(subjects.second + 1, minlength=len(subjects.ids) + 1)[1:] == 0
     for ids, has, lacks in ((subjects.ids[absent], 1, 2), (subjects.strangers, 2, 1)):

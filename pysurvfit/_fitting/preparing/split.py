@@ -21,7 +21,9 @@ from ..._types import Floats
 from .pandas_rows import as_frame, as_series, take_rows
 from .record import Record, censor_early_pieces
 
-_MOST_CELLS = 1_000_000_000
+_MOST_CELLS = 200_000_000
+# Each row also takes about so many numbers while it is being made.
+_WORKING_COLUMNS = 5
 
 
 def split_rows(
@@ -37,14 +39,17 @@ def split_rows(
     response = _response(reader, len(frame))
     kept = _kept_columns(reader, frame)
     names = _new_names(response, frame, kept, given_names)
+    if uses_dot(reader.right):
+        kept = _with_sources(kept, frame, names)
     start, stop = _intervals(response, zero, frame.index)
     cuts = _cuts(cut, response.time.kind == "duration")
 
     passed, inside = cuts_inside(start, stop, cuts)
-    if (size := len(frame) + int(inside.sum())) * (kept.shape[1] + len(names)) > _MOST_CELLS:
+    most = _MOST_CELLS // (kept.shape[1] + len(names) + _WORKING_COLUMNS)
+    if (size := len(frame) + int(inside.sum())) > most:
         raise InputError(
-            f"{counted(len(cuts), 'cut')} would make {size:,} rows, and the limit is "
-            f"{_MOST_CELLS:,} cells. Use fewer cuts, or name fewer columns on the right."
+            f"{counted(len(cuts), 'cut')} would make {size:,} rows, and with these columns the "
+            f"limit is {most:,}. Use fewer cuts, or name fewer columns on the right."
         )
     pieces, episode = cut_all(start, stop, cuts, passed, inside)
     unknown = (np.isnan(start) | np.isnan(stop))[pieces.source]
@@ -121,6 +126,16 @@ def _kept_columns(reader: CallReader, frame: pd.DataFrame) -> pd.DataFrame:
         # No formula can name these, but "." asks for every column.
         columns |= {name: frame[name].array for name in frame if not isinstance(name, str)}
     return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)), copy=False)
+
+
+def _with_sources(
+    kept: pd.DataFrame, frame: pd.DataFrame, names: Mapping[str, str]
+) -> pd.DataFrame:
+    """As in R, "." also keeps the response's columns, unless a new one takes the name."""
+    sources = {
+        name: frame[name].array for name in frame if name not in kept and name not in names.values()
+    }
+    return kept.assign(**sources)
 
 
 def _new_names(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 lazy from matplotlib.axes import Axes
 
-from ..._errors import InputError, check_choice, check_flag
+from ..._errors import InputError, check_choice, check_flag, listed
 from ..._inference.concordance import COUNTS, PairCounts
 from ..._inference.normal import critical_value
 from ..._inference.proportional_hazards import Drift
@@ -22,6 +22,22 @@ from ..regression.printout import format_pvalues
 from ..regression.residuals import spline_trend
 from ..result import About, Result
 lazy from ..._plotting.residuals import DriftPanel, ResidualPanel, plot_drift
+
+
+def untestable(drift: Drift, terms: list[str], statistic: Floats) -> list[str]:
+    """Why some tests of proportional hazards are missing, or say little."""
+    if drift.transform == "km" and (spent := drift.clock == 1).any():
+        return [
+            "Under left truncation an early risk set dies out, so the Kaplan-Meier curve is 0 "
+            f"from before time {drift.fit.sets.time[spent].min():g}, and the scale 'km' cannot "
+            'tell the later events apart. Use transform="rank".'
+        ]
+    if lost := [name for name, value in zip(terms, statistic, strict=False) if np.isnan(value)]:
+        return [
+            f"There is no test for {listed(lost, 5)}: the events that bear on it are all at one "
+            "time, or its coefficient is infinite."
+        ]
+    return []
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -17,15 +17,17 @@ class UserRows:
 
     places: Ints
     index: pd.Index[Any]
-    #: Whether the rows that were left out get NaN, as under R's na.exclude.
+    #: Whether the rows of the subset that were left out get NaN, as under R's na.exclude.
     padded: bool
+    #: Where the rows of the subset stood; None for all rows.
+    chosen: Ints | None = None
 
     def arrange(self, values: Floats, names: str | list[str]) -> Any:
         full = np.full((len(self.index), *values.shape[1:]), np.nan)
         full[self.places] = values
-        if self.padded or len(values) == len(full):
+        if (self.padded and self.chosen is None) or len(values) == len(full):
             return labelled(full, self.index, names)
-        kept = np.sort(self.places)
+        kept = self.chosen if self.padded else np.sort(self.places)
         return labelled(full[kept], self.index[kept], names)
 
 

@@ -16,6 +16,7 @@ from ..._types import Floats, sum_by
 from ..curves_base import ASK_FOR_ENTRIES, CurveResult
 from ..influence import InfluenceType, influence_table
 from ..printout import Block, Table, format_column, format_number, rows_to_show
+from ..result import Warnings
 from ..summary import Summary, stack, strata_frame
 from ..tables import curve_table
 from .groups import StateGroups, places
@@ -282,10 +283,11 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
         0     1  difference    -0.019
         1     1       ratio     0.749
         """
-        frames = [
-            CurveResult.compare(self._pick(picks), time=time, tau=tau, reference=reference)
-            for picks in places(self._groups.states).values()
-        ]
+        with Warnings():
+            frames = [
+                CurveResult.compare(self._pick(picks), time=time, tau=tau, reference=reference)
+                for picks in places(self._groups.states).values()
+            ]
         return pd.concat(frames, ignore_index=True)
 
     def to_table(
