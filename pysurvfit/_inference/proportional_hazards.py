@@ -4,9 +4,10 @@ It is the score test of c = 0 in b(t) = b + c g(t), for a transform g of time. T
 times the Schoenfeld residuals, which are events x columns.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -25,14 +26,18 @@ TIME_SCALES = ("km", "rank", "identity", "log")
 @dataclass(frozen=True, eq=False)
 class Drift:
     fit: CoxFit
-    #: The name of a scale, and each term's columns that are not aliased.
-    transform: str
+    #: A scale of time, and each term's columns that are not aliased.
+    transform: str | Callable[[Floats], Any]
     terms: Sequence[Ints]
+    #: Whether a term may change only as a multiple of its fitted sum.
+    single: bool = False
 
     @cached_property
     def clock(self) -> Floats:
         """Each event time on the scale. As in R, it ignores weights and strata."""
         sample, time = self.fit.sample, self.fit.sets.time
+        if callable(self.transform):
+            return self._own_clock(self.transform)
         if self.transform == "log" and time.min() <= 0:
             raise InputError("transform='log' needs positive event times. Use 'km' or 'rank'.")
         if self.transform in ("identity", "log"):
@@ -43,6 +48,27 @@ class Drift:
             return np.asarray((below + through + 1) / 2)
         sums = risk_sums(replace(sample, covariates=None)._take(order, bounds), None)
         return np.asarray(1 - np.append(1, sums.product_limit())[np.searchsorted(sums.time, time)])
+
+    def _own_clock(self, transform: Callable[[Floats], Any]) -> Floats:
+        sets, time = self.fit.sets, self.fit.sample.time
+        with np.errstate(all="ignore"):
+            values = np.asarray(transform(time.copy()), np.float64)
+        clock = values[sets.begin] if values.shape == time.shape else sets.time * np.nan
+        rises = (np.diff(clock[np.argsort(sets.time)]) >= 0).all()
+        if np.isfinite(clock).all() and rises and np.ptp(clock):
+            return np.asarray(clock)
+        raise InputError(
+            "transform must give a finite number for each time, and rise with the event times, as "
+            "lambda t: np.log(t + 20) does."
+        )
+
+    def directions(self) -> Iterator[Floats]:
+        """For each test, columns x the ways in which the coefficients may change."""
+        units = np.eye(len(self.fit.coef))
+        for columns in self.terms:
+            several = self.single and len(columns) > 1
+            yield units[:, columns] @ self.fit.coef[columns, None] if several else units[:, columns]
+        yield units[:, np.concatenate(self.terms)]
 
     @cached_property
     def _penalty(self) -> Floats:
@@ -71,11 +97,9 @@ class Drift:
         inverse = invert(self._information, self._information.diagonal() * self.fit.maximum.used)[0]
         left = squared.information - crossed.information @ inverse @ crossed.information
         found = []
-        for columns in (*self.terms, np.concatenate(self.terms)):
-            variance, used = invert(
-                left[np.ix_(columns, columns)], 100 * squared.magnitude[columns]
-            )
-            found.append((score[columns] @ variance @ score[columns], used.sum()))
+        for own in self.directions():
+            variance, used = invert(own.T @ left @ own, 100 * squared.magnitude @ own**2)
+            found.append((score @ own @ variance @ (score @ own), used.sum()))
         statistic, df = np.array(found).T
         return np.where(df > 0, statistic, np.nan), df.astype(np.intp)
 
@@ -92,19 +116,18 @@ class Drift:
         left = squared + self._penalty - crossed @ shifts
         sampling = left - self._penalty - shifts.T @ self._penalty @ shifts
         spread = fit.search.spread
-        if (
-            fit.group is not None
-        ):  # Sparse frailties are an offset here, and take no df from others.
+        # Sparse frailties are an offset here, and take no degrees of freedom from the others.
+        if fit.group is not None:
             spread = Spread(inverse, inverse @ self._penalty @ inverse, np.zeros(0), 0.0)
         fitted = [spread.df(slice(columns[0], columns[-1] + 1)) for columns in self.terms]
+        fitted.append(sum(map(spread.df, fit.spans)))
         found = []
-        for columns, df in zip(
-            (*self.terms, np.concatenate(self.terms)), (*fitted, sum(fitted)), strict=True
-        ):
-            own = np.ix_(columns, columns)
-            variance = invert(left[own])[0]
-            expected = float(np.vdot(variance, sampling[own]))
-            found.append((score[columns] @ variance @ score[columns], df, expected))
+        for own, df in zip(self.directions(), fitted, strict=True):
+            # One direction needs no penalty to hold it, and is tested against its own variance.
+            plain = own.shape[1] == 1 and (self._penalty @ own).any() and self.single
+            variance = invert(own.T @ (sampling if plain else left) @ own)[0]
+            expected = float(np.vdot(variance, own.T @ sampling @ own))
+            found.append((score @ own @ variance @ (score @ own), 1 if plain else df, expected))
         statistic, usual, expectation = np.array(found).T
         return statistic, np.where(expectation > 1.1 * usual, expectation, usual)
 

@@ -30,8 +30,8 @@ class SubdistributionDrift(Drift):
         parts -= fit.score_parts(hazards) @ fit.maximum.variance @ timed.derivatives().information
         score, units = parts.sum(axis=0), fit.by_unit(parts)
         variance, found = units.T @ units, []
-        for columns in (*self.terms, np.concatenate(self.terms)):
-            inverse, used = invert(variance[np.ix_(columns, columns)], 100 * magnitude[columns])
-            found.append((score[columns] @ inverse @ score[columns], used.sum()))
+        for own in self.directions():
+            inverse, used = invert(own.T @ variance @ own, 100 * magnitude @ own**2)
+            found.append((score @ own @ inverse @ (score @ own), used.sum()))
         statistic, df = np.array(found).T
         return np.where((df > 0) & clock.any(), statistic, np.nan), df.astype(np.intp) * clock.any()
