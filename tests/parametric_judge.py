@@ -90,10 +90,6 @@ def plain(model, x, theta):
 
 
 def slopes(function, at, sizes):
-    """Central differences of the fourth order, with the parameters along the last axis."""
-
-    def along(step):
-        near, far = (function(at + k * step) - function(at - k * step) for k in (1, 2))
-        return (8 * near - far) / (12 * step.sum())
-
-    return np.stack([along(step) for step in np.diag(0.01 * np.asarray(sizes))], axis=-1)
+    """Central differences, with the parameters along the last axis."""
+    steps = np.diag(1e-3 * np.asarray(sizes))
+    return np.stack([(function(at + h) - function(at - h)) / (2 * h.sum()) for h in steps], -1)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from pysurvfit import coxph, crr, datasets, survfit
+from pysurvfit import coxph, crr, datasets, survfit, survreg
 
 LUNG = datasets.load("lung")
 FORMULA = "Surv(time, status) ~ age + factor(ph.ecog > 0) + strata(sex)"
@@ -18,8 +18,12 @@ NEW = pd.DataFrame(
 TIMES = np.array([365.0, 30, 180])
 
 
-@pytest.fixture(scope="module", params=["cox", "beran", "kiosse", "iglesias", "gebauer", "guided"])
+@pytest.fixture(
+    scope="module", params=["cox", "survreg", "beran", "kiosse", "iglesias", "gebauer", "guided"]
+)
 def fit(request):
+    if request.param == "survreg":
+        return survreg(FORMULA, LUNG)
     if request.param == "cox":
         return coxph(FORMULA, LUNG)
     options = {} if request.param == "guided" else {"bandwidth": 12}
@@ -28,6 +32,8 @@ def fit(request):
 
 def one_by_one(fit, row, times):
     curve = fit.curves(NEW.loc[[row]])
+    if fit.method == "weibull":
+        return curve.predict(np.ravel(times)).to_numpy().reshape(np.shape(times))
     return np.append(1, curve.surv)[np.searchsorted(curve.time, times, "right")]
 
 

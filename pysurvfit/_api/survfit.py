@@ -7,6 +7,7 @@ from typing import Any, Literal, Unpack, overload
 from .._errors import InputError, check_choice, check_flag, check_number
 from .._fitting.cox import curves_of_model
 from .._fitting.methods import METHODS, method_for
+from .._fitting.parametric import curves_of_survreg
 from .._fitting.request import Method, Request, split_options, written
 from .._formula.call_reader import CallReader
 from .._formula.surv import Surv
@@ -23,6 +24,8 @@ from .._results.marginal.averaged import AveragedCurves, PresmoothedCurves
 from .._results.marginal.extrapolated import ExtrapolatedCurves
 from .._results.marginal.fitted import ParametricCurves, SmoothCurves, TailCurves
 from .._results.marginal.km import KaplanMeierCurves
+from .._results.parametric.curves import SurvRegCurves
+from .._results.parametric.model import SurvRegModel
 from .._results.result import Warnings
 from .._results.states.probabilities import StateProbabilities
 from . import options as takes
@@ -197,8 +200,12 @@ def survfit(
     method: Literal["grama"] | None = None,
     **options: Unpack[takes.Model],
 ) -> Curves: ...
+@overload
 def survfit(
-    formula: str | Surv | CoxModel | Guided,
+    formula: SurvRegModel, data: Any = None, *, newdata: Any = None, **options: Unpack[takes.Common]
+) -> SurvRegCurves: ...
+def survfit(
+    formula: str | Surv | CoxModel | SurvRegModel | Guided,
     data: Any = None,
     *,
     method: str | None = None,
@@ -217,13 +224,13 @@ def survfit(
 
     Parameters
     ----------
-    formula : str, Surv or CoxModel
+    formula : str, Surv, CoxModel or SurvRegModel
         Such as ``"Surv(time, status) ~ sex"``, in R's dialect. A formula is code: never build
-        one from untrusted text. A model from `coxph` gives its curves at `newdata`.
+        one from untrusted text. A model from `coxph` or `survreg` gives its curves at `newdata`.
     data : frame or dict, optional
         A pandas, Polars or Arrow frame, or a dict of arrays; for "km", "extrapolate", "grama" and
         "beran" also a lazy frame. Names that it lacks are looked up in the caller's scope. It is
-        never changed. After a Cox model it stands for `newdata`.
+        never changed. After a model it stands for `newdata`.
     method : str, optional
         A curve for each group that the terms make:
 
@@ -453,12 +460,14 @@ def survfit(
         check_choice("method", method, METHODS)
     if isinstance(formula, FineGrayModel):
         raise TypeError(
-            "survfit takes a formula or a Cox model. For the cumulative incidence under a model "
-            "from crr, use model.curves(newdata)."
+            "survfit takes a formula, or a model from coxph or survreg. For the cumulative "
+            "incidence under a model from crr, use model.curves(newdata)."
         )
-    if isinstance(formula, CoxModel):
+    if isinstance(formula, CoxModel | SurvRegModel):
         if weights is not None or subset is not None or (na_action, timefix) != ("omit", True):
-            raise TypeError("A model's rows are fixed: give weights and subset to coxph.")
+            raise TypeError("A model's rows are fixed: give weights and subset when you fit it.")
+        if isinstance(formula, SurvRegModel):
+            return curves_of_survreg(formula, data, method, conf_int, conf_type, options)
         return curves_of_model(formula, data, method, conf_int, conf_type, options)
     caller = sys._getframe(1)
     arguments = {"weights": weights, "subset": subset}

@@ -1,4 +1,4 @@
-"""From a call of survreg to its model."""
+"""From a call of survreg to its model, and from a model to its curves."""
 
 from __future__ import annotations  # pandas cannot subscript its classes
 
@@ -35,13 +35,15 @@ from .._formula.status import event_advice
 from .._formula.surv import BETWEEN, LEFT_CENSORED
 from .._formula.user_data import is_lazy
 from .._parallel import Run
+from .._results.parametric.curves import SurvRegCurves
 from .._results.parametric.model import SurvRegModel, parameter_names
 from .._results.regression.penalised import TWO_STANDARD_ERRORS
 from .._results.regression.rows import UserRows
-from .._results.result import Origin, remembering
+from .._results.result import Origin, Warnings, remembering
 from .._sample import IntervalSample, Sample
 from .._types import Floats
 from .faults import problems
+from .methods import METHODS
 from .regression import (
     RegressionData,
     arranged,
@@ -52,10 +54,18 @@ from .regression import (
     saved_rows,
     user_rows,
 )
-from .request import written
+from .request import split_options, written
 
 _MOST_STRATA, _MOST_KNOTS = 500, 30
 _TERMS = ("pspline", "ridge")
+#: R's and flexsurv's other names, for which the nearest spelling is another distribution.
+_KNOWN_AS = {
+    "loggaussian": "lognormal",
+    "lnorm": "lognormal",
+    "llogis": "loglogistic",
+    "exp": "exponential",
+    "normal": "gaussian",
+}
 
 
 class Options(NamedTuple):
@@ -75,6 +85,10 @@ class Options(NamedTuple):
 def choose_distribution(options: Options) -> Distribution:
     """A spline's knots are still to be placed."""
     dist, scale, parms, k, link = options[:5]
+    if isinstance(dist, str) and dist in _KNOWN_AS:
+        raise InputError(f"dist={dist!r} is called {_KNOWN_AS[dist]!r} here. Use that name.")
+    if dist == "spline" and isinstance(scale, str):
+        raise TypeError(f"flexsurv's scale={scale!r} is link={scale!r} here.")
     found = DISTRIBUTIONS[check_choice("dist", dist, DISTRIBUTIONS)]
     takers = {
         "scale": [name for name, own in DISTRIBUTIONS.items() if own.scale == 0],
@@ -275,3 +289,26 @@ def _refit(specials: Specials, options: Options, frame: ModelFrame, run: Run) ->
     data = arranged(frame, specials, frame.transforms.replay(frame.transforms.inputs), False, run)
     rows = UserRows(data.rows, pd.RangeIndex(int(frame.positions().max()) + 1), False)
     return fit_model(data, _centred(data), rows, "", options, run)
+
+
+def curves_of_survreg(
+    model: SurvRegModel,
+    newdata: Any,
+    method: str | None,
+    conf_int: float,
+    conf_type: str | None,
+    given: Mapping[str, Any],
+) -> SurvRegCurves:
+    """survfit(model). As in R, new rows may come second."""
+    if method is not None:
+        raise InputError(
+            f"method={method!r} takes a formula or a Cox model. Leave it out: the curves of a "
+            "model from survreg already go on beyond the data."
+        )
+    takes = replace(METHODS["km"], name=model.method, options=("newdata",))
+    options, run = split_options(takes, {}, given)
+    if newdata is not None and "newdata" in options:
+        raise TypeError("New rows are given twice, as data and as newdata. Keep newdata.")
+    with Warnings() as raised:
+        rows = options.get("newdata", newdata)
+        return raised.onto(model._source.curves(rows, (conf_int, conf_type), run))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._errors import InputError, check_choice, counted, shown, warn
+from .._errors import InputError, check_choice, counted, listed, shown, warn
 from .._ordering import merge_near_ties
 from .._types import Bools, Floats, Ints
 from .column import Column
@@ -232,7 +232,10 @@ def _check_censoring_intervals(frame: ModelFrame, timefix: bool) -> ModelFrame:
         frame = replace(frame, responses=(replace(response, time=time, end=end),))
     problem = f"{time.label!r} is after {end.label!r}"
     order = "The interval's left end comes first."
-    return _drop_impossible(frame, time.values <= end.values, problem, order, "holds no time")
+    keep = time.values <= end.values
+    places = listed(frame.positions()[~keep].tolist(), 5)
+    fault = f"holds no time. Check for swapped ends at position {places}, counting from 0"
+    return _drop_impossible(frame, keep, problem, order, fault)
 
 
 def _check_intervals(frame: ModelFrame, timefix: bool) -> ModelFrame:

@@ -86,7 +86,8 @@ class CurveSource:
         offset = None if sample.offset is None else np.full(len(strata), sample.offset.mean())
         return Points(np.tile(row, (len(strata), 1)), strata, offset)
 
-    def curves(self, newdata: Any, call: str, choices: tuple[Any, Any], run: Run) -> SurvRegCurves:
+    def curves(self, newdata: Any, choices: tuple[Any, Any], run: Run) -> SurvRegCurves:
+        call = f"survfit({self.about.call}{'' if newdata is None else ', newdata=...'})"
         if newdata is None:
             notes = [AT_THE_MEANS] * bool(self.spec.inputs)
             points, labels = self.reference(), self.spec.groups

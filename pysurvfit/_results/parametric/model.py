@@ -13,6 +13,7 @@ lazy from matplotlib.axes import Axes
 lazy from numpy.typing import ArrayLike
 
 from ..._errors import check_choice, check_flag
+from ..._estimators.extrapolation.outlook import DrawnOutlook, Outlook
 from ..._estimators.parametric.distribution import Distribution
 from ..._estimators.parametric.distributions.location_scale import LocationScale
 from ..._estimators.parametric.fit import ParametricFit
@@ -141,6 +142,10 @@ class SurvRegModel(Penalisable):
     @property
     def _predictor(self) -> Predictor:
         return Predictor(self._spec, self._fit.parameters)
+
+    @property
+    def _outlook(self) -> Outlook:
+        return DrawnOutlook(self._fit.parameters, self._fit.parameters.draws)
 
     @property
     def vcov(self) -> pd.DataFrame:
@@ -411,8 +416,7 @@ class SurvRegModel(Penalisable):
         >>> model.curves({"sex": [1, 2]}).table["median"].round().to_dict()
         {'sex=1': 272.0, 'sex=2': 405.0}
         """
-        call = f"survfit({self._about.call}{'' if newdata is None else ', newdata=...'})"
-        return self._source.curves(newdata, call, (conf_int, conf_type), Run())
+        return self._source.curves(newdata, (conf_int, conf_type), Run())
 
     def adjusted_curves(
         self, by: Any, *, conf_int: float | None = None, conf_type: str | None = None

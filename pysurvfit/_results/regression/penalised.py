@@ -19,7 +19,10 @@ from .estimates import Test
 from .model import Regression
 from .printout import format_pvalues
 
-TWO_STANDARD_ERRORS = "se(coef) allows for the bias that a penalty brings, and se2 does not. Both take theta as known."
+TWO_STANDARD_ERRORS = (
+    "se(coef) allows for the bias that a penalty brings, and se2 does not. Both take theta as "
+    "known."
+)
 
 
 class _Row(NamedTuple):
