@@ -137,3 +137,32 @@ def test_a_risk_table_keeps_the_users_layout():
     figure.canvas.draw()
     assert tuple(ax.get_position().p0) == pytest.approx((0.3, 0.4))
     plt.close(figure)
+
+
+@pytest.mark.parametrize("count", [2, 200])
+@pytest.mark.parametrize("method", ["beran", "guided"])
+def test_conditional_curves_carried_past_their_data(method, count):
+    fit = survfit("Surv(time, status) ~ age", LUNG, method=method)
+    ages = {"age": np.linspace(55, 70, count)}
+    fit.rmst(1022, ages)
+    with pytest.warns(UserWarning, match="tau=2000 is past .* 1022"):
+        fit.rmst(2000, ages)
+
+
+@pytest.mark.parametrize("status", ["status", "factor(cause)"])
+def test_a_risk_table_says_when_it_is_weighted(status):
+    for weights, title in [("age / 7", "Weighted number at risk"), ("sex", "Number at risk")]:
+        fit = survfit(f"Surv(time, {status}) ~ sex", CAUSES, weights=weights)
+        ax = fit.plot(risk_table=True)
+        ax.figure.canvas.draw()
+        assert any(text.get_text().startswith(title) for text in ax.texts)
+        plt.close(ax.figure)
+
+
+def test_curves_at_wild_new_rows():
+    model = coxph("Surv(time, status) ~ age", LUNG)
+    with pytest.warns(UserWarning, match="'age' is far outside the fitted range"):
+        found = model.curves({"age": [1e6, -1e6]}).summary([100])
+    assert found.to_frame()[["surv", "std_err"]].to_numpy().tolist() == [[0, 0], [1, 0]]
+    assert "far outside" in str(found)
+    model.curves({"age": [0, 120]})

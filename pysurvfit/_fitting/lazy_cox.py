@@ -26,6 +26,8 @@ from .request import written
 
 # With fewer steps allowed than this, the user may want those that lead from `init`.
 _USUAL_STEPS = CoxSettings.max_iter
+# The skewness of a level that has 1 in 30 of the events.
+_MOST_SKEWNESS = 5
 
 
 def fit_lazy_cox(
@@ -64,7 +66,7 @@ def fit_lazy_cox(
     sample = replace(sample, covariates=design.x, offset=design.offset)
     centring = centre_columns(design.x, sample)
     settings = CoxSettings(options.ties, False, options.max_iter)
-    hurried = drawn.share < 1 and options.max_iter >= _USUAL_STEPS
+    hurried = drawn.share < 1 and options.max_iter >= _USUAL_STEPS and not _is_skewed(sample)
     guess = _guess(sample, centring, options.ties, run) if hurried else None
 
     base = 0.0 if design.offset is None else float(np.median(design.offset))
@@ -105,6 +107,19 @@ def _on_the_engine(specials: Specials) -> tuple[Node, ...]:
     for node in specials.model.columns:
         nodes += node.args * (node in crossed) if node.calls("strata") else [node]
     return tuple(dict.fromkeys([*nodes, *specials.offsets]))
+
+
+def _is_skewed(sample: Sample) -> bool:
+    """Whether a column is as lopsided among the events as a rare level's.
+
+    R's stopping rule then leaves its coefficient visibly short of the maximum, and only the same
+    steps from the same start end where a fit in memory does.
+    """
+    assert sample.covariates is not None
+    if not len(x := sample.covariates[sample.event]):
+        return True
+    x = x - x.mean(axis=0)
+    return bool((np.abs(np.mean(x**3, axis=0)) >= _MOST_SKEWNESS * x.std(axis=0) ** 3).any())
 
 
 def _guess(sample: Sample, centring: Centring, ties: str, run: Run) -> Floats:

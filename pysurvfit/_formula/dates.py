@@ -93,7 +93,7 @@ def _parse(cells: Sequence[str], layout: str | None) -> tuple[Floats, str | None
     dates: Floats = (stamps - np.datetime64(0, "us")) / np.timedelta64(1, "us")
     for place in np.flatnonzero(np.isnan(dates)).tolist():
         if texts[place].lower() not in (*MISSING_TEXT, "nat"):
-            # The dates of pandas 2 end in 2262, and 9999-12-31 is a common mark.
+            # Beside nanoseconds pandas' dates end in 2262, and 9999-12-31 is a common mark.
             if (date := _parse_one(texts[place], layout)) is None:
                 return dates, cells[place]
             dates[place] = date

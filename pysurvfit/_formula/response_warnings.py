@@ -91,10 +91,15 @@ def question_events(
         if not any(node.calls(*_CONDITIONS) for node in status.walk()):
             continue
         columns = [known.get(name) for name in dict.fromkeys(_sources(status))]
+        # Text that is compared with text has a check of its own, which knows of misspellings.
+        spelt = any(
+            node.kind == "constant" and isinstance(node.value, str) for node in status.walk()
+        )
+        kinds = ("number", "logical") + ("text", "factor") * (not spelt)
         factors = [
             column.take(frame.positions()).as_factor()
             for column in columns
-            if column is not None and column.kind == "number" and len(column) == n_rows
+            if column is not None and len(column) == n_rows and column.kind in kinds
         ]
         if events and all(map(_holds_only_causes, factors)):
             continue

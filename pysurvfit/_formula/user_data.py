@@ -234,7 +234,7 @@ def _as_times(array: NDArray[Any], missing: Bools, dates: bool) -> NDArray[Any]:
             return pd.to_datetime(given, utc=True).tz_localize(None).to_numpy()
         return pd.to_timedelta(given).to_numpy()
     except pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta, OverflowError:
-        # The nanoseconds of pandas 2 span 584 years, and 9999-12-31 is a common mark.
+        # One value in nanoseconds limits all to 584 years, and 9999-12-31 is a common mark.
         times = np.full(len(array), "NaT", "datetime64[us]" if dates else "timedelta64[us]")
         times[~missing] = [_in_utc(value) for value in array[~missing]]
         return times

@@ -171,6 +171,8 @@ def counts_of(
         "events": ("cumulative events", partial(_so_far, entered[0].time, events)),
         "censored": ("cumulative censored", partial(_so_far, rows.time, rows.n_censor)),
     }
+    if not rows.sample.whole and not form.startswith("Effective"):
+        form = f"Weighted {form}"
     titles = {name: form.format(known[name][0]) for name in options.risk_table}
     return {title[0].upper() + title[1:]: known[name][1] for name, title in titles.items()}
 

@@ -122,8 +122,6 @@ def test_a_constant_term(held, fit, term):
 
 def test_half_precision_on_an_engine():
     pl = pytest.importorskip("polars")
-    if not hasattr(pl, "Float16"):
-        pytest.skip("This Polars has no Float16.")
     tenths = LUNG.index.to_numpy() % 10
     rows = pl.from_pandas(LUNG.assign(z=tenths / 10)).cast({"z": pl.Float16})
     fit = survfit("Surv(time, status) ~ 1", rows.lazy(), subset="z <= 0.3")
@@ -181,3 +179,25 @@ def test_a_column_that_gives_its_own_levels():
     with pytest.warns(UserWarning, match="barely reach x=3"):
         fit = survfit("Surv(time, status) ~ factor(x, x)", rows, method="beran", newdata={"x": 3})
     assert fit.summary([rows.time[0] - 1, rows.time[0]]).to_frame().surv.tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("kind", [bool, str, "category"])
+def test_a_condition_that_misses_codes_of_another_type(kind):
+    with pytest.warns(
+        UserWarning, match="finds no events. 'dead' has the values (0, 1|FALSE, TRUE)"
+    ):
+        survfit("Surv(time, dead == 2) ~ 1", LUNG.assign(dead=LUNG.dead.astype(kind)))
+
+
+def test_new_rows_that_were_not_split():
+    with pytest.raises(ValueError, match="sep=';'"):
+        coxph("Surv(time, status) ~ age", LUNG).predict({"age;sex": ["60;1"]})
+
+
+def test_a_rare_level_on_many_lazy_rows():
+    pl, random, n = pytest.importorskip("polars"), np.random.default_rng(0), 150_000
+    x, rare = random.normal(size=n), np.arange(n) < 12
+    time = np.ceil(200 * random.exponential(np.exp(-0.5 * x - 3 * rare)))
+    rows = pl.DataFrame({"time": time, "x": x, "rare": rare * 1.0})
+    lazy, held = (coxph("Surv(time) ~ x + rare", data).coef for data in (rows.lazy(), rows))
+    np.testing.assert_allclose(lazy, held, rtol=0, atol=1e-8)

@@ -75,9 +75,6 @@ class Engine:
             return self._collect(frame)
 
     def _collect(self, frame: nw.LazyFrame[Any]) -> nw.DataFrame[Any]:
-        if frame.implementation.is_polars():
-            # By default Polars 1 would load all rows before it sums them.
-            return frame.collect(engine="streaming")
         if not self.on_duckdb or find_spec("pyarrow"):
             return frame.collect()
         try:

@@ -15,6 +15,7 @@ import pandas as pd
 from ..._errors import InputError, counted, listed, nearest, warn
 from ..._sample import Points
 from ..._types import Ints
+from ..cells import misread_header
 from ..column import Column
 from ..evaluate import TransformState
 from ..groups import Groups, check_curve_count
@@ -111,9 +112,10 @@ class Specification:
             elif defaults is not None and node in defaults:
                 given[node] = defaults[node]
             elif node in self.inputs:
+                names = table.names()
+                near = nearest(name, names).replace("Did you mean", "Is it misspelt as")
                 raise InputError(
-                    f"newdata has no column {name!r}."
-                    f"{nearest(name, table.names()).replace('Did you mean', 'Is it misspelt as')} "
+                    f"newdata has no column {name!r}.{misread_header(names or ['']) or near} "
                     f"It needs {listed(node.label for node in self.inputs)}."
                 )
         lengths = {len(column) for column in given.values()} - {1} or {1}

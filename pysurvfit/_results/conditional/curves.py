@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..._errors import InputError, check_flag, check_numbers
+from ..._errors import check_flag, check_numbers
 from ..._estimators.conditional.curves import KernelCurves, data_end
 from ..._estimators.conditional.masses import Masses
 from ..._estimators.conditional.sheets import Arrays, Sheet, gather, suits_sheets
@@ -28,7 +28,6 @@ from ..summary import (
     summary_headings,
 )
 
-_MOST_ROWS = 12_000_000
 _SUMMARIES_PRINTED = 20
 _NO_TIMES = np.empty(0)
 _COUNTS = "Counts are kernel weights, scaled to the effective sample size."
@@ -63,14 +62,6 @@ class KernelResult(Curves):
         span = f"time {first}" if first == last else f"times from {first} to {last}"
         which = "" if len(shown) == len(self) else " of the curves shown"
         return [f"The data{which} end at {span}{why}."]
-
-    def _check_rows(self, each: int) -> None:
-        if len(self) > 1 and len(self) * each > _MOST_ROWS:
-            raise InputError(
-                f"{len(self):,} x {each:,} times would make a table of {len(self) * each:,} rows, "
-                f"and the limit is {_MOST_ROWS:,}. Use predict(times) or summary(times) with a few "
-                "times, or fewer rows of newdata."
-            )
 
     def _array(self, name: Count | Quantity) -> Floats:
         if (curves := self._many) is None or not self._confidence.se_fit:
@@ -242,6 +233,13 @@ class KernelResult(Curves):
             return self._curves.last_time()
         return super()._horizon(tau)
 
+    def _open_ends(self, time: float) -> dict[str, float]:
+        # Each curve is built afresh when asked for, so it is done only past all of the data.
+        if not isinstance(self._curves, KernelCurves):
+            return super()._open_ends(time)
+        last = self._curves.last_time()
+        return {"": last} if time > last and any(c.is_open for c in self._curves) else {}
+
     def rmst(
         self, tau: float | None = None, *, start: float | None = None, discount: float = 0
     ) -> pd.DataFrame:
@@ -258,6 +256,7 @@ class KernelResult(Curves):
             lower, upper = enclosing(
                 means, [self._confidence.normal(*corrected)[:2]], (lower, upper)
             )
+        self._question_reach("tau", limit)
         columns = {"std_err": errors, "lower": lower, "upper": upper}
         return strata_frame(self._groups, 1, {"tau": limit, "rmst": means, **columns})
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import check_choice, check_number, shown
+from ..._errors import check_choice, check_number, listed, shown, warn
 from ..._estimators.cox.adjusted import AdjustedCurves, Scenario
 from ..._estimators.cox.baseline import Baselines
 from ..._estimators.cox.curves import CoxCurves
@@ -24,6 +24,8 @@ from ..curves import Curves
 from ..regression.scenarios import AT_THE_MEANS, points_at, scenarios_of
 from ..result import About
 
+# In ranges of a column, and as a log hazard ratio.
+_FAR = 5
 _COUNTS = "The counts are those of the fitted rows."
 _CLUSTERED = (
     "As in R, only the coefficients' part of the standard errors allows for clusters and sampling "
@@ -56,7 +58,25 @@ class CurveSource:
         spec = self.spec
         if newdata is None:
             return baselines.reference(), spec.groups, [AT_THE_MEANS] * bool(spec.inputs)
-        return points_at(spec, newdata)
+        points, labels, notes = points_at(spec, newdata)
+        if message := self._far_outside(points):
+            warn(message)
+            notes = [*notes, message]
+        return points, labels, notes
+
+    def _far_outside(self, points: Points) -> str:
+        """Of values so far from the fitted ones that a curve is 0 or 1 to the last digit."""
+        centring = self.fit.centring
+        distances = np.abs(points.x - centring.centre)
+        far = (distances > _FAR * centring.ranges) & (distances * np.abs(self.fit.coef) > _FAR)
+        if not far.any():
+            return ""
+        names = listed((self.spec.design.names[j] for j in np.flatnonzero(far.any(axis=0))), 5)
+        return (
+            f"In newdata, {names} is far outside the fitted range, so such a curve is close to 0 "
+            "or 1 and its confidence interval is missing or means nothing. Check the unit, and "
+            "for codes of missing values."
+        )
 
     def curves(self, baselines: Baselines, newdata: Any, call: str) -> Curves:
         points, labels, notes = self.at(baselines, newdata)
