@@ -14,6 +14,7 @@ lazy import matplotlib.pyplot as plt
 
 from .._errors import InputError, shown
 from .._types import Bools, Floats
+from .following import LITERAL
 from .naming import Names, Scheme
 from .options import only, read_options
 from .style import axes_for, figure_of, make_room, set_labels, shorten
@@ -80,7 +81,7 @@ def plot_surfaces(
             panel.set_ylim(*options.ylim)
         set_labels(panel, shorten(labels[0]), shorten(labels[1]))
         if title:
-            panel.set_title(shorten(title), parse_math=False, fontsize="medium")
+            panel.set_title(shorten(title), **LITERAL, fontsize="medium")
     if kind == "contour":
         scale = ScalarMappable(BoundaryNorm(_LEVELS, shades.N), shades)
         figure_of(panels[0]).colorbar(scale, ax=panels if ax is None else ax, label=_VALUE)

@@ -11,6 +11,7 @@ lazy import matplotlib.pyplot as plt
 
 from .._errors import InputError
 from .._types import Floats
+from .following import LITERAL
 from .style import (
     add_legend,
     axes_for,
@@ -41,7 +42,7 @@ def _draw_flat(ax: Axes | None, axes: list[Any], heights: Floats, label: str) ->
     if ax.name == "3d":
         raise InputError("A heat map needs flat axes. Use kind='surface', or other axes.")
     colours = ax.pcolormesh(axes[0], axes[1], heights, vmax=_top(heights), rasterized=True)
-    figure_of(ax).colorbar(colours, ax=ax).set_label(label, parse_math=False)
+    figure_of(ax).colorbar(colours, ax=ax).set_label(label, **LITERAL)
     return ax
 
 
@@ -55,7 +56,7 @@ def _draw_raised(ax: Any, axes: list[Any], heights: Floats, label: str) -> Axes:
     x, y = np.meshgrid(*axes)
     ax.plot_surface(x, y, heights, cmap="viridis", rstride=1, cstride=1, antialiased=False)
     ax.locator_params(nbins=4)
-    ax.set_zlabel(label, parse_math=False)
+    ax.set_zlabel(label, **LITERAL)
     return axes_for(ax)
 
 
@@ -85,7 +86,7 @@ def plot_correlogram(correlation: Floats, names: list[str], ax: Axes | None) -> 
     ax = axes_for(ax, (side + 1, side))
     image = ax.imshow(correlation, cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto")
     labels = [shorten(name) for name in names]
-    text: dict[str, Any] = {"fontsize": "small", "parse_math": False}
+    text: dict[str, Any] = {"fontsize": "small", **LITERAL}
     ax.set_xticks(
         range(len(names)), labels, rotation=45, ha="right", rotation_mode="anchor", **text
     )

@@ -11,7 +11,7 @@ from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullFormatter
 
 from .._types import Floats
 from .effects import EffectPanel, plot_effects
-from .following import Follower, Wrapped, cell_width
+from .following import LITERAL, Follower, Wrapped, cell_width
 from .naming import Scheme
 from .options import PlotOptions
 from .style import (
@@ -80,7 +80,7 @@ def plot_forest(forest: Forest, options: PlotOptions, ax: Axes | None) -> Axes:
         ax.axvline(value, color=colour, linestyle=":", linewidth=0.9, label=UNLISTED)
     if forest.ratio:
         ratio_scale(ax, "x", np.concatenate([lower, upper]))
-    ax.set_yticks(places, [shorten(row.label) for row in rows], parse_math=False, ha="left")
+    ax.set_yticks(places, [shorten(row.label) for row in rows], **LITERAL, ha="left")
     ax.set_ylim(len(rows) - 0.35, -0.6)
     ax.spines[["left", "top", "right"]].set_visible(False)
     for label, row in zip(ax.get_yticklabels(), rows, strict=True):
@@ -100,7 +100,7 @@ class _Columns(Follower):
         super().__init__(ax)
         style: dict[str, Any] = {"va": "center", "size": "small", "annotation_clip": False}
         style |= {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
-        style["parse_math"] = False
+        style |= LITERAL
         bold: dict[str, Any] = {**style, "va": "bottom", "weight": "bold"}
         self._columns = [
             [

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from .._abridge import shorten_apart
 from .._types import Bools, Floats
+from .following import LITERAL
 from .naming import Scheme, plain_names
 from .options import PlotOptions, only
 from .style import (
@@ -102,7 +103,7 @@ def name_levels(ax: Axes, levels: Sequence[str]) -> None:
     names = shorten_apart(levels, _LONGEST_LEVEL)[::step]
     slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
     slant = slant | {"size": "small"} if len("  ".join(names)) > 30 else {}
-    ax.set_xticks(range(0, len(levels), step), names, parse_math=False, **slant)
+    ax.set_xticks(range(0, len(levels), step), names, **LITERAL, **slant)
     ax.set_xlim(-0.5, len(levels) - 0.5)
 
 

@@ -13,6 +13,8 @@ from matplotlib.transforms import Bbox
 
 #: The label of texts that lie outside the axes, and so are in nobody's way.
 OUTSIDE = "_outside"
+#: For text that may be the user's, such as "$5-$10" or "95%": neither mathematics nor TeX.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 class Follower(Artist):
@@ -130,7 +132,7 @@ class Remark(Follower):
     def __init__(self, ax: Axes, text: str, rising: bool) -> None:
         super().__init__(ax)
         self._text = ax.annotate(
-            text, (0, 0), (0, 0), "axes fraction", "offset points", size="small", parse_math=False
+            text, (0, 0), (0, 0), "axes fraction", "offset points", size="small", **LITERAL
         )
         self._text.set_in_layout(False)
         self._wrapped = Wrapped(self._text)

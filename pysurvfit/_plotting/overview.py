@@ -12,6 +12,7 @@ lazy import matplotlib.pyplot as plt
 
 from .._abridge import shorten_apart
 from .._types import Bools, Floats
+from .following import LITERAL
 from .style import line_styles, set_labels
 
 _MOST_BARS = 16
@@ -59,7 +60,7 @@ def plot_overview(
         curves = above.get_legend_handles_labels()[0]
         legend = above.legend(curves, ["-"] * len(curves), frameon=False, fontsize="small")
         for text, key in zip(legend.get_texts(), column.keys, strict=False):
-            text.set(text=key, parse_math=False)
+            text.set(text=key, **LITERAL)
         _title(above, f"Curves by {shorten_apart([column.name], _LONGEST_NAME)[0]}")
         time_label, span = above.get_xlabel(), above.get_xlim()
         above.set_xlabel("")
@@ -71,19 +72,19 @@ def plot_overview(
     _draw_ranking(right.subplots(), bars)
     for ax in figure.axes:
         ax.spines[["top", "right"]].set_visible(False)
-    left.supxlabel(remark, x=0.01, ha="left", size="small", parse_math=False)
+    left.supxlabel(remark, x=0.01, ha="left", size="small", **LITERAL)
     return figure
 
 
 def _title(ax: Axes, text: str) -> None:
-    ax.set_title(text, loc="left", size="medium", parse_math=False)
+    ax.set_title(text, loc="left", size="medium", **LITERAL)
 
 
 def _draw_data(ax: Axes, column: Strongest, data: Observed, time_label: str) -> None:
     values, ink = column.values, matplotlib.rcParams["text.color"]
     if column.levels:
         values = values + np.random.default_rng(0).uniform(-0.3, 0.3, len(values))
-        ax.set_yticks(range(len(column.levels)), column.levels, parse_math=False, size="small")
+        ax.set_yticks(range(len(column.levels)), column.levels, **LITERAL, size="small")
     marks = {"Censored": (~data.event, "+", _GREY), "Event": (data.event, ".", ink)}
     keys = []
     for label, (rows, marker, colour) in marks.items():
@@ -118,10 +119,10 @@ def _draw_ranking(ax: Axes, bars: Sequence[Bar]) -> None:
     places, crowded = np.arange(len(bars)), len(bars) > 10
     ax.barh(places, lengths, 0.36, color=[colour if bar.clear else _GREY for bar in bars])
     names = shorten_apart([bar.name for bar in bars], _LONGEST_NAME)
-    ax.set_yticks(places, names, parse_math=False, size="small" if crowded else "medium")
+    ax.set_yticks(places, names, **LITERAL, size="small" if crowded else "medium")
     for place, bar in enumerate(bars):
         size = "x-small" if crowded or len(bar.direction) > 40 else "small"
-        style: dict[str, Any] = {"size": size, "parse_math": False, "in_layout": False}
+        style: dict[str, Any] = {"size": size, **LITERAL, "in_layout": False}
         (text,) = shorten_apart([bar.direction], 52)
         ax.text(0.015, place - 0.2, text, transform=ax.get_yaxis_transform(), va="bottom", **style)
     ax.set_ylim(max(len(bars), 6) - 0.5, -0.8)

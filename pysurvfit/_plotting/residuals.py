@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from .._types import Floats
 from .cox import GUIDE, ratio_scale
-from .following import Heading
+from .following import LITERAL, Heading
 from .style import UNLISTED, line_styles, panels_for, set_labels, set_title, shorten
 
 _MOST_PANELS = 24
@@ -55,7 +55,7 @@ def plot_residuals(
         if ticks:
             slanted = sum(map(len, ticks)) > 24
             style: dict[str, Any] = {"rotation": 30, "ha": "right"} if slanted else {}
-            own.set_xticks(range(len(ticks)), map(shorten, ticks), parse_math=False, **style)
+            own.set_xticks(range(len(ticks)), map(shorten, ticks), **LITERAL, **style)
         set_labels(own, shorten(along), caption)
         Heading(own, own.xaxis.label)
         set_title(own, shorten(panel.title))

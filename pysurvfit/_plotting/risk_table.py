@@ -13,7 +13,7 @@ from matplotlib.transforms import Bbox, IdentityTransform
 
 from .._errors import InputError
 from .._types import Floats
-from .following import OUTSIDE, Follower, Wrapped, cell_width, underside
+from .following import LITERAL, OUTSIDE, Follower, Wrapped, cell_width, underside
 from .style import enlarge, make_room, shorten
 
 _MOST_ROWS = 100
@@ -84,7 +84,7 @@ class RiskTable(Follower):
         return [written for _, rows in self._blocks.values() for written in rows]
 
     def _write(self, text: str, at: Any = "axes fraction", **style: Any) -> Annotation:
-        style |= {"va": "top", "size": self._size, "parse_math": False, "label": OUTSIDE}
+        style |= {"va": "top", "size": self._size, **LITERAL, "label": OUTSIDE}
         # The table claims the room for all its texts, since they change during a layout.
         return self.ax.annotate(
             text,

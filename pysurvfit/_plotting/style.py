@@ -3,6 +3,7 @@
 The package's own choices hold only where the user's style sheet has matplotlib's defaults.
 """
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,7 +15,7 @@ from matplotlib.gridspec import SubplotParams
 lazy import matplotlib.pyplot as plt
 
 from .._errors import InputError, counted, shown
-from .following import Heading
+from .following import LITERAL, Heading
 from .legend import Placer
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart; yellow is too faint.
@@ -30,6 +31,7 @@ UNLISTED = "_nolegend_"
 FAINT = 0.3
 MOST_LEGEND_ENTRIES = 3 * len(COLOURS)
 
+_SAFE_IN_TEX = re.compile(r"[-+=A-Za-z0-9\s.,:;()/]*")
 _MOST_LINES = 1000
 _MOST_PANELS = 12
 _LONGEST_LABEL = 70
@@ -160,8 +162,9 @@ def _next_in_cycle(ax: Axes) -> dict[str, Any]:
 
 
 def as_text(text: str) -> dict[str, Any]:
-    """Keeps "$5-$10" from being read as mathematics, but not what the user writes there later."""
-    return {"parse_math": False} if text.count("$") > 1 else {}
+    """`LITERAL` only where it is needed, so that the user may still write mathematics there."""
+    for_tex = matplotlib.rcParams["text.usetex"] and not _SAFE_IN_TEX.fullmatch(text)
+    return LITERAL if for_tex or text.count("$") > 1 else {}
 
 
 def set_labels(ax: Axes, x: str, y: str) -> None:
@@ -180,6 +183,7 @@ def set_remark(panels: Sequence[Axes], remark: str, own_figure: bool) -> None:
     """One that holds for all the panels."""
     if remark and own_figure and len(panels) > 1:
         style: dict[str, Any] = {"x": 0.01, "ha": "left", "size": "small", "wrap": True}
+        style["usetex"] = False
         panels[0].figure.suptitle(remark.replace("$", r"\$"), **style)
     else:
         set_title(panels[0], remark, remark=True)
@@ -220,7 +224,7 @@ def add_legend(
     # matplotlib would hide a label that starts with "_", and read "$" as mathematics.
     legend = ax.legend(handles, ["-"] * len(handles), title=title, **style)
     for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set(text=shorten(label), parse_math=False)
+        text.set(text=shorten(label), **LITERAL)
     placer = Placer(ax, legend, place, shared=grow)
     placer.refresh(None, False)
     if placer.place in ("right", "bottom"):
