@@ -6,9 +6,9 @@ In a life table's cells, at times t in units of its span and u = log((t + 0.05) 
 
 The damped trend's slope is an Ornstein-Uhlenbeck process, so what the data show of it dies away.
 Events are Poisson given their exposure. Each scenario's posterior and evidence come from Laplace's
-method, and paths are drawn from the scenarios in proportion to prior weight times evidence. Paths
-are draws x cells. See Gamerman (1991), Dynamic Bayesian models for survival data, Applied
-Statistics 40, and Rasmussen and Williams (2006), Gaussian Processes for Machine Learning, 3.4.
+method, and paths are drawn from the scenarios in proportion to prior weight times a power of the
+evidence. Paths are draws x cells. See Gamerman (1991), Dynamic Bayesian models for survival data,
+Applied Statistics 40, and Rasmussen and Williams (2006), Gaussian Processes for Machine Learning.
 """
 
 from dataclasses import dataclass
@@ -26,6 +26,8 @@ DRAWS = 4000
 # The estimate is the mean of these ranks of the draws: a median that is smooth in time.
 _MIDDLE = slice(int(0.4 * DRAWS), int(0.6 * DRAWS))
 _LEVEL_VARIANCE = 4
+# No scenario is exactly true, so the early data must not settle which one the future follows.
+_LEARNING_RATE = 0.65
 _MIDPOINTS = np.append(EDGES[1:] + EDGES[:-1], 2 * EDGES[-1]) / 2
 
 
@@ -43,20 +45,21 @@ class Scenario(NamedTuple):
     growth_sd: float = 0
 
 
-#: The weights were chosen on real cohorts that were cut short, and on simulated hazards.
+#: The constants were chosen on real cohorts that were cut short, and on simulated hazards.
 SCENARIOS = {
-    "steady": Scenario(0.12, 0.5, 0.2, 0.07),
-    "wandering": Scenario(0.29, 1, 0.45, 0.22, slope=-0.15),
     # The frail fail first, so that the hazard of a mixed population bends downward.
-    "levelling off": Scenario(0.12, 0.5, 1, 0.1, slope=-0.3, curvature=0.45),
-    "slow cure": Scenario(0.12, 1, 0.3, 0.05, growth=-1.5, growth_sd=0.6),
-    "cure": Scenario(0.15, 0.5, 0.2, 0.03, slope=0.5, growth=-3, growth_sd=1),
-    "cure after a peak": Scenario(0.07, 1.5, 0.4, 0.05, slope=1.2, growth=-4, growth_sd=1.5),
-    "ageing": Scenario(0.02, 1, 0.15, 0.03, growth=1.1, growth_sd=0.4),
-    "power of time": Scenario(0.02, 30, 0.5, 0.02),
-    "wear-out": Scenario(0.02, 30, 1.5, 0.02, slope=2),
-    "bathtub": Scenario(0.02, 3, 0.7, 0.05, slope=-1, growth=2, growth_sd=1),
-    "erratic": Scenario(0.05, 1, 2, 0.3),
+    "easing": Scenario(0.26, 0.7, 0.23, 0.085, slope=-0.2, curvature=0.15),
+    "levelling off": Scenario(0.06, 0.35, 0.55, 0.05, slope=-0.6, curvature=0.5),
+    "steady": Scenario(0.07, 0.5, 0.15, 0.04),
+    "rising": Scenario(0.11, 0.45, 0.1, 0.06, slope=0.3),
+    "wandering": Scenario(0.04, 1, 0.45, 0.22, slope=-0.15),
+    "erratic": Scenario(0.02, 0.15, 0.7, 0.33, slope=-0.8, curvature=0.25),
+    "cure": Scenario(0.085, 0.3, 0.3, 0.03, slope=0.7, growth=-2.5, growth_sd=0.6),
+    "cure after a peak": Scenario(0.14, 1.5, 0.25, 0.04, slope=1.1, growth=-1.3, growth_sd=0.3),
+    "ageing": Scenario(0.18, 0.55, 0.11, 0.02, -0.4, 0.15, growth=1.1, growth_sd=0.27),
+    "wear-out": Scenario(0.02, 50, 1.3, 0.01, slope=2.3, curvature=0.1),
+    "bathtub": Scenario(0.01, 0.8, 0.25, 0.05, slope=-1.2, growth=1.6, growth_sd=0.9),
+    "turning up": Scenario(0.005, 3, 0.3, 0.05, slope=0.3, curvature=-0.25),
 }
 
 
@@ -80,7 +83,7 @@ def _prior(scenario: Scenario) -> tuple[Floats, Floats]:
 class _Fit(NamedTuple):
     """The log hazards are mean + root @ noise, where the first noises are those of the data."""
 
-    log_evidence: float
+    log_weight: float
     mean: Floats
     root: Floats
 
@@ -105,7 +108,7 @@ def _fit(table: LifeTable, scenario: Scenario) -> _Fit:
     evidence = found.loglik[1] - found.coef @ found.coef / 2 - np.log(factor.diagonal()).sum()
     narrowed = np.linalg.solve(factor, root[:, :seen].T).T
     mean = mean + root[:, :seen] @ found.coef
-    return _Fit(evidence + np.log(scenario.weight), mean, np.hstack([narrowed, root[:, seen:]]))
+    return _Fit(_LEARNING_RATE * evidence + np.log(scenario.weight), mean, np.hstack([narrowed, root[:, seen:]]))
 
 
 class Paths(NamedTuple):
@@ -165,8 +168,8 @@ def _normals(seed: tuple[int, ...], size: int) -> Floats:
 def _paths(posterior: HazardPosterior) -> Paths:
     table = posterior.table
     fits = [_fit(table, scenario) for scenario in SCENARIOS.values()]
-    evidence = np.array([fit.log_evidence for fit in fits])
-    shares = np.cumsum(np.exp(evidence - evidence.max()))
+    log_weights = np.array([fit.log_weight for fit in fits])
+    shares = np.cumsum(np.exp(log_weights - log_weights.max()))
     cuts = 2 * np.rint(shares[:-1] / shares[-1] * DRAWS / 2).astype(np.intp)
     noises = np.split(_normals((*posterior.seed, 1), len(EDGES)), cuts)
     logs = np.vstack([fit.mean + z @ fit.root.T for fit, z in zip(fits, noises, strict=True)])
