@@ -1,8 +1,9 @@
 """The entry points of the Cox model."""
 
 import sys
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, Never
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from .._errors import InputError, check_choice, check_count, check_flag, check_number, warn
 from .._estimators.cox.risk_sets import RiskSets
 from .._fitting.cox import CoxOptions, fit_model, require_one_event
+from .._fitting.cox_arguments import refuse_unknown
 from .._fitting.regression import describe_regression, read_regression
 from .._fitting.request import written
 from .._formula.call_reader import CallReader
@@ -49,6 +51,7 @@ def coxph(
     timefix: bool = True,
     workers: int | None = None,
     progress: bool | None = None,
+    **unknown: Never,
 ) -> CoxModel:
     """Fit the Cox proportional hazards model, as R's `coxph`.
 
@@ -57,8 +60,9 @@ def coxph(
     formula : str
         Such as ``"Surv(time, status) ~ age + sex + strata(centre)"``, or with
         ``Surv(start, stop, status)``. The terms are R's: factors, interactions, ``poly``, ``bs``,
-        ``ns``, ``strata``, ``cluster`` and ``offset``. A formula is code: never build one from
-        untrusted text.
+        ``ns``, ``nsk``, ``strata``, ``cluster`` and ``offset``; the penalised ``pspline``,
+        ``ridge`` and ``frailty``; and ``tt``. A formula is code: never build one from untrusted
+        text.
     data : frame or dict, optional
         A pandas, Polars or Arrow frame, or a dict of arrays. Names that it lacks are looked up in
         the caller's scope. It is never changed. A lazy frame of DuckDB, Polars, Dask or Spark stays
@@ -92,6 +96,8 @@ def coxph(
         How many threads to use; by default all cores, on large data.
     progress : bool, optional
         Show a bar during long work in a terminal or notebook, which is the default.
+    **unknown
+        Any other keyword is a TypeError, which suggests the nearest.
 
     Returns
     -------
@@ -117,6 +123,7 @@ def coxph(
     >>> model.coef.round(4).to_dict()
     {'age': 0.017, 'sex': -0.5132}
     """
+    refuse_unknown(unknown, coxph)
     check_choice("ties", ties, ("efron", "breslow", "exact"))
     level = check_number("conf_int", conf_int, 0, 1)
     if check_count("max_iter", max_iter, 0) > _MOST_ITERATIONS:
@@ -127,7 +134,8 @@ def coxph(
         extras = {"weights": weights, "id": id, "cluster": cluster}
         shown = {"subset": subset, **extras, "ties": None if ties == "efron" else ties}
         shown |= {"robust": robust, "init": init}
-        options, caller = CoxOptions(ties, robust, init, max_iter, level, timefix), sys._getframe(1)
+        options = CoxOptions(ties, robust, init, max_iter, level, timefix)
+        caller = sys._getframe(1)
         if is_lazy(data):
             return raised.onto(fit_lazy_cox(formula, data, caller, shown, na_action, options, run))
         reader = CallReader(formula, data, caller)
@@ -146,7 +154,10 @@ def _require_model(model: object) -> CoxModel:
 
 
 def cox_zph(
-    model: CoxModel | FineGrayModel, transform: Literal["km", "rank", "identity", "log"] = "km"
+    model: CoxModel | FineGrayModel,
+    transform: Literal["km", "rank", "identity", "log"] | Callable[..., Any] = "km",
+    terms: bool = True,
+    singledf: bool = False,
 ) -> CoxZph:
     """Test whether a Cox model's effects stay the same over time, as R's `cox.zph`.
 
@@ -154,9 +165,14 @@ def cox_zph(
     ----------
     model : CoxModel or FineGrayModel
         What `coxph` or `crr` returns. For the second the tests use a sandwich variance.
-    transform : {"km", "rank", "identity", "log"}, default "km"
+    transform : {"km", "rank", "identity", "log"} or callable, default "km"
         The scale of time along which a coefficient might vary. The default, one less the
-        Kaplan-Meier curve, is little swayed by a few late events.
+        Kaplan-Meier curve, is little swayed by a few late events. A function must rise with time.
+    terms : bool, default True
+        Test each term, such as a factor, as a whole; or else each coefficient.
+    singledf : bool, default False
+        For a term with several coefficients, test only whether its fitted effect grows or fades as
+        a whole, on one degree of freedom. That is what `plot` draws.
 
     Returns
     -------
@@ -165,6 +181,7 @@ def cox_zph(
 
     See Also
     --------
+    coxph : Its ``tt`` fits an effect that changes with time.
     surv_split : Cut the follow-up, so that an effect can differ between periods.
 
     References
@@ -182,29 +199,37 @@ def cox_zph(
     competing = isinstance(model, FineGrayModel)
     if not competing:
         _require_model(model)._fit.require_rows("cox_zph")
+        model._fit.likelihood.require_fixed("cox_zph")
     fit, design = model._fit, model._spec.design
     columns = [span.start + np.flatnonzero(fit.maximum.used[span]) for span in design.spans]
-    terms = {name: own for name, own in zip(design.model.labels, columns, strict=True) if len(own)}
-    if not terms:
+    tested = {name: own for name, own in zip(design.model.labels, columns, strict=True) if len(own)}
+    if not check_flag("terms", terms):
+        if singledf:
+            raise TypeError("singledf=True is for whole terms. Leave it out, or terms=False.")
+        tested = {design.names[j]: np.array([j]) for own in columns for j in own}
+    if not tested:
         raise InputError("The model has no coefficients, so there is nothing to test. Add a term.")
     kind = SubdistributionDrift if competing else Drift
-    drift = kind(fit, check_choice("transform", transform, TIME_SCALES), list(terms.values()))
+    scale = (
+        "given" if callable(transform) else repr(check_choice("transform", transform, TIME_SCALES))
+    )
+    drift = kind(fit, transform, list(tested.values()), check_flag("singledf", singledf))
     estimand = (
-        f"Score tests of whether each effect varies with time, on the scale {transform!r}. A small "
+        f"Score tests of whether each effect varies with time, on the scale {scale}. A small "
         "p speaks against proportional hazards; plot() shows how."
     )
     notes = ("As in R, the tests take the rows as independent, and the weights as counts.",)
     call = f"cox_zph({model._about.call})"
     naive = fit.settings.robust and not competing
     statistic, df = drift.tests()
-    doubts = untestable(drift, list(terms), statistic)
+    doubts = untestable(drift, list(tested), statistic)
     warnings = (*model._about.warnings, *doubts)
     about = replace(
         model._about, call=call, estimand=estimand, notes=notes * naive, warnings=warnings
     )
     for message in doubts:
         warn(message)
-    return CoxZph(about, drift, list(terms), statistic, df, model)
+    return CoxZph(about, drift, list(tested), statistic, df, model)
 
 
 def concordance(

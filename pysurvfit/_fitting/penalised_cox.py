@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import InputError, counted, listed, warn
-from .._estimators.cox.fit import Centring, CoxFit, CoxSettings
+from .._estimators.cox.fit import Centring, CoxFit, CoxSettings, likelihood_of
 from .._estimators.cox.penalised import PenalisedCoxFit, fit_penalised
 from .._formula.model.specification import Specification
 from .._formula.syntax import Node
@@ -51,8 +51,9 @@ def fit_with_penalties(
     if sparse and settings.ties == "exact":
         raise InputError(f"ties='exact' cannot fit {sparse[0].text}. Use ties='efron'.")
     group = groups[sparse[0]] if sparse else None
+    likelihood = likelihood_of(sample, settings.ties, run)
     fit = fit_penalised(
-        sample, centring, settings, init, design.penalties, design.spans, group, run
+        likelihood, centring, settings, init, design.penalties, design.spans, group, run
     )
     for problem in fit.search.problems():
         warn(problem)

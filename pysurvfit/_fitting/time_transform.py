@@ -7,15 +7,15 @@ import numpy as np
 
 from .._errors import InputError
 from .._estimators.cox.fit import Centring
+from .._estimators.cox.likelihood import PartialLikelihood
 from .._estimators.cox.risk_sets import RiskSets
-from .._estimators.cox.time_columns import Block, Expansion, TimeColumns, risk_set_sizes
+from .._estimators.cox.time_columns import Expansion, TimeColumns, risk_set_sizes, some_risk_sets
 from .._estimators.cox.time_likelihood import TimeLikelihood
 from .._formula.model.design import Design, Part
 from .._formula.model.regression import FittedInputs
 from .._formula.special_terms import TimeTransform
 from .._formula.time_functions import TimeFunction, time_functions
-from .._parallel import Run, check_work
-from .._sample import Sample
+from .._parallel import check_work
 from .._types import Floats
 from .regression import RegressionData
 
@@ -33,16 +33,15 @@ class TimeTerms(NamedTuple):
     inputs: Floats
 
     def likelihood(
-        self, sample: Sample, centring: Centring, efron: bool, run: Run
+        self, plain: PartialLikelihood, centring: Centring
     ) -> tuple[TimeLikelihood, Centring]:
         """With the ranges of the columns that vary, by which a runaway coefficient is known."""
-        x, centre = sample.covariates, centring.centre
-        assert x is not None
-        expansion = Expansion(RiskSets(sample), self.columns.functions, self.inputs)
+        x, centre = plain.x, centring.centre
+        expansion = Expansion(plain.sets, self.columns.functions, self.inputs)
         own, ranges = expansion.checked_ranges(), centring.ranges.copy()
         for j, parts in self.columns.parts.items():
             ranges[j] = np.abs(x[:, j] + centre[j]).max() * np.prod([own[f][k] for f, k in parts])
-        found = TimeLikelihood(expansion, self.columns, x, centre, efron, run)
+        found = TimeLikelihood(expansion, self.columns, x, centre, plain.efron, plain.run)
         return found, replace(centring, ranges=ranges)
 
 
@@ -75,8 +74,7 @@ def _learnt(functions: list[TimeFunction], inputs: Floats, sets: RiskSets) -> li
         f"tt(), with {sizes.sum():,} observations in all risk sets together,",
         "Round the times, so that fewer are distinct, or cut them with surv_split.",
     )
-    times = np.unique(np.linspace(0, len(sets) - 1, _SETS_TRIED).astype(int)).tolist()
-    blocks, found = [Block(sets, slice(s, s + 1), sizes[s : s + 1]) for s in times], []
+    blocks, found = some_risk_sets(sets, _SETS_TRIED), []
     for function, x in zip(functions, inputs, strict=True):
         own = blocks[:1] if function.by_set else blocks
         with np.errstate(all="ignore"):

@@ -7,7 +7,7 @@ See Cox (1972), Regression models and life-tables, and Lin and Wei (1989), JASA 
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +16,7 @@ from ..._core import widest_cox as cox
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
 from ..._types import Floats, sum_by
-from ..optimiser import Maximum, invert, maximise
+from ..optimiser import Likelihood, Maximum, invert, maximise
 from .exact import ExactLikelihood
 from .likelihood import Hazards, PartialLikelihood
 from .parameters import linear_predictor
@@ -32,13 +32,18 @@ class Centring:
     #: R's reference row, on the centred scale: the means, but 0 for columns of -1, 0 and 1.
     reference: Floats
 
+    def first(self, count: int) -> Centring:
+        return Centring(*(part[:count] for part in vars(self).values()))
 
-def centre_columns(x: Floats, sample: Sample) -> Centring:
-    """Subtract its mean from each column of x, in place."""
+
+def centre_columns(x: Floats, sample: Sample, nocenter: Floats | None = None) -> Centring:
+    """Subtract its mean from each column of x, in place. `nocenter` replaces -1, 0 and 1."""
     found, mass = np.zeros((5, x.shape[1])), sample.mass
     found[2], found[3] = np.inf, -np.inf
     cox.describe_columns(x, mass, found)
     plain, weighted, low, high, off_the_dummies = found
+    if nocenter is not None:
+        off_the_dummies = np.array([not np.isin(column, nocenter).all() for column in x.T])
     # R weighs the means only without left truncation.
     means = weighted / mass.sum() if sample.start is None else plain / len(x)
     # A round centre leaves whole numbers exact, and a constant becomes exactly 0.
@@ -105,6 +110,7 @@ class CoxFit:
     def hazards_with(self, efron: bool) -> Hazards:
         """With Efron's steps at ties or with Breslow's, whichever the fit used."""
         model = self.likelihood
+        model.require_fixed("A baseline hazard, or a curve,")
         if (efron and self.sets.tied) == model.efron:
             return self.hazards
         return PartialLikelihood(self.sets, model.x, model.offset, efron).hazards(self.coef)
@@ -152,6 +158,7 @@ class CoxFit:
 
     def index(self, x: Floats, offset: Floats | None) -> Floats:
         """The linear predictor of centred rows."""
+        self.likelihood.require_fixed("One linear predictor for each subject")
         return linear_predictor(x, self.coef, offset)
 
     def refit(self, sample: Sample) -> CoxFit:
@@ -163,15 +170,11 @@ class CoxFit:
 
     def nested(self, counts: Iterable[int]) -> list[CoxFit]:
         """The fits that have only so many of the first columns."""
-        fits = []
-        for count in counts:
-            x = np.ascontiguousarray(self.likelihood.x[:, :count])
-            centring = Centring(*(part[:count] for part in vars(self.centring).values()))
-            sample, run = replace(self.sample, covariates=x), self.likelihood.run
-            fits.append(
-                fit_cox(sample, centring, CoxSettings(self.settings.ties), np.zeros(count), run)
-            )
-        return fits
+        settings, whole = CoxSettings(self.settings.ties), self.likelihood
+        return [
+            fit_likelihood(whole.first_columns(n), self.centring.first(n), settings, np.zeros(n))
+            for n in counts
+        ]
 
 
 def sum_by_cluster(sample: Sample, values: Floats) -> Floats:
@@ -183,15 +186,29 @@ def sum_by_cluster(sample: Sample, values: Floats) -> Floats:
     return np.reshape(sums, (values.shape[1], count)).T
 
 
+def likelihood_of(sample: Sample, ties: str, run: Run = SERIAL) -> PartialLikelihood:
+    assert sample.covariates is not None
+    sets = RiskSets(sample)
+    return PartialLikelihood(sets, sample.covariates, sample.offset, ties == "efron", run)
+
+
+def with_ties(partial: PartialLikelihood, ties: str) -> Likelihood:
+    return partial.through(ExactLikelihood) if ties == "exact" and partial.sets.tied else partial
+
+
 def fit_cox(
     sample: Sample, centring: Centring, settings: CoxSettings, init: Floats, run: Run = SERIAL
 ) -> CoxFit:
-    assert sample.covariates is not None
-    sets = RiskSets(sample)
-    partial = PartialLikelihood(
-        sets, sample.covariates, sample.offset, settings.ties == "efron", run
-    )
-    exact = settings.ties == "exact" and sets.tied
-    likelihood = ExactLikelihood(partial) if exact else partial
+    return fit_likelihood(likelihood_of(sample, settings.ties, run), centring, settings, init, run)
+
+
+def fit_likelihood(
+    partial: PartialLikelihood,
+    centring: Centring,
+    settings: CoxSettings,
+    init: Floats,
+    run: Run = SERIAL,
+) -> CoxFit:
+    likelihood = with_ties(partial, settings.ties)
     maximum = maximise(likelihood, init, centring.ranges, settings.max_iter, run)
     return CoxFit(partial, centring, settings, maximum)

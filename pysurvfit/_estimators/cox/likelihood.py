@@ -16,7 +16,7 @@ import numpy as np
 from ..._core import widest_cox as cox
 from ..._parallel import SERIAL, Run
 from ..._types import Floats, blocks, divide
-from ..optimiser import Derivatives
+from ..optimiser import Derivatives, Likelihood
 from ..risk import risk_sums
 from .risk_sets import RiskSets, block_rows
 
@@ -49,6 +49,18 @@ class PartialLikelihood:
 
     def __call__(self, coef: Floats) -> Derivatives:
         return self.hazards(coef).derivatives()
+
+    def through(self, kind: Callable[[PartialLikelihood], Likelihood]) -> Likelihood:
+        """Another likelihood of the same risk sets, such as the exact one."""
+        return kind(self)
+
+    def require_fixed(self, what: str) -> None:
+        """Refuse `what` if some columns change with time."""
+
+    def first_columns(self, count: int) -> PartialLikelihood:
+        x = np.ascontiguousarray(self.x[:, :count])
+        sets = RiskSets(replace(self.sets.sample, covariates=x))
+        return PartialLikelihood(sets, x, self.offset, self.efron, self.run)
 
     def with_offset(self, offset: Floats) -> PartialLikelihood:
         other = copy(self)

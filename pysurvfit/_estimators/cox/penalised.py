@@ -16,11 +16,9 @@ from ..._parallel import SERIAL, Run
 from ..._sample import Penalty, Sample
 from ..._types import Floats, Ints, sum_by
 from ..penalty_search import PenalisedMaximum, maximise_penalised, maximise_sparse
-from .exact import ExactLikelihood
-from .fit import Centring, CoxFit, CoxSettings, fit_cox
+from .fit import Centring, CoxFit, CoxSettings, fit_likelihood, likelihood_of, with_ties
 from .frailty import FrailtyLikelihood
 from .likelihood import PartialLikelihood
-from .risk_sets import RiskSets
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +26,8 @@ class PenalisedCoxFit(CoxFit):
     search: PenalisedMaximum
     #: The columns of each term of the design.
     spans: Sequence[slice]
-    #: The sample before a sparse frailty joined its offset, and each row's group in that.
-    given: Sample
+    #: The likelihood before a sparse frailty joined its offset, and each row's group in that.
+    given: PartialLikelihood
     group: Ints | None
 
     @property
@@ -57,16 +55,16 @@ class PenalisedCoxFit(CoxFit):
         self.require_rows("The bootstrap")
         ties = "breslow" if self.settings.ties == "exact" else self.settings.ties
         settings, held = CoxSettings(ties, max_iter=self.settings.max_iter), self.search.held()
-        return fit_penalised(sample, self.centring, settings, self.coef, held, self.spans)
+        partial = likelihood_of(sample, ties)
+        return fit_penalised(partial, self.centring, settings, self.coef, held, self.spans)
 
     def nested(self, counts: Iterable[int]) -> list[CoxFit]:
         return [self.of_columns(count, sparse=False) for count in counts]
 
     def of_columns(self, count: int, sparse: bool) -> CoxFit:
         """With only the first columns, and perhaps the sparse frailty. Thetas are chosen anew."""
-        x = np.ascontiguousarray(self.likelihood.x[:, :count])
-        centring = Centring(*(part[:count] for part in vars(self.centring).values()))
-        model = replace(self.given, covariates=x), centring, CoxSettings(self.settings.ties)
+        partial = self.given.first_columns(count)
+        model = partial, self.centring.first(count), CoxSettings(self.settings.ties)
         penalties = [
             replace(term, columns=slice(count, count + term.columns.stop - term.columns.start))
             if term.sparse
@@ -75,13 +73,13 @@ class PenalisedCoxFit(CoxFit):
             if (sparse if term.sparse else term.columns.stop <= count)
         ]
         if not penalties:
-            return fit_cox(*model, np.zeros(count), self.likelihood.run)
+            return fit_likelihood(*model, np.zeros(count))
         spans, group = [s for s in self.spans if s.stop <= count], self.group if sparse else None
         return fit_penalised(*model, np.zeros(count), penalties, spans, group, self.likelihood.run)
 
 
 def fit_penalised(
-    sample: Sample,
+    partial: PartialLikelihood,
     centring: Centring,
     settings: CoxSettings,
     init: Floats,
@@ -91,9 +89,7 @@ def fit_penalised(
     run: Run = SERIAL,
 ) -> PenalisedCoxFit:
     """`group` has each row's group in the sparse frailty, if there is one."""
-    x, sets = sample.covariates, RiskSets(sample)
-    assert x is not None
-    partial = PartialLikelihood(sets, x, sample.offset, settings.ties == "efron", run)
+    given, x, sets = partial, partial.x, partial.sets
 
     def with_events(term: Penalty) -> Penalty:
         if term.sparse:
@@ -105,17 +101,12 @@ def fit_penalised(
     penalties = [with_events(term) if term.kind == "gamma" else term for term in penalties]
     shared = settings.max_iter, penalties, float(sets.observed.sum()), run
     if group is None:
-        exact = settings.ties == "exact" and sets.tied
-        likelihood = ExactLikelihood(partial) if exact else partial
+        likelihood = with_ties(partial, settings.ties)
         search = maximise_penalised(likelihood, init, centring.ranges, *shared)
     else:
         frailty = FrailtyLikelihood(partial, group, count := int(group.max()) + 1)
         start, ranges = np.append(init, np.zeros(count)), np.append(centring.ranges, np.ones(count))
         search = maximise_sparse(frailty, start, ranges, *shared)
         offset = frailty.given(search.objective.coef[len(init) :]).offset
-        partial = PartialLikelihood(
-            RiskSets(replace(sample, offset=offset)), x, offset, partial.efron, run
-        )
-    return PenalisedCoxFit(
-        partial, centring, settings, search.maximum, search, spans, sample, group
-    )
+        partial = likelihood_of(replace(sets.sample, offset=offset), settings.ties, run)
+    return PenalisedCoxFit(partial, centring, settings, search.maximum, search, spans, given, group)

@@ -104,6 +104,12 @@ def risk_set_sizes(sets: RiskSets) -> Ints:
     return np.cumsum(joined - left)[:-1]
 
 
+def some_risk_sets(sets: RiskSets, count: int) -> list[Block]:
+    """Evenly spread over the event times, each as a block."""
+    sizes, times = risk_set_sizes(sets), np.linspace(0, len(sets) - 1, count).astype(int)
+    return [Block(sets, slice(s, s + 1), sizes[s : s + 1]) for s in np.unique(times).tolist()]
+
+
 class Expansion:
     """The terms' values for the fitted rows, whose `inputs` are terms x observations.
 
@@ -115,7 +121,7 @@ class Expansion:
         self.sizes = risk_set_sizes(sets)
         share = np.cumsum(self.sizes) // max(_BLOCK_PAIRS, len(sets.sample))
         self._cuts = [0, *(np.flatnonzero(np.diff(share)) + 1).tolist(), len(sets)]
-        self._broadcasts: set[tuple[int, int]] = set()
+        self._broadcasts: set[tuple[int, int, int]] = set()
 
     def blocks(self) -> Iterator[Block]:
         for start, stop in pairwise(self._cuts):
@@ -135,7 +141,7 @@ class Expansion:
                     function.check(values, self.inputs[term, block.rows], block.time)
                 ranges[term].append((high - low).max(axis=1))
                 if block.sizes.mean() > _LARGE_SET and self._can_broadcast(term, block, values):
-                    self._broadcasts.add((term, block.times.start))
+                    self._broadcasts.add((term, block.times.start, block.times.stop))
         return [np.max(own, axis=0) for own in ranges]
 
     def _can_broadcast(self, term: int, block: Block, values: Floats) -> bool:
@@ -155,7 +161,7 @@ class Expansion:
     def values(self, term: int, block: Block) -> Floats:
         """A new array of the term's columns x pairs."""
         function, x = self.functions[term], self.inputs[term]
-        if (term, block.times.start) in self._broadcasts:
+        if (term, block.times.start, block.times.stop) in self._broadcasts:
             return self._broadcast(term, block)
         if not function.by_set:
             return np.array(function(x[block.rows], block.time), order="C")

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,8 @@ import pandas as pd
 from ..._errors import InputError, counted, warn
 from ..._estimators.cox.fit import CoxFit
 from ..._estimators.cox.penalised import PenalisedCoxFit
+from ..._estimators.cox.time_columns import some_risk_sets
+from ..._estimators.cox.time_likelihood import TimeLikelihood
 from ..._formula.model.design import Design
 from ..._types import Floats, Ints
 from ..regression.estimates import Test
@@ -39,8 +41,15 @@ def term_by_term(fit: CoxFit, design: Design) -> pd.DataFrame:
     return _table(fits, ["NULL", *design.model.labels])
 
 
-def against_nested(one: Fitted, other: Fitted) -> pd.DataFrame:
+def against_nested(models: Sequence[Fitted]) -> pd.DataFrame:
     """In the order given, as in R."""
+    for pair in pairwise(models):
+        _check_comparable(*pair)
+    labels = [f"~ {' + '.join(_labels(model.design)) or 1}" for model in models]
+    return _table([model.fit for model in models], labels)
+
+
+def _check_comparable(one: Fitted, other: Fitted) -> None:
     fits = [one.fit, other.fit]
     for fit in fits:
         _check_independent(fit)
@@ -64,7 +73,6 @@ def against_nested(one: Fitted, other: Fitted) -> pd.DataFrame:
     exact = not any(term.kind == "spline" for m in (one, other) for term in m.design.penalties)
     if aligned and exact and not _is_nested(small, large):
         warn("Neither model is nested in the other, so the test does not hold. Compare their aic.")
-    return _table(fits, [f"~ {' + '.join(_labels(model.design)) or 1}" for model in (one, other)])
 
 
 def _labels(design: Design) -> list[str]:
@@ -73,10 +81,28 @@ def _labels(design: Design) -> list[str]:
     return [label for label in design.formula.labels if label in known]
 
 
+def _compared_rows(*fits: CoxFit) -> tuple[Ints, Ints, list[Floats]]:
+    """Some rows, their strata, and each design there. With tt(), some risk sets are the strata."""
+    sample, models = fits[0].sample, [fit.likelihood for fit in fits]
+    # For a lazy frame these are plain means, which are nested whenever the rows are.
+    designs = [cast("Floats", fit.sample.covariates) for fit in fits]
+    if not any(isinstance(model, TimeLikelihood) for model in models):
+        rows = np.arange(0, len(sample), 1 + len(sample) // _ROWS_COMPARED)
+        return rows, sample.group_of_rows()[rows], [x[rows] for x in designs]
+    blocks = some_risk_sets(fits[0].sets, max(_ROWS_COMPARED * 10 // len(sample), 10))
+    rows = np.concatenate([block.rows for block in blocks])
+    found = [
+        np.vstack([model.stratified(block).x for block in blocks])
+        if isinstance(model, TimeLikelihood)
+        else x[rows]
+        for model, x in zip(models, designs, strict=True)
+    ]
+    return rows, np.repeat(np.arange(len(blocks)), [len(block.rows) for block in blocks]), found
+
+
 def _is_nested(small: CoxFit, large: CoxFit) -> bool:
     """Whether the larger design, with a constant for each stratum, gives the smaller's columns."""
-    rows = slice(None, None, 1 + len(small.sample) // _ROWS_COMPARED)
-    strata = small.sample.group_of_rows()[rows]
+    rows, strata, (narrow, wide) = _compared_rows(small, large)
     offsets = [0 if fit.given_offset is None else fit.given_offset[rows] for fit in (small, large)]
 
     def within(columns: Floats) -> Floats:
@@ -85,11 +111,8 @@ def _is_nested(small: CoxFit, large: CoxFit) -> bool:
         return np.asarray(centred / np.maximum(np.linalg.norm(columns, axis=0), 1e-300))
 
     shift = np.zeros(len(strata)) + offsets[0] - offsets[1]
-    # For a lazy frame these are plain means, which are nested whenever the rows are.
-    assert small.sample.covariates is not None
-    assert large.sample.covariates is not None
-    wanted = within(np.column_stack([small.sample.covariates[rows], shift]))
-    given = within(large.sample.covariates[rows])
+    wanted = within(np.column_stack([narrow, shift]))
+    given = within(wide)
     left = wanted - given @ np.linalg.lstsq(given, wanted)[0]
     return bool(np.linalg.norm(left, axis=0).max() < 1e-6)
 

@@ -7,25 +7,30 @@ from functools import cached_property
 from typing import Any, ClassVar, Literal, Self
 
 import pandas as pd
+lazy from matplotlib.axes import Axes
 
 from ..._errors import InputError, check_choice
 from ..._estimators.cox.baseline import Baselines
 from ..._estimators.cox.fit import CoxFit
 from ..._estimators.cox.penalised import PenalisedCoxFit
+from ..._estimators.cox.time_likelihood import TimeLikelihood
 from ..._estimators.extrapolation.outlook import Outlook, cox_outlook
 from ..._estimators.penalty_search import PenalisedMaximum
 from ..._estimators.product_limit import check_stype
 from ..._formula.model.serialise import read_specification
 from ..._inference.concordance import PairCounts, count_pairs
+from ..._inference.time_concordance import count_pairs_in_time
 from ..._sample import Sample
 from ..._storage.record import Record
 from ..._types import Floats
 from ..curves import Curves
-from ..prediction import Predictor
+from ..prediction import Predictor, index_of
 from ..printout import Block, Note, format_number
 from ..regression.estimates import Estimates, Test
 from ..regression.penalised import Penalisable
 from ..regression.printout import format_pvalues
+from ..regression.reports import Settings
+from ..regression.rows import labelled
 from ..regression.stored import read_data, read_level, write_penalties
 from ..result import About
 from ..saving import Saveable
@@ -33,14 +38,9 @@ from . import stored
 from .anova import Fitted, against_nested, term_by_term
 from .curves import CurveSource
 from .frailties import frailty_effects
-from .predictions import (
-    PREDICTIONS,
-    RESIDUALS,
-    FollowUp,
-    predict_fitted,
-    predict_new,
-    residuals,
-)
+from .predictions import Asked, FollowUp, RowPredictor
+from .residuals import Collapse, residuals
+from .time_effects import draw_over_time, time_predictor, varying_covariate
 
 _CLUSTERED = (
     "The likelihood-ratio and score tests take the rows as independent and the weights as counts. "
@@ -75,6 +75,11 @@ class CoxModel(Penalisable, Saveable):
     _stored_pairs: PairCounts | None = field(default=None, kw_only=True)
 
     def _document(self) -> dict[str, Any]:
+        if terms := self._spec.design.time_terms:
+            raise InputError(
+                f"A model with {terms[0].text} cannot be saved, since it holds a Python function "
+                "and a file holds no code. Cut the follow-up with surv_split, and fit that."
+            )
         paired = self._stored_pairs or not self._about.summed
         return {
             **self._shared_fields(),
@@ -140,8 +145,10 @@ class CoxModel(Penalisable, Saveable):
     def _baselines(self) -> Baselines:
         return Baselines(self._fit)
 
-    @property
+    @cached_property
     def _predictor(self) -> Predictor:
+        if isinstance(likelihood := self._fit.likelihood, TimeLikelihood):
+            return time_predictor(self._spec, likelihood, self._fit.coef)
         return Predictor(self._spec, self._baselines.parameters)
 
     @property
@@ -154,6 +161,8 @@ class CoxModel(Penalisable, Saveable):
             return self._stored_pairs
         fit = self._fit
         fit.require_rows("concordance")
+        if isinstance(fit.likelihood, TimeLikelihood):
+            return count_pairs_in_time(fit.likelihood, fit.coef)
         return count_pairs(
             fit.sets, fit.index(fit.likelihood.x, fit.sample.offset), fit.likelihood.run
         )
@@ -207,8 +216,17 @@ class CoxModel(Penalisable, Saveable):
         """
         return 2 * (self._df - self.loglik[1])
 
+    @property
+    def _row_predictor(self) -> RowPredictor:
+        return RowPredictor(self._fit, self._spec, self._search, lambda: self._baselines)
+
     def predict(
-        self, newdata: Any = None, type: Literal["lp", "risk", "expected", "terms"] = "lp"
+        self,
+        newdata: Any = None,
+        type: Literal["lp", "risk", "expected", "terms", "survival"] = "lp",
+        *,
+        se_fit: bool = False,
+        reference: Literal["strata", "sample", "zero"] | None = None,
     ) -> Any:
         """Predictions for the fitted rows or for new ones, centred as in R.
 
@@ -216,15 +234,22 @@ class CoxModel(Penalisable, Saveable):
         ----------
         newdata : frame or dict, optional
             By default the fitted rows. A row with a missing value gets NaN.
-        type : {"lp", "risk", "expected", "terms"}, default "lp"
-            The log hazard ratio to the mean row (with strata, to the stratum's); that ratio; the
-            events expected over the row's follow-up, whose times `newdata` must have; or each
-            term's part of the log ratio. For survival, use `predict_survival`.
+        type : {"lp", "risk", "expected", "terms", "survival"}, default "lp"
+            The log hazard ratio to the `reference`; that ratio; the events expected over the row's
+            follow-up, whose times `newdata` must have; each term's part of the log ratio; or the
+            probability of surviving that follow-up. For other times, use `predict_survival`.
+        se_fit : bool, default False
+            Add standard errors, by the delta method.
+        reference : {"strata", "sample", "zero"}, optional
+            The row that ratios compare with: the mean of the stratum, that of all rows, or zeros.
+            Columns of 0 and 1 are at 0, except in a stratum's mean. By default it is "strata",
+            and for "terms" it is "sample".
 
         Returns
         -------
         pandas.Series or pandas.DataFrame
-            Indexed like the rows; a frame for "terms".
+            Indexed like the rows; a frame for "terms". With `se_fit`, a frame of `fit` and
+            `se_fit`.
 
         Examples
         --------
@@ -232,17 +257,21 @@ class CoxModel(Penalisable, Saveable):
         >>> model = coxph("Surv(time, status) ~ age + sex", datasets.load("lung"))
         >>> model.predict({"age": 60, "sex": [1, 2]}, "risk").round(3).tolist()
         [1.175, 0.703]
+        >>> model.predict({"age": 60, "sex": 1, "time": 365}, "survival", se_fit=True).round(3)
+             fit  se_fit
+        0  0.355   0.045
         """
-        if str(type) == "survival":
-            raise InputError("For survival probabilities, use predict_survival(newdata, times).")
-        kind = check_choice("type", type, PREDICTIONS)
+        asked = Asked.of(type, reference, se_fit)
         if newdata is None:
-            return predict_fitted(
-                self._fit, self._spec, self._user_rows("predict without newdata"), kind
-            )
-        return predict_new(self._baselines, self._spec, self._follow_up, newdata, kind)
+            rows = self._user_rows("predict without newdata")
+            return self._row_predictor.fitted(asked).framed(rows.arrange)
+        found = self._row_predictor.new(newdata, self._follow_up, asked)
+        index = index_of(newdata, len(found.values))
+        return found.framed(lambda values, names: labelled(values, index, names))
 
-    def residuals(self, type: str = "martingale") -> Any:
+    def residuals(
+        self, type: str = "martingale", *, collapse: Any = False, weighted: bool | None = None
+    ) -> Any:
         """The residuals of the fitted rows, as in R.
 
         Parameters
@@ -250,13 +279,19 @@ class CoxModel(Penalisable, Saveable):
         type : str, default "martingale"
             "martingale" (observed less expected events), "deviance", "score", "dfbeta" (about
             how far each coefficient falls if the row is left out), "dfbetas" (the same in
-            standard errors), "schoenfeld" or "scaledsch". Only the dfbetas are weighted.
+            standard errors), "schoenfeld", "scaledsch", or "partial" (each term's part of the
+            linear predictor, plus the martingale residual).
+        collapse : bool, str or array_like, default False
+            Sum over the rows of each group: a value for each row of the data, or the name of a
+            column that the model uses. True stands for its `cluster`, or else its `id`.
+        weighted : bool, optional
+            Multiply by the case weights. By default only "dfbeta" and "dfbetas" are weighted.
 
         Returns
         -------
         pandas.Series or pandas.DataFrame
-            Indexed like the user's rows. The two of Schoenfeld have only the events, in order of
-            stratum and time.
+            Indexed like the user's rows, or by the groups. The two of Schoenfeld have only the
+            events, in order of stratum and time.
 
         Examples
         --------
@@ -265,16 +300,21 @@ class CoxModel(Penalisable, Saveable):
         >>> model.residuals().head(3).round(3).tolist()
         [0.004, -0.506, -3.13]
         """
-        kind = check_choice("type", type, RESIDUALS)
-        return residuals(self._fit, self._names, self._user_rows("residuals"), kind)
+        rows, groups = self._user_rows("residuals"), None
+        if collapse is not None and collapse is not False:
+            assert self._origin is not None
+            groups = Collapse.read(collapse, rows, self._origin.source.frame)
+        return residuals(self._row_predictor, rows, type, groups, weighted)
 
-    def anova(self, other: CoxModel | None = None) -> pd.DataFrame:
-        """Likelihood-ratio tests: of each term after those before it, or against another model.
+    def anova(self, other: CoxModel | None = None, *more: CoxModel) -> pd.DataFrame:
+        """Likelihood-ratio tests: of each term after those before it, or against other models.
 
         Parameters
         ----------
         other : CoxModel, optional
             A model of the same rows. One of the two must be nested in the other.
+        *more : CoxModel
+            Further models, each tested against the one before.
 
         Returns
         -------
@@ -290,21 +330,23 @@ class CoxModel(Penalisable, Saveable):
         age  -747.789      4.241  1.0   0.039
         sex  -742.848      9.882  1.0   0.002
         """
-        for model in (self, other):
-            if isinstance(model, CoxModel) and model._loaded:
+        compared = []
+        for model in [self] if other is None and not more else [self, other, *more]:
+            if not isinstance(model, CoxModel):
+                raise TypeError(f"other is a {type(model).__name__}. Give a model from coxph.")
+            if model._loaded:
                 raise model._needs_rows("anova", "Test its terms with wald().")
-        if other is None and self._about.summed:
+            if model._about.summed != self._about.summed:
+                raise InputError(
+                    "Only one of the models is of a lazy frame. Fit both to the same data."
+                )
+            compared.append(model._compared)
+        if len(compared) > 1:
+            return against_nested(compared)
+        if self._about.summed:
             remedy = "Fit the smaller model, and pass it to anova."
             raise self._needs_rows("anova term by term", remedy)
-        if other is None:
-            return term_by_term(self._fit, self._spec.design)
-        if not isinstance(other, CoxModel):
-            raise TypeError(f"other is a {type(other).__name__}. Give a model from coxph.")
-        if other._about.summed != self._about.summed:
-            raise InputError(
-                "Only one of the models is of a lazy frame. Fit both to the same data."
-            )
-        return against_nested(self._compared, other._compared)
+        return term_by_term(self._fit, self._spec.design)
 
     @property
     def _compared(self) -> Fitted:
@@ -394,6 +436,14 @@ class CoxModel(Penalisable, Saveable):
         self._fit.require_rows("adjusted_curves")
         fitted = self._fitted_inputs
         return self._source.choosing(conf_int, conf_type).adjusted(self._baselines, by, fitted)
+
+    def _draw_effect(self, term: str, settings: Settings, words: dict[str, Any], ax: Any) -> Axes:
+        likelihood, label = self._fit.likelihood, self._about.time_label
+        if isinstance(likelihood, TimeLikelihood):
+            (equation,) = self._equations
+            if (node := varying_covariate(term, equation)) is not None:
+                return draw_over_time(node, equation, likelihood, settings, label, words, ax)
+        return super()._draw_effect(term, settings, words, ax)
 
     def _closing_lines(self) -> list[Block]:
         if not self._names and self._search is None:

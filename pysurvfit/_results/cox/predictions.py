@@ -1,21 +1,24 @@
-"""A Cox model's values for rows: predictions and residuals, in the user's order."""
+"""A Cox model's predictions for rows, with their standard errors by the delta method."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, cast
 
 import numpy as np
+import pandas as pd
 
-from ..._errors import InputError
+from ..._errors import InputError, check_choice, check_flag, muted
 from ..._estimators.cox.baseline import Baselines
 from ..._estimators.cox.fit import CoxFit
+from ..._estimators.cox.penalised import PenalisedCoxFit
+from ..._estimators.penalty_search import PenalisedMaximum
 from ..._formula.model.specification import Specification
+from ..._formula.special_terms import Frailty
 from ..._formula.syntax import Node
+from ..._sample import Points
 from ..._types import Floats, Ints
-from ..prediction import index_of
-from ..regression.rows import UserRows, labelled
 
-PREDICTIONS = ("lp", "risk", "expected", "terms")
-RESIDUALS = ("martingale", "deviance", "score", "schoenfeld", "scaledsch", "dfbeta", "dfbetas")
+_PREDICTIONS = ("lp", "risk", "expected", "terms", "survival")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,82 +31,166 @@ class FollowUp:
 
     def read(self, newdata: Any) -> Floats:
         """Rows x nodes."""
-        evaluator = self.spec.transforms.replay(self.spec.read(newdata, gaps=True))
+        try:
+            evaluator = self.spec.transforms.replay(self.spec.read(newdata, gaps=True))
+        except InputError as error:
+            raise InputError(
+                f"{error} This prediction is for each row's own follow-up. For other times, use "
+                "predict_survival(newdata, times)."
+            ) from None
         return np.column_stack([evaluator.column(n).numbers() for n in self.nodes]) - self.origin
 
 
-def predict_fitted(fit: CoxFit, spec: Specification, rows: UserRows, kind: str) -> Any:
-    if kind == "expected":
-        return rows.arrange(fit.hazards.expected / fit.sets.mass, kind)
-    sample = fit.sample
-    values = _relative(fit, spec, fit.likelihood.x, sample.offset, sample.group_of_rows(), kind)
-    return rows.arrange(values, spec.design.model.labels if kind == "terms" else kind)
+class Asked(NamedTuple):
+    """predict's type, reference and se_fit."""
+
+    kind: str
+    reference: str
+    se_fit: bool
+
+    @classmethod
+    def of(cls, kind: str, reference: str | None, se_fit: bool) -> Asked:
+        absolute = check_choice("type", kind, _PREDICTIONS) in ("expected", "survival")
+        if reference is None:
+            reference = "sample" if kind == "terms" else "strata"
+        elif absolute:
+            raise TypeError(f"reference= has no meaning for type={kind!r}, which is no ratio.")
+        check_choice("reference", reference, ("strata", "sample", "zero"))
+        return cls(kind, reference, check_flag("se_fit", se_fit))
+
+    @property
+    def absolute(self) -> bool:
+        return self.kind in ("expected", "survival")
 
 
-def predict_new(
-    baselines: Baselines, spec: Specification, follow_up: FollowUp | None, newdata: Any, kind: str
-) -> Any:
-    points = spec.padded(spec.rows(newdata, kind != "terms", only_missing=True))
-    if kind != "expected":
-        x = points.x - baselines.fit.centring.centre
-        values = _relative(baselines.fit, spec, x, points.offset, points.group, kind)
-    elif follow_up is None:
-        raise InputError(
-            "type='expected' reads the times from newdata, so write Surv(...) in the formula."
-        )
-    else:
+class Predicted(NamedTuple):
+    values: Floats
+    std_err: Floats | None
+    names: str | list[str]
+
+    def framed(self, arrange: Callable[[Floats, str | list[str]], Any]) -> Any:
+        fit = arrange(self.values, self.names)
+        if self.std_err is None:
+            return fit
+        return pd.concat({"fit": fit, "se_fit": arrange(self.std_err, self.names)}, axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class RowPredictor:
+    fit: CoxFit
+    spec: Specification
+    search: PenalisedMaximum | None
+    baselines: Callable[[], Baselines]
+
+    def fitted(self, asked: Asked) -> Predicted:
+        fit, sample = self.fit, self.fit.sample
+        points = Points(fit.likelihood.x, sample.group_of_rows(), sample.offset)
+        if not asked.absolute:
+            group = fit.group if isinstance(fit, PenalisedCoxFit) else None
+            return self._relative(points, group, asked)
+        errors = None
+        if asked.se_fit:
+            times = np.column_stack([t for t in (sample.start, sample.time) if t is not None])
+            errors = self._hazard_std_err(replace(points, x=points.x + fit.centring.centre), times)
+        return _absolute(fit.hazards.expected / fit.sets.mass, errors, asked.kind)
+
+    def new(self, newdata: Any, follow_up: FollowUp | None, asked: Asked) -> Predicted:
+        stratified = asked.absolute or asked.reference == "strata"
+        points = self.spec.padded(self.spec.rows(newdata, stratified, only_missing=True))
+        if not asked.absolute:
+            centred = replace(points, x=points.x - self.fit.centring.centre)
+            return self._relative(centred, self._sparse_groups(newdata, stratified), asked)
+        if follow_up is None:
+            raise InputError(
+                f"type={asked.kind!r} reads the times from newdata, so write Surv(...) in the "
+                "formula, or use predict_survival(newdata, times)."
+            )
         times = follow_up.read(newdata)
         times = np.broadcast_to(times, (len(points), times.shape[1]))
-        hazard = np.where(np.isnan(times), np.nan, baselines.parameters.cumhaz(points, times))
-        values = np.diff(hazard, prepend=0)[:, -1]
-    names = spec.design.model.labels if kind == "terms" else kind
-    return labelled(values, index_of(newdata, len(points)), names)
-
-
-def _relative(
-    fit: CoxFit,
-    spec: Specification,
-    x: Floats,
-    offset: Floats | None,
-    stratum: Ints,
-    kind: str,
-) -> Floats:
-    """As in R, from the reference row; but with strata, the index is from its stratum's mean."""
-    if kind == "terms":
-        parts = (x - fit.centring.reference) * fit.coef
-        sums = [parts[:, span].sum(axis=1) for span in spec.design.spans]
-        return np.reshape(sums, (len(sums), len(x))).T
-    index = fit.index(x, offset) - fit.mean_offset
-    if spec.strata:
-        index -= fit.index(fit.stratum_means, None)[stratum]
-    else:
-        index -= fit.centring.reference @ fit.coef
-    with np.errstate(over="ignore"):
-        return index if kind == "lp" else np.exp(index)
-
-
-def residuals(fit: CoxFit, names: list[str], rows: UserRows, kind: str) -> Any:
-    sets, hazards, variance = fit.sets, fit.hazards, fit.maximum.variance
-    if kind in ("martingale", "deviance"):
-        event, expected = fit.sample.event, hazards.expected / sets.mass
-        values = event - expected
-        if kind == "deviance":
-            deviance = -2 * (values + np.log(np.where(event, expected, 1)))
-            values = np.sign(values) * np.sqrt(np.maximum(deviance, 0))
-        return rows.arrange(values, kind)
-    if fit.settings.ties == "exact" and sets.tied:
-        raise InputError(f"ties='exact' has no {kind} residuals. Fit with ties='efron'.")
-    if kind in ("schoenfeld", "scaledsch"):
-        values = hazards.schoenfeld_residuals()
-        if kind == "scaledsch":
-            values = values @ variance * sets.n_events + np.where(
-                fit.maximum.used, fit.coef, np.nan
+        if (np.diff(times) < 0).any():
+            raise InputError(
+                "In newdata a row stops before it starts. Check the order of its times."
             )
-        places = rows.places[sets.event_rows]
-        order = np.lexsort((places, sets.event_time_index))
-        return labelled(values[order], rows.index[places[order]], names)
-    values = hazards.score_residuals()
-    if kind == "score":
-        return rows.arrange(values / sets.mass[:, None], names)
-    errors = np.sqrt(np.where(fit.maximum.used, variance.diagonal(), np.nan))
-    return rows.arrange(values @ variance / (errors if kind == "dfbetas" else 1), names)
+        hazard = self.baselines().parameters.cumhaz(points, times)
+        values = np.diff(np.where(np.isnan(times), np.nan, hazard), prepend=0)[:, -1]
+        errors = self._hazard_std_err(points, times) + 0 * values if asked.se_fit else None
+        return _absolute(values, errors, asked.kind)
+
+    @property
+    def _sparse(self) -> tuple[Node, Frailty] | None:
+        return next((pair for pair in self.spec.design.frailties.items() if pair[1].sparse), None)
+
+    def _sparse_groups(self, newdata: Any, stratified: bool) -> Ints | None:
+        """Each row's group in the sparse frailty, or -1. The offset is made to give it."""
+        if self._sparse is None:
+            return None
+        (node, frailty), design = self._sparse, self.spec.design
+        numbered = {node: replace(frailty, effects=np.arange(1.0, len(frailty.levels) + 1))}
+        spec = replace(
+            self.spec, offsets=(), design=replace(design, codings=design.codings | numbered)
+        )
+        with muted():
+            numbers = spec.padded(spec.rows(newdata, stratified, only_missing=True)).offset
+        assert numbers is not None
+        return np.nan_to_num(numbers).astype(np.intp) - 1
+
+    def _relative(self, points: Points, group: Ints | None, asked: Asked) -> Predicted:
+        """The points are centred. As in R, the offset is less its mean under any reference."""
+        fit, design = self.fit, self.spec.design
+        fit.likelihood.require_fixed(f"type={asked.kind!r}")
+        origin = -fit.centring.centre if asked.reference == "zero" else fit.centring.reference
+        if asked.reference == "strata" and self.spec.strata:
+            origin = fit.stratum_means[points.group]
+        x, unknown = points.x - origin, 0.0 if points.offset is None else 0 * points.offset
+        spans = dict(zip(design.model.labels, design.spans, strict=True))
+        variances: dict[str, Floats] = {}
+        if asked.kind == "terms":
+            values = {name: x[:, own] @ fit.coef[own] for name, own in spans.items()}
+        else:
+            values = {asked.kind: fit.index(x, points.offset) - fit.mean_offset}
+            spans = {asked.kind: slice(None)}
+        for name, own in spans.items() if asked.se_fit else ():
+            variances[name] = np.square(x[:, own] @ fit.variance_root[own]).sum(axis=1) + unknown
+        if self._sparse is not None:
+            assert self.search is not None
+            node, frailty = self._sparse
+            name = node.label if asked.kind == "terms" else asked.kind
+            parts = frailty.effects, self.search.spread.sparse_variance
+            effect, variance = (np.append(part, 0)[group] + unknown for part in parts)
+            values.setdefault(name, effect)
+            variances[name] = variances.get(name, 0) + variance
+        if asked.kind == "terms":
+            names = [label for label in design.formula.labels if label in values]
+
+            def table(found: dict[str, Floats]) -> Floats:
+                return np.reshape([found[name] for name in names], (len(names), len(x))).T
+
+            return Predicted(
+                table(values), np.sqrt(table(variances)) if asked.se_fit else None, names
+            )
+        with np.errstate(over="ignore", invalid="ignore"):
+            index = values[asked.kind]
+            value, slope = (index, 1) if asked.kind == "lp" else (np.exp(index),) * 2
+            errors = slope * np.sqrt(variances[asked.kind]) if asked.se_fit else None
+        return Predicted(value, errors, asked.kind)
+
+    def _hazard_std_err(self, points: Points, times: Floats) -> Floats:
+        """Of the cumulative hazard to each row's last time, from its first if it has two."""
+        baselines, variance = self.baselines(), np.zeros(len(points))
+        for stratum, rows in pd.Series(points.group).groupby(points.group).indices.items():
+            own = baselines[cast("int", stratum)]
+            passed = own.passed(times[rows])
+            stop, start = passed[:, -1], passed[:, 0] * (times.shape[1] > 1)
+            hazard, noise, slopes = (
+                part[stop] - part[start] for part in (own.cumhaz, own.variance, own.slopes)
+            )
+            slopes -= hazard[:, None] * (points.x[rows] - self.fit.centring.centre)
+            variance[rows] = noise + np.square(slopes @ self.fit.variance_root).sum(axis=1)
+        return np.asarray(baselines.parameters.risk(points) * np.sqrt(variance))
+
+
+def _absolute(expected: Floats, std_err: Floats | None, kind: str) -> Predicted:
+    if kind == "expected":
+        return Predicted(expected, std_err, kind)
+    survival = np.exp(-expected)
+    return Predicted(survival, None if std_err is None else survival * std_err, kind)

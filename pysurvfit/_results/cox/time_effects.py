@@ -17,6 +17,7 @@ from ..._types import Floats, Ints
 from ..prediction import Predictor
 from ..regression.equation import Equation
 from ..regression.hypotheses import described, given_inputs
+from ..regression.reports import Settings
 lazy from ..._plotting.cox import plot_ratio
 lazy from ..._plotting.effects import NOT_ALONG_COVARIATES, Effect, EffectPanel, rug_of
 lazy from ..._plotting.options import read_options
@@ -67,12 +68,11 @@ def draw_over_time(
     node: Node,
     equation: Equation,
     model: TimeLikelihood,
-    settings: tuple[str | None, Any, Any],
+    settings: Settings,
     time_label: str,
     words: Mapping[str, Any],
     ax: Any,
 ) -> Axes:
-    """`settings` are plot_effect's by, reference and newdata."""
     options = read_options(words, NOT_ALONG_COVARIATES | {"facet": "it draws one term"})
     spec, events = (
         _with_functions(equation.spec, model),

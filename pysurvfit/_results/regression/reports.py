@@ -18,6 +18,9 @@ from .hypotheses import contrast_frame, joint_test
 from .tables import Report, Scale, Tabulated, table_notes
 lazy from .drawing import draw_effect
 
+#: plot_effect's by, reference and newdata.
+type Settings = tuple[str | None, Any, Any]
+
 
 def report_of(
     equations: Sequence[Equation], scale: Scale, warnings: Sequence[str], counts: bool
@@ -117,6 +120,9 @@ class Reports(Tabulated):
     ) -> Axes:
         """Draw the ratio along a numeric covariate, relative to a reference value.
 
+        For a covariate in ``tt()`` the axis is time, and the ratio is for 1 more than `reference`,
+        for each other level, or for the covariate's values in `newdata`.
+
         Parameters
         ----------
         term : str
@@ -151,4 +157,7 @@ class Reports(Tabulated):
         'karno'
         """
         words = {**options, "conf_int": check_flag("conf_int", conf_int)}
-        return draw_effect(term, self._equations, self._scale, by, reference, newdata, words, ax)
+        return self._draw_effect(term, (by, reference, newdata), words, ax)
+
+    def _draw_effect(self, term: str, settings: Settings, words: dict[str, Any], ax: Any) -> Axes:
+        return draw_effect(term, self._equations, self._scale, *settings, words, ax)
