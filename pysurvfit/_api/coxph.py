@@ -1,7 +1,7 @@
 """The entry points of the Cox model."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Literal, Never
 
@@ -10,11 +10,13 @@ import pandas as pd
 
 from .._errors import InputError, check_choice, check_count, check_flag, check_number, warn
 from .._estimators.cox.risk_sets import RiskSets
-from .._fitting.cox import CoxOptions, fit_model, require_one_event
+from .._fitting.cox import CoxOptions, fit_model
 from .._fitting.cox_arguments import refuse_unknown
+from .._fitting.multistate_cox import fit_states_model, refuse_states
 from .._fitting.regression import describe_regression, read_regression
 from .._fitting.request import written
 from .._formula.call_reader import CallReader
+from .._formula.model.transitions import split_list
 from .._formula.terms import as_text
 from .._formula.user_data import is_lazy
 from .._inference.concordance import count_pairs
@@ -24,6 +26,7 @@ from .._parallel import Run
 from .._results.cox.checks import Concordance, CoxZph, untestable
 from .._results.cox.fine_gray import FineGrayModel
 from .._results.cox.model import CoxModel
+from .._results.cox.multistate.model import MultiStateCoxModel
 from .._results.result import Warnings
 lazy from .._fitting.lazy_cox import fit_lazy_cox
 
@@ -34,15 +37,23 @@ _CONCORDANT = (
 )
 
 
+class _Unsaid(str):
+    """A default that can be told from the same word when the user gives it, as R's missing()."""
+
+
+_USUAL_TIES: Any = _Unsaid("efron")
+
+
 def coxph(
-    formula: str,
+    formula: str | Sequence[str],
     data: Any = None,
     *,
     weights: Any = None,
     subset: Any = None,
     na_action: str = "omit",
-    ties: Literal["efron", "breslow", "exact"] = "efron",
+    ties: Literal["efron", "breslow", "exact"] = _USUAL_TIES,
     id: Any = None,
+    istate: Any = None,
     cluster: Any = None,
     robust: bool | None = None,
     init: Any = None,
@@ -52,17 +63,19 @@ def coxph(
     workers: int | None = None,
     progress: bool | None = None,
     **unknown: Never,
-) -> CoxModel:
+) -> CoxModel | Any:
     """Fit the Cox proportional hazards model, as R's `coxph`.
 
     Parameters
     ----------
-    formula : str
+    formula : str or list of str
         Such as ``"Surv(time, status) ~ age + sex + strata(centre)"``, or with
         ``Surv(start, stop, status)``. The terms are R's: factors, interactions, ``poly``, ``bs``,
         ``ns``, ``nsk``, ``strata``, ``cluster`` and ``offset``; the penalised ``pspline``,
         ``ridge`` and ``frailty``; and ``tt``. A formula is code: never build one from untrusted
         text.
+        A categorical status makes it a multi-state model. Then later formulas in a list give the
+        terms of some transitions, as in ``"1:3 + 2:3 ~ age / common"``.
     data : frame or dict, optional
         A pandas, Polars or Arrow frame, or a dict of arrays. Names that it lacks are looked up in
         the caller's scope. It is never changed. A lazy frame of DuckDB, Polars, Dask or Spark stays
@@ -76,14 +89,16 @@ def coxph(
         Drop and count the rows with missing values; also give them NaN among the residuals and
         predictions; or refuse them.
     ties : {"efron", "breslow", "exact"}, default "efron"
-        The method for tied event times.
+        The method for tied event times. As in R, a multi-state model's default is "breslow".
     id : str or array_like, optional
         The subject to whom each row belongs.
+    istate : str or array_like, optional
+        In a multi-state model, the state that each row starts in; by default "(s0)" at first.
     cluster : str or array_like, optional
         Clusters of correlated observations; the same as a ``cluster()`` term.
     robust : bool, optional
         Use the sandwich variance. By default it is used with clusters, weights that are not
-        whole, or an `id` with several events.
+        whole, an `id` with several events, or several states.
     init : array_like or dict, optional
         The coefficients to start from, and to test against; by default 0.
     max_iter : int, default 20
@@ -101,7 +116,7 @@ def coxph(
 
     Returns
     -------
-    CoxModel
+    CoxModel or MultiStateCoxModel
         The model. An aliased column, an infinite coefficient and a fit that did not converge are
         named in a warning and in its printout.
 
@@ -134,12 +149,22 @@ def coxph(
         extras = {"weights": weights, "id": id, "cluster": cluster}
         shown = {"subset": subset, **extras, "ties": None if ties == "efron" else ties}
         shown |= {"robust": robust, "init": init}
-        options = CoxOptions(ties, robust, init, max_iter, level, timefix)
+        options = CoxOptions(str(ties), robust, init, max_iter, level, timefix)
         caller = sys._getframe(1)
+        formula, rules = split_list(formula)
         if is_lazy(data):
+            refuse_states(rules, istate, "a lazy frame. Collect it first")
             return raised.onto(fit_lazy_cox(formula, data, caller, shown, na_action, options, run))
         reader = CallReader(formula, data, caller)
-        require_one_event(reader)
+        if reader.responses[0].kind == "states":
+            said = None if ties is _USUAL_TIES else ties
+            extras, shown = extras | {"istate": istate}, shown | {"istate": istate, "ties": said}
+            call = written("coxph", shown, reader.formula)
+            options = options._replace(ties=said or "breslow")
+            return raised.onto(
+                fit_states_model(reader, rules, extras, subset, na_action, call, options, run)
+            )
+        refuse_states(rules, istate, "a status of event or censored. Make it categorical")
         found = read_regression(reader, extras, subset, na_action, timefix, run, takes=_TERMS)
         call = written("coxph", shown, reader.formula)
         return raised.onto(
@@ -148,13 +173,18 @@ def coxph(
 
 
 def _require_model(model: object) -> CoxModel:
+    if isinstance(model, MultiStateCoxModel):
+        raise TypeError(
+            "This takes a model of one kind of event, not a multi-state model. Its summary() has "
+            "the concordance, and curves(newdata).transition_hazards() the cumulative hazards."
+        )
     if not isinstance(model, CoxModel):
         raise TypeError(f"The model is a {type(model).__name__}. Give what coxph returns.")
     return model
 
 
 def cox_zph(
-    model: CoxModel | FineGrayModel,
+    model: CoxModel | MultiStateCoxModel | FineGrayModel,
     transform: Literal["km", "rank", "identity", "log"] | Callable[..., Any] = "km",
     terms: bool = True,
     singledf: bool = False,
@@ -163,8 +193,8 @@ def cox_zph(
 
     Parameters
     ----------
-    model : CoxModel or FineGrayModel
-        What `coxph` or `crr` returns. For the second the tests use a sandwich variance.
+    model : CoxModel, MultiStateCoxModel or FineGrayModel
+        What `coxph` or `crr` returns. For `crr` the tests use a sandwich variance.
     transform : {"km", "rank", "identity", "log"} or callable, default "km"
         The scale of time along which a coefficient might vary. The default, one less the
         Kaplan-Meier curve, is little swayed by a few late events. A function must rise with time.
@@ -197,16 +227,21 @@ def cox_zph(
     True
     """
     competing = isinstance(model, FineGrayModel)
-    if not competing:
-        _require_model(model)._fit.require_rows("cox_zph")
-        model._fit.likelihood.require_fixed("cox_zph")
-    fit, design = model._fit, model._spec.design
-    columns = [span.start + np.flatnonzero(fit.maximum.used[span]) for span in design.spans]
-    tested = {name: own for name, own in zip(design.model.labels, columns, strict=True) if len(own)}
+    if isinstance(model, MultiStateCoxModel):
+        fit, columns = model._stacked("cox_zph"), model._coefficients_by_term
+    else:
+        if not competing:
+            _require_model(model)._fit.require_rows("cox_zph")
+            model._fit.likelihood.require_fixed("cox_zph")
+        fit, design = model._fit, model._spec.design
+        spans = zip(design.model.labels, design.spans, strict=True)
+        columns = {name: np.arange(span.start, span.stop) for name, span in spans}
+    used = fit.maximum.used
+    tested = {name: own[used[own]] for name, own in columns.items() if used[own].any()}
     if not check_flag("terms", terms):
         if singledf:
             raise TypeError("singledf=True is for whole terms. Leave it out, or terms=False.")
-        tested = {design.names[j]: np.array([j]) for own in columns for j in own}
+        tested = {model._names[j]: np.array([j]) for own in tested.values() for j in own}
     if not tested:
         raise InputError("The model has no coefficients, so there is nothing to test. Add a term.")
     kind = SubdistributionDrift if competing else Drift

@@ -10,6 +10,7 @@ from .._results.conditional.local_linear import LocalLinear
 from .._results.conditional.screen import Screen
 from .._results.cox.checks import Concordance, CoxZph
 from .._results.cox.model import CoxModel
+from .._results.cox.multistate.model import MultiStateCoxModel
 from .._results.cox.subgroups import Subgroups
 from .._results.curves import Curves
 from .._results.density import Density
@@ -61,6 +62,7 @@ __all__ = [
     "LocalLinear",
     "ModelCheck",
     "ModelSummary",
+    "MultiStateCoxModel",
     "PairwiseSurvDiff",
     "ParametricCurves",
     "PooledModel",

@@ -11,6 +11,7 @@ import pandas as pd
 from .._errors import InputError, check_flag, counted, warn
 from .._estimators.cox.fit import CoxFit, CoxSettings, centre_columns, fit_cox
 from .._estimators.marginal.km import needs_robust_variance
+from .._estimators.optimiser import Maximum
 from .._formula.call_reader import CallReader
 from .._formula.model.regression import FittedInputs, Specials
 from .._formula.model.specification import Inputs, Specification
@@ -39,7 +40,7 @@ from .regression import (
 )
 from .request import split_options, written
 
-_TIES = {"efron": "Efron's", "breslow": "Breslow's", "exact": "the exact"}
+TIES = {"efron": "Efron's", "breslow": "Breslow's", "exact": "the exact"}
 #: What can be done to a model's curves, by the name of the method that does it to others.
 _ON_MODELS: dict[str, Callable[..., Curves]] = {
     "extrapolate": extrapolate_cox,
@@ -54,9 +55,9 @@ def require_one_event(reader: CallReader) -> None:
         status, state = response.status.label, response.status.level_names()[-1]
         one_cause = response.call.format(f"{response.status.code} == {state!r}")
         raise InputError(
-            f"The status {status!r} is categorical, which means a multi-state model, and coxph "
-            f"fits one hazard. For a cause-specific hazard write {one_cause}; "
-            "for its cumulative incidence use crr."
+            f"The status {status!r} is categorical, which means a multi-state model, and here "
+            f"only one hazard can be fitted. For a cause-specific hazard write {one_cause}. For "
+            "them all, call coxph on a frame that is in memory."
         )
 
 
@@ -116,7 +117,7 @@ def _fit_model(
     ties, robust, init, max_iter, level, _ = options
     frame, names = data.frame, data.spec.design.names
     require_events(frame)
-    sample, is_robust = _with_variance(data.sample, robust_with_frailty(data, robust))
+    sample, is_robust = with_variance(data.sample, robust_with_frailty(data, robust))
     if ties == "exact" and (is_robust or (sample.mass != 1).any()):
         raise InputError(
             "ties='exact' takes no weights, and has no robust variance. Use ties='efron'."
@@ -137,7 +138,7 @@ def _fit_model(
 def describe_model(frame: ModelFrame, spec: Specification, fit: CoxFit, call: str) -> About:
     """Its faults are warned of first, so that they are part of it."""
     warn_of_faults(fit, spec)
-    tied = f", with {_TIES[fit.settings.ties]} method for ties" if fit.sets.tied else ""
+    tied = f", with {TIES[fit.settings.ties]} method for ties" if fit.sets.tied else ""
     estimand = (
         f"Cox proportional hazards model{tied}. exp(coef) is the ratio of the hazards of two "
         "subjects who differ by 1 in that column alone."
@@ -146,7 +147,7 @@ def describe_model(frame: ModelFrame, spec: Specification, fit: CoxFit, call: st
     return replace(about, notes=(*about.notes, *penalty_notes(fit)))
 
 
-def _with_variance(sample: Sample, robust: bool | None) -> tuple[Sample, bool]:
+def with_variance(sample: Sample, robust: bool | None) -> tuple[Sample, bool]:
     """The sample with the units that its variance assumes, and whether that is the robust one."""
     if robust is None:
         robust = needs_robust_variance(sample)
@@ -166,14 +167,19 @@ def _with_variance(sample: Sample, robust: bool | None) -> tuple[Sample, bool]:
 def warn_of_faults(fit: CoxFit, spec: Specification) -> None:
     for problem in problems(fit.maximum, spec, fit.sample, fit.centring.centre, spec.design.names):
         warn(problem)
-    if fit.sample.cluster is not None and len(fit.coef):
-        count = int(fit.sample.cluster.max()) + 1
-        if count < _FEW_CLUSTERS or count <= fit.maximum.used.sum():
-            warn(
-                f"With {counted(count, 'cluster')} for {counted(len(fit.coef), 'coefficient')}, "
-                "the robust standard errors and tests cannot be trusted. Use the variable in "
-                "strata(), or as a term."
-            )
+    warn_of_few_clusters(fit.sample, fit.maximum)
+
+
+def warn_of_few_clusters(sample: Sample, maximum: Maximum) -> None:
+    if sample.cluster is None or not len(maximum.coef):
+        return
+    count = int(sample.cluster.max()) + 1
+    if count < _FEW_CLUSTERS or count <= maximum.used.sum():
+        warn(
+            f"With {counted(count, 'cluster')} for {counted(len(maximum.coef), 'coefficient')}, "
+            "the robust standard errors and tests cannot be trusted. Use the variable in "
+            "strata(), or as a term."
+        )
 
 
 def follow_up_of(reader: CallReader) -> FollowUp | None:

@@ -28,6 +28,10 @@ def require_causes(responses: Sequence[Response], function: str) -> None:
             "or censored. Give a categorical status whose first level is censoring, as in "
             "factor(cause, levels = c(0, 1, 2))."
         )
+    question_first_level(status)
+
+
+def question_first_level(status: Column) -> None:
     names = status.level_names()
     if all(map(is_number, names)) and 0 not in map(read_number, names):
         warn(

@@ -94,7 +94,7 @@ def prepare(frame: ModelFrame, group_by: Sequence[Node], timefix: bool) -> Prepa
         **bookkeeping(frame, rows),
     )
     if sample.start is not None and sample.subject is not None:
-        sample = replace(sample, continues=_continues(sample, sample.subject, sample.start))
+        sample = replace(sample, continues=continuing_rows(sample, sample.subject, sample.start))
     return Prepared(sample, groups, rows)
 
 
@@ -120,7 +120,8 @@ def prepare_intervals(frame: ModelFrame, group_by: Sequence[Node]) -> tuple[Inte
     return sample, prepared.groups
 
 
-def _continues(sample: Sample, subject: Ints, start: Floats) -> Bools:
+def continuing_rows(sample: Sample, subject: Ints, start: Floats) -> Bools:
+    """Whether another row of the same subject and group starts where each one ends."""
     # The sort is stable, so each subject's rows stay in order of group and time.
     order, stop, group = (
         sort_values(subject.astype(np.float64))[0],

@@ -123,19 +123,25 @@ class StateCurve(StepCurve):
 
     @cached_property
     def cumhaz(self) -> Floats:
-        return self._hazard("cumhaz")
+        return self._hazard[0]
 
     @cached_property
     def std_chaz(self) -> Floats:
-        return self._hazard("std_chaz")
+        return self._hazard[1]
 
-    def _hazard(self, quantity: Quantity) -> Floats:
+    @cached_property
+    def _hazard(self) -> tuple[Floats, Floats]:
         """That of the transition into the state; NaN if there are several."""
-        if len(self.sources) != 1:
-            return np.full(len(self.time), np.nan if self.sources else 0.0)
-        hazard = transition_curve(self.occupancy, self.sources[0], self.state)
-        assert hazard is not None
-        return hazard.at(quantity, self.time)
+        if len(self.sources) == 1:
+            return self.transition_hazard(self.sources[0])
+        unknown = np.full(len(self.time), np.nan if self.sources else 0.0)
+        return unknown, unknown
+
+    def transition_hazard(self, origin: int) -> tuple[Floats, Floats]:
+        """The cumulative hazard of coming from a state, and its standard error."""
+        if (hazard := transition_curve(self.occupancy, origin, self.state)) is None:
+            return np.zeros(len(self.time)), np.zeros(len(self.time))
+        return hazard.at("cumhaz", self.time), hazard.at("std_chaz", self.time)
 
     @cached_property
     def sources(self) -> list[int]:

@@ -36,9 +36,9 @@ def term_by_term(fit: CoxFit, design: Design) -> pd.DataFrame:
         place, counts = labels.index(frailty), [0, *(span.stop for span in design.spans)]
         counts.insert(place, counts[place])
         fits = [fit.of_columns(count, k > place) for k, count in enumerate(counts[:-1])]
-        return _table([*fits, fit], ["NULL", *labels])
+        return likelihood_table([*fits, fit], ["NULL", *labels])
     fits = [*fit.nested(span.start for span in design.spans), fit]
-    return _table(fits, ["NULL", *design.model.labels])
+    return likelihood_table(fits, ["NULL", *design.model.labels])
 
 
 def against_nested(models: Sequence[Fitted]) -> pd.DataFrame:
@@ -46,7 +46,7 @@ def against_nested(models: Sequence[Fitted]) -> pd.DataFrame:
     for pair in pairwise(models):
         _check_comparable(*pair)
     labels = [f"~ {' + '.join(_labels(model.design)) or 1}" for model in models]
-    return _table([model.fit for model in models], labels)
+    return likelihood_table([model.fit for model in models], labels)
 
 
 def _check_comparable(one: Fitted, other: Fitted) -> None:
@@ -125,7 +125,7 @@ def _check_independent(fit: CoxFit) -> None:
         )
 
 
-def _table(fits: Sequence[CoxFit], labels: list[str]) -> pd.DataFrame:
+def likelihood_table(fits: Sequence[CoxFit], labels: list[str]) -> pd.DataFrame:
     steps = [(fit.maximum.loglik[1], fit.df) for fit in fits]
     tests = [Test.of(2 * abs(b[0] - a[0]), abs(b[1] - a[1])) for a, b in pairwise(steps)]
     table = pd.DataFrame([(np.nan,) * 3, *tests], labels, list(Test._fields))

@@ -183,10 +183,11 @@ class Regression(Predicts, Reports):
         if newdata is None:
             fitted, x = self._user_rows("model_matrix without newdata"), self._sample.covariates
             assert x is not None
-            return cast("pd.DataFrame", fitted.arrange(x + self._centre, self._names))
+            return cast("pd.DataFrame", fitted.arrange(x + self._centre, self._spec.design.names))
         rows = self._spec.rows(newdata, stratified=False)
         warn_of_unpredicted(rows.size - len(rows.kept), rows.reasons)
-        return pd.DataFrame(self._spec.padded(rows).x, index_of(newdata, rows.size), self._names)
+        names = self._spec.design.names
+        return pd.DataFrame(self._spec.padded(rows).x, index_of(newdata, rows.size), names)
 
     def summary(self) -> ModelSummary:
         """R's longer printout, with confidence intervals and the tests of the whole model.

@@ -58,6 +58,8 @@ def _draw_lines(fit: CurveResult[Any], options: PlotOptions, ax: Any) -> Axes:
         return rows
 
     def test(picks: list[int]) -> str:
+        if fit.method != "km":
+            raise no_test(_GRAY, "these curves come from a model, so use its wald() or compare()")
         if options.fun == "cumhaz":
             raise no_test(_GRAY, "that compares incidences, and these are cause-specific hazards")
         arms = {groups.strata[i]: curves[i].occupancy.sample for i in picks}

@@ -20,11 +20,13 @@ class StateGroups(Groups):
     @classmethod
     def of(cls, groups: Groups, states: tuple[str, ...]) -> StateGroups:
         state, group = np.divmod(np.arange(len(states) * len(groups)), len(groups))
-        return cls((*groups.take(group).keys, Column("state", "factor", state, states)))
+        return cls(
+            (*groups.take(group).keys, Column("state", "factor", state, states)), groups.rounded
+        )
 
     @cached_property
     def without_state(self) -> Groups:
-        return Groups(self.keys[:-1])
+        return Groups(self.keys[:-1], self.rounded)
 
     @cached_property
     def strata(self) -> list[str]:
@@ -50,7 +52,7 @@ class StateGroups(Groups):
         return self.without_state.variables(curve_of_row)
 
     def take(self, picks: Sequence[int] | Ints) -> StateGroups:
-        return StateGroups(super().take(picks).keys)
+        return StateGroups(super().take(picks).keys, self.rounded)
 
     def find(self, key: object) -> list[int]:
         """A state's name or a group's label also stands for all of its curves.

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..._estimators.states.aalen_johansen import StateCurve, transition_curve, transitions_of
+from ..._estimators.states.aalen_johansen import StateCurve, transitions_of
 
 _LABELS = ("strata", "from", "to")
 _VALUES = ("time", "cumhaz", "std_chaz")
@@ -18,11 +18,7 @@ def hazard_table(members: list[StateCurve], strata: list[str], se_fit: bool) -> 
     for label, curves in groups.items():
         for origin, target in (pair for pair in transitions if pair[1] in curves):
             curve = curves[target]
-            block = np.zeros((3, len(curve.time)))
-            block[0] = curve.time
-            if (hazard := transition_curve(curve.occupancy, origin, target)) is not None:
-                block[1] = hazard.at("cumhaz", curve.time)
-                block[2] = hazard.at("std_chaz", curve.time)
+            block = np.array([curve.time, *curve.transition_hazard(origin)])
             if not se_fit:
                 block[2] = np.nan
             labels.append((label, states[origin], states[target]))

@@ -1,0 +1,78 @@
+"""A multi-state Cox model's coefficients, transition by transition, as R prints them."""
+
+import numpy as np
+
+from ...._estimators.cox.multistate.fit import MultiStateFit
+from ...._estimators.cox.multistate.layout import Layout
+from ...._estimators.optimiser import invert
+from ...._inference.concordance import count_pairs
+from ...._types import Floats
+from ...printout import Block, Note, format_number
+from ...regression.estimates import Test
+from ...regression.printout import coefficient_table
+from ..printout import concordance_line, likelihood_ratio_line, test_lines
+
+
+def by_transition(
+    layout: Layout, names: list[str], columns: dict[str, Floats], robust: bool
+) -> list[Block]:
+    """`names` are the design's. Transitions whose coefficients are all common have one table."""
+    alike: dict[tuple[int, ...], list[int]] = {}
+    for k in range(len(layout)):
+        alike.setdefault(tuple(layout.coefficients(k).tolist()), []).append(k)
+    headings = {"coef": "coef", "exp(coef)": "exp_coef"}
+    headings["robust se" if robust else "se(coef)"] = "std_err"
+    page, labels, states = list[Block](), layout.labels, layout.states
+    for places, members in alike.items():
+        named = (
+            f"{labels[k]} ({states[layout.origin[k]]} to {states[layout.target[k]]})"
+            for k in members
+        )
+        page.append(Note(", ".join(named)))
+        first, own = members[0], list(places)
+        if not own:
+            page += ["  No covariates", ""]
+            continue
+        rows = [f"  {names[j]}" for j in np.flatnonzero(layout.places[first] >= 0)]
+        rows += [f"  ph({labels[layout.baseline[first]]})*"] * (len(own) - len(rows))
+        estimates = {heading: columns[name][own] for heading, name in headings.items()}
+        page += [
+            *coefficient_table(rows, estimates, columns["z"][own], columns["pvalue"][own], False),
+            "",
+        ]
+    return page
+
+
+def legend(layout: Layout) -> list[Block]:
+    page: list[Block] = [
+        Note("States: " + ", ".join(f"{k}= {s}" for k, s in enumerate(layout.states, 1)))
+    ]
+    for leader in np.flatnonzero(np.bincount(layout.baseline) > 1):
+        own = layout.baseline == leader
+        kind = "proportional baselines" if (layout.ratio[own] >= 0).any() else "one baseline"
+        page.append(Note(f"{', '.join(np.array(layout.labels)[own])} have {kind}."))
+    if (layout.ratio >= 0).any():
+        page.append(Note("*ph is the ratio of two such baselines, where all columns are 0."))
+    return page
+
+
+def overall_tests(fit: MultiStateFit) -> dict[str, Test]:
+    found, moved = fit.maximum, fit.coef - fit.maximum.init
+    statistics = {
+        "likelihood": 2 * (found.loglik[1] - found.loglik[0]),
+        "wald": float(moved @ invert(fit.test_variance)[0] @ moved),
+        "score": found.score_test,
+    }
+    return {name: Test.of(value, fit.df) for name, value in statistics.items()}
+
+
+def overall_lines(fit: MultiStateFit, tests: dict[str, Test], short: bool) -> list[Block]:
+    if not fit.df:
+        return [f"log likelihood= {format_number(fit.maximum.loglik[1], 7)}"]
+    if short:
+        return [likelihood_ratio_line(tests["likelihood"])]
+    stacked = fit.stacked
+    index = stacked.index(stacked.likelihood.x, stacked.sample.offset)
+    pairs = count_pairs(stacked.sets, index, stacked.likelihood.run)
+    robust = Test.of(stacked.robust_score_test(), fit.df) if fit.settings.robust else None
+    return [concordance_line(pairs), *test_lines(tests, robust)]
