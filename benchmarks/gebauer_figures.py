@@ -46,7 +46,9 @@ def event_model(panel):
 
 
 def influence(panel):
-    found = fit(CARS, TERMS, method="gebauer", bandwidth=0.5, newdata=CENTRE)
+    found = fit(
+        CARS, TERMS, method="gebauer", bandwidth=0.5, newdata=CENTRE, conf_type="likelihood"
+    )
     found.plot(panel("Figure 3.9"), mark_time=False, xmax=KM[-1])
     centre = {"centre": curve(found, KM)}
     moved = {(x, s): curve(found, KM, {**CENTRE, x: s}) for x in CHOSEN for s in SHIFTS}

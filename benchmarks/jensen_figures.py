@@ -51,19 +51,25 @@ def one_sample(panel):
     lines(panel("Figure 3"), TIMES, gaps, "t", "Estimate less truth")
 
 
-def variance_of_model_3_1(times, alpha=2.5, beta=2):
-    """v of section 2.2, integrated over the exponential covariate, with lambda 1 and theta 2."""
-    u = times**2
-    square = 1 / (1 + 2 * alpha * u)
-    within = alpha / (alpha + beta) * (1 / (1 + (alpha - beta) * u) - square)
-    return within + square - 1 / (1 + alpha * u) ** 2
+def covariance_of_model_3_1(earlier, later, alpha=2.5, beta=2):
+    """Formula (9), integrated over the exponential covariate, with lambda 1 and theta 2."""
+    u, v = earlier**2, later**2
+    product = 1 / (1 + alpha * (u + v))
+    within = alpha / (alpha + beta) * (1 / (1 + alpha * v - beta * u) - product)
+    return within + product - 1 / ((1 + alpha * u) * (1 + alpha * v))
 
 
 def variances(panel, samples):
     found = errors(simulate.dependent_censoring, TIMES, {"jensen": PAPERS_FORM}, samples)
-    rows = {"v(t)": variance_of_model_3_1(TIMES), f"n = {N}": N * found["jensen"].var(axis=0)}
+    rows = {
+        "v(t)": covariance_of_model_3_1(TIMES, TIMES),
+        f"n = {N}": N * found["jensen"].var(axis=0),
+    }
     lines(panel("Figure 4"), TIMES, rows, "t", "n times the variance")
     show("Figure 4", TIMES[10::10], {name: row[10::10] for name, row in rows.items()}, 3)
+    later, measured = TIMES[20::20], N * np.cov(found["jensen"].T)[20, 20::20]
+    rows = {"(9)": covariance_of_model_3_1(TIMES[20], later), f"n = {N}": measured}
+    show(f"n times the covariance with the estimate at t = {TIMES[20]:g}", later, rows, 3)
     limits = dict(zip(("km", "jensen"), asymptotic_variances(TIMES), strict=True))
     lines(panel("Figure 5"), TIMES, limits, "t", "n times the variance, for large n")
 

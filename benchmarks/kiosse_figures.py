@@ -7,7 +7,7 @@ import numpy as np
 from figures import arguments, curve, lines, panels
 from repeated import fit, show
 
-from pysurvfit import datasets, score, smoothing, survfit
+from pysurvfit import datasets, smoothing, survfit
 
 KERNELS = (
     *("gaussian", "epanechnikov", "uniform", "triangular", "triweight"),
@@ -115,7 +115,34 @@ def credit_curves(panel, bandwidth):
         at = np.searchsorted(months, [24, 36, 48])
         rows = {key: row[at] for key, row in found.items()}
         show(f"Figure {figure}, bandwidth={bandwidth!r}", months[at], rows, 2)
-    print(score({"amount": amount, "age": age, "both": both}))
+
+
+def conditional_mise(terms, point, until=36):
+    """The error (5.4) at one point, and the factor by which (5.5) would change the bandwidths.
+
+    The bias grows as h squared, so it is the change in the curve when h grows by the root of 2.
+    """
+    formula, credit = f"Surv(time, status) ~ {terms}", datasets.load("german_credit")
+    chosen = survfit(formula, credit, method="kiosse")
+    wider = {name: width * 2**0.5 for name, width in chosen.bandwidth.items()}
+    smoother = survfit(formula, credit, method="kiosse", bandwidth=wider)
+    near, far = (
+        each.summary(np.arange(until), extend=True, newdata=point).to_frame()
+        for each in (chosen, smoother)
+    )
+    variance, bias = np.sum(near["std_err"] ** 2), np.sum((far["surv"] - near["surv"]) ** 2)
+    factor = (len(wider) * variance / (4 * bias)) ** (1 / (len(wider) + 4))
+    return [variance, bias, variance + bias, factor]
+
+
+def choice_of_model():
+    """Section 6.1 takes, for each applicant, the model with the least conditional MISE."""
+    columns = ["variance", "squared bias", "MISE", "best h / cv's h"]
+    for point in ({"amount": 3000, "age": 35}, {"amount": 9337, "age": 47}):
+        rows = {
+            terms: conditional_mise(terms, point) for terms in ("amount", "age", "amount + age")
+        }
+        show(f"Sections 5.1 and 6.1, at {point}", columns, rows, 3)
 
 
 if __name__ == "__main__":
@@ -129,3 +156,4 @@ if __name__ == "__main__":
     for rule in ("nrd", "cv"):
         with panels(given.folder / f"kiosse_6_{rule}.png", 2, 3) as panel:
             credit_curves(panel, rule)
+    choice_of_model()

@@ -7,9 +7,9 @@ _DOTS = "\N{HORIZONTAL ELLIPSIS}"
 
 
 def abridged(names: Iterable[str], joint: str = ", ", width: int = 50) -> str:
-    """As many of the names as fit in the width, and a count of the others."""
+    """As many of the names as fit in the width, and a count of the others; or all of a few."""
     items = list(names)
-    if len(whole := joint.join(items)) <= width + len(" and 10 more") or len(items) == 1:
+    if len(whole := joint.join(items)) <= width + len(" and 10 more") or len(items) <= 3:
         return whole
     ends = accumulate(len(item) + len(joint) for item in items[:-1])
     count = max(1, sum(end <= width for end in ends))

@@ -110,10 +110,10 @@ def misfit_note(fits: Iterable[tuple[Logistic, Sample]], instead: str) -> str:
     if len(tests) * math.erfc(deviate / math.sqrt(2)) / 2 > _UNASKED_LEVEL:
         return ""
     where, terms = _IN_WORDS.get(name, (name, f"bs({name}, df = 4)"))
-    other = f'use method="{instead}", or ' if instead else ""
+    other = f'method="{instead}", or ' if instead else ""
     return (
-        f"The event model does not fit (p < {_UNASKED_LEVEL:g}), least of all along {where}, so "
-        f"the curve may be biased: {other}give an event_model with {terms}."
+        f"The event model does not fit (p < {_UNASKED_LEVEL:g}), least of all along {where}, "
+        f"which may bias the curve: use {other}an event_model with {terms}."
     )
 
 

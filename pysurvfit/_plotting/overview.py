@@ -123,7 +123,7 @@ def _draw_ranking(ax: Axes, bars: Sequence[Bar]) -> None:
     for place, bar in enumerate(bars):
         size = "x-small" if crowded or len(bar.direction) > 40 else "small"
         style: dict[str, Any] = {"size": size, **LITERAL, "in_layout": False}
-        (text,) = shorten_apart([bar.direction], 52)
+        text = bar.direction if len(bar.direction) <= 46 else "differs between levels"
         ax.text(0.015, place - 0.2, text, transform=ax.get_yaxis_transform(), va="bottom", **style)
     ax.set_ylim(max(len(bars), 6) - 0.5, -0.8)
     ax.set_xlim(0, 1.05 * lengths.max() or 1)

@@ -39,7 +39,8 @@ _DESCRIPTIONS = {
     ),
     "german_credit": (
         "1,000 consumer loans. time: the loan's term in months, which is not an observed time to "
-        "default; status: 1 for a bad credit; amount in Deutsche Mark; age in years.\n"
+        "default; status: 1 for a bad credit; amount in Deutsche Mark; age in years. Bad credits "
+        "were oversampled, so the 30% here is not a bank's rate of default.\n"
         "Source: H. Hofmann (1994), Statlog (German Credit Data), UCI Machine Learning "
         "Repository, doi:10.24432/C5NC77. Licensed under CC BY 4.0; some of its columns, "
         "taken from R's caret package."

@@ -108,7 +108,11 @@ def _fit(table: LifeTable, scenario: Scenario) -> _Fit:
     evidence = found.loglik[1] - found.coef @ found.coef / 2 - np.log(factor.diagonal()).sum()
     narrowed = np.linalg.solve(factor, root[:, :seen].T).T
     mean = mean + root[:, :seen] @ found.coef
-    return _Fit(_LEARNING_RATE * evidence + np.log(scenario.weight), mean, np.hstack([narrowed, root[:, seen:]]))
+    return _Fit(
+        _LEARNING_RATE * evidence + np.log(scenario.weight),
+        mean,
+        np.hstack([narrowed, root[:, seen:]]),
+    )
 
 
 class Paths(NamedTuple):

@@ -86,8 +86,9 @@ def _rounded(values: Column) -> list[str]:
 
 
 def _levels(explorer: Explorer, ranked: Ranked) -> Column:
-    """The reference level, and those that move the curve most."""
+    """The reference level; and of many others, those with the longest and shortest survival."""
     known = np.flatnonzero(~np.isnan(ranked.areas))
-    farthest = known[np.argsort(-ranked.areas[known])][: _MOST_LEVELS - 1]
-    values = np.append(ranked.values.values[farthest], explorer.reference[ranked.node].values)
+    if len(known) >= _MOST_LEVELS:
+        known = known[np.argsort(np.nan_to_num(ranked.gains[known]))[[0, -1]]]
+    values = np.append(ranked.values.values[known], explorer.reference[ranked.node].values)
     return replace(ranked.values, values=np.sort(values))

@@ -40,6 +40,8 @@ class Ranked(NamedTuple):
     #: In standard deviations; NaN for levels.
     shifts: Floats
     areas: Floats
+    #: The changes in the restricted mean; NaN where the data cannot say.
+    gains: Floats
     direction: str
 
     @property
@@ -90,10 +92,13 @@ def rank(
             own = [curves[k] if known[k] else None for k in range(first, first + len(values))]
             last = stratum.sample.time[-1]
             areas = np.array([np.nan if c is None else _area(base, c, last) for c in own])
-            direction = _IGNORED if _only_in(ignored, node, maker) else _UNCLEAR
-            if directions and known[start] and direction == _UNCLEAR:
-                direction = _direction(explorer, node, values, base, own)
-            ranked.append(Ranked(node, values, made, areas, direction))
+            gains, clear = np.full(len(own), np.nan), False
+            if directions and known[start]:
+                gains, clear = _compare(base, own, node in spec.movable)
+            direction = _direction(explorer, node, values, gains) if clear else _UNCLEAR
+            if _only_in(ignored, node, maker):
+                direction = _IGNORED
+            ranked.append(Ranked(node, values, made, areas, gains, direction))
         ranked.sort(key=lambda one: -np.nan_to_num(one.importance))
         rankings.append(Ranking(group, spec.groups.labels[group], ranked))
     return rankings
@@ -144,30 +149,28 @@ def _area(one: Curve, other: Curve, last: float) -> float:
     return float(gaps @ np.diff(times, append=last))
 
 
-def _direction(
-    explorer: Explorer, node: Node, values: Column, base: Curve, moved: Sequence[Curve | None]
-) -> str:
+def _compare(base: Curve, moved: Sequence[Curve | None], ordered: bool) -> tuple[Floats, bool]:
+    """Each move's change in the restricted mean, and whether the extremes clearly differ."""
     curves = [base, *(curve for curve in moved if curve is not None)]
-    known = np.array([curve is not None for curve in moved], bool)
-    ends = [_supported_until(curve) for curve in curves]
+    gains, ends = np.full(len(moved), np.nan), [_supported_until(curve) for curve in curves]
     if len(curves) < 2 or np.isnan(ends).any():
-        return _UNCLEAR
+        return gains, False
     means, errors = np.array([curve.restricted_mean(min(ends)) for curve in curves]).T
-    gains = np.zeros(len(moved))
-    gains[known] = means[1:] - means[0]
-    longest, shortest = means.argmax(), means.argmin()
-    movable = node in explorer.maker.covariates.spec.movable
+    gains[[curve is not None for curve in moved]] = means[1:] - means[0]
     # The curves share subjects, so treating them as independent errs towards "unclear".
-    pairs = 1 if movable else math.comb(len(curves), 2)
-    margin = critical_value(1 - 0.05 / pairs) * np.hypot(*errors[[longest, shortest]])
-    if not means[longest] - means[shortest] > margin:
-        return _UNCLEAR
+    pairs = 1 if ordered else math.comb(len(curves), 2)
+    margin = critical_value(1 - 0.05 / pairs) * np.hypot(*errors[[means.argmax(), means.argmin()]])
+    return gains, bool(np.ptp(means) > margin)
+
+
+def _direction(explorer: Explorer, node: Node, values: Column, gains: Floats) -> str:
     what = "times" if explorer.maker.about.subject else "survival"
-    if not movable:
-        both = np.append(explorer.reference[node].values, values.values[known])
-        names = level_names(explorer, node, replace(values, values=both))
-        return f"longest {what} at {names[longest]}, shortest at {names[shortest]}"
-    down, up = gains
+    if node not in explorer.maker.covariates.spec.movable:
+        every, changes = np.append(values.values, explorer.reference[node].values), [*gains, 0]
+        ends = every[[np.nanargmax(changes), np.nanargmin(changes)]]
+        longest, shortest = level_names(explorer, node, replace(values, values=ends))
+        return f"longest {what} at {longest}, shortest at {shortest}"
+    down, up = np.nan_to_num(gains)
     if down * up > 0 and min(abs(down), abs(up)) > _REVERSAL * max(abs(down), abs(up)):
         return f"{'shortest' if up > 0 else 'longest'} {what} at middle values"
     return f"{'longer' if up > down else 'shorter'} {what} at higher values"
