@@ -1,4 +1,7 @@
-"""The German credit data: the term of bad loans given the amount, the age, and both."""
+"""The German credit data: curves by the amount, the age, and both.
+
+The time is a loan's term and bad credits were oversampled, so these are not risks of default.
+"""
 
 import matplotlib.pyplot as plt
 

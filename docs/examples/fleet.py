@@ -1,4 +1,4 @@
-"""A simulated fleet of cars, from screening twelve covariates to the most influential one."""
+"""Gebauer's analysis of a simulated fleet, from twelve covariates to the most important one."""
 
 import matplotlib.pyplot as plt
 
@@ -12,13 +12,8 @@ print(found)
 found.plot().figure.savefig("fleet-correlogram.png")
 
 formula = "Surv(time, status) ~ log(km_per_year) + log(cold_starts) + log(torque)"
-modelled = survfit(formula, data=cars, method="iglesias", bandwidth="nrd")
-print(modelled.event_model.check())
-modelled.event_model.plot("log(cold_starts)").figure.savefig("fleet-event-model.png")
-
-fit = survfit(formula, data=cars, method="beran")
-print(fit.importance())
-figure, axes = plt.subplots(2, 2, figsize=(10, 7), layout="constrained")
-fit.plot_effect(100_000, facet=True, ax=axes.ravel()[:3])
-fit.plot_surface("cold_starts", ax=axes[1, 1])
-figure.savefig("fleet-effects.png")
+fit = survfit(formula, data=cars, method="gebauer", conf_type="likelihood")
+print(fit.summary([25_000, 50_000, 100_000]), fit.event_model.check(), sep="\n\n")
+fit.event_model.plot("log(cold_starts)").figure.savefig("fleet-event-model.png")
+fit.plot_summary().savefig("fleet-summary.png")
+fit.plot_effect(50_000, facet=True).figure.savefig("fleet-effects.png")

@@ -73,7 +73,7 @@ def plot_event_model(
     ax.vlines(x, *limits, color=first, linewidth=1)
     lines = ax.plot(x, seen, "o", color=first, markersize=4)
     lines += ax.plot(x, fitted, color=second, linewidth=1.6, marker="_")
-    set_labels(ax, label, "Share of rows that are events")
+    set_labels(ax, label, "Proportion of events")
     add_legend(ax, lines, ["Observed, with 95% CI", "Event model"], ours)
     return ax
 

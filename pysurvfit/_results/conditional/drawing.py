@@ -200,7 +200,9 @@ def as_drawn(explorer: Explorer, node: Node, grid: Floats, numeric: bool = False
 
 
 def _value_label(about: About, time: float | None) -> str:
-    label = about.value_label if time is None else f"{about.value_label} at t = {time:g}"
+    label = about.value_label
+    if time is not None:
+        label = label.replace("> t", f"> {time:g}") if about.subject else f"{label} at t = {time:g}"
     return f"{label}\n{about.caveat}" if about.caveat else label
 
 
