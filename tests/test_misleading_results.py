@@ -1,5 +1,7 @@
 """Results that would be read as more than they are come with a warning, or with the reason."""
 
+from itertools import product
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import pytest
 from pysurvfit import (
     cox_zph,
     coxph,
+    crr,
     datasets,
     pseudo,
     surv_split,
@@ -166,3 +169,33 @@ def test_curves_at_wild_new_rows():
     assert found.to_frame()[["surv", "std_err"]].to_numpy().tolist() == [[0, 0], [1, 0]]
     assert "far outside" in str(found)
     model.curves({"age": [0, 120]})
+
+
+def with_outlier(value):
+    """The first death has a high value, or the last a low one, which no risk set is moved by."""
+    rows, row = CAUSES.copy(), CAUSES.time.idxmin() if value > 0 else CAUSES.time.idxmax()
+    rows["cause"] = (rows.status - 1) * np.where(rows.index % 3, 1, 2)
+    rows.loc[row, ["ph.ecog", "status", "cause"]] = value, 2, 1
+    return rows
+
+
+@pytest.mark.parametrize(
+    ("way", "value"),
+    [*product(["efron", "exact", "lazy", "entry"], [9999, 99_999, -9999]), ("crr", 9999)],
+)
+def test_an_outlier_whose_risk_overflows(way, value):
+    def fit(rows):
+        if way == "crr":
+            return crr("Surv(time, factor(cause)) ~ ph.ecog", rows, 1)
+        if way == "lazy":
+            rows = pytest.importorskip("polars").from_pandas(rows).lazy()
+        formula = f"Surv({'time / 10, ' * (way == 'entry')}time, status) ~ ph.ecog"
+        return coxph(formula, rows, ties="exact" if way == "exact" else "efron")
+
+    found, mild = fit(with_outlier(value)), fit(with_outlier(99 * np.sign(value)))
+    np.testing.assert_allclose(found.table, mild.table, rtol=1e-5)
+    np.testing.assert_allclose(found.loglik, mild.loglik, rtol=1e-9)
+    if way == "efron" and value > 0:
+        assert found.coef.item() == pytest.approx(0.4914, abs=5e-5)
+        at = {"ph.ecog": [0, 2]}, [100, 500]
+        np.testing.assert_allclose(found.predict_survival(*at), mild.predict_survival(*at), 1e-6)

@@ -54,7 +54,7 @@ class ExactLikelihood:
         hazards, single = model.hazards(coef), self.counts == 1
         eta, x, size = model.eta(coef) - hazards.shift, model.x, len(coef)
         alone = hazards.reweighted(single.astype(np.float64)).derivatives()
-        loglik = float(sets.observed @ eta + np.log(hazards.hazard[single]).sum())
+        loglik = float(sets.observed @ eta + (np.log(hazards.hazard) - hazards.taken)[single].sum())
         score, lower, squares = alone.score.copy(), np.zeros((size, size)), np.zeros(size)
         for count, logs, mean, covariance in self._tied_times(x, eta):
             loglik -= logs[count]

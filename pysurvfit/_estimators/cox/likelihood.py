@@ -7,7 +7,7 @@ events, and M has the risk sets' scaled means. So no matrix is summed for each o
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import pairwise
 
@@ -18,6 +18,7 @@ from ..._parallel import SERIAL, Run
 from ..._types import Floats, blocks, divide
 from ..optimiser import Derivatives, Likelihood
 from ..risk import risk_sums
+from .outliers import narrow_gaps
 from .risk_sets import RiskSets, block_rows
 
 # The largest log risk whose square, and that of its inverse, stay in range.
@@ -79,14 +80,23 @@ class PartialLikelihood:
 
     def hazards(self, coef: Floats) -> Hazards:
         eta = self.eta(coef)
-        if shift := max(float(eta.max()) - _LARGEST_ETA, 0):
-            eta -= shift
+        if eta.min() >= -_LARGEST_ETA and eta.max() <= _LARGEST_ETA:
+            return self._hazards_of(eta)
+        sets, found = self.sets, narrow_gaps(eta, _LARGEST_ETA)
+        of_rows = float(sets.observed @ found.taken_at(found.eta))
+        hazards, events = self._hazards_of(found.eta), sets.of_events(sets.observed)
+        with np.errstate(divide="ignore"):
+            taken = found.taken_at(np.log(events / hazards.hazard / sets.mass.mean()))
+        loglik = hazards.loglik + (of_rows - float(events @ taken))
+        return replace(hazards, shift=found.shift, loglik=loglik, taken=taken)
+
+    def _hazards_of(self, eta: Floats) -> Hazards:
         loglik = float(np.einsum("i,i", self.sets.observed, eta))
         risk = np.exp(eta, out=eta)
         if self.sets.sample.weights is not None:
             risk *= self.sets.mass
         steps, logs = self.sets.hazard_steps(risk, self.efron)
-        return Hazards(self, risk, steps, shift, loglik - logs)
+        return Hazards(self, risk, steps, 0.0, loglik - logs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +110,8 @@ class Hazards:
     steps: Floats
     shift: float
     loglik: float
+    #: By how much each time's log R is too low, where outliers' risks were brought into range.
+    taken: Floats | float = field(default=0.0, kw_only=True)
 
     @property
     def hazard(self) -> Floats:

@@ -80,9 +80,9 @@ class SummedFit(CoxFit):
 
 
 class SummedLikelihood:
-    """`moments` gives each kind's sums of its risks times 1, each column, and each pair.
+    """`moments` gives each kind's c, and the sums of its risks times 1, each column and each pair.
 
-    Those risks lack the factor exp(`base`).
+    Those risks lack the factor exp(`base` + c).
     """
 
     def __init__(
@@ -109,9 +109,10 @@ class SummedLikelihood:
         sets, size = self.sets, len(coef)
         if not np.isfinite(coef).all() or not np.isfinite(sums := self.moments(coef)).all():
             return None, Derivatives(np.nan, coef, np.zeros((size, size)), coef)
+        excess, sums = sums[:, 0], sums[:, 1:]
         risk, firsts, seconds = sums[:, 0], sums[:, 1 : size + 1], sums[:, size + 1 :]
         x = np.ascontiguousarray(divide(firsts, risk[:, None]))
-        eta = np.log(np.maximum(risk / sets.mass, np.finfo(float).tiny)) + self.base
+        eta = np.log(np.maximum(risk / sets.mass, np.finfo(float).tiny)) + self.base + excess
         likelihood = PartialLikelihood(sets, x, eta - x @ coef, self.efron)
         hazards = likelihood.hazards(coef)
         loglik, score, information, magnitude, _ = hazards.derivatives()

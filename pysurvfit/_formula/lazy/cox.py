@@ -130,7 +130,11 @@ class SummedDesign:
         }
 
     def moments(self, coef: Floats) -> Floats:
-        """The sums of w exp(eta) times 1, each column, and each pair; NaN if a risk overflows."""
+        """Each kind's c, and its sums of w exp(eta - c) times 1, each column, and each pair.
+
+        c is 0 unless the kind's largest risk is out of range, and one outlier makes up its sums.
+        It is NaN if several different risks overflow.
+        """
         stages = self.stages.branch()
         parts = (x * constant(b) for x, b in zip(self.x, coef, strict=True) if b)
         eta = stages.one(total([self.offset, *parts]))
@@ -139,7 +143,13 @@ class SummedDesign:
         pairs = combinations_with_replacement(range(len(self.x)), 2)
         seconds = [firsts[j] * self.x[k] for j, k in pairs]
         found = self.rows.sums(stages, "a Newton step", sum=[risk, *firsts, *seconds], max=[eta])
-        return found["sum"] if found["max"].max() <= _LARGEST_ETA else found["sum"] * np.nan
+        sums, highest = found["sum"], found["max"][:, 0]
+        excess = highest - highest.clip(_LEAST_ETA, _LARGEST_ETA)
+        if (far := np.flatnonzero(np.isfinite(excess) & (excess != 0) & (sums[:, 0] > 0))).size:
+            mean = sums[far, 1 : len(coef) + 1] @ coef / sums[far, 0]
+            mixed = far[~np.isclose(mean, highest[far], rtol=1e-12, atol=0)]
+            excess[mixed] = np.where(excess[mixed] > 0, np.nan, 0)
+        return np.column_stack([np.where(sums[:, 0] == 0, 0, excess), sums])
 
     def _columns(self, node: Node, reduced: bool) -> list[nw.Expr]:
         coding = self.spec.design.codings.get(node)
