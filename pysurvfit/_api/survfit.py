@@ -202,7 +202,12 @@ def survfit(
 ) -> Curves: ...
 @overload
 def survfit(
-    formula: SurvRegModel, data: Any = None, *, newdata: Any = None, **options: Unpack[takes.Common]
+    formula: SurvRegModel,
+    data: Any = None,
+    *,
+    method: None = None,
+    newdata: Any = None,
+    **options: Unpack[takes.Common],
 ) -> SurvRegCurves: ...
 def survfit(
     formula: str | Surv | CoxModel | SurvRegModel | Guided,
