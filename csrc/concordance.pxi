@@ -64,6 +64,7 @@ def rank_events(
     const Py_ssize_t[::1] sizes,
     const Py_ssize_t[::1] leaving,
     const Py_ssize_t[::1] leavers,
+    const double[::1] timewt,
     double[::1] space,
     double[::1] net,
     double[::1] paired,
@@ -73,11 +74,12 @@ def rank_events(
 
     `paired` is their weight, and `net` that of those ranked lower less those ranked higher. Each
     stratum's counts are the weights of all pairs, of those with equal ranks, and the net weight.
+    Any `timewt` multiplies the pairs of each event time.
     """
     cdef Py_ssize_t g, s, i, row
     cdef Tree tree
-    cdef double total, equal, work = 0
-    cdef bint entry = leaving is not None
+    cdef double total, equal, factor, work = 0
+    cdef bint entry = leaving is not None, timed = timewt is not None
     with nogil:
         for g in range(bounds.shape[0] - 1):
             tree, total = empty_tree(&space[0], sizes[g]), 0
@@ -96,12 +98,13 @@ def rank_events(
                         prefetch(&space[rank[leavers[max(i - AHEAD, 0)]]])
                         add_at_rank(&tree, rank[leavers[i]], -mass[leavers[i]])
                         total -= mass[leavers[i]]
+                factor = timewt[s] if timed else 1
                 for i in range(begin[s], end[s]):
                     if event[i]:
-                        net[i] = below_less_above(&tree, rank[i], total, &equal)
-                        paired[i] = total
-                        counts[g, 0] += mass[i] * total
-                        counts[g, 1] += mass[i] * equal
+                        net[i] = factor * below_less_above(&tree, rank[i], total, &equal)
+                        paired[i] = factor * total
+                        counts[g, 0] += mass[i] * paired[i]
+                        counts[g, 1] += mass[i] * factor * equal
                         counts[g, 2] += mass[i] * net[i]
                 for i in range(begin[s], end[s]):
                     if event[i]:
@@ -119,6 +122,7 @@ def rank_survivors(
     const Py_ssize_t[::1] sizes,
     const Py_ssize_t[::1] leaving,
     const Py_ssize_t[::1] leavers,
+    const double[::1] timewt,
     double[::1] space,
     double[::1] net,
     double[::1] paired,
@@ -131,14 +135,15 @@ def rank_survivors(
     """
     cdef Py_ssize_t g, s, i, row, count, last = rank.shape[0] - 1
     cdef Tree tree
-    cdef double total, equal, tied, work = 0
-    cdef bint entry = leaving is not None
+    cdef double total, equal, tied, factor, work = 0
+    cdef bint entry = leaving is not None, timed = timewt is not None
     with nogil:
         for g in range(bounds.shape[0] - 1):
             tree, total = empty_tree(&space[0], sizes[g]), 0
             for s in range(bounds[g], bounds[g + 1]):
                 allow_interrupt_after(&work, 50.0 * (end[s] - begin[s]))
                 tied = count = 0
+                factor = timewt[s] if timed else 1
                 for i in range(begin[s], end[s]):
                     prefetch(&space[rank[min(i + AHEAD, last)]])
                     count += event[i]
@@ -154,8 +159,8 @@ def rank_survivors(
                             below_less_above(&tree, rank[i], total, &equal)
                             counts[g, 0] += mass[i] * tied
                             counts[g, 1] += mass[i] * equal
-                        add_at_rank(&tree, rank[i], mass[i])
-                        tied += mass[i]
+                        add_at_rank(&tree, rank[i], factor * mass[i])
+                        tied += factor * mass[i]
                 total += tied
                 for i in range(begin[s], end[s]):
                     if not event[i]:
