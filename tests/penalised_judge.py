@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import r_judge
 from numpy.testing import assert_allclose
+from scipy.interpolate import CubicSpline
 
 STORED = json.loads(gzip.decompress((r_judge.HERE / "data" / "r_penalised.json.gz").read_bytes()))
 
@@ -30,3 +31,10 @@ def assert_close(ours, theirs, name="", accuracy=1e-6):
 
 def label(case):
     return f"{case['data']}: {case['formula'].partition('~')[2].strip()}"
+
+
+def knot_values(t, knots):
+    """R's nsk(t, knots = knots, Boundary.knots = FALSE)."""
+    spline = CubicSpline(knots, np.eye(len(knots))[:, 1:], bc_type="natural")
+    within = np.clip(t, knots[0], knots[-1])
+    return spline(within) + (t - within)[:, None] * spline(within, 1)

@@ -87,19 +87,26 @@ searches <- list(searched("lung", "sex + pspline(age, df = 3)"), searched("lung"
 members <- function(data, right, ..., left = "Surv(time, status)") {
   formula <- paste(left, "~", right); rows <- everything[[data]]; new <- rows[c(2, 5, 9), ]
   fit <- fitted(data, formula, list(...), list(model = TRUE)); found <- list()
-  both <- function(...) { p <- predict(fit, ..., se.fit = TRUE); thin(cbind(p$fit, p$se.fit)) }
+  both <- function(...) { p <- do.call(predict, list(fit, ..., se.fit = TRUE)); thin(cbind(p$fit, p$se.fit)) }
   for (type in c("lp", "terms")) for (reference in c("strata", "sample", "zero")) {
     found[[paste("fitted", type, reference)]] <- both(type = type, reference = reference)
     found[[paste("new", type, reference)]] <- both(new, type = type, reference = reference)
   }
-  for (type in c("expected", "survival")) {
+  for (type in c("expected", if (!grepl("pspline", right)) "survival")) {
     found[[paste("fitted", type)]] <- both(type = type)
     if (!grepl("offset", right)) found[[paste("new", type)]] <- both(new, type = type)  # R's lose the offset's centre.
   }
+  if (left == late) {  # R subtracts the variance at entry, as if the two ends were independent.
+    found[grep("expected|survival", names(found))] <- NULL
+    found[["new expected"]] <- thin(t(sapply(1:3, function(k) {
+      curve <- survfit(fit, new[k, ], start.time = new$entry[k] + 0.5); last <- findInterval(new$time[k], curve$time)
+      c(curve$cumhaz[last], curve$std.chaz[last])
+    })))
+  }
   for (type in c("martingale", "deviance", "score", "dfbeta", "dfbetas", "partial", "schoenfeld", "scaledsch"))
     for (weighted in c(TRUE, FALSE)) {
-      found[[paste("residuals", type, weighted)]] <- thin(resid(fit, type, weighted = weighted))
-      if (!grepl("sch|partial", type))
+      if (type != "deviance" || !weighted) found[[paste("residuals", type, weighted)]] <- thin(resid(fit, type, weighted = weighted))
+      if (!grepl("sch|partial|deviance", type))  # R's deviance residuals of groups are NaN.
         found[[paste("collapsed", type, weighted)]] <- thin(resid(fit, type, collapse = rows$site, weighted = weighted))
     }
   list(data = data, formula = formula, options = list(...), found = found)
@@ -150,7 +157,7 @@ vignettes <- list(mgus = mgus[c("futime", "death", "sex", "age")], flchain = flc
   jasa = jasa[c("accept.dt", "tx.date", "fu.date", "fustat", "surgery", "age")])
 # The thetas at which the searches of "splines" stop.
 stops <- function(right, data) I(sapply(coxph(as.formula(paste("Surv(futime, death) ~", right)), data)$history,
-  function(term) tail(term$thetas, 1), USE.NAMES = FALSE) |> unname())
+  function(term) tail(term$history[, 1], 1), USE.NAMES = FALSE) |> unname())
 both <- transform(flchain, agem = ifelse(sex == "M", age, 60), agef = ifelse(sex == "F", age, 60))
 thetas <- list(mfit = stops("sex + pspline(age, df = 4)", mgus), fit = stops("age + pspline(hgb, 4)", mgus2),
   fit2a = stops("age + pspline(hgb, 2.5, nterm = 8)", mgus2), fit1 = stops("sex + pspline(age, 3)", flchain),

@@ -31,7 +31,7 @@ class Collapse:
 
     @classmethod
     def read(cls, given: Any, rows: UserRows, frame: ModelFrame) -> Collapse:
-        """As in R, in the order of a factor's levels, or else of first appearance."""
+        """The groups are in the order of a factor's levels, or else sorted."""
         order = np.argsort(rows.places)
         if isinstance(given, bool | np.bool_ | str):
             column = _known_column(given, frame)
@@ -43,8 +43,8 @@ class Collapse:
                 f"collapse is missing in {counted(int(gaps.sum()), 'fitted row')}. Fill it in."
             )
         factor, codes = column.as_factor(), np.empty_like(order)
-        codes[order], seen = pd.factorize(factor.values, sort=column.kind == "factor")
-        return cls(codes, pd.Index(factor.levels, name=column.label or None).take(seen))
+        codes[order] = factor.values
+        return cls(codes, pd.Index(factor.levels, name=column.label or None))
 
     def sums(self, values: Floats) -> Floats:
         total = np.zeros((len(self.labels), *values.shape[1:]))
