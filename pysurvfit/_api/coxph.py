@@ -7,11 +7,12 @@ from typing import Any, Literal, Never
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._errors import InputError, check_choice, check_count, check_flag, check_number, warn
 from .._estimators.cox.risk_sets import RiskSets
 from .._fitting.cox import CoxOptions, fit_model
-from .._fitting.cox_arguments import refuse_unknown
+from .._fitting.cox_arguments import read_nocenter, refuse_for_states, refuse_unknown
 from .._fitting.multistate_cox import fit_states_model, refuse_states
 from .._fitting.regression import describe_regression, read_regression
 from .._fitting.request import written
@@ -31,7 +32,7 @@ from .._results.result import Warnings
 lazy from .._fitting.lazy_cox import fit_lazy_cox
 
 _MOST_ITERATIONS = 10_000
-_TERMS = ("pspline", "ridge", "frailty")
+_TERMS = ("pspline", "ridge", "frailty", "tt")
 _CONCORDANT = (
     "Harrell's concordance: of the pairs in which one subject is known to fail first, the "
 )
@@ -56,6 +57,8 @@ def coxph(
     istate: Any = None,
     cluster: Any = None,
     robust: bool | None = None,
+    tt: Callable[..., Any] | Sequence[Callable[..., Any]] | None = None,
+    nocenter: ArrayLike | None = (-1, 0, 1),
     init: Any = None,
     max_iter: int = 20,
     conf_int: float = 0.95,
@@ -99,6 +102,14 @@ def coxph(
     robust : bool, optional
         Use the sandwich variance. By default it is used with clusters, weights that are not
         whole, an `id` with several events, or several states.
+    tt : callable or list of callable, optional
+        For the ``tt(x)`` terms, one function or one for each, such as
+        ``lambda x, t: x * np.log(t)``. It gets arrays of the covariate and of event times, some
+        at a time, and returns a column, a matrix, or a dict of columns. If it also takes
+        ``riskset`` or ``weights``, it gets one whole risk set at a time.
+    nocenter : array_like or None, default (-1, 0, 1)
+        A column that has only these values is at 0 in the reference row, and any other is at its
+        mean. This changes predictions and the default curve, but not the fit.
     init : array_like or dict, optional
         The coefficients to start from, and to test against; by default 0.
     max_iter : int, default 20
@@ -148,8 +159,10 @@ def coxph(
     with Warnings() as raised:
         extras = {"weights": weights, "id": id, "cluster": cluster}
         shown = {"subset": subset, **extras, "ties": None if ties == "efron" else ties}
-        shown |= {"robust": robust, "init": init}
-        options = CoxOptions(str(ties), robust, init, max_iter, level, timefix)
+        uncentred = read_nocenter(nocenter)
+        shown |= {"robust": robust, "init": init, "tt": tt}
+        shown["nocenter"] = None if uncentred is None else uncentred.tolist()
+        options = CoxOptions(str(ties), robust, init, max_iter, level, timefix, tt, uncentred)
         caller = sys._getframe(1)
         formula, rules = split_list(formula)
         if is_lazy(data):
@@ -157,6 +170,7 @@ def coxph(
             return raised.onto(fit_lazy_cox(formula, data, caller, shown, na_action, options, run))
         reader = CallReader(formula, data, caller)
         if reader.responses[0].kind == "states":
+            refuse_for_states(options)
             said = None if ties is _USUAL_TIES else ties
             extras, shown = extras | {"istate": istate}, shown | {"istate": istate, "ties": said}
             call = written("coxph", shown, reader.formula)

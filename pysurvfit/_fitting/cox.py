@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, check_flag, counted, warn
-from .._estimators.cox.fit import CoxFit, CoxSettings, centre_columns, fit_cox
+from .._estimators.cox.fit import CoxFit, CoxSettings, centre_columns, fit_likelihood, likelihood_of
 from .._estimators.marginal.km import needs_robust_variance
 from .._estimators.optimiser import Maximum
 from .._formula.call_reader import CallReader
@@ -24,7 +24,7 @@ from .._results.curves import Curves
 from .._results.regression.rows import UserRows
 from .._results.result import About, Origin, Warnings, remembering
 from .._sample import Sample
-from .._types import Ints
+from .._types import Floats, Ints
 from .cox_tail import fit_cox_tail
 from .extrapolate import extrapolate_cox
 from .faults import problems
@@ -39,6 +39,7 @@ from .regression import (
     user_rows,
 )
 from .request import split_options, written
+from .time_transform import time_notes, time_terms
 
 TIES = {"efron": "Efron's", "breslow": "Breslow's", "exact": "the exact"}
 #: What can be done to a model's curves, by the name of the method that does it to others.
@@ -70,6 +71,9 @@ class CoxOptions(NamedTuple):
     max_iter: int
     level: float
     timefix: bool
+    tt: Any = None
+    #: None for R's default.
+    nocenter: Floats | None = None
 
 
 def fit_model(
@@ -79,7 +83,9 @@ def fit_model(
     rows = user_rows(reader, data, padded)
     model = _fit_model(data, call, options, rows, follow_up_of(reader), run)
     refit = partial(_refit, data.specials, options._replace(init=None))
-    return remembering(model, Origin(_source(reader, data, model._fit, options.timefix), refit))
+    assert model._inputs is not None
+    source = _source(reader, replace(data, inputs=model._inputs), model._fit, options.timefix)
+    return remembering(model, Origin(source, refit))
 
 
 def _refit(specials: Specials, options: CoxOptions, frame: ModelFrame, run: Run) -> CoxModel:
@@ -114,23 +120,29 @@ def _fit_model(
     follow_up: FollowUp | None,
     run: Run,
 ) -> CoxModel:
-    ties, robust, init, max_iter, level, _ = options
-    frame, names = data.frame, data.spec.design.names
-    require_events(frame)
+    ties, robust, init, max_iter, level, *_ = options
+    require_events(frame := data.frame)
+    if (varying := time_terms(data, options.tt)) is not None:
+        data = varying.data
     sample, is_robust = with_variance(data.sample, robust_with_frailty(data, robust))
     if ties == "exact" and (is_robust or (sample.mass != 1).any()):
         raise InputError(
             "ties='exact' takes no weights, and has no robust variance. Use ties='efron'."
         )
     assert sample.covariates is not None
-    centring = centre_columns(sample.covariates, sample)
+    # With a penalty, R's reference row is at the unweighted means.
+    averaged = replace(sample, weights=None) if data.spec.design.penalties else sample
+    centring = centre_columns(sample.covariates, averaged, options.nocenter)
     settings = CoxSettings(ties, is_robust, max_iter)
-    spec, start = data.spec, read_init(init, names)
+    spec, start = data.spec, read_init(init, data.spec.design.names)
+    likelihood = likelihood_of(sample, ties, run)
+    if varying is not None:
+        likelihood, centring = varying.likelihood(likelihood, centring)
     fit: CoxFit
     if spec.design.penalties:
-        fit, spec = fit_with_penalties(data, sample, centring, settings, start, run)
+        fit, spec = fit_with_penalties(data, likelihood, centring, settings, start, run)
     else:
-        fit = fit_cox(sample, centring, settings, start, run)
+        fit = fit_likelihood(likelihood, centring, settings, start, run)
     about = describe_model(frame, spec, fit, call)
     return CoxModel(about, spec, level, data.inputs, rows, fit, follow_up)
 
@@ -144,7 +156,7 @@ def describe_model(frame: ModelFrame, spec: Specification, fit: CoxFit, call: st
         "subjects who differ by 1 in that column alone."
     )
     about = describe_regression(frame, spec, call, "cox", estimand)
-    return replace(about, notes=(*about.notes, *penalty_notes(fit)))
+    return replace(about, notes=(*about.notes, *penalty_notes(fit), *time_notes(spec.design)))
 
 
 def with_variance(sample: Sample, robust: bool | None) -> tuple[Sample, bool]:

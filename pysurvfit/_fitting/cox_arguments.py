@@ -8,6 +8,7 @@ import numpy as np
 
 from .._errors import check_numbers, listed, nearest
 from .._types import Floats
+from .cox import CoxOptions
 
 _CONTROLS = "Give max_iter= or timefix= to coxph itself."
 _KEPT = "A model always keeps its rows: see model_matrix()."
@@ -31,6 +32,14 @@ def refuse_unknown(names: Iterable[str], function: Callable[..., Any]) -> None:
         hint = _INSTEAD.get(name.replace(".", "_")) or nearest(name, known).strip()
         raise TypeError(
             f"{function.__name__} has no argument {name!r}. {hint or f'It takes {listed(known)}.'}"
+        )
+
+
+def refuse_for_states(options: CoxOptions) -> None:
+    if options.tt is not None or options.nocenter is not None:
+        raise TypeError(
+            f"{'nocenter' if options.tt is None else 'tt'}= is for one kind of event, not for a "
+            "multi-state model. Leave it out, or fit each transition on its own."
         )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, check_flag
+from .._errors import InputError, check_flag, needs_rows
 from .._estimators.cox.fit import Centring, CoxSettings, centre_columns, fit_cox
 from .._estimators.cox.summed import SummedLikelihood, fit_summed
 from .._formula.lazy.call import LazyCall
@@ -91,6 +91,8 @@ def fit_lazy_cox(
 
 
 def _refuse_what_needs_rows(options: CoxOptions) -> None:
+    if options.tt is not None or options.nocenter is not None:
+        raise needs_rows("nocenter=" if options.tt is None else "tt=")
     robust = options.robust is not None and check_flag("robust", options.robust)
     if robust or options.ties == "exact":
         wanted = "robust=True" if robust else "ties='exact'"

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import InputError, counted, listed, warn
-from .._estimators.cox.fit import Centring, CoxFit, CoxSettings, likelihood_of
+from .._estimators.cox.fit import Centring, CoxFit, CoxSettings
+from .._estimators.cox.likelihood import PartialLikelihood
 from .._estimators.cox.penalised import PenalisedCoxFit, fit_penalised
 from .._formula.model.specification import Specification
 from .._formula.syntax import Node
 from .._parallel import Run
 from .._results.regression.penalised import TWO_STANDARD_ERRORS
-from .._sample import Sample
 from .._types import Floats, Ints
 from .regression import RegressionData
 
@@ -33,7 +33,7 @@ def robust_with_frailty(data: RegressionData, robust: bool | None) -> bool | Non
 
 def fit_with_penalties(
     data: RegressionData,
-    sample: Sample,
+    likelihood: PartialLikelihood,
     centring: Centring,
     settings: CoxSettings,
     init: Floats,
@@ -51,7 +51,6 @@ def fit_with_penalties(
     if sparse and settings.ties == "exact":
         raise InputError(f"ties='exact' cannot fit {sparse[0].text}. Use ties='efron'.")
     group = groups[sparse[0]] if sparse else None
-    likelihood = likelihood_of(sample, settings.ties, run)
     fit = fit_penalised(
         likelihood, centring, settings, init, design.penalties, design.spans, group, run
     )

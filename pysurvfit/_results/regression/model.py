@@ -180,6 +180,11 @@ class Regression(Predicts, Reports):
         0  60.0           0.0
         1  60.0           1.0
         """
+        if terms := self._spec.design.time_terms:
+            raise InputError(
+                f"With {terms[0].text} the design changes with time, so there is no one matrix. "
+                "Cut the follow-up with surv_split, and compute the term as a column."
+            )
         if newdata is None:
             fitted, x = self._user_rows("model_matrix without newdata"), self._sample.covariates
             assert x is not None
