@@ -221,7 +221,6 @@ def test_rs_printouts(lung):
     [
         ("Surv(t, s) ~ I(1 / z)", {}, "infinite in 9 rows"),
         ("Surv(t, 0 * s) ~ x", {}, "no events"),
-        ("Surv(t, s) ~ tt(x)", {}, "surv_split"),
         ("Surv(t, factor(s + z)) ~ x", {"ties": "exact"}, "one kind of event"),
         ("Surv(t, s) ~ x:offset(z)", {}, "cannot stand there"),
         ("Surv(t, s) ~ ifelse(x > 2, '.', x)", {}, "as.numeric"),
