@@ -131,6 +131,7 @@ def break_ties(starts: Bools, keys: Sequence[NDArray[Any]]) -> tuple[Ints, Bools
             break
         run = np.cumsum(starts[tied]) - 1
         values = key[order[tied]].astype(np.float64, copy=False)
+        values[np.isnan(values)] = np.inf
         within, ordered, _ = sort_rows(values, run, int(run[-1]) + 1, timefix=False)
         order[tied] = order[tied][within]
         starts[tied[1:]] |= ordered[1:] != ordered[:-1]

@@ -23,7 +23,7 @@ KernelName = Literal[
 class Common(TypedDict, total=False):
     weights: Any
     subset: Any
-    na_action: Literal["omit", "fail"]
+    na_action: Literal["omit", "fail", "keep"]
     conf_int: float
     conf_type: ConfType | None
     timefix: bool
@@ -96,6 +96,8 @@ class ConditionalKernel(Averaged, total=False):
 
 
 class GuidedKernel(Common, total=False):
+    id: Any
+    cluster: Any
     newdata: Any
     bandwidth: Any
 

@@ -94,7 +94,8 @@ def shown_at[ResultT: Conditional](
 def _usual_point(spec: KernelSpecification) -> str:
     if not spec.categorical:
         return "the covariates' medians"
-    levels = "the commonest " + ("combination" if len(spec.categorical) > 1 else "level")
+    several = "levels" if spec.smoothed else "combination"
+    levels = f"the commonest {several if len(spec.categorical) > 1 else 'level'}"
     return f"the medians and {levels}" if spec.numeric else levels
 
 

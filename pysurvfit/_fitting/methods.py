@@ -141,7 +141,8 @@ _CONDITIONAL = (
         "guided",
         fit_guided_curves,
         f"Guided estimate of {_GIVEN} A flexible Cox model is the guide, and a kernel corrects it.",
-        ("newdata", "bandwidth"),
+        ("newdata", "bandwidth", "id", "cluster"),
+        keeps_missing=True,
         calibration="The confidence intervals come from a less shrunk and less smoothed fit, so "
         "that they allow for bias.",
         brief=True,

@@ -87,6 +87,8 @@ class Method:
     calibration: str = ""
     #: Whether that is left to the summary, to keep the printout short.
     brief: bool = False
+    #: Whether it takes na_action="keep", under which its covariates may be missing.
+    keeps_missing: bool = False
 
     def fit(self, request: Request) -> Result:
         """The result, which remembers its rows if they are right-censored lifetimes or states."""
@@ -161,7 +163,13 @@ class Request:
                 (self.na_action, self.timefix),
             )
             frame = frame.read(
-                columns, self.subset, *rules, event_model, any_response, covariates=covariates
+                columns,
+                self.subset,
+                *rules,
+                event_model,
+                any_response,
+                covariates=covariates,
+                may_keep=self.method.keeps_missing,
             )
         self.frames.append(frame)
         if "cluster" in frame.extras and "cluster" not in self.method.options:

@@ -1,6 +1,7 @@
 """Reading a call's formula, data and per-row arguments into a model frame."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import replace
 from operator import attrgetter
 from types import FrameType
 from typing import Any
@@ -68,13 +69,14 @@ class CallReader:
         split: Split | None = None,
         covariates: bool = False,
         keep_incomplete: bool = False,
+        may_keep: bool = False,
     ) -> ModelFrame:
         """The frame. `event_model` is a right-hand side, or True for time and the terms.
 
         States and interval censoring are refused unless the caller takes `any_response`.
         `split` is for a caller that has its own special terms. Its terms, as under `covariates`,
         are meant to predict the response. With `keep_incomplete`, a row stays if its only missing
-        values are among the terms.
+        values are among the terms. With `may_keep`, the user may ask for that as na_action="keep".
         """
         if not any_response:
             for response in self.responses:
@@ -130,7 +132,11 @@ class CallReader:
             self._check_length(column, n_rows)
         if split is not None or covariates:
             question_sides(self.left, written, frame, known)
-        frame = usable_rows(frame, chosen, na_action, timefix, variables if keep_incomplete else ())
+        optional = list(variables) if keep_incomplete else []
+        if may_keep and str(na_action).removeprefix("na.") == "keep":
+            frame, na_action = replace(frame, keeps_missing=True), "omit"
+            optional = [node for node in variables if node not in strata]
+        frame = usable_rows(frame, chosen, na_action, timefix, optional)
         question_events(self.left, frame, known, n_rows)
         question_losses(frame)
         if named is not None:

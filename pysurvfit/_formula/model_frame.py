@@ -41,6 +41,8 @@ class ModelFrame:
     rows: Ints | None = None
     #: The frame as it was before any row was dropped as missing; None if none was.
     asked: ModelFrame | None = None
+    #: Whether the user asked for na_action="keep", so that only the strata must be complete.
+    keeps_missing: bool = False
 
     def __len__(self) -> int:
         return len(self.responses[0].time)
@@ -163,6 +165,11 @@ def _drop_rows(
     frame: ModelFrame, chosen: Column | None, na_action: str, optional: Collection[Node]
 ) -> ModelFrame:
     """Apply the subset, and one positional mask of missing values."""
+    if str(na_action).removeprefix("na.") == "keep":
+        raise InputError(
+            "na_action='keep' is only for survfit's method='guided', which can use a row whose "
+            "covariates are missing. Use that, or fill the values in, or leave na_action out."
+        )
     check_choice("na_action", str(na_action).removeprefix("na."), _NA_ACTIONS)
     if len(frame) == 0:
         raise InputError("The data are empty: there are no rows. Check how they were filtered.")

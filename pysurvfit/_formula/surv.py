@@ -8,6 +8,7 @@ import numpy as np
 
 from .._errors import InputError, check_choice, check_number, counted, listed, shown
 from .._types import Bools, Ints
+from .cells import is_mark
 from .column import Column, Kind
 from .operators import braced, refuse_text_dates
 from .status import event_advice, is_cdisc, read_states, read_status
@@ -63,10 +64,19 @@ class Response:
         """Refuse the responses that only method="km" understands."""
         only = "which only survfit's method='km' takes"
         if self.kind == "states":
+            names = [name for name in self.status.level_names() if not is_mark(name)]
+            remedy = f"Name one event. {event_advice(self.status, self.call)}"
+            if len(names) > 2:
+                either = self.call.format(f"{self.status.code} != {names[0]!r}")
+                remedy = (
+                    "For each cause's risk use survfit's method='km' or 'guided', coxph or crr, "
+                    "and to compare groups gray_test. Censoring the other causes would overstate "
+                    f"it. If {names[0]!r} is censoring, {either} counts events of any cause."
+                )
             raise InputError(
                 f"The status {self.status.label!r} is categorical, with the levels "
-                f"{listed(self.status.levels)}, so it means competing risks, {only}. Name one "
-                f"event. {event_advice(self.status, self.call)}"
+                f"{listed(self.status.levels)}, so it means competing risks, which this call does "
+                f"not take. {remedy}"
             )
         if self.kind == "intervals":
             raise InputError(

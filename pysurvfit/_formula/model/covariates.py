@@ -1,20 +1,25 @@
 """The covariates of kernel and guided fits: their specification, and their fitted rows."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..._errors import InputError, listed
+from ..._errors import InputError, listed, warn
 from ..._kernels.spread import weighted_quantile
-from ..._sample import KernelPoints, Sample
+from ..._sample import KernelPoints, Sample, StateSample
 from ..._types import Bools, Floats, Ints
+from ..cells import trimmed
 from ..column import Column
+from ..functions import recode
 from ..groups import Groups
 from ..input_warnings import check_covariate
 from ..model_frame import ModelFrame
 from ..prepare import group_rows, main_effects, prepare
+from ..states import stated_origins
 from ..syntax import Node
 from ..terms import Terms, variable_of
 from ..user_data import UserData
@@ -25,7 +30,9 @@ from .specification import (
     Specification,
     check_numbers_of,
     check_rowwise,
+    count_points,
     count_rows,
+    label_key,
     match,
     take,
 )
@@ -41,6 +48,8 @@ class KernelSpecification(Specification):
     #: The event model's design, and the names by which its terms call the observed time.
     event_design: Design | None
     time_names: tuple[Node, ...]
+    #: Whether a point may lack covariates, which are then NaN. So is a level that was not fitted.
+    keeps_missing: bool = False
 
     @property
     def numeric(self) -> list[Node]:
@@ -58,7 +67,41 @@ class KernelSpecification(Specification):
         inputs = map(self.transforms.inputs_of, self.event_design.factors)
         return np.array([any(node in self.time_names for node in used) for used in inputs])
 
+    def conform(self, given: Inputs) -> Inputs:
+        if self.keeps_missing:
+            fitted, strata = self.transforms.inputs, self.transforms.inputs_of(self.strata)
+            coded = [n for n in self.inputs if n in given and fitted[n].coded and n not in strata]
+            given = given | {n: _among(given[n], fitted[n].level_names()) for n in coded}
+        return super().conform(given)
+
+    def _category(self, node: Node, inputs: Inputs) -> Column:
+        """A call such as factor(x) refuses values that were not fitted, so they are blanked."""
+        try:
+            return self.transforms.replay(inputs).column(node)
+        except InputError as error:
+            if error.rows is None or len(error.rows) != count_points(inputs):
+                raise
+            blanked = dict(inputs)
+            for part in self.transforms.inputs_of([node]):
+                column = inputs[part]
+                _warn_of_unseen(column.take(error.rows))
+                blank = -1 if column.coded else np.nan
+                blanked[part] = replace(column, values=np.where(error.rows, blank, column.values))
+        return self.transforms.replay(blanked).column(node)
+
+    def _with_gaps(self, inputs: Inputs, size: int) -> Floats:
+        evaluator, x = self.transforms.replay(inputs), []
+        check_numbers_of_known(numbers := [evaluator.column(node) for node in self.numeric])
+        x += [column.numbers() for column in numbers]
+        for node, levels in self.levels.items():
+            x.append(_among(self._category(node, inputs), levels).map_levels(range(len(levels))))
+        return np.column_stack([np.broadcast_to(column, size) for column in x])
+
     def points(self, inputs: Inputs, group: Ints) -> KernelPoints:
+        if self.keeps_missing:
+            return KernelPoints(
+                self._with_gaps(inputs, len(group)), group, cell=0 * group, design=None
+            )
         size, columns = len(group), self.evaluate([*self.numeric, *self.levels], inputs)
         x = self.design.matrix(columns, size)
         if self.smoothed:
@@ -100,6 +143,30 @@ class KernelSpecification(Specification):
         if clocks:
             given |= dict.fromkeys(clocks, given[inputs[0]])
         return spec.padded(spec.sift(given, np.zeros(size, np.intp), only_missing=True)).x
+
+
+def _among(column: Column, levels: list[str]) -> Column:
+    """A factor with these levels, in which any other is missing."""
+    if ((codes := recode(column, levels)) < 0).any():
+        _warn_of_unseen(column.take(codes < 0))
+    return Column(column.label, "factor", codes, tuple(levels))
+
+
+def _warn_of_unseen(column: Column) -> None:
+    if names := [name for name in column.as_factor().level_names() if trimmed(name)]:
+        warn(
+            f"In newdata, {column.label!r} has {listed(names, 5)}, which the fitted data do not "
+            "have. That counts as a missing value."
+        )
+
+
+def check_numbers_of_known(columns: Iterable[Column]) -> None:
+    check_numbers_of(
+        column
+        if column.coded or (gaps := column.missing()) is None
+        else replace(column, values=np.where(gaps, 0, column.values))
+        for column in columns
+    )
 
 
 def _time_column(names: tuple[Node, ...], table: UserData) -> Node:
@@ -148,15 +215,13 @@ class Covariates:
     inputs: Inputs
 
     def reference(self) -> Inputs:
-        """The medians, within the most frequent category for what categories are made from."""
+        """The medians; for what categories are made from, within the commonest of those."""
         counts = self.sample.mass
         categorical = self.spec.transforms.inputs_of(self.spec.categorical)
-        if self.sample.cell is not None:
-            usual = self.sample.cell == np.bincount(self.sample.cell, counts).argmax()
         point: Inputs = {}
         for node in self.spec.inputs:
             column = self.inputs[node]
-            among = counts * usual if node in categorical else counts
+            among = counts * self._commonest(node) if node in categorical else counts
             gaps = column.missing()
             if gaps is not None and not among[~gaps].any():
                 point[node] = column.take(np.flatnonzero(gaps)[:1])
@@ -169,6 +234,18 @@ class Covariates:
                 values, weights = self.known_values(node)
                 point[node] = replace(column, values=weighted_quantile(values, [0.5], weights))
         return point
+
+    def _commonest(self, node: Node) -> Bools:
+        """The rows with the commonest level of this input's term.
+
+        Where categories are matched it is their commonest combination, so that it has a curve.
+        """
+        spec, cell = self.spec, self.sample.cell
+        assert cell is not None
+        if spec.smoothed:
+            terms = zip(spec.categorical, spec.cells.keys, strict=True)
+            cell = next(k for t, k in terms if node in spec.transforms.inputs_of([t])).values[cell]
+        return np.asarray(cell == np.bincount(cell + 1, self.sample.mass)[1:].argmax())
 
     def known_values(self, node: Node) -> tuple[Floats, Floats | None]:
         """An input's values and weights, less the missing ones that a term may have filled in."""
@@ -203,6 +280,19 @@ def _in_order(column: Column) -> Floats:
     return column.values
 
 
+def _cells_with_gaps(frame: ModelFrame, nodes: list[Node]) -> tuple[Groups, Ints | None]:
+    """As `group_rows`, with the code -1 where a category is missing."""
+    labelled = {node: label_key(frame.variables[node]) for node in nodes}
+    cells, cell = group_rows(replace(frame, variables=labelled), nodes)
+    keys = []
+    for key in cells.keys:
+        levels = tuple(level for level in key.levels if level is not pd.NA)
+        keys.append(
+            replace(key, values=np.where(key.values < len(levels), key.values, -1), levels=levels)
+        )
+    return Groups(tuple(keys)), cell
+
+
 def prepare_covariates(
     frame: ModelFrame, timefix: bool, interactions: bool = False, smoothed: bool = False
 ) -> Covariates:
@@ -212,13 +302,15 @@ def prepare_covariates(
     terms = [node for node in nodes if node not in frame.strata]
     covariates = [column for node, column in frame.variables.items() if node not in frame.strata]
     for column in covariates:
-        check_covariate(column)
+        if (gaps := column.missing()) is not None and gaps.all():
+            raise InputError(f"{column.label!r} is missing in every row. Leave it out.")
+        check_covariate(column if gaps is None else column.take(~gaps))
     categorical = [node for node in terms if frame.variables[node].categorical]
     design = Design(Terms(tuple((node,) for node in terms if node not in categorical)), {})
     prepared = prepare(frame, strata, timefix)
     rows, size = prepared.rows, len(frame)
-    cells, cell = group_rows(frame, categorical)
-    check_numbers_of(covariates)
+    cells, cell = (_cells_with_gaps if frame.keeps_missing else group_rows)(frame, categorical)
+    check_numbers_of_known(covariates)
     model = None if frame.model is None else event_design(frame.model, frame.variables, size)
     sample = replace(
         prepared.sample,
@@ -227,6 +319,10 @@ def prepare_covariates(
         cell=None if cell is None else cell[rows],
         design=None if model is None else model.matrix(frame.variables, size).take(rows, axis=0),
     )
+    if (response := frame.responses[0]).kind == "states":
+        target = response.status.values[rows].astype(np.intp)
+        states = stated_origins(response.status, None).levels
+        sample = StateSample(**vars(sample), origin=0 * target, target=target, states=states)
     spec = KernelSpecification.of(
         frame.transforms,
         terms,
@@ -239,5 +335,8 @@ def prepare_covariates(
         smoothed=smoothed and bool(categorical),
         event_design=model,
         time_names=frame.time_names,
+        keeps_missing=frame.keeps_missing,
     )
+    if frame.keeps_missing:
+        spec = replace(spec, may_lack=spec.inputs)
     return Covariates(spec, sample, take(frame.transforms.inputs, rows))

@@ -27,9 +27,11 @@ def with_known_outcome(frame: ModelFrame, timefix: bool) -> ModelFrame:
 
 
 def complete(frame: ModelFrame) -> Bools:
-    """The rows with a value for each variable."""
+    """The rows with a value for each variable that the fit cannot do without."""
     kept = np.ones(len(frame), bool)
-    for column in frame.variables.values():
+    for node, column in frame.variables.items():
+        if frame.keeps_missing and node not in frame.strata:
+            continue
         if (gaps := column.missing()) is not None:
             kept &= ~gaps
     return kept

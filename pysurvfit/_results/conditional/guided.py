@@ -1,35 +1,23 @@
-"""Guided curves, and their guide, as the user holds them."""
+"""Guided curves, as the user holds them."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from os import PathLike
+from typing import Any
 
 import numpy as np
 import pandas as pd
-lazy from matplotlib.axes import Axes
 
-from ..._errors import check_choice
-from ..._estimators.conditional.guided.basis import Number
-from ..._estimators.conditional.guided.correction import INDEX
-from ..._estimators.conditional.guided.curves import GuidedCurves, GuidedFit
-from ..._formula.model.covariates import Covariates
-from ..._inference.normal import critical_value
-from ..._kernels.spread import weighted_quantile
-from ..._sample import KernelPoints
+from ..._estimators.conditional.guided.curves import GuidedCurves
+from ..._estimators.conditional.guided.fit import GuidedFit
+from ..._estimators.extrapolation.outlook import BaselineForecasts, ProportionalOutlook
+from ..._sample import KernelPoints, Points
 from ..._types import Floats
-from ..printout import Block, Note, Printable, Table, format_column, rows_to_show
+from ..printout import Block, Note
 from .fit import Conditional
+from .guide import Guide, bandwidths
+from .guided_model import GuidedModel, Watched, explained
 from .maker import CurveMaker
-lazy from ..._plotting.guide import MOST_PANELS, GuidePanel, plot_guide
-
-INDEX_NAME = "(index)"
-
-# An effect is clear if its square is this many times its error's, as at two standard errors.
-_CLEAR = 4
-# It is curved if that is likelier than not, and a line misses this share of its variance.
-_BENT = 0.05
-_ROWS_DESCRIBED = 5000
-_GRID = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,196 +27,27 @@ class GuidedMaker(CurveMaker):
     def curves_at(self, points: KernelPoints) -> GuidedCurves:
         return GuidedCurves(self.fit, points)
 
-
-class _Effect(NamedTuple):
-    shape: str
-    ratio: float
-    spread: float
-    std_err: float
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Guide(Printable):
-    """The Cox model behind guided curves: each covariate's effect on the hazard.
-
-    The effects are shrunk towards 0 and towards straight lines, which helps prediction. To test
-    an effect, use `coxph`.
-
-    See Also
-    --------
-    Guided : The curves that it guides.
-    coxph : Effects that are not shrunk, with tests.
-
-    Examples
-    --------
-    >>> from pysurvfit import datasets, survfit
-    >>> pbc = datasets.load("pbc")
-    >>> fit = survfit("Surv(time, status == 2) ~ age + bili", pbc, method="guided")
-    >>> fit.guide.table["shape"].to_dict()
-    {'bili': 'curved', 'age': 'straight'}
-    """
-
-    _fit: GuidedFit
-    _covariates: Covariates
-    _level: float
-
-    @property
-    def _names(self) -> list[str]:
-        return [
-            node.label
-            for node in (*self._covariates.spec.numeric, *self._covariates.spec.categorical)
-        ]
-
-    @cached_property
-    def _effects(self) -> dict[str, _Effect]:
-        """The strongest first. A pair is listed only if its effect is clear."""
-        guide, names = self._fit.guide, self._names
-        some = slice(None, None, 1 + len(guide.sample) // _ROWS_DESCRIBED)
-        x, mass = guide.likelihood.x[some], guide.sample.mass[some]
-        labels = [*names, *(f"{names[one]}:{names[other]}" for one, other in guide.basis.pairs)]
-        found = {}
-        for place, (label, own) in enumerate(zip(labels, guide.basis.spans(), strict=True)):
-            effect, errors = x[:, own] @ guide.coef[own], x[:, own] @ guide.root[own]
-            spread, error = np.sqrt(np.average([effect**2, (errors**2).sum(axis=1)], 1, mass))
-            if not spread**2 > _CLEAR * error**2 / min(own.stop - own.start, 2):
-                shape = "unclear"
-            elif place >= len(names):
-                shape = "joint"
-            elif not isinstance(guide.basis.covariates[place], Number):
-                shape = "levels"
-            else:
-                bent = 1 - np.corrcoef(effect, x[:, own.start])[0, 1] ** 2 > _BENT
-                shape = (
-                    "curved" if bent and guide.sites.chances[place][0].sum() < 0.5 else "straight"
-                )
-            if place < len(names) or shape != "unclear":
-                low, high = weighted_quantile(effect, [0.05, 0.95], mass)
-                found[label] = _Effect(shape, float(np.exp(high - low)), spread, error)
-        return dict(sorted(found.items(), key=lambda item: -item[1].spread))
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """A row for each covariate, and each pair that acts together, the strongest first.
-
-        `shape` is "straight", "curved", "levels", "joint", or "unclear" if the data show no
-        effect. `ratio` compares the hazards at the effect's 95th and 5th percentiles. `spread` is
-        the effect's standard deviation over the rows, on the log hazard, and `std_err` its
-        typical error there.
-
-        Examples
-        --------
-        >>> from pysurvfit import datasets, survfit
-        >>> pbc = datasets.load("pbc")
-        >>> fit = survfit("Surv(time, status == 2) ~ age + bili", pbc, method="guided")
-        >>> list(fit.guide.table.columns)
-        ['shape', 'ratio', 'spread', 'std_err']
-        """
-        return pd.DataFrame(self._effects.values(), pd.Index(self._effects, name="covariate"))
-
-    def plot(self, covariate: str | None = None, *, ax: Axes | None = None) -> Any:
-        """Draw each covariate's hazard ratio to the average row, with limits.
-
-        Parameters
-        ----------
-        covariate : str, optional
-            One covariate; by default a panel for each, the strongest first, up to twelve.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw one covariate; by default a new figure.
-
-        Returns
-        -------
-        matplotlib.axes.Axes or numpy.ndarray
-            The axes drawn on; an array of them for several covariates.
-
-        Examples
-        --------
-        >>> from pysurvfit import datasets, survfit
-        >>> pbc = datasets.load("pbc")
-        >>> fit = survfit("Surv(time, status == 2) ~ age + bili", pbc, method="guided")
-        >>> fit.guide.plot("bili").get_xlabel()
-        'bili'
-        """
-        names, guide = self._names, self._fit.guide
-        wanted = [name for name in self._effects if name in names][:MOST_PANELS]
-        if covariate is not None:
-            wanted = [check_choice("covariate", covariate, names)]
-        assert guide.sample.covariates is not None
-        panels = []
-        for place in map(names.index, wanted):
-            own, values = guide.basis.spans()[place], guide.sample.covariates[:, place]
-            grid, levels = self._grid(place, values)
-            x = guide.basis.covariates[place].columns(grid) - guide.centre[own]
-            margin = critical_value(self._level) * np.linalg.norm(x @ guide.root[own], axis=1)
-            heights = np.exp(x @ guide.coef[own] + np.outer([0, -1, 1], margin))
-            rug = np.unique(values[(values >= grid[0]) & (values <= grid[-1])])
-            partners = [names[sum(pair) - place] for pair in guide.basis.pairs if place in pair]
-            joint = [
-                p
-                for p in partners
-                if {f"{p}:{names[place]}", f"{names[place]}:{p}"} & {*self._effects}
-            ]
-            title = f"On average over {', '.join(joint)}" if joint else ""
-            panels.append(
-                GuidePanel(names[place], title, grid, levels, heights, rug[:: 1 + len(rug) // 300])
-            )
-        return plot_guide(panels, ax)
-
-    def _grid(self, place: int, values: Floats) -> tuple[Floats, list[str]]:
-        """The values to draw, and their names if they are levels."""
-        guide, numbers = self._fit.guide, self._fit.numbers
-        if isinstance(guide.basis.covariates[place], Number):
-            low, high = weighted_quantile(values, [0.01, 0.99], guide.sample.mass)
-            low, high = (low, high) if low < high else (values.min(), values.max())
-            return np.linspace(low, high, _GRID), []
-        grid = np.unique(values)
-        if place < numbers:
-            return grid, [f"{value:g}" for value in grid]
-        names = self._covariates.spec.cells.keys[place - numbers].level_names()
-        return grid, [names[int(code)] for code in grid]
-
-    def _in_words(self) -> list[Block]:
-        shape = {name: effect.shape for name, effect in self._effects.items()}
-        if self._fit.rule:
-            corrected = [self._names[d] for d in self._fit.correction.precisions if d != INDEX]
-            shape |= {name: "changing" for name in corrected if shape[name] == "unclear"}
-
-        def named(*shapes: str) -> str:
-            return ", ".join(name for name in shape if shape[name] in shapes)
-
-        lines = {
-            "These matter, the strongest first": named("straight", "curved", "levels", "changing"),
-            "Curved effects": named("curved"),
-            "These act together": named("joint").replace(":", " and "),
-            "No clear effect on their own": named("unclear"),
-        }
-        return [Note(f"{heading}: {names}") for heading, names in lines.items() if names]
-
-    def _page(self) -> list[Block]:
-        table = self.table.iloc[rows_to_show(len(self._effects))]
-        cells = {"shape": list(table["shape"])}
-        cells |= {
-            name.replace("_", "."): format_column(table[name].round(2))
-            for name in table.columns[1:]
-        }
-        note = (
-            "The guide is a Cox model whose effects are shrunk towards 0 and towards straight "
-            "lines. ratio compares the hazards at an effect's 95th and 5th percentiles; spread is "
-            "its standard deviation on the log hazard. To test an effect, use coxph."
-        )
-        return [Table(cells, len(self._effects), list(table.index)), "", Note(note)]
+    def probabilities(self, points: Points, times: Floats) -> Floats:
+        if (parameters := self.fit.parameters) is None:
+            return super().probabilities(points, times)
+        return Watched(parameters).probabilities(points, times)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Guided(Conditional):
     """The `Conditional` of ``method="guided"``, which also shows its `guide`.
 
-    A flexible Cox model, the guide, gives each covariate an effect that may be curved. A kernel
-    then corrects its curves by the rows near each point, where that predicts better.
+    A flexible Cox model, the guide, gives each covariate an effect that may be nonlinear. A
+    kernel then corrects its curves by the subjects near each point, where that predicts better.
+
+    With ``na_action="keep"`` covariates may be missing, here and in new rows. With `id` or
+    `cluster`, the kernel is tuned by subject or by cluster.
 
     See Also
     --------
     survfit : Makes it, and explains `bandwidth` and `newdata`.
     Guide : Each covariate's fitted effect.
+    GuidedIncidence : The same for competing risks.
     score : Compares its predictions with those of other fits.
 
     Examples
@@ -254,7 +73,7 @@ class Guided(Conditional):
         >>> list(fit.guide.table.index)
         ['bili', 'age']
         """
-        return Guide(self._maker.fit, self._maker.covariates, self._confidence.level)
+        return Guide(self._maker.fit, self._maker.covariates.spec, self._confidence.level)
 
     @property
     def bandwidth(self) -> dict[str, float]:
@@ -269,27 +88,76 @@ class Guided(Conditional):
         >>> survfit("Surv(time, status) ~ age", lung, method="guided").bandwidth
         {'age': inf, '(index)': inf}
         """
-        precisions = self._maker.fit.correction.precisions
-        places = {name: place for place, name in enumerate(self.guide._names)} | {INDEX_NAME: INDEX}
-        return {
-            name: float((12 * precisions[place]) ** -0.5) if place in precisions else np.inf
-            for name, place in places.items()
-        }
+        return bandwidths(self._maker.covariates.spec, self._maker.fit.correction)
+
+    def explain(self, newdata: Any) -> pd.DataFrame:
+        """Each covariate's share of each row's log hazard ratio to an average subject.
+
+        The shares add up to the guide's log hazard ratio. Two covariates that act together have
+        half of their interaction each. The kernel's correction, which changes with time, is not
+        included. The shares describe the prediction, and are not causal effects.
+
+        Parameters
+        ----------
+        newdata : frame or dict
+            The covariates.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed like `newdata`, with a column for each covariate. A row that cannot be
+            predicted is NaN, and one warning says why.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> pbc = datasets.load("pbc")
+        >>> fit = survfit("Surv(time, status == 2) ~ age + bili", pbc, method="guided")
+        >>> fit.explain({"age": 40, "bili": [0.7, 8]}).round(1)
+           age  bili
+        0 -0.5  -0.9
+        1 -0.5   1.8
+        """
+        return explained(self._maker.covariates.spec, self._maker.fit.guide.index, newdata)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write what prediction needs to a file, which `pysurvfit.load` opens as a `GuidedModel`.
+
+        The file holds no row, index or id. The manual lists its contents.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Such as ``"model.zip"``. An existing file is replaced in one step, or not at all.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> from pysurvfit import datasets, load, survfit
+        >>> fit = survfit("Surv(time, status) ~ age + sex", datasets.load("lung"), method="guided")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fit.save(f"{folder}/lung.zip")
+        ...     model = load(f"{folder}/lung.zip")
+        >>> model.predict_survival({"age": 60, "sex": 1}, 365).round(2).to_numpy()
+        array([[0.36]])
+        """
+        maker, findings = self._maker, tuple(self.guide._in_words())
+        GuidedModel.of(maker.about, maker.covariates.spec, maker.fit.parameters, findings).save(
+            path
+        )
+
+    @cached_property
+    def _outlook(self) -> ProportionalOutlook:
+        """Beyond the data the guide's baseline goes on, without the kernel."""
+        maker, guide = self._maker, self._maker.fit.guide
+        labels, seed = maker.covariates.spec.groups.labels, maker.fit.run.seed
+        baselines = BaselineForecasts(guide.hazards, guide.root, labels, seed)
+        return ProportionalOutlook(maker, baselines, self._relative)
+
+    def _relative(self, points: Points) -> tuple[Floats, Floats]:
+        guide = self._maker.fit.guide
+        return np.exp(guide.index(points.x)), guide.columns(points.x) @ guide.root
 
     def _details(self) -> list[Block]:
-        fit = self._maker.fit
-        along = [
-            f"{'its own risk' if name == INDEX_NAME else name} (bandwidth {width:.2g})"
-            for name, width in self.bandwidth.items()
-            if width < np.inf
-        ]
-        lines = ["", *self.guide._in_words()]
-        if along:
-            why = "An effect changes with time, so" if fit.rule else "As asked,"
-            lines.append(Note(f"{why} the kernel corrects the guide along {' and '.join(along)}."))
-        else:
-            lines.append(f"The kernel {'found nothing to correct' if fit.rule else 'is off'}.")
-        if fit.guide.thinned:
-            some = f"{len(fit.guide.sample):,}"
-            lines.append(f"The guide is fitted to {some} of the rows, and the curves to all.")
-        return lines + (self._shown._details()[1:] if along else [])
+        ending = self._shown._details()[1:] if self._maker.fit.correction.precisions else []
+        return ["", *map(Note, self.guide._in_words()), *ending]

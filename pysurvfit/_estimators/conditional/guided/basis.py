@@ -1,19 +1,27 @@
-"""The guide's columns, and the shapes that an effect may take in them."""
+"""Basis for the additive Cox predictor: linear, rank and sine columns for each numeric covariate
+(Solin and Särkkä, 2020), dummies for each category, and products for a few pairs.
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import pairwise
+It holds no rows. `raw` is subjects x covariates, and a block is subjects x one effect's columns.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from ...._ordering import sort_values
-from ...._types import Floats, blockwise, sum_by
+from ...._types import Floats, Ints, blockwise, sum_by
+from .missing import JointScores
 
 _KNOTS = np.array([0, 0.025, 0.1, 0.3, 0.5, 0.7, 0.9, 0.975, 1])
 # Sines on a wider interval than the ranks' own, so that they leave the ends free (Solin and
 # Särkkä, 2020). With these variances they make a Gaussian process of the given length.
 _MARGIN = 0.25
 _FREQUENCIES = np.arange(1, 9) * np.pi / (1 + 2 * _MARGIN)
+_ROWS_FOR_MISSING = 10_000
+# A category with more levels says nothing of other covariates, and if missing is taken as average.
+_MOST_LEVELS_LINKED = 30
 
 
 def _spectrum(length: float) -> Floats:
@@ -21,8 +29,8 @@ def _spectrum(length: float) -> Floats:
     return np.asarray(variances / variances.sum())
 
 
-#: Each column's share of an effect's variance, if the effect is straight, straight in the ranks,
-#: gently bent or wavy. The columns are the value, its rank, and the sines of that.
+#: Each column's share of an effect's variance, if the effect is linear, linear in the ranks,
+#: mildly nonlinear or wavy. The columns are the value, its rank, and the sines of that.
 NUMERIC_SHAPES = np.array(
     [
         [1, 0, *(0 * _FREQUENCIES)],
@@ -65,29 +73,41 @@ class Number:
     """A numeric covariate with at least three values."""
 
     ranks: Ranks
-    #: Wild values are moved in to these, and the rest centred and scaled.
+    #: Outliers are winsorised at these, and the rest centred and scaled.
     fence: tuple[float, float]
     mean: float
     deviation: float
-    #: The chance that its effect follows its ranks, given its skewness alone.
+    #: The probability that its effect follows its ranks, given its skewness alone.
     skew: float
+    #: The regression of its columns on a constant and its contrasts, if it may be missing.
+    expansion: Floats = field(default_factory=lambda: np.empty((0, NUMERIC_SHAPES.shape[1])))
     shapes = NUMERIC_SHAPES
+    n_scores = 1
 
     @classmethod
     def of(cls, values: Floats, counts: Floats, distinct: Floats) -> Number:
         rows, ordered = sort_values(values)
         upto = np.cumsum(counts[rows])
-        spared = min(max(2, upto[-1] // 100), upto[-1] / 4)
+        spared = min(max(2, (upto[-1] + 1e-6) // 100), upto[-1] / 4)
         low, high = ordered[np.searchsorted(upto, [spared + 0.5, upto[-1] - spared - 0.5])]
         if low == high:
             low, high = distinct[[0, -1]]
         fence = float(2 * low - high), float(2 * high - low)
         tame, ranks = values.clip(*fence), Ranks.of(values, counts)
-        covariance = np.cov(tame, ranks(values), aweights=counts, ddof=0)
+        # Dividing by a power of 2 is exact, and keeps the squares of tiny values from vanishing.
+        unit = 2.0 ** np.frexp(high - low)[1]
+        covariance = np.cov(tame / unit, ranks(values), aweights=counts, ddof=0)
         agreement = covariance[0, 1] ** 2 / (covariance[0, 0] * covariance[1, 1])
         # A normal covariate's squared correlation with its ranks is 0.95.
         skew = float(np.clip(2.5 * (0.95 - agreement), 0, 0.6))
-        return cls(ranks, fence, np.average(tame, weights=counts), covariance[0, 0] ** 0.5, skew)
+        mean, deviation = np.average(tame, weights=counts), unit * covariance[0, 0] ** 0.5
+        return cls(ranks, fence, float(mean), float(deviation), skew)
+
+    def with_expansion(self, values: Floats, counts: Floats) -> Number:
+        some = slice(None, None, 1 + len(values) // _ROWS_FOR_MISSING)
+        values, root = values[some], np.sqrt(counts[some, None])
+        design = np.column_stack([np.ones(len(values)), self.contrasts(values)]) * root
+        return replace(self, expansion=np.linalg.lstsq(design, self.columns(values) * root)[0])
 
     def columns(self, values: Floats) -> Floats:
         rank, found = self.ranks(values), np.empty((2 + len(_FREQUENCIES), len(values)))
@@ -101,6 +121,11 @@ class Number:
 
     def contrasts(self, values: Floats) -> Floats:
         return trend_and_curvature(self.ranks(values))
+
+    def expected(self, mean: Floats, variance: Floats) -> Floats:
+        """The mean of the contrasts, from the mean and the variance of the first."""
+        mean = mean.clip(-(3**0.5), 3**0.5)
+        return np.hstack([mean, (np.minimum(mean**2 + variance, 3) - 1) / 0.8**0.5])
 
 
 def trend_and_curvature(rank: Floats) -> Floats:
@@ -128,6 +153,10 @@ class Category:
         count = len(self.levels)
         return np.ones((1, 1)) if count <= 2 else np.full((1, count), count / (count - 1))
 
+    @property
+    def n_scores(self) -> int:
+        return self.shapes.shape[1] * (len(self.levels) <= _MOST_LEVELS_LINKED)
+
     def columns(self, values: Floats) -> Floats:
         if len(self.levels) > 2:
             # A level that the guide never saw is taken as the average one.
@@ -139,26 +168,66 @@ class Category:
     def contrasts(self, values: Floats) -> Floats:
         return self.columns(values)
 
+    def expected(self, mean: Floats, variance: Floats) -> Floats:
+        """The mean of the contrasts, kept within what the levels give."""
+        if not self.n_scores:
+            return np.zeros((len(mean), len(self.levels)))
+        ends = self.columns(self.levels)
+        return np.asarray(mean.clip(ends.min(axis=0), ends.max(axis=0)))
+
 
 Covariate = Number | Category
 
 
 @dataclass(frozen=True, eq=False)
 class GuideBasis:
-    """The columns of each covariate, and then the products for each pair that acts together."""
+    """The columns of each covariate, and then the products for each pair that acts together.
+
+    The formula's covariates come first, and then an indicator for each of the `flagged` ones,
+    which says whether it is missing.
+    """
 
     covariates: tuple[Covariate, ...]
     pairs: tuple[tuple[int, int], ...] = ()
+    flagged: tuple[int, ...] = ()
+    #: None if no covariate may be missing.
+    joint: JointScores | None = None
 
     @classmethod
-    def of(cls, raw: Floats, numbers: int, counts: Floats) -> GuideBasis:
-        """`raw` has so many numeric covariates, and then the codes of the categorical ones."""
+    def of(cls, raw: Floats, numbers: int, counts: Floats, gaps: bool = False) -> GuideBasis:
+        """`raw` has so many numeric covariates, and then the codes of the categorical ones.
+
+        With `gaps`, a value may be NaN, here or in new rows.
+        """
         covariates: list[Covariate] = []
+        flags: dict[int, Covariate] = {}
         for place, values in enumerate(np.ascontiguousarray(raw.T)):
+            mass = counts
+            if gaps and (missing := np.isnan(values)).any():
+                flags[place] = Category.of(1.0 * missing, counts, np.array([0.0, 1]))
+                values, mass = values[~missing], counts[~missing]
+            if not len(values):
+                values, mass = np.zeros(1), np.ones(1)
             distinct = np.unique(values)
-            kind = Number if place < numbers and len(distinct) > 2 else Category
-            covariates.append(kind.of(values, counts, distinct))
-        return cls(tuple(covariates))
+            if place < numbers and len(distinct) > 2:
+                number = Number.of(values, mass, distinct)
+                covariates.append(number.with_expansion(values, mass) if gaps else number)
+            else:
+                covariates.append(Category.of(values, mass, distinct))
+        basis = cls((*covariates, *flags.values()), (), tuple(flags))
+        if not gaps:
+            return basis
+        some = slice(None, None, 1 + len(raw) // _ROWS_FOR_MISSING)
+        return replace(basis, joint=JointScores.of(basis.scores(raw[some]), counts[some]))
+
+    @property
+    def n_given(self) -> int:
+        """How many of the covariates are the formula's."""
+        return len(self.covariates) - len(self.flagged)
+
+    def owner(self, place: int) -> int:
+        """The formula's covariate that this one is, or is the indicator of."""
+        return place if place < self.n_given else self.flagged[place - self.n_given]
 
     def shapes(self) -> list[Floats]:
         found = [covariate.shapes for covariate in self.covariates]
@@ -172,16 +241,85 @@ class GuideBasis:
         return found
 
     def spans(self) -> list[slice]:
-        ends = np.cumsum([0, *(shapes.shape[1] for shapes in self.shapes())]).tolist()
-        return [slice(first, last) for first, last in pairwise(ends)]
+        return _end_to_end(shapes.shape[1] for shapes in self.shapes())
 
-    def blocks(self, raw: Floats) -> Iterator[Floats]:
-        values = np.ascontiguousarray(raw.T)
-        for covariate, x in zip(self.covariates, values, strict=True):
-            yield covariate.columns(x)
-        for pair in self.pairs:
-            one, other = (self.covariates[place].contrasts(values[place]).T for place in pair)
-            yield (one[:, None] * other).reshape(-1, len(raw)).T
+    def score_spans(self) -> list[slice]:
+        return _end_to_end(covariate.n_scores for covariate in self.covariates[: self.n_given])
+
+    def scores(self, raw: Floats) -> Floats:
+        """What `joint` is the distribution of; NaN where the covariate is."""
+        parts = []
+        for covariate, values in zip(self.covariates, raw.T, strict=False):
+            if covariate.n_scores:
+                parts.append(covariate.contrasts(np.nan_to_num(values))[:, : covariate.n_scores])
+                parts[-1][np.isnan(values)] = np.nan
+        return np.hstack([np.empty((len(raw), 0)), *parts])
 
     def matrix(self, raw: Floats) -> Floats:
-        return np.ascontiguousarray(np.vstack([block.T for block in self.blocks(raw)]).T)
+        return np.ascontiguousarray(np.vstack([block.T for block in Encoded(self, raw).blocks()]).T)
+
+
+def _end_to_end(sizes: Iterable[int]) -> list[slice]:
+    return [slice(first, last) for first, last in pairwise(accumulate(sizes, initial=0))]
+
+
+class Encoded:
+    """Some rows' covariates in the guide's terms.
+
+    Where one is missing, each of its columns is the column's mean given the subject's other
+    covariates. That is regression calibration (Prentice, 1982).
+    """
+
+    def __init__(self, basis: GuideBasis, raw: Floats) -> None:
+        self.basis, self.values = basis, np.ascontiguousarray(raw.T)
+        #: For a covariate that some rows lack: those rows, and their expected contrasts.
+        self._expected: dict[int, tuple[Ints, Floats]] = {}
+        if basis.joint is None:
+            return
+        gaps = np.isnan(self.values)
+        self.values = np.vstack([np.where(gaps, 0, self.values), gaps[list(basis.flagged)]])
+        if not len(rows := np.flatnonzero(gaps.any(axis=0))):
+            return
+        mean, variance = basis.joint.given_known(basis.scores(raw[rows]))
+        for place, own in enumerate(basis.score_spans()):
+            if len(lacking := np.flatnonzero(gaps[place, rows])):
+                moments = mean[lacking, own], variance[lacking, own]
+                self._expected[place] = rows[lacking], basis.covariates[place].expected(*moments)
+
+    def contrasts(self, place: int) -> Floats:
+        found = self.basis.covariates[place].contrasts(self.values[place])
+        if place in self._expected:
+            rows, expected = self._expected[place]
+            found[rows] = expected
+        return found
+
+    def columns(self, place: int) -> Floats:
+        if not isinstance(covariate := self.basis.covariates[place], Number):
+            return self.contrasts(place)
+        found = covariate.columns(self.values[place])
+        if place in self._expected:
+            rows, expected = self._expected[place]
+            found[rows] = covariate.expansion[0] + expected @ covariate.expansion[1:]
+        return found
+
+    def coordinate(self, place: int) -> Floats:
+        """For the kernel: a rank, or a level's code. A missing level has a code of its own."""
+        covariate, values = self.basis.covariates[place], self.values[place]
+        if isinstance(covariate, Number):
+            found = covariate.ranks(values)
+        else:
+            # A number between its two values counts as the nearer.
+            found = np.rint(np.interp(values, covariate.levels, np.arange(len(covariate.levels))))
+        if place in self._expected:
+            rows, expected = self._expected[place]
+            if isinstance(covariate, Number):
+                found[rows] = (0.5 + expected[:, 0] / 12**0.5).clip(0, 1)
+            else:
+                found[rows] = len(covariate.levels)
+        return found
+
+    def blocks(self) -> Iterator[Floats]:
+        yield from map(self.columns, range(len(self.values)))
+        for pair in self.basis.pairs:
+            one, other = (self.contrasts(place).T for place in pair)
+            yield (one[:, None] * other).reshape(-1, one.shape[1]).T

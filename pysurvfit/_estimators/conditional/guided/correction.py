@@ -2,23 +2,26 @@
 
 Near a point, the ratio of observed to expected events in each of a few periods is what the kernel
 does to the guide's hazard. A kernel is judged by each row's likelihood under the others' ratios.
+The others are those of other subjects, or of other clusters.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+lazy from scipy.sparse import csr_array
 
 from ...._kernels.shapes import KERNELS
 from ...._kernels.smoother import Smoother
 from ...._kernels.spread import weighted_quantile
 from ...._kernels.tally import Sources, Targets, binned_sums
 from ...._parallel import Run
-from ...._types import Floats, divide
+from ...._types import Floats, Ints, blockwise, divide, sum_by
 from ...cox.likelihood import PartialLikelihood
 from ...cox.risk_sets import RiskSets
-from .basis import Category, Ranks, trend_and_curvature
-from .guide import GuideFit, thin
+from .basis import Category, Encoded, GuideBasis, Ranks, trend_and_curvature
+from .guide import GuideFit, subject_mass, thin
 
 #: The direction of the guide's own index. The others are the covariates' places.
 INDEX = -1
@@ -39,30 +42,31 @@ _POINTS_A_TASK = 256
 class Correction:
     """The kernel exp(-sum of p d), where d is 6 (u - u')^2 in ranks, or 1 for another level."""
 
-    guide: GuideFit
+    basis: GuideBasis
     index_ranks: Ranks
     precisions: Mapping[int, float]
 
     def is_category(self, direction: int) -> bool:
-        return direction != INDEX and isinstance(self.guide.basis.covariates[direction], Category)
+        return direction != INDEX and isinstance(self.basis.covariates[direction], Category)
 
     @property
     def directions(self) -> list[int]:
         """As a smoother wants them: categories last."""
         return sorted(self.precisions, key=lambda each: (self.is_category(each), each))
 
-    def coordinate(self, direction: int, raw: Floats, index: Floats) -> Floats:
-        if direction == INDEX:
-            return self.index_ranks(index)
-        covariate, values = self.guide.basis.covariates[direction], raw[:, direction]
-        if not isinstance(covariate, Category):
-            return covariate.ranks(values)
-        # A number between its two values counts as the nearer.
-        return np.rint(np.interp(values, covariate.levels, np.arange(len(covariate.levels))))
+    def of_encoded(self, encoded: Encoded, index: Floats) -> Floats:
+        found = np.empty((len(index), len(self.precisions)))
+        for column, direction in zip(found.T, self.directions, strict=True):
+            column[:] = (
+                self.index_ranks(index) if direction == INDEX else encoded.coordinate(direction)
+            )
+        return found
 
     def coordinates(self, raw: Floats, index: Floats) -> Floats:
-        columns = [self.coordinate(direction, raw, index) for direction in self.directions]
-        return np.column_stack(columns) if columns else np.empty((len(raw), 0))
+        """Subjects x directions."""
+        if not self.precisions:
+            return np.empty((len(raw), 0))
+        return blockwise(lambda x, eta: self.of_encoded(Encoded(self.basis, x), eta), raw, index)
 
     @property
     def smoother(self) -> Smoother:
@@ -83,6 +87,7 @@ class _Ratios:
         x = guide.columns(self.raw)
         hazards = PartialLikelihood(sets, x, efron=True).hazards(guide.coef)
         self.index, self.risk = x @ guide.coef, hazards.risk
+        self.encoded, self.design_effect = Encoded(guide.basis, self.raw), guide.design_effect
         levels = np.arange(1, _PERIODS) / _PERIODS
         ends = weighted_quantile(sample.time[sample.event], levels, sample.mass[sample.event])
         ends = np.append(np.unique(ends), np.inf)
@@ -111,11 +116,20 @@ class _Ratios:
             self.sources.append(Sources(self.raw, sign * self.risk, period + 1, size, period, odds))
         self.observed = sets.observed
         # A row's own outcome has pulled its index; this undoes that, as if it had been left out.
-        leverage = np.einsum("ij,ij->i", x @ guide.covariance, x) / sample.counts
-        undone = leverage * (sets.observed - hazards.expected)
-        self.unfitted = np.exp(-undone / np.maximum(1 - leverage * hazards.expected, 0.3))
-        count = min(len(sample), _MOST_SCORED)
-        self.scored = np.linspace(0, len(sample) - 1, count).astype(np.intp)
+        levers, residuals = x @ guide.covariance, sets.observed - hazards.expected
+        leverage = np.einsum("ij,ij->i", levers, x)
+        count, self.unit = _MOST_SCORED, None
+        if sample.clusters is None:
+            leverage /= sample.counts
+            undone, held = leverage * residuals, leverage * hazards.expected
+        else:
+            unit = self.unit = np.unique(sample.clusters, return_inverse=True)[1]
+            scores = np.column_stack([sum_by(unit, column * residuals, 0) for column in x.T])
+            undone = np.einsum("ij,ij->i", levers, scores[unit]) / guide.design_effect
+            held = sum_by(unit, leverage * hazards.expected, 0)[unit] / guide.design_effect
+            count = round(count * sample.mass.sum() / subject_mass(sample).sum())
+        self.unfitted = np.exp(-undone / np.maximum(1 - held, 0.3))
+        self.scored = np.linspace(0, len(sample) - 1, min(len(sample), count)).astype(np.intp)
         self.spans = sample.bounds[stratum[self.scored]], sample.bounds[stratum[self.scored] + 1]
 
     def drift(self, contrasts: Floats) -> float:
@@ -126,13 +140,45 @@ class _Ratios:
         variance = self.expected @ clock**2
         contrasts = contrasts - divide(variance @ contrasts, np.array(variance.sum()))
         squares = divide((moved @ contrasts) ** 2, variance @ contrasts**2)
+        squares /= self.design_effect
         return float(max(squares[0], squares.sum() - len(squares)))
+
+    @cached_property
+    def _kin(self) -> tuple[Ints, Ints]:
+        """Each pair of a scored row and a row of the same unit and stratum, itself included."""
+        assert self.unit is not None
+        key = self.unit * self.sample.n_groups + self.sample.group_of_rows()
+        order = np.argsort(key, kind="stable")
+        first, last = (np.searchsorted(key[order], key[self.scored], s) for s in ("left", "right"))
+        scored = np.repeat(np.arange(len(first)), last - first)
+        return scored, order[np.arange(len(scored)) + (last - np.cumsum(last - first))[scored]]
+
+    def _of_own_unit(self, smoother: Smoother, x: Floats) -> tuple[Floats, Floats]:
+        """The parts of the scored rows' observed and expected events that their own units give."""
+        scored, rows = self._kin
+        weights = np.ones(len(rows))
+        for scale, column in zip(smoother.scale, x.T, strict=True):
+            gap = column[self.scored][scored] - column[rows]
+            weights *= (
+                np.where(gap == 0, 1, -scale) if scale < 0 else np.exp(-((gap * scale) ** 2) / 2)
+            )
+        kernel = csr_array((weights, (scored, rows)), (len(self.scored), len(x)))
+        events = self.observed[:, None] * (self.period[:, None] == np.arange(self.periods))
+        return kernel @ events, kernel @ self.expected
+
+    def std_err(self, gains: Floats) -> float:
+        """Of the sum of the scored rows' gains."""
+        counts = self.sample.counts[self.scored]
+        if self.unit is not None:
+            gains = sum_by(np.unique(self.unit[self.scored], return_inverse=True)[1], gains, 0)
+            counts = np.ones(len(gains))
+        return float(np.sqrt(max(gains**2 @ (1 / counts) - gains.sum() ** 2 / counts.sum(), 0)))
 
     def losses(self, correction: Correction) -> Floats:
         """For each scored row, minus its log likelihood under the other rows' ratios."""
         own, smoother = self.scored, correction.smoother
-        x = smoother.coordinates(correction.coordinates(self.raw, self.index))
-        kept = 1 - 1 / self.sample.counts[own]
+        x = smoother.coordinates(correction.of_encoded(self.encoded, self.index))
+        kept = 1 - (self.unit is None) / self.sample.counts[own]
         points = Targets(x[own], *self.spans, np.ones(len(own)), own, kept)
         sources = [replace(part, x=x) for part in self.sources]
 
@@ -143,7 +189,11 @@ class _Ratios:
         parts = self.run.map(task, range(0, len(own), _POINTS_A_TASK), len(x) * 100, "")
         events, *changes = np.concatenate(list(parts), axis=2)
         expected = np.cumsum(np.sum(changes, axis=0)[::-1], axis=0)[::-1].T * self.widths[own]
-        ratio = (events.T + _CUSHION) / (expected.clip(0) + _CUSHION)
+        events, cushion = events.T, _CUSHION * self.design_effect
+        if self.unit is not None:
+            own_events, own_expected = self._of_own_unit(smoother, x)
+            events, expected = (events - own_events).clip(0), expected - own_expected
+        ratio = (events + cushion) / (expected.clip(0) + cushion)
         hoped = np.einsum("ij,ij->i", self.expected[own], ratio) * self.unfitted[own]
         return np.asarray(
             hoped - self.observed[own] * np.log(ratio[np.arange(len(own)), self.period[own]])
@@ -153,17 +203,14 @@ class _Ratios:
 def choose_correction(guide: GuideFit, n_events: float, run: Run) -> Correction:
     """`n_events` are those of all the rows, of which the search sees only some."""
     ratios = _Ratios(guide, run)
-    correction = Correction(guide, Ranks.of(ratios.index, ratios.sample.mass), {})
-    drifts = {
-        place: ratios.drift(covariate.contrasts(ratios.raw[:, place]))
-        for place, covariate in enumerate(guide.basis.covariates)
-    }
+    correction = Correction(guide.basis, Ranks.of(ratios.index, subject_mass(ratios.sample)), {})
+    places = range(len(guide.basis.covariates))
+    drifts = {place: ratios.drift(ratios.encoded.contrasts(place)) for place in places}
     drifts[INDEX] = ratios.drift(trend_and_curvature(correction.index_ranks(ratios.index)))
     best = sorted(drifts, key=drifts.__getitem__, reverse=True)[:_MOST_CANDIDATES]
     candidates = [direction for direction in best if drifts[direction] > _LEAST_SCORE]
-    if not candidates or n_events < _FEWEST_EVENTS:
+    if not candidates or n_events < _FEWEST_EVENTS * guide.design_effect:
         return correction
-    counts = ratios.sample.counts[ratios.scored]
     current = ratios.losses(correction)
     while True:
         found, most = None, 1e-9
@@ -174,9 +221,8 @@ def choose_correction(guide: GuideFit, n_events: float, run: Run) -> Correction:
                     correction, precisions={**correction.precisions, direction: precision}
                 )
                 gains = current - (losses := ratios.losses(trial))
-                variance = float(gains**2 @ (1 / counts) - gains.sum() ** 2 / counts.sum())
-                spread = np.sqrt(max(variance, 0))
-                toll = 0 if direction in correction.precisions else _ERRORS_TO_ENTER * spread
+                entering = direction not in correction.precisions
+                toll = entering * _ERRORS_TO_ENTER * ratios.std_err(gains)
                 if gains.sum() - toll > most:
                     found, most = (trial, losses), gains.sum() - toll
                 if losses.sum() > previous:

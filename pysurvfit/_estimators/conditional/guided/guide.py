@@ -1,5 +1,11 @@
-"""The guide: an additive Cox model, with the few products that the data ask for."""
+"""The guide: an additive Cox model, with the few products that the data ask for.
 
+Its coefficients are the posterior mean under the priors of shrinkage.py. With clusters the partial
+likelihood is raised to the power 1 / (design effect), as in Rao and Scott (1981), and the variance
+is Lin and Wei's (1989) sandwich. `x` is observations x columns.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
@@ -9,13 +15,13 @@ import numpy as np
 from ...._errors import InputError
 from ...._parallel import Run
 from ...._sample import Sample
-from ...._types import Floats, blocks
+from ...._types import Floats, blocks, divide, sum_by
 from ...cox.likelihood import Hazards, PartialLikelihood
 from ...cox.risk_sets import RiskSets
-from .basis import MILD_CURVATURE, GuideBasis, Number
+from .basis import MILD_CURVATURE, Encoded, GuideBasis, Number
 from .shrinkage import Sites
 
-_MOST_COLUMNS = 2000
+MOST_COLUMNS = 2000
 #: The guide is fitted to at most so many numbers. By then its error is negligible.
 _MOST_VALUES = 10_000_000
 _ROWS_IN_CACHE = 4096
@@ -23,10 +29,41 @@ _MOST_STEPS = 25
 # Newton's method has converged once a step is a tenth of a standard error.
 _SMALL_STEP = 0.01
 _LONGEST_STEP = 4
-# For limits: the factor on the variances of the prior, and the variance added to each effect.
+# For confidence intervals: the factor on the prior's variances, and what each effect's gains.
 _LOOSER, _ROOM = 4, 0.04
 _MOST_PAIRS, _LEAST_PAIR_SCORE = 4, 3
 _MOST_PAIR_COLUMNS = 40
+_LARGEST_INDEX = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Index:
+    """The log hazard ratio to an average subject, as a function of the covariates."""
+
+    basis: GuideBasis
+    centre: Floats
+    coef: Floats
+
+    def __call__(self, raw: Floats) -> Floats:
+        index = np.empty(len(raw))
+        for rows in blocks(len(raw), _ROWS_IN_CACHE):
+            index[rows] = sum(self._effects(raw[rows]))
+        return index.clip(-_LARGEST_INDEX, _LARGEST_INDEX)
+
+    def _effects(self, raw: Floats) -> Iterator[Floats]:
+        for block, own in zip(Encoded(self.basis, raw).blocks(), self.basis.spans(), strict=True):
+            yield block @ self.coef[own] - self.centre[own] @ self.coef[own]
+
+    def by_covariate(self, raw: Floats) -> Floats:
+        """Subjects x covariates. Each of a pair has half of their joint effect."""
+        basis = self.basis
+        parts = [*((place,) for place in range(len(basis.covariates))), *basis.pairs]
+        found = np.zeros((basis.n_given, len(raw)))
+        for rows in blocks(len(raw), _ROWS_IN_CACHE):
+            for effect, places in zip(self._effects(raw[rows]), parts, strict=True):
+                for place in places:
+                    found[basis.owner(place), rows] += effect / len(places)
+        return found.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +76,8 @@ class GuideFit:
     centre: Floats
     coef: Floats
     covariance: Floats
+    #: How many observations in clusters tell as much of an effect as one independent one.
+    design_effect: float = 1
     #: Whether `sample` is only some of the rows.
     thinned: bool = False
 
@@ -49,13 +88,9 @@ class GuideFit:
     def columns(self, raw: Floats) -> Floats:
         return self.basis.matrix(raw) - self.centre
 
-    def index(self, raw: Floats) -> Floats:
-        """The log hazard ratio to an average row."""
-        index, spans = np.full(len(raw), -self.centre @ self.coef), self.basis.spans()
-        for rows in blocks(len(raw), _ROWS_IN_CACHE):
-            for block, own in zip(self.basis.blocks(raw[rows]), spans, strict=True):
-                index[rows] += block @ self.coef[own]
-        return index
+    @property
+    def index(self) -> Index:
+        return Index(self.basis, self.centre, self.coef)
 
     @cached_property
     def hazards(self) -> Hazards:
@@ -64,11 +99,44 @@ class GuideFit:
     @cached_property
     def root(self) -> Floats:
         """Of the variance of the coefficients, without the directions that have next to none."""
-        values, vectors = np.linalg.eigh(self.covariance)
+        variance = self.covariance
+        if self.dependent:
+            scores = self._by_cluster(self.hazards.score_residuals()) / self.design_effect
+            information = self.hazards.derivatives().information / self.design_effect
+            variance = variance + variance @ (scores.T @ scores - information) @ variance
+        values, vectors = np.linalg.eigh(variance)
         return np.asarray((vectors * np.sqrt(values.clip(0)))[:, values > 3e-7])
 
+    @cached_property
+    def dependent(self) -> bool:
+        """Whether a cluster has several events. A subject's rows alone need no correction."""
+        sample = self.sample
+        if (clusters := sample.clusters) is None or clusters.min() == clusters.max():
+            return False
+        return bool(sum_by(clusters, sample.counts * sample.event, 0).max() > 1)
+
+    def _by_cluster(self, residuals: Floats) -> Floats:
+        """Their sums, enlarged since the fit has made them add up to about 0."""
+        assert self.sample.clusters is not None
+        clusters, unit = np.unique(self.sample.clusters, return_inverse=True)
+        sums = np.column_stack([sum_by(unit, column, len(clusters)) for column in residuals.T])
+        return np.asarray(sums * (len(clusters) / (len(clusters) - 1)) ** 0.5)
+
+    def inflation(self, columns: Floats) -> float:
+        """The mean factor by which clusters raise the variance of these columns' scores."""
+        if not self.dependent:
+            return 1
+        residuals = columns * (self.likelihood.sets.observed - self.hazards.expected)[:, None]
+        independent = (1 / self.sample.counts) @ residuals**2
+        ratios = divide((self._by_cluster(residuals) ** 2).sum(axis=0), independent, 1)
+        return max(float(ratios.mean()), 1)
+
+    @cached_property
+    def baseline_inflation(self) -> float:
+        return self.inflation(np.ones((len(self.sample), 1)))
+
     def loosened(self) -> GuideFit:
-        """Shrunk so little that its error dwarfs its bias: for limits.
+        """Shrunk so little that its error dwarfs its bias: for confidence intervals.
 
         Every effect is left some room, and may bend by about as much as it varies.
         """
@@ -78,7 +146,7 @@ class GuideFit:
             if isinstance(covariate, Number):
                 effect = self.likelihood.x[:, own] @ self.coef[own]
                 variance[own] += np.average(effect**2, weights=self.sample.mass) * MILD_CURVATURE
-        _, score, information, *_ = self.hazards.derivatives()
+        score, information = (part / self.design_effect for part in self.hazards.derivatives()[1:3])
         covariance = np.asarray(np.linalg.inv(information + np.diag(1 / variance)), np.float64)
         return replace(
             self, coef=covariance @ (score + information @ self.coef), covariance=covariance
@@ -102,33 +170,49 @@ def thin(sample: Sample, most: int) -> Sample:
     return replace(sample, weights=sample.mass * factor).where(factor > 0)
 
 
-def fit_guide(rows: Sample, numbers: int, run: Run, basis: GuideBasis | None = None) -> GuideFit:
-    """The pooled rows' `covariates` have so many numbers, and then the codes of categories."""
+def subject_mass(sample: Sample) -> Floats:
+    """Weights under which a subject counts once, however many rows its follow-up is cut into."""
+    if sample.start is None or sample.subject is None:
+        return sample.mass
+    length = sample.time - sample.start
+    return sample.mass * length / sum_by(sample.subject, length, 0)[sample.subject]
+
+
+def fit_guide(
+    rows: Sample, numbers: int, run: Run, gaps: bool = False, like: GuideFit | None = None
+) -> GuideFit:
+    """The pooled rows' `covariates` have so many numbers, and then the codes of categories.
+
+    With `gaps` they may be NaN. A bootstrap sample is fitted `like` the data's own guide.
+    """
     assert rows.covariates is not None
-    size = 10 * numbers + int(np.sum(rows.covariates[:, numbers:].max(axis=0, initial=0) + 1))
-    if size > _MOST_COLUMNS:
+    size = 10 * numbers + int(np.sum(np.nanmax(rows.covariates[:, numbers:], 0, initial=0) + 1))
+    if size > MOST_COLUMNS:
         raise InputError(
             f"The guide would have {size:,} columns, ten for each number and one for each level, "
-            f"and the limit is {_MOST_COLUMNS:,}. Leave covariates out, or merge their levels; an "
+            f"and the limit is {MOST_COLUMNS:,}. Leave covariates out, or merge their levels; an "
             "identifier is no covariate."
         )
     scaled = replace(rows, weights=rows.effective_weights())
     sample = thin(scaled, _MOST_VALUES // max(size, 40))
     assert sample.covariates is not None
     sets = RiskSets(sample)
-    if basis is not None:
-        guide = _fit(sets, Sites.start(basis), np.zeros(0), run)
+    if like is not None:
+        guide = _fit(sets, Sites.start(like.basis), np.zeros(0), run, like.design_effect)
     else:
-        basis = GuideBasis.of(sample.covariates, numbers, sample.mass)
-        guide = _fit(sets, Sites.start(basis), np.zeros(0), run)
+        basis = GuideBasis.of(sample.covariates, numbers, subject_mass(sample), gaps)
+        guide = _fit(sets, Sites.start(basis), np.zeros(0), run, 1)
+        linear = [own.start for own in basis.spans()]
+        if (effect := guide.inflation(guide.likelihood.x[:, linear])) > 1:
+            guide = _fit(sets, Sites.start(basis), guide.coef, run, effect)
         if pairs := _promising_pairs(guide):
             sites, coef = Sites.start(replace(basis, pairs=pairs), guide.sites), guide.coef
             del guide
-            guide = _fit(sets, sites, coef, run)
+            guide = _fit(sets, sites, coef, run, effect)
     return replace(guide, thinned=sample is not scaled)
 
 
-def _fit(sets: RiskSets, sites: Sites, known: Floats, run: Run) -> GuideFit:
+def _fit(sets: RiskSets, sites: Sites, known: Floats, run: Run, design_effect: float) -> GuideFit:
     """Newton's steps, with the sites brought up to date before each."""
     sample = sets.sample
     assert sample.covariates is not None
@@ -140,14 +224,14 @@ def _fit(sets: RiskSets, sites: Sites, known: Floats, run: Run) -> GuideFit:
     likelihood = PartialLikelihood(sets, x, efron=True, run=run)
     coef = np.append(known, np.zeros(len(centre) - len(known)))
     for steps in run.in_turn(int, range(_MOST_STEPS), "Guide"):
-        _, score, information, *_ = likelihood(coef)
+        score, information = (part / design_effect for part in likelihood(coef)[1:3])
         for _ in range(2):
             mean, covariance = sites.update(information, score + information @ coef)
         step = mean - coef
         coef = coef + step / max(1, np.abs(x @ step).max() / _LONGEST_STEP)
         if steps and step @ information @ step < _SMALL_STEP:
             break
-    return GuideFit(sample, sites, likelihood, centre, coef, covariance)
+    return GuideFit(sample, sites, likelihood, centre, coef, covariance, design_effect)
 
 
 def _promising_pairs(guide: GuideFit) -> tuple[tuple[int, int], ...]:
@@ -156,16 +240,17 @@ def _promising_pairs(guide: GuideFit) -> tuple[tuple[int, int], ...]:
     assert raw is not None
     if len(covariates) < 2:
         return ()
-    parts = [covariate.contrasts(x) for covariate, x in zip(covariates, raw.T, strict=True)]
+    parts = list(map(Encoded(guide.basis, raw).contrasts, range(len(covariates))))
     ends = np.cumsum([0, *(block.shape[1] for block in parts)])
     contrasts, expected = np.hstack(parts), guide.hazards.expected
     scores = (contrasts.T * (guide.likelihood.sets.observed - expected)) @ contrasts
     contrasts **= 2
     squares = scores**2 / np.maximum((contrasts.T * expected) @ contrasts, 1)
+    squares /= guide.design_effect
     found = {}
     for one, other in combinations(range(len(parts)), 2):
         block = squares[ends[one] : ends[one + 1], ends[other] : ends[other + 1]]
-        if block.size <= _MOST_PAIR_COLUMNS:
+        if block.size <= _MOST_PAIR_COLUMNS and one != guide.basis.owner(other):
             found[one, other] = max(block[0, 0], block.sum() - 1.5 * block.size)
     best = sorted(found, key=found.__getitem__, reverse=True)[:_MOST_PAIRS]
     return tuple(pair for pair in best if found[pair] > _LEAST_PAIR_SCORE)

@@ -25,6 +25,8 @@ _SHAPES_IF_SKEWED = np.array([0, 0.7, 0.3, 0])
 _PAIR_SIZE_CHANCES = np.array([0, 0, 0.25, 0.35, 0.25, 0.12, 0.03])
 # A pair acts together with this chance, or less if that would make more than so many pairs.
 _PAIR_CHANCE, _PAIRS_EXPECTED = 0.04, 0.1
+# That a covariate is missing says nothing, unless it is missing for a reason.
+_FLAG_SIZE_CHANCES, _FLAGS_WORTH = np.array([0.6, 0.06, 0.08, 0.1, 0.09, 0.05, 0.02]), 1.5
 _LEAST_VARIANCE = 1e-7
 
 
@@ -85,8 +87,8 @@ class Sites:
         return np.maximum(variance, _LEAST_VARIANCE), chances @ means
 
     def _priors(self) -> list[Floats]:
-        covariates = self.basis.covariates
-        mains = self.chances[: len(covariates)]
+        covariates, given = self.basis.covariates, self.basis.n_given
+        mains, flags = self.chances[:given], self.chances[given : len(covariates)]
         expected = _SIZE_CHANCES[1:].sum() * len(mains)
         acting = _SIZE_CHANCES[1:] / max(expected / _EFFECTS_EXPECTED, 1)
         sizes = _SIZES_WORTH * np.append(1 - acting.sum(), acting)
@@ -94,13 +96,15 @@ class Sites:
         curved = [own.sum(axis=1) for own in mains if len(own) == len(NUMERIC_SHAPES)]
         shapes = _SHAPES_WORTH * _SHAPE_CHANCES + sum(curved)
         priors = []
-        for covariate, own in zip(covariates, mains, strict=True):
+        for covariate, own in zip(covariates[:given], mains, strict=True):
             shape = np.ones(1)
             if len(own) > 1:
                 shape = _shares(shapes - own.sum(axis=1)) * (1 - covariate.skew)
                 shape += covariate.skew * _SHAPES_IF_SKEWED
             priors.append(np.outer(shape, _shares(sizes - own.sum(axis=0))))
-        possible = max(len(covariates) * (len(covariates) - 1) / 2, 1)
+        sizes = _FLAGS_WORTH * _FLAG_SIZE_CHANCES + sum(flags)
+        priors += [_shares(sizes - own) for own in flags]
+        possible = max(given * (given - 1) / 2, 1)
         size = min(_PAIR_CHANCE, _PAIRS_EXPECTED / possible) * _PAIR_SIZE_CHANCES
         size[0] = 1 - size.sum()
         for own in self.chances[len(covariates) :]:
