@@ -5,7 +5,10 @@ from .._results.bivariate.extras import BoundedBivariate, SmoothedBivariate
 from .._results.bivariate.fit import Bivariate
 from .._results.conditional.event_model import EventModel, ModelCheck
 from .._results.conditional.fit import Conditional
-from .._results.conditional.guided import Guide, Guided
+from .._results.conditional.guide import Guide
+from .._results.conditional.guided import Guided
+from .._results.conditional.guided_incidence import GuidedIncidence
+from .._results.conditional.guided_model import GuidedModel
 from .._results.conditional.local_linear import LocalLinear
 from .._results.conditional.screen import Screen
 from .._results.cox.checks import Concordance, CoxZph
@@ -57,6 +60,8 @@ __all__ = [
     "GrayTest",
     "Guide",
     "Guided",
+    "GuidedIncidence",
+    "GuidedModel",
     "IntervalCurves",
     "KaplanMeierCurves",
     "LocalLinear",

@@ -13,7 +13,7 @@ from .._estimators.conditional.guided.correction import INDEX
 from .._estimators.conditional.guided.curves import GuidedCurves
 from .._estimators.conditional.guided.fit import fit_guided
 from .._estimators.conditional.guided.incidence import GuidedStateCurves
-from .._formula.competing import censoring_note
+from .._formula.competing import censoring_note, question_first_level
 from .._formula.model.covariates import Covariates, prepare_covariates
 from .._formula.model_frame import ModelFrame
 from .._results.conditional.guide import INDEX_NAME, covariate_names
@@ -178,6 +178,7 @@ def _question_events(sample: Sample, event: Bools, covariates: int, whose: str) 
 
 
 def _question_causes(sample: StateSample, frame: ModelFrame, covariates: int) -> None:
+    question_first_level(frame.responses[0].status)
     if sample.subject is not None and sample.start is not None:
         last = np.full(sample.subject.max() + 1, -np.inf)
         np.maximum.at(last, sample.subject, sample.time)

@@ -155,7 +155,7 @@ class Category:
 
     @property
     def n_scores(self) -> int:
-        return self.shapes.shape[1] * (len(self.levels) <= _MOST_LEVELS_LINKED)
+        return int(self.shapes.shape[1]) * (len(self.levels) <= _MOST_LEVELS_LINKED)
 
     def columns(self, values: Floats) -> Floats:
         if len(self.levels) > 2:

@@ -172,7 +172,8 @@ class _Ratios:
         if self.unit is not None:
             gains = sum_by(np.unique(self.unit[self.scored], return_inverse=True)[1], gains, 0)
             counts = np.ones(len(gains))
-        return float(np.sqrt(max(gains**2 @ (1 / counts) - gains.sum() ** 2 / counts.sum(), 0)))
+        variance = float(gains**2 @ (1 / counts) - gains.sum() ** 2 / counts.sum())
+        return float(np.sqrt(max(variance, 0)))
 
     def losses(self, correction: Correction) -> Floats:
         """For each scored row, minus its log likelihood under the other rows' ratios."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...._sample import KernelPoints, StateSample
 from ...._types import Floats, divide
-from ...curve import Curve, CurveSet, Quantity
+from ...curve import Curve, CurveSet
 from ...states.aalen_johansen import StateCurve
 from ...states.occupancy import Occupancy
 from .competing import CompetingFit, leaving_rates
@@ -68,10 +68,10 @@ class GuidedStateCurve(StateCurve):
             variance += np.einsum("ij,ij->i", moves, moves)
         return np.sqrt(variance.clip(0))[self.occupancy.listed]
 
-    def _hazard(self, quantity: Quantity) -> Floats:
-        if self.state not in self.causes:
-            return np.zeros(len(self.time))
-        return self.causes[self.state].at(quantity, self.time)
+    def transition_hazard(self, origin: int) -> tuple[Floats, Floats]:
+        if (curve := self.causes.get(self.state)) is None:
+            return np.zeros(len(self.time)), np.zeros(len(self.time))
+        return curve.at("cumhaz", self.time), curve.at("std_chaz", self.time)
 
     @cached_property
     def companions(self) -> Sequence[Curve]:

@@ -110,8 +110,8 @@ class KernelSteps:
         widths, single = np.diff(clock[edges]), np.diff(edges) == 1
         self.single = single
         self.counts = np.where(single, layer.event_counts[ends - 1], 1)
-        totals = (np.add.reduceat(steps, edges[:-1]) for steps in (efron, breslow))
-        self.for_ties = np.where(single, 1, divide(*totals, 1))[:, None]
+        with_rule, without = (np.add.reduceat(steps, edges[:-1]) for steps in (efron, breslow))
+        self.for_ties = np.where(single, 1, divide(with_rule, without, 1))[:, None]
 
         def passage(times: Floats, risk: Floats) -> Sources:
             """Bin b is at risk in the first b runs, and a row within a run is split between two."""
@@ -143,7 +143,7 @@ class KernelSteps:
         def sums(rows: Sources) -> Floats:
             ones = np.ones(len(points), np.intp)
             targets = Targets(
-                np.ascontiguousarray(points), 0 * ones, len(rows.x) * ones, 1.0 * ones
+                np.ascontiguousarray(points), 0 * ones, len(rows.x) * ones, np.ones(len(ones))
             )
             return binned_sums(self.smoother, rows, targets)[1:]
 

@@ -73,7 +73,7 @@ class Baseline:
         low = self.table[before].T.astype(np.float64)
         columns = low + share * (self.table[after].T - low)
         if nodes.shape[1] == 1:
-            return columns[nodes[:, 0]]
+            return np.asarray(columns[nodes[:, 0]])
         starts = np.arange(len(nodes) + 1) * nodes.shape[1]
         design = csr_array((weights.ravel(), nodes.ravel(), starts), (len(nodes), len(columns)))
         return np.asarray(design @ columns)
