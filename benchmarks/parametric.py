@@ -1,7 +1,8 @@
 """Parametric regression from the call to its table and log likelihoods, beside its peers.
 
-Usage: python benchmarks/parametric.py [large] [flexsurv]. The first needs the `bench` extra, and
-the second R with flexsurv; set RSCRIPT if that is not the Rscript on the path. Each has 3 runs.
+Usage: python benchmarks/parametric.py [large] [flexsurv]. The first needs pandas and the Rust
+package `survival`; set PEER_PYTHON if they are in another interpreter. The second needs R with
+flexsurv; set RSCRIPT if that is not the Rscript on the path. Each side has 3 runs.
 """
 
 import os
@@ -10,12 +11,18 @@ import sys
 import tempfile
 from functools import partial
 
+import numpy as np
 from cox import formula_of, simulated
 from measure import best_times, peak_megabytes
 
 from pysurvfit import survreg
 
 ROUNDS = 3
+RUST = """import sys, timeit, numpy, pandas, survival
+file, formula, dist = sys.argv[1:]; rows = pandas.DataFrame(numpy.load(file))
+job = lambda: survival.survreg(formula, data=rows, dist=dist)
+print(min(timeit.repeat(job, number=1, repeat=3)))
+"""
 R = """suppressMessages(library(flexsurv)); given <- commandArgs(TRUE); rows <- read.csv(given[1])
 model <- as.formula(given[2])
 job <- function() if (given[3] == "spline") flexsurvspline(model, data = rows, k = 2) else
@@ -31,12 +38,13 @@ def ours(rows, **options):
 
 
 def large():
-    import survival
-
     rows = simulated(1_000_000, 10)
     for dist in ("weibull", "lognormal"):
-        peer = partial(survival.survreg, formula_of(rows), data=rows, dist=dist)
-        own, theirs = best_times(partial(ours, rows, dist=dist), peer, rounds=ROUNDS)
+        with tempfile.NamedTemporaryFile(suffix=".npy") as file:
+            np.save(file.name, rows.to_records(index=False))
+            command = [os.environ.get("PEER_PYTHON", sys.executable), "-c", RUST, file.name]
+            theirs = float(subprocess.check_output([*command, formula_of(rows), dist]))
+        (own,) = best_times(partial(ours, rows, dist=dist), rounds=ROUNDS)
         memory = peak_megabytes(partial(ours, rows, dist=dist)) / (len(rows) * 11 * 8 / 1e6)
         print(
             f"{dist}, 1,000,000 x 10: {own:.3f} s, survival (Rust) {theirs:.2f} s: "

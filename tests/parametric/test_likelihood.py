@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from parametric_judge import EVERY, PLAIN, data_of, plain, slopes
-from scipy import optimize
+from scipy import optimize, stats
 
 from pysurvfit import survreg
 
@@ -143,6 +143,21 @@ def test_observations_far_in_the_tails(dist):
     assert again.loglik[1] == pytest.approx(model.loglik[1], abs=1e-6)
 
 
+@pytest.mark.parametrize("dist", ["extreme", "logistic", "gaussian"])
+@pytest.mark.parametrize("far", [-40, 29, 31, 300])
+def test_a_censored_time_far_from_the_start(dist, far):
+    rows = {"time": [-1, 0.5, 1, far], "status": [1, 1, 1, 0]}
+    law = {"extreme": stats.gumbel_l, "logistic": stats.logistic, "gaussian": stats.norm}[dist]
+
+    def loglik(eta):
+        return law.logpdf(rows["time"][:3], eta).sum() + law.logsf(far, eta).sum()
+
+    model = survreg("Surv(time, status) ~ 1", rows, dist=dist, scale=1, init=[0], max_iter=0)
+    assert model.loglik[1] == pytest.approx(loglik(0), 1e-12)
+    curvature = slopes(lambda at: slopes(loglik, at, [3]), np.zeros(1), [3]).item()
+    assert 1 / model.vcov.iloc[0, 0] == pytest.approx(-curvature, 1e-5)
+
+
 def test_large_data_do_not_depend_on_the_threads_or_the_order():
     random = np.random.default_rng(3)
     rows = pd.DataFrame(random.normal(size=(90_000, 2)), columns=["x", "z"])
@@ -150,6 +165,11 @@ def test_large_data_do_not_depend_on_the_threads_or_the_order():
     model = survreg("Surv(pmin(time, 4), time < 4) ~ x + z", rows, workers=1)
     assert_allclose(model.table["coef"], [1, 0.5, 0, np.log(0.5)], atol=0.01)
     assert_allclose(model.residuals("dfbetas").sum(), 0, atol=1e-4)
+    # Left truncation takes the path that is not compiled, and init skips the thinned sample.
+    start = model.table["coef"] + 0.1
+    entered = survreg("Surv(1e-99 + 0 * x, pmin(time, 4), time < 4) ~ x + z", rows, init=start)
+    assert_allclose(entered.coef, model.coef, atol=1e-7)
+    assert_allclose(entered.table["std_err"], model.table["std_err"], 1e-6)
     threaded = survreg("Surv(pmin(time, 4), time < 4) ~ x + z", rows, workers=2)
     assert threaded.table.equals(model.table)
     reverse = survreg("Surv(pmin(time, 4), time < 4) ~ x + z", rows[::-1])

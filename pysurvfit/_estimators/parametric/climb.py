@@ -22,6 +22,8 @@ _ROWS_FOR_EVERY_START = 2000
 # A step of the index this long, after the likelihood has flattened out, is a runaway.
 _RUNAWAY = 0.01
 _SETTLED = 1e-7
+# On large data, a step that moves no row's index further leaves the information as it is.
+_QUADRATIC = 1e-6
 
 
 def _positive(information: Floats) -> Floats:
@@ -37,14 +39,20 @@ def _positive(information: Floats) -> Floats:
 class _Uphill:
     """The likelihood, with whatever information makes Newton's step a safe one."""
 
-    def __init__(self, likelihood: Likelihood, penalty: Floats | None) -> None:
-        self.likelihood, self.penalty = likelihood, penalty
+    def __init__(self, likelihood: Likelihood, penalty: Floats | None, near: Floats) -> None:
+        self.likelihood, self.penalty, self.near = likelihood, penalty, near
         self._last: tuple[Floats, Derivatives] | None = None
 
     def exact(self, theta: Floats) -> Derivatives:
-        if self._last is None or not np.array_equal(theta, self._last[0]):
+        """A step that is no longer than `near` needs no pass over the rows: it is quadratic."""
+        if self._last is None or not (np.abs(theta - self._last[0]) <= self.near).all():
             self._last = theta, self.likelihood(theta)
-        return self._last[1]
+        step, found = theta - self._last[0], self._last[1]
+        if not step.any():
+            return found
+        fall = found.information @ step
+        rise = float(step @ (found.score - fall / 2))
+        return found._replace(loglik=found.loglik + rise, score=found.score - fall)
 
     def __call__(self, theta: Floats) -> Derivatives:
         found = self.exact(theta)
@@ -112,12 +120,14 @@ def _sizes(likelihood: Likelihood, theta: Floats, ranges: Floats) -> Floats:
 def _from(
     start: Floats, likelihood: Likelihood, ranges: Floats, max_iter: int, penalty: Floats | None
 ) -> tuple[Maximum, Floats] | None:
-    uphill = _Uphill(likelihood, penalty)
+    sizes = _sizes(likelihood, start, ranges)
+    large = len(likelihood.x) > _THINNED_ROWS
+    uphill = _Uphill(likelihood, penalty, _QUADRATIC * large / np.maximum(sizes, 1e-300))
     if not uphill.exact(start).finite:
         return None
     # The optimiser's own threshold for a runaway is 0.1.
     factor = 0.1 / _RUNAWAY
-    sizes, rules = _sizes(likelihood, start, ranges) * factor, (max_iter, likelihood.run)
+    sizes, rules = sizes * factor, (max_iter, likelihood.run)
     found = maximise(uphill, start, sizes, *rules, penalty=penalty, settled=_SETTLED * factor)
     last = uphill.exact(found.coef).penalised(found.coef, penalty)
     information = _positive(last.information)

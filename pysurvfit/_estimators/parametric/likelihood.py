@@ -13,13 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core import location_scale
 from ..._parallel import Run
 from ..._sample import IntervalSample, Sample
 from ..._types import Bools, Floats, Ints
 from ..optimiser import Derivatives
 from .distribution import Distribution, Jet, pairs
+from .distributions.location_scale import LocationScale
 
 _BLOCK_ROWS = 1 << 13
+#: The standard distributions that are compiled, in the order of csrc/location_scale.pyx.
+_COMPILED = ("extreme", "logistic", "normal")
 
 
 class Block(NamedTuple):
@@ -35,6 +39,11 @@ class Block(NamedTuple):
     ends: Floats
     truncated: Ints
     entries: Floats
+
+    @property
+    def plain(self) -> bool:
+        """Whether all rows are exact or right-censored, from the start of life."""
+        return not (len(self.left_censored) or len(self.between) or len(self.truncated))
 
 
 def ancillary_places(distribution: Distribution, n_coef: int, n_strata: int) -> Ints:
@@ -117,13 +126,21 @@ class Likelihood:
         np.put_along_axis(found, places, slopes[1:].T, axis=1)
         return found
 
+    @np.errstate(all="ignore")
     def _sums(self, theta: Floats, block: Block) -> tuple[Floats, Floats, Floats]:
-        x, k = self.x[block.rows], 1 + self.places.shape[1]
-        with np.errstate(all="ignore"):
-            jet = self.jet(block, self.eta(block, theta), theta[self.places[block.stratum]])
-            jet = self.weighted(block, jet)
-            by_x = np.dot(jet[[1, *range(2 + k, 1 + 2 * k)]], x)
-            return jet.sum(axis=1), by_x, np.dot(x.T, x * jet[1 + k, :, None])
+        """Of the weighted jet; of x times its slope in eta, and that slope's in alpha; X'WX."""
+        own, x, k = self.distribution, self.x[block.rows], 1 + self.places.shape[1]
+        eta, alpha = self.eta(block, theta), theta[self.places[block.stratum]]
+        if type(own) is LocationScale and own.link in _COMPILED and block.plain:
+            weights = None if self.sample.weights is None else self.sample.weights[block.rows]
+            rows = x, block.y, eta, block.exact.view(np.uint8), weights
+            totals, by_x, scaled = np.zeros(6), np.zeros((2, x.shape[1])), np.empty(x.shape)
+            form = _COMPILED.index(own.link), own.sigma(alpha)
+            location_scale.add_rows(*form, *rows, totals, by_x, scaled)
+            return totals if k == 2 else totals[[0, 1, 3]], by_x[:k], np.dot(x.T, scaled)
+        jet = self.weighted(block, self.jet(block, eta, alpha))
+        by_x = np.dot(jet[[1, *range(2 + k, 1 + 2 * k)]], x)
+        return jet.sum(axis=1), by_x, np.dot(x.T, x * jet[1 + k, :, None])
 
     def __call__(self, theta: Floats) -> Derivatives:
         p, k = self.x.shape[1], 1 + self.places.shape[1]
