@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._errors import InputError, shown
+from .._errors import InputError, listed, shown
 from .._types import Bools, Floats, Ints
 from .cells import diagnose, is_date, read_number, trimmed
 from .dates import date_remedy
@@ -135,6 +135,11 @@ class Column:
         if dates := list(filter(is_date, strays)):
             strays, how = dates, date_remedy("{}", {self.code: list(self.counts())})
             remedy = f"That looks like a date. {how} For days, subtract one date from another."
+        elif self.kind == "factor" and all(name[:1].isalpha() for name in self.counts()):
+            remedy = (
+                f"Its values are the labels {listed(strays, 10)}: name one in quotes. To have the "
+                "codes of a Stata or SPSS file instead, read it with convert_categoricals=False."
+            )
         else:
             remedy = diagnose(strays)
         return InputError(

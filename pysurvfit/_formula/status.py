@@ -21,7 +21,7 @@ _EVENTS = {
     "churn": "churn|churned",
     "default": "default|defaulted",
 }
-_NO_EVENT = "alive|living|censor|censored|censoring|none"
+_NO_EVENT = "alive|living|survived|censor|censored|censoring|none"
 _CENSORING = re.compile(
     rf"{_NO_EVENT}|active|\w+[- ]?free|lost( to follow[- ]?up)?"
     rf"|(no|not) ({'|'.join(_EVENTS.values())})"
@@ -91,6 +91,11 @@ def question_status(status: Column, call: str) -> None:
             warn(
                 f"The first level of {status.label!r}, {quoted(first)}, is read as censoring, and "
                 f"{quoted(censoring[0])} as an event. Write {call.format(states)}."
+            )
+        elif _event_in(first):
+            warn(
+                f"The first level of {status.label!r}, {quoted(first)}, is read as censoring, "
+                f"though it looks like an event. {event_advice(status, call)}"
             )
 
 

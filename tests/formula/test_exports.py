@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pysurvfit import coxph, datasets, survdiff, survfit
+from pysurvfit import coxph, datasets, survdiff, survfit, tmerge
 
 pyreadstat = pytest.importorskip("pyreadstat")
 # Both readers use calls that their own dependencies are retiring.
@@ -55,6 +55,44 @@ def test_each_file_gives_the_clean_result(tmp_path, kind, reader):
         assert survfit("Surv(LAST - ENTRY, DTH) ~ 1", rows).table["median"].item() == 310
 
 
+BUNDLED = {
+    "aml": "Surv(time, status) ~ x",
+    "colon": "Surv(time, status > 0) ~ factor(rx, c('Obs', 'Lev', 'Lev+5FU')) + nodes + node4",
+    "gbsg": "Surv(rfstime, status == 1) ~ I(pgr > 0) + factor(hormon)",
+    "heart": "Surv(start, stop, event) ~ age + factor(surgery)",
+    "mgus2": "Surv(futime, death) ~ factor(sex, c('F', 'M')) + hgb + strata(pstat)",
+    "pbc": "Surv(time, status != 0) ~ factor(edema) + ascites + log(bili)",
+    "veteran": "Surv(time, status) ~ I(celltype == 'adeno') + I(prior == 0)",
+}
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+@pytest.mark.parametrize("name", BUNDLED)
+def test_the_bundled_data(tmp_path, kind, name):
+    formula, rows = BUNDLED[name], datasets.load(name)
+    rows = rows[[column for column in rows if column in formula]]
+    as_text = rows.astype(dict.fromkeys(rows.select_dtypes("category"), "str"))
+    path, clean = written(tmp_path, kind, as_text), coxph(formula, rows).table
+    for found in (READERS[kind][0](path), READERS[kind][1](path)[0]):
+        pd.testing.assert_frame_equal(coxph(formula, found).table, clean)
+
+
+@pytest.mark.parametrize("other", ["Survived", "In remission"])
+def test_labels_that_spss_sorts_with_the_event_first(tmp_path, other):
+    path = written(tmp_path, "sav", variable_value_labels={"DTH": {0: other, 1: "Died"}})
+    with pytest.warns(UserWarning, match="'Died', is read as censoring"):
+        survfit("Surv(AVAL, DTH) ~ 1", pd.read_spss(path))
+
+
+def test_a_transport_files_zeros_add_up_to_zero(tmp_path):
+    visits = pd.DataFrame({"ID": 0.0, "DAY": [1.0, 2, 3], "DOSE": [0.0, 0, 5]})
+    read = pd.read_sas(written(tmp_path, "xpt", visits))
+    base = tmerge(read.tail(1)[["ID"]], read.tail(1), "ID", tstop="DAY + 1")
+    found = tmerge(base, read, "ID", total="cumtdc(DAY, DOSE, 0)")
+    assert found.total.tolist() == [0, 0, 0, 5]
+    assert read.DOSE[0] > 0
+
+
 @pytest.mark.parametrize("engine", ["polars", "duckdb"])
 def test_a_transport_file_on_an_engine(tmp_path, engine):
     rows = pd.read_sas(written(tmp_path, "xpt"))
@@ -99,8 +137,10 @@ def test_value_labels(tmp_path, kind):
     labels = {"DTH": {0: "Alive", 1: "Dead"}, "AGE": {999: "Refused"}}
     path = written(tmp_path, kind, TRIAL.fillna({"AGE": 999}), variable_value_labels=labels)
     rows = READERS[kind][0](path)
-    with pytest.raises(ValueError, match="DTH == 'Dead'"):
-        coxph("Surv(AVAL, DTH) ~ SEX", rows)
+    labelled, clean = (coxph("Surv(AVAL, DTH) ~ SEX", d, ties="efron") for d in (rows, TRIAL))
+    assert labelled.coef.item() == pytest.approx(clean.coef.item())
+    with pytest.raises(ValueError, match=r"labels 'Alive', 'Dead'.*convert_categoricals=False"):
+        coxph("Surv(AVAL, DTH == 1) ~ SEX", rows)
     found = survdiff("Surv(AVAL, DTH == 'Dead') ~ SEX", rows)
     assert found.pvalue == survdiff("Surv(AVAL, DTH) ~ SEX", TRIAL).pvalue
     with pytest.warns(UserWarning, match=".") as heard:

@@ -11,7 +11,7 @@ from ..._errors import InputError, counted, listed
 from ..._formula.column import Column
 from ..._formula.evaluate import Evaluator
 from ..._formula.syntax import Node
-from ..._formula.user_data import Aligner, UserData, read_column
+from ..._formula.user_data import SAS_ZERO, Aligner, UserData, read_column
 from ..._types import Ints
 
 
@@ -41,7 +41,7 @@ def as_frame(data: Any, role: str) -> pd.DataFrame:
                 f"More than one column of {role} is named {listed(repeated.unique())}. Rename or "
                 "drop the others."
             )
-        return data
+        return _without_sas_zeros(data)
     table, aligner, columns = UserData(data, role), Aligner(), {}
     for name in table.names():
         aligner.check(table[name], name)
@@ -50,6 +50,15 @@ def as_frame(data: Any, role: str) -> pd.DataFrame:
         sizes = ", ".join(f"{name!r} has {len(column):,}" for name, column in columns.items())
         raise InputError(f"The columns of {role} differ in length: {sizes}. Give one value a row.")
     return pd.DataFrame(columns)
+
+
+def _without_sas_zeros(frame: pd.DataFrame) -> pd.DataFrame:
+    """Added up, as by cumevent, they would no longer be known for zeros."""
+    for name in frame.columns[frame.dtypes == np.float64]:
+        if (zeros := frame[name].to_numpy() == SAS_ZERO).any():
+            frame = frame.copy(deep=False)
+            frame[name] = frame[name].mask(zeros, 0.0)
+    return frame
 
 
 def take_rows(frame: pd.DataFrame, rows: Ints) -> pd.DataFrame:
