@@ -73,6 +73,7 @@ def plain_score(rows, surv, t):
 
 @pytest.mark.parametrize("late", [False, True])
 @pytest.mark.parametrize("model", ["beran", "cox"])
+@pytest.mark.filterwarnings("ignore:Start-stop rows are scored without id")
 def test_weights_and_delayed_entry_against_a_plain_version(model, late):
     old, new, times = simulated(0), simulated(1, 50).query("abs(x) < 1.5"), [4, 11.5, 30]
     formula = "Surv(start, time, status) ~ x" if late else LEFT + "x"
@@ -356,7 +357,6 @@ def test_refusals(lung):
         (lambda: score({NULL: fit}), "is taken"),
         (lambda: score(fit["sex=1"]), "not a whole fit"),
         (lambda: score(kernel.curves({"age": 60})), "not a whole fit"),
-        (lambda: score(survfit("Surv(time, factor(status)) ~ 1", lung)), "one kind of event"),
         (lambda: score(survfit(LEFT + "sex", lung, start_time=30)), "start_time"),
         (lambda: score(fit, times=[100, 2000]), "followed only until 1022"),
         (lambda: score(fit, times=[]), "finite times"),

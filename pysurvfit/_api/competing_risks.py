@@ -5,7 +5,7 @@ from typing import Any
 
 from .._errors import check_count, check_flag, check_number
 from .._fitting.comparison import Comparison
-from .._fitting.fine_gray import fit_cause
+from .._fitting.fine_gray import fit_cause, with_origin
 from .._fitting.regression import read_regression, user_rows
 from .._fitting.request import written
 from .._formula.call_reader import CallReader
@@ -166,4 +166,5 @@ def crr(
         found = read_regression(reader, extras, subset, na_action, timefix, run, any_response=True)
         call = written("crr", {"failcode": failcode, "subset": subset, **extras}, reader.formula)
         rows = user_rows(reader, found, na_action.endswith("exclude"))
-        return raised.onto(fit_cause(found, rows, cause, call, steps, level, run))
+        model = fit_cause(found, rows, cause, call, steps, level, run)
+        return raised.onto(with_origin(model, reader, found, cause, timefix))

@@ -1,18 +1,24 @@
 """From a call of crr to its model."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from .._errors import InputError, counted, listed, warn
 from .._estimators.cox.fine_gray import CauseSample, fit_fine_gray
 from .._estimators.cox.fit import centre_columns
+from .._formula.call_reader import CallReader
 from .._formula.competing import censoring_note
+from .._formula.model.regression import Specials
+from .._formula.model_frame import ModelFrame
 from .._parallel import Run, check_separate_fits
 from .._results.cox.fine_gray import FineGrayModel
 from .._results.regression.rows import UserRows
+from .._results.result import Origin, remembering
 from .cox import warn_of_faults
-from .regression import RegressionData, describe_regression
+from .regression import RegressionData, arranged, describe_regression, saved_rows
 
 _SMALL_STRATUM = 20
 
@@ -59,6 +65,22 @@ def fit_cause(
         about, notes=(note if sample.competing.any() else censoring_note(status), *about.notes)
     )
     return FineGrayModel(about, data.spec, level, data.inputs, rows, fit, states[cause])
+
+
+def with_origin(
+    model: FineGrayModel, reader: CallReader, data: RegressionData, cause: int, timefix: bool
+) -> FineGrayModel:
+    source = saved_rows(reader, data, model._centre, timefix)
+    refit = partial(_refit, data.specials, cause, model._fit.settings.max_iter, timefix)
+    return remembering(model, Origin(source, refit))
+
+
+def _refit(
+    specials: Specials, cause: int, max_iter: int, timefix: bool, frame: ModelFrame, run: Run
+) -> FineGrayModel:
+    data = arranged(frame, specials, frame.transforms.replay(frame.transforms.inputs), timefix, run)
+    rows = UserRows(data.rows, pd.RangeIndex(len(frame)), False)
+    return fit_cause(data, rows, cause, "", max_iter, 0.95, run)
 
 
 def _check_strata(sample: CauseSample) -> None:

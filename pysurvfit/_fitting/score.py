@@ -1,128 +1,108 @@
 """From fits to their scores: on new rows, or by refitting them without each fold."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, counted, needs_rows, shown, warn
-from .._formula.model.scored import complete, read_like, with_known_outcome
+from .._errors import InputError, counted, muted, warn
+from .._formula.model.outcome import with_known_outcome
+from .._formula.model.scored import complete
 from .._formula.model_frame import ModelFrame
-from .._inference.scores import Outcomes, Survival, scores
+from .._formula.saved_rows import SavedRows
+from .._inference.outcomes import Outcomes, StateOutcomes
+from .._inference.scores import Survival, scores
 from .._parallel import Run
-from .._results.curves import Curves
-from .._results.prediction import Predicts
 from .._results.result import About, Origin, Result, Warnings
-from .._results.score import NO_COVARIATES, Score
-from .._types import Bools
+from .._results.score import Score
+from .._types import Bools, Floats, Ints
+from .scored_fits import ScoredFit, choose_state, read_fits
+from .scored_functions import Function, FunctionPrediction, Target, as_table
 from .scored_predictions import FoldPredictions, Prediction
-from .scored_rows import Frames, ScoredRows, scored_rows, shared_rows
+from .scored_rows import Frames, ScoredRows, same_outcomes, scored_rows, shared_rows
 
-_ESTIMAND = (
+_OF_SURVIVAL = (
     "brier is the mean squared error of the predicted survival probability. gain, the index of "
     "prediction accuracy, is the proportion by which it is below that of Kaplan-Meier without "
     "covariates. auc is the probability that, of two subjects, the one with the event by then had "
     "the lower curve."
 )
+_OF_A_STATE = (
+    "brier is the mean squared error of the state's predicted probability. gain, the index of "
+    "prediction accuracy, is the proportion by which it is below that without covariates. auc is "
+    "the probability that a subject in the state had a higher prediction than one in any other."
+)
 
 
-def fit_score(given: Any, data: Any, times: Any, folds: int | None, run: Run, call: str) -> Score:
+def fit_score(
+    given: Any, data: Any, times: Any, state: Any, folds: int | None, run: Run, call: str
+) -> Score:
     """`folds` is None if there are `data`."""
-    keys, fits = _named(given)
-    origins = {name: _origin_of(name, fit, data is None) for name, fit in fits.items()}
-    first = next(iter(fits.values()))
+    keys, entries = read_fits(given, refitted=data is None)
+    fits = {name: own for name, own in entries.items() if isinstance(own, ScoredFit)}
+    first = next(iter(fits.values())).result
     asked = None if times is None else np.sort(first._times("times", times))
-    known: Frames = {}
-    labels = {}
-    for name, (source, _) in origins.items():
-        # What there was to say of a fit's own rows was said when it was fitted.
-        hushed = Warnings(quiet=True) if data is None else nullcontext()
-        with _blaming(f"The fit {name} cannot be scored."), hushed:
-            frame = source.frame if data is None else read_like(source, data)
-            frame.responses[0].require_lifetimes()
-            known[name] = with_known_outcome(replace(frame, n_dropped=0), source.timefix)
-        positions = known[name].positions()
-        labels[name] = source.labels(positions) if data is None else pd.Index(positions)
+    known, labels = _known_rows(fits, data)
     frames = shared_rows(known, labels)
-    sources = [origin.source for origin in origins.values()]
-    timefix, sampling = all(s.timefix for s in sources), any(s.sampling for s in sources)
-    scored = scored_rows(frames, folds, run.seed, timefix, sampling)
-    if not scored.sample.event.any():
-        raise InputError("The scored rows have no events, so there is nothing to predict.")
+    readers = [fit.outcome for fit in fits.values()]
+    timefix, sampling = all(r.timefix for r in readers), any(r.sampling for r in readers)
+    chosen = choose_state(state, fits, frames)
+    scored = scored_rows(frames, folds, run.seed, timefix, sampling, chosen)
     outcomes = Outcomes(scored.sample)
+    if not len(outcomes.events[0]):
+        of_state = f" of the state {chosen!r}" * bool(chosen)
+        raise InputError(
+            f"The scored rows have no events{of_state}, so there is nothing to predict."
+        )
     at = outcomes.usual_times() if asked is None else asked
     outcomes.check_times("times", at)
+    _question_later_rows(frames)
 
-    predictors: list[Survival] = []
-    for name, origin in origins.items():
-        if data is None:
-            predictors.append(_cross_validated(name, origin, frames[name], scored, outcomes, run))
-        else:
-            fitted = _fitted_rows(origin)
-            _question_new_rows(name, frames[name], fitted)
-            predictors.append(Prediction(fits[name], fitted, frames[name].at(scored.rows)))
+    scoring = _Scoring(fits, frames, scored, outcomes, chosen, data, run)
+    predictors = [
+        scoring.of_fit(name, own)
+        if isinstance(own, ScoredFit)
+        else scoring.of_function(name, own, at)
+        for name, own in entries.items()
+    ]
     found = scores(outcomes, predictors, at)
     notes = [
         *_row_notes(known, frames, scored, first._about),
-        *_fit_notes(fits, scored, found.unpredicted),
+        *_gap_notes(list(entries), scored, found.unpredicted),
+        *_fit_notes({name: fit.result for name, fit in fits.items()}),
     ]
     about = About(
         call,
         "score",
-        _ESTIMAND,
+        _OF_SURVIVAL if chosen is None else _OF_A_STATE,
         max(frame.n_dropped for frame in known.values()),
         first._about.time_label,
         notes=tuple(notes),
         days=first._about.days,
     )
     rows = round(_count(scored, np.ones(len(scored.rows), bool)))
-    return Score(about, keys, at, found, outcomes, predictors, rows)
+    return Score(about, keys, at, found, outcomes, predictors, rows, chosen)
 
 
-def _named(given: Any) -> tuple[list[Hashable], dict[str, Result]]:
-    """The user's keys, and the fits by the names that messages give them."""
-    fits = {given.method: given} if isinstance(given, Result) else given
-    if not isinstance(fits, Mapping) or not all(isinstance(fit, Result) for fit in fits.values()):
-        raise TypeError(
-            f"fits is {shown(given)}. Give a result of survfit or coxph, or a dict of them by "
-            "name, such as {'kernel': fit, 'Cox': model}."
-        )
-    if not fits:
-        raise InputError("fits is empty. Give a fit, or a dict of them by name.")
-    if NO_COVARIATES in fits:
-        raise InputError(
-            f"The name {NO_COVARIATES!r} is taken by the table's last row. Use another."
-        )
-    return list(fits), {repr(key): fit for key, fit in fits.items()}
-
-
-def _origin_of(name: str, fit: Result, refitted: bool) -> Origin:
-    origin, problem = fit._origin, ""
-    if fit._about.summed:
-        raise needs_rows("score")
-    if origin is None or not isinstance(fit, Curves | Predicts):
-        problem = (
-            "it is not a whole fit of one lifetime's survival. Give what survfit or coxph returns "
-            "for right-censored times and one kind of event, not a part of it or its curves at "
-            "some point"
-        )
-    elif isinstance(fit, Curves) and fit._curves[0].sample.start_time is not None:
-        problem = (
-            "its start_time makes it conditional on surviving until then. Choose the rows with "
-            "subset= instead, as in subset='time >= 30'"
-        )
-    elif refitted and origin.source.counted:
-        problem = (
-            "it saw only the counts of a lazy frame, which cannot be dealt into folds. Give the "
-            "rows to score as data=, or collect the frame and fit again"
-        )
-    if origin is None or problem:
-        raise InputError(f"The fit {name} cannot be scored: {problem}.")
-    return origin
+def _known_rows(fits: Mapping[str, ScoredFit], data: Any) -> tuple[Frames, dict[str, Any]]:
+    """Each fit's rows whose outcome is known, and their labels."""
+    known, labels = {}, {}
+    for name, fit in fits.items():
+        # What there was to say of a fit's own rows was said when it was fitted.
+        hushed = Warnings(quiet=True) if data is None else nullcontext()
+        with _blaming(f"The fit {name} cannot be scored."), hushed:
+            frame = fit.rows(data)
+            if frame.responses[0].kind != "states":
+                frame.responses[0].require_lifetimes()
+            known[name] = with_known_outcome(replace(frame, n_dropped=0), fit.outcome.timefix)
+        positions = known[name].positions()
+        origin = fit.origin if data is None else None
+        labels[name] = pd.Index(positions) if origin is None else origin.source.labels(positions)
+    return known, labels
 
 
 @contextmanager
@@ -139,44 +119,119 @@ def _fitted_rows(origin: Origin) -> ModelFrame:
         return with_known_outcome(frame.take(complete(frame)), origin.source.timefix)
 
 
-def _cross_validated(
-    name: str, origin: Origin, frame: ModelFrame, scored: ScoredRows, outcomes: Outcomes, run: Run
-) -> FoldPredictions:
-    heard: Counter[str] = Counter()
+@dataclass(frozen=True, eq=False)
+class _Scoring:
+    """Makes each entry's predictions for the scored rows."""
 
-    def predict(fold: int) -> Prediction:
-        training = scored.training(frame, fold)
-        training = training.take(complete(training))
-        who = (
-            f"The fit {name} fails without the rows of fold {fold + 1}; more folds would keep more."
+    fits: Mapping[str, ScoredFit]
+    frames: Frames
+    scored: ScoredRows
+    outcomes: Outcomes
+    state: str | None
+    data: Any
+    run: Run
+
+    def of_fit(self, name: str, fit: ScoredFit) -> Survival:
+        frame = self.frames[name]
+        if self.data is None:
+            assert fit.origin is not None
+            return self._cross_validated(name, fit.origin)
+        fitted = None if fit.origin is None else _fitted_rows(fit.origin)
+        _question_new_rows(name, frame, fit, fitted)
+        return Prediction(fit.result, fitted, frame.at(self.scored.rows), self.state)
+
+    def _cross_validated(self, name: str, origin: Origin) -> FoldPredictions:
+        frame, folds, heard = self.frames[name], self.outcomes.folds, Counter[str]()
+
+        def predict(fold: int) -> Prediction:
+            training = self.scored.training(frame, fold)
+            training = training.take(complete(training))
+            who = f"The fit {name} fails without the rows of fold {fold + 1}"
+            with _blaming(f"{who}; more folds would keep more."), Warnings(quiet=True) as raised:
+                if len(training) == 0:
+                    raise InputError("No complete row is left.")
+                fit = origin.refit(training, replace(self.run, progress=False))
+            heard.update(raised.messages)
+            return Prediction(fit, training, frame.at(self.scored.rows[folds[fold]]), self.state)
+
+        parts = list(self.run.in_turn(predict, range(len(folds)), f"Refitting {name}"))
+        if heard:
+            message, count = heard.most_common(1)[0]
+            others = f" ({counted(len(heard) - 1, 'other warning')} too)" * (len(heard) > 1)
+            warn(f"The fit {name} warned in {count} of {len(parts)} folds{others}: {message}")
+        return FoldPredictions(parts, folds)
+
+    def of_function(self, name: str, function: Function, times: Floats) -> Survival:
+        sample, folds = self.scored.sample, self.outcomes.folds
+        target = Target(self.state, isinstance(sample, StateOutcomes) and sample.stays is not None)
+
+        def predict(fold: int) -> FunctionPrediction:
+            entry = None if sample.start is None else sample.start[folds[fold]]
+            made = FunctionPrediction(name, function, *self._tables(fold), entry, target)
+            # It is trained once, for all times together.
+            made(np.unique(times))
+            return made
+
+        parts = list(self.run.in_turn(predict, range(len(folds)), f"Calling {name}"))
+        return FoldPredictions(parts, folds)
+
+    def _tables(self, fold: int) -> tuple[tuple[Any, Any], int, Ints]:
+        """The training and test rows; how many the latter are, and which of them are scored."""
+        sources = {name: f.origin.source for name, f in self.fits.items() if f.origin is not None}
+        rows, first = self.scored.rows[self.outcomes.folds[fold]], next(iter(self.frames.values()))
+        if self.data is not None:
+            with muted():
+                size = len(next(iter(self.fits.values())).rows(self.data))
+            return (_fitted_table(sources), self.data), size, first.positions()[rows]
+        train = as_table(
+            (own, self.scored.training(self.frames[name], fold)) for name, own in sources.items()
         )
-        with _blaming(who), Warnings(quiet=True) as raised:
-            if len(training) == 0:
-                raise InputError("No complete row is left.")
-            fit = origin.refit(training, replace(run, progress=False))
-        heard.update(raised.messages)
-        return Prediction(fit, training, frame.at(scored.rows[outcomes.folds[fold]]))
-
-    parts = list(run.in_turn(predict, range(len(outcomes.folds)), f"Refitting {name}"))
-    if heard:
-        message, count = heard.most_common(1)[0]
-        others = f" ({counted(len(heard) - 1, 'other warning')} too)" * (len(heard) > 1)
-        warn(f"The fit {name} warned in {count} of {len(parts)} folds{others}: {message}")
-    return FoldPredictions(parts, outcomes.folds)
+        test = as_table((own, self.frames[name].at(rows)) for name, own in sources.items())
+        return (
+            (train, test),
+            len(rows),
+            np.argsort(np.argsort(first.positions()[rows], kind="stable")),
+        )
 
 
-def _question_new_rows(name: str, frame: ModelFrame, fitted: ModelFrame) -> None:
+def _fitted_table(sources: Mapping[str, SavedRows]) -> pd.DataFrame | None:
+    """The first fit's rows, with the columns of any others that have the same rows."""
+    with Warnings(quiet=True):
+        parts = [(own, with_known_outcome(own.frame, own.timefix)) for own in sources.values()]
+    if not parts or parts[0][0].counted:
+        return None
+    labels = [source.labels(frame.positions()) for source, frame in parts]
+    return as_table(
+        part
+        for part, own in zip(parts, labels, strict=True)
+        if own.equals(labels[0]) and same_outcomes(part[1], parts[0][1])
+    )
+
+
+def _question_later_rows(frames: Frames) -> None:
+    if all(f.responses[0].start is not None and "id" not in f.extras for f in frames.values()):
+        warn(
+            "Start-stop rows are scored without id=, so each counts as a subject of its own. If a "
+            "subject has several, the later covariates leak the outcome, and the scores are far "
+            "too good. Fit with id=; if each row is a subject, number them."
+        )
+
+
+def _question_new_rows(
+    name: str, frame: ModelFrame, fit: ScoredFit, fitted: ModelFrame | None
+) -> None:
     status = frame.responses[0].status
-    if status.values.all() and not fitted.responses[0].status.values.all():
+    censored = fitted is None or not fitted.responses[0].status.values.all()
+    if status.values.all() and censored and fit.outcome.states is None:
         warn(
             f"Every row of data is read as an event. If {status.label!r} is coded 1/2 and these "
             "rows are all censored, there is nothing to score."
         )
-    for argument in ("weights", "id", "cluster"):
-        if argument in fitted.extras and argument not in frame.extras:
+    for argument, column in fit.outcome.arguments.items():
+        if argument not in frame.extras:
             warn(
-                f"The fit {name} has {argument}=, but data has no column "
-                f"{fitted.extras[argument].label!r}, so its rows are scored without."
+                f"The fit {name} has {argument}=, but data has no column {column!r}, so its rows "
+                "are scored without."
             )
 
 
@@ -210,10 +265,10 @@ def _row_notes(known: Frames, frames: Frames, scored: ScoredRows, about: About) 
         yield "Times are in days."
 
 
-def _fit_notes(fits: Mapping[str, Result], scored: ScoredRows, unpredicted: Bools) -> Iterator[str]:
+def _gap_notes(names: list[str], scored: ScoredRows, unpredicted: Bools) -> Iterator[str]:
     counts = [
         f"{counted(round(_count(scored, rows)), 'row')} for {name}"
-        for name, rows in zip(fits, unpredicted, strict=False)
+        for name, rows in zip(names, unpredicted, strict=False)
         if rows.any()
     ]
     if counts:
@@ -221,6 +276,9 @@ def _fit_notes(fits: Mapping[str, Result], scored: ScoredRows, unpredicted: Bool
             "A row that a fit cannot predict, for a missing value, an unseen level or no data "
             f"nearby, is scored by the curve without covariates: {', '.join(counts)}."
         )
+
+
+def _fit_notes(fits: Mapping[str, Result]) -> Iterator[str]:
     for name, fit in fits.items():
         if fit._about.subject:
             yield (

@@ -9,12 +9,14 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError
+from .._errors import InputError, check_size, listed
 from .._formula.model_frame import ModelFrame
+from .._formula.states import entered_states, trace_histories
 from .._inference.folds import deal_counts, deal_units, linked_units
+from .._inference.outcomes import StateOutcomes
 from .._ordering import break_ties, sort_rows
 from .._sample import Sample
-from .._types import Floats, Ints
+from .._types import Bools, Floats, Ints
 
 #: By the fit's name, as messages quote it.
 Frames = dict[str, ModelFrame]
@@ -23,13 +25,13 @@ Frames = dict[str, ModelFrame]
 def shared_rows(frames: Frames, labels: Mapping[str, pd.Index[int]]) -> Frames:
     """The rows that all frames have, in an order that the user's has no part in."""
     (name, first), *others = frames.items()
-    if not all(_same_outcomes(first, other) for _, other in others):
+    if not all(same_outcomes(first, other) for _, other in others):
         if not all(index.is_unique for index in labels.values()):
             labels = {key: pd.Index(frame.positions()) for key, frame in frames.items()}
         shared = reduce(lambda a, b: a.intersection(b, sort=False), labels.values())
         frames = {key: frame.at(labels[key].get_indexer(shared)) for key, frame in frames.items()}
     for key, _ in others:
-        if not len(frames[key]) or not _same_outcomes(frames[name], frames[key]):
+        if not len(frames[key]) or not same_outcomes(frames[name], frames[key]):
             raise InputError(
                 f"The fits {name} and {key} differ in their rows' times or events, so their scores "
                 "could not be compared. Fit both to the same frame, with the same Surv()."
@@ -48,9 +50,10 @@ def _weights(frame: ModelFrame) -> Floats:
     return np.ones(len(frame)) if (weights := frame.weights()) is None else weights
 
 
-def _same_outcomes(first: ModelFrame, second: ModelFrame) -> bool:
+def same_outcomes(first: ModelFrame, second: ModelFrame) -> bool:
     ours, theirs = first.responses[0].columns, second.responses[0].columns
-    return (len(first), len(ours)) == (len(second), len(theirs)) and all(
+    states = ours[-1].level_names() == theirs[-1].level_names()
+    return (len(first), len(ours), True) == (len(second), len(theirs), states) and all(
         np.allclose(a.values, b.values, 1e-7, 1e-7) for a, b in zip(ours, theirs, strict=True)
     )
 
@@ -91,11 +94,15 @@ class ScoredRows:
 
 
 def scored_rows(
-    frames: Frames, folds: int | None, seed: int, timefix: bool, sampling: bool
+    frames: Frames, folds: int | None, seed: int, timefix: bool, sampling: bool, state: str | None
 ) -> ScoredRows:
+    """`state` is the one that is scored, if the status is categorical."""
     first = next(iter(frames.values()))
     response, weights, size = first.responses[0], _weights(first), len(first)
     event = response.status.values.astype(bool)
+    histories = None if state is None else _Histories(frames, state)
+    # Folds are alike in their numbers of the event that is scored.
+    balanced = event if histories is None else histories.entering
     subjects = _codes(frames, "id")
     links = [*subjects, *_codes(frames, "cluster")]
     unit = linked_units(links) if links else None
@@ -103,12 +110,13 @@ def scored_rows(
     if folds is None:
         dealt = np.arange(size), np.zeros(size, np.intp), weights
     elif unit is None and whole:
-        dealt = deal_counts(weights, event, folds, seed)
+        dealt = deal_counts(weights, balanced, folds, seed)
     else:
         own = np.arange(size) if unit is None else unit
-        dealt = np.arange(size), deal_units(own, event, folds, seed), weights
+        dealt = np.arange(size), deal_units(own, balanced, folds, seed), weights
 
-    last = _last_rows(first, subjects[0] if subjects else None)
+    final = event if histories is None else histories.final
+    last, opener = _follow_ups(first, subjects[0] if subjects else None, final)
     opening = np.flatnonzero(last[dealt[0]] >= 0)
     stop = response.time.values[last[dealt[0][opening]]]
     order, time, bounds = sort_rows(stop, None, 1, timefix and response.start is None)
@@ -117,25 +125,80 @@ def scored_rows(
     sample = Sample(
         bounds=bounds,
         time=time,
-        event=event[last[rows]],
+        event=final[last[rows]],
         start=None if response.start is None else response.start.values[rows],
         weights=None if (weight == 1).all() else weight,
         whole=whole,
         cluster=None if unit is None else unit[rows],
         cell=None if folds is None else fold,
     )
+    if histories is not None:
+        sample = histories.outcomes(sample, rows, last, opener)
     return ScoredRows(sample, rows, dealt, bool((last < 0).any()))
 
 
-def _last_rows(frame: ModelFrame, subject: Ints | None) -> Ints:
-    """The row in which each one's follow-up ends; -1 for a row that only carries another on."""
+class _Histories:
+    """The frames' rows as stays in states."""
+
+    def __init__(self, frames: Frames, state: str) -> None:
+        traced = trace_histories(with_links(frames), gaps=True)
+        self._response, states = traced.responses[0], traced.extras["istate"]
+        self._names, self._origin = states.level_names(), states.values
+        self._state, moves = self._names.index(state), self._response.status.values > 0
+        target = entered_states(self._response.status, states)
+        self.entering = moves & (target == self._state)
+        #: Whether a row ends in a state that nobody leaves.
+        self.final = moves & ~np.isin(target, self._origin)
+
+    def outcomes(self, sample: Sample, rows: Ints, last: Ints, opener: Ints) -> StateOutcomes:
+        """`rows` open the sample's follow-ups. The others are as `_follow_ups` gives them."""
+        if (others := np.setdiff1d(self._origin[rows], 0)).size:
+            raise InputError(
+                f"Some subjects begin in {listed(self._names[k] for k in others)}, and predictions "
+                f"are for those who begin in {self._names[0]!r}. Score only those, as data=."
+            )
+        late = sample.start is not None and np.ptp(sample.start) > 0
+        if late and (self._origin.any() or self._state == 0):
+            raise InputError(
+                "Under left truncation (delayed entry), or with gaps in the histories, only the "
+                "risk of a competing event can be scored. Score subjects who all begin together."
+            )
+        reaches = (self.entering & self.final)[last[rows]]
+        stays = self._stays(opener)[rows] if self._state in self._origin else None
+        return StateOutcomes(**vars(sample), reaches=reaches, stays=stays)
+
+    def _stays(self, opener: Ints) -> Floats:
+        """For each row that opens a follow-up, those of its rows that are in the state."""
+        inside = np.flatnonzero(self._origin == self._state)
+        inside = inside[np.argsort(opener[inside], kind="stable")]
+        number = np.arange(len(inside)) - np.searchsorted(opener[inside], opener[inside])
+        check_size((len(opener), number.max() + 1), 2, "Score fewer subjects, as data=.")
+        stays, start = np.full((len(opener), number.max() + 1, 2), np.inf), self._response.start
+        stays[opener[inside], number, 0] = -np.inf if start is None else start.values[inside]
+        stays[opener[inside], number, 1] = self._response.time.values[inside]
+        return stays
+
+
+def with_links(frames: Frames) -> ModelFrame:
+    """The first frame, with the id and the starting states that any has."""
+    first, *others = frames.values()
+    found = {key: own for frame in others for key, own in frame.extras.items()}
+    return replace(first, extras=found | first.extras)
+
+
+def _follow_ups(frame: ModelFrame, subject: Ints | None, final: Bools) -> tuple[Ints, Ints]:
+    """A subject's adjoining rows, up to a `final` one, are one follow-up.
+
+    Gives the last row of the follow-up that each row opens, or -1; and the first of each row's.
+    """
     response = frame.responses[0]
     if response.start is None or subject is None:
-        return np.arange(len(frame))
+        return np.arange(len(frame)), np.arange(len(frame))
     order, stop, _ = sort_rows(response.time.values, subject, int(subject.max()) + 1, False)
     this, following = order[:-1], order[1:]
-    carried = (subject[this] == subject[following]) & (response.status.values[this] == 0)
+    carried = (subject[this] == subject[following]) & ~final[this]
     carried &= stop[:-1] == response.start.values[following]
-    last = np.full(len(frame), -1)
-    last[order[np.append(True, ~carried)]] = order[np.append(~carried, True)]
-    return last
+    opens, last, first = np.append(True, ~carried), np.full(len(frame), -1), np.empty_like(order)
+    last[order[opens]] = order[np.append(~carried, True)]
+    first[order] = order[opens][np.cumsum(opens) - 1]
+    return last, first

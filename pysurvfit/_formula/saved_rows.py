@@ -38,6 +38,9 @@ class SavedRows:
     #: What the formula took from the caller's scope, other than columns.
     _constants: dict[Node, Column]
     _callables: dict[str, Callable[..., Any]]
+    #: The columns that the response is computed from, for all the user's rows. A bare time is
+    #: not among them, and a bare status has only its values for a censoring and for an event.
+    _sources: dict[Node, Column]
     #: Gives the inputs that were left out because the fit holds them anyway.
     lacking: Callable[[], dict[Node, Column]] = dict
 
@@ -59,8 +62,8 @@ class SavedRows:
         else:
             own = _made_by_surv(frame, evaluator.known.values())
             frame = frame.with_columns(lambda part: part if part in own else _narrowed(part))
-        callables = evaluator.callables
-        return cls(frame, copies, index, reader.left, timefix, sampling, constants, callables)
+        scope = constants, evaluator.callables, _sources_of(reader)
+        return cls(frame, copies, index, reader.left, timefix, sampling, *scope)
 
     def _restored(self, column: Column) -> Column:
         return _holding(column, self._copies.get(column, column.values))
@@ -79,6 +82,19 @@ class SavedRows:
         """Whether the rows are a lazy frame's counts."""
         return self._frame.repeats is not None
 
+    def outcome_columns(self, frame: ModelFrame) -> dict[str, Column]:
+        """For some of these rows, the user's columns that the response is computed from."""
+        response = frame.responses[0]
+        found = {column.label: column for column in response.columns}
+        if self._sources:
+            bare = {node.label for node in self.left[0].children if node.kind == "name"}
+            found = {label: column for label, column in found.items() if label in bare}
+        for node, column in self._sources.items():
+            is_status = node.label == response.status.label
+            rows = response.status.values.astype(np.intp) if is_status else frame.positions()
+            found[node.label] = _widened(column.take(rows))
+        return found
+
     def labels(self, positions: Ints) -> pd.Index[Any]:
         """The user's own labels for these rows, or else their positions."""
         return pd.Index(positions) if self._index is None else self._index.take(positions)
@@ -89,7 +105,22 @@ class SavedRows:
         frame = self._frame.with_columns(self._restored)
         frame = replace(frame, transforms=replace(frame.transforms, callables={}))
         settings = (self.left, self.timefix, self.sampling, self._constants)
-        return SavedRows, (frame, {}, self._index, *settings, callables, self.lacking)
+        rest = callables, self._sources, self.lacking
+        return SavedRows, (frame, {}, self._index, *settings, *rest)
+
+
+def _sources_of(reader: CallReader) -> dict[Node, Column]:
+    if not reader.left or not reader.left[0].calls("Surv"):
+        return {}
+    response, known, found = reader.responses[0], reader.evaluator.known, {}
+    for part in sorted(reader.left[0].children, key=lambda node: node.kind != "call"):
+        if part.kind == "call":
+            names = (node for node in part.walk() if node.kind == "name" and node in known)
+            found |= {n: _narrowed(known[n]) for n in names if len(known[n]) == len(response.time)}
+        elif part.label == response.status.label and response.kind == "lifetimes":
+            examples = [(response.status.values == value).argmax() for value in (0, 1)]
+            found[part] = known[part].take(np.array(examples))
+    return found
 
 
 def _pickles(function: object) -> bool:

@@ -60,6 +60,6 @@ def plot_calibration(
     top = min(1.0, 1.1 * max(float(part.max()) for part in bins)) or 1.0
     ax.plot([0, top], [0, top], label=UNLISTED, **_REFERENCE)
     ax.set(xlim=(-0.02 * top, 1.02 * top), ylim=(-0.02 * top, 1.02 * top), aspect="equal")
-    set_labels(ax, f"Predicted probability of the event by {when}", "Observed proportion (95% CI)")
+    set_labels(ax, f"Predicted probability of {when}", "Observed proportion (95% CI)")
     add_legend(ax, lines, list(map(scheme.label, fits)), own, options.legend)
     return ax

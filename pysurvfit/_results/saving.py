@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from .._errors import InputError
+from .._formula.model.outcome import OutcomeReader
 from .._storage import archive
 from .._storage.record import Damaged, Record
 from .result import About, Result
@@ -20,6 +21,8 @@ class Saveable(Result):
     _KIND: ClassVar[str]
     #: Whether it came from a file. Like a fit to a lazy frame, it is then `summed`.
     _loaded = False
+    #: How a loaded one reads the outcomes of new rows, if it can.
+    _outcome: OutcomeReader | None = None
 
     @abstractmethod
     def _document(self) -> dict[str, Any]:
@@ -61,9 +64,12 @@ class Saveable(Result):
         """
         place, version = archive.check_path(path), import_module("pysurvfit").__version__
         head = {"kind": self._KIND, "written_by": f"pysurvfit {version}"}
-        members = archive.members_of(
-            {**head, "description": _write_about(self._about), **self._document()}
-        )
+        outcome = self._outcome if self._origin is None else OutcomeReader.of(self._origin.source)
+        shared = {
+            "description": _write_about(self._about),
+            "outcome": outcome and outcome.written(),
+        }
+        members = archive.members_of({**head, **shared, **self._document()})
         # A file that cannot be opened must fail now, while the model is still at hand.
         try:
             self._restored(archive.document_of(members))
@@ -78,6 +84,9 @@ class Saveable(Result):
         # Checks of the values may overflow on numbers that they are about to refuse.
         with np.errstate(all="ignore"):
             model = cls._from_record(record, _read_about(record.record("description")))
+        if record.has("outcome"):
+            outcome = OutcomeReader.restored(record.record("outcome"), model._about.days)
+            object.__setattr__(model, "_outcome", outcome)
         object.__setattr__(model, "_loaded", True)
         return model
 
@@ -88,6 +97,7 @@ def _write_about(about: About) -> dict[str, Any]:
         "method": about.method,
         "estimand": about.estimand,
         "notes": about.notes,
+        "background": about.background,
         "warnings": about.warnings,
         "dropped_observations": about.n_dropped,
         "time_label": about.time_label,
@@ -104,6 +114,7 @@ def _read_about(record: Record) -> About:
         method=record.text("method"),
         estimand=record.text("estimand"),
         notes=tuple(record.texts("notes")),
+        background=tuple(record.texts("background")) if record.has("background") else (),
         warnings=tuple(record.texts("warnings")),
         n_dropped=record.count("dropped_observations"),
         time_label=record.text("time_label"),

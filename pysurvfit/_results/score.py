@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 lazy from matplotlib.axes import Axes
 
-from .._errors import check_choice, counted
-from .._inference.scores import Outcomes, Scores, Survival, calibration
+from .._errors import InputError, check_choice, check_number, counted, listed, nearest, shown
+from .._inference.normal import critical_value, two_sided_pvalue
+from .._inference.outcomes import Outcomes
+from .._inference.scores import Scores, Survival, calibration, difference_std_errs
 from .._types import Floats, divide
 from .printout import Block, Note, Table, format_number, rows_to_show
 from .result import About, Result
@@ -57,6 +59,8 @@ class Score(Result):
     _outcomes: Outcomes
     _predictors: list[Survival]
     _rows: int
+    #: The state whose probability is scored, if the status is categorical.
+    _state: str | None
 
     @property
     def _index(self) -> pd.Index[str]:
@@ -128,6 +132,58 @@ class Score(Result):
         }
         return pd.DataFrame(columns, copy=True)
 
+    def compare(self, first: Hashable, second: Hashable, *, conf_int: float = 0.95) -> pd.DataFrame:
+        """The first fit's scores less the second's, with their standard errors.
+
+        The scores are paired by subject. The standard errors allow for the estimated censoring
+        curve and for clusters, and take the predictions as given.
+
+        Parameters
+        ----------
+        first, second : str
+            Keys of the fits, or "no covariates".
+        conf_int : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows `brier` and `auc`, as means over the times, with the difference as `estimate`,
+            and `std_err`, `lower`, `upper` and `pvalue`. The first fit is the better where `brier`
+            is negative, and where `auc` is positive.
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets, score
+        >>> pbc, left = datasets.load("pbc"), "Surv(time, status == 2) ~ "
+        >>> fits = {terms: coxph(left + terms, pbc) for terms in ("log(bili)", "bili")}
+        >>> score(fits).compare("log(bili)", "bili")[["estimate", "std_err"]].round(4)
+               estimate  std_err
+        brier   -0.0103   0.0025
+        auc      0.0000   0.0000
+        """
+        margin = critical_value(check_number("conf_int", conf_int, 0, 1))
+        one, other = self._place("first", first), self._place("second", second)
+        if one == other:
+            raise InputError(f"first and second are both {shown(first)}. Name two different fits.")
+        means = self.table[["brier", "auc"]]
+        estimate = (means.iloc[one] - means.iloc[other]).to_numpy()
+        predictors = [*self._predictors, None]
+        error = difference_std_errs(self._outcomes, predictors[one], predictors[other], self._at)
+        columns = {"estimate": estimate, "std_err": error}
+        columns |= {"lower": estimate - margin * error, "upper": estimate + margin * error}
+        pvalue = two_sided_pvalue(divide(estimate, error, np.nan))
+        return pd.DataFrame({**columns, "pvalue": pvalue}, means.columns)
+
+    def _place(self, role: str, key: Hashable) -> int:
+        keys = [*self._keys, NO_COVARIATES]
+        if key not in keys:
+            raise InputError(
+                f"{role}={shown(key)} is not the name of a fit.{nearest(key, keys)} Choose from "
+                f"{listed(keys)}."
+            )
+        return keys.index(key)
+
     def plot(
         self,
         ax: Axes | None = None,
@@ -171,8 +227,8 @@ class Score(Result):
         """Draw the observed against the predicted probability of the event by `time`.
 
         Each fit's rows are put in up to ten bins by their predictions. A bin's observed proportion
-        is its Kaplan-Meier estimate, with Wilson's 95% confidence interval, which ignores clusters.
-        A fit whose predictions are right follows the diagonal.
+        is its Kaplan-Meier estimate, or for a state its Aalen-Johansen estimate, with Wilson's 95%
+        confidence interval, which ignores clusters. A fit that is right follows the diagonal.
 
         Parameters
         ----------
@@ -199,13 +255,14 @@ class Score(Result):
         at = self._time("time", time)
         self._outcomes.check_times("time", np.array([at]))
         bins = [calibration(self._outcomes, predictor, at) for predictor in self._predictors]
-        return plot_calibration(bins, self._names, f"time {at:g}", chosen, ax)
+        event = "the event by" if self._state is None else f"state {self._state} at"
+        return plot_calibration(bins, self._names, f"{event} time {at:g}", chosen, ax)
 
     def _page(self) -> list[Block]:
         table, sample = self.table, self._outcomes.sample
-        shown = table.iloc[rows_to_show(len(table))]
+        listed_rows = table.iloc[rows_to_show(len(table))]
         cells = {
-            name: ["NA" if np.isnan(v) else format(v, "z" + form) for v in shown[name]]
+            name: ["NA" if np.isnan(v) else format(v, "z" + form) for v in listed_rows[name]]
             for name, form in _FORMATS.items()
         }
         first, last = (format_number(time, 4) for time in self._at[[0, -1]])
@@ -218,8 +275,8 @@ class Score(Result):
             how = f"Cross-validated on {rows} in {len(self._outcomes.folds):,} folds"
         return [
             *self._about.head(),
-            Note(f"{how}, {when}."),
+            Note(f"{how}{f', for the state {self._state!r}' * bool(self._state)}, {when}."),
             "",
-            Table(cells, len(table), list(map(str, shown.index))),
+            Table(cells, len(table), list(map(str, listed_rows.index))),
             *self._about.foot(),
         ]

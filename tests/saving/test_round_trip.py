@@ -97,7 +97,7 @@ def test_a_loaded_cox_model_keeps_its_own_members(name, reloaded):
         assert_same(lambda model: repr(concordance(model)), fitted, loaded)
 
 
-@pytest.mark.filterwarnings("ignore:The comparison depends")
+@pytest.mark.filterwarnings("ignore:The comparison depends|.karno. is part of")
 @pytest.mark.parametrize("name", ["cox", "cox-truncated", "counts"])
 def test_contrasts_and_forecasts(name, reloaded):
     loaded = reloaded(fitted := COX[name]())

@@ -43,7 +43,7 @@ def write_specification(spec: Specification, others: Iterable[Node] = ()) -> dic
     """`others` are any further expressions that it must be able to evaluate."""
     design, transforms = spec.design, spec.transforms
     codings = [{"variable": n.text, **write_coding(n, own)} for n, own in design.codings.items()]
-    _refuse_python(_unknown(transforms, [*_evaluated(spec), *others]))
+    refuse_python(unknown_parts(transforms, [*_evaluated(spec), *others]))
     stored = {
         **_write_transforms(spec),
         "covariates": texts_of(spec.inputs),
@@ -114,16 +114,28 @@ def _write_transforms(spec: Specification) -> dict[str, Any]:
         columns.append({"name": node.text, **own})
     return {
         "columns": columns,
-        "constants": [
-            {"expression": node.text, **write_type(column), **write_values(column)}
-            for node, column in transforms.constants.items()
-        ],
+        "constants": write_constants(transforms),
         "learned": [
             {"expression": node.text, **_write_memory(memory)}
             for node, memory in transforms.memories.items()
             if memory and ("levels" not in memory or private.isdisjoint(node.walk()))
         ],
     }
+
+
+def write_constants(transforms: TransformState) -> list[dict[str, Any]]:
+    return [
+        {"expression": node.text, **write_type(column), **write_values(column)}
+        for node, column in transforms.constants.items()
+    ]
+
+
+def read_constants(record: Record) -> dict[Node, Column]:
+    found = {}
+    for own in record.records("constants"):
+        node = read_expression(own, "expression")
+        found[node] = read_values(own, read_type(own, node))
+    return found
 
 
 def _write_memory(memory: Memory) -> dict[str, Any]:
@@ -145,15 +157,12 @@ def _read_memory(record: Record, node: Node) -> Memory:
 
 
 def _read_transforms(record: Record) -> TransformState:
-    transforms = TransformState()
+    transforms = TransformState(constants=read_constants(record))
     for own in record.records("columns"):
         node = read_expression(own, "name")
         transforms.inputs[node] = read_type(own, node)
         if own.has("read_by"):
             transforms.date_readers[node] = read_expression(own, "read_by")
-    for own in record.records("constants"):
-        node = read_expression(own, "expression")
-        transforms.constants[node] = read_values(own, read_type(own, node))
     for own in record.records("learned"):
         node = read_expression(own, "expression")
         transforms.memories[node] = _read_memory(own, node)
@@ -191,18 +200,18 @@ def _evaluated(spec: Specification) -> list[Node]:
     return [*own, *spec.offsets, *spec.strata, *spec.levels, *groups, *readers]
 
 
-def _unknown(transforms: TransformState, nodes: Iterable[Node]) -> Iterator[Node]:
+def unknown_parts(transforms: TransformState, nodes: Iterable[Node]) -> Iterator[Node]:
     """The names and calls in the nodes that evaluation would have to seek in Python."""
     for node in nodes:
         if node.kind == "constant" or node in transforms.inputs or node in transforms.constants:
             continue
         if node.calls("(", "I", *OPERATORS, *FUNCTIONS):
-            yield from _unknown(transforms, node.children)
+            yield from unknown_parts(transforms, node.children)
         else:
             yield node
 
 
-def _refuse_python(unknown: Iterable[Node]) -> None:
+def refuse_python(unknown: Iterable[Node]) -> None:
     if names := list(dict.fromkeys(node.name for node in unknown)):
         own = names[0].rpartition(".")[2]
         remedy = f"Write {own}()" if own in FUNCTIONS else "Compute its values as a column"
@@ -215,7 +224,7 @@ def _refuse_python(unknown: Iterable[Node]) -> None:
 def _check_expressions(record: Record, spec: Specification, others: list[Node]) -> None:
     transforms = spec.transforms
     nodes = [*_evaluated(spec), *transforms.date_readers.values(), *others]
-    if unknown := texts_of(_unknown(transforms, nodes)):
+    if unknown := texts_of(unknown_parts(transforms, nodes)):
         record.refuse("terms", f"uses {listed(unknown, 3)}: not a column, nor a built-in function")
     own = (node for node in spec.design.variables if node not in spec.stratum_factors)
     used = transforms.inputs_of([*own, *spec.offsets, *spec.levels, *others])
