@@ -29,35 +29,17 @@ NOT_IN_A_COMPARISON = only(
     (*_LOOKS, "xscale", "break_time"),
     "this plot has only the curves; plot one fit's curves for that",
 )
+# Broad and pale, so that it shows beneath the fits, of which one may be black.
 _DATA: dict[str, Any] = {
-    "color": "0.15",
-    "linewidth": 1.3,
+    "color": "0.7",
+    "linewidth": 4,
     "drawstyle": "steps-post",
     "zorder": 1.9,
 }
 # In order of preference, where there is no room for all.
 _SMALL = (0.1, 0.01, 0.001, 1e-4, 1e-5, 1e-6)
-_PER_CENTS = (
-    50,
-    10,
-    1,
-    90,
-    99,
-    *_SMALL,
-    5,
-    20,
-    2,
-    0.5,
-    0.2,
-    0.05,
-    0.02,
-    99.9,
-    99.99,
-    70,
-    30,
-    80,
-    95,
-)
+_FINER = (5, 20, 2, 0.5, 0.2, 0.05, 0.02, 99.9, 99.99, 70, 30, 80, 95)
+_PER_CENTS = (50, 10, 1, 90, 99, *_SMALL, *_FINER)
 _MOST_TICKS = 18
 
 
