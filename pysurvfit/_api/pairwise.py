@@ -3,11 +3,12 @@
 import sys
 from typing import Any
 
-from .._errors import check_choice, check_number
+from .._errors import check_choice
 from .._fitting.comparison import Comparison
 from .._inference.pairwise import ADJUSTMENTS
 from .._results.marginal.pairwise import PairwiseSurvDiff
 from .._results.result import Warnings
+from .survdiff import rank_weight
 
 __all__ = ["PairwiseSurvDiff", "pairwise_survdiff"]
 
@@ -18,7 +19,9 @@ def pairwise_survdiff(
     p_adjust: str = "BH",
     rho: float = 0,
     *,
+    gamma: float = 0,
     weights: Any = None,
+    robust: bool | None = None,
     subset: Any = None,
     na_action: str = "omit",
     timefix: bool = True,
@@ -38,8 +41,14 @@ def pairwise_survdiff(
         "BY" control the false discovery rate, and the next four the family-wise error rate.
     rho : float, default 0
         Each event counts as S(t)^rho: 0 gives the log-rank test, and 1 Peto and Peto's.
+    gamma : float, default 0
+        Each event also counts as (1 - S(t))^gamma, so 1 stresses late differences.
     weights : str or array_like, optional
-        A column's name, an expression or an array of integer frequency weights.
+        A column's name, an expression or an array. Integers are frequency weights. Others are
+        sampling weights, such as inverse probabilities of treatment, and the test is then that of
+        `svylogrank` in R's survey package.
+    robust : bool, optional
+        Take the weights as sampling weights, with a robust variance, even if they are integers.
     subset : str or array_like, optional
         The rows to use: a condition such as ``"age > 60"``, or an array of booleans.
     na_action : {"omit", "fail"}, default "omit"
@@ -69,11 +78,12 @@ def pairwise_survdiff(
     >>> tests.table["adjusted"].round(4).tolist()
     [0.126, 0.0003, 0.0648, 0.0184, 0.0648, 0.265]
     """
-    power, method = check_number("rho", rho), check_choice("p_adjust", p_adjust, ADJUSTMENTS)
+    weight, method = rank_weight(rho, gamma), check_choice("p_adjust", p_adjust, ADJUSTMENTS)
     caller = sys._getframe(1)
     with Warnings() as raised:
-        shown = {"rho": rho or None, "weights": weights, "subset": subset}
+        shown = {"rho": rho or None, "gamma": gamma or None, "weights": weights}
+        shown |= {"robust": robust, "subset": subset}
         rows = Comparison.read(
             "pairwise_survdiff", formula, data, caller, shown, na_action, timefix
         )
-        return raised.onto(rows.in_pairs(power, method))
+        return raised.onto(rows.in_pairs(weight, method))

@@ -1,16 +1,19 @@
-"""The entry points for a trial's report: subgroups, and pooling."""
+"""The entry points for a trial's report: subgroups, a model for each term, and pooling."""
 
 import sys
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
-from .._errors import check_choice, check_number
+from .._errors import check_choice, check_count, check_flag, check_number
 from .._estimators.cox.fit import CoxSettings
 from .._fitting.cox import CoxOptions
+from .._fitting.each import EachCall, fit_each
 from .._fitting.pooling import pool_models
 from .._fitting.request import written
 from .._fitting.subgroups import fit_subgroups
 from .._formula.call_reader import CallReader
+from .._parallel import Run
+from .._results.cox.each import CoxEach
 from .._results.cox.subgroups import Subgroups
 from .._results.regression.model import Regression
 from .._results.regression.pooled import PooledModel
@@ -98,6 +101,84 @@ def subgroups(
             "subgroups", shown | {"ties": None if ties == "efron" else ties}, reader.formula
         )
         return raised.onto(fit_subgroups(reader, treatment, by, extras, subset, call, options))
+
+
+def coxph_each(
+    formula: str,
+    data: Any = None,
+    adjust: str | Sequence[str] | None = None,
+    *,
+    weights: Any = None,
+    subset: Any = None,
+    ties: Literal["efron", "breslow", "exact"] = "efron",
+    id: Any = None,
+    cluster: Any = None,
+    robust: bool | None = None,
+    conf_int: float = 0.95,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> CoxEach:
+    """Fit a Cox model for each term: a paper's univariable table, or a screen of many genes.
+
+    Parameters
+    ----------
+    formula : str
+        As for `coxph`; ``~ .`` takes every column that the call does not otherwise use. Its
+        ``strata``, ``cluster`` and ``offset`` are in every model.
+    data : frame or dict, optional
+        As for `coxph`, but in memory. Each model drops only the rows that it cannot use.
+    adjust : str or list of str, optional
+        Terms that are in every model, such as ``"age + sex"``.
+    weights, subset : str or array_like, optional
+        As for `coxph`.
+    ties : {"efron", "breslow", "exact"}, default "efron"
+        The rule for events at the same time.
+    id, cluster : str or array_like, optional
+        As for `coxph`.
+    robust : bool, optional
+        As for `coxph`.
+    conf_int : float, default 0.95
+        The confidence level.
+    workers : int, optional
+        How many threads to use; by default all cores, on large data.
+    progress : bool, optional
+        Show a bar during long work in a terminal or notebook, which is the default.
+
+    Returns
+    -------
+    CoxEach
+        With `table`, `to_table` and `plot`. A term that is constant, or whose coefficient is
+        infinite, keeps its row and is named in a warning.
+
+    See Also
+    --------
+    coxph : One model with all the terms, whose `to_table` has the same rows.
+
+    References
+    ----------
+    .. [1] Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate. Journal of
+       the Royal Statistical Society B 57, 289-300.
+
+    Examples
+    --------
+    >>> from pysurvfit import coxph_each, datasets
+    >>> each = coxph_each("Surv(time, status) ~ ph.ecog + wt.loss", datasets.load("lung"), "sex")
+    >>> each.table["exp_coef"].round(2).to_dict()
+    {'ph.ecog': 1.63, 'wt.loss': 1.0}
+    """
+    options, caller = cox_options(ties, robust, conf_int), sys._getframe(1)
+    threads = None if workers is None else check_count("workers", workers)
+    run = Run(threads, progress is None or check_flag("progress", progress))
+    extras = {"weights": weights, "id": id, "cluster": cluster}
+    with Warnings() as raised:
+        reader = CallReader(formula, data, caller)
+        reader.responses[0].require_lifetimes()
+        shown = {"adjust": adjust, "subset": subset, **extras, "robust": robust}
+        text = written(
+            "coxph_each", shown | {"ties": None if ties == "efron" else ties}, reader.formula
+        )
+        call = EachCall(data, caller, extras, subset, text, options)
+        return raised.onto(fit_each(call, reader, adjust, run))
 
 
 def pool(models: Iterable[Regression]) -> PooledModel:

@@ -1,8 +1,11 @@
-"""From a call to a test of whether groups differ: log-rank, in pairs, or Gray's."""
+"""From a call to a test of whether groups differ: log-rank, in pairs, MaxCombo or Gray's."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from types import FrameType
 from typing import Any
+
+import numpy as np
 
 from .._errors import InputError, check_flag, counted, listed, warn
 from .._formula.call_reader import CallReader
@@ -15,17 +18,23 @@ from .._formula.syntax import Node
 from .._formula.user_data import is_lazy
 from .._inference.gray import gray_tests
 from .._inference.logrank import log_rank
+from .._inference.maxcombo import largest_tail, weighted_scores
 from .._inference.pairwise import adjust_pvalues, log_rank_pairs
+from .._inference.rank_weights import RankWeight
+from .._results.marginal.maxcombo import MaxCombo
 from .._results.marginal.pairwise import PairwiseSurvDiff
-from .._results.marginal.survdiff import SurvDiff
+from .._results.marginal.survdiff import SurvDiff, Tested
 from .._results.result import About
 from .._results.states.gray import GrayTest
 from .._sample import Sample
-from .._types import Ints
+from .._types import Ints, divide
 from .request import written
 lazy from .._formula.lazy.counts import count_rows
 
-_MOST_GROUPS = {"survdiff": 5000, "pairwise_survdiff": 200, "gray_test": 1000}
+_MOST_GROUPS = {"survdiff": 5000, "pairwise_survdiff": 200, "gray_test": 1000, "maxcombo": 5000}
+# Beyond this share of the variance, what ties add to it costs the test noticeable power.
+_MOST_INFLATION = 0.1
+_NOTHING_TO_TEST = "No event happens while several groups are at risk, so there is nothing to test."
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +47,8 @@ class Comparison:
     arms: Groups
     arm: Ints
     timefix: bool
+    #: Whether each row is one observation, whatever its weight.
+    sampled: bool
 
     @classmethod
     def read(
@@ -63,7 +74,7 @@ class Comparison:
         )
         if len(frame.responses) > 1 or "cluster" in frame.extras:
             raise InputError(f"{function} takes one Surv() and independent rows, so no cluster().")
-        frame = frame.as_counts(function)
+        frame = frame.as_counts(function) if competing else frame.with_weight()
         arms, arm = group_rows(frame, [n for n in main_effects(frame) if n not in frame.strata])
         if arm is None or not 2 <= len(arms) <= _MOST_GROUPS[function]:
             raise InputError(
@@ -71,18 +82,50 @@ class Comparison:
                 f"{frame.formula!r} makes {len(arms):,}. Put a grouping variable on the right, "
                 "outside strata()."
             )
-        return cls(function, written(function, arguments, frame.formula), frame, arms, arm, timefix)
+        call = written(function, arguments, frame.formula)
+        return cls(
+            function, call, frame, arms, arm, timefix, _sampled(frame, arguments.get("robust"))
+        )
 
-    def log_rank(self, rho: float) -> SurvDiff:
-        sums = log_rank(self._lifetimes(), len(self.arms), rho)
+    def log_rank(self, weight: RankWeight, alternative: str) -> SurvDiff:
+        if alternative != "two-sided":
+            self._require_two(f"alternative={alternative!r}")
+        sums = log_rank(self._lifetimes(), len(self.arms), weight)
         statistic, df = sums.test()
         if df == 0:
-            warn("No event happens while several groups are at risk, so there is nothing to test.")
-        claim = f"{_log_rank_name(rho)} of whether all groups have the same survival curve"
-        return SurvDiff(self._about(claim), self.arms.labels, sums, statistic, df)
+            warn(_NOTHING_TO_TEST)
+        elif sums.inflation > _MOST_INFLATION:
+            warn(
+                "So many events are tied that the robust variance is about "
+                f"{sums.inflation:.0%} too large, and the p-value with it. Use finer times, or the "
+                "robust score test in the summary of coxph with these weights."
+            )
+        about = self._about(f"{_log_rank_name(weight)} of {self._question(alternative)}")
+        brief = "FH({:g}, {:g}) log-rank".format(*weight) if any(weight) else "log-rank"
+        return SurvDiff(about, self._tested(brief, alternative), sums, statistic, df)
 
-    def in_pairs(self, rho: float, p_adjust: str) -> PairwiseSurvDiff:
-        pairs, labels = log_rank_pairs(self._lifetimes(), len(self.arms), rho), self.arms.labels
+    def max_combo(self, weights: Sequence[RankWeight], alternative: str) -> MaxCombo:
+        self._require_two("maxcombo")
+        score, variance = weighted_scores(self._lifetimes(), weights)
+        spread = np.sqrt(variance.diagonal())
+        z, kept = divide(score, spread, np.nan), spread > 0
+        statistic, pvalue = 0.0, 1.0
+        if kept.any():
+            statistic = float({"less": -z, "greater": z}.get(alternative, abs(z))[kept].max())
+            correlation = variance[kept][:, kept] / np.outer(spread[kept], spread[kept])
+            pvalue = largest_tail(statistic, correlation, alternative == "two-sided")
+        else:
+            warn(_NOTHING_TO_TEST)
+        about = self._about(
+            f"MaxCombo test of {self._question(alternative)}",
+            f"z is negative where {self.arms.labels[1]} has fewer events than expected. The last p "
+            "allows for taking the largest of the Fleming-Harrington tests; those in the table do "
+            "not.",
+        )
+        return MaxCombo(about, self._tested("MaxCombo", alternative), weights, z, statistic, pvalue)
+
+    def in_pairs(self, weight: RankWeight, p_adjust: str) -> PairwiseSurvDiff:
+        pairs, labels = log_rank_pairs(self._lifetimes(), len(self.arms), weight), self.arms.labels
         if empty := [
             f"{labels[a]} and {labels[b]}" for a, b in pairs.arms[~pairs.informative].tolist()
         ]:
@@ -92,7 +135,7 @@ class Comparison:
             )
         about = self._about("Each tests whether two groups have the same survival curve")
         adjusted = adjust_pvalues(pairs.pvalue, p_adjust)
-        return PairwiseSurvDiff(about, self.arms, pairs, adjusted, _log_rank_name(rho), p_adjust)
+        return PairwiseSurvDiff(about, self.arms, pairs, adjusted, _log_rank_name(weight), p_adjust)
 
     def gray(self, rho: float) -> GrayTest:
         # A state sample does not say where its rows went, so its groups carry arm and stratum.
@@ -128,13 +171,51 @@ class Comparison:
 
     def _lifetimes(self) -> Sample:
         prepared = prepare(self.frame, self._strata(), self.timefix)
-        return replace(prepared.sample, cell=self.arm[prepared.rows])
+        return replace(prepared.sample, cell=self.arm[prepared.rows], whole=not self.sampled)
+
+    def _require_two(self, what: str) -> None:
+        if len(self.arms) != 2:
+            raise InputError(
+                f"{what} compares two groups, and there are {len(self.arms):,}: "
+                f"{listed(self.arms.labels, 5)}. Choose two with subset=."
+            )
+
+    def _question(self, alternative: str) -> str:
+        if alternative == "two-sided":
+            return "whether all groups have the same survival curve"
+        first, second = self.arms.labels
+        side = "lower" if alternative == "less" else "higher"
+        return f"whether {second} has a {side} hazard than {first} (one-sided)"
+
+    def _tested(self, name: str, alternative: str) -> Tested:
+        words = ["stratified"] * bool(self.frame.strata) + ["weighted"] * self._weighted + [name]
+        return Tested(" ".join(words), alternative, self.arms.labels)
+
+    @property
+    def _weighted(self) -> bool:
+        return self.sampled and "weights" in self.frame.extras
 
     def _about(self, claim: str, *notes: str) -> About:
         within = " within each stratum" if self.frame.strata else ""
         estimand = f"{claim}{within}."
+        if self.sampled:
+            weights = ", and takes the weights as sampling weights" * self._weighted
+            notes = (*notes, f"The variance is the robust one{weights}.")
         return About(self.call, self.function, estimand, self.frame.n_dropped, notes=notes)
 
 
-def _log_rank_name(rho: float) -> str:
+def _sampled(frame: ModelFrame, robust: object) -> bool:
+    weights = frame.weights()
+    fractional = weights is not None and bool((weights % 1).any())
+    if robust is None:
+        return fractional
+    if not check_flag("robust", robust):
+        frame.as_counts("With robust=False, the test")
+    return bool(robust)
+
+
+def _log_rank_name(weight: RankWeight) -> str:
+    rho, gamma = weight
+    if gamma:
+        return f"Fleming-Harrington test (rho = {rho:g}, gamma = {gamma:g})"
     return f"Harrington-Fleming test (rho = {rho:g})" if rho else "Log-rank test"

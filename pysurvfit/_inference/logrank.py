@@ -1,20 +1,25 @@
 """The log-rank test (Mantel 1966), and Harrington and Fleming's (1982) weighted family.
 
 Each group's score U sums w (observed - expected) over the event times and strata, with
-w = S(t-)^rho. V is the groups x groups hypergeometric covariance, and the statistic U'V^-U.
+w = S(t-)^rho (1 - S(t-))^gamma. V is the groups x groups hypergeometric covariance, or under
+sampling weights a robust one, and the statistic U'V^-U.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-lazy from scipy.special import chdtrc
+lazy from scipy.special import chdtrc, ndtr
 
+from .._errors import check_size
 from .._estimators.risk import at_risk_spans, risk_sums
 from .._ordering import sort_values
 from .._parallel import check_work
 from .._sample import Sample
 from .._types import Floats, divide, sum_by
+from .rank_weights import RankWeight
+from .sampled_logrank import SampledScores
 
+ALTERNATIVES = ("two-sided", "less", "greater")
 # The table of groups by times is taken in pieces of this many cells.
 _CELLS = 1_000_000
 _MOST_PRODUCTS = 1e13
@@ -26,6 +31,14 @@ class LogRank:
     observed: Floats
     expected: Floats
     variance: Floats
+    #: Under sampling weights, the share that ties add to the variance.
+    inflation: float = 0.0
+
+    @property
+    def z(self) -> float:
+        """The second group's standardised score; NaN if it has no variance."""
+        spread = np.sqrt(max(self.variance[1, 1], 0))
+        return float((self.observed[1] - self.expected[1]) / spread) if spread else np.nan
 
     def test(self) -> tuple[float, int]:
         """The chi-squared statistic and its degrees of freedom."""
@@ -48,17 +61,29 @@ def upper_tail(statistic: float, df: int) -> float:
     return float(chdtrc(df, statistic)) if df else 1.0
 
 
-def log_rank(sample: Sample, arms: int, rho: float) -> LogRank:
+def sided_pvalue(z: float, alternative: str) -> float:
+    """ "less" is that the second group has the lower hazard. With nothing to test it is 1."""
+    if np.isnan(z):
+        return 1.0
+    return float({"less": ndtr(z), "greater": ndtr(-z)}.get(alternative, 2 * ndtr(-abs(z))))
+
+
+def log_rank(sample: Sample, arms: int, rank_weight: RankWeight) -> LogRank:
     """The sample's groups are the strata, and its cells the arms that are compared."""
     assert sample.cell is not None
     sums = risk_sums(sample, sample.weights)
-    weight = np.ones(len(sums.time))
-    if rho:
-        weight[1:] = sums.product_limit()[:-1]
-        weight[sums.bounds[:-1]] = 1
-        weight = np.power(weight, rho, out=np.zeros_like(weight), where=weight > 0)
+    weight = rank_weight.at(sums)
     first, last = at_risk_spans(sample, sums.time, sums.bounds)
     observed = sum_by(sample.cell, sample.mass * sample.event * weight[last], arms)
+    size = sum_by(sample.cell, sample.mass, arms)
+    if not sample.whole:
+        check_size((len(sample), arms), 1, "Under sampling weights, compare fewer groups.")
+        scores = SampledScores(sample)
+        parts = np.column_stack([scores.parts(arm, rank_weight) for arm in range(arms)])
+        expected = observed - parts.sum(axis=0)
+        return LogRank(
+            size, observed, expected, scores.variance(parts), scores.inflation(rank_weight)
+        )
 
     positions = np.flatnonzero(sums.events)
     check_work(
@@ -76,12 +101,7 @@ def log_rank(sample: Sample, arms: int, rho: float) -> LogRank:
     order = sort_values(change_at.astype(np.float64))[0]
     change_at, change = change_at[order], np.concatenate([sample.mass, -sample.mass])[order]
 
-    result = LogRank(
-        sum_by(sample.cell, sample.mass, arms),
-        observed,
-        np.zeros(arms),
-        np.zeros((arms, arms)),
-    )
+    result = LogRank(size, observed, np.zeros(arms), np.zeros((arms, arms)))
     present, step = np.zeros(arms), max(1, _CELLS // arms)
     for begin in range(0, len(positions), step):
         piece = slice(begin, min(begin + step, len(positions)))

@@ -13,6 +13,7 @@ from .._parallel import check_work
 from .._sample import Sample
 from .._types import Bools, Floats, Ints
 from .logrank import log_rank, upper_tail
+from .rank_weights import RankWeight
 
 ADJUSTMENTS = ("holm", "hochberg", "hommel", "bonferroni", "BH", "BY", "fdr", "none")
 
@@ -26,7 +27,7 @@ class PairTests:
     informative: Bools
 
 
-def log_rank_pairs(sample: Sample, arms: int, rho: float) -> PairTests:
+def log_rank_pairs(sample: Sample, arms: int, weight: RankWeight) -> PairTests:
     """As `log_rank`, on the rows of two arms at a time."""
     arm = sample.cell
     assert arm is not None
@@ -39,7 +40,7 @@ def log_rank_pairs(sample: Sample, arms: int, rho: float) -> PairTests:
         is_second = np.asarray(both.cell == second, np.intp)
         # Strata that have neither arm are left out.
         both = replace(both, bounds=np.unique(both.bounds), cell=is_second)
-        tests.append(log_rank(both, 2, rho).test())
+        tests.append(log_rank(both, 2, weight).test())
     statistic, df = np.array(tests).T
     return PairTests(pairs, statistic, np.array([upper_tail(*test) for test in tests]), df > 0)
 

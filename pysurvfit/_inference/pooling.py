@@ -2,7 +2,8 @@
 
 The total variance is T = U + (1 + 1/m) B, where U is the mean variance within the analyses and B
 the variance between them. The degrees of freedom are those of Barnard and Rubin (1999), Biometrika
-86, 948-955. The joint test is D1 of Li, Raghunathan and Rubin (1991), JASA 86, 1065-1073.
+86, 948-955. The joint test is D1 of Li, Raghunathan and Rubin (1991), JASA 86, 1065-1073, with
+the degrees of freedom of Reiter (2007), Biometrika 94, 502-508.
 """
 
 from typing import NamedTuple
@@ -52,8 +53,16 @@ def pooled_wald(
     count, mean = len(estimates), estimates.mean(axis=0)
     rise = max((1 + 1 / count) * np.trace(np.cov(estimates.T) @ inverse) / size, 1e-12)
     statistic, t = float(mean @ inverse @ mean / size / (1 + rise)), size * (count - 1)
-    if t > 4:
-        df = 4 + (t - 4) * (1 + (1 - 2 / t) / rise) ** 2
-    else:
-        df = t * (1 + 1 / size) * (1 + 1 / rise) ** 2 / 2
-    return statistic, size, float(fdtrc(size, min(df, complete_df), statistic))
+    return statistic, size, float(fdtrc(size, _joint_df(rise, t, size, complete_df), statistic))
+
+
+def _joint_df(rise: float, t: int, size: int, complete_df: float) -> float:
+    """Reiter's. Where that is undefined, the large-sample one, up to `complete_df`."""
+    if t <= 4:
+        return min(t * (1 + 1 / size) * (1 + 1 / rise) ** 2 / 2, complete_df)
+    a, most = rise * t / (t - 2), (complete_df + 1) / (complete_df + 3) * complete_df
+    c1, c2 = most - 2 * (1 + a), most - 4 * (1 + a)
+    if c2 <= 0:
+        return min(4 + (t - 4) * (1 + 1 / a) ** 2, complete_df)
+    terms = c1 / (1 + a) ** 2 + (8 * c1 / c2 + 4) / (1 + a) + 4 / c1 + 16 * c1 / c2**2 + 8 / c2
+    return 4 + c2 / (1 + a**2 * terms / (t - 4))

@@ -14,6 +14,7 @@ from .._estimators.marginal.km import KaplanMeierCurve
 from .._estimators.marginal.parametric import ParametricCurve
 from .._estimators.marginal.smooth import SmoothCurve
 from .._inference.logrank import log_rank, upper_tail
+from .._inference.rank_weights import LOG_RANK
 from .._ordering import sort_rows
 from .._sample import IntervalSample, Sample
 from .printout import paper_pvalue
@@ -39,7 +40,7 @@ def log_rank_text(curves: Sequence[Curve], about: About) -> str:
             test, f"that compares plain groups of rows, and these curves are from {about.method!r}"
         )
     sample = pooled_arms([curve.sample for curve in curves], test)
-    return quoted("Log-rank", *log_rank(sample, len(curves), 0).test())
+    return quoted("Log-rank", *log_rank(sample, len(curves), LOG_RANK).test())
 
 
 def quoted(name: str, statistic: float, df: int) -> str:

@@ -1,4 +1,4 @@
-# R's answers for subgroups, coxph_each, wald, contrast and pool. Needs mice and jsonlite.
+# R's answers for subgroups, coxph_each, wald, contrast and pool. Needs mice, mitml and jsonlite.
 # Usage: Rscript tests/r/reports.R
 library(survival)
 deaths <- subset(colon, etype == 2)
@@ -43,6 +43,9 @@ pooled <- function(fitter, ...) {
   unname(cbind(as.matrix(shown[c("estimate", "std.error", "df", "p.value", "2.5 %", "97.5 %")]), found$pooled$fmi))
 }
 pool <- list(cox = pooled(coxph), robust = pooled(coxph, robust = TRUE), survreg = pooled(survreg))
+meals <- lapply(imputed, transform, meals = cut(meal.cal, c(0, 700, 1100, Inf)))
+with_terms <- function(terms) mice::as.mira(lapply(meals, function(rows) coxph(reformulate(terms, "Surv(time, status)"), rows)))
+pool$joint <- mice::D1(with_terms(c("sex", "meals")), with_terms("sex"), dfcom = 165 - 3)$result[4]
 
 jsonlite::write_json(list(subgroups = subgroups, each = unname(each), tests = tests, pool = pool),
                      "tests/data/reports.json", digits = I(12), auto_unbox = TRUE)

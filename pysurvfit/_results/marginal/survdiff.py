@@ -1,15 +1,25 @@
 """The result of `survdiff`."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..._errors import counted
-from ..._inference.logrank import LogRank, upper_tail
+from ..._inference.logrank import LogRank, sided_pvalue, upper_tail
 from ..._types import divide
 from ..printout import Block, Table, format_column, format_number, format_pvalue, rows_to_show
 from ..result import About, Result
+
+
+class Tested(NamedTuple):
+    """What a figure that quotes a test must say of it, and check."""
+
+    name: str
+    alternative: str
+    #: The labels of the groups that it compares.
+    groups: list[str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +46,7 @@ class SurvDiff(Result):
     """
 
     _about: About
-    _labels: list[str]
+    _tested: Tested
     _sums: LogRank
     statistic: float
     df: int
@@ -45,6 +55,8 @@ class SurvDiff(Result):
     def pvalue(self) -> float:
         """The probability of a larger statistic if the groups do not differ.
 
+        For a one-sided test, it is that of a difference as far in the direction of `alternative`.
+
         Examples
         --------
         >>> from pysurvfit import datasets, survdiff
@@ -52,6 +64,8 @@ class SurvDiff(Result):
         >>> round(test.pvalue, 4)
         0.0653
         """
+        if self._tested.alternative != "two-sided":
+            return sided_pvalue(self._sums.z, self._tested.alternative)
         return upper_tail(self.statistic, self.df)
 
     @property
@@ -75,10 +89,10 @@ class SurvDiff(Result):
             "expected": sums.expected,
             "variance": np.diag(sums.variance),
         }
-        return pd.DataFrame(columns, index=pd.Index(self._labels, name="strata"))
+        return pd.DataFrame(columns, index=pd.Index(self._tested.groups, name="strata"))
 
     def _page(self) -> list[Block]:
-        table = self.table.iloc[rows_to_show(len(self._labels))]
+        table = self.table.iloc[rows_to_show(len(self._sums.size))]
         squares = (table["observed"] - table["expected"]).to_numpy() ** 2
         cells = {
             "N": format_column(table["n"]),
@@ -95,5 +109,8 @@ class SurvDiff(Result):
             f" Chisq= {format_number(round(self.statistic, 1), 7)}  on {self.df} degrees of "
             f"freedom, p= {format_pvalue(self.pvalue)}"
         )
-        counts = Table(cells, len(self._labels), list(table.index))
+        if self._tested.alternative != "two-sided":
+            z = format_number(self._sums.z, 3)
+            verdict = f" z= {z}, one-sided p= {format_pvalue(self.pvalue)}"
+        counts = Table(cells, len(self._sums.size), list(table.index))
         return [*page, counts, "", verdict, *self._about.foot()]
