@@ -31,6 +31,10 @@ def states(terms="sex"):
     return survfit(f"Surv(time, end) ~ {terms}", PBC)
 
 
+def states_weighted():
+    return survfit("Surv(time, end) ~ sex", PBC, weights="age / 7")
+
+
 def at_risk(rows, times, unit=1):
     return {time: (rows["time"] >= time * unit).sum() for time in times}
 
@@ -345,7 +349,7 @@ def test_a_density_takes_the_words():
         (lambda: by("sex").plot(fun="cumhaz", median=True), "no fixed height"),
         (lambda: by("sex").plot(conf_int=0.9), "level belongs to the fit"),
         (lambda: by("1").plot(pvalue=True), "nothing to compare"),
-        (lambda: by("sex", weights="age / 7").plot(pvalue=True), "sampling weights"),
+        (lambda: states_weighted().plot(pvalue=True), "sampling weights"),
         (lambda: by("sex", cluster="inst").plot(pvalue=True), "clusters"),
         (lambda: by("sex + strata(ph.ecog)").plot(pvalue=True), "within them"),
         (lambda: beran().plot(by="age", pvalue=True), "from 'beran'"),

@@ -21,9 +21,10 @@ from .._inference.logrank import log_rank
 from .._inference.maxcombo import largest_tail, weighted_scores
 from .._inference.pairwise import adjust_pvalues, log_rank_pairs
 from .._inference.rank_weights import RankWeight
+from .._results.annotations import QuotedTest
 from .._results.marginal.maxcombo import MaxCombo
 from .._results.marginal.pairwise import PairwiseSurvDiff
-from .._results.marginal.survdiff import SurvDiff, Tested
+from .._results.marginal.survdiff import SurvDiff
 from .._results.result import About
 from .._results.states.gray import GrayTest
 from .._sample import Sample
@@ -101,8 +102,9 @@ class Comparison:
                 "robust score test in the summary of coxph with these weights."
             )
         about = self._about(f"{_log_rank_name(weight)} of {self._question(alternative)}")
-        brief = "FH({:g}, {:g}) log-rank".format(*weight) if any(weight) else "log-rank"
-        return SurvDiff(about, self._tested(brief, alternative), sums, statistic, df)
+        brief = "Fleming-Harrington ({:g}, {:g})".format(*weight) if any(weight) else "log-rank"
+        name = self._brief_name(brief, alternative)
+        return SurvDiff(about, self.arms.labels, name, alternative, sums, statistic, df)
 
     def max_combo(self, weights: Sequence[RankWeight], alternative: str) -> MaxCombo:
         self._require_two("maxcombo")
@@ -122,7 +124,10 @@ class Comparison:
             "allows for taking the largest of the Fleming-Harrington tests; those in the table do "
             "not.",
         )
-        return MaxCombo(about, self._tested("MaxCombo", alternative), weights, z, statistic, pvalue)
+        quoted = QuotedTest(
+            self._brief_name("MaxCombo", alternative), {"": pvalue}, self.arms.labels
+        )
+        return MaxCombo(about, quoted, alternative, weights, z, statistic, pvalue)
 
     def in_pairs(self, weight: RankWeight, p_adjust: str) -> PairwiseSurvDiff:
         pairs, labels = log_rank_pairs(self._lifetimes(), len(self.arms), weight), self.arms.labels
@@ -164,7 +169,9 @@ class Comparison:
         name = f"Gray's test (rho = {rho:g})" if rho else "Gray's test"
         claim = f"{name} of whether all groups have the same cumulative incidence of a state"
         about = self._about(claim, censoring_note(self.frame.responses[0].status))
-        return GrayTest(about, tests, int(sample.mass.sum()))
+        pvalues = {state: test.pvalue for state, test in tests.items()}
+        quoted = QuotedTest(self._brief_name(name), pvalues, self.arms.labels)
+        return GrayTest(about, tests, quoted, int(sample.mass.sum()))
 
     def _strata(self) -> list[Node]:
         return [node for node in main_effects(self.frame) if node in self.frame.strata]
@@ -187,9 +194,9 @@ class Comparison:
         side = "lower" if alternative == "less" else "higher"
         return f"whether {second} has a {side} hazard than {first} (one-sided)"
 
-    def _tested(self, name: str, alternative: str) -> Tested:
+    def _brief_name(self, name: str, alternative: str = "two-sided") -> str:
         words = ["stratified"] * bool(self.frame.strata) + ["weighted"] * self._weighted + [name]
-        return Tested(" ".join(words), alternative, self.arms.labels)
+        return " ".join(["one-sided"] * (alternative != "two-sided") + words)
 
     @property
     def _weighted(self) -> bool:

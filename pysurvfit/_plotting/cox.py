@@ -26,6 +26,8 @@ from .style import (
 GUIDE: dict[str, Any] = {"color": "0.45", "linestyle": "--", "linewidth": 0.9, "zorder": 1}
 GUIDE["label"] = UNLISTED
 _SMALLEST_FONT = 6.5
+# An interval is always drawn whole if its limits differ by less than this factor.
+_WIDE = 10
 
 
 class ForestRow(NamedTuple):
@@ -35,6 +37,8 @@ class ForestRow(NamedTuple):
     lower: float = np.nan
     upper: float = np.nan
     heading: bool = False
+    #: A text that runs across the columns, in place of cells.
+    across: str = ""
 
 
 class Forest(NamedTuple):
@@ -79,7 +83,7 @@ def plot_forest(forest: Forest, options: PlotOptions, ax: Axes | None) -> Axes:
     for value in estimate[estimated & summary]:
         ax.axvline(value, color=colour, linestyle=":", linewidth=0.9, label=UNLISTED)
     if forest.ratio:
-        ratio_scale(ax, "x", np.concatenate([lower, upper]))
+        _scale_forest(ax, estimate, lower, upper, colour)
     ax.set_yticks(places, [shorten(row.label) for row in rows], **LITERAL, ha="left")
     ax.set_ylim(len(rows) - 0.35, -0.6)
     ax.spines[["left", "top", "right"]].set_visible(False)
@@ -91,6 +95,23 @@ def plot_forest(forest: Forest, options: PlotOptions, ax: Axes | None) -> Axes:
         figure_of(ax).set_figheight(columns.height())
     make_room(ax)
     return ax
+
+
+def _scale_forest(ax: Axes, estimate: Floats, lower: Floats, upper: Floats, colour: Any) -> None:
+    """An interval that would squeeze all the others ends in an arrow at the axis's end."""
+    width = np.log(upper / lower)
+    known = ~np.isnan(width)
+    wide = width > max(np.log(_WIDE), 3 * np.median(width[known]) if known.any() else 0)
+    shown = np.concatenate([[1], estimate, lower[~wide], upper[~wide]])
+    ratio_scale(ax, "x", shown)
+    if wide.any():
+        ends = np.log([np.nanmin(shown), np.nanmax(shown)])
+        low, high = np.exp(ends + 0.12 * np.ptp(ends) * np.array([-1, 1]))
+        for end, beyond, shape in ((low, lower < low, "<"), (high, upper > high, ">")):
+            places = np.flatnonzero(beyond)
+            style: dict[str, Any] = {"color": colour, "markersize": 4, "label": UNLISTED}
+            ax.plot(np.full(len(places), end), places, shape, clip_on=False, **style)
+        ax.set_xlim(low, high)
 
 
 class _Columns(Follower):
@@ -111,6 +132,11 @@ class _Columns(Follower):
                 ),
             ]
             for k, title in enumerate(forest.headings)
+        ]
+        self._across = [
+            ax.annotate(row.across, (1, place), (0, 0), **style)
+            for place, row in enumerate(forest.rows)
+            if row.across
         ]
         self._headings = [Wrapped(column[0]) for column in self._columns]
         self._caption = Wrapped(ax.xaxis.label)
@@ -147,7 +173,12 @@ class _Columns(Follower):
             ax.tick_params(axis="x", labelsize=size)
             ax.xaxis.label.set_fontsize(size + 1)
         shift = gap - 1.0
+        for text in self._across:
+            text.set_fontsize(size)
+            text.xyann = shift, 0
         for column, heading in zip(self._columns, self._headings, strict=True):
+            # On a narrow page, bold headings would squeeze the axes.
+            column[0].set_fontweight("bold" if size > _SMALLEST_FONT else "normal")
             for text in column:
                 text.set_fontsize(size)
                 text.xyann = shift, 0
@@ -165,7 +196,7 @@ class _Columns(Follower):
             word = min(1.02 * label.get_window_extent(renderer).width, 0.65 * left)
             label.set_text(name.lstrip())
             # A row without a mark may run on across the axes.
-            Wrapped(label).fit(0.92 * left if bare else max(0.5 * left, word), renderer)
+            Wrapped(label).fit(0.92 * left if bare else max(0.42 * left, word), renderer)
             label.set_text(textwrap.indent(label.get_text(), name.removesuffix(name.lstrip())))
             self._written.append(label.get_text())
             width = label.get_window_extent(renderer).width

@@ -15,6 +15,7 @@ from matplotlib.transforms import Bbox
 
 from .._types import Floats
 from .following import Remark
+from .landmark import tick_landmark
 from .naming import Scheme
 from .options import PlotOptions
 from .risk_table import Counts, Row, add_risk_tables, table_of
@@ -82,6 +83,8 @@ class CurveCaptions(NamedTuple):
     named: bool
     rising: bool
     remark: str = ""
+    #: The time at which the curves start, if the user chose one.
+    landmark: float | None = None
 
 
 class _Tag(NamedTuple):
@@ -133,6 +136,8 @@ def plot_curves(
         axes[0].set_title("", loc="left")
     _scale_axes(axes, options)
     for ax, panel in zip(axes, panels, strict=True):
+        if source.landmark and options.risk_table and options.fun != "cloglog":
+            tick_landmark(ax, source.landmark / options.xscale)
         if options.median:
             _mark_medians(ax, [trace.median for trace in panel.traces], _HALF[options.fun])
         if panel.test:

@@ -100,7 +100,7 @@ class Wrapped[TextT: Text]:
 
 def _broken(text: str, letters: int) -> str:
     """Into lines of about one length, so that no last word is stranded. "p = 0.1" stays whole."""
-    text = re.sub(r" ([=<>]) ", "\0\\1\0", text)
+    text = re.sub(r" ([=<>]) ", "\0\\1\0", text).replace(" / ", "\0/ ")
     longest = max(map(len, text.split()), default=0)
     wrap = partial(
         textwrap.wrap, text, break_long_words=longest > 2 * letters, break_on_hyphens=False

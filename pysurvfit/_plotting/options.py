@@ -8,22 +8,15 @@ import numpy as np
 from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
 
-from .._errors import InputError, check_choice, check_flag, check_number, nearest, shown
+from .._errors import InputError, check_choice, check_flag, check_number, nearest, shown, warn
+from .time_units import read_scale
 
 FUNS = ("event", "cumhaz", "cloglog", "pct", "hazard")
-COUNTS = ("at_risk", "events", "censored")
+COUNTS = ("at_risk", "percent", "events", "censored")
 PLACES = (
     *("right", "bottom", "best", "upper right", "upper left", "lower left", "lower right"),
     *("center left", "center right", "lower center", "upper center", "center"),
 )
-_DAYS = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
-#: survminer's names for changes of unit, such as "d_y".
-_CONVERSIONS = {
-    f"{old[0]}_{new[0]}": (_DAYS[new] / _DAYS[old], new)
-    for old in _DAYS
-    for new in _DAYS
-    if old != new
-}
 _SINGULARS = {"label": "labels", "color": "colors", "linestyle": "linestyles"}
 #: What R, survminer and pandas call things, with the way to say them here.
 _ELSEWHERE = {
@@ -40,6 +33,7 @@ _ELSEWHERE = {
         "lwd size": "Give linewidth=.",
         "legend_labs": "Give labels=.",
         "surv_median_line": "Give median=True.",
+        "pval": "Give pvalue=.",
         "censor": "Give mark_time=.",
         "cumevents cumcensor": "Give risk_table=['at_risk', 'events', 'censored'].",
     }.items()
@@ -59,7 +53,9 @@ class PlotOptions:
     colors: Any = None
     linestyles: Any = None
     legend: bool | str = True
-    pvalue: bool | str = False
+    #: True, a text or a test's result; and a model.
+    pvalue: Any = False
+    hazard_ratio: Any = None
     median: bool = False
     xscale: float = 1.0
     break_time: float | None = None
@@ -74,6 +70,36 @@ class PlotOptions:
         if self.unit:
             return f"Time ({self.unit})"
         return label if self.xscale == 1 else f"{label} / {self.xscale:g}"
+
+    def question_unit(self, span: float, end: float, extends: bool) -> None:
+        """Warn of an `xmax` or a `break_time` that makes sense only in the axis's unit.
+
+        The data cover a `span` and stop at `end`. A curve that `extends` can be drawn past that.
+        """
+        scale, meant = self.xscale, {}
+        if self.xmax is not None and scale > 1:
+            meant["xmax"] = self.xmax < end / 5 and self.xmax * scale <= 3 * end
+        elif self.xmax is not None and scale < 1:
+            meant["xmax"] = self.xmax > 3 * end >= self.xmax * scale and not extends
+        if (step := self.break_time) is not None and scale != 1:
+            meant["break_time"] = not 1 <= span / step <= 25 and 1 <= span / (step * scale) <= 50
+        values = {name: getattr(self, name) for name, doubtful in meant.items() if doubtful}
+        # A whole number of the axis's units, such as 365 days for a year, is no slip.
+        if scale > 1:
+            values = {
+                n: v
+                for n, v in values.items()
+                if abs(max(round(v / scale), 1) * scale / v - 1) > 0.005
+            }
+        if values:
+            given, instead = (
+                " and ".join(f"{name}={value * factor:g}" for name, value in values.items())
+                for factor in (1, scale)
+            )
+            warn(
+                f"As in R, times such as {given} are in the data's unit, whatever xscale is. If "
+                f"you meant {self.unit or 'the unit of the axis'}, give {instead}."
+            )
 
     def check_breaks(self, span: float) -> None:
         if self.break_time is not None and span / self.break_time > _MOST_TICKS:
@@ -119,8 +145,8 @@ def read_options(
         why = (refused or {}).get(name if name in words else "lines")
         if why and value is not False:
             raise TypeError(f"{name}={shown(value)} has no meaning here: {why}. Leave it out.")
-    if isinstance(scale := words.get("xscale"), str):
-        words["xscale"], words["unit"] = _CONVERSIONS[check_choice("xscale", scale, _CONVERSIONS)]
+    if "xscale" in words:
+        words["xscale"], words["unit"] = read_scale("xscale", words["xscale"])
     if isinstance(level := words.get("conf_int"), float):
         raise InputError(
             f"conf_int={level:g} cannot be used: in a plot it is True or False. The level belongs "
@@ -130,10 +156,11 @@ def read_options(
     for name, value in words.items():
         if name == "fun" or (name in choices and isinstance(value, str)):
             check_choice(name, value, choices[name])
-        elif name in ("xscale", "break_time"):
+        elif name == "break_time":
             words[name] = check_number(name, value, above=0)
         elif name in ("conf_int", "legend", "mark_time", "median") or (
-            name in ("pvalue", "facet") and not isinstance(value, str)
+            (name == "facet" or (name == "pvalue" and np.isscalar(value)))
+            and not isinstance(value, str)
         ):
             words[name] = check_flag(name, value)
     words["risk_table"] = _counts(words.get("risk_table", False))

@@ -46,7 +46,8 @@ class _Written:
     """One row's texts."""
 
     def __init__(self, row: Row, title: str, xscale: float, name: Annotation) -> None:
-        self.row, self.count, self.xscale, self.name = row, row.counts[title], xscale, Wrapped(name)
+        self.row, self.xscale, self.name = row, xscale, Wrapped(name)
+        self.count: Callable[[Floats], Floats] = row.counts.get(title, np.zeros_like)
         self.cells: list[Annotation] = []
         self.sample = Line2D([], [], transform=IdentityTransform(), visible=False)
 
@@ -67,7 +68,8 @@ class RiskTable(Follower):
         self._size = 0.9 * ticks.get_size_in_points()
 
     def add(self, rows: Sequence[Row], xscale: float) -> None:
-        for title in rows[0].counts:
+        # A group with no competing events has no such row of its own.
+        for title in max((row.counts for row in rows), key=len):
             if title not in self._blocks:
                 self._blocks[title] = Wrapped(self._write(title, fontweight="bold")), []
             for row in rows:

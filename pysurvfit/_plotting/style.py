@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotParams
+from matplotlib.layout_engine import TightLayoutEngine
 lazy import matplotlib.pyplot as plt
 
 from .._errors import InputError, counted, shown
@@ -106,7 +107,20 @@ def make_room(ax: Axes) -> None:
         return
     grid = spec.get_topmost_subplotspec().get_gridspec()
     if vars(grid.get_subplot_params(figure)) == vars(SubplotParams()):
-        figure.set_layout_engine("tight")
+        figure.set_layout_engine(_YieldingLayout())
+
+
+class _YieldingLayout(TightLayoutEngine):
+    """A tight layout that stops for good once the user calls `subplots_adjust`."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._last = dict(vars(SubplotParams()))
+
+    def execute(self, fig: Figure) -> None:
+        if vars(fig.subplotpars) == self._last:
+            super().execute(fig)
+            self._last = dict(vars(fig.subplotpars))
 
 
 def enlarge(ax: Axes, across: float = 0, down: float = 0) -> None:

@@ -15,7 +15,7 @@ from .._estimators.curve import Curve, Falling
 from .._types import Floats
 from .curves_base import CurveResult
 from .printout import Block, Note, Table, format_column, format_fixed, rows_to_show
-from .summary import strata_frame
+from .summary import in_unit, strata_frame
 from .tables import curve_table
 lazy from .drawing import draw_curves, options_for
 
@@ -93,13 +93,15 @@ class Curves(CurveResult["Curves"]):
             columns | self._subjects(), pd.Index(self._groups.labels, name="strata")
         )
 
-    def quantile(self, probs: ArrayLike = QUARTILES) -> pd.DataFrame:
+    def quantile(self, probs: ArrayLike = QUARTILES, *, scale: float | str = 1) -> pd.DataFrame:
         """Quantiles of the survival time, such as the median, with confidence intervals, as in R.
 
         Parameters
         ----------
         probs : float or array_like, default (0.25, 0.5, 0.75)
             The probabilities, from 0 to 1. 0.5 gives the median.
+        scale : float or str, default 1
+            Divides the times in the result, as for `summary`.
 
         Returns
         -------
@@ -124,12 +126,15 @@ class Curves(CurveResult["Curves"]):
         columns = {
             name: found[:, k].ravel() for k, name in enumerate(("quantile", "lower", "upper"))
         }
-        return strata_frame(
-            self._groups, len(levels), {"prob": np.tile(levels, len(self)), **columns}
-        )
+        columns = {"prob": np.tile(levels, len(self)), **columns}
+        return in_unit(strata_frame(self._groups, len(levels), columns), scale, self._about)
 
     def to_table(
-        self, times: ArrayLike | None = None, probs: ArrayLike | None = None, *, scale: float = 1
+        self,
+        times: ArrayLike | None = None,
+        probs: ArrayLike | None = None,
+        *,
+        scale: float | str = 1,
     ) -> pd.DataFrame:
         """A table for a paper: survival at `times` and quantiles, with confidence intervals.
 
@@ -139,8 +144,9 @@ class Curves(CurveResult["Curves"]):
             A column for each, such as ``53% (42%, 66%)``. Past a curve's data it is ``NA``.
         probs : array_like, optional
             A column for each quantile; ``NR`` is not reached. With neither argument, the median.
-        scale : float, default 1
-            Divides the times that are shown. `times` itself is in the data's unit.
+        scale : float or str, default 1
+            Divides the times that are shown. A change of unit such as "d_y" also names the new unit
+            in the headings. `times` itself is in the data's unit.
 
         Returns
         -------
@@ -174,7 +180,8 @@ class Curves(CurveResult["Curves"]):
         colors: Any = None,
         linestyles: Any = None,
         legend: bool | str = True,
-        pvalue: bool | str = False,
+        pvalue: Any = False,
+        hazard_ratio: Any = None,
         median: bool = False,
         xscale: float | str = 1,
         break_time: float | None = None,
@@ -196,9 +203,9 @@ class Curves(CurveResult["Curves"]):
             a few times.
         mark_time : bool, default True
             Mark the censoring times.
-        risk_table : bool or list of {"at_risk", "events", "censored"}, default False
-            Put counts under the ticks; True is ``["at_risk"]``. Events and censorings are summed
-            up to and including the tick's time.
+        risk_table : bool or list of {"at_risk", "percent", "events", "censored"}, default False
+            Put counts under the ticks; True is ``["at_risk"]``. "percent" is those at risk, of the
+            group's subjects. Events and censorings are summed up to and including the tick's time.
         xmax : float, optional
             Where the time axis ends. Exponential tails run by default to 1.5 times the last time.
         labels, colors, linestyles : list or dict, optional
@@ -208,8 +215,11 @@ class Curves(CurveResult["Curves"]):
         legend : bool or str, default True
             True puts it where it covers nothing. Or "right" or "bottom", which are outside the
             axes, or one of matplotlib's places, such as "lower left".
-        pvalue : bool or str, default False
-            Quote the log-rank test of each panel's curves, or show this text.
+        pvalue : bool, str or a test, default False
+            Quote the log-rank test of each panel's curves; or the result of `survdiff` or
+            `maxcombo`, such as a stratified test; or show this text.
+        hazard_ratio : a regression, optional
+            Quote this model's ratios between the curves' groups, with confidence intervals.
         median : bool, default False
             Mark each curve's median.
         xscale : float or str, default 1
@@ -241,7 +251,7 @@ class Curves(CurveResult["Curves"]):
         words |= {"xmax": self._usual_xmax() if xmax is None else xmax, "legend": legend}
         words |= {"labels": labels, "colors": colors, "linestyles": linestyles, "facet": facet}
         words |= {"pvalue": pvalue, "median": median, "ylim": ylim, "risk_table": risk_table}
-        words |= {"xscale": xscale, "break_time": break_time}
+        words |= {"hazard_ratio": hazard_ratio, "xscale": xscale, "break_time": break_time}
         return draw_curves(self, options_for(self, words | lines), ax)
 
     def _usual_xmax(self) -> float | None:

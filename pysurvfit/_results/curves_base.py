@@ -22,6 +22,7 @@ from .result import About, Result
 from .summary import (
     COLUMNS,
     Summary,
+    in_unit,
     noting_miscount,
     rescaled,
     stack,
@@ -277,7 +278,7 @@ class CurveResult[PartT](Result):
         extend: bool = False,
         censored: bool = False,
         *,
-        scale: float = 1,
+        scale: float | str = 1,
     ) -> Summary:
         """R's summary: the curves at their event times, or at chosen times.
 
@@ -290,8 +291,9 @@ class CurveResult[PartT](Result):
             Keep the times past a curve's end, which are otherwise left out.
         censored : bool, default False
             Without `times`, list the censoring times too.
-        scale : float, default 1
-            Divides the times that are shown, such as 365.25 for days to years.
+        scale : float or str, default 1
+            Divides the times that are shown, such as 365.25 for days to years. Or a change of
+            unit among d, w, m and y, such as "d_y".
 
         Returns
         -------
@@ -370,7 +372,12 @@ class CurveResult[PartT](Result):
         )
 
     def rmst(
-        self, tau: float | None = None, *, start: float | None = None, discount: float = 0
+        self,
+        tau: float | None = None,
+        *,
+        start: float | None = None,
+        discount: float = 0,
+        scale: float | str = 1,
     ) -> pd.DataFrame:
         """The restricted mean survival time: the area under each curve up to a time.
 
@@ -387,6 +394,9 @@ class CurveResult[PartT](Result):
         discount : float, default 0
             A continuous rate for one unit of time: the area is that under S(t) exp(-discount t).
             For 3.5% a year on times in days, give ``np.log(1.035) / 365.25``.
+        scale : float or str, default 1
+            Divides the times in the result, as for `summary`.
+            The arguments stay in the data's unit.
 
         Returns
         -------
@@ -428,7 +438,8 @@ class CurveResult[PartT](Result):
         columns |= {"discount": rate} if rate else {}
         if tau is not None:
             self._question_reach("tau", limit)
-        return strata_frame(self._groups, 1, {"tau": limit, "rmst": means, **columns})
+        found = strata_frame(self._groups, 1, {"tau": limit, "rmst": means, **columns})
+        return in_unit(found, scale, self._about)
 
     def _open_ends(self, time: float) -> dict[str, float]:
         """By group, the last time of each curve that says nothing of this later one."""

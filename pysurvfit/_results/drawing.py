@@ -20,11 +20,14 @@ from .._plotting.curves import CurveCaptions, Panel, Trace, plot_curves
 from .._plotting.options import FUNS, PlotOptions, read_options
 from .._plotting.risk_table import Counts, check_table_size
 from .._plotting.style import check_line_count
+from .._plotting.time_units import read_scale
 from .._types import Floats, Ints, divide
+from .annotations import quote_ratios, quote_test
 from .curves_base import CurveResult
 from .layout import Layout, lay_out
 from .quoted_tests import log_rank_text, no_test
 from .result import About, Result
+from .risk_counts import counts_of
 
 # Points that share one of this many cells along each axis are drawn as one.
 _RESOLUTION = 2000
@@ -41,11 +44,8 @@ def timed_options(
     names = [name for name in ("xmax", "break_time") if words.get(name) is not None]
     times = {name: result._time(name, words[name]) for name in names}
     options = read_options({**words, **times}, refused, funs)
-    if options.unit and result._about.days and not words["xscale"].startswith("d"):
-        raise InputError(
-            f"xscale={words['xscale']!r} cannot be used: these times are in days. Give "
-            "'d_w', 'd_m' or 'd_y'."
-        )
+    if options.unit:
+        read_scale("xscale", words["xscale"], result._about.days)
     return options
 
 
@@ -62,6 +62,9 @@ def options_for(
         raise InputError(f"xmax={shown(options.xmax)} cannot be used: give a time after the start.")
     if options.break_time is not None:
         options.check_breaks(fit._horizon(options.xmax) - origin)
+    if options.xscale != 1:
+        end = fit._horizon(None)
+        options.question_unit(end - origin, end, fit._curves[0].extends)
     if options.median and options.fun in ("cumhaz", "hazard"):
         raise InputError(
             "median=True marks where half have had the event, which is at no fixed height of the "
@@ -122,7 +125,16 @@ def draw_laid_out(
         check_table_size(len(set(layout.groups)))
     if options.pvalue is True and "strata(" in about.call and _crossed(fit, options):
         raise no_test("a test of all the curves", "with strata() survdiff would test within them")
-    tests = [test(own) if options.pvalue is True else options.pvalue for own in members.values()]
+
+    def remark_on(own: list[int]) -> str:
+        texts = [test(own) if options.pvalue is True else options.pvalue]
+        if not isinstance(texts[0], bool | str):
+            texts = [quote_test(options.pvalue, fit._groups, own, scheme.label)]
+        if options.hazard_ratio is not None and options.hazard_ratio is not False:
+            texts.insert(0, quote_ratios(options.hazard_ratio, fit._groups, own, scheme.label))
+        return "\n".join(filter(None, texts))
+
+    tests = list(map(remark_on, members.values()))
     choose = partial(drawn_times, options=options)
     if options.conf_int and confidence.kind != "none":
         intervals = confidence.pointwise(curves, choose)
@@ -135,12 +147,15 @@ def draw_laid_out(
             end = last_supported(part.curve.time, part.curve.n_risk)
         traces.append(_trace(part, layout.groups[i], layout.states[i], end, confidence, options))
     panels = [
-        Panel(title, [traces[i] for i in own], count(own) if options.risk_table else {}, text or "")
+        Panel(title, [traces[i] for i in own], count(own) if options.risk_table else {}, text)
         for (title, own), text in zip(members.items(), tests, strict=True)
     ]
     captions = options.time_caption(about.time_label), value_label(about, options.fun)
     rising = options.fun not in (None, "pct", "hazard") or fit._VALUE != "surv"
-    source = CurveCaptions(captions, _clues(about), bool(fit._groups.keys), rising, remark)
+    landmark = curves[0].sample.start_time
+    source = CurveCaptions(
+        captions, _clues(about), bool(fit._groups.keys), rising, remark, landmark
+    )
     return plot_curves(panels, scheme, source, options, ax)
 
 
@@ -159,26 +174,6 @@ def _clues(about: About) -> tuple[str, ...]:
 def last_supported(times: Floats, at_risk: Floats) -> float:
     """The last time at which more than a few rows are at risk."""
     return float(times[at_risk >= FEWEST_ROWS * (1 - 1e-9)].max(initial=-np.inf))
-
-
-def counts_of(
-    rows: Curve, entered: Sequence[Curve], opening: float, options: PlotOptions, form: str = "{}"
-) -> Counts:
-    """A row of the risk table, whose events are those of the `entered`. `form` makes the titles."""
-    events = sum(curve.n_event for curve in entered)
-    known: dict[str, tuple[str, Callable[[Floats], Floats]]] = {
-        "at_risk": ("number at risk", partial(rows.number_at_risk, opening=opening)),
-        "events": ("cumulative events", partial(_so_far, entered[0].time, events)),
-        "censored": ("cumulative censored", partial(_so_far, rows.time, rows.n_censor)),
-    }
-    if not rows.sample.whole and not form.startswith("Effective"):
-        form = f"Weighted {form}"
-    titles = {name: form.format(known[name][0]) for name in options.risk_table}
-    return {title[0].upper() + title[1:]: known[name][1] for name, title in titles.items()}
-
-
-def _so_far(own: Floats, counts: Any, times: Floats) -> Floats:
-    return np.append(0.0, np.cumsum(counts))[np.searchsorted(own, times, "right")]
 
 
 def _trace(

@@ -17,7 +17,7 @@ from .._inference.logrank import log_rank, upper_tail
 from .._inference.rank_weights import LOG_RANK
 from .._ordering import sort_rows
 from .._sample import IntervalSample, Sample
-from .printout import paper_pvalue
+from .annotations import stated_pvalue
 from .result import About
 
 # The curves of separate groups of rows, under censoring that says nothing of the lifetime.
@@ -26,8 +26,8 @@ _OF_OWN_ROWS = (KaplanMeierCurve, TailCurve, ParametricCurve, SmoothCurve, Presm
 
 def no_test(test: str, why: str) -> InputError:
     return InputError(
-        f"pvalue=True quotes {test}, but {why}. Leave it out, or give the text to show, as in "
-        "pvalue='p = 0.03'."
+        f"pvalue=True quotes {test}, but {why}. Leave it out, or give a test's result, or the "
+        "text to show, as in pvalue='p = 0.03'."
     )
 
 
@@ -39,8 +39,9 @@ def log_rank_text(curves: Sequence[Curve], about: About) -> str:
         raise no_test(
             test, f"that compares plain groups of rows, and these curves are from {about.method!r}"
         )
-    sample = pooled_arms([curve.sample for curve in curves], test)
-    return quoted("Log-rank", *log_rank(sample, len(curves), LOG_RANK).test())
+    sample = pooled_arms([curve.sample for curve in curves], test, takes_weights=True)
+    name = "Log-rank" if sample.whole else "Weighted log-rank"
+    return quoted(name, *log_rank(sample, len(curves), LOG_RANK).test())
 
 
 def quoted(name: str, statistic: float, df: int) -> str:
@@ -49,16 +50,14 @@ def quoted(name: str, statistic: float, df: int) -> str:
     return f"{name} {stated_pvalue(upper_tail(statistic, df))}"
 
 
-def stated_pvalue(pvalue: float) -> str:
-    text = paper_pvalue(pvalue)
-    return f"p {text[0]} {text[1:]}" if text[0] in "<>" else f"p = {text}"
-
-
-def pooled_arms[SampleT: Sample](samples: Sequence[SampleT], test: str) -> SampleT:
+def pooled_arms[SampleT: Sample](
+    samples: Sequence[SampleT], test: str, takes_weights: bool = False
+) -> SampleT:
     """The groups' rows as one group, in which `cell` is the arm."""
     if len(samples) < 2:
         raise no_test(test, "a panel has one group, and nothing to compare it with")
-    if not all(sample.whole or (sample.mass == sample.counts).all() for sample in samples):
+    whole = all(sample.whole or (sample.mass == sample.counts).all() for sample in samples)
+    if not (whole or takes_weights):
         raise no_test(test, "that takes weights as counts of rows, and these are sampling weights")
     arrays: dict[str, Any] = {
         name: np.concatenate([getattr(sample, name) for sample in samples])
@@ -66,13 +65,15 @@ def pooled_arms[SampleT: Sample](samples: Sequence[SampleT], test: str) -> Sampl
         if getattr(samples[0], name, None) is not None
     }
     arrays["weights"] = np.concatenate([sample.mass for sample in samples])
+    if not whole:
+        arrays["repeats"] = np.concatenate([sample.counts for sample in samples])
     arrays["cell"] = np.repeat(np.arange(len(samples)), list(map(len, samples)))
     if _dependent(arrays):
         raise no_test(test, "that needs independent rows, and these come in clusters")
     order, _, bounds = sort_rows(arrays["time"], None, 1, timefix=False)
     unused: dict[str, Any] = dict.fromkeys(samples[0]._arrays())
     ordered = {n: values[order] for n, values in arrays.items() if n not in ("cluster", "subject")}
-    return replace(samples[0], bounds=bounds, whole=True, **(unused | ordered))
+    return replace(samples[0], bounds=bounds, whole=whole, **(unused | ordered))
 
 
 def _dependent(arrays: dict[str, Any]) -> bool:

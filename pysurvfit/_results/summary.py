@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import check_number
 from .._estimators.curve import Curve, join
 from .._formula.groups import Groups
 from .._inference.intervals import ConfidenceIntervals, Interval
+from .._plotting.time_units import read_scale
 from .._types import Floats, Ints, sum_by
 from .printout import Block, Table, format_column, format_fixed, rows_to_show
 from .result import About, Result
 
+_TIMES = ["quantile", "start", "tau", "rmst", "std_err", "lower", "upper"]
 COLUMNS = (
     *("time", "n_risk", "n_event", "n_censor"),
     *("surv", "std_err", "lower", "upper", "cumhaz", "std_chaz"),
@@ -154,11 +155,24 @@ class Summary(Result):
         return format_fixed(values, 4 if (self._columns["surv"][rows] > 0.9).all() else 3)
 
 
+def in_unit(table: pd.DataFrame, scale: object, about: About) -> pd.DataFrame:
+    """A table of quantiles or restricted means, with its times divided by `scale`."""
+    unit = read_scale("scale", scale, about.days)[0]
+    if unit == 1:
+        return table
+    times = table.columns.intersection(_TIMES)
+    # A discount is a rate for one unit of time.
+    rate = {"discount": table["discount"] * unit} if "discount" in table else {}
+    return table.assign(**{name: table[name] / unit for name in times}, **rate)
+
+
 def rescaled(summary: Summary, scale: object) -> Summary:
     """With its times divided by `scale`, as in R."""
-    if (unit := check_number("scale", scale, above=0)) == 1:
+    unit, name = read_scale("scale", scale, summary._about.days)
+    if unit == 1:
         return summary
-    notes = (*summary._about.notes, f"The table's times are divided by {unit:g}.")
+    change = f"in {name}" if name else f"divided by {unit:g}"
+    notes = (*summary._about.notes, f"The table's times are {change}.")
     columns = {**summary._columns, "time": summary._columns["time"] / unit}
     return replace(summary, _about=replace(summary._about, notes=notes), _columns=columns)
 

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, check_number, check_size, shown
+from .._errors import InputError, check_size, shown
 from .._estimators.conditional.curves import data_end
 from .._estimators.curve import Curve
 from .._estimators.states.aalen_johansen import StateCurve
+from .._plotting.time_units import read_scale
 from .._types import Floats
 from .curves_base import CurveResult
 
@@ -21,7 +22,7 @@ def curve_table(
 ) -> pd.DataFrame:
     """A row for each curve; a column for each of `times`, then for each of the `quantiles`."""
     about, confidence = fit._about, fit._confidence
-    unit = check_number("scale", scale, above=0)
+    unit, word = read_scale("scale", scale, about.days)
     columns: dict[str, list[str]] = {}
     if times is not None:
         at = fit._times("times", times)
@@ -30,7 +31,7 @@ def curve_table(
         check_size((len(at), len(fit)), 30, "Ask for fewer times, or fewer curves, at once.")
         cells = _at_times(fit, at)
         for digits in (10 if unit == 1 else 4, 17):
-            names = [f"Time {time / unit:.{digits}g}" for time in at]
+            names = [_heading(f"{time / unit:.{digits}g}", word) for time in at]
             if len(set(names)) == len(set(at)):
                 break
         columns |= dict(zip(names, cells, strict=True))
@@ -42,7 +43,8 @@ def curve_table(
             # A share that was asked for twice has two rows for each curve.
             values = values[:: len(values) // len(fit)]
             write = _time_writer(values)
-            columns["Median" if prob == 0.5 else f"{100 * rows['prob'].iloc[0]:g}% quantile"] = [
+            name = "Median" if prob == 0.5 else f"{100 * rows['prob'].iloc[0]:g}% quantile"
+            columns[name + f", {word}" * bool(word)] = [
                 _UNKNOWN if bad else _cell(row, write, confidence.kind != "none")
                 for row, bad in zip(values, failed, strict=True)
             ]
@@ -55,6 +57,12 @@ def curve_table(
         caveat = f" ({about.caveat})".replace("%", " percent") * bool(about.caveat)
         table.columns.name = about.value_label + caveat
     return table
+
+
+def _heading(time: str, unit: str) -> str:
+    if not unit:
+        return f"Time {time}"
+    return f"{time} {unit.removesuffix('s') if time == '1' else unit}"
 
 
 def _at_times(fit: CurveResult[Any], times: Floats) -> list[list[str]]:

@@ -21,6 +21,7 @@ from ..printout import Block, Note, rows_to_show
 from ..summary import (
     COLUMNS,
     Summary,
+    in_unit,
     rescaled,
     stack,
     strata_frame,
@@ -153,7 +154,7 @@ class KernelResult(Curves):
         extend: bool = False,
         censored: bool = False,
         *,
-        scale: float = 1,
+        scale: float | str = 1,
     ) -> Summary:
         at = None if times is None else np.sort(self._times("times", times))
         extend, censored = check_flag("extend", extend), check_flag("censored", censored)
@@ -190,11 +191,11 @@ class KernelResult(Curves):
 
         return gather(curves, read, len(probs), _NO_TIMES, drops=True)
 
-    def quantile(self, probs: ArrayLike = QUARTILES) -> pd.DataFrame:
+    def quantile(self, probs: ArrayLike = QUARTILES, *, scale: float | str = 1) -> pd.DataFrame:
         levels = check_numbers("probs", probs)
         self._check_rows(len(levels))
         if (curves := self._many) is None or not len(levels) or (np.abs(levels - 0.5) > 0.5).any():
-            return super().quantile(probs)
+            return super().quantile(probs, scale=scale)
         inner = levels > 0
         found = self._swept_crossings(curves, np.where(inner, levels, 0.5))
         columns = {name: found[name] for name in ("quantile", "lower", "upper")}
@@ -208,7 +209,8 @@ class KernelResult(Curves):
             )
             values[:, ~inner] = np.where(known, 0, np.nan)
         flat = {name: values.ravel() for name, values in columns.items()}
-        return strata_frame(self._groups, len(levels), {"prob": np.tile(levels, len(self)), **flat})
+        flat = {"prob": np.tile(levels, len(self)), **flat}
+        return in_unit(strata_frame(self._groups, len(levels), flat), scale, self._about)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -241,10 +243,15 @@ class KernelResult(Curves):
         return {"": last} if time > last and any(c.is_open for c in self._curves) else {}
 
     def rmst(
-        self, tau: float | None = None, *, start: float | None = None, discount: float = 0
+        self,
+        tau: float | None = None,
+        *,
+        start: float | None = None,
+        discount: float = 0,
+        scale: float | str = 1,
     ) -> pd.DataFrame:
         if (curves := self._many) is None or start is not None or discount != 0:
-            return super().rmst(tau, start=start, discount=discount)
+            return super().rmst(tau, start=start, discount=discount, scale=scale)
         limit, calibrated = self._horizon(tau), self._confidence.kind == CALIBRATED
 
         def read(sheet: Sheet) -> Arrays:
@@ -258,7 +265,8 @@ class KernelResult(Curves):
             )
         self._question_reach("tau", limit)
         columns = {"std_err": errors, "lower": lower, "upper": upper}
-        return strata_frame(self._groups, 1, {"tau": limit, "rmst": means, **columns})
+        found = strata_frame(self._groups, 1, {"tau": limit, "rmst": means, **columns})
+        return in_unit(found, scale, self._about)
 
 
 def _listed(found: dict[str, Floats]) -> tuple[list[int], dict[str, Floats]]:

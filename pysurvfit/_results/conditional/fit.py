@@ -183,7 +183,7 @@ class Conditional(Curves, Predicts):
         extend: bool = False,
         censored: bool = False,
         *,
-        scale: float = 1,
+        scale: float | str = 1,
         newdata: Any = None,
     ) -> Summary:
         """R's summary of the curves, with what the covariates do and the event model's tests.
@@ -200,7 +200,7 @@ class Conditional(Curves, Predicts):
             Keep the times past a curve's end, which are otherwise left out.
         censored : bool, default False
             Without `times`, list the censoring times too.
-        scale : float, default 1
+        scale : float or str, default 1
             Divides the times that are shown. `times` itself is in the data's unit.
         newdata : frame or dict, optional
             The covariates, with a curve for each row; a single value in a dict serves every row. By
@@ -250,7 +250,9 @@ class Conditional(Curves, Predicts):
         """
         return self.curves(newdata).predict(times)
 
-    def quantile(self, probs: ArrayLike = QUARTILES, newdata: Any = None) -> pd.DataFrame:
+    def quantile(
+        self, probs: ArrayLike = QUARTILES, newdata: Any = None, *, scale: float | str = 1
+    ) -> pd.DataFrame:
         """Quantiles of the survival time, such as the median, with confidence intervals.
 
         Parameters
@@ -260,6 +262,8 @@ class Conditional(Curves, Predicts):
         newdata : frame or dict, optional
             The covariates, with a curve for each row; a single value in a dict serves every row. By
             default the `newdata` given to `survfit`, or else the covariates' medians.
+        scale : float or str, default 1
+            Divides the times in the result, as for `summary`.
 
         Returns
         -------
@@ -274,7 +278,7 @@ class Conditional(Curves, Predicts):
         >>> fit.quantile(0.5, newdata={"age": 70})["quantile"].item()
         306.0
         """
-        return self.curves(newdata).quantile(probs)
+        return self.curves(newdata).quantile(probs, scale=scale)
 
     def rmst(
         self,
@@ -283,6 +287,7 @@ class Conditional(Curves, Predicts):
         *,
         start: float | None = None,
         discount: float = 0,
+        scale: float | str = 1,
     ) -> pd.DataFrame:
         """The restricted mean survival time: the area under each curve up to a time.
 
@@ -297,6 +302,9 @@ class Conditional(Curves, Predicts):
             Where the area starts; by default 0.
         discount : float, default 0
             A continuous rate for one unit of time, as for `Curves.rmst`.
+        scale : float or str, default 1
+            Divides the times in the result, as for `summary`.
+            The arguments stay in the data's unit.
 
         Returns
         -------
@@ -311,14 +319,14 @@ class Conditional(Curves, Predicts):
         >>> fit.rmst(365, newdata={"age": 70})["rmst"].round(1).item()
         258.4
         """
-        return self.curves(newdata).rmst(tau, start=start, discount=discount)
+        return self.curves(newdata).rmst(tau, start=start, discount=discount, scale=scale)
 
     def to_table(
         self,
         times: ArrayLike | None = None,
         probs: ArrayLike | None = None,
         *,
-        scale: float = 1,
+        scale: float | str = 1,
         newdata: Any = None,
     ) -> pd.DataFrame:
         """A table for a paper: survival at `times` and quantiles, with confidence intervals.
@@ -329,7 +337,7 @@ class Conditional(Curves, Predicts):
             A column for each, such as ``53% (42%, 66%)``.
         probs : array_like, optional
             A column for each quantile; ``NR`` is not reached. With neither argument, the median.
-        scale : float, default 1
+        scale : float or str, default 1
             Divides the times that are shown. `times` itself is in the data's unit.
         newdata : frame or dict, optional
             The covariates, with a curve for each row; a single value in a dict serves every row. By

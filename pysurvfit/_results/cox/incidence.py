@@ -81,14 +81,14 @@ class CumulativeIncidence(CurveResult["CumulativeIncidence"]):
         columns = dict(zip(("time", "pstate", "lower", "upper"), np.hstack(rows), strict=True))
         return strata_frame(self._groups, 1, columns).set_index("strata")
 
-    def to_table(self, times: ArrayLike, *, scale: float = 1) -> pd.DataFrame:
+    def to_table(self, times: ArrayLike, *, scale: float | str = 1) -> pd.DataFrame:
         """A table for a paper: the incidence at `times`, with confidence intervals.
 
         Parameters
         ----------
         times : array_like
             A column for each. Past the data it is ``NA``.
-        scale : float, default 1
+        scale : float or str, default 1
             Divides the times that are shown. `times` itself is in the data's unit.
 
         Returns

@@ -2,6 +2,7 @@
 
 from __future__ import annotations  # pandas cannot subscript its classes
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, Literal, Self
@@ -41,6 +42,7 @@ from .frailties import frailty_effects
 from .predictions import Asked, FollowUp, RowPredictor
 from .residuals import Collapse, residuals
 from .time_effects import draw_over_time, time_predictor, varying_covariate
+lazy from ..regression.residual_plot import draw_residuals
 
 _CLUSTERED = (
     "The likelihood-ratio and score tests take the rows as independent and the weights as counts. "
@@ -305,6 +307,42 @@ class CoxModel(Penalisable, Saveable):
             assert self._origin is not None
             groups = Collapse.read(collapse, rows, self._origin.source.frame)
         return residuals(self._row_predictor, rows, type, groups, weighted)
+
+    def plot_residuals(
+        self,
+        type: str = "martingale",
+        against: Any = None,
+        *,
+        ax: Axes | Sequence[Axes] | None = None,
+    ) -> Axes:
+        """Draw residuals with a smooth, or with their mean in each category.
+
+        Parameters
+        ----------
+        type : str, default "martingale"
+            As for `residuals`. A type with several columns gets a panel for each.
+        against : str or array_like, optional
+            A covariate, "lp" (the linear predictor), "time", "index", or a value for each row of
+            the data, such as a column that the model lacks. By default Schoenfeld's residuals are
+            drawn along time, the dfbetas in the data's order, and others along "lp".
+        ax : matplotlib.axes.Axes or sequence, optional
+            Where to draw, one for each panel; by default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on; of several, the first.
+
+        Examples
+        --------
+        >>> from pysurvfit import coxph, datasets
+        >>> lung = datasets.load("lung")
+        >>> model = coxph("Surv(time, status) ~ sex", lung)
+        >>> model.plot_residuals("martingale", against=lung["age"]).get_xlabel()
+        'age'
+        """
+        found = self.residuals(type)
+        return draw_residuals(self, found, self.predict(type="lp"), type, against, ax)
 
     def anova(self, other: CoxModel | None = None, *more: CoxModel) -> pd.DataFrame:
         """Likelihood-ratio tests: of each term after those before it, or against other models.

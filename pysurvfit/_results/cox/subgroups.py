@@ -9,6 +9,7 @@ import pandas as pd
 lazy from matplotlib.axes import Axes
 
 from ..printout import Block, Table, rows_to_show
+from ..regression.quoted import is_code
 from ..regression.tables import (
     NOT_ESTIMABLE,
     RatioRow,
@@ -91,7 +92,7 @@ class Subgroups(Result):
         given = {} if labels is None else self._read_labels(labels)
         # A bare 1 or TRUE would not say what it is a value of.
         arms = {
-            arm: given.get(key := f"{self._treatment}={arm}", key if _is_code(arm) else arm)
+            arm: given.get(key := f"{self._treatment}={arm}", key if is_code(arm) else arm)
             for arm in self._arms
         }
         control, *treated = arms.values()
@@ -182,8 +183,8 @@ class Subgroups(Result):
         for line in lines:
             if line.pvalue is not None and line.level:
                 relation = "" if line.pvalue.startswith(("<", ">")) else "= "
-                test = f"interaction p {relation}{line.pvalue}" * bool(line.pvalue)
-                rows.append(ForestRow(line.variable, ["", "", test], heading=True))
+                test = f"Interaction p {relation}{line.pvalue}" * bool(line.pvalue)
+                rows.append(ForestRow(line.variable, [""] * 3, heading=True, across=test))
             label = f"   {line.level}" if line.level else line.variable
             rows.append(ForestRow(label, line.cells, *line.values, heading=not line.level))
         arms, units = zip(*(heading.rsplit(", ", 1) for heading in headings[:2]), strict=True)
@@ -206,7 +207,3 @@ class Subgroups(Result):
         )
         foot = replace(self._about, notes=notes).foot()
         return [*self._about.head(), Table(cells, len(lines), labels), *foot]
-
-
-def _is_code(name: str) -> bool:
-    return name in ("TRUE", "FALSE") or name.lstrip("-").replace(".", "").isdigit()

@@ -12,6 +12,7 @@ from ..._estimators.extrapolation.curves import ExtrapolatedCurve
 from ..._types import Floats
 from ..curves import QUARTILES, Curves
 from ..printout import Block, Note
+from ..summary import in_unit
 from .fitted import CurvesWithHazard
 
 # By default a plot runs this far, as a multiple of the follow-up.
@@ -57,10 +58,10 @@ class ExtrapolatedCurves(CurvesWithHazard[ExtrapolatedCurve]):
         if message := shortest.too_far(np.fmax.reduce(times, initial=-np.inf)):
             warn(message)
 
-    def quantile(self, probs: ArrayLike = QUARTILES) -> pd.DataFrame:
+    def quantile(self, probs: ArrayLike = QUARTILES, *, scale: float | str = 1) -> pd.DataFrame:
         found = super().quantile(probs)
         self._check_reach(found["quantile"].to_numpy())
-        return found
+        return in_unit(found, scale, self._about)
 
     def band(
         self,

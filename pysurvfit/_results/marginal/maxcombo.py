@@ -9,10 +9,10 @@ import pandas as pd
 from ..._inference.logrank import sided_pvalue
 from ..._inference.rank_weights import RankWeight
 from ..._types import Floats
+from ..annotations import QuotedTest
 from ..printout import Block, Table, format_column, format_number
 from ..regression.printout import format_pvalues
 from ..result import About, Result
-from .survdiff import Tested
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +40,8 @@ class MaxCombo(Result):
     """
 
     _about: About
-    _tested: Tested
+    _quoted: QuotedTest
+    _alternative: str
     _weights: Sequence[RankWeight]
     _z: Floats
     statistic: float
@@ -62,14 +63,14 @@ class MaxCombo(Result):
         2  1.0    0.0 -3.566   0.000
         3  1.0    1.0 -2.769   0.006
         """
-        pvalues = [sided_pvalue(z, self._tested.alternative) for z in self._z]
+        pvalues = [sided_pvalue(z, self._alternative) for z in self._z]
         return pd.DataFrame(self._weights, dtype=np.float64).assign(z=self._z, pvalue=pvalues)
 
     def _page(self) -> list[Block]:
         table = self.table
         cells = {name: format_column(table[name]) for name in ("rho", "gamma", "z")}
         cells["p"] = format_pvalues(table["pvalue"].to_numpy(), 2)
-        largest = {"less": "-z", "greater": "z"}.get(self._tested.alternative, "|z|")
+        largest = {"less": "-z", "greater": "z"}.get(self._alternative, "|z|")
         verdict = (
             f" Largest {largest}= {format_number(self.statistic, 3)}, "
             f"p= {format_pvalues([self.pvalue], 2)[0]}"

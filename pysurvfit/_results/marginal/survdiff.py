@@ -1,7 +1,6 @@
 """The result of `survdiff`."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,17 +8,9 @@ import pandas as pd
 from ..._errors import counted
 from ..._inference.logrank import LogRank, sided_pvalue, upper_tail
 from ..._types import divide
+from ..annotations import QuotedTest
 from ..printout import Block, Table, format_column, format_number, format_pvalue, rows_to_show
 from ..result import About, Result
-
-
-class Tested(NamedTuple):
-    """What a figure that quotes a test must say of it, and check."""
-
-    name: str
-    alternative: str
-    #: The labels of the groups that it compares.
-    groups: list[str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,7 +37,10 @@ class SurvDiff(Result):
     """
 
     _about: About
-    _tested: Tested
+    _labels: list[str]
+    #: What a figure calls it.
+    _name: str
+    _alternative: str
     _sums: LogRank
     statistic: float
     df: int
@@ -64,8 +58,8 @@ class SurvDiff(Result):
         >>> round(test.pvalue, 4)
         0.0653
         """
-        if self._tested.alternative != "two-sided":
-            return sided_pvalue(self._sums.z, self._tested.alternative)
+        if self._alternative != "two-sided":
+            return sided_pvalue(self._sums.z, self._alternative)
         return upper_tail(self.statistic, self.df)
 
     @property
@@ -89,10 +83,14 @@ class SurvDiff(Result):
             "expected": sums.expected,
             "variance": np.diag(sums.variance),
         }
-        return pd.DataFrame(columns, index=pd.Index(self._tested.groups, name="strata"))
+        return pd.DataFrame(columns, index=pd.Index(self._labels, name="strata"))
+
+    @property
+    def _quoted(self) -> QuotedTest:
+        return QuotedTest(self._name, {"": self.pvalue}, self._labels)
 
     def _page(self) -> list[Block]:
-        table = self.table.iloc[rows_to_show(len(self._sums.size))]
+        table = self.table.iloc[rows_to_show(len(self._labels))]
         squares = (table["observed"] - table["expected"]).to_numpy() ** 2
         cells = {
             "N": format_column(table["n"]),
@@ -109,8 +107,8 @@ class SurvDiff(Result):
             f" Chisq= {format_number(round(self.statistic, 1), 7)}  on {self.df} degrees of "
             f"freedom, p= {format_pvalue(self.pvalue)}"
         )
-        if self._tested.alternative != "two-sided":
+        if self._alternative != "two-sided":
             z = format_number(self._sums.z, 3)
             verdict = f" z= {z}, one-sided p= {format_pvalue(self.pvalue)}"
-        counts = Table(cells, len(self._sums.size), list(table.index))
+        counts = Table(cells, len(self._labels), list(table.index))
         return [*page, counts, "", verdict, *self._about.foot()]

@@ -3,6 +3,7 @@
 from __future__ import annotations  # pandas cannot subscript its classes
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -32,6 +33,7 @@ from ..regression.tables import Scale
 from . import anova, printout
 from .curves import CurveSource, SurvRegCurves
 from .predictions import RESIDUALS, predict, predict_rows
+lazy from ..regression.residual_plot import draw_residuals
 lazy from .drawing import draw_probability
 
 
@@ -343,6 +345,40 @@ class SurvRegModel(Penalisable):
             values = residuals(fit, kind)
         names = kind if values.ndim == 1 else MATRIX if kind == "matrix" else self._all_names
         return self._user_rows("residuals").arrange(values, names)
+
+    def plot_residuals(
+        self,
+        type: str = "deviance",
+        against: Any = None,
+        *,
+        ax: Axes | Sequence[Axes] | None = None,
+    ) -> Axes:
+        """Draw residuals with a smooth, or with their mean in each category.
+
+        Parameters
+        ----------
+        type : str, default "deviance"
+            As for `residuals`. A type with several columns gets a panel for each.
+        against : str or array_like, optional
+            As for `CoxModel.plot_residuals`. By default measures of influence are drawn in the
+            data's order, and others along the linear predictor.
+        ax : matplotlib.axes.Axes or sequence, optional
+            Where to draw, one for each panel; by default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on; of several, the first.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survreg
+        >>> model = survreg("Surv(time, status) ~ age + sex", datasets.load("lung"))
+        >>> model.plot_residuals("deviance", "age").get_ylabel()
+        'Deviance residual'
+        """
+        found = self.residuals(type)
+        return draw_residuals(self, found, self.predict(type="lp"), type, against, ax)
 
     def anova(self, other: SurvRegModel | None = None, *more: SurvRegModel) -> pd.DataFrame:
         """Likelihood-ratio tests: of each term after those before it, or against other models.

@@ -1,6 +1,6 @@
 """The result of `pool`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from .estimates import Contrasted, Estimates, Test
 from .forest import ForestResult
 from .model import Regression
 from .printout import format_pvalues
+from .quoted import quoted_ratios
 from .reports import report_of
 from .tables import Report
 
@@ -125,6 +126,13 @@ class PooledModel(ForestResult):
         report = report_of(equations, self._models[0]._scale, self._about.warnings, counts)
         means = ", and counts are their means" * counts
         return report._replace(remark=f"Pooled over {len(self._models)} imputations{means}.")
+
+    def _quoted_ratios(
+        self, groups: Mapping[str, Sequence[str]], label: Callable[[str], str]
+    ) -> str:
+        first = self._models[0]
+        event = getattr(first, "failcode", "")
+        return quoted_ratios(self._report(False), first._spec, groups, label, event)
 
     def _page(self) -> list[Block]:
         whole = self.table

@@ -3,7 +3,7 @@
 from __future__ import annotations  # pandas cannot subscript its classes
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -15,6 +15,7 @@ from .comparisons import ratio_rows, shared_inputs
 from .equation import Equation
 from .estimates import Estimates
 from .hypotheses import contrast_frame, joint_test
+from .quoted import quoted_ratios
 from .tables import Report, Scale, Tabulated, table_notes
 lazy from .drawing import draw_effect
 
@@ -54,6 +55,12 @@ class Reports(Tabulated):
 
     def _report(self, counts: bool) -> Report:
         return report_of(self._equations, self._scale, self._about.warnings, counts)
+
+    def _quoted_ratios(
+        self, groups: Mapping[str, Sequence[str]], label: Callable[[str], str]
+    ) -> str:
+        event = getattr(self, "failcode", "")
+        return quoted_ratios(self._report(False), self._equations[0].spec, groups, label, event)
 
     def wald(self, terms: str | Sequence[str]) -> pd.Series[float]:
         """The Wald test that some coefficients are all 0, with the robust variance if there is one.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ..._inference.gray import Gray
+from ..annotations import QuotedTest
 from ..printout import Block, Table, format_column, format_pvalue, rows_to_show
 from ..result import About, Result
 
@@ -31,6 +32,7 @@ class GrayTest(Result):
 
     _about: About
     _tests: dict[str, Gray]
+    _quoted: QuotedTest
     n: int
 
     @property

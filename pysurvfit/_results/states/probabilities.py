@@ -291,7 +291,7 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
         return pd.concat(frames, ignore_index=True)
 
     def to_table(
-        self, times: ArrayLike | None = None, probs: None = None, *, scale: float = 1
+        self, times: ArrayLike | None = None, probs: None = None, *, scale: float | str = 1
     ) -> pd.DataFrame:
         """A table for a paper: each state's probability at `times`, with confidence intervals.
 
@@ -301,7 +301,7 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
             A column for each. Past a group's data it is ``NA``.
         probs : None
             States have no quantiles.
-        scale : float, default 1
+        scale : float or str, default 1
             Divides the times that are shown. `times` itself is in the data's unit.
 
         Returns
@@ -349,9 +349,10 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
             Show the pointwise confidence intervals, as lines do by default.
         mark_time : bool, optional
             Mark the censoring times, as lines do by default.
-        risk_table : bool or list of {"at_risk", "events", "censored"}, default False
+        risk_table : bool or list of {"at_risk", "percent", "events", "censored"}, default False
             Put counts under the ticks: of those at risk in any state, and as events the entries
-            into the panel's states.
+            into the panel's states. Beside events and censorings, those of other states are
+            counted as competing events, so that the table adds up.
         xmax : float, optional
             Where the time axis ends.
         stacked : bool, default False
