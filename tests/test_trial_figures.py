@@ -196,7 +196,7 @@ def test_a_scaled_mean_is_that_of_scaled_times():
 def test_headings_name_the_unit():
     table = FIT.to_table([365.25, 730.5], 0.5, scale="d_y")
     assert list(table) == ["1 year (95% CI)", "2 years (95% CI)", "Median, years (95% CI)"]
-    assert table.iloc[0, 2].startswith(f"{270 / 365.25:.2f}")
+    assert table.iloc[0, 2].startswith(f"{270 / 365.25:.3f}")
 
 
 def dots(ax):

@@ -12,6 +12,7 @@ from .._results.conditional.guided_model import GuidedModel
 from .._results.conditional.local_linear import LocalLinear
 from .._results.conditional.screen import Screen
 from .._results.cox.checks import Concordance, CoxZph
+from .._results.cox.each import CoxEach
 from .._results.cox.model import CoxModel
 from .._results.cox.multistate.model import MultiStateCoxModel
 from .._results.cox.subgroups import Subgroups
@@ -22,6 +23,7 @@ from .._results.marginal.extrapolated import ExtrapolatedCurves
 from .._results.marginal.fitted import ParametricCurves, SmoothCurves, TailCurves
 from .._results.marginal.intervals import IntervalCurves
 from .._results.marginal.km import KaplanMeierCurves
+from .._results.marginal.maxcombo import MaxCombo
 from .._results.marginal.survdiff import SurvDiff
 from .._results.parametric.curves import SurvRegCurves
 from .._results.regression.model import ModelSummary
@@ -35,10 +37,10 @@ from .load import load
 from .pairwise import PairwiseSurvDiff, pairwise_survdiff
 from .preparing import SurvCheck, surv_split, survcheck, tmerge
 from .pseudo import pseudo
-from .reporting import pool, subgroups
+from .reporting import coxph_each, pool, subgroups
 from .score import Score, score
 from .screen import screen
-from .survdiff import survdiff
+from .survdiff import maxcombo, survdiff
 from .survfit import survfit
 from .survreg import DistributionComparison, SurvRegModel, compare_distributions, survreg
 
@@ -48,6 +50,7 @@ __all__ = [
     "BoundedBivariate",
     "Concordance",
     "Conditional",
+    "CoxEach",
     "CoxModel",
     "CoxZph",
     "CumulativeIncidence",
@@ -65,6 +68,7 @@ __all__ = [
     "IntervalCurves",
     "KaplanMeierCurves",
     "LocalLinear",
+    "MaxCombo",
     "ModelCheck",
     "ModelSummary",
     "MultiStateCoxModel",
@@ -92,9 +96,11 @@ __all__ = [
     "concordance",
     "cox_zph",
     "coxph",
+    "coxph_each",
     "crr",
     "gray_test",
     "load",
+    "maxcombo",
     "pairwise_survdiff",
     "pool",
     "pseudo",

@@ -168,7 +168,7 @@ class _Columns(Follower):
         roomy = 210 + 60 * len(self._columns)
         size = min(self._size, max(_SMALLEST_FONT, self._size * self._room / roomy))
         ax.tick_params(axis="y", length=0, labelsize=size)
-        gap = 8 if size == self._size else 5
+        gap = 8 if size == self._size else 4
         if size < self._size:
             ax.tick_params(axis="x", labelsize=size)
             ax.xaxis.label.set_fontsize(size + 1)
@@ -177,11 +177,12 @@ class _Columns(Follower):
             text.set_fontsize(size)
             text.xyann = shift, 0
         for column, heading in zip(self._columns, self._headings, strict=True):
-            # On a narrow page, bold headings would squeeze the axes.
-            column[0].set_fontweight("bold" if size > _SMALLEST_FONT else "normal")
             for text in column:
                 text.set_fontsize(size)
                 text.xyann = shift, 0
+            # On a narrow page, large bold headings would squeeze the axes.
+            narrow = size == _SMALLEST_FONT
+            column[0].set(fontweight="normal" if narrow else "bold", fontsize=size - 0.5 * narrow)
             cells = max(text.get_window_extent(renderer).width for text in column[1:])
             heading.fit(max(cells, 0.34 * room / len(self._columns)), renderer)
             shift += max(t.get_window_extent(renderer).width for t in column) / self.point + gap

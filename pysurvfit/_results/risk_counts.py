@@ -26,7 +26,7 @@ def counts_of(
     }
     names = list(options.risk_table)
     # Without the other causes' events, the table would not add up to its subjects.
-    if rows is not entered[0] and {"events", "censored"} <= set(names):
+    if rows is not entered[0] and {"at_risk", "events", "censored"} <= set(names):
         others = rows.n_event - events
         if others.sum() > 1e-9 * rows.size:
             known["others"] = "cumulative competing events", partial(_so_far, rows.time, others)

@@ -351,8 +351,8 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
             Mark the censoring times, as lines do by default.
         risk_table : bool or list of {"at_risk", "percent", "events", "censored"}, default False
             Put counts under the ticks: of those at risk in any state, and as events the entries
-            into the panel's states. Beside events and censorings, those of other states are
-            counted as competing events, so that the table adds up.
+            into the panel's states. With all three counts, the entries into other states are
+            shown as competing events, so that the table adds up.
         xmax : float, optional
             Where the time axis ends.
         stacked : bool, default False
