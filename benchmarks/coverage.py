@@ -37,8 +37,6 @@ def trials(method, design, samples, options, cache):
 
 def cell(method, design, given):
     options = {"conf_type": given.conf_type} if given.conf_type else {}
-    if given.quick and method == "turnbull":
-        return trials(method, design, given.samples // 4, {"n_boot": 200}, given.cache)
     if given.quick and method in coverage_designs.PAIRED:
         return pooled(trials(method, design, given.samples, {"n_boot": 2}, given.cache))
     return trials(method, design, given.samples, options, given.cache)

@@ -1,10 +1,10 @@
-"""Turnbull's curve beside R's, and the coverage of its bootstrap confidence intervals.
+"""Turnbull's curve with its confidence intervals, beside R's; and its growth.
 
-python benchmarks/turnbull.py            speed; needs Rscript with survival and jsonlite
-python benchmarks/turnbull.py coverage
+python benchmarks/turnbull.py; it needs Rscript with survival and jsonlite.
 """
 
 import sys
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -36,45 +36,37 @@ def observe(design, rows, random):
     return {"left": np.where(exact, life, left), "right": np.where(exact, life, right)}
 
 
+def printed(data):
+    return repr(survfit(FORMULA, data))
+
+
 def speed():
+    printed(observe("half exact", 2000, np.random.default_rng(1)))
     from r_judge import ask_r
     from state_cases import interval_case
     from state_judge import check_turnbull
 
     random = np.random.default_rng(0)
-    print("design         rows   R (s)  ours (s)   ratio    with CIs (s)   R's shortfall, distance")
+    print("design         rows   R (s)  ours (s)   ratio  R's shortfall, distance")
     for rows, design in product((100, 2000), DESIGNS):
         # Rounded, so that exact times survive the trip to R and back.
         data = {name: ends.round(6) for name, ends in observe(design, rows, random).items()}
         case = {**interval_case(**data), "patience": PATIENCE}
         (answer,) = ask_r([case], "states.R")
-        (ours,) = best_times(lambda data=data: survfit(FORMULA, data).surv)
-        (limits,) = best_times(lambda data=data: survfit(FORMULA, data).lower, rounds=1)
+        (ours,) = best_times(partial(printed, data), rounds=1)
         if "error" in answer:
             assert "time limit" in answer["error"][0], answer
             theirs, verdict = PATIENCE, "R was stopped: the ratio is a lower bound"
         else:
             theirs = answer["seconds"][0]
             verdict = "{:.0e}, {:.0e}".format(*check_turnbull(case, answer))
-        times = f"{theirs:7.2f} {ours:9.4f} {theirs / ours:7.0f} {limits:16.2f}"
+        times = f"{theirs:7.2f} {ours:9.4f} {theirs / ours:7.0f}"
         print(f"{design:13} {rows:5} {times}  {verdict}", flush=True)
     for design in DESIGNS:
-        data = observe(design, 100_000, random)
-        (ours,) = best_times(lambda data=data: survfit(FORMULA, data).surv, rounds=2)
-        print(f"{design:13} n = 100,000: {ours:.2f} s")
-
-
-def coverage(samples=300, rows=200, n_boot=200):
-    times = np.array([0.5, 1.0, 1.5])
-    print(f"95% intervals at t = {times}, {samples} samples of {rows}, n_boot = {n_boot}")
-    for design in DESIGNS:
-        random, covered = np.random.default_rng(1), []
-        for _ in range(samples):
-            fit = survfit(FORMULA, observe(design, rows, random), n_boot=n_boot)
-            at = fit.summary(times, extend=True).to_frame()
-            covered.append((at["lower"] <= np.exp(-times)) & (np.exp(-times) <= at["upper"]))
-        print(f"{design:13}", np.mean(covered, axis=0).round(3), flush=True)
+        jobs = (partial(printed, observe(design, rows, random)) for rows in (10_000, 100_000))
+        small, large = best_times(*jobs, rounds=3)
+        print(f"{design:13} n = 100,000: {large:.2f} s, {large / small:.0f} times that of 10,000")
 
 
 if __name__ == "__main__":
-    coverage() if sys.argv[1:] == ["coverage"] else speed()
+    speed()

@@ -165,3 +165,35 @@ def climb(
             for j in range(rows.cells):
                 mass[j] = (1 - length) * mass[j] + length * (target[j + 1] - target[j])
     return gap
+
+
+def add_information(
+    const Py_ssize_t[::1] first,
+    const Py_ssize_t[::1] stop,
+    const double[::1] weight,
+    const double[::1] prob,
+    const Py_ssize_t[::1] knot,
+    const double[::1] share,
+    double[:, ::1] information,
+):
+    """It is about P(T <= knot). Edge j lies `share[j]` of the way on from `knot[j]`."""
+    cdef Py_ssize_t i, j, k, a, b
+    cdef Py_ssize_t[4] places
+    cdef double[4] slopes
+    cdef double scale
+    with nogil:
+        for i in range(first.shape[0]):
+            a, b, scale = first[i], stop[i], weight[i] / (prob[i] * prob[i])
+            places[0], places[1], places[2], places[3] = knot[a], knot[a] + 1, knot[b], knot[b] + 1
+            slopes[0], slopes[1], slopes[2], slopes[3] = (
+                share[a] - 1, -share[a], 1 - share[b], share[b]
+            )
+            if knot[a] == knot[b]:
+                # Cancelled here, or a narrow row's huge terms would drown the sums.
+                slopes[0], slopes[1] = share[a] - share[b], share[b] - share[a]
+                slopes[2] = slopes[3] = 0
+            elif knot[a] + 1 == knot[b]:
+                slopes[1], slopes[2] = slopes[1] + slopes[2], 0
+            for j in range(4):
+                for k in range(4):
+                    information[places[j], places[k]] += scale * slopes[j] * slopes[k]

@@ -12,7 +12,7 @@ data = {
     "right": np.where(visits >= life, visits, np.inf).min(axis=1).round(),
 }
 
-fit = survfit("Surv(left, right, type='interval2') ~ 1", data, n_boot=200)
+fit = survfit("Surv(left, right, type='interval2') ~ 1", data)
 print(fit)
 print(fit.intervals)
 fit.plot().figure.savefig("interval.png", dpi=80)

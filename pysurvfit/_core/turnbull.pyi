@@ -11,3 +11,12 @@ def climb(
     rounds: int,
     tolerance: float,
 ) -> float: ...
+def add_information(
+    first: Ints,
+    stop: Ints,
+    weight: Floats,
+    prob: Floats,
+    knot: Ints,
+    share: Floats,
+    information: Floats,
+) -> None: ...

@@ -8,6 +8,8 @@ from .._errors import InputError, check_flag
 from .._estimators.marginal.km import kaplan_meier, needs_robust_variance
 from .._estimators.marginal.turnbull import TurnbullCurves
 from .._formula.prepare import main_effects, prepare, prepare_groups, prepare_intervals, starting_at
+from .._inference.intervals import CALIBRATED
+from .._inference.turnbull_intervals import TurnbullIntervals
 from .._results.curves_base import CurveResult
 from .._results.marginal.intervals import IntervalCurves
 from .._results.marginal.km import KaplanMeierCurves
@@ -80,15 +82,15 @@ def _check_conflicts(request: Request, se_fit: bool) -> None:
 
 def _fit_intervals(request: Request, se_fit: bool) -> IntervalCurves:
     refuse_options(request.options, ("cluster",), "left- or interval-censored times")
-    method = replace(
-        request.method, estimand=_TURNBULL, conf_type="bootstrap", conf_types=WITHOUT_VARIANCE
-    )
-    request = replace(request, method=method)
     frame = request.read({"cluster": request.options.get("cluster")}, any_response=True)
     sample, groups = prepare_intervals(frame, main_effects(frame))
+    # The last kind is the default.
+    kinds = (*WITHOUT_VARIANCE, CALIBRATED) if sample.clusters is None else WITHOUT_VARIANCE
+    method = replace(request.method, estimand=_TURNBULL, conf_type=kinds[-1], conf_types=kinds)
+    request = replace(request, method=method)
     curves = TurnbullCurves(sample)
     confidence = with_std_err(request.confidence(curves, sample, TurnbullCurves), se_fit)
     about = request.about(
         frame, advice(frame, groups, "Group it with cut()."), curve_label="Turnbull"
     )
-    return IntervalCurves(about, curves, groups, confidence)
+    return IntervalCurves(about, curves, groups, TurnbullIntervals(**vars(confidence)))

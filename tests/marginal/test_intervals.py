@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from r_judge import stored
 from scipy.optimize import isotonic_regression
+from scipy.stats import binomtest
 from state_judge import check_turnbull, optimality_excess, plain_chances
 
 from pysurvfit import Surv, survfit
@@ -105,10 +106,43 @@ def test_whole_weights_are_repeated_rows_in_any_order():
 
 def test_bootstrap_error_is_binomial_when_all_share_one_visit():
     data = {"left": [0, 1], "right": [1, INF], "n": [120, 280]}
-    at = survfit(FORMULA, data, weights="n", n_boot=400).summary([1]).to_frame().iloc[0]
+    at = survfit(FORMULA, data, weights="n", conf_type="bootstrap", n_boot=400)
+    at = at.summary([1]).to_frame().iloc[0]
     error = np.sqrt(0.3 * 0.7 / 400)
     assert at["std_err"] == pytest.approx(error, rel=0.12)
     assert_allclose([at["lower"], at["upper"]], 0.7 + np.array([-1.96, 1.96]) * error, atol=0.01)
+
+
+def test_one_shared_visit_has_wilson_s_interval_and_leaves_the_median_between_visits():
+    fit = survfit(FORMULA, {"left": [0, 1], "right": [1, INF], "n": [280, 120]}, weights="n")
+    at = fit.summary([1]).to_frame().iloc[0]
+    assert at["std_err"] == pytest.approx(np.sqrt(0.3 * 0.7 / 400))
+    assert_allclose([at["lower"], at["upper"]], binomtest(120, 400).proportion_ci(method="wilson"))
+    assert fit.quantile(0.5)[["lower", "upper"]].iloc[0].tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(("size", "tolerance"), [(200, 1e-6), (3000, 0.01)])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_right_censored_times_have_kaplan_meier_s_standard_errors(size, tolerance, weighted):
+    random = np.random.default_rng(3)
+    time, event = random.exponential(size=size), random.random(size) < 0.7
+    weights = random.uniform(0.5, 2, size) if weighted else None
+    plain = survfit(Surv(time, event), weights=weights)
+    fit = survfit(Surv(time, np.where(event, time, INF), type="interval2"), weights=weights)
+    found, expected = (f.summary([0.1, 0.5, 1, 2]).to_frame()["std_err"] for f in (fit, plain))
+    assert_allclose(found, expected, rtol=tolerance)
+    assert_allclose(fit.rmst(2)["lower"], plain.rmst(2)["lower"], rtol=tolerance / 10)
+
+
+def test_many_exact_times_among_intervals_take_few_rounds(monkeypatch):
+    monkeypatch.setattr(turnbull, "_MOST_SHORTCUTS", 12)
+    monkeypatch.setattr(turnbull, "_MOST_ROUNDS", 0)
+    random = np.random.default_rng(0)
+    life, visit = random.exponential(size=20_000), random.uniform(0, 3, 20_000)
+    exact = (life < visit) & (random.random(20_000) < 0.5)
+    left = np.where(exact, life, np.where(life < visit, 0, visit))
+    right = np.where(exact, life, np.where(life < visit, visit, INF))
+    assert "not converged" not in repr(survfit(FORMULA, {"left": left, "right": right}))
 
 
 def test_clusters_are_resampled_whole():

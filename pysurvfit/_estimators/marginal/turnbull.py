@@ -2,28 +2,34 @@
 
 It maximises the sum of w log P, where P adds the masses of the innermost intervals within an
 observation's own. EM steps alternate with iterative convex minorant steps (Wellner and Zhan 1997).
-There is a mass for each innermost interval, and a P for each observation.
+There is a mass for each innermost interval, and a P for each observation. The variance is from the
+observed information, or a sandwich under sampling weights: see turnbull_knots.py.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+lazy from scipy.linalg.lapack import dptsv
 
 from ..._core import turnbull as core
 from ..._ordering import sort_values
 from ..._parallel import check_separate_fits
 from ..._sample import IntervalSample, Sample
-from ..._types import Floats, Ints, sum_by
+from ..._types import Floats, Ints, divide, sum_by
 from ..curve import CurveList, StepCurve
+from ..optimiser import invert
 from ..risk import RiskSums, risk_sums
 from .km import shared_clusters
+from .turnbull_knots import Knots
 
 #: The fit stops when no cell's derivative of the mean log-likelihood is above 1 + TOLERANCE.
 TOLERANCE = 1e-10
 _MOST_ROUNDS = 100_000
-# With many cells, a few rounds on all of them take turns with a climb on those that have mass.
-_MANY_CELLS, _ROUNDS_BETWEEN, _MOST_SHORTCUTS = 400, 5, 20
+_ROUNDING = 1e-14
+# With many cells, a few rounds on all of them take turns with a climb on those that have mass, or,
+# if those are many too, with a tridiagonal Newton step.
+_MANY_CELLS, _ROUNDS_BETWEEN, _MOST_SHORTCUTS = 400, 5, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +99,26 @@ class _Spans:
         coarse.climb(held, _MOST_ROUNDS)
         mass[mass > 0] = held
 
+    def correct(self, mass: Floats) -> None:
+        """Newton's step among the cells that have mass, by the information's three diagonals.
+
+        Exact times tie each value of the distribution function to its neighbours, which a
+        diagonal step ignores.
+        """
+        before, prob = np.append(0, np.cumsum(mass > 0)), self.prob.copy()
+        first, stop, edges = before[self.first], before[self.stop], int(before[-1]) + 1
+        slope = self.share / prob
+        score = sum_by(stop, slope, edges) - sum_by(first, slope, edges)
+        diagonal = sum_by(stop, slope / prob, edges) + sum_by(first, slope / prob, edges)
+        beside = -sum_by(stop, slope / prob * (stop == first + 1), edges)
+        *_, step, failed = dptsv(diagonal[1:-1], beside[2:-1], score[1:-1])
+        change, trial = np.diff(step, prepend=0, append=0), mass.copy()
+        trial[mass > 0] = np.maximum(mass[mass > 0] + change, mass[mass > 0] / 2)
+        trial *= mass.sum() / trial.sum()
+        self.climb(trial, 0)
+        if not failed and self.share @ np.log(self.prob / prob) > -_ROUNDING:
+            mass[:] = trial
+
 
 def maximise(cells: Cells, weights: Floats) -> tuple[Floats, Floats, float]:
     """The cells' masses, the rows' probabilities, and the excess left in the optimality test."""
@@ -103,6 +129,8 @@ def maximise(cells: Cells, weights: Floats) -> tuple[Floats, Floats, float]:
             break
         if 4 * np.count_nonzero(mass) < count:
             spans.settle(mass)
+        else:
+            spans.correct(mass)
     excess = spans.climb(mass, _MOST_ROUNDS)
     # EM only ever shrinks a mass towards 0. No row owes as much as 1e-8 of its probability to
     # these.
@@ -113,7 +141,7 @@ def maximise(cells: Cells, weights: Floats) -> tuple[Floats, Floats, float]:
 class TurnbullCurve(StepCurve):
     """The product-limit curve of the expected events in each cell, which is the maximum itself."""
 
-    has_variance = False
+    rough_variance = True
 
     def __init__(self, sample: IntervalSample) -> None:
         self.cells = innermost_cells(sample)
@@ -140,6 +168,45 @@ class TurnbullCurve(StepCurve):
     @cached_property
     def probability(self) -> Floats:
         return self.observed.product_limit()
+
+    @cached_property
+    def _covariance(self) -> tuple[Knots, Floats]:
+        """Of the curve at the inner knots. It is unknown if the rows come in clusters."""
+        sample, cells, knots = self.sample, self.cells, Knots.of(self.masses)
+
+        def information(weights: Floats) -> Floats:
+            return knots.information(cells.first, cells.stop, weights, self._probabilities)
+
+        covariance = invert(information(sample.mass))[0]
+        if not sample.whole:
+            covariance = covariance @ information(sample.mass**2 / sample.counts) @ covariance
+        return knots, covariance if sample.clusters is None else covariance * np.nan
+
+    def inverse_size(self, surv: Floats) -> Floats:
+        """1/n for the n that makes S(1 - S)/n the variance, where the curve has these values."""
+        knots, covariance = self._covariance
+        if self.sample.lone:
+            return surv * np.nan
+        if not len(covariance):
+            weights = self.sample.effective_weights()
+            return np.full(len(surv), 1 / (len(self.sample) if weights is None else weights.sum()))
+        below, above = np.cumsum(knots.masses)[:-1], np.cumsum(knots.masses[::-1])[-2::-1]
+        return np.interp(1 - surv, below, covariance.diagonal() / (below * above))
+
+    @cached_property
+    def std_err(self) -> Floats:
+        surv = self.probability
+        return np.sqrt(surv * (1 - surv) * self.inverse_size(surv))
+
+    @cached_property
+    def std_chaz(self) -> Floats:
+        return np.full(len(self.time), np.nan)
+
+    def area_variance(self, areas: Floats) -> float:
+        knots, covariance = self._covariance
+        widths = divide(areas - np.append(areas[1:], 0), self.probability)
+        gradient = knots.collect(np.searchsorted(self.cells.middles(), self.time, "right"), widths)
+        return np.nan if self.sample.lone else float(gradient @ covariance @ gradient)
 
     @property
     def loglik(self) -> float:

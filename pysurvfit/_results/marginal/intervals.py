@@ -84,7 +84,8 @@ class IntervalCurves(Curves):
         if count:
             notes.append(
                 f"In {counted(count, 'interval')} the data do not say where the curve falls: see "
-                ".intervals. As in R, a drop is put at the middle."
+                ".intervals. As in R, a drop is put at the middle, so a probability and its "
+                "confidence interval hold only at their ends."
             )
         if self._confidence.kind == "bootstrap":
             notes.append(
