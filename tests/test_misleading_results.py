@@ -36,7 +36,8 @@ def test_a_curve_carried_past_its_data(method):
 
 def test_states_and_models_carried_past_their_data():
     states = survfit("Surv(time, factor(cause)) ~ sex", CAUSES)
-    for fit in (states, coxph(BY_SEX, LUNG).curves({"sex": [1, 2]})):
+    models = coxph(BY_SEX, LUNG), coxph("Surv(time, factor(cause)) ~ sex", CAUSES)
+    for fit in (states, *(model.curves({"sex": [1, 2]}) for model in models)):
         for ask in (fit.rmst, fit.compare):
             with pytest.warns(UserWarning, match="past the end of follow-up") as heard:
                 ask(tau=2000)
@@ -70,15 +71,19 @@ def test_the_test_of_proportional_hazards_when_the_first_risk_set_dies_out():
     assert cox_zph(model, transform="rank").table.notna().all(axis=None)
 
 
-@pytest.mark.parametrize("fit", [coxph, survreg])
-def test_exclude_pads_only_the_rows_of_the_subset(fit):
-    formula = "Surv(time, status) ~ meal.cal"
+@pytest.mark.parametrize(
+    ("fit", "status"), [(coxph, "status"), (survreg, "status"), (coxph, "factor(cause)")]
+)
+def test_exclude_pads_only_the_rows_of_the_subset(fit, status):
+    formula = f"Surv(time, {status}) ~ meal.cal"
     found = fit(formula, CAUSES, subset="inst < 10", na_action="exclude").predict()
     # As in R, a row whose condition is missing is a missing row.
     asked = CAUSES[~(CAUSES.inst >= 10)]
     assert len(found) == 96
     assert found.index.equals(asked.index)
-    assert found.isna().equals(asked["meal.cal"].isna() | asked.inst.isna())
+    assert (
+        pd.DataFrame(found).isna().all(axis=1).equals(asked["meal.cal"].isna() | asked.inst.isna())
+    )
 
 
 def test_a_weight_of_zero_in_pseudo_values_of_states():

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pysurvfit import coxph, crr, datasets, surv_split, survreg
+from pysurvfit import coxph, crr, datasets, subgroups, surv_split, survreg
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -190,3 +190,16 @@ def test_the_ratios_of_the_colon_trial():
     table = coxph("Surv(tstart, time, status) ~ rx:strata(p)", periods).to_table()
     found = table.iloc[:, 0].xs("Lev+5FU", level="level").str[:4]
     assert found.to_dict() == {"rx at p=1": "1.08", "rx at p=2": "0.61", "rx at p=3": "0.65"}
+
+
+def test_a_main_effect_beside_a_time_transform_says_when_it_holds():
+    formula, lung = "Surv(time, status) ~ sex + tt(sex) + age", datasets.load("lung")
+    table = coxph(formula, lung, tt=lambda x, t: x * np.log(t)).to_table()
+    assert list(table.index.get_level_values("term")) == ["sex at tt(sex)=0", "tt(sex)", "age"]
+    assert "changes over time" in str(table)
+
+
+def test_subgroups_have_no_interaction_if_an_arm_has_no_events():
+    rows = random_rows(np.random.default_rng(0))
+    found = subgroups("Surv(time, cause > 0 & smoker) ~ smoker", rows, "smoker", ["site"])
+    assert found.table.p_interaction.isna().all()

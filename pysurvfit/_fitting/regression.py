@@ -38,8 +38,6 @@ class RegressionData:
     inputs: FittedInputs
     #: How many rows were left out because their weight is 0.
     weightless: int = 0
-    #: The positions of the subset's rows in the user's data, complete or not; None for all rows.
-    chosen: Ints | None = None
 
 
 def read_regression(
@@ -58,13 +56,12 @@ def read_regression(
         raise InputError("A regression takes one Surv(). Stack the lifetimes, and add cluster(id).")
     specials, timefix = Specials(baseline, takes), check_flag("timefix", timefix)
     frame = reader.read(extras, subset, na_action, timefix, False, any_response, specials)
-    chosen = (frame if frame.asked is None else frame.asked).rows
     complete, frame = len(frame), frame.with_weight()
     # Without a baseline, whether a time may be negative depends on the distribution.
     if baseline:
         warn_of_negative_times(frame)
     found = arranged(frame, specials, reader.evaluator, timefix, run)
-    return replace(found, weightless=complete - len(frame), chosen=chosen)
+    return replace(found, weightless=complete - len(frame))
 
 
 def warn_of_negative_times(frame: ModelFrame) -> None:
@@ -103,7 +100,9 @@ def user_rows(reader: CallReader, data: RegressionData, padded: bool) -> UserRow
     size, first = len(reader.responses[0].time), reader.evaluator.aligner.first
     index = first[1] if first is not None and len(first[1]) == size else pd.RangeIndex(size)
     places = data.rows if data.frame.rows is None else data.frame.rows[data.rows]
-    return UserRows(places, index, padded, data.chosen if padded else None)
+    # As in R, a row whose condition is missing is a missing row of the subset.
+    chosen = np.flatnonzero(reader.chosen.values != 0) if padded and reader.chosen else None
+    return UserRows(places, index, padded, chosen)
 
 
 def saved_rows(

@@ -211,7 +211,8 @@ class _Trial:
     def interaction(self, codes: Ints) -> float:
         """A level without events says nothing of the treatment, and adds no degree of freedom."""
         levels = np.unique(codes[self.sample.event & (codes >= 0)])
-        if len(levels) < 2:
+        # If all events are in one arm, there is no ratio that could differ.
+        if len(levels) < 2 or len(np.unique(self.treated[self.sample.event], axis=0)) < 2:
             return np.nan
         rows, dummies = np.isin(codes, levels), 1.0 * (codes[:, None] == levels[1:])
         crossed = (self.treated[:, :, None] * dummies[:, None]).reshape(len(codes), -1)

@@ -31,6 +31,8 @@ class CallReader:
         if self.table.n_rows == 0:
             raise InputError("The data are empty: there are no rows. Check how they were filtered.")
         self.evaluator = Evaluator(self.table, caller)
+        #: The condition of `subset` in each row, once that has been read.
+        self.chosen: Column | None = None
         formula = as_text(formula)
         if isinstance(formula, Surv):
             self.formula, survs = "Surv(...) ~ 1", [formula]
@@ -91,7 +93,7 @@ class CallReader:
         variables = {node: self.evaluator.column(node) for node in terms.variables}
         arguments = {name: self._argument(name, value) for name, value in extras.items()}
         condition = argument_node(subset, self.table) if isinstance(subset, str) else subset
-        chosen = None if subset is None else self._subset(condition, subset)
+        chosen = self.chosen = None if subset is None else self._subset(condition, subset)
         model = None
         time_names: tuple[Node, ...] = ()
         known = self.evaluator.known
@@ -132,6 +134,8 @@ class CallReader:
             self._check_length(column, n_rows)
         if split is not None or covariates:
             question_sides(self.left, written, frame, known)
+        elif model is None and written.terms:
+            question_sides(self.left, written, frame, known, grouping=True)
         optional = list(variables) if keep_incomplete else []
         if may_keep and str(na_action).removeprefix("na.") == "keep":
             frame, na_action = replace(frame, keeps_missing=True), "omit"

@@ -37,7 +37,9 @@ def _parts(surv: Node) -> list[Node]:
 
 
 @lru_cache(maxsize=512)
-def _on_both_sides(surv: Node, terms: tuple[tuple[Node, ...], ...], entry: bool) -> dict[Node, str]:
+def _on_both_sides(
+    surv: Node, terms: tuple[tuple[Node, ...], ...], entry: bool, grouping: bool
+) -> dict[Node, str]:
     """The response's variables that are also in a term, each with what is to be said of it."""
     parts = _parts(surv)
     # The time of entry, and a date that is subtracted, are known from the start.
@@ -49,6 +51,9 @@ def _on_both_sides(surv: Node, terms: tuple[tuple[Node, ...], ...], entry: bool)
         # In s * z or s & z, which keep some of the events, z may well be a covariate.
         if len(own := set(_sources(status)) - times - known) == 1 or not status.calls("*", "&"):
             outcome |= own
+    if grouping:
+        # Groups may well choose the outcome, as in ifelse(arm == 1, first, second).
+        outcome &= {name for part in parts if len(own := {*_sources(part)}) == 1 for name in own}
     found = {}
     for term in terms:
         used = dict.fromkeys(name for node in term for name in _sources(node))
@@ -60,18 +65,23 @@ def _on_both_sides(surv: Node, terms: tuple[tuple[Node, ...], ...], entry: bool)
             ) + (
                 f"For an effect that changes with time, write tt({other}) in coxph, with "
                 "tt=lambda x, t: x * t."
-                if other and name in times
+                if other and name in times and not grouping
                 else "Use only what is known when a row's follow-up starts."
             )
     return found
 
 
 def question_sides(
-    left: tuple[Node, ...], terms: Terms, frame: ModelFrame, known: Mapping[Node, Column]
+    left: tuple[Node, ...],
+    terms: Terms,
+    frame: ModelFrame,
+    known: Mapping[Node, Column],
+    grouping: bool = False,
 ) -> None:
     """`frame` still has all its rows."""
     for surv, response in zip(left, frame.responses, strict=False):
-        for name, message in _on_both_sides(surv, terms.terms, response.start is not None).items():
+        found = _on_both_sides(surv, terms.terms, response.start is not None, grouping)
+        for name, message in found.items():
             if name in known and len(known[name]) == len(frame) > 1:
                 warn(message)
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from .._types import Floats
 from .cox import ratio_scale
+from .following import LITERAL
 from .style import line_styles, panels_for, set_labels, set_title, shorten, starts_row
 
 MOST_PANELS = 12
@@ -38,7 +39,7 @@ def plot_guide(panels: Sequence[GuidePanel], ax: Axes | None) -> Any:
             slant: dict[str, Any] = (
                 {"rotation": 35, "ha": "right"} if len("".join(panel.levels)) > 22 else {}
             )
-            own.set_xticks(places, list(map(shorten, panel.levels)), parse_math=False, **slant)
+            own.set_xticks(places, list(map(shorten, panel.levels)), **LITERAL, **slant)
             own.set_xlim(-0.5, len(ratio) - 0.5)
         else:
             own.plot(panel.places, ratio, color=colour, linewidth=1.6)

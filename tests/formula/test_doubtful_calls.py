@@ -201,3 +201,15 @@ def test_a_rare_level_on_many_lazy_rows():
     rows = pl.DataFrame({"time": time, "x": x, "rare": rare * 1.0})
     lazy, held = (coxph("Surv(time) ~ x + rare", data).coef for data in (rows.lazy(), rows))
     np.testing.assert_allclose(lazy, held, rtol=0, atol=1e-8)
+
+
+def test_groups_made_from_the_outcome(held):
+    for fit, term in [(survfit, "I(time > 300)"), (survdiff, "status")]:
+        with pytest.warns(UserWarning, match="appears on both.*follow-up starts"):
+            fit(f"Surv(time, status) ~ {term}", held(LUNG))
+    survfit("Surv(ifelse(sex == 1, time, age), status) ~ sex", held(LUNG))
+
+
+def test_a_guided_fit_on_the_outcome():
+    with pytest.warns(UserWarning, match="'time' appears on both"):
+        survfit("Surv(time, status) ~ time", LUNG, method="guided")

@@ -69,7 +69,7 @@ def test_threads_keep_their_own_warnings():
             together.wait()
             return values
 
-        return printed(survfit("Surv(t, d) ~ wait(d)", {"t": [first, 5], "d": [1, 1]}))
+        return printed(survfit("Surv(t, d) ~ wait(g)", {"t": [first, 5], "d": [1, 1], "g": [1, 1]}))
 
     with ThreadPoolExecutor(2) as pool:
         negative, clean = pool.map(fit, [-1, 1])
@@ -219,7 +219,7 @@ def test_a_formula_may_provide_for_blanks():
     data = rows(cause=["cancer", "", "heart"])
     for status in ("cause != ''", "!is.na(cause)", "!cause %in% ''"):
         assert list(survfit(f"Surv(t, {status}) ~ 1", data).n_event) == [1, 0, 1]
-    assert survfit("Surv(t, d) ~ ifelse(t > 1, 'late', '')", data).n_dropped == 0
+    assert survfit("Surv(t, d) ~ ifelse(cause == 'heart', 'late', '')", data).n_dropped == 0
     assert survfit("Surv(t, factor(cause)) ~ 1", data).states == ("(s0)", "cancer", "heart")
 
 
@@ -304,7 +304,7 @@ def test_text_dates_are_ordered_only_with_the_year_first():
 
 @pytest.mark.parametrize(
     "formula",
-    ["Surv(x, d) ~ 1", "Surv(x, d) ~ d", "Surv(x, x + 1, d) ~ 1", "Surv(x, d) + Surv(t, d) ~ 1"],
+    ["Surv(x, d) ~ 1", "Surv(x, d) ~ t", "Surv(x, x + 1, d) ~ 1", "Surv(x, d) + Surv(t, d) ~ 1"],
 )
 def test_merging_many_distinct_times_warns(formula):
     data = rows(x=[1e-9, 2e-9, 3e-9, 4e-9])

@@ -60,11 +60,17 @@ def shared_inputs(equation: Equation) -> list[str]:
         if not own[0].calls("strata") and table.is_used(own[0]):
             for node in equation.inputs_of(own):
                 users[node].append(" + ".join(variable.label for variable in own))
-    return [
+    timed = [node.label for node in table.terms_with if node.calls("tt")]
+    notes = [
         f"{' and '.join(names)} are computed from {node.label}, and each one's row holds the "
         "other terms fixed."
         for node, names in users.items()
-        if len(names) > 1
+        if len(set(names) - set(timed)) > 1
+    ]
+    return notes + [
+        f"With {name} the hazard ratio changes over time, so no one row gives it: a row of {name} "
+        "is the factor for each unit of that column. See plot_effect()."
+        for name in timed
     ]
 
 
@@ -139,6 +145,8 @@ class _Table:
             units, self.design.names[span], self.products[span], strict=True
         ):
             cell = [(n, self.factors[n].levels[k]) for n, _, k in parts if n in self.factors]
+            if (node := parts[0][0]).calls(*FRAILTIES):
+                name = f"{node.args[0].label}={name.partition(':')[2]} against a frailty of 1"
             yield from self._ratios(RatioRow(name), unit[None], units.sum(axis=0) > 0, [("", cell)])
 
     def _settings(self, own: tuple[Node, ...]) -> list[tuple[_Held, ...]]:
@@ -201,6 +209,9 @@ class _Table:
     def _block(self, own: tuple[Node, ...], setting: tuple[_Held, ...]) -> Iterator[RatioRow]:
         node, name = own[0], " + ".join(variable.label for variable in own)
         at = tuple(held.label for held in setting)
+        inputs = set(self.equation.inputs_of(own))
+        timed = (n for n in self.terms_with if n.calls("tt") and self.is_used(n))
+        at += tuple((n.label, "0") for n in timed if inputs & {*self.equation.inputs_of([n])})
         cell = [(held.node, held.name) for held in setting if held.discrete]
         directions = self._directions(own, setting)
         contrasts = np.array(list(directions.values()))

@@ -147,6 +147,11 @@ class ModelStateCurve(StateCurve):
         sources: list[int] = layout.origin[layout.target == self.state].tolist()
         return sources
 
+    @property
+    def is_open(self) -> bool:
+        """A model leaves some probability at risk even when the last subject has an event."""
+        return bool(self.probability[-1] > 0)
+
     def transition_hazard(self, origin: int) -> tuple[Floats, Floats]:
         layout = self.course.fit.layout
         own = (layout.origin == origin) & (layout.target == self.state)
