@@ -219,7 +219,7 @@ def test_a_formula_may_provide_for_blanks():
     data = rows(cause=["cancer", "", "heart"])
     for status in ("cause != ''", "!is.na(cause)", "!cause %in% ''"):
         assert list(survfit(f"Surv(t, {status}) ~ 1", data).n_event) == [1, 0, 1]
-    assert survfit("Surv(t, d) ~ ifelse(cause == 'heart', 'late', '')", data).n_dropped == 0
+    assert survfit("Surv(t, d) ~ ifelse(x > 1, 'late', '')", rows(x=[1, 2, 3])).n_dropped == 0
     assert survfit("Surv(t, factor(cause)) ~ 1", data).states == ("(s0)", "cancer", "heart")
 
 
