@@ -71,6 +71,9 @@ class Extrapolation(Common, total=False):
 class Model(ExponentialTail, total=False):
     newdata: Any
     ctype: Literal[1, 2]
+    id: Any
+    start_time: float | None
+    censor: bool
 
 
 class Smoothed(Common, total=False):

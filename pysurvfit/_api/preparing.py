@@ -8,12 +8,13 @@ import pandas as pd
 
 from .._errors import check_flag, check_number
 from .._fitting.preparing.check import check_histories
+from .._fitting.preparing.fine_gray import extend_rows
 from .._fitting.preparing.merge import merge_frames
 from .._fitting.preparing.split import split_rows
 from .._results.result import Warnings
 from .._results.survcheck import SurvCheck
 
-__all__ = ["SurvCheck", "surv_split", "survcheck", "tmerge"]
+__all__ = ["SurvCheck", "finegray", "surv_split", "survcheck", "tmerge"]
 
 
 def surv_split(
@@ -208,3 +209,73 @@ def survcheck(
     caller, timefix = sys._getframe(1), check_flag("timefix", timefix)
     with Warnings() as raised:
         return raised.onto(check_histories(formula, data, id, istate, timefix, caller))
+
+
+def finegray(
+    formula: str,
+    data: Any,
+    etype: str | float | None = None,
+    *,
+    weights: Any = None,
+    subset: Any = None,
+    id: Any = None,
+    prefix: str = "fg",
+    count: str | None = None,
+    timefix: bool = True,
+) -> pd.DataFrame:
+    """Extend competing-risks data, so that a weighted Cox model is Fine and Gray's, as in R.
+
+    A subject with a competing event stays at risk in added rows, whose weights fall with the
+    probability of remaining uncensored. Unlike `crr` it takes left truncation and time-varying
+    covariates, but the rows can grow as subjects times events.
+
+    Parameters
+    ----------
+    formula : str
+        Such as ``"Surv(time, factor(cause)) ~ ."``, where the status is categorical and its first
+        level is censoring. The right side names the columns to keep. A ``strata()`` term gives
+        each stratum its own censoring curve.
+    data : frame or dict
+        A pandas, Polars or Arrow frame, or a dict of columns. It is not changed.
+    etype : str or float, optional
+        The cause to model; by default the first.
+    weights : str or array_like, optional
+        They multiply the new weights. As in R, the censoring curve is not weighted.
+    subset : str or array_like, optional
+        The rows to use: a condition or a boolean array.
+    id : str or array_like, optional
+        The subject to whom each row belongs, which ``Surv(start, stop, status)`` needs.
+    prefix : str, default "fg"
+        The beginning of the new columns' names.
+    count : str, optional
+        The name of a new column that is 0 in a row of `data`, and numbers those added to it.
+    timefix : bool, default True
+        Merge times that differ only by rounding, as R does.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns kept, and `fgstart`, `fgstop`, `fgstatus` and `fgwt`. Added rows in which no
+        event falls are left out. Give `coxph` the subjects as `id`, for the right variance.
+
+    See Also
+    --------
+    crr : Fits the model directly, in linear time.
+
+    References
+    ----------
+    .. [1] Geskus, R. B. (2011). Cause-specific cumulative incidence estimation and the Fine and
+       Gray model under both left truncation and right censoring. Biometrics 67, 39-49.
+
+    Examples
+    --------
+    >>> from pysurvfit import coxph, datasets, finegray
+    >>> rows = finegray("Surv(time, factor(status)) ~ .", datasets.load("pbc"), etype=2)
+    >>> formula = "Surv(fgstart, fgstop, fgstatus) ~ age + bili"
+    >>> coxph(formula, rows, weights="fgwt", id="id").table["exp_coef"].round(2).to_dict()
+    {'age': 1.05, 'bili': 1.15}
+    """
+    options = {"etype": etype, "prefix": prefix, "count": count, "timefix": timefix}
+    with Warnings():
+        extras = {"weights": weights, "id": id}
+        return extend_rows(formula, data, extras, subset, options, sys._getframe(1))

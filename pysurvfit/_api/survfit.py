@@ -7,6 +7,7 @@ from typing import Any, Literal, Unpack, overload
 from .._errors import InputError, check_choice, check_flag, check_number
 from .._fitting.cox import curves_of_model
 from .._fitting.methods import METHODS, method_for
+from .._fitting.multistate_cox import curves_of_states_model
 from .._fitting.parametric import curves_of_survreg
 from .._fitting.request import Method, Request, split_options, written
 from .._formula.call_reader import CallReader
@@ -19,6 +20,7 @@ from .._results.conditional.guided import Guided
 from .._results.conditional.local_linear import LocalLinear
 from .._results.cox.fine_gray import FineGrayModel
 from .._results.cox.model import CoxModel
+from .._results.cox.multistate.model import MultiStateCoxModel
 from .._results.curves import Curves
 from .._results.marginal.averaged import AveragedCurves, PresmoothedCurves
 from .._results.marginal.extrapolated import ExtrapolatedCurves
@@ -209,8 +211,20 @@ def survfit(
     newdata: Any = None,
     **options: Unpack[takes.Common],
 ) -> SurvRegCurves: ...
+@overload
 def survfit(
-    formula: str | Surv | CoxModel | SurvRegModel | Guided,
+    formula: MultiStateCoxModel,
+    data: Any = None,
+    *,
+    method: None = None,
+    newdata: Any = None,
+    p0: Any = None,
+    start_time: float | None = None,
+    stype: Literal[1, 2] = 2,
+    **options: Unpack[takes.Common],
+) -> StateProbabilities: ...
+def survfit(
+    formula: str | Surv | CoxModel | MultiStateCoxModel | SurvRegModel | Guided,
     data: Any = None,
     *,
     method: str | None = None,
@@ -229,7 +243,7 @@ def survfit(
 
     Parameters
     ----------
-    formula : str, Surv, CoxModel or SurvRegModel
+    formula : str, Surv, CoxModel, MultiStateCoxModel or SurvRegModel
         Such as ``"Surv(time, status) ~ sex"``, in R's dialect. A formula is code: never build
         one from untrusted text. A model from `coxph` or `survreg` gives its curves at `newdata`.
     data : frame or dict, optional
@@ -468,11 +482,13 @@ def survfit(
             "survfit takes a formula, or a model from coxph or survreg. For the cumulative "
             "incidence under a model from crr, use model.curves(newdata)."
         )
-    if isinstance(formula, CoxModel | SurvRegModel):
+    if isinstance(formula, CoxModel | MultiStateCoxModel | SurvRegModel):
         if weights is not None or subset is not None or (na_action, timefix) != ("omit", True):
             raise TypeError("A model's rows are fixed: give weights and subset when you fit it.")
         if isinstance(formula, SurvRegModel):
             return curves_of_survreg(formula, data, method, conf_int, conf_type, options)
+        if isinstance(formula, MultiStateCoxModel):
+            return curves_of_states_model(formula, data, method, conf_int, conf_type, options)
         return curves_of_model(formula, data, method, conf_int, conf_type, options)
     caller = sys._getframe(1)
     arguments = {"weights": weights, "subset": subset}

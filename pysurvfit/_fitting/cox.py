@@ -220,7 +220,11 @@ def curves_of_model(
             f"method={method!r} takes a formula, not a model. Leave it out for the model's curves, "
             "or use method='extrapolate' or 'grama' to continue them beyond the data."
         )
-    own = ("stype", "ctype") if method is None else METHODS[method].options
+    own = (
+        ("stype", "ctype", "id", "start_time", "censor")
+        if method is None
+        else METHODS[method].options
+    )
     takes = replace(METHODS["km"], name=method or "cox", options=("newdata", *own))
     options, run = split_options(takes, {}, given)
     if newdata is not None and "newdata" in options:
@@ -236,5 +240,6 @@ def curves_of_model(
                     source.choosing(conf_int, None), newdata, conf_type, call, options
                 )
             )
-        baselines = model._baselines_for(options.get("stype", 2), options.get("ctype"))
-        return source.choosing(conf_int, conf_type).curves(baselines, newdata, call)
+        baselines = model._baselines_for(options.pop("stype", 2), options.pop("ctype", None))
+        source = source.choosing(conf_int, conf_type)
+        return source.curves(baselines, newdata, call, model._follow_up, **options)

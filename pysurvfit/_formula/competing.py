@@ -44,7 +44,7 @@ def censoring_note(status: Column) -> str:
     return f"The first level of {status.label}, {shown(status.level_names()[0])}, is censoring."
 
 
-def find_cause(status: Column, failcode: object) -> int:
+def find_cause(status: Column, failcode: object, argument: str = "failcode") -> int:
     """The level that `failcode` names. It can be left out if there is one cause, or one named 1."""
     censoring, *causes = names = status.level_names()
     choices = f"Choose from the states {listed(causes)}."
@@ -55,12 +55,12 @@ def find_cause(status: Column, failcode: object) -> int:
     name = value_name(failcode)
     if name == censoring:
         raise InputError(
-            f"failcode={shown(failcode)} is the first level of {status.label!r}, which means "
+            f"{argument}={shown(failcode)} is the first level of {status.label!r}, which means "
             f"censoring. {choices}"
         )
     if name not in causes:
         raise InputError(
-            f"failcode={shown(failcode)} is not a state of {status.label!r}."
+            f"{argument}={shown(failcode)} is not a state of {status.label!r}."
             f"{nearest(name, causes)} {choices}"
         )
     return names.index(name)

@@ -34,6 +34,8 @@ class Scenario:
 
     points: Callable[[], Points]
     actual: Bools | None
+    #: Whether the points are instead those of a given population, which is taken as fixed.
+    external: bool = False
 
 
 def _interpolation(risk: Floats) -> tuple[Floats, Any]:
@@ -94,9 +96,13 @@ class AdjustedCurve(ModelCurve):
         super().__init__(bare.where(actual[order]), risk_sums(bare, bare.mass * actual[order]))
 
         points, model = scenario.points(), baselines.parameters
+        if scenario.external:
+            own, share = slice(None), np.full(len(points), 1 / len(points))
+            self._row_error = np.zeros(len(points))
+        else:
+            share = fitted.mass / fitted.mass.sum()
+            self._row_error = share / np.sqrt(fitted.counts)
         risk, x, stratum = model.risk(points)[own], points.x[own] - model.centre, points.group[own]
-        share = fitted.mass / fitted.mass.sum()
-        self._row_error = share / np.sqrt(fitted.counts)
         self._parts = []
         by_stratum = np.argsort(stratum, kind="stable")
         for rows in np.split(by_stratum, np.flatnonzero(np.diff(stratum[by_stratum])) + 1):

@@ -85,6 +85,11 @@ class Baselines:
         return risk_sums(self.fit.sample, self.fit.sample.weights)
 
     @cached_property
+    def step_of_time(self) -> Ints:
+        """For each of the `observed` times that has an event, its place among the steps."""
+        return np.cumsum(self.observed.events > 0) - 1
+
+    @cached_property
     def slopes(self) -> Floats:
         return self.hazards.hazard_slopes()
 

@@ -21,6 +21,7 @@ from .exact import ExactLikelihood
 from .likelihood import Hazards, PartialLikelihood
 from .parameters import linear_predictor
 from .risk_sets import RiskSets
+from .variance import root_of, variance_for_tests
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,18 +132,11 @@ class CoxFit:
 
     @cached_property
     def test_variance(self) -> Floats:
-        """For Wald's tests. A robust variance would make an infinite coefficient look precise."""
-        infinite = self.maximum.infinite
-        if not (self.settings.robust and infinite.any()):
-            return self.variance
-        return self.variance + self.maximum.variance * (infinite & infinite[:, None])
+        return variance_for_tests(self.maximum, self.variance, self.settings.robust)
 
     @cached_property
     def variance_root(self) -> Floats:
-        """Its product with its transpose is the variance."""
-        scale = np.sqrt(np.maximum(self.variance.diagonal(), np.finfo(float).tiny))
-        values, vectors = np.linalg.eigh(self.variance / scale / scale[:, None])
-        return np.asarray(scale[:, None] * vectors * np.sqrt(np.maximum(values, 0)))
+        return root_of(self.variance)
 
     def wald_test(self) -> float:
         moved = self.coef - self.maximum.init

@@ -37,7 +37,7 @@ def split_rows(
     frame = as_frame(data, "data")
     reader = CallReader(formula, frame, caller)
     response = _response(reader, len(frame))
-    kept = _kept_columns(reader, frame)
+    kept = kept_columns(reader, frame)
     names = _new_names(response, frame, kept, given_names)
     if uses_dot(reader.right):
         kept = _with_sources(kept, frame, names)
@@ -45,7 +45,7 @@ def split_rows(
     cuts = _cuts(cut, response.time.kind == "duration")
 
     passed, inside = cuts_inside(start, stop, cuts)
-    most = _MOST_CELLS // (kept.shape[1] + len(names) + _WORKING_COLUMNS)
+    most = most_rows(kept.shape[1] + len(names))
     if (size := len(frame) + int(inside.sum())) > most:
         raise InputError(
             f"{counted(len(cuts), 'cut')} would make {size:,} rows, and with these columns the "
@@ -84,6 +84,10 @@ def split_rows(
     return record.onto(result, frame.attrs.get("tcount", {}))
 
 
+def most_rows(columns: int) -> int:
+    return _MOST_CELLS // (columns + _WORKING_COLUMNS)
+
+
 def _response(reader: CallReader, n_rows: int) -> Response:
     response = reader.responses[0]
     if len(reader.responses) > 1 or response.kind == "intervals":
@@ -108,7 +112,7 @@ def _sources(node: Node) -> Iterator[Node]:
             yield from _sources(child)
 
 
-def _kept_columns(reader: CallReader, frame: pd.DataFrame) -> pd.DataFrame:
+def kept_columns(reader: CallReader, frame: pd.DataFrame) -> pd.DataFrame:
     """The columns that the terms are made from, so that the same terms work on the result."""
     variables = terms_of(reader.left, reader.right, (), reader.table).variables
     columns: dict[Any, Any] = {}

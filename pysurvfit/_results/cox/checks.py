@@ -138,19 +138,24 @@ class CoxZph(Result):
 
     def _ratio(self, place: int) -> str:
         """What exp() of a term's one coefficient is; nothing if it is not a plain ratio."""
-        design, columns = self._model._spec.design, self._drift.terms[place]
-        parts = design.products[columns[0]]
+        columns, equations = self._drift.terms[place], self._model._equations
+        having = [own for own in equations if own.places is None or columns[0] in own.places]
+        if not having:
+            return ""
+        design, places = having[0].spec.design, having[0].places
+        parts = design.products[columns[0] if places is None else np.argmax(places == columns[0])]
         crossed = {node for term in design.model.terms if len(term) > 1 for node in term}
         if len(columns) > 1 or parts[0][0] in crossed:
             return ""
         node, kind = parts[0][0], self._model._scale.name
+        where = "" if places is None else f" ({', '.join(own.name for own in having)})"
         if (factor := design.contrasts.get(node)) is None:
-            return "" if node in design.codings else f"{kind} of {node.label}"
+            return "" if node in design.codings else f"{kind} of {node.label}{where}"
         seen = self._model._spec.levels[node]
         coded = factor.coding(parts[0][1])[0][list(map(factor.levels.index, seen)), parts[0][2]]
         if sorted(coded) != [0, 1]:
             return ""
-        return f"{kind} of {node.label}, {seen[coded.argmax()]} vs {seen[coded.argmin()]}"
+        return f"{kind} of {node.label}, {seen[coded.argmax()]} vs {seen[coded.argmin()]}{where}"
 
     def _page(self) -> list[Block]:
         table = self.table.iloc[rows_to_show(len(self._df))]

@@ -7,11 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import check_choice, check_number, listed, shown, warn
+from ..._errors import (
+    InputError,
+    check_choice,
+    check_flag,
+    check_number,
+    check_numbers,
+    listed,
+    shown,
+    warn,
+)
 from ..._estimators.cox.adjusted import AdjustedCurves, Scenario
 from ..._estimators.cox.baseline import Baselines
 from ..._estimators.cox.curves import CoxCurves
 from ..._estimators.cox.fit import CoxFit
+from ..._estimators.cox.paths import PathCurves, from_time
 from ..._estimators.curve import CurveSet
 from ..._formula.groups import Groups
 from ..._formula.model.specification import Inputs, Specification
@@ -21,12 +31,18 @@ from ..._inference.normal import TRANSFORMS
 from ..._parallel import Run
 from ..._sample import Points, Sample
 from ..curves import Curves
-from ..regression.scenarios import AT_THE_MEANS, points_at, scenarios_of
+from ..regression.scenarios import AT_THE_MEANS, points_at, population_of, scenarios_of
 from ..result import About
+from .paths import read_paths
+from .predictions import FollowUp
 
 # In ranges of a column, and as a log hazard ratio.
 _FAR = 5
 _COUNTS = "The counts are those of the fitted rows."
+_ALONG_A_PATH = (
+    "That is a subject's probability only if the path could be known in advance, as a schedule of "
+    "treatment can, and not if the covariates reflect the subject's health."
+)
 _CLUSTERED = (
     "As in R, only the coefficients' part of the standard errors allows for clusters and sampling "
     "weights. "
@@ -59,34 +75,69 @@ class CurveSource:
         if newdata is None:
             return baselines.reference(), spec.groups, [AT_THE_MEANS] * bool(spec.inputs)
         points, labels, notes = points_at(spec, newdata)
-        if message := self._far_outside(points):
-            warn(message)
-            notes = [*notes, message]
-        return points, labels, notes
+        return points, labels, [*notes, *self._far_outside(points)]
 
-    def _far_outside(self, points: Points) -> str:
-        """Of values so far from the fitted ones that a curve is 0 or 1 to the last digit."""
+    def _far_outside(self, points: Points) -> list[str]:
+        """Warns of values so far from the fitted ones that a curve is 0 or 1 to the last digit."""
         centring = self.fit.centring
         distances = np.abs(points.x - centring.centre)
         far = (distances > _FAR * centring.ranges) & (distances * np.abs(self.fit.coef) > _FAR)
         if not far.any():
-            return ""
+            return []
         names = listed((self.spec.design.names[j] for j in np.flatnonzero(far.any(axis=0))), 5)
-        return (
+        message = (
             f"In newdata, {names} is far outside the fitted range, so such a curve is close to 0 "
             "or 1 and its confidence interval is missing or means nothing. Check the unit, and "
             "for codes of missing values."
         )
+        warn(message)
+        return [message]
 
-    def curves(self, baselines: Baselines, newdata: Any, call: str) -> Curves:
-        points, labels, notes = self.at(baselines, newdata)
-        curves = CoxCurves(baselines, points)
+    def curves(
+        self,
+        baselines: Baselines,
+        newdata: Any,
+        call: str,
+        follow_up: FollowUp | None = None,
+        id: Any = None,
+        start_time: Any = None,
+        censor: bool = True,
+    ) -> Curves:
+        since, censor = self._start(start_time), check_flag("censor", censor)
+        curves: CoxCurves | PathCurves
+        if id is None:
+            points, labels, notes = self.at(baselines, newdata)
+            curves, given = CoxCurves(baselines, points), "the covariates"
+            if since is not None or not censor:
+                curves = PathCurves(baselines, from_time(points, since), censor)
+        else:
+            paths, labels, points = read_paths(self.spec, follow_up, newdata, id, since)
+            curves, given = PathCurves(baselines, paths, censor), "the path of the covariates"
+            notes = [*self._far_outside(points), _ALONG_A_PATH]
+            if since is None and any(path.origin is not None for path in paths):
+                given += " and survival until it starts"
+        if since is not None:
+            given += f" and survival until time {since:g}"
         estimand = (
             "The Cox model's estimate of P(T > t | x), the probability of surviving past time t "
-            "given the covariates."
+            f"given {given}."
         )
         about = self.describe(call, estimand, [*notes, _COUNTS])
         return Curves(about, curves, labels, self.confidence(self.fit.sample, curves.refit))
+
+    def _start(self, start_time: Any) -> float | None:
+        if start_time is None:
+            return None
+        since, last = (
+            check_numbers("start_time", start_time, self.about.days),
+            self.fit.sets.time.max(),
+        )
+        if len(since) != 1 or not -np.inf < since[0] <= last:
+            raise InputError(
+                f"start_time={shown(start_time)} cannot be used: give one time, no later than the "
+                f"last event, at {last:g}."
+            )
+        return float(since[0])
 
     def describe(self, call: str, estimand: str, notes: list[str]) -> About:
         if self.fit.settings.robust and self.conf_type in TRANSFORMS:
@@ -105,13 +156,22 @@ class CurveSource:
     ) -> ConfidenceIntervals:
         return ConfidenceIntervals(self.conf_type, self.level, Bootstrap(sample, refit, self.run))
 
-    def adjusted(self, baselines: Baselines, by: Any, inputs: Callable[[], Inputs]) -> Curves:
+    def adjusted(
+        self, baselines: Baselines, by: Any, inputs: Callable[[], Inputs], newdata: Any = None
+    ) -> Curves:
         """`inputs` gives those of the fitted rows."""
-        sample, found = self.fit.sample, scenarios_of(self.spec, by, inputs)
-        scenarios = [Scenario(partial(found.points, k), own) for k, own in enumerate(found.actual)]
+        sample, external = self.fit.sample, newdata is not None
+        found = (
+            population_of(self.spec, by, inputs, newdata)
+            if external
+            else scenarios_of(self.spec, by, inputs)
+        )
+        scenarios = [
+            Scenario(partial(found.points, k), own, external) for k, own in enumerate(found.actual)
+        ]
         curves = AdjustedCurves(baselines, scenarios)
         estimand, notes = f"The Cox model's {found.estimand}", [found.note]
-        if sample.subject is not None and sample.subject.max() + 1 < len(sample):
+        if not external and sample.subject is not None and sample.subject.max() + 1 < len(sample):
             notes.append("A subject counts once for each of its rows, with that row's covariates.")
         ends = sample.time[sample.bounds[1:] - 1]
         if ends.min() < self.fit.sets.time.max():
@@ -119,6 +179,7 @@ class CurveSource:
                 f"A stratum's follow-up ends at time {ends.min():g}. Its curves are held flat from "
                 "there, so later values tend to be too high."
             )
-        about = self.describe(f"{self.about.call}.adjusted_curves({shown(by)})", estimand, notes)
+        call = f"{self.about.call}.adjusted_curves({shown(by)}{', newdata=...' * external})"
+        about = self.describe(call, estimand, notes)
         numbered = replace(sample, row=np.arange(len(sample)))
         return Curves(about, curves, found.labels, self.confidence(numbered, curves.refit))

@@ -21,7 +21,7 @@ def concordance_line(pairs: PairCounts) -> str:
     return f"Concordance= {round(pairs.concordance, 3):g}  (se = {round(pairs.std_err, 3):g} )"
 
 
-def test_lines(tests: dict[str, Test], robust: Test | None) -> list[Block]:
+def overall_test_lines(tests: dict[str, Test], robust: Test | None) -> list[Block]:
     """The three tests of the whole model, and the `robust` score test if there is one."""
     names = ("Likelihood ratio test", "Wald test", "Score (logrank) test")
     lines = [test.line(name) for name, test in zip(names, tests.values(), strict=True)]

@@ -2,13 +2,21 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..._errors import InputError, check_choice, counted, listed, shown
 from ..._formula.groups import Groups, cross
-from ..._formula.model.specification import Inputs, Specification, count_points, label_key, take
+from ..._formula.model.specification import (
+    Inputs,
+    Specification,
+    count_points,
+    count_rows,
+    label_key,
+    take,
+)
 from ..._sample import Points
 from ..._types import Bools
 
@@ -71,6 +79,25 @@ def scenarios_of(spec: Specification, by: Any, inputs: Callable[[], Inputs]) -> 
     )
     whose = "all rows" if named else f"the rows that do have that {names}"
     return Scenarios(spec, inputs, values, actual, estimand, f"The counts are of {whose}.")
+
+
+def population_of(
+    spec: Specification, by: Any, inputs: Callable[[], Inputs], newdata: Any
+) -> Scenarios:
+    """The same over the rows of `newdata`. Without `by`, they keep all their own values."""
+    found = Scenarios(spec, inputs, {}, [None], "", "The counts are of all fitted rows.")
+    if by is not None:
+        found = scenarios_of(spec, by, inputs)
+    rows = replace(spec, inputs=tuple(n for n in spec.inputs if n not in found.values)).read(
+        newdata
+    )
+    size, names = count_rows(newdata, rows), " and ".join(node.label for node in found.values)
+    changed = f", if all had this {names}" * bool(names)
+    estimand = (
+        f"survival of the {counted(size, 'row')} of newdata{changed}: the mean of their curves."
+    )
+    note = f"{found.note} The confidence intervals take the rows of newdata as fixed."
+    return replace(found, inputs=partial(dict, rows), estimand=estimand, note=note)
 
 
 def _values_of(spec: Specification, by: Any, fitted: Inputs) -> Inputs:

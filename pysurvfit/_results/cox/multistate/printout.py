@@ -10,7 +10,7 @@ from ...._types import Floats
 from ...printout import Block, Note, format_number
 from ...regression.estimates import Test
 from ...regression.printout import coefficient_table
-from ..printout import concordance_line, likelihood_ratio_line, test_lines
+from ..printout import concordance_line, likelihood_ratio_line, overall_test_lines
 
 
 def by_transition(
@@ -75,4 +75,4 @@ def overall_lines(fit: MultiStateFit, tests: dict[str, Test], short: bool) -> li
     index = stacked.index(stacked.likelihood.x, stacked.sample.offset)
     pairs = count_pairs(stacked.sets, index, stacked.likelihood.run)
     robust = Test.of(stacked.robust_score_test(), fit.df) if fit.settings.robust else None
-    return [concordance_line(pairs), *test_lines(tests, robust)]
+    return [concordance_line(pairs), *overall_test_lines(tests, robust)]
