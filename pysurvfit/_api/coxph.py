@@ -10,21 +10,18 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, check_choice, check_count, check_flag, check_number, warn
-from .._estimators.cox.risk_sets import RiskSets
 from .._fitting.cox import CoxOptions, fit_model
 from .._fitting.cox_arguments import read_nocenter, refuse_for_states, refuse_unknown
 from .._fitting.multistate_cox import fit_states_model, refuse_states
-from .._fitting.regression import describe_regression, read_regression
+from .._fitting.regression import read_regression
 from .._fitting.request import written
 from .._formula.call_reader import CallReader
 from .._formula.model.transitions import split_list
-from .._formula.terms import as_text
 from .._formula.user_data import is_lazy
-from .._inference.concordance import count_pairs
 from .._inference.proportional_hazards import TIME_SCALES, Drift
 from .._inference.subdistribution_drift import SubdistributionDrift
 from .._parallel import Run
-from .._results.cox.checks import Concordance, CoxZph, untestable
+from .._results.cox.checks import CoxZph, untestable
 from .._results.cox.fine_gray import FineGrayModel
 from .._results.cox.model import CoxModel
 from .._results.cox.multistate.model import MultiStateCoxModel
@@ -33,9 +30,6 @@ lazy from .._fitting.lazy_cox import fit_lazy_cox
 
 _MOST_ITERATIONS = 10_000
 _TERMS = ("pspline", "ridge", "frailty", "tt")
-_CONCORDANT = (
-    "Harrell's concordance: of the pairs in which one subject is known to fail first, the "
-)
 
 
 class _Unsaid(str):
@@ -194,6 +188,7 @@ def _require_model(model: object) -> CoxModel:
         )
     if not isinstance(model, CoxModel):
         raise TypeError(f"The model is a {type(model).__name__}. Give what coxph returns.")
+    model._require_times()
     return model
 
 
@@ -279,100 +274,6 @@ def cox_zph(
     for message in doubts:
         warn(message)
     return CoxZph(about, drift, list(tested), statistic, df, model)
-
-
-def concordance(
-    model: CoxModel | str,
-    data: Any = None,
-    reverse: bool = False,
-    *,
-    weights: Any = None,
-    subset: Any = None,
-    na_action: str = "omit",
-    cluster: Any = None,
-    timefix: bool = True,
-) -> Concordance:
-    """How often a model, or a number, puts two subjects in the order of their lifetimes.
-
-    Parameters
-    ----------
-    model : CoxModel or str
-        What `coxph` returns, or a formula with one number and any strata on its right.
-    data : frame or dict, optional
-        The data of a formula, as for `coxph`.
-    reverse : bool, default False
-        With a formula: whether a larger number predicts a shorter life, as a risk score does.
-    weights, subset : str or array_like, optional
-        With a formula, as for `coxph`.
-    na_action : {"omit", "fail"}, default "omit"
-        With a formula, as for `coxph`.
-    cluster : str or array_like, optional
-        With a formula: clusters of observations that are not independent.
-    timefix : bool, default True
-        With a formula, as for `coxph`.
-
-    Returns
-    -------
-    Concordance
-        With `concordance`, `std_err` and `count`. Only subjects in the same stratum are compared.
-
-    See Also
-    --------
-    score : Judge the predicted curves themselves, on rows that were not fitted.
-
-    References
-    ----------
-    .. [1] Harrell, F. E., Califf, R. M., Pryor, D. B., Lee, K. L. and Rosati, R. A. (1982).
-       Evaluating the yield of medical tests. Journal of the American Medical Association, 247,
-       2543-2546.
-
-    Examples
-    --------
-    >>> from pysurvfit import concordance, datasets
-    >>> lung = datasets.load("lung")
-    >>> round(concordance("Surv(time, status) ~ age", lung, reverse=True).concordance, 3)
-    0.55
-    """
-    if not isinstance(model := as_text(model), str):
-        given = data, weights, subset, cluster
-        if any(part is not None for part in given) or (reverse, na_action, timefix) != (
-            False,
-            "omit",
-            True,
-        ):
-            raise TypeError(
-                "A model's concordance is that of its own rows, and takes no other argument. For "
-                "new rows, put model.predict(rows) in a formula, with reverse=True."
-            )
-        estimand = f"{_CONCORDANT}proportion in which it has the higher risk. 0.5 is a coin's."
-        about = _require_model(model)._about
-        about = replace(about, call=f"concordance({about.call})", estimand=estimand, notes=())
-        return Concordance(about, model._pairs, model.n)
-    with Warnings() as raised:
-        reader, extras = (
-            CallReader(model, data, sys._getframe(1)),
-            {"weights": weights, "cluster": cluster},
-        )
-        found = read_regression(reader, extras, subset, na_action, timefix, run := Run())
-        x, names = found.sample.covariates, found.spec.design.names
-        if x is None or len(names) != 1 or found.spec.offsets:
-            raise InputError(
-                f"concordance takes one number on the right, and {reader.formula!r} makes "
-                f"{len(names)} columns. For several, give it the model from coxph."
-            )
-        risk = x[:, 0] if check_flag("reverse", reverse) else -x[:, 0]
-        pairs = count_pairs(RiskSets(found.sample), risk, run)
-        if np.isnan(pairs.concordance):
-            warn("No subject is known to outlive another's event, so the concordance is NaN.")
-        call = written(
-            "concordance", {"reverse": reverse or None, "subset": subset, **extras}, reader.formula
-        )
-        estimand = (
-            f"{_CONCORDANT}proportion in which it has the {'higher' if reverse else 'lower'} "
-            f"{names[0]}."
-        )
-        about = describe_regression(found.frame, found.spec, call, "concordance", estimand)
-        return raised.onto(Concordance(about, pairs, len(x)))
 
 
 def basehaz(model: CoxModel, centered: bool = True) -> pd.DataFrame:

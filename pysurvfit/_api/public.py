@@ -11,7 +11,7 @@ from .._results.conditional.guided_incidence import GuidedIncidence
 from .._results.conditional.guided_model import GuidedModel
 from .._results.conditional.local_linear import LocalLinear
 from .._results.conditional.screen import Screen
-from .._results.cox.checks import Concordance, CoxZph
+from .._results.cox.checks import CoxZph
 from .._results.cox.each import CoxEach
 from .._results.cox.model import CoxModel
 from .._results.cox.multistate.model import MultiStateCoxModel
@@ -31,8 +31,10 @@ from .._results.regression.pooled import PooledModel
 from .._results.states.probabilities import StateProbabilities, StateSummary
 from .._results.summary import Summary
 from ..simulate import Simulation
+from .clogit import clogit
 from .competing_risks import CumulativeIncidence, FineGrayModel, GrayTest, crr, gray_test
-from .coxph import basehaz, concordance, cox_zph, coxph
+from .concordance import Concordance, concordance
+from .coxph import basehaz, cox_zph, coxph
 from .load import load
 from .pairwise import PairwiseSurvDiff, pairwise_survdiff
 from .preparing import SurvCheck, surv_split, survcheck, tmerge
@@ -92,6 +94,7 @@ __all__ = [
     "SurvRegModel",
     "TailCurves",
     "basehaz",
+    "clogit",
     "compare_distributions",
     "concordance",
     "cox_zph",

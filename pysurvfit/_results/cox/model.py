@@ -33,6 +33,7 @@ from ..regression.printout import format_pvalues
 from ..regression.reports import Settings
 from ..regression.rows import labelled
 from ..regression.stored import read_data, read_level, write_penalties
+from ..regression.tables import Scale
 from ..result import About
 from ..saving import Saveable
 from . import stored
@@ -143,8 +144,20 @@ class CoxModel(Penalisable, Saveable):
         """
         return frailty_effects(self._spec, self._search, self._inputs and self._fitted_inputs)
 
+    @property
+    def _scale(self) -> Scale:
+        return Scale("Odds ratio" if self.method == "clogit" else self._RATIO)
+
+    def _require_times(self) -> None:
+        if self.method == "clogit":
+            raise InputError(
+                "A model from clogit has no times, and so no survival curves or hazards. Its "
+                "predict() gives the odds within a matched set."
+            )
+
     @cached_property
     def _baselines(self) -> Baselines:
+        self._require_times()
         return Baselines(self._fit)
 
     @cached_property
@@ -393,6 +406,7 @@ class CoxModel(Penalisable, Saveable):
 
     @property
     def _source(self) -> CurveSource:
+        self._require_times()
         return CurveSource(self._about, self._spec, self._fit, self._level)
 
     def _baselines_for(self, stype: int, ctype: int | None) -> Baselines:
