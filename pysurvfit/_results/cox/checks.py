@@ -1,4 +1,4 @@
-"""Checks of a model: proportional hazards, and concordance."""
+"""The test of a model's proportional hazards."""
 
 from __future__ import annotations  # pandas cannot subscript its classes
 
@@ -10,11 +10,10 @@ import pandas as pd
 lazy from matplotlib.axes import Axes
 
 from ..._errors import InputError, check_choice, check_flag, listed
-from ..._inference.concordance import COUNTS, PairCounts
 from ..._inference.normal import critical_value
 from ..._inference.proportional_hazards import Drift
 from ..._types import Floats, Ints
-from ..printout import Block, Table, format_column, format_number, rows_to_show
+from ..printout import Block, Table, format_column, rows_to_show
 from ..quoted_tests import stated_pvalue
 from ..regression.estimates import Test
 from ..regression.model import Regression
@@ -169,72 +168,3 @@ class CoxZph(Result):
             Table(cells, len(self._df), list(table.index)),
             *self._about.foot(),
         ]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Concordance(Result):
-    """How often a prediction puts two subjects in the right order, as `concordance` returns it.
-
-    See Also
-    --------
-    concordance : Makes it.
-
-    Examples
-    --------
-    >>> from pysurvfit import concordance, datasets
-    >>> round(concordance("Surv(time, status) ~ karno", datasets.load("veteran")).concordance, 4)
-    0.7093
-    """
-
-    _about: About
-    _pairs: PairCounts
-    _n: int
-
-    @property
-    def concordance(self) -> float:
-        """The proportion of comparable pairs that are in the right order; a tie counts as half.
-
-        Examples
-        --------
-        >>> from pysurvfit import concordance, coxph, datasets
-        >>> model = coxph("Surv(time, status) ~ age + sex", datasets.load("lung"))
-        >>> round(concordance(model).concordance, 4)
-        0.6029
-        """
-        return self._pairs.concordance
-
-    @property
-    def std_err(self) -> float:
-        """Its standard error, by the infinitesimal jackknife.
-
-        Examples
-        --------
-        >>> from pysurvfit import concordance, coxph, datasets
-        >>> model = coxph("Surv(time, status) ~ age + sex", datasets.load("lung"))
-        >>> round(concordance(model).std_err, 4)
-        0.0255
-        """
-        return self._pairs.std_err
-
-    @property
-    def count(self) -> pd.Series[float]:
-        """The pairs of each kind, over all strata.
-
-        `tied_x` have the same prediction. `tied_y` have their events at the same time, and
-        `tied_xy` both; those two are not comparable.
-
-        Examples
-        --------
-        >>> from pysurvfit import concordance, datasets
-        >>> concordance("Surv(time, status) ~ karno", datasets.load("veteran")).count.tolist()
-        [5674.0, 1989.0, 1141.0, 34.0, 5.0]
-        """
-        return pd.Series(self._pairs.counts.sum(axis=0), list(COUNTS), name="count")
-
-    def _page(self) -> list[Block]:
-        cells = {
-            str(name).replace("_", "."): format_column([n], 7) for name, n in self.count.items()
-        }
-        found = (format_number(value, 4) for value in (self.concordance, self.std_err))
-        lines = [f"n= {self._n}", "Concordance= {} se= {}".format(*found)]
-        return [*self._about.head(), *lines, Table(cells, 1), *self._about.foot()]
