@@ -2,6 +2,7 @@
 
 from __future__ import annotations  # pandas cannot subscript its classes
 
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -52,6 +53,8 @@ class UserData:
             data = {name: data[name] for name in data.dtype.names}
         elif isinstance(data, pd.Series):
             data = data.to_dict()
+        elif role == "newdata" and isinstance(data, list) and has_named_fields(data):
+            self.n_rows, data = len(data), _from_records(data)
         elif not isinstance(data, Mapping):
             data = _other_frame(data, role)
             self.n_rows = len(data)
@@ -77,7 +80,23 @@ class UserData:
         return [name for name in self._names if isinstance(name, str)]
 
 
+def has_named_fields(rows: list[Any] | NDArray[Any]) -> bool:
+    """Whether these are records. An empty list may be."""
+    if isinstance(rows, np.ndarray):
+        return bool(rows.dtype.names)
+    return not rows or any(isinstance(row, Mapping) or hasattr(row, "_asdict") for row in rows)
+
+
+def _from_records(rows: list[Any]) -> dict[Any, list[Any]]:
+    """A value that a record lacks is missing, and so are all those of a row that is no record."""
+    records = [row if isinstance(row, Mapping) else getattr(row, "_asdict", dict)() for row in rows]
+    names = dict.fromkeys(name for record in records for name in record)
+    return {name: [record.get(name) for record in records] for name in names}
+
+
 def _other_frame(data: Any, role: str) -> Any:
+    if type(data).__name__ == "RecordBatch" and (arrow := sys.modules.get("pyarrow")):
+        data = arrow.table(data)
     frame = nw.from_native(data, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
         raise InputError(

@@ -14,8 +14,9 @@ from .._errors import InputError, check_choice, check_size, counted, listed, nea
 from .._estimators.extrapolation.outlook import Outlook, prediction_interval
 from .._estimators.prediction import Parameters
 from .._formula.column import value_name
-from .._formula.model.specification import Sifted, Specification
-from .._formula.user_data import UserData, read_column
+from .._formula.model.bad_rows import read_cells
+from .._formula.model.specification import Sifted, Specification, warn_of_unpredicted
+from .._formula.user_data import UserData, has_named_fields
 from .._types import Floats, divide
 from .result import Result, Warnings
 
@@ -49,13 +50,6 @@ class Predictor:
 
 def index_of(newdata: Any, size: int) -> pd.Index[Any]:
     return newdata.index if isinstance(newdata, pd.DataFrame) else pd.RangeIndex(size)
-
-
-def warn_of_unpredicted(count: int, reasons: list[str]) -> None:
-    """One warning, for the rows that are NaN and for anything else that there is to say."""
-    lost = [f"The result is NaN for {counted(count, 'row')}."] if count else []
-    if message := " ".join([*lost, *reasons]):
-        warn(message)
 
 
 def count_events(
@@ -97,7 +91,7 @@ class Predicts(Result):
 
         Parameters
         ----------
-        newdata : frame or dict
+        newdata : frame, dict or list of dicts
             The covariates, and any strata.
         times : float or array_like
             In any order. Past its data, a step curve carries its last value forward.
@@ -138,7 +132,7 @@ class Predicts(Result):
 
         Parameters
         ----------
-        newdata : frame or dict
+        newdata : frame, dict or list of dicts
             The covariates, and any strata.
         times : float or array_like
             In any order.
@@ -231,10 +225,11 @@ class Predicts(Result):
         self, newdata: Any, times: Any, given: Any
     ) -> tuple[Sifted, Floats, Floats | None]:
         """With the times, and each row's given time."""
-        if newdata is None or np.isscalar(newdata) or isinstance(newdata, list | np.ndarray):
+        bare = isinstance(newdata, list | np.ndarray) and not has_named_fields(newdata)
+        if newdata is None or np.isscalar(newdata) or bare:
             raise InputError(
-                f"newdata is {shown(newdata)}. Give the covariates first, in a frame or a dict, "
-                "and then the times."
+                f"newdata is {shown(newdata)}. Give the covariates first, in a frame, a dict or "
+                "a list of dicts, and then the times."
             )
         at, rows = self._times("times", times), self._predictor.spec.rows(newdata)
         check_size((rows.size, len(at)), 1, "Ask for fewer times, or fewer rows, at once.")
@@ -265,12 +260,14 @@ class Predicts(Result):
         """The rows whose given time is known, and each row's."""
         if not isinstance(given, str):
             return rows, np.full(rows.size, self._time("given", given))
+        if not rows.size:
+            return rows, np.zeros(0)
         if given not in (table := UserData(newdata, "newdata")):
             raise InputError(
                 f"newdata has no column {given!r}.{nearest(given, table.names())} given is a "
                 f"number, or one of {listed(table.names())}."
             )
-        column = read_column(table[given], given)
+        column = read_cells(table[given], given, "duration" if self._about.days else "number")
         if column.kind == "date" or (column.kind == "duration" and not self._about.days):
             raise InputError(
                 f"given={given!r} is a {column.kind}. Give the time survived, as a number in the "
@@ -278,9 +275,10 @@ class Predicts(Result):
             )
         if len(column) not in (1, rows.size):
             raise InputError(f"{given!r} has {len(column):,} values. Give one for each row.")
-        start = np.resize(column.numbers(), rows.size)
+        some = column.coded and not np.isnan(column.numbers_or_missing()).all()
+        start = np.resize(column.numbers_or_missing() if some else column.numbers(), rows.size)
         if (known := np.isfinite(start[rows.kept])).all():
             return rows, start
         points = rows.points.take(np.flatnonzero(known)) if rows.points and known.any() else None
-        reason = f"In newdata, {given!r} is missing or infinite. Fill it in, or drop the row."
+        reason = f"In newdata, {given!r} is missing, or not a finite number. Fill it in."
         return Sifted(points, rows.kept[known], rows.size, [*rows.reasons, reason]), start

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from ..._errors import InputError, counted, listed, nearest, warn
+from ..._errors import InputError, counted, listed, muted, nearest, warn
 from ..._sample import Points
 from ..._types import Ints
 from ..cells import misread_header
@@ -23,12 +23,18 @@ from ..model_frame import check_finite
 from ..special_terms import Frailty
 from ..syntax import Node
 from ..terms import Terms
-from ..user_data import Aligner, UserData, read_column
+from ..user_data import Aligner, UserData
+from .bad_rows import read_cells, rows_at_fault
 from .contrasts import known_codes
 from .design import Design
 
 #: Values for the columns that the covariates are computed from, one a point.
 Inputs = dict[Node, Column]
+
+
+class NoRows(InputError):
+    def __init__(self, *_: object) -> None:
+        super().__init__("newdata has no rows. Check how it was filtered.")
 
 
 class Sifted(NamedTuple):
@@ -100,6 +106,8 @@ class Specification:
         """The inputs as the user gave them. With `defaults`, for one point, some may be absent."""
         table, aligner = UserData(newdata, "newdata"), Aligner()
         given: Inputs = {}
+        if table.n_rows == 0:
+            raise NoRows
         if defaults is not None:
             _check_spelling(table.names(), [node.label for node in self.needs], self.group_inputs)
         for node in (*self.needs, *self.group_inputs):
@@ -108,7 +116,7 @@ class Specification:
                 name = str(node.args[1].value)
             if name in table:
                 aligner.check(table[name], name)
-                given[node] = read_column(table[name], node.label)
+                given[node] = read_cells(table[name], node.label, self._kind_given(node))
             elif defaults is not None and node in defaults:
                 given[node] = defaults[node]
             elif node in self.inputs:
@@ -119,11 +127,16 @@ class Specification:
                     f"It needs {listed(node.label for node in self.inputs)}."
                 )
         lengths = {len(column) for column in given.values()} - {1} or {1}
-        if len(lengths) > 1 or 0 in lengths:
+        if lengths == {0}:
+            raise NoRows
+        if len(lengths) > 1:
             sizes = ", ".join(f"{c.label!r} has {counted(len(c), 'value')}" for c in given.values())
             raise InputError(f"In newdata {sizes}. Give one value, or one for each curve.")
         size = lengths.pop()
         return {node: column.take(np.arange(size) % len(column)) for node, column in given.items()}
+
+    def _kind_given(self, node: Node) -> str:
+        return "text" if node in self.transforms.date_readers else self.transforms.inputs[node].kind
 
     def conform(self, given: Inputs) -> Inputs:
         free = self.group_inputs
@@ -213,25 +226,49 @@ class Specification:
         if count_points(given) < size:
             given = take(given, np.zeros(size, np.intp))
         kept, reasons = np.arange(size), list[str]()
+
+        def points_of(rows: Ints) -> Points:
+            inputs = self.conform(given if len(rows) == size else take(given, rows))
+            return self.points(inputs, self.stratum_of(inputs) if group is None else group[rows])
+
         while len(kept):
             try:
-                inputs = self.conform(given if len(kept) == size else take(given, kept))
-                strata = self.stratum_of(inputs) if group is None else group[kept]
-                return Sifted(self.points(inputs, strata), kept, size, reasons)
+                return Sifted(points_of(kept), kept, size, reasons)
             except InputError as error:
                 faulty = error.rows
-                if faulty is None or len(faulty) != len(kept) or only_missing > error.missing:
+                if only_missing > error.missing:
+                    raise
+                if faulty is None or len(faulty) != len(kept):
+                    with muted():
+                        faulty = rows_at_fault(lambda own, of=kept: points_of(of[own]), len(kept))
+                if faulty is None:
                     raise
                 kept = kept[~faulty]
                 reasons.append(str(error))
         return Sifted(None, kept, size, reasons)
 
     def rows(self, newdata: Any, stratified: bool = True, only_missing: bool = False) -> Sifted:
-        """A point for each row of `newdata`. If not `stratified`, it need not name strata."""
-        given = self.columns(newdata)
+        """A point for each row of `newdata`. If not `stratified`, it need not name strata.
+
+        With `only_missing`, the caller keeps quiet about missing values, as R does. Any other fault
+        is warned of here, and is an error if no row is left.
+        """
+        try:
+            given = self.columns(newdata)
+        except NoRows as empty:
+            if only_missing:
+                warn(str(empty))
+            return Sifted(None, np.zeros(0, np.intp), 0, [str(empty)])
         size = count_rows(newdata, given)
         placed = self.strata and (stratified or self.stratum_factors or self.has_strata(given))
-        return self.sift(given, None if placed else np.zeros(size, np.intp), only_missing)
+        group = None if placed else np.zeros(size, np.intp)
+        try:
+            return self.sift(given, group, only_missing)
+        except InputError:
+            if not only_missing or (found := self.sift(given, group)).points is None:
+                raise
+        warn_of_unpredicted(size - len(found.kept), found.reasons)
+        return found
 
     def padded(self, sifted: Sifted) -> Points:
         """A point for every row. One that was not kept has NaN as its design and its offset."""
@@ -273,6 +310,13 @@ class Specification:
                 f"In newdata, {column.label!r} must be a {fitted.kind}, as was fitted."
             )
         return replace(fitted, values=column.numbers() if column.coded else column.values)
+
+
+def warn_of_unpredicted(count: int, reasons: list[str]) -> None:
+    """One warning, for the rows that are NaN and for anything else that there is to say."""
+    lost = [f"The result is NaN for {counted(count, 'row')}."] if count else []
+    if message := " ".join([*lost, *reasons]):
+        warn(message)
 
 
 def count_points(inputs: Inputs) -> int:
