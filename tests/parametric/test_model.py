@@ -47,6 +47,15 @@ def test_a_terms_standard_error_is_its_distance_times_the_coefficients(lung):
     assert_allclose(model.predict(type="terms", se_fit=True)["se_fit", "age"], wanted)
 
 
+@pytest.mark.parametrize("response", ["Surv(time, status)", "Surv(left, right, type='interval2')"])
+def test_weighted_dfbetas_summed_by_cluster_make_the_robust_variance(response):
+    rows = data_of("medium")
+    model = survreg(f"{response} ~ x + cluster(site)", rows, weights="w")
+    sums = model.residuals("dfbeta", collapse=rows.site, weighted=True)
+    assert list(sums.index) == list(range(1, 13))
+    assert_allclose(sums.T @ sums, model.vcov)
+
+
 def test_anova_between_distributions(lung):
     fits = [survreg(LIFE + "sex", lung, dist=dist) for dist in ("exponential", "weibull")]
     # Twice the difference between R's log likelihoods.

@@ -30,10 +30,15 @@ class Collapse:
     labels: pd.Index[Any]
 
     @classmethod
-    def read(cls, given: Any, rows: UserRows, frame: ModelFrame) -> Collapse:
+    def read(cls, given: Any, rows: UserRows, frame: ModelFrame | None) -> Collapse:
         """The groups are in the order of a factor's levels, or else sorted."""
         order = np.argsort(rows.places)
         if isinstance(given, bool | np.bool_ | str):
+            if frame is None:
+                raise InputError(
+                    f"This model does not keep its columns, so collapse={shown(given)} cannot be "
+                    "read. Give the groups, as in collapse=data['id']."
+                )
             column = _known_column(given, frame)
             column = column.take(np.searchsorted(frame.positions(), rows.places[order]))
         else:

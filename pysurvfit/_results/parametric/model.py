@@ -25,10 +25,12 @@ from ..._inference.normal import critical_value
 from ..._parallel import Run
 from ..._sample import Sample
 from ..._types import Floats
+from ..cox.residuals import Collapse
 from ..prediction import Predictor
 from ..printout import Block
 from ..regression.estimates import Estimates, Test
 from ..regression.penalised import Penalisable
+from ..regression.rows import labelled
 from ..regression.tables import Scale
 from . import anova, printout
 from .curves import CurveSource, SurvRegCurves
@@ -314,7 +316,9 @@ class SurvRegModel(Penalisable):
         fitted = self._fit, self._spec, self._user_rows("predict")
         return predict_rows(*fitted, newdata, type, p, check_flag("se_fit", se_fit))
 
-    def residuals(self, type: str = "response") -> Any:
+    def residuals(
+        self, type: str = "response", *, collapse: Any = False, weighted: bool = False
+    ) -> Any:
         """The residuals of the fitted rows, as in R.
 
         Parameters
@@ -324,12 +328,16 @@ class SurvRegModel(Penalisable):
             how far each parameter falls if the row is left out), "dfbetas" (the same in standard
             errors), the likelihood displacements "ldcase", "ldresp" and "ldshape", or "matrix"
             (the log likelihood, and its derivatives in the linear predictor and the log scale or
-            first shape). None is weighted.
+            first shape).
+        collapse : bool, str or array_like, default False
+            Sum over the rows of each group, as for `CoxModel.residuals`.
+        weighted : bool, default False
+            Multiply by the case weights.
 
         Returns
         -------
         pandas.Series or pandas.DataFrame
-            Indexed like the user's rows.
+            Indexed like the user's rows, or by the groups.
 
         Examples
         --------
@@ -344,7 +352,13 @@ class SurvRegModel(Penalisable):
         else:
             values = residuals(fit, kind)
         names = kind if values.ndim == 1 else MATRIX if kind == "matrix" else self._all_names
-        return self._user_rows("residuals").arrange(values, names)
+        if check_flag("weighted", weighted):
+            values = (values.T * fit.sample.mass).T
+        rows = self._user_rows("residuals")
+        if collapse is None or collapse is False:
+            return rows.arrange(values, names)
+        groups = Collapse.read(collapse, rows, self._origin and self._origin.source.frame)
+        return labelled(groups.sums(values), groups.labels, names)
 
     def plot_residuals(
         self,
