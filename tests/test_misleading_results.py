@@ -204,3 +204,11 @@ def test_an_outlier_whose_risk_overflows(way, value):
         assert found.coef.item() == pytest.approx(0.4914, abs=5e-5)
         at = {"ph.ecog": [0, 2]}, [100, 500]
         np.testing.assert_allclose(found.predict_survival(*at), mild.predict_survival(*at), 1e-6)
+
+
+@pytest.mark.parametrize(("fit", "status"), [(survreg, "status"), (coxph, "factor(cause)")])
+def test_other_models_at_wild_new_rows(fit, status):
+    model = fit(f"Surv(time, {status}) ~ age", CAUSES)
+    with pytest.warns(UserWarning, match="'age' is far outside the fitted range"):
+        assert "far outside" in str(model.curves({"age": [1e6, -1e6]}).summary([100]))
+    model.curves({"age": [0, 120]})

@@ -28,6 +28,10 @@ _CENSORING = re.compile(
 )
 _MISSING_CODES = (-1, -9, -99, -999, 9, 99, 999, 9999)
 _MOST_LISTED = 10
+_ONE_CAUSE = (
+    " Naming one of several events gives its cause-specific hazard; one minus that curve "
+    "overstates its risk."
+)
 
 
 def read_status(column: Column, call: Callable[[], str]) -> Column:
@@ -171,11 +175,14 @@ def event_advice(column: Column, call: str) -> str:
     if not marks and 2 <= len(numbers) <= 4 and numbers == set(range(len(numbers))):
         each = " or ".join(equals([name]) for name in values if read_number(name))
         states = f", or {surv(f'factor({code})')} for competing risks" * (column.kind != "factor")
-        return f"If 0 is censoring and the others are kinds of event, write {each} for one{states}."
+        advice = (
+            f"If 0 is censoring and the others are kinds of event, write {each} for one{states}."
+        )
+        return advice + _ONE_CAUSE * (len(numbers) > 2)
     return (
         f"{lead}Put the event's value in {surv(f'{code} == ...')}. For competing risks, list the "
         f"values, censoring first, in factor({code}, levels = ...)."
-    )
+    ) + _ONE_CAUSE * (len(values) > 2)
 
 
 def _unambiguous_events(values: Sequence[str]) -> list[str]:

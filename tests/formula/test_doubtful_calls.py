@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pysurvfit import _parallel, coxph, datasets, survdiff, survfit
+from pysurvfit import _parallel, coxph, datasets, survdiff, survfit, survreg
 
 LUNG = datasets.load("lung").assign(dead=lambda rows: rows.status - 1)
 c0 = 80
@@ -213,3 +213,9 @@ def test_groups_made_from_the_outcome(held):
 def test_a_guided_fit_on_the_outcome():
     with pytest.warns(UserWarning, match="'time' appears on both"):
         survfit("Surv(time, status) ~ time", LUNG, method="guided")
+
+
+@pytest.mark.parametrize(("fit", "status"), [(survfit, "code"), (survreg, "factor(code)")])
+def test_no_advice_leads_to_one_minus_kaplan_meier(fit, status):
+    with pytest.raises(ValueError, match="cause-specific hazard; one minus that curve overstates"):
+        fit(f"Surv(time, {status}) ~ 1", LUNG.assign(code=LUNG.index % 3))

@@ -13,9 +13,7 @@ from ..._errors import (
     check_flag,
     check_number,
     check_numbers,
-    listed,
     shown,
-    warn,
 )
 from ..._estimators.cox.adjusted import AdjustedCurves, Scenario
 from ..._estimators.cox.baseline import Baselines
@@ -31,13 +29,12 @@ from ..._inference.normal import TRANSFORMS
 from ..._parallel import Run
 from ..._sample import Points, Sample
 from ..curves import Curves
+from ..regression.far_points import question_far_points
 from ..regression.scenarios import AT_THE_MEANS, points_at, population_of, scenarios_of
 from ..result import About
 from .paths import read_paths
 from .predictions import FollowUp
 
-# In ranges of a column, and as a log hazard ratio.
-_FAR = 5
 _COUNTS = "The counts are those of the fitted rows."
 _ALONG_A_PATH = (
     "That is a subject's probability only if the path could be known in advance, as a schedule of "
@@ -78,20 +75,9 @@ class CurveSource:
         return points, labels, [*notes, *self._far_outside(points)]
 
     def _far_outside(self, points: Points) -> list[str]:
-        """Warns of values so far from the fitted ones that a curve is 0 or 1 to the last digit."""
-        centring = self.fit.centring
-        distances = np.abs(points.x - centring.centre)
-        far = (distances > _FAR * centring.ranges) & (distances * np.abs(self.fit.coef) > _FAR)
-        if not far.any():
-            return []
-        names = listed((self.spec.design.names[j] for j in np.flatnonzero(far.any(axis=0))), 5)
-        message = (
-            f"In newdata, {names} is far outside the fitted range, so such a curve is close to 0 "
-            "or 1 and its confidence interval is missing or means nothing. Check the unit, and "
-            "for codes of missing values."
-        )
-        warn(message)
-        return [message]
+        centring, names = self.fit.centring, self.spec.design.names
+        centred = points.x - centring.centre
+        return question_far_points(names, centred, centring.ranges, self.fit.coef)
 
     def curves(
         self,

@@ -25,6 +25,7 @@ from ..._parallel import Run
 from ..._sample import Points, Sample
 from ..._types import Bools
 from ..marginal.fitted import CurvesWithDensity
+from ..regression.far_points import question_far_points
 from ..regression.scenarios import AT_THE_MEANS, points_at, scenarios_of
 from ..result import About
 
@@ -93,6 +94,9 @@ class CurveSource:
             points, labels = self.reference(), self.spec.groups
         else:
             points, labels, notes = points_at(self.spec, newdata)
+            columns, names = self.fit.columns, self.spec.design.names
+            centred, coef = points.x - columns.centre, self.fit.theta[: len(names)]
+            notes += question_far_points(names, centred, columns.ranges, coef)
         curves = RegressionCurves(self.fit.parameters, points, self._counts)
         estimand = (
             f"The {self.fit.settings.distribution.title} model's estimate of P(T > t | x), the "

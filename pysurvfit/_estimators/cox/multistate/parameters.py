@@ -51,7 +51,8 @@ class MultiStateParameters:
             rest[places] = 0
             index[:, k] = linear_predictor(x, self.coef[places], points.offset)
             index[:, k] += rest @ self.coef - shift
-        return np.exp(np.minimum(index, 700))
+        # Variances need the square of a risk.
+        return np.exp(np.minimum(index, 300))
 
     def entries(self, stratum: int, since: float = -np.inf) -> list[Ints]:
         """For each transition, the places of its steps after a time."""

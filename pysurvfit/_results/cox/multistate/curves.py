@@ -21,6 +21,7 @@ from ...._parallel import Run
 from ...._sample import StateSample
 from ...._types import Floats
 from ...prediction import Predictor
+from ...regression.far_points import question_far_points
 from ...regression.scenarios import points_at
 from ...result import About
 from ...states.groups import StateGroups
@@ -115,6 +116,9 @@ def state_curves(
             "values as newdata, in a frame or a dict."
         )
     points, labels, notes = points_at(spec, {"": 0} if newdata is None else newdata)
+    largest = np.abs(np.append(fit.coef, 0)[fit.layout.places]).max(axis=0)
+    centred = points.x - fit.centring.centre
+    notes += question_far_points(spec.design.names, centred, fit.centring.ranges, largest)
     curves = MultiStateCurves(fit, _counted_rows(fit, spec, outset.time), points, outset)
     notes += [_outset_note(curves), "The counts are those of the fitted rows."]
     if not fit.layout.competing:
