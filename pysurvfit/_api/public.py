@@ -37,7 +37,7 @@ from .concordance import Concordance, concordance
 from .coxph import basehaz, cox_zph, coxph
 from .load import load
 from .pairwise import PairwiseSurvDiff, pairwise_survdiff
-from .preparing import SurvCheck, surv_split, survcheck, tmerge
+from .preparing import SurvCheck, finegray, surv_split, survcheck, tmerge
 from .pseudo import pseudo
 from .reporting import coxph_each, pool, subgroups
 from .score import Score, score
@@ -101,6 +101,7 @@ __all__ = [
     "coxph",
     "coxph_each",
     "crr",
+    "finegray",
     "gray_test",
     "load",
     "maxcombo",

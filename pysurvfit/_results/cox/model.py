@@ -26,10 +26,9 @@ from ..._storage.record import Record
 from ..._types import Floats
 from ..curves import Curves
 from ..prediction import Predictor, index_of
-from ..printout import Block, Note, format_number
+from ..printout import Block, format_number
 from ..regression.estimates import Estimates, Test
 from ..regression.penalised import Penalisable
-from ..regression.printout import format_pvalues
 from ..regression.reports import Settings
 from ..regression.rows import labelled
 from ..regression.stored import read_data, read_level, write_penalties
@@ -41,14 +40,10 @@ from .anova import Fitted, against_nested, term_by_term
 from .curves import CurveSource
 from .frailties import frailty_effects
 from .predictions import Asked, FollowUp, RowPredictor
+from .printout import concordance_line, likelihood_ratio_line, overall_test_lines
 from .residuals import Collapse, residuals
 from .time_effects import draw_over_time, time_predictor, varying_covariate
 lazy from ..regression.residual_plot import draw_residuals
-
-_CLUSTERED = (
-    "The likelihood-ratio and score tests take the rows as independent and the weights as counts. "
-    "The Wald and robust score tests do not."
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -421,6 +416,9 @@ class CoxModel(Penalisable, Saveable):
         *,
         stype: Literal[1, 2] = 2,
         ctype: Literal[1, 2] | None = None,
+        id: Any = None,
+        start_time: float | None = None,
+        censor: bool = True,
         conf_int: float | None = None,
         conf_type: str | None = None,
     ) -> Curves:
@@ -435,6 +433,13 @@ class CoxModel(Penalisable, Saveable):
             Kalbfleisch and Prentice's product, or exp(-cumulative hazard).
         ctype : {1, 2}, optional
             Breslow's hazard at ties, or Efron's. By default as the model was fitted.
+        id : str or array_like, optional
+            For time-varying covariates: the rows of `newdata` with one id are a path, and get one
+            curve. Each row has its own start and stop, under the formula's names, and its stratum.
+        start_time : float, optional
+            Give the curves of those who survive until this time.
+        censor : bool, default True
+            List the times at which there are only censorings.
         conf_int : float, optional
             The level of the confidence intervals; by default the model's.
         conf_type : str, optional
@@ -454,10 +459,16 @@ class CoxModel(Penalisable, Saveable):
         """
         call = f"survfit({self._about.call}{'' if newdata is None else ', newdata=...'})"
         source = self._source.choosing(conf_int, conf_type)
-        return source.curves(self._baselines_for(stype, ctype), newdata, call)
+        baselines = self._baselines_for(stype, ctype)
+        return source.curves(baselines, newdata, call, self._follow_up, id, start_time, censor)
 
     def adjusted_curves(
-        self, by: Any, *, conf_int: float | None = None, conf_type: str | None = None
+        self,
+        by: Any = None,
+        *,
+        newdata: Any = None,
+        conf_int: float | None = None,
+        conf_type: str | None = None,
     ) -> Curves:
         """For each value of `by`, the mean of all subjects' curves with `by` set to that value.
 
@@ -468,6 +479,9 @@ class CoxModel(Penalisable, Saveable):
         ----------
         by : str, list of str, or dict
             Covariates or strata, or a dict of the values to set, such as ``{"age": [50, 70]}``.
+        newdata : frame or dict, optional
+            Average over these rows, such as a standard population, which is taken as fixed.
+            Without `by`, the one curve is their expected survival.
         conf_int : float, optional
             The level of the confidence intervals; by default the model's.
         conf_type : str, optional
@@ -487,7 +501,8 @@ class CoxModel(Penalisable, Saveable):
         """
         self._fit.require_rows("adjusted_curves")
         fitted = self._fitted_inputs
-        return self._source.choosing(conf_int, conf_type).adjusted(self._baselines, by, fitted)
+        source = self._source.choosing(conf_int, conf_type)
+        return source.adjusted(self._baselines, by, fitted, newdata)
 
     def _draw_effect(self, term: str, settings: Settings, words: dict[str, Any], ax: Any) -> Axes:
         likelihood, label = self._fit.likelihood, self._about.time_label
@@ -500,19 +515,12 @@ class CoxModel(Penalisable, Saveable):
     def _closing_lines(self) -> list[Block]:
         if not self._names and self._search is None:
             return [f"log likelihood= {format_number(self.loglik[1], 7)}"]
-        test = self._tests["likelihood"]
-        statistic, pvalue = (
-            format_number(round(test.statistic, 2), 7),
-            format_pvalues([test.pvalue], 4),
-        )
-        line = f"Likelihood ratio test={statistic}  on {round(test.df, 2):g} df, p={pvalue[0]}"
-        return [*self._search_lines(), line]
+        return [*self._search_lines(), likelihood_ratio_line(self._tests["likelihood"])]
 
     def _concordance_lines(self) -> list[Block]:
         if self._about.summed and self._stored_pairs is None:
             return []
-        found, error, _ = self._pairs
-        return [f"Concordance= {round(found, 3):g}  (se = {round(error, 3):g} )"]
+        return [concordance_line(self._pairs)]
 
     def _summary_lines(self) -> list[Block]:
         if self._search is not None:
@@ -520,13 +528,6 @@ class CoxModel(Penalisable, Saveable):
             return [*self._search_lines(), *self._concordance_lines(), line]
         if not self._df:
             return self._closing_lines()
-        names = ("Likelihood ratio test", "Wald test", "Score (logrank) test")
-        lines = [test.line(name) for name, test in zip(names, self._tests.values(), strict=True)]
-        first = self._concordance_lines()
-        if not self._fit.settings.robust:
-            return [*first, *lines]
-        test = Test.of(self._fit.robust_score_test(), self._df)
-        lines[-1] += (
-            f",   Robust = {round(test.statistic, 2):g}  p={format_pvalues([test.pvalue], 1)[0]}"
-        )
-        return [*first, *lines, "", Note(_CLUSTERED)]
+        robust = self._fit.settings.robust
+        score = Test.of(self._fit.robust_score_test(), self._df) if robust else None
+        return [*self._concordance_lines(), *overall_test_lines(self._tests, score)]
