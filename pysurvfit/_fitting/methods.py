@@ -140,7 +140,7 @@ _CONDITIONAL = (
     Method(
         "guided",
         fit_guided_curves,
-        f"Guided estimate of {_GIVEN} A flexible Cox model is the guide, and a kernel corrects it.",
+        "Guided estimate of P(T > t | x): a flexible Cox model, corrected by a kernel.",
         ("newdata", "bandwidth", "id", "cluster"),
         keeps_missing=True,
         calibration="The confidence intervals come from a less shrunk and less smoothed fit, so "

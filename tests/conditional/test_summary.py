@@ -58,7 +58,8 @@ def test_directions_are_those_of_the_truth(known, options):
     assert found["x"] == "shorter survival at higher values"
     assert found["u"] == "longest survival at middle values"
     assert found["g"] == "longest survival at a, shortest at b"
-    assert list(found.items())[-1] == ("noise", "unclear")
+    assert list(found)[-1] == "noise"
+    assert found["noise"].endswith(("unclear", "(uncertain)"))
 
 
 def test_a_categorys_importance_is_the_area_between_its_levels(known):
@@ -69,6 +70,17 @@ def test_a_categorys_importance_is_the_area_between_its_levels(known):
     assert found[["covariate", "level", "area"]].values.tolist() == [
         ["g", "b", pytest.approx(area)]
     ]
+
+
+def test_a_rare_indicator_and_a_cut_move_as_their_categories_do(known):
+    rows = known.assign(rare=(known["x"] > 0.9) * 1.0, side=known["x"] > 0)
+
+    def largest(term, **options):
+        fit = survfit(f"Surv(time, status) ~ {term}", rows, method="beran", **options)
+        return fit.importance()["area"].max()
+
+    assert largest("rare", bandwidth=0.05) == pytest.approx(largest("factor(rare)"))
+    assert largest("cut(x, c(-1, 0, 1))") == pytest.approx(largest("side"))
 
 
 def test_effects_of_categories_are_drawn(known):

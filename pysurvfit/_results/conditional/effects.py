@@ -11,7 +11,7 @@ from ..._formula.column import Column
 from ..._formula.model.specification import Inputs
 from ..._formula.syntax import Node
 from ..._kernels.spread import standard_deviation, weighted_quantile
-from ..._types import Floats
+from ..._types import Floats, Ints
 from .maker import CurveMaker
 
 _GRID = 50
@@ -88,14 +88,32 @@ class Explorer:
         }
 
     def levels(self, node: Node) -> Column:
-        """A category's values in order; of many, the commonest, and none that only a few have."""
-        column, counts = self.maker.covariates.inputs[node], self.maker.covariates.sample.counts
-        known = np.ones(len(column), bool) if (gaps := column.missing()) is None else ~gaps
-        values, places = np.unique(column.values[known], return_inverse=True)
-        sizes = np.bincount(places, counts[known], len(values))
+        """A value for each level that a covariate makes: under cut(age, 3), a middle age for each.
+
+        Of very many it takes the commonest, and it leaves out those that only a few subjects have.
+        """
+        covariates = self.maker.covariates
+        column, spec = covariates.inputs[node], covariates.spec
+        values, places = np.unique(column.values, return_inverse=True)
+        counts = np.bincount(places, covariates.sample.counts, len(values))
+        usable = spec.sift(self.moved({node: values}), np.zeros(len(values), np.intp)).kept
+        level = self._level_of(node, values[usable])
+        usable, level = usable[level >= 0], level[level >= 0]
+        sizes = np.bincount(level, counts[usable])
         commonest = np.argsort(-sizes, kind="stable")[:_MOST_LEVELS]
-        enough = sizes[commonest] >= min(FEWEST_ROWS, sizes.max(initial=0))
-        return replace(column, values=values[np.sort(commonest[enough])])
+        enough = commonest[sizes[commonest] >= min(FEWEST_ROWS, sizes.max(initial=0))]
+        middles = [own[len(own) // 2] for own in (usable[level == one] for one in enough)]
+        return replace(column, values=values[np.sort(np.array(middles, np.intp))])
+
+    def _level_of(self, node: Node, values: Floats) -> Ints:
+        """Codes that are alike where the categorical terms are; -1 where one is missing."""
+        spec = self.maker.covariates.spec
+        evaluator = spec.transforms.replay(self.moved({node: values}))
+        terms = [term for term in spec.categorical if node in spec.transforms.inputs_of([term])]
+        columns = [evaluator.column(term) for term in terms] or [evaluator.column(node)]
+        codes = np.column_stack([column.as_factor().values for column in columns])
+        level = np.unique(codes, axis=0, return_inverse=True)[1].ravel()
+        return np.where((codes < 0).any(axis=1), -1, level)
 
     def moves(self, node: Node, shifts: Floats) -> tuple[Column, Floats]:
         """Where a covariate is moved to, and the shifts made. A category takes its other levels."""
@@ -103,7 +121,8 @@ class Explorer:
             values, made = self._shifted(node, shifts)
             return replace(self.reference[node], values=values), made
         levels = self.levels(node)
-        others = levels.take(levels.values != self.reference[node].values[0])
+        level = self._level_of(node, np.append(self.reference[node].values, levels.values))
+        others = levels.take(level[1:] != level[0])
         return others, np.full(len(others), np.nan)
 
     def _shifted(self, node: Node, shifts: Floats) -> tuple[Floats, Floats]:
@@ -113,5 +132,9 @@ class Explorer:
         if unit == 0:
             return wanted, shifts
         values, _ = self.maker.covariates.known_values(node)
-        within = np.clip(wanted, min(values.min(), centre), max(values.max(), centre))
+        low, high = min(values.min(), centre), max(values.max(), centre)
+        within = np.clip(wanted, low, high)
+        if np.isin(values, (low, high)).all():
+            # An indicator has no values in between, and a rare one's deviation is tiny.
+            within = np.select([shifts < 0, shifts > 0], [low, high], centre)
         return within, np.where(within == wanted, shifts, (within - centre) / unit)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from ..._errors import counted
+from ..._errors import InputError, counted
 from ..._formula.model.specification import Inputs
 from ..printout import Block, Note, Table, format_fixed
 from .event_model import event_models
@@ -14,8 +14,8 @@ from .ranking import Ranking, rank
 _MOST_STRATA = 5
 _MOST_COVARIATES = 20
 _MEANING = (
-    "Importance is the largest area between the curve at the reference point and the curve with "
-    "one covariate moved, by a standard deviation or to another level. It is in units of time."
+    "Importance is the largest area, in the data's unit of time, between the reference curve and "
+    "the curve with one covariate moved by a standard deviation or to another level."
 )
 
 
@@ -36,7 +36,10 @@ class Findings:
     @cached_property
     def _blocks(self) -> list[Block]:
         spec, page = self.maker.covariates.spec, list[Block]()
-        rankings = rank(self.maker, self.reference) if self.maker.reaches_new_points else []
+        try:
+            rankings = rank(self.maker, self.reference)
+        except InputError as error:
+            rankings, page = [], ["", Note(f"The covariates cannot be ranked. {error}")]
         for ranking in rankings[:_MOST_STRATA]:
             where = f" in {ranking.stratum}" if spec.strata else ""
             page += ["", f"Covariates{where}, the most important first:", *_ranking(ranking)]

@@ -15,6 +15,7 @@ from ..._errors import InputError, check_choice, check_flag, check_numbers, need
 from ..._estimators.curve import Count, Quantity
 from ..._estimators.extrapolation.outlook import Outlook, bootstrap_outlook
 from ..._formula.model.specification import Inputs, count_points
+from ..._formula.syntax import Node
 from ..._types import Floats
 from ..bandwidths import kernel_bandwidths
 from ..curves import QUARTILES, Curves, Fun
@@ -189,8 +190,8 @@ class Conditional(Curves, Predicts):
         """R's summary of the curves, with what the covariates do and the event model's tests.
 
         Its printout ranks the covariates as `importance` does, from `newdata` if that is one row.
-        A covariate's direction compares the restricted means of its moved curves. It is "unclear"
-        if they are within about two standard errors, or more among many levels.
+        A covariate's direction compares the restricted means of its moved curves. It is marked
+        "uncertain" if they are within about two standard errors, and "unclear" if within one.
 
         Parameters
         ----------
@@ -434,7 +435,7 @@ class Conditional(Curves, Predicts):
         ----------
         shifts : array_like, default (-1, 1)
             The moves of numeric covariates, in standard deviations. A move stops at the edge of
-            the covariate's data, and `shift` says how far it got.
+            the covariate's data, and `shift` says how far it got. An indicator moves all the way.
         newdata : frame or dict, optional
             Values of some covariates at the point to move from. The others are as in the fit's
             own `newdata` if that was one row, and else at their medians.
@@ -600,12 +601,19 @@ class Conditional(Curves, Predicts):
         sentences = [*settings(self._maker), *self._shown._ending(rows_to_show(len(self)))]
         return ["", Note(" ".join(sentences))] if sentences else []
 
+    def _leading(self) -> list[Node]:
+        """The terms that seem to matter, for the printout to suggest one."""
+        away = smoothed_away(self._maker.fit.strata[0])
+        spec = self._maker.covariates.spec
+        return [term for term in (*spec.numeric, *spec.categorical) if term.label not in away]
+
     def _page(self) -> list[Block]:
         names = [node.label for node in self._explorer(None).covariates]
         if not names:
             return super()._page()
-        away = smoothed_away(self._maker.fit.strata[0])
-        by = min(names, key=away.__contains__)
+        terms = self._maker.covariates.spec.transforms
+        leading = [node.label for term in self._leading() for node in terms.inputs_of([term])]
+        by = next(filter(names.__contains__, [*leading, *names]))
         return [*super()._page(), Note(f'See also summary(), plot_summary() and plot(by="{by}").')]
 
 

@@ -227,10 +227,9 @@ class Guide(Printable):
             "These matter, the strongest first": named("straight", "curved", "levels", "changing"),
             "Nonlinear effects": named("curved"),
             "These act together": named("joint").replace(":", " and "),
-            "No clear effect on their own": named("unclear"),
         }
-        found = [f"{heading}: {names}" for heading, names in lines.items() if names]
-        return found + self._settings()
+        found = [f"{heading}: {names}." for heading, names in lines.items() if names]
+        return (found or ["No covariate has a clear effect."]) + self._settings()
 
     def _settings(self) -> list[str]:
         fit, guide = self._fit, self._fit.guide
@@ -241,7 +240,7 @@ class Guide(Printable):
         ]
         lines = [f"The kernel {'found nothing to correct' if fit.rule else 'is off'}."]
         if along:
-            why = "An effect changes with time, so" if fit.rule else "As asked,"
+            why = "An effect is time-varying, so" if fit.rule else "As asked,"
             lines = [f"{why} the kernel corrects the guide along {' and '.join(along)}."]
         if guide.thinned:
             some = f"{len(guide.sample):,}"

@@ -11,9 +11,10 @@ import pandas as pd
 from ..._estimators.conditional.guided.curves import GuidedCurves
 from ..._estimators.conditional.guided.fit import GuidedFit
 from ..._estimators.extrapolation.outlook import BaselineForecasts, ProportionalOutlook
+from ..._formula.syntax import Node
 from ..._sample import KernelPoints, Points
 from ..._types import Floats
-from ..printout import Block, Note
+from ..printout import Block, Note, rows_to_show
 from .fit import Conditional
 from .guide import Guide, bandwidths
 from .guided_model import GuidedModel, Watched, explained
@@ -158,6 +159,12 @@ class Guided(Conditional):
         guide = self._maker.fit.guide
         return np.exp(guide.index(points.x)), guide.columns(points.x) @ guide.root
 
+    def _leading(self) -> list[Node]:
+        spec = self._maker.covariates.spec
+        terms = {term.label: term for term in (*spec.numeric, *spec.categorical)}
+        return [terms[name] for name in self.guide.table.index if name in terms]
+
     def _details(self) -> list[Block]:
-        ending = self._shown._details()[1:] if self._maker.fit.correction.precisions else []
-        return ["", *map(Note, self.guide._in_words()), *ending]
+        corrected = self._maker.fit.correction.precisions
+        ending = self._shown._ending(rows_to_show(len(self))) if corrected else []
+        return ["", Note(" ".join([*self.guide._in_words(), *ending]))]

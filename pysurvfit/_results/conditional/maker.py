@@ -59,10 +59,6 @@ class CurveMaker:
 
     states: ClassVar[tuple[str, ...]] = LIFETIME
 
-    @property
-    def reaches_new_points(self) -> bool:
-        return True
-
     def curves_at(self, points: KernelPoints) -> KernelCurves:
         return KernelCurves(self.fit, points)
 
@@ -115,10 +111,6 @@ class SummedMaker(CurveMaker):
 
     #: None in a copy, since an engine's connection does not pickle.
     on_engine: Callable[[KernelPoints], KernelCurves] | None
-
-    @property
-    def reaches_new_points(self) -> bool:
-        return self.on_engine is not None
 
     def curves_at(self, points: KernelPoints) -> KernelCurves:
         if self.on_engine is None:

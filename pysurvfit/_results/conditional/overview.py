@@ -68,7 +68,10 @@ def _column(explorer: Explorer, ranked: Ranked, rows: Ints) -> Strongest:
     words = {"mark_time": False, "legend": False}
     draw = partial(draw_values, explorer.maker, explorer.reference, node, shown, words)
     own: Floats = fitted.values[rows]
-    if movable:
+    # Under a term such as cut(age, 3), the data are still best shown as numbers.
+    if movable or (
+        fitted.kind == "number" and np.isin(own, explorer.levels(node).values).mean() < 0.5
+    ):
         own, marked = (as_drawn(explorer, node, v.astype(np.float64)) for v in (own, shown.values))
         return Strongest(node.label, draw, own, marked, _rounded(shown), [])
     places = np.where(np.isin(own, shown.values), np.searchsorted(shown.values, own), len(shown))
@@ -78,7 +81,7 @@ def _column(explorer: Explorer, ranked: Ranked, rows: Ints) -> Strongest:
 
 
 def _rounded(values: Column) -> list[str]:
-    if values.kind == "number":
+    if values.kind == "number" and values.missing() is None:
         texts = [format_fixed([v])[0] if v % 1 else f"{v:.0f}" for v in values.values.tolist()]
         if len(set(texts)) == len(texts):
             return texts

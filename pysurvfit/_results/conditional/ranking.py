@@ -30,6 +30,7 @@ _ONE_EACH_WAY = np.array([-1.0, 1.0])
 _REVERSAL = 0.25
 _LONGEST_LEVEL = 18
 _UNCLEAR, _IGNORED = "unclear", "none (smoothed away)"
+_HEDGE = " (uncertain)"
 
 
 class Ranked(NamedTuple):
@@ -46,7 +47,7 @@ class Ranked(NamedTuple):
 
     @property
     def clear(self) -> bool:
-        return self.direction not in (_UNCLEAR, _IGNORED)
+        return self.direction not in (_UNCLEAR, _IGNORED) and not self.direction.endswith(_HEDGE)
 
     @property
     def importance(self) -> float:
@@ -92,10 +93,12 @@ def rank(
             own = [curves[k] if known[k] else None for k in range(first, first + len(values))]
             last = stratum.sample.time[-1]
             areas = np.array([np.nan if c is None else _area(base, c, last) for c in own])
-            gains, clear = np.full(len(own), np.nan), False
+            gains, evidence = np.full(len(own), np.nan), 0.0
             if directions and known[start]:
-                gains, clear = _compare(base, own, node in spec.movable)
-            direction = _direction(explorer, node, values, gains) if clear else _UNCLEAR
+                gains, evidence = _compare(base, own, node in spec.movable)
+            direction = _UNCLEAR
+            if evidence > 0.5:
+                direction = _direction(explorer, node, values, gains) + _HEDGE * (evidence <= 1)
             if _only_in(ignored, node, maker):
                 direction = _IGNORED
             ranked.append(Ranked(node, values, made, areas, gains, direction))
@@ -149,18 +152,18 @@ def _area(one: Curve, other: Curve, last: float) -> float:
     return float(gaps @ np.diff(times, append=last))
 
 
-def _compare(base: Curve, moved: Sequence[Curve | None], ordered: bool) -> tuple[Floats, bool]:
-    """Each move's change in the restricted mean, and whether the extremes clearly differ."""
+def _compare(base: Curve, moved: Sequence[Curve | None], ordered: bool) -> tuple[Floats, float]:
+    """Each move's change in the restricted mean, and their range over its margin of error."""
     curves = [base, *(curve for curve in moved if curve is not None)]
     gains, ends = np.full(len(moved), np.nan), [_supported_until(curve) for curve in curves]
     if len(curves) < 2 or np.isnan(ends).any():
-        return gains, False
+        return gains, 0
     means, errors = np.array([curve.restricted_mean(min(ends)) for curve in curves]).T
     gains[[curve is not None for curve in moved]] = means[1:] - means[0]
-    # The curves share subjects, so treating them as independent errs towards "unclear".
+    # The curves share subjects, so treating them as independent errs on the side of doubt.
     pairs = 1 if ordered else math.comb(len(curves), 2)
     margin = critical_value(1 - 0.05 / pairs) * np.hypot(*errors[[means.argmax(), means.argmin()]])
-    return gains, bool(np.ptp(means) > margin)
+    return gains, float(np.ptp(means) / margin) if margin > 0 else 0
 
 
 def _direction(explorer: Explorer, node: Node, values: Column, gains: Floats) -> str:
