@@ -6,7 +6,11 @@ Sphinx ranks a main index entry above any title or text that merely has the same
 TERMS = {
     "first-analysis": "Kaplan-Meier; log-rank test; median survival; survival curve; Nelson-Aalen",
     "cox": "Cox model; Cox regression; proportional hazards; hazard ratio; Schoenfeld residuals; "
-    "C-index; adjusted survival curves",
+    "adjusted survival curves",
+    "concordance": "concordance; C-index; Harrell's C; Uno's C",
+    "matched-sets": "conditional logistic regression; matched case-control study",
+    "parametric": "parametric regression; accelerated failure time; Weibull regression; B10 life; "
+    "probability plot; Royston-Parmar; generalised gamma; Gompertz; tobit",
     "confidence-intervals": "confidence intervals; confidence bands; standard errors; bootstrap",
     "restricted-mean": "restricted mean; restricted mean survival time; RMST",
     "left-truncation": "left truncation; delayed entry",

@@ -82,6 +82,8 @@ def test_the_mean_life_from_three_events_has_a_positive_interval():
     wanted = mean * np.exp(np.array([0, -Z, Z]) * error / mean)
     for fit in (model.curves(), survfit("Surv(time, status) ~ 1", rows, method="weibull")):
         assert_allclose(fit.rmst(np.inf).loc[0, ["rmst", "lower", "upper"]].tolist(), wanted, 1e-4)
+    assert "may be too narrow" in " ".join(str(model.curves()).split())
+    assert "narrow" not in str(survreg(FORMULA, ROWS).curves())
 
 
 def test_adjusted_curves_are_means_over_the_subjects():

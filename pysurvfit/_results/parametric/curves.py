@@ -30,6 +30,8 @@ from ..regression.scenarios import AT_THE_MEANS, points_at, scenarios_of
 from ..result import About
 
 _ASSUMED = "The confidence intervals assume this distribution, within the data and beyond them."
+_EVENTS_FOR_A_PARAMETER = 10
+_FEW_EVENTS = " With fewer than ten events for each parameter, they may be too narrow."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -134,7 +136,10 @@ class CurveSource:
         return _adjusted(parts, self.fit.refit(sample).parameters, sample)
 
     def _describe(self, call: str, estimand: str, notes: list[str]) -> About:
-        words: dict[str, Any] = {"call": call, "estimand": estimand, "notes": (*notes, _ASSUMED)}
+        sample = self.fit.sample
+        few = sample.counts @ sample.event < _EVENTS_FOR_A_PARAMETER * self.fit.df
+        words: dict[str, Any] = {"call": call, "estimand": estimand}
+        words["notes"] = *notes, _ASSUMED + _FEW_EVENTS * bool(few)
         return replace(self.about, **words, curve_label=self.fit.settings.distribution.title)
 
     def _confidence(
