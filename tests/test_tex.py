@@ -23,7 +23,7 @@ PLOTS = {
     "forest": lambda: coxph(BOTH + " + I(age_y^2)", ROWS).plot(counts=True),
     "effect": lambda: coxph(BOTH, ROWS).plot_effect("age_y", by="arm_1"),
     "residuals": lambda: coxph(BOTH, ROWS).plot_residuals("martingale", "arm_1"),
-    "guide": lambda: survfit(BOTH, ROWS, method="guided").guide.plot(),
+    "guide": lambda: survfit(BOTH, ROWS, method="guided").guide.plot().flat[0],
     "drift": lambda: cox_zph(coxph(BOTH, ROWS)).plot(),
     "probability": lambda: survreg(ARMS, ROWS).plot_probability(),
     "subgroups": lambda: subgroups(ARMS, ROWS, "arm_1", ["age_y > 60"]).plot(),

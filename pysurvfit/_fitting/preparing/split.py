@@ -136,10 +136,8 @@ def _with_sources(
     kept: pd.DataFrame, frame: pd.DataFrame, names: Mapping[str, str]
 ) -> pd.DataFrame:
     """As in R, "." also keeps the response's columns, unless a new one takes the name."""
-    sources = {
-        name: frame[name].array for name in frame if name not in kept and name not in names.values()
-    }
-    return kept.assign(**sources)
+    sources = [name for name in frame if name not in kept and name not in names.values()]
+    return kept.assign(**{str(name): frame[name].array for name in sources})
 
 
 def _new_names(
