@@ -114,7 +114,7 @@ def _draw_points(
     drawn = {}
     for place, (name, (_, x, (values, lower, upper), thin)) in enumerate(lines):
         x = x + 0.5 * (place + 0.5) / len(lines) - 0.25
-        shape = {**styles[name], "marker": "o", "linestyle": ""}
+        shape: dict[str, Any] = {**styles[name], "marker": "o", "linestyle": ""}
         firm = np.where(thin, np.nan, values)
         (drawn[name],) = ax.plot(x, firm, gid=_EFFECT, label=scheme.label(name), **shape)
         ax.plot(x[thin], values[thin], label=UNLISTED, **shape | {"alpha": FAINT})

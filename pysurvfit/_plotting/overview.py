@@ -52,7 +52,8 @@ def plot_overview(
     """Each column has a covariate's curves above its data, on one time axis."""
     widths = [3.5] * len(columns) + [3.0]
     figure = plt.figure(figsize=(sum(widths) + 0.6, 6), layout="constrained")
-    left, right = figure.subfigures(1, 2, width_ratios=[sum(widths[:-1]) + 0.4, widths[-1]])
+    parts = figure.add_gridspec(1, 2, width_ratios=[sum(widths[:-1]) + 0.4, widths[-1]])
+    left, right = figure.add_subfigure(parts[0]), figure.add_subfigure(parts[1])
     grid = left.subplots(2, len(columns), sharex=True, squeeze=False, height_ratios=[3, 2])
     for column, above, below in zip(columns, *grid, strict=True):
         column.draw(above)

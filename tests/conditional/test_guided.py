@@ -94,12 +94,12 @@ def test_it_finds_each_kind_of_effect_and_says_so(truth):
     assert error < min(0.002, of_cox * (1.2 if truth in ("straight", "none") else 0.3))
     words = {
         "straight": "These matter, the strongest first: x, g",
-        "curved": "Nonlinear effects: x\n",
+        "curved": "Nonlinear effects: x.",
         "joint": "These act together: x and z",
         "crossing": "the kernel corrects the guide along x",
         "none": "The kernel found nothing to correct",
     }
-    assert words[truth] in str(fit)
+    assert words[truth] in " ".join(str(fit).split())
     assert ("These matter" in str(fit)) == (truth in ("straight", "curved", "crossing"))
 
 

@@ -82,7 +82,7 @@ def draw_effects(
         if movable and not maker.about.effective:
             thin |= np.resize(in_tails(grid, known), len(curves))
         if not movable:
-            x = np.arange(len(grid))
+            x = np.arange(len(grid), dtype=np.float64)
         elif own_units:
             x = as_drawn(explorer, node, grid)
         else:
