@@ -28,13 +28,14 @@ from .._results.marginal.survdiff import SurvDiff
 from .._results.result import About
 from .._results.states.gray import GrayTest
 from .._sample import Sample
-from .._types import Ints, divide
+from .._types import Ints, divide, sum_by
 from .request import written
 lazy from .._formula.lazy.counts import count_rows
 
 _MOST_GROUPS = {"survdiff": 5000, "pairwise_survdiff": 200, "gray_test": 1000, "maxcombo": 5000}
 # Beyond this share of the variance, what ties add to it costs the test noticeable power.
 _MOST_INFLATION = 0.1
+_FEW_EVENTS = 50
 _NOTHING_TO_TEST = "No event happens while several groups are at risk, so there is nothing to test."
 
 
@@ -202,12 +203,24 @@ class Comparison:
     def _weighted(self) -> bool:
         return self.sampled and "weights" in self.frame.extras
 
+    def _few_events(self) -> list[str]:
+        """A robust variance is too small then: see benchmarks/reports.py."""
+        frame = self.frame
+        events = frame.responses[0].status.values * (1 if frame.repeats is None else frame.repeats)
+        weights = 1 if (given := frame.weights()) is None else given
+        first, second = (sum_by(self.arm, events * weights**k, len(self.arms)) for k in (1, 2))
+        fewest = float(divide(first**2, second).min())
+        note = (
+            f"With an effective {fewest:.0f} events in a group, p tends to be too small."
+        )
+        return [note] * (fewest < _FEW_EVENTS)
+
     def _about(self, claim: str, *notes: str) -> About:
         within = " within each stratum" if self.frame.strata else ""
         estimand = f"{claim}{within}."
         if self.sampled:
             weights = ", and takes the weights as sampling weights" * self._weighted
-            notes = (*notes, f"The variance is the robust one{weights}.")
+            notes = (*notes, f"The variance is the robust one{weights}.", *self._few_events())
         return About(self.call, self.function, estimand, self.frame.n_dropped, notes=notes)
 
 

@@ -189,8 +189,12 @@ class _Trial:
                 note = "an arm has no subjects"
             elif not (treated[1] and counts[0][1]):
                 note = "an arm has no events" if events else "no events"
-            elif found is None or not settled or np.isnan(found.std_err[k]):
-                note = "aliased, infinite or not converged"
+            elif found is None or not settled:
+                note = "the fit did not converge"
+            elif found.aliased[k]:
+                note = "the other terms or strata determine the arm"
+            elif found.infinite[k]:
+                note = "too few events to bound the ratio"
             coef, error = (np.nan,) * 2 if note or not found else (found[0][k], found.std_err[k])
             yield {
                 "variable": variable,

@@ -50,7 +50,7 @@ class SampledScores:
     def variance(self, parts: Floats) -> Floats:
         """Of the sums of the columns. A row of a lazy frame stands for several observations."""
         counts = self.sample.counts
-        size = counts.sum()
+        size = float(counts.sum())
         centred = (parts / counts[:, None] - parts.sum(axis=0) / size) * np.sqrt(counts)[:, None]
         return np.asarray(centred.T @ centred * size / max(size - 1, 1))
 

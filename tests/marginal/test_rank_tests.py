@@ -100,6 +100,12 @@ def test_sampling_weights_on_a_lazy_frame():
     assert lazy.statistic == pytest.approx(survdiff(BY_SEX, rows, weights="w").statistic)
 
 
+def test_few_effective_events_are_noted():
+    women = LUNG["w"][(LUNG["sex"] == 2) & (LUNG["status"] == 2)]
+    effective = women.sum() ** 2 / (women**2).sum()
+    assert f"effective {effective:.0f} events" in str(survdiff(BY_SEX, LUNG, weights="w"))
+
+
 def test_heavy_ties_under_sampling_weights_are_warned_of():
     with pytest.warns(UserWarning, match="robust variance is about .* too large"):
         survdiff("Surv(pmin(time, 300), time > 0) ~ sex", LUNG, weights="w")

@@ -1,4 +1,4 @@
-# R's answers for subgroups, coxph_each, wald, contrast and pool. Needs mice, mitml and jsonlite.
+# R's answers for subgroups, coxph_each, wald, contrast, pool and follow_up. Needs mice, mitml and jsonlite.
 # Usage: Rscript tests/r/reports.R
 library(survival)
 deaths <- subset(colon, etype == 2)
@@ -47,5 +47,8 @@ meals <- lapply(imputed, transform, meals = cut(meal.cal, c(0, 700, 1100, Inf)))
 with_terms <- function(terms) mice::as.mira(lapply(meals, function(rows) coxph(reformulate(terms, "Surv(time, status)"), rows)))
 pool$joint <- mice::D1(with_terms(c("sex", "meals")), with_terms("sex"), dfcom = 165 - 3)$result[4]
 
-jsonlite::write_json(list(subgroups = subgroups, each = unname(each), tests = tests, pool = pool),
-                     "tests/data/reports.json", digits = I(12), auto_unbox = TRUE)
+medians <- function(fit) unname(rbind(summary(fit)$table)[, c("median", "0.95LCL", "0.95UCL")])
+follow_up <- list(colon = medians(survfit(Surv(time, status == 0) ~ rx, deaths)), pbc = medians(survfit(Surv(time, status == 0) ~ sex, pbc)))
+
+jsonlite::write_json(list(subgroups = subgroups, each = unname(each), tests = tests, pool = pool, follow_up = follow_up),
+                     "tests/data/reports.json", digits = I(12), auto_unbox = TRUE, na = "null")

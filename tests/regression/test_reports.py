@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from pysurvfit import coxph, crr, datasets, pool, subgroups, survreg
+from pysurvfit import coxph, crr, datasets, pool, subgroups, surv_split, survfit, survreg
 from pysurvfit._errors import InputError
 
 R = json.loads((Path(__file__).parents[1] / "data" / "reports.json").read_text())
@@ -126,6 +126,24 @@ def test_a_tables_options():
     assert table["Events"].astype(int).tolist() == [*arms.sum(), DEATHS["status"].sum()]
     assert table.iloc[2, 2] == "{:.3f} ({:.3f}, {:.3f})".format(*model.table[RATIO].iloc[1])
     assert table["Overall p"].tolist() == [f"{model.wald('rx')['pvalue']:.3f}", "", "", ""]
+
+
+def test_follow_up_as_in_r():
+    fit = survfit(BY_ARM, DEATHS)
+    assert_allclose(fit.follow_up(), R["follow_up"]["colon"])
+    assert_allclose(fit["rx=Lev"].follow_up(scale="d_w") * 7, R["follow_up"]["colon"][1:2])
+    causes = survfit("Surv(time, factor(status)) ~ sex", datasets.load("pbc"))
+    assert_allclose(causes["2"].follow_up(), np.array(R["follow_up"]["pbc"], float))
+
+
+def test_follow_up_does_not_end_where_a_row_is_split():
+    rows, formula = (
+        surv_split("Surv(time, status) ~ rx + id", DEATHS, cut=[500, 1000]),
+        "Surv(tstart, time, status) ~ rx",
+    )
+    assert_allclose(survfit(formula, rows, id="id").follow_up(), R["follow_up"]["colon"])
+    with pytest.warns(UserWarning, match="fit with id="):
+        survfit(formula, rows).follow_up()
 
 
 def imputations():

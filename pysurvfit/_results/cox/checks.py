@@ -13,8 +13,8 @@ from ..._errors import InputError, check_choice, check_flag, listed
 from ..._inference.normal import critical_value
 from ..._inference.proportional_hazards import Drift
 from ..._types import Floats, Ints
+from ..annotations import stated_pvalue
 from ..printout import Block, Table, format_column, rows_to_show
-from ..quoted_tests import stated_pvalue
 from ..regression.estimates import Test
 from ..regression.model import Regression
 from ..regression.printout import format_pvalues

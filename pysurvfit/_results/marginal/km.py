@@ -6,12 +6,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..curves import Curves
+from ..follow_up import median_follow_up
 from ..influence import InfluenceType, influence_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class KaplanMeierCurves(Curves):
-    """The `Curves` of ``method="km"`` on right-censored times, which also have `residuals`.
+    """The `Curves` of ``method="km"`` on right-censored times, which have some further members.
 
     See Also
     --------
@@ -24,6 +25,32 @@ class KaplanMeierCurves(Curves):
     >>> survfit("Surv(time, status) ~ sex", datasets.load("lung")).residuals(365).shape
     (228, 1)
     """
+
+    def follow_up(self, *, scale: float | str = 1) -> pd.DataFrame:
+        """The median follow-up of each group, by the reverse Kaplan-Meier method.
+
+        That is the median of the Kaplan-Meier curve in which censorings and events have changed
+        places. For all subjects together, fit ``~ 1``.
+
+        Parameters
+        ----------
+        scale : float or str, default 1
+            Divides the times in the result, as for `summary`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each group: the `median`, and its confidence limits `lower` and `upper`; NaN
+            where they are not reached.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> survfit("Surv(time, status) ~ 1", datasets.load("lung")).follow_up()["median"].item()
+        588.0
+        """
+        samples = (curve.sample for curve in self._curves)
+        return median_follow_up(self, dict(zip(self._groups.labels, samples, strict=True)), scale)
 
     def residuals(self, times: ArrayLike, type: InfluenceType = "pstate") -> pd.DataFrame:
         """Each subject's influence on its group's curve: the derivative in its weight.

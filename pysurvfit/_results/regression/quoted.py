@@ -29,7 +29,7 @@ def quoted_ratios(
             f"and the curves differ by {listed(groups) or 'nothing'}. Give a model that has the "
             "curves' groups as a term."
         )
-    lines = []
+    lines: list[str] = []
     for node, name in named.items():
         rows = [row for row in report.rows if row.term == node.label]
         if not rows or node.calls("tt"):
@@ -38,7 +38,9 @@ def quoted_ratios(
                 "its to_table() and plot_effect()."
             )
         plain = node.label in (name, f"I({name})") or node.calls("factor", "droplevels", "relevel")
-        lines += _lines(rows, report, name if plain else node.label, groups[name] * plain, label)
+        lines += _lines(
+            rows, report, name if plain else node.label, list(groups[name]) * plain, label
+        )
     if len(lines) > _MOST_LINES:
         raise InputError(
             f"hazard_ratio= would write {len(lines)} lines, and {_MOST_LINES} fit in a figure. "

@@ -14,9 +14,10 @@ from ..._plotting.options import PlotOptions
 from ..._plotting.risk_table import Counts
 from ..._plotting.states import Stack, plot_stacks
 from ..curves_base import CurveResult
-from ..drawing import counts_of, draw_laid_out, drawn_times, options_for, value_label
+from ..drawing import draw_laid_out, drawn_times, options_for, value_label
 from ..layout import aliases, lay_out
 from ..quoted_tests import no_test, pooled_arms, quoted
+from ..risk_counts import counts_of
 from .groups import StateGroups, places
 
 _NOT_FOR_LINES = {"median": "a state's probability need not pass one half, and may fall again"}

@@ -14,6 +14,7 @@ from ..._errors import InputError, check_flag
 from ..._estimators.states.aalen_johansen import StateCurve
 from ..._types import Floats, sum_by
 from ..curves_base import ASK_FOR_ENTRIES, CurveResult
+from ..follow_up import median_follow_up
 from ..influence import InfluenceType, influence_table
 from ..printout import Block, Table, format_column, format_number, rows_to_show
 from ..result import Warnings
@@ -229,6 +230,32 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
         5    all  (s0)  2   2.0   0.333     0.272
         """
         return hazard_table(self._members, self._groups.strata, self._confidence.se_fit)
+
+    def follow_up(self, *, scale: float | str = 1) -> pd.DataFrame:
+        """The median follow-up of each group, by the reverse Kaplan-Meier method.
+
+        As for `KaplanMeierCurves.follow_up`, with the events of every cause.
+
+        Parameters
+        ----------
+        scale : float or str, default 1
+            Divides the times in the result, as for `summary`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each group: the `median`, and its confidence limits `lower` and `upper`; NaN
+            where they are not reached.
+
+        Examples
+        --------
+        >>> from pysurvfit import datasets, survfit
+        >>> fit = survfit("Surv(time, factor(status)) ~ 1", datasets.load("pbc"))
+        >>> fit.follow_up()["median"].item()
+        2555.0
+        """
+        samples = (curve.sample for curve in self._members)
+        return median_follow_up(self, dict(zip(self._groups.strata, samples, strict=True)), scale)
 
     def residuals(self, times: ArrayLike, type: InfluenceType = "pstate") -> pd.DataFrame:
         """Each subject's influence on its group's curves, as in R's ``residuals.survfit``.
