@@ -1,19 +1,22 @@
-"""A time-varying effect: the hazard ratio of the Karnofsky score in three periods."""
+"""A time-varying effect: the hazard ratio of the Karnofsky score, as a curve and by period."""
 
 import matplotlib.pyplot as plt
+import numpy as np
 
 from pysurvfit import coxph, datasets, surv_split
 
 veteran = datasets.load("veteran")
-split = surv_split("Surv(time, status) ~ .", veteran, cut=[90, 180], episode="period")
-model = coxph("Surv(tstart, time, status) ~ trt + prior + karno:strata(period)", split)
+formula = "Surv(time, status) ~ trt + prior + karno + tt(karno)"
+model = coxph(formula, veteran, tt=lambda x, t: x * np.log(t + 20))
 print(model)
 
-ratios = model.table.filter(like="karno", axis=0)[["exp_coef", "lower", "upper"]] ** 10
-edges = [0, 90, 180, 365]
 figure, ax = plt.subplots(figsize=(6.4, 3.6), layout="constrained")
-ax.stairs(ratios["upper"], edges, baseline=ratios["lower"], fill=True, alpha=0.2, color="C0")
-ax.stairs(ratios["exp_coef"], edges, baseline=None, color="C0", lw=2)
-ax.axhline(1, color="0.5", lw=0.8)
-ax.set(xlim=(0, 365), ylim=(0.4, 1.5), xlabel="Days", ylabel="Hazard ratio per 10 points (95% CI)")
+model.plot_effect("karno", reference=60, newdata={"karno": 70}, ax=ax)
+
+split = surv_split("Surv(time, status) ~ .", veteran, cut=[90, 180], episode="period")
+steps = coxph("Surv(tstart, time, status) ~ trt + prior + karno:strata(period)", split)
+ratios = steps.table["exp_coef"].filter(like="karno") ** 10
+by_period = ax.stairs(ratios, [0, 90, 180, 400], baseline=None, color="C1", lw=2)
+ax.legend([ax.lines[0], by_period], ["tt()", "Three periods"], loc="lower right")
+ax.set(xlim=(0, 400), ylim=(0.45, 1.6), xlabel="Days")
 figure.savefig("time-varying.png", dpi=80)

@@ -117,6 +117,20 @@ def test_a_sparse_frailty_is_near_the_dense_one(medium):
         assert_close(*terms, accuracy=1e-5)
 
 
+def test_the_members_of_a_frailty_model_against_r(medium):
+    model, theirs = coxph(LIFE + "x + z + frailty(site, theta = 0.5)", medium), STORED["frail"]
+    assert_close(thin(model.predict(type="terms", se_fit=True)), theirs["terms"])
+    assert_close(thin(model.predict(medium[["x", "z"]][:5], se_fit=True)), theirs["new"])
+    assert_close(cox_zph(model).table["statistic"], theirs["zph"])
+    assert_close(model.curves().predict([10]), [[theirs["curve"]]])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_contrast_within_a_ridge_does_not_depend_on_its_other_columns(medium):
+    model = coxph(LIFE + "ridge(x, z)", medium)
+    assert_close(model.contrast({"x": 1}, {"x": 0})["estimate"], np.exp([model.coef.iloc[0]]))
+
+
 def test_a_ridge_that_vanishes_leaves_the_plain_model(medium):
     ridge = coxph(LIFE + "g + ridge(x, z, theta = 1e-9)", medium)
     plain = coxph(LIFE + "g + x + z", medium)

@@ -122,6 +122,13 @@ zph <- list(columns = unname(cox.zph(fit, terms = FALSE)$table),
   single = coxph(Surv(time, status) ~ x + g + poly(age, 2) + tt(part), rows, tt = function(x, t, ...) x * t,
     init = c(coef(fit), 0), iter.max = 0)$score)
 
+sparse <- fitted("medium", "Surv(time, status) ~ x + z + frailty(site, theta = 0.5)", list(), list(model = TRUE))
+dense <- fitted("medium", "Surv(time, status) ~ x + z + frailty(site, theta = 0.5, sparse = FALSE)", list(), list(model = TRUE))
+frail <- list(terms = thin(do.call(cbind, predict(sparse, type = "terms", se.fit = TRUE))),
+  new = thin(do.call(cbind, predict(sparse, rows[1:5, ], se.fit = TRUE))), zph = unname(cox.zph(sparse)$table[, 1]),
+  # R's curve of a sparse fit leaves the frailties out of the risk sets.
+  curve = suppressWarnings(summary(survfit(dense), times = 10)$surv))
+
 functions <- list(log = function(x, t, ...) x * log(t), step = function(x, t, ...) x * (t > 8),
   ageing = function(x, t, ...) cbind(now = x + t / 12, square = (x + t / 12 - 55)^2),
   level = function(x, t, ...) cbind((x == "b") * sqrt(t), (x == "c") * sqrt(t)),
@@ -177,6 +184,6 @@ figures <- list(
     times = c(50, 150, 300))$surv)
 out <- gzfile("tests/data/r_penalised.json.gz", "w")
 writeLines(toJSON(list(sets = c(sets, vignettes), cases = cases, transforms = transforms, bases = bases,
-  searches = searches, members = membered, zph = zph, thetas = thetas, figures = figures),
+  searches = searches, members = membered, zph = zph, frail = frail, thetas = thetas, figures = figures),
   dataframe = "columns", auto_unbox = TRUE, digits = I(11), na = "null"), out)
 close(out)

@@ -131,9 +131,12 @@ def differences(
             f"ratio. Give both the same {listed(n.label for n in equation.inputs_of(strata))}."
         )
     change = rows[0] - rows[1]
-    return equation.estimates.compare(
-        change[:, :-1], equation.level, related, change[:, -1]
-    ), filled
+    # A ridge's columns do not interact, so those that stay the same drop out.
+    sources = (arg for node in variables for arg in (node.args if node.calls("ridge") else [node]))
+    sources = (n for n in sources if n in variables or moved & {*equation.inputs_of([n])})
+    bearing = equation.inputs_of([*sources, *offsets, *strata])
+    found_there = equation.estimates.compare(change[:, :-1], equation.level, related, change[:, -1])
+    return found_there, [node for node in filled if node in bearing]
 
 
 def _repeated(inputs: Inputs, size: int) -> Inputs:
