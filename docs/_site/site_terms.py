@@ -15,7 +15,10 @@ TERMS = {
     "restricted-mean": "restricted mean; restricted mean survival time; RMST",
     "left-truncation": "left truncation; delayed entry",
     "time-varying-covariates": "time-varying covariates; time-dependent covariates; "
-    "time varying covariates; time-varying effects; immortal time bias",
+    "time varying covariates; immortal time bias",
+    "time-varying-effects": "time-varying effects; time-dependent coefficients; tt; "
+    "non-proportional hazards",
+    "splines-and-frailty": "splines; pspline; penalised splines; frailty; random effects; ridge",
     "competing-risks": "competing risks; cumulative incidence; cause-specific hazards; Fine-Gray; "
     "subdistribution hazard; Gray's test",
     "states": "multi-state models; Aalen-Johansen; illness-death model",
