@@ -17,7 +17,8 @@ _MODULES = ("datasets", "simulate", "smoothing")
 
 def __getattr__(name: str) -> Any:
     # The names load on first use, so that importing the package costs next to nothing.
-    if name in _MODULES:
+    # That one needs scikit-learn, so `import *` leaves it out.
+    if name in _MODULES or name == "sklearn":
         return import_module(f".{name}", __name__)
     if name == "__all__" or not name.startswith("_"):
         api = import_module("._api.public", __name__)

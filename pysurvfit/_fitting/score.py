@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, counted, muted, warn
-from .._formula.model.outcome import with_known_outcome
-from .._formula.model.scored import complete
+from .._formula.model.outcome import complete, with_known_outcome
 from .._formula.model_frame import ModelFrame
 from .._formula.saved_rows import SavedRows
 from .._inference.outcomes import Outcomes, StateOutcomes

@@ -8,6 +8,7 @@ from .._errors import InputError, check_choice, listed, needs_rows, shown
 from .._estimators.prediction import LIFETIME
 from .._formula.column import value_name
 from .._formula.model.outcome import OutcomeReader
+from .._formula.model.scored import read_like
 from .._formula.model_frame import ModelFrame
 from .._formula.states import stated_origins
 from .._results.cox.fine_gray import FineGrayModel
@@ -34,12 +35,7 @@ class ScoredFit:
             assert isinstance(self.result, Predicts)
             spec = self.result._predictor.spec
             return self.outcome.read(data, [*spec.needs, *spec.group_inputs])
-        own = self.origin.source.frame
-        if data is None:
-            return own
-        return self.outcome.read(
-            data, [n for n in own.transforms.inputs if n not in own.time_names]
-        )
+        return self.origin.source.frame if data is None else read_like(self.origin.source, data)
 
 
 def read_fits(given: Any, refitted: bool) -> tuple[list[Hashable], dict[str, ScoredFit | Function]]:

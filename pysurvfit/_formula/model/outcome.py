@@ -1,11 +1,14 @@
-"""How a fit's response is read from new data, so that it can be scored on them."""
+"""The rows on which a fit is scored: its own, or those of new data, read by its response."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ..._errors import InputError, listed
 from ..._storage.record import Record
+from ..._types import Bools
 from ..call_reader import argument_node
 from ..column import Column
 from ..evaluate import Evaluator, TransformState, unknown_column
@@ -29,7 +32,7 @@ class OutcomeReader:
 
     #: The call of Surv; None if the response names no columns.
     response: Node | None
-    #: The constants and Python functions that the formula uses.
+    #: The formula's transform state, without inputs.
     scope: TransformState
     #: The text of each of `PER_ROW` that the fit was given.
     arguments: dict[str, str]
@@ -46,7 +49,7 @@ class OutcomeReader:
         response, transforms = frame.responses[0], frame.transforms
         return cls(
             source.left[0] if source.left and source.left[0].calls("Surv") else None,
-            TransformState(constants=transforms.constants, callables=transforms.callables),
+            replace(transforms, inputs={}),
             {name: frame.extras[name].label for name in PER_ROW if name in frame.extras},
             response.status.level_names() if response.kind == "states" else None,
             response.time.kind == "duration",
@@ -144,6 +147,17 @@ def with_known_outcome(frame: ModelFrame, timefix: bool) -> ModelFrame:
     extras = {name: column for name, column in bare.extras.items() if name in PER_ROW}
     kept = frame.at(bare.positions())
     return replace(kept, responses=bare.responses, extras=extras, n_dropped=bare.n_dropped)
+
+
+def complete(frame: ModelFrame) -> Bools:
+    """The rows with a value for each variable that the fit cannot do without."""
+    kept = np.ones(len(frame), bool)
+    for node, column in frame.variables.items():
+        if frame.keeps_missing and node not in frame.strata:
+            continue
+        if (gaps := column.missing()) is not None:
+            kept &= ~gaps
+    return kept
 
 
 def _python_calls(response: Node, scope: TransformState) -> list[Node]:
