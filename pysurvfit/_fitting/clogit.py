@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, counted, shown, warn
+from .._errors import InputError, counted, listed, shown, warn
 from .._formula.call_reader import CallReader
+from .._formula.status import UnclearStatus
 from .._formula.terms import as_text, split_formula
 from .._formula.user_data import is_lazy
 from .._parallel import Run
@@ -35,7 +36,14 @@ def _read(formula: object, data: Any, caller: FrameType) -> tuple[CallReader, st
             "case is 1 or 0. For times to an event use coxph."
         )
     case = left[0].text
-    reader = CallReader(f"Surv(1 + 0 * is.na({case}), {case}) ~ {right.text}", data, caller)
+    try:
+        reader = CallReader(f"Surv(1 + 0 * is.na({case}), {case}) ~ {right.text}", data, caller)
+    except UnclearStatus as error:
+        values = listed(error.column.as_factor().level_names(), 5)
+        raise InputError(
+            f"{error.column.label!r} has the values {values}, so it is not clear which rows are "
+            f"cases. Code it 1 and 0, or write a condition such as {case} == 1."
+        ) from None
     if (response := reader.responses[0]).kind == "states":
         raise InputError(
             f"{response.status.label!r} is categorical. Say which level is a case, as in "

@@ -210,9 +210,7 @@ class Comparison:
         weights = 1 if (given := frame.weights()) is None else given
         first, second = (sum_by(self.arm, events * weights**k, len(self.arms)) for k in (1, 2))
         fewest = float(divide(first**2, second).min())
-        note = (
-            f"With an effective {fewest:.0f} events in a group, p tends to be too small."
-        )
+        note = f"With an effective {fewest:.0f} events in a group, p tends to be too small."
         return [note] * (fewest < _FEW_EVENTS)
 
     def _about(self, claim: str, *notes: str) -> About:

@@ -173,13 +173,14 @@ def _require_order(model: Model) -> None:
 
 def _fitted(model: Model, cluster: Any) -> _Ranking:
     rows, sample = model._user_rows("concordance"), model._sample
-    assert sample.covariates is not None
+    x = sample.covariates
+    assert x is not None
     if isinstance(model, SurvRegModel) and sample.start is None:
         # Its likelihood had no need to merge near ties.
         sample = replace(sample, time=merge_near_ties(sample.time))
     if cluster is not None:
         sample = replace(sample, cluster=_clusters(cluster, rows.index, rows.places))
-    return _Ranking(sample, _risk(model, sample.covariates, sample.offset), rows.places)
+    return _Ranking(sample, _risk(model, x, sample.offset), rows.places)
 
 
 def _clusters(cluster: Any, index: Any, places: Ints) -> Ints:
@@ -191,7 +192,9 @@ def _clusters(cluster: Any, index: Any, places: Ints) -> Ints:
         )
     column = read_column(cluster, "cluster").take(places)
     if (gaps := column.missing()) is not None and gaps.any():
-        raise InputError(f"cluster is missing in {counted(int(gaps.sum()), 'fitted row')}.")
+        raise InputError(
+            f"cluster is missing in {counted(int(gaps.sum()), 'fitted row')}. Fill it in."
+        )
     return column.as_factor().values.astype(np.intp)
 
 
@@ -241,6 +244,8 @@ def _new_rows(
         )
     frame, table = read_like(model._origin.source, newdata), UserData(newdata, "newdata")
     whole, evaluator = frame.transforms.replay(frame.transforms.inputs), Evaluator(table, None)
+    if isinstance(newdata, pd.DataFrame):
+        evaluator.aligner.check_index("newdata", newdata.index)
     given = {
         name: evaluator.column(argument_node(value, table)).without_blanks()
         if isinstance(value, str)

@@ -38,7 +38,7 @@ def time_weights(sets: RiskSets, timewt: str, ymax: float | None) -> Floats | No
     if timewt == "n" or not len(sets):
         return weights
     hazard = sets.hazard_steps(sets.mass, False)[0][0]
-    factor = hazard / sets.of_events(sets.observed)
+    factor: Floats = hazard / sets.of_events(sets.observed)
     if timewt != "I":
         stratum = np.repeat(np.arange(sets.sample.n_groups), np.diff(sets.bounds))
         steps = np.log(np.maximum(1 - hazard, 1e-100)) * (sets.closes[:-1] == 0)

@@ -57,6 +57,7 @@ def test_matched_pairs_give_the_ratio_of_the_discordant_counts():
         lambda model: model.adjusted_curves("induced"),
         lambda model: model.predict_survival(INFERT, 1),
         lambda model: model.forecast(INFERT, 1),
+        lambda model: model.predict(type="survival"),
         survfit,
         basehaz,
         cox_zph,
@@ -68,8 +69,12 @@ def test_there_is_no_time(call):
 
 
 def test_it_cannot_be_scored_as_a_model_of_lifetimes():
-    with pytest.raises((InputError, TypeError)):
+    with pytest.raises(InputError, match="cannot be scored"):
         score(clogit(FORMULA, INFERT))
+
+
+def test_each_set_expects_the_cases_that_it_has():
+    assert_allclose(clogit(FORMULA, INFERT).residuals(collapse=INFERT.stratum), 0, atol=1e-12)
 
 
 def test_a_saved_model_still_has_odds_ratios(tmp_path):
@@ -86,6 +91,7 @@ def test_a_saved_model_still_has_odds_ratios(tmp_path):
         ("Surv(stratum, case) ~ induced", {}, "use coxph"),
         ("factor(case) ~ induced + strata(stratum)", {}, "Say which level is a case"),
         ("case ~ induced + strata(subject)", {}, "No matched set has both"),
+        ("induced ~ case + strata(stratum)", {}, "not clear which rows are cases"),
         (FORMULA, {"weights": "1 + induced"}, "method='efron'"),
         (FORMULA + " + cluster(education)", {}, "method='efron'"),
         (FORMULA, {"method": "exakt"}, "Did you mean 'exact'"),

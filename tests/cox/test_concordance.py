@@ -110,6 +110,7 @@ def test_the_printout_tests_each_model_against_the_first(lung):
         (lambda m: concordance(m, ymin=5, ymax=2), InputError, "ymin=5 is after ymax=2"),
         (lambda m: concordance(m, cluster="site"), InputError, "each of the 80 rows"),
         (lambda m: concordance(m, newdata=NEW.drop(columns="status")), InputError, "'status'"),
+        (lambda m: concordance(m, newdata=NEW, weights=NEW.w[::-1]), InputError, "indexes"),
         (lambda m: concordance([m, coxph(LIFE + "x", OLD[1:])]), InputError, "80 and 79 rows"),
         (lambda m: concordance([m, coxph("Surv(time) ~ x", OLD)]), InputError, "response"),
         (lambda m: concordance(LIFE + "factor(set)", OLD), InputError, "11 columns from 1 term"),

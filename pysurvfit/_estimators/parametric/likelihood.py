@@ -135,8 +135,8 @@ class Likelihood:
             weights = None if self.sample.weights is None else self.sample.weights[block.rows]
             rows = x, block.y, eta, block.exact.view(np.uint8), weights
             totals, by_x, scaled = np.zeros(6), np.zeros((2, x.shape[1])), np.empty(x.shape)
-            form = _COMPILED.index(own.link), own.sigma(alpha)
-            location_scale.add_rows(*form, *rows, totals, by_x, scaled)
+            standard = _COMPILED.index(own.link)
+            location_scale.add_rows(standard, own.sigma(alpha), *rows, totals, by_x, scaled)
             return totals if k == 2 else totals[[0, 1, 3]], by_x[:k], np.dot(x.T, scaled)
         jet = self.weighted(block, self.jet(block, eta, alpha))
         by_x = np.dot(jet[[1, *range(2 + k, 1 + 2 * k)]], x)

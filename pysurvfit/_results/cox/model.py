@@ -272,6 +272,8 @@ class CoxModel(Penalisable, Saveable):
         0  0.355   0.045
         """
         asked = Asked.of(type, reference, se_fit)
+        if type == "survival":
+            self._require_times()
         if newdata is None:
             rows = self._user_rows("predict without newdata")
             return self._row_predictor.fitted(asked).framed(rows.arrange)
@@ -312,8 +314,7 @@ class CoxModel(Penalisable, Saveable):
         """
         rows, groups = self._user_rows("residuals"), None
         if collapse is not None and collapse is not False:
-            assert self._origin is not None
-            groups = Collapse.read(collapse, rows, self._origin.source.frame)
+            groups = Collapse.read(collapse, rows, self._origin and self._origin.source.frame)
         return residuals(self._row_predictor, rows, type, groups, weighted)
 
     def plot_residuals(

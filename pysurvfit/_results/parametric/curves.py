@@ -30,8 +30,8 @@ from ..regression.scenarios import AT_THE_MEANS, points_at, scenarios_of
 from ..result import About
 
 _ASSUMED = "The confidence intervals assume this distribution, within the data and beyond them."
-_EVENTS_FOR_A_PARAMETER = 10
-_FEW_EVENTS = " With fewer than ten events for each parameter, they may be too narrow."
+_EVENTS_FOR_A_PARAMETER = 15
+_FEW_EVENTS = " With fewer than 15 events for each parameter, they may be too narrow."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
