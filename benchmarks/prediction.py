@@ -1,12 +1,14 @@
 """How well guided curves predict, beside Beran's, a Cox model, a forest and boosting.
 
-Usage: python benchmarks/prediction.py [real] [truths] [coverage] [linear] [wide] [speed] [--ours]
+Usage: python benchmarks/prediction.py [real] [truths] [coverage] [linear] [wide] [speed]
+[batch] [--ours]
 The forest and boosting are scikit-survival's, from the `bench` extra; --ours leaves them out.
 """
 
 import sys
 import warnings
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -38,7 +40,19 @@ ALL = "Surv(time, status) ~ ."
 
 def ours(method, rows, new, times):
     fit = coxph(ALL, rows) if method == "cox" else survfit(ALL, rows, method=method)
-    return fit.curves(new).predict(times).to_numpy().T
+    return fit.predict_survival(new, times).to_numpy()
+
+
+def logged_cox(rows, new, times):
+    """As a statistician would fit it: a covariate with a long right tail goes in as its log."""
+    numbers = rows.drop(columns=["time", "status"]).select_dtypes("number")
+    skewed = numbers.columns[(numbers.skew() > 1) & (numbers.min() >= 0) & (numbers.nunique() > 10)]
+    shift = 1.0 * (numbers[skewed].min() == 0)
+
+    def logs(data):
+        return data.assign(**np.log(data[skewed] + shift))
+
+    return ours("cox", logs(rows), logs(new), times)
 
 
 def trees(kind, rows, new, times):
@@ -57,6 +71,7 @@ def trees(kind, rows, new, times):
 
 
 METHODS = {name: partial(ours, name) for name in ("guided", "cox", "beran")}
+METHODS["cox, logs"] = logged_cox
 if "--ours" not in sys.argv:
     METHODS |= {name: partial(trees, name) for name in ("forest", "boosting")}
 
@@ -70,7 +85,7 @@ def real_rows(name):
     return rows.astype(dict.fromkeys(categories.split(), str)).reset_index(drop=True)
 
 
-def gains(rows, seed):
+def gains(rows, seed, methods=METHODS):
     """The Brier score of `score`, here on predictions from any package."""
     time, event = rows.time.to_numpy(float), rows.status.to_numpy()
     times = np.quantile(time[event], np.linspace(0.05, 0.85, 17))
@@ -80,14 +95,14 @@ def gains(rows, seed):
     failed = event[:, None] / followed(time - 1e-4).to_numpy().clip(1e-9)
     weights = np.where(alive, 1 / followed(times).to_numpy().T, failed)
     fold = np.random.default_rng(seed).permutation(len(rows)) % 5
-    losses = dict.fromkeys(["none", *METHODS], 0.0)
+    losses = dict.fromkeys(["none", *methods], 0.0)
     for held in (fold == k for k in range(5)):
         plain = survfit("Surv(time, status) ~ 1", rows[~held]).predict(times).to_numpy().T
         for name in losses:
-            curves = METHODS[name](rows[~held], rows[held], times) if name in METHODS else plain
+            curves = methods[name](rows[~held], rows[held], times) if name in methods else plain
             curves = np.where(np.isnan(curves), plain, curves)
             losses[name] += np.sum(weights[held] * (alive[held] - curves) ** 2)
-    return {name: 100 * (1 - losses[name] / losses["none"]) for name in METHODS}
+    return {name: 100 * (1 - losses[name] / losses["none"]) for name in methods}
 
 
 def real():
@@ -132,7 +147,9 @@ def truths():
 
 
 def coverage(samples=100):
-    print(f"Default 95% limits on 600 rows: {samples} samples, 10 new rows in each, 4 times")
+    print(
+        f"Default 95% confidence intervals on 600 rows: {samples} samples, 10 new rows in each, 4 times"
+    )
     table, times = {}, TIMES[1::4]
     for name, truth in TRUTHS.items():
         found = []
@@ -155,16 +172,17 @@ def normal(columns, random, size):
 
 
 def linear():
-    print("Error where a linear Cox model is true, and half the covariates are noise; 100 samples")
+    print("Error where a Cox model is true, over 100 samples: guided's as a multiple of Cox's")
     table = {}
     for size, columns in ((100, 5), (100, 15), (200, 10), (300, 5), (300, 15)):
-        for effect in (0.25, 0.5, 1):
+        for effect, (noise, share) in product((0.25, 0.5, 1), {"half": 0.5, "none": 1}.items()):
             place = np.arange(columns)
-            coef = effect * (-1) ** place * (place < columns / 2)
-            table[size, columns, effect] = errors(
+            coef = effect * (-1) ** place * (place < columns * share)
+            found = errors(
                 partial(normal, columns), size, lambda d, b=coef: (d @ b, 1), ("guided", "cox"), 100
             )
-    print(pd.DataFrame(table).T.rename_axis(["rows", "covariates", "effect"]).round(2))
+            table[size, columns, effect, f"noise: {noise}"] = found["guided"] / found["cox"]
+    print(pd.Series(table).unstack().rename_axis(["rows", "covariates", "effect"]).round(2))
 
 
 def five_of_many(d):
@@ -197,8 +215,25 @@ def speed():
     print(f"guided's memory: {resident_megabytes(jobs[0]):,.0f} MB")
 
 
+def batch():
+    print("Seconds to fit 100,000 rows, and then to predict 10,000 and 100,000 at 20 times")
+    random = np.random.default_rng(0)
+    rows, new = (
+        with_lifetimes(random, normal(7, random, 100_000), crossing),
+        normal(7, random, 100_000),
+    )
+    times = np.linspace(0.1, 2, 20)
+    for bandwidth in (np.inf, "cv", {"x0": 0.2, "x2": 0.1}, {"x0": 0.2, "x1": 0.2, "x2": 0.2}):
+        fit = partial(survfit, ALL, rows, method="guided", bandwidth=bandwidth)
+        spent = best_times(fit, rounds=2)
+        # The first prediction from a fit includes making its table.
+        for size in (10_000, 100_000):
+            spent += best_times(partial(fit().predict_survival, new[:size], times), rounds=1)
+        print(bandwidth, np.round(spent, 2))
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (real, truths, coverage, linear, wide, speed)}
+    parts = {part.__name__: part for part in (real, truths, coverage, linear, wide, speed, batch)}
     for name in [name for name in sys.argv[1:] if name in parts] or parts:
         parts[name]()

@@ -122,6 +122,10 @@ class Number:
     def contrasts(self, values: Floats) -> Floats:
         return trend_and_curvature(self.ranks(values))
 
+    def trend(self, coef: Floats) -> float:
+        """About how much the effect rises with a standard deviation."""
+        return float(self.expansion[1] @ coef)
+
     def expected(self, mean: Floats, variance: Floats) -> Floats:
         """The mean of the contrasts, from the mean and the variance of the first."""
         mean = mean.clip(-(3**0.5), 3**0.5)
@@ -167,6 +171,10 @@ class Category:
 
     def contrasts(self, values: Floats) -> Floats:
         return self.columns(values)
+
+    def trend(self, coef: Floats) -> float:
+        """Half the rise from the first of two levels to the second. More levels have no order."""
+        return float(coef[0]) if len(self.levels) == 2 else 0.0
 
     def expected(self, mean: Floats, variance: Floats) -> Floats:
         """The mean of the contrasts, kept within what the levels give."""

@@ -27,6 +27,10 @@ _PAIR_SIZE_CHANCES = np.array([0, 0, 0.25, 0.35, 0.25, 0.12, 0.03])
 _PAIR_CHANCE, _PAIRS_EXPECTED = 0.04, 0.1
 # That a covariate is missing says nothing, unless it is missing for a reason.
 _FLAG_SIZE_CHANCES, _FLAGS_WORTH = np.array([0.6, 0.06, 0.08, 0.1, 0.09, 0.05, 0.02]), 1.5
+# The indicators share nothing, one effect, or one multiple of a trend: the probabilities, the
+# standard deviations of the last two, and that of an indicator's own effect about what is shared.
+_SHARING_CHANCES, _SHARED_SIZES = np.array([0.7, 0.15, 0.15]), np.array([0.3, 0.7])
+_FLAG_SCATTER = 0.05
 _LEAST_VARIANCE = 1e-7
 
 
@@ -39,6 +43,8 @@ class Sites:
     pull: Floats
     #: For each effect, the posterior chance of each shape (rows) and size (columns).
     chances: list[Floats] = field(default_factory=list)
+    #: For each indicator of missing values, the slope and the precision of its likelihood.
+    flag_estimates: dict[int, tuple[float, float]] = field(default_factory=dict)
 
     @classmethod
     def start(cls, basis: GuideBasis, earlier: Sites | None = None) -> Sites:
@@ -51,6 +57,7 @@ class Sites:
             known = slice(len(earlier.variance))
             sites.variance[known], sites.pull[known] = earlier.variance, earlier.pull
             sites.chances[: len(earlier.chances)] = earlier.chances
+            sites.flag_estimates = dict(earlier.flag_estimates)
         return sites
 
     def update(self, information: Floats, target: Floats) -> tuple[Floats, Floats]:
@@ -62,7 +69,14 @@ class Sites:
             precision = np.linalg.inv(covariance[own, own])
             slope = precision @ (covariance[own] @ (target + self.pull)) - self.pull[own]
             precision -= np.diag(1 / self.variance[own])
-            variance, mean = self._average(place, shapes, prior, precision, slope)
+            centre = np.zeros(len(slope))
+            if self.basis.n_given <= place < len(self.basis.covariates):
+                centre += self._flag_centre(place, covariance @ (target + self.pull))
+                self.flag_estimates[place] = float(slope[0]), max(float(precision[0, 0]), 0)
+            variance, mean = self._average(
+                place, shapes, prior, precision, slope - precision @ centre
+            )
+            mean += centre
             change = np.diag(1 / variance - 1 / self.variance[own])
             inner = np.eye(len(mean)) + change @ covariance[own, own]
             covariance -= covariance[:, own] @ np.linalg.solve(inner, change @ covariance[own])
@@ -85,6 +99,25 @@ class Sites:
         kept = 1 / (1 + variances * np.maximum(precision.diagonal(), 0))
         variance = chances @ (variances * kept) / (chances @ kept)
         return np.maximum(variance, _LEAST_VARIANCE), chances @ means
+
+    def _flag_centre(self, place: int, coef: Floats) -> float:
+        """What the other indicators of missing values say of this one's effect.
+
+        They may share nothing; or one effect, if the sick lack more values; or one multiple of
+        their covariates' trends, if high values go missing. The three are averaged by evidence.
+        """
+        others = [other for other in self.flag_estimates if other != place]
+        if not others:
+            return 0
+        slope, precision = np.array([self.flag_estimates[other] for other in others]).T
+        damping, spans = 1 / (1 + precision * _FLAG_SCATTER**2), self.basis.spans()
+        owners = map(self.basis.owner, [place, *others])
+        trends = [self.basis.covariates[own].trend(coef[spans[own]]) for own in owners]
+        x = np.array([np.ones(len(trends)), trends]) * _SHARED_SIZES[:, None]
+        score, information = x[:, 1:] @ (slope * damping), 1 + x[:, 1:] ** 2 @ (precision * damping)
+        evidence = np.append(0, (score**2 / information - np.log(information)) / 2)
+        weights = _shares(_SHARING_CHANCES * np.exp(evidence - evidence.max()))
+        return float(weights[1:] @ (x[:, 0] * score / information))
 
     def _priors(self) -> list[Floats]:
         covariates, given = self.basis.covariates, self.basis.n_given
