@@ -9,8 +9,8 @@ TERMS = {
     "adjusted survival curves",
     "concordance": "concordance; C-index; Harrell's C; Uno's C",
     "matched-sets": "conditional logistic regression; matched case-control study",
-    "parametric": "parametric regression; accelerated failure time; Weibull regression; B10 life; "
-    "probability plot; Royston-Parmar; generalised gamma; Gompertz; tobit",
+    "parametric": "parametric regression; accelerated failure time; Weibull regression; "
+    "AFT; Weibull; B10 life; probability plot; Royston-Parmar; generalised gamma; Gompertz; tobit",
     "confidence-intervals": "confidence intervals; confidence bands; standard errors; bootstrap",
     "restricted-mean": "restricted mean; restricted mean survival time; RMST",
     "left-truncation": "left truncation; delayed entry",
@@ -22,16 +22,21 @@ TERMS = {
     "competing-risks": "competing risks; cumulative incidence; cause-specific hazards; Fine-Gray; "
     "subdistribution hazard; Gray's test",
     "states": "multi-state models; Aalen-Johansen; illness-death model",
-    "interval-censoring": "interval censoring; left censoring; Turnbull",
+    "interval-censoring": "interval censoring; interval censored; left censoring; Turnbull",
     "informative-censoring": "informative censoring; dependent censoring",
     "scores": "Brier score; IPCW; inverse probability of censoring weights; time-dependent AUC; "
-    "calibration; index of prediction accuracy",
+    "calibration; cross-validation; index of prediction accuracy",
     "pseudo": "pseudo-values; pseudo values; pseudo-observations",
-    "conditional": "Beran; conditional Kaplan-Meier",
+    "conditional": "Beran; conditional Kaplan-Meier; conditional curves; bandwidth; "
+    "variable importance",
+    "example-fleet": "Gebauer",
+    "prediction": "prediction; guided curves",
+    "long-term-survival": "extrapolation; forecast",
     "bivariate": "bivariate survival; Dabrowska",
     "marginal": "hazard function; presmoothing",
     "smoothing": "kernel density",
-    "figures": "forest plot; risk table; number at risk",
+    "figures": "subgroup analysis; multiple imputation; median follow-up; forest plot; "
+    "risk table; number at risk",
     "input": "missing values",
     "methods/confidence-intervals": "coverage",
 }

@@ -1,4 +1,7 @@
-"""Which of three fits predicts default best?"""
+"""Which of three fits to the German credit data predicts best?
+
+The time is a loan's term and bad credits were oversampled, so the curves are not risks of default.
+"""
 
 import matplotlib.pyplot as plt
 

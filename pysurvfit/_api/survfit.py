@@ -276,6 +276,7 @@ def survfit(
         - "iglesias": "beran" with less variance, from a logistic model for the event indicator.
         - "gebauer": aims at the **observed time**, the earlier of the event and censoring. With
           censoring that is not the lifetime's survival: for that use "iglesias" or "beran".
+          It is exact only if the event model's probability is constant in time: see `Conditional`.
 
         Joint survival, from ``Surv(time1, status1) + Surv(time2, status2) ~ groups``:
 

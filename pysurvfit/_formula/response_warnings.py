@@ -63,7 +63,7 @@ def _on_both_sides(
                 f"The variable {name.label!r} appears on both the left and right sides of the "
                 "formula, so the outcome is used to predict itself. "
             ) + (
-                f"For an effect that changes with time, write tt({other}) in coxph, with "
+                f"For a time-varying effect, write tt({other}) in coxph, with "
                 "tt=lambda x, t: x * t."
                 if other and name in times and not grouping
                 else "Use only what is known when a row's follow-up starts."

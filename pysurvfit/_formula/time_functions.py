@@ -142,7 +142,7 @@ def time_functions(given: Any, columns: Mapping[Node, Column]) -> list[TimeFunct
     if given is None:
         warn(
             "There is no tt=, so as in R each tt() term is the odds of its rank among those at "
-            f"risk. For an effect that changes with time, give a function, such as {_EXAMPLE}."
+            f"risk. For a time-varying effect, give a function, such as {_EXAMPLE}."
         )
         given = _rank_odds
     functions = (

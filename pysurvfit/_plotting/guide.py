@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from .._types import Floats
 from .cox import ratio_scale
-from .following import LITERAL
+from .effects import name_levels
 from .style import line_styles, panels_for, set_labels, set_title, shorten, starts_row
 
 MOST_PANELS = 12
@@ -20,7 +20,7 @@ class GuidePanel(NamedTuple):
     places: Floats
     #: The places' names, if they are levels.
     levels: list[str]
-    #: The ratios, and then their lower and upper limits.
+    #: The ratios, and then their lower and upper confidence limits.
     heights: Floats
     rug: Floats
 
@@ -36,11 +36,7 @@ def plot_guide(panels: Sequence[GuidePanel], ax: Axes | None) -> Any:
             places = np.arange(len(ratio))
             own.plot(places, ratio, "o", color=colour, markersize=5)
             own.vlines(places, lower, upper, color=colour, linewidth=1.4)
-            slant: dict[str, Any] = (
-                {"rotation": 35, "ha": "right"} if len("".join(panel.levels)) > 22 else {}
-            )
-            own.set_xticks(places, list(map(shorten, panel.levels)), **LITERAL, **slant)
-            own.set_xlim(-0.5, len(ratio) - 0.5)
+            name_levels(own, panel.levels)
         else:
             own.plot(panel.places, ratio, color=colour, linewidth=1.6)
             own.fill_between(panel.places, lower, upper, color=colour, alpha=0.18, linewidth=0)

@@ -15,6 +15,7 @@ from matplotlib.gridspec import SubplotParams
 from matplotlib.layout_engine import TightLayoutEngine
 lazy import matplotlib.pyplot as plt
 
+from .._abridge import shorten_apart
 from .._errors import InputError, counted, shown
 from .following import LITERAL, Heading
 from .legend import Placer
@@ -204,10 +205,7 @@ def set_remark(panels: Sequence[Axes], remark: str, own_figure: bool) -> None:
 
 
 def shorten(label: str) -> str:
-    if len(label) <= _LONGEST_LABEL:
-        return label
-    half = _LONGEST_LABEL // 2
-    return f"{label[: half - 1]}\N{HORIZONTAL ELLIPSIS}{label[-half:]}"
+    return shorten_apart([label], _LONGEST_LABEL)[0]
 
 
 def add_legend(
@@ -237,8 +235,9 @@ def add_legend(
         place = matplotlib.rcParams["legend.loc"]
     # matplotlib would hide a label that starts with "_", and read "$" as mathematics.
     legend = ax.legend(handles, ["-"] * len(handles), title=title, **style)
+    labels = shorten_apart(labels, _LONGEST_LABEL)
     for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set(text=shorten(label), **LITERAL)
+        text.set(text=label, **LITERAL)
     placer = Placer(ax, legend, place, shared=grow)
     placer.refresh(None, False)
     if placer.place in ("right", "bottom"):

@@ -137,6 +137,12 @@ def test_a_curve_keeps_its_full_label_as_a_key():
     assert curves.plot(labels={full: "Women"}).get_legend_handles_labels()[1] == ["sex=1", "Women"]
 
 
+def test_a_points_states_share_its_label(wide):
+    rows = wide.iloc[:, 86:].assign(status=pd.Categorical(np.arange(300) % 3))
+    curves = survfit("Surv(time, status) ~ .", rows, method="guided").curves(rows.iloc[:2])
+    assert curves.summary([1]).to_frame()["strata"].nunique() == 2
+
+
 def test_many_long_levels_stay_apart():
     random = np.random.default_rng(2)
     site = np.arange(85).repeat(12)

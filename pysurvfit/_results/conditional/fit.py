@@ -374,7 +374,7 @@ class Conditional(Curves, Predicts):
     ) -> Axes:
         """Draw the curves at `newdata`, or at several values of one covariate.
 
-        A curve is faint once fewer than five effective rows are at risk.
+        A curve is faint once fewer than five effective subjects are at risk.
 
         Parameters
         ----------
@@ -387,7 +387,7 @@ class Conditional(Curves, Predicts):
         mark_time : bool, default True
             Mark the censoring times.
         risk_table : bool or list of {"at_risk", "events", "censored"}, default False
-            Put counts of effective rows under the ticks; True is ``["at_risk"]``.
+            Put counts of effective subjects under the ticks; True is ``["at_risk"]``.
         xmax : float, optional
             Where the time axis ends.
         newdata : frame or dict, optional
@@ -480,6 +480,7 @@ class Conditional(Curves, Predicts):
         Returns
         -------
         matplotlib.figure.Figure
+            A new figure. Its axes are the curves, then the data, and last the ranking.
 
         See Also
         --------
@@ -510,7 +511,7 @@ class Conditional(Curves, Predicts):
     ) -> Axes:
         """Draw the curve's value at `time` as each covariate in turn runs over its data.
 
-        A line is faint where fewer than five effective rows are at risk, and left out where the
+        A line is faint where fewer than five effective subjects are at risk, and left out where the
         data have ended.
 
         Parameters

@@ -20,13 +20,14 @@ class StateGroups(Groups):
     @classmethod
     def of(cls, groups: Groups, states: tuple[str, ...]) -> StateGroups:
         state, group = np.divmod(np.arange(len(states) * len(groups)), len(groups))
+        own = groups.take(group)
         return cls(
-            (*groups.take(group).keys, Column("state", "factor", state, states)), groups.rounded
+            (*own.keys, Column("state", "factor", state, states)), own.rounded, own.positions
         )
 
     @cached_property
     def without_state(self) -> Groups:
-        return Groups(self.keys[:-1], self.rounded)
+        return Groups(self.keys[:-1], self.rounded, self.positions)
 
     @cached_property
     def strata(self) -> list[str]:
@@ -45,6 +46,16 @@ class StateGroups(Groups):
             return self.states
         return [f"{group}, {state}" for group, state in zip(self.strata, self.states, strict=True)]
 
+    @cached_property
+    def captions(self) -> list[str]:
+        if len(self.keys) == 1:
+            return self.states
+        return list(map(", ".join, zip(self.without_state.captions, self.states, strict=True)))
+
+    @property
+    def shared(self) -> str:
+        return self.without_state.shared
+
     def headings(self) -> dict[str, list[str]]:
         return {"strata": self.strata, "state": self.states}
 
@@ -52,7 +63,8 @@ class StateGroups(Groups):
         return self.without_state.variables(curve_of_row)
 
     def take(self, picks: Sequence[int] | Ints) -> StateGroups:
-        return StateGroups(super().take(picks).keys, self.rounded)
+        taken = super().take(picks)
+        return StateGroups(taken.keys, self.rounded, taken.positions)
 
     def find(self, key: object) -> list[int]:
         """A state's name or a group's label also stands for all of its curves.
