@@ -124,6 +124,14 @@ def test_a_landmark_has_its_column(options):
     assert_tidy(ax.figure)
 
 
+def test_a_stack_has_a_landmark_and_no_ratios():
+    fit = survfit(STATES, PBC, start_time=400)["sex=m"]
+    row = risk_table(fit.plot(stacked=True, risk_table=True))["Number at risk"][""]
+    assert next(iter(row.items())) == (400, (PBC["time"][PBC["sex"] == "m"] >= 400).sum())
+    with pytest.raises(TypeError, match="draw lines"):
+        fit.plot(stacked=True, hazard_ratio=coxph(BY_SEX, LUNG))
+
+
 def test_a_table_of_competing_risks_adds_up():
     rows = PBC[(PBC["sex"] == "f") | (PBC["end"] != "transplant")]
     fit = survfit("Surv(time + 0.5, end) ~ sex", rows)
@@ -232,6 +240,15 @@ def test_schoenfeld_residuals_stand_over_their_events():
         panel = model.plot_residuals("scaledsch", against).figure.axes[1]
         assert panel.get_title() == "wt.loss"
         assert dots(panel) == pairs(LUNG[x], residuals["wt.loss"])
+
+
+def test_residuals_under_a_time_varying_effect():
+    model = coxph("Surv(time, status) ~ age + tt(age)", LUNG, tt=lambda x, t: x * np.log(t))
+    assert dots(model.plot_residuals(against="age")) == pairs(LUNG["age"], model.residuals())
+    assert model.plot_residuals().get_xlabel() == "Observation"
+    assert dots(model.plot_residuals("schoenfeld")) == pairs(
+        LUNG["time"], model.residuals("schoenfeld")["age"]
+    )
 
 
 def test_categories_get_the_means_of_their_residuals():

@@ -124,7 +124,7 @@ def coxph_each(
     ----------
     formula : str
         As for `coxph`; ``~ .`` takes every column that the call does not otherwise use. Its
-        ``strata``, ``cluster`` and ``offset`` are in every model.
+        ``strata``, ``cluster``, ``offset`` and ``frailty`` are in every model.
     data : frame or dict, optional
         As for `coxph`, but in memory. Each model drops only the rows that it cannot use.
     adjust : str or list of str, optional

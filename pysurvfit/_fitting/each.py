@@ -18,9 +18,10 @@ from .._formula.call_reader import CallReader, argument_node, terms_of
 from .._formula.column import Column
 from .._formula.input_warnings import question_codes
 from .._formula.model_frame import check_finite
+from .._formula.special_terms import FRAILTIES
 from .._formula.syntax import Node, parse
 from .._formula.terms import Term, Terms, expand, uses_dot, variables_of
-from .._formula.user_data import SAS_ZERO
+from .._formula.user_data import SAS_ZERO, UserData
 from .._parallel import SERIAL, Run
 from .._results.cox.each import CoxEach, Entry
 from .._results.cox.model import CoxModel
@@ -31,7 +32,7 @@ from .._types import Floats
 from .cox import CoxOptions, fit_model
 from .regression import read_regression
 
-_SHARED = ("strata", "cluster", "offset")
+_SHARED = ("strata", "cluster", "offset", *FRAILTIES)
 _TAKEN = ("pspline", "ridge", "frailty")
 # Columns are fitted in blocks of about this many values.
 _BLOCK_VALUES = 1 << 17
@@ -61,7 +62,7 @@ class EachCall:
 
 
 def fit_each(call: EachCall, reader: CallReader, adjust: object, run: Run) -> CoxEach:
-    shared, terms = _split_terms(reader, _read_adjust(adjust), call.extras)
+    shared, terms = _split_terms(reader, _read_adjust(adjust, reader.table), call.extras)
     base = call.fit(reader, shared)
     numbers = _Numbers(reader, call.data, base)
     plain = [term[0] for term in terms if term not in shared and numbers.holds(term)]
@@ -74,7 +75,10 @@ def fit_each(call: EachCall, reader: CallReader, adjust: object, run: Run) -> Co
         if (empty := numbers.without_variation(term)) is not None:
             return empty
         model = base if term in shared else call.fit(reader, [*shared, term])
-        heard.update(dict.fromkeys(model._about.warnings))
+        for message in model._about.warnings:
+            if message not in heard:
+                named = any(name in message for node in term for name in node.names())
+                heard[message if named else f"In the model of {_text(term)}: {message}"] = None
         return _entry_of(model, term)
 
     entries = list(run.in_turn(entry, terms, "Fitting"))
@@ -98,10 +102,11 @@ def _text(term: Term) -> str:
     return ":".join(node.text for node in term)
 
 
-def _read_adjust(adjust: Any) -> Terms:
+def _read_adjust(adjust: Any, table: UserData) -> Terms:
     parts = [] if adjust is None else [adjust] if isinstance(adjust, str) else adjust
     if isinstance(parts, list | tuple | pd.Index) and all(isinstance(p, str) for p in parts):
-        side = parse(" + ".join(part.strip().removeprefix("~") for part in parts) or "1")
+        nodes = (argument_node(part.removeprefix("~"), table) for part in parts)
+        side = parse(" + ".join(node.text for node in nodes) or "1")
         if not (side.calls("~") or uses_dot(side)):
             return expand(side)
     raise InputError(

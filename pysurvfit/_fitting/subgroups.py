@@ -18,6 +18,7 @@ from .._results.cox.model import CoxModel
 from .._results.cox.subgroups import MISSING, OVERALL, Subgroups
 from .._results.regression.equation import count_subjects
 from .._results.regression.estimates import Estimates, Test, wald_columns
+from .._results.regression.quoted import is_code
 from .._results.result import Warnings
 from .._types import Bools, Floats, Ints
 from .cox import CoxOptions, fit_model
@@ -68,8 +69,9 @@ def fit_subgroups(
     kept = [label for label in design.formula.labels if label != node.label]
     kept += [f"offset({own.label})" for own in data.spec.offsets]
     test = "Wald" if trial.settings.robust else "likelihood-ratio"
+    control, *treated = (f"{node.label}={arm}" if is_code(arm) else arm for arm in arms)
     estimand = (
-        f"The hazard ratio of {' and '.join(arms[1:])} against {arms[0]}, from a Cox model for "
+        f"The hazard ratio of {' and '.join(treated)} against {control}, from a Cox model for "
         f"each subgroup{f', with {listed(kept)}' * bool(kept)}. p is from the {test} test of the "
         "interaction with treatment, among the rows whose subgroup is known."
     )

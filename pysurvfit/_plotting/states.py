@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from .._types import Floats
 from .curves import set_view
+from .landmark import tick_landmark
 from .naming import Names, Scheme, plain_names
 from .options import PlotOptions
 from .risk_table import Counts, Row, add_risk_tables
@@ -54,6 +55,8 @@ def plot_stacks(
             areas[state] = panel.fill_between(stack.times, floor, ceiling, step="post", **style)
             floor = ceiling
         set_view(panel, (start, stop if stop > start else start + 1), (0, top), options)
+        if start > 0 and options.risk_table:
+            tick_landmark(panel, start)
         set_labels(panel, captions[0], captions[1] if ax is not None or starts_row(panel) else "")
         set_title(panel, scheme.label(stack.title))
     if options.risk_table:

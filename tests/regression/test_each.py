@@ -81,6 +81,13 @@ def test_a_dot_is_the_columns_that_are_not_otherwise_used():
         assert_allclose(coxph_each(formula, other, **options).table, table, rtol=1e-6)
 
 
+def test_a_frailty_is_in_every_model():
+    rows, frailty = LUNG.rename(columns={"age": "age at entry"}), "frailty(inst, theta = 0.3)"
+    found = coxph_each(f"Surv(time, status) ~ sex + {frailty}", rows, ["age at entry"]).table
+    expected = coxph(f"Surv(time, status) ~ sex + age + {frailty}", LUNG).coef[["sex"]]
+    assert_allclose(found["coef"], expected, rtol=1e-6)
+
+
 def test_many_blocks_keep_their_order():
     random = np.random.default_rng(1)
     rows = pd.DataFrame(random.normal(size=(500, 700))).add_prefix("g")

@@ -351,7 +351,8 @@ class CoxModel(Penalisable, Saveable):
         'age'
         """
         found = self.residuals(type)
-        return draw_residuals(self, found, self.predict(type="lp"), type, against, ax)
+        varying = any(node.calls("tt") for node in self._spec.design.model.variables)
+        return draw_residuals(self, found, None if varying else self.predict(), type, against, ax)
 
     def anova(self, other: CoxModel | None = None, *more: CoxModel) -> pd.DataFrame:
         """Likelihood-ratio tests: of each term after those before it, or against other models.

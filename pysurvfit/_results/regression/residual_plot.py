@@ -35,14 +35,13 @@ class _Axis(NamedTuple):
 def draw_residuals(
     model: Regression, found: Any, predictor: Any, kind: str, against: Any, ax: Any
 ) -> Axes:
-    """`found` and the linear `predictor` are as the user gets them."""
+    """`found` and the linear `predictor` are as the user gets them. Under tt() it is None."""
     rows, sample = model._user_rows("plot_residuals"), model._sample
     # Each residual's row of the sample. NaN marks a row that was left out.
     behind = rows.arrange(np.arange(len(sample), dtype=np.float64), "").to_numpy()
     kept = ~np.isnan(behind)
     order: Ints = behind[kept].astype(np.intp)
-    linear = np.empty(len(sample))
-    linear[order] = predictor.to_numpy()[kept]
+    linear = None if predictor is None else predictor.to_numpy()[kept][np.argsort(order)]
     table = pd.DataFrame(found)
     if kind in _OF_EVENTS:
         order = np.lexsort((rows.places, sample.time, sample.group_of_rows()))
@@ -50,7 +49,8 @@ def draw_residuals(
     else:
         table = table[kept]
     if against is None:
-        against = "time" if kind in _OF_EVENTS else "index" if kind in _OF_INFLUENCE else "lp"
+        in_order = kind in _OF_INFLUENCE or linear is None
+        against = "time" if kind in _OF_EVENTS else "index" if in_order else "lp"
     axis = _axis(model, against, linear)
     x, z, panels = axis.values[order], critical_value(model._level), []
     for name, column in table.items():
@@ -78,17 +78,18 @@ def _panel(
     return ResidualPanel(title, x, y, grid, trend + np.outer([0, -z, z], scatter * spread), means)
 
 
-def _axis(model: Regression, against: Any, linear: Floats) -> _Axis:
+def _axis(model: Regression, against: Any, linear: Floats | None) -> _Axis:
     rows = model._user_rows("plot_residuals")
     if not isinstance(against, str):
         return _axis_of(_given_column(against, rows.index).take(rows.places))
     inputs = model._fitted_inputs()
     named = {node.label: column for node, column in inputs.items()}
     own = {
-        "lp": _Axis("Linear predictor", linear, []),
         "time": _Axis(model._about.time_label, model._sample.time, []),
         "index": _Axis("Observation", rows.places.astype(np.float64), []),
     }
+    if linear is not None:
+        own["lp"] = _Axis("Linear predictor", linear, [])
     if against in named:
         return _axis_of(named[against].named(against))
     if against in own:

@@ -24,7 +24,10 @@ _NOT_FOR_LINES = {"median": "a state's probability need not pass one half, and m
 _NOT_FOR_STACKS = {
     **_NOT_FOR_LINES,
     **dict.fromkeys(("linestyles", "lines"), "a stacked plot has areas, not lines"),
-    "pvalue": "each panel of a stacked plot is one group, so draw lines to compare groups",
+    **dict.fromkeys(
+        ("pvalue", "hazard_ratio"),
+        "each panel of a stacked plot is one group, so draw lines to compare groups",
+    ),
 }
 _GRAY = "Gray's test"
 
