@@ -23,7 +23,8 @@ def count_pairs_in_time(model: TimeLikelihood, coef: Floats) -> PairCounts:
         risks = np.einsum("ij,j->i", pairs.x, coef) + (0 if pairs.offset is None else pairs.offset)
         for first, last in pairwise(block.bounds.tolist()):
             event = pairs.sets.sample.event[first:last]
-            rows, risk, mass = (a[first:last] for a in (block.rows, risks, pairs.sets.mass))
+            rows = block.rows[first:last]
+            risk, mass = risks[first:last], pairs.sets.mass[first:last]
             own, rest = (risk[event], mass[event]), (risk[~event], mass[~event])
             ahead, behind = _below_above_equal(own[0], *rest), _below_above_equal(rest[0], *own)
             net[rows[event]] += ahead[0] - ahead[1]

@@ -159,6 +159,9 @@ def test_plot_effect_is_the_hazard_ratio_over_time(model):
     assert_close(np.unique(band[band[:, 0] == 1, 1]), limits)
     further = model.plot_effect("x", reference=-1, newdata={"x": 2}).lines[0].get_ydata()
     assert_close(further, ratio**3)
+    ax = model.plot_effect("x", reference={"x": 0, "g": "b"})
+    assert ax.get_title("left") == "x=1, g=b relative to x=0, g=b"
+    assert_close(ax.lines[0].get_ydata(), ratio)
     lines = model.plot_effect("g", reference="b").lines[:2]
     assert [line.get_label() for line in lines] == ["g=a", "g=c"]
     expected = coef["gc"] - coef["gb"] + (coef["tt(g)2"] - coef["tt(g)1"]) * np.sqrt(time[firm])

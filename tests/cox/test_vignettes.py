@@ -149,6 +149,11 @@ def test_timedep_step_functions():
     model = coxph("Surv(tstart, time, status) ~ trt + prior + karno:strata(tgroup)", rows)
     assert_printed(model.coef, "-0.011025 -0.006107 -0.048755 0.008050 -0.008349")
     assert_printed(cox_zph(model).table["statistic"], "1.72 3.81 3.04 8.03")
+    path = {"tstart": [0, 90, 180] * 2, "time": [90, 180, 365] * 2, "tgroup": [1, 2, 3] * 2}
+    path |= {"trt": 1, "prior": 0, "karno": [40] * 3 + [75] * 3, "curve": [1] * 3 + [2] * 3}
+    assert_close(
+        np.ravel(model.curves(path, id="curve").predict([50, 150, 300]).T), FIGURES["sfit"]
+    )
 
 
 def test_timedep_continuous_coefficients():

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._core.frailty import multiply_by_information
+from ..._core import frailty as core
 from ..._types import Floats, Ints, sum_by
 from ..optimiser import Derivatives
 from .likelihood import Hazards, PartialLikelihood
@@ -74,7 +74,7 @@ class GroupInformation:
         event = sets.sample.event.view(np.uint8)
         rows = model.group, model.first, sets.last, event, self.hazards.expected
         work, sums = np.zeros((2, len(sets) + 1)), np.zeros(model.count)
-        multiply_by_information(values, by_group, *rows, *self._scaled, work, sums)
+        core.multiply_by_information(values, by_group, *rows, *self._scaled, work, sums)
         return sums
 
     def times(self, values: Floats) -> Floats:

@@ -101,7 +101,7 @@ def risk_set_sizes(sets: RiskSets) -> Ints:
     sample = sets.sample
     first = sets.bounds[sample.group_of_rows()] if sets.first is None else sets.first
     joined, left = (np.bincount(ends, minlength=len(sets) + 1) for ends in (first, sets.last))
-    return np.cumsum(joined - left)[:-1]
+    return np.asarray(np.cumsum(joined - left)[:-1])
 
 
 def some_risk_sets(sets: RiskSets, count: int) -> list[Block]:

@@ -136,43 +136,46 @@ class RowPredictor:
 
     def _relative(self, points: Points, group: Ints | None, asked: Asked) -> Predicted:
         """The points are centred. As in R, the offset is less its mean under any reference."""
-        fit, design = self.fit, self.spec.design
+        fit = self.fit
         fit.likelihood.require_fixed(f"type={asked.kind!r}")
         origin = -fit.centring.centre if asked.reference == "zero" else fit.centring.reference
         if asked.reference == "strata" and self.spec.strata:
             origin = fit.stratum_means[points.group]
-        x, unknown = points.x - origin, 0.0 if points.offset is None else 0 * points.offset
-        spans = dict(zip(design.model.labels, design.spans, strict=True))
-        variances: dict[str, Floats] = {}
+        x = points.x - origin
+        # A row that cannot be predicted has NaN as its offset, even if there are no columns.
+        blank = np.zeros(len(x)) if points.offset is None else 0 * points.offset
+        effect, variance = (blank + part for part in self._frailty(group))
         if asked.kind == "terms":
-            values = {name: x[:, own] @ fit.coef[own] for name, own in spans.items()}
-        else:
-            values = {asked.kind: fit.index(x, points.offset) - fit.mean_offset}
-            spans = {asked.kind: slice(None)}
-        for name, own in spans.items() if asked.se_fit else ():
-            variances[name] = np.square(x[:, own] @ fit.variance_root[own]).sum(axis=1) + unknown
-        if self._sparse is not None:
-            assert self.search is not None
-            node, frailty = self._sparse
-            name = node.label if asked.kind == "terms" else asked.kind
-            parts = frailty.effects, self.search.spread.sparse_variance
-            effect, variance = (np.append(part, 0)[group] + unknown for part in parts)
-            values.setdefault(name, effect)
-            variances[name] = variances.get(name, 0) + variance
-        if asked.kind == "terms":
-            names = [label for label in design.formula.labels if label in values]
-
-            def table(found: dict[str, Floats]) -> Floats:
-                return np.reshape([found[name] for name in names], (len(names), len(x))).T
-
-            return Predicted(
-                table(values), np.sqrt(table(variances)) if asked.se_fit else None, names
-            )
+            return self._terms(x, effect, variance, asked.se_fit)
+        index = fit.index(x, points.offset) - fit.mean_offset
+        errors = np.sqrt(self._variance(x, slice(None)) + variance) if asked.se_fit else None
+        if asked.kind == "lp":
+            return Predicted(index, errors, "lp")
         with np.errstate(over="ignore", invalid="ignore"):
-            index = values[asked.kind]
-            value, slope = (index, 1) if asked.kind == "lp" else (np.exp(index),) * 2
-            errors = slope * np.sqrt(variances[asked.kind]) if asked.se_fit else None
-        return Predicted(value, errors, asked.kind)
+            risk = np.exp(index)
+            return Predicted(risk, None if errors is None else risk * errors, "risk")
+
+    def _frailty(self, group: Ints | None) -> Floats:
+        """Each row's effect in the sparse frailty, above that effect's variance."""
+        if self._sparse is None or self.search is None or group is None:
+            return np.zeros((2, 1))
+        known = np.array([self._sparse[1].effects, self.search.spread.sparse_variance])
+        return np.pad(known, ((0, 0), (0, 1)))[:, group]
+
+    def _variance(self, x: Floats, columns: slice) -> Floats:
+        return np.asarray(np.square(x[:, columns] @ self.fit.variance_root[columns]).sum(axis=1))
+
+    def _terms(self, x: Floats, effect: Floats, variance: Floats, se_fit: bool) -> Predicted:
+        design = self.spec.design
+        spans = dict(zip(design.model.labels, design.spans, strict=True))
+        sparse = None if self._sparse is None else self._sparse[0].label
+        names = [label for label in design.formula.labels if label in spans or label == sparse]
+        values, variances = np.zeros((2, len(x), len(names)))
+        for k, own in enumerate(map(spans.get, names)):
+            values[:, k] = effect if own is None else x[:, own] @ self.fit.coef[own]
+            if se_fit:
+                variances[:, k] = variance if own is None else self._variance(x, own)
+        return Predicted(values, np.sqrt(variances) if se_fit else None, names)
 
     def _hazard_std_err(self, points: Points, times: Floats) -> Floats:
         """Of the cumulative hazard to each row's last time, from its first if it has two."""

@@ -41,7 +41,8 @@ class _TimeSpecification(Specification):
 
 def _with_functions(spec: Specification, model: TimeLikelihood) -> _TimeSpecification:
     own: dict[str, Any] = {field.name: getattr(spec, field.name) for field in fields(spec)}
-    return _TimeSpecification(**own | {"functions": model.columns.functions})
+    own["functions"] = model.columns.functions
+    return _TimeSpecification(**own)
 
 
 def time_predictor(spec: Specification, model: TimeLikelihood, coef: Floats) -> Predictor:
@@ -136,15 +137,20 @@ def _comparisons(
             raise InputError(f"by={by!r} is the covariate that is compared. Name another, or none.")
         shown = values_to_show(fitted[split], weights, split in spec.movable)
         groups = [{split: shown.take(slice(k, k + 1))} for k in range(len(shown))]
-    held, found = equation.typical | chosen, {}
+    held, found = equation.typical | base | chosen, {}
     for k in range(len(values)):
         for group in groups:
             own = {node: values.take(slice(k, k + 1))} | group
             named_by = [name for name in own if name != node or len(values) > 1]
             label = described(own, named_by) if named_by else ""
             found[label] = held | own, held | group | base
-    title = f"{described({node: values}, [node])} relative" if len(values) == 1 else "Relative"
+    compared = [node] * (len(values) == 1) + [
+        name for name in base if name not in (node, *groups[0])
+    ]
+    title = f"{described(held | {node: values}, compared)} relative" if compared else "Relative"
     title += f" to {described(base, base)}"
-    crossed = (own for term in spec.design.model.terms if node in (own := equation.inputs_of(term)))
-    partners = {n: None for own in crossed for n in own if n not in base | groups[0]}
+    terms = (
+        inputs for inputs in map(equation.inputs_of, spec.design.model.terms) if node in inputs
+    )
+    partners = {n: None for inputs in terms for n in inputs if n not in base | groups[0]}
     return found, title + (f", at {described(held, partners)}" if partners else "")
