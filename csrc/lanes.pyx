@@ -5,6 +5,7 @@ include "weights.pxi"
 include "sweep.pxi"
 include "stretches.pxi"
 include "corrected.pxi"
+include "local_linear.pxi"
 
 cdef extern from "processor.h":
     int processor_has_avx2()

@@ -134,3 +134,29 @@ def test_counts_are_never_negative(lung):
     )
     assert min(fit.n_risk.min(), fit.n_event.min(), fit.n_censor.min()) >= 0
     assert fit.n_risk[0] == pytest.approx(fit.table["n"].item())
+
+
+@pytest.mark.filterwarnings("ignore:Too few|The data|The covariates|Almost no")
+@pytest.mark.parametrize(
+    ("terms", "options"),
+    [
+        ("x + y", {}),
+        ("x + y", {"kernel": "epanechnikov", "stype": 2}),
+        ("x + g", {"weights": "count", "kernel": "cauchy"}),
+        ("x + y + g", {"weights": "share", "categories": "smooth"}),
+        ("x + I(2 * x)", {}),
+    ],
+)
+def test_many_curves_at_once_are_those_made_one_by_one(terms, options):
+    random = np.random.default_rng(0)
+    rows = pd.DataFrame({"x": random.normal(size=150), "y": random.normal(size=150)}).assign(
+        time=random.exponential(size=150).round(1),
+        status=random.random(150) < 0.7,
+        g=random.choice(["a", "b"], 150),
+        count=random.integers(1, 4, 150),
+        share=random.uniform(0.5, 2, 150),
+    )
+    fit = survfit(f"Surv(time, status) ~ {terms}", rows, method="kiosse", bandwidth=0.6, **options)
+    new, times = rows[:40].assign(x=rows["x"] * 2), [1, -1, 0, 0.35, 2, 9]
+    alone = pd.concat([fit.predict(times, new.iloc[[k]]) for k in range(len(new))], axis=1)
+    assert_allclose(fit.predict(times, new), alone, atol=1e-8)

@@ -1,6 +1,6 @@
 """A conditional fit's curves at some points. Each is built when it is asked for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -18,11 +18,14 @@ from ..risk import time_indices
 from .fit import Cell, KernelFit, Stratum
 from .gebauer import tilt
 from .local import ONE_ROW, EmptyCurve, Window
+from .local_linear_batch import LocalLinearBatch
 from .masses import Masses
 from .repair import RepairedCurve
 
 # Curves are kept for reuse only while they hold fewer rows than this in all.
 _MOST_ROWS_KEPT = 2_000_000
+# A batch of local-linear curves holds two numbers for each lane and event time.
+_MOST_ROWS_BATCHED = 250_000
 _FAR_IN_BANDWIDTHS = 5
 _FAR_AS_SHARE_OF_RANGE = 0.1
 #: A curve on fewer effective rows than this is barely reached.
@@ -183,8 +186,38 @@ class KernelCurves(CurveSet):
         return np.asarray((self._support[1] < _FEWEST_EVENTS) & (self._available[1] > 0))
 
     @cached_property
+    def _local_linear(self) -> list[LocalLinearBatch]:
+        """One for each batch, if the curves are local-linear and the compiled loops suit them."""
+        first = self.fit.strata[0]
+        suited = first.sample.start is None and first.smoother.kernel.name != "silverman"
+        worthwhile = len(self) >= LANES / 4 and self._largest_stratum <= _MOST_ROWS_BATCHED
+        if not (self.fit.weighting.signed and suited and worthwhile):
+            return []
+        places = ((batch, *self.place(batch[0])) for batch in self._batches)
+        return [
+            LocalLinearBatch(
+                cell,
+                stratum.smoother,
+                self.points.x[batch],
+                self.anchor[batch],
+                self.fit.floor(cell),
+            )
+            for batch, stratum, cell in places
+        ]
+
+    def _gathered(self, parts: Iterable[Floats], rows: int, otherwise: float) -> Floats:
+        """The batches' results, with a column for each point."""
+        found = np.full((rows, len(self)), otherwise)
+        for batch, values in zip(self._batches, parts, strict=True):
+            found[:, batch] = values
+        return found
+
+    @cached_property
     def _inspected(self) -> Floats:
         """For signed weights, each curve's effective size and whether its fit was singular."""
+        if batches := self._local_linear:
+            parts = self.fit.run.map(LocalLinearBatch.inspect, batches, self.batch_cost, "Curves")
+            return self._gathered(parts, 2, 0.0)
 
         def inspect(index: int) -> tuple[float, bool]:
             curve = self[index]
@@ -212,11 +245,8 @@ class KernelCurves(CurveSet):
             enough = FEWEST_ROWS, _FEWEST_EVENTS
             return support(smoother, cell.x, weights, rows.event, points, anchor, enough)
 
-        found = np.zeros((2, len(self)))
         measured = self.fit.run.map(measure, self._batches, self.batch_cost / 4, "Checking points")
-        for batch, values in zip(self._batches, measured, strict=True):
-            found[:, batch] = values
-        return found
+        return self._gathered(measured, 2, 0.0)
 
     @cached_property
     def _available(self) -> Floats:
@@ -227,6 +257,11 @@ class KernelCurves(CurveSet):
 
     def probabilities(self, times: Floats) -> Floats:
         masses = self.fit.weighting.masses
+        at, back = np.unique(times, return_inverse=True)
+        if batches := self._local_linear:
+            read = partial(LocalLinearBatch.survival, times=at, stype=self.fit.stype)
+            parts = self.fit.run.map(read, batches, self.batch_cost, "Curves")
+            return self._gathered(parts, len(at), np.nan)[back]
         if masses is None or not self.sweepable or len(times) == 0:
             columns = self.fit.run.map(
                 lambda index: self._one_survival(index, times),
@@ -235,8 +270,6 @@ class KernelCurves(CurveSet):
                 "Curves",
             )
             return np.column_stack(list(columns))
-        at, back = np.unique(times, return_inverse=True)
-        surv = np.full((len(at), len(self)), np.nan)
         logits = self.logits
         swept = self.fit.run.map(
             lambda batch: self._sweep(batch, at, masses, logits),
@@ -244,8 +277,7 @@ class KernelCurves(CurveSet):
             self.batch_cost,
             "Curves",
         )
-        for batch, values in zip(self._batches, swept, strict=True):
-            surv[:, batch] = values
+        surv = self._gathered(swept, len(at), np.nan)
         return (surv if self.fit.stype == 1 else np.exp(-surv))[back]
 
     def _one_survival(self, index: int, times: Floats) -> Floats:
