@@ -1,23 +1,59 @@
 """Sorting rows, and R's rule for near ties."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._core import ordering
+from ._core import counting, ordering
 from ._errors import warn
 from ._types import Bools, Floats, Ints
 
 _ROW_NUMBERS = np.empty(0, np.intp)
+# Values are counted, not sorted, if they are many and each distinct one comes this often.
+_MANY_VALUES, _LEAST_REPEATS, _MOST_DISTINCT = 20_000, 8, 1 << 15
+
+
+class _Grid(NamedTuple):
+    """Values of which few are distinct. `order` puts the codes in order, as `distinct` is."""
+
+    codes: NDArray[np.uint16]
+    order: Ints
+    distinct: Floats
+
+    @classmethod
+    def of(cls, values: Floats, most: int) -> _Grid | None:
+        if len(values) < _MANY_VALUES or most < 1:
+            return None
+        codes, distinct = np.empty(len(values), np.uint16), np.empty(min(most, _MOST_DISTINCT))
+        if not (count := counting.encode(np.ascontiguousarray(values), codes, distinct)):
+            return None
+        order = np.argsort(distinct[:count])
+        return cls(codes, order, distinct[order])
+
+    def counts(
+        self, event: NDArray[np.uint8] | None = None, group: Ints | None = None, groups: int = 1
+    ) -> Ints:
+        """Groups x distinct values x (censored, events)."""
+        counts = np.zeros((groups, len(self.order), 2), np.intp)
+        counting.tally(self.codes, event, group, counts)
+        return counts[:, self.order]
 
 
 def _sort[ArrayT: NDArray[Any]](
     values: Floats, tags: ArrayT, timefix: bool = False
 ) -> tuple[ArrayT, Floats]:
     """The tags in the stable order of their values, and the values in it."""
-    ordered, ordered_tags = np.empty(len(values)), np.empty_like(tags, shape=len(values))
+    ordered_tags = np.empty_like(tags, shape=len(values))
+    if grid := _Grid.of(values, len(values) // _LEAST_REPEATS):
+        sizes, starts = grid.counts()[0, :, 0], np.empty_like(grid.order)
+        starts[grid.order] = np.cumsum(sizes) - sizes
+        counting.deal(grid.codes, tags, starts, ordered_tags)
+        if timefix:
+            _merge(grid.distinct)
+        return ordered_tags, np.repeat(grid.distinct, sizes)
+    ordered = np.empty(len(values))
     ordering.sort(np.ascontiguousarray(values), tags, ordered, ordered_tags)
     if timefix:
         _merge(ordered)
@@ -47,6 +83,20 @@ def sort_lifetimes(
     grouped, status = np.empty_like(ordered), np.empty_like(status)
     ordering.split_lifetimes(ordered, tags, bounds[:-1].copy(), grouped, status)
     return status.view(bool), grouped, bounds
+
+
+def count_lifetimes(
+    time: Floats, event: Bools, group: Ints | None, count: int, timefix: bool
+) -> tuple[Bools, Floats, Ints, Floats] | None:
+    """As `sort_lifetimes`, with like rows as one, and their numbers; None if few are alike."""
+    if not (grid := _Grid.of(time, len(time) // (_LEAST_REPEATS * count))):
+        return None
+    if timefix:
+        _merge(grid.distinct)
+    groups = None if group is None else np.ascontiguousarray(group)
+    counts = grid.counts(np.ascontiguousarray(event).view(np.uint8), groups, count)
+    owner, place, status = held = np.nonzero(counts)
+    return status == 1, grid.distinct[place], group_bounds(owner, count), counts[held] * 1.0
 
 
 def _sort_with_status(time: Floats, status: NDArray[np.uint8]) -> tuple[NDArray[np.uint8], Floats]:

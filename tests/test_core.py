@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 import slow
 from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_frame_equal
 
-from pysurvfit import _core, coxph, survfit
+from pysurvfit import _core, _ordering, coxph, survfit
 from pysurvfit._core import likelihood
 from pysurvfit._estimators.risk import risk_sums
 from pysurvfit._kernels.shapes import KERNELS
@@ -161,3 +162,25 @@ def test_a_cox_tail_on_many_distinct_times():
     rows = {"t": random.exponential(size=12_000), "x": random.normal(size=12_000)}
     curves = survfit(coxph("Surv(t) ~ x", rows), method="grama", threshold=1)
     assert_allclose(curves.predict([0.5, 2]).squeeze(), np.exp([-0.5, -2]), atol=0.02)
+
+
+@pytest.mark.parametrize("terms", ["1", "g"])
+def test_times_on_a_grid_are_counted_as_they_would_be_sorted(terms, monkeypatch):
+    random, size = np.random.default_rng(0), 30_000
+    # Tenths that differ by rounding alone, of either sign, and both zeros.
+    time = random.integers(0, 40, size) * 0.1 + random.choice([0, 0.1, 0.7], size)
+    rows = {"time": time * random.choice([-1, 1], size), "status": random.random(size) < 0.6}
+    rows |= {"g": random.integers(0, 3, size)}
+
+    def results():
+        with pytest.warns(UserWarning, match="negative"):
+            fit = survfit(f"Surv(time, status) ~ {terms}", rows)
+        return fit.to_frame(), fit.table, _ordering.sort_rows(rows["time"], rows["g"], 3, True)
+
+    frame, table, order = results()
+    assert np.array_equal(_ordering.sort_values(time)[0], np.argsort(time, kind="stable"))
+    monkeypatch.setattr(_ordering, "_MANY_VALUES", 10**9)
+    expected = results()
+    assert_frame_equal(frame, expected[0], rtol=1e-12)
+    assert_frame_equal(table, expected[1], rtol=1e-12)
+    assert all(map(np.array_equal, order, expected[2], strict=True))

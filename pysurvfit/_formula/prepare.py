@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, check_number, shown
-from .._ordering import merge_near_ties, sort_lifetimes, sort_rows, sort_values
+from .._ordering import count_lifetimes, merge_near_ties, sort_lifetimes, sort_rows, sort_values
 from .._sample import IntervalSample, Sample
 from .._types import Bools, Floats, Ints
 from .groups import Groups, check_curve_count, cross
@@ -107,7 +107,11 @@ def prepare_groups(frame: ModelFrame, timefix: bool) -> tuple[Sample, Groups]:
     # With nothing else to carry along, there is no need to know where each row went.
     groups, codes = group_rows(frame, group_by)
     status = response.status.values.astype(bool, copy=False)
-    event, time, bounds = sort_lifetimes(response.time.values, status, codes, len(groups), timefix)
+    rows = response.time.values, status, codes, len(groups), timefix
+    if counted := count_lifetimes(*rows):
+        event, time, bounds, sizes = counted
+        return Sample(bounds=bounds, time=time, event=event, weights=sizes, repeats=sizes), groups
+    event, time, bounds = sort_lifetimes(*rows)
     return Sample(bounds=bounds, time=time, event=event), groups
 
 
