@@ -11,6 +11,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from drawn import assert_tidy
 
 from pysurvfit import coxph, crr, datasets, subgroups, surv_split, survreg
 
@@ -203,3 +204,15 @@ def test_subgroups_have_no_interaction_if_an_arm_has_no_events():
     rows = random_rows(np.random.default_rng(0))
     found = subgroups("Surv(time, cause > 0 & smoker) ~ smoker", rows, "smoker", ["site"])
     assert found.table.p_interaction.isna().all()
+
+
+@pytest.mark.parametrize("layout", ["constrained", "tight"])
+def test_a_forest_plot_with_an_arrow_and_a_note_leaves_room_for_its_neighbour(layout):
+    lung = datasets.load("lung")
+    model = coxph("Surv(time, status) ~ sex + tt(sex) + age", lung, tt=lambda x, t: x * np.log(t))
+    figure, axes = plt.subplots(1, 2, figsize=(14, 4.5), layout=layout)
+    model.plot(ax=axes[1])
+    for _ in range(3):
+        assert_tidy(figure)
+    assert min(ax.get_position().width for ax in axes) > 0.25
+    plt.close(figure)

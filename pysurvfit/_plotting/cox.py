@@ -110,7 +110,9 @@ def _scale_forest(ax: Axes, estimate: Floats, lower: Floats, upper: Floats, colo
         for end, beyond, shape in ((low, lower < low, "<"), (high, upper > high, ">")):
             places = np.flatnonzero(beyond)
             style: dict[str, Any] = {"color": colour, "markersize": 4, "label": UNLISTED}
-            ax.plot(np.full(len(places), end), places, shape, clip_on=False, **style)
+            # A layout would leave room for an empty unclipped line at the figure's corner.
+            if len(places):
+                ax.plot(np.full(len(places), end), places, shape, clip_on=False, **style)
         ax.set_xlim(low, high)
 
 
