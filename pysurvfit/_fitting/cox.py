@@ -29,6 +29,7 @@ from .cox_tail import fit_cox_tail
 from .extrapolate import extrapolate_cox
 from .faults import problems
 from .methods import METHODS
+from .model_call import model_options, written_around
 from .penalised_cox import fit_with_penalties, penalty_notes, robust_with_frailty
 from .regression import (
     RegressionData,
@@ -38,7 +39,6 @@ from .regression import (
     require_events,
     user_rows,
 )
-from .request import split_options, written
 from .time_transform import time_notes, time_terms
 
 TIES = {"efron": "Efron's", "breslow": "Breslow's", "exact": "the exact"}
@@ -225,13 +225,9 @@ def curves_of_model(
         if method is None
         else METHODS[method].options
     )
-    takes = replace(METHODS["km"], name=method or "cox", options=("newdata", *own))
-    options, run = split_options(takes, {}, given)
-    if newdata is not None and "newdata" in options:
-        raise TypeError("New rows are given twice, as data and as newdata. Keep newdata.")
-    newdata = options.pop("newdata", newdata)
+    newdata, options, run = model_options(method or "cox", own, newdata, given)
     shown = {"method": method, "conf_type": conf_type, **given, "newdata": newdata}
-    call = written("survfit", shown, "").replace('""', model._about.call, 1)
+    call = written_around(model._about.call, shown)
     source = replace(model._source, run=run)
     with Warnings() as raised:
         if method is not None:

@@ -39,7 +39,7 @@ from .._sample import StateSample
 from .._types import Bools, Ints
 from .cox import TIES, CoxOptions, warn_of_few_clusters, with_variance
 from .faults import problems
-from .methods import METHODS
+from .model_call import model_options
 from .regression import (
     RegressionData,
     arranged,
@@ -49,7 +49,7 @@ from .regression import (
     user_rows,
     warn_of_negative_times,
 )
-from .request import split_options, written
+from .request import written
 
 _MOST_COEFFICIENTS = 2000
 _FEW_EVENTS = 5
@@ -112,11 +112,8 @@ def curves_of_states_model(
     """survfit(model). As in R, new rows may come second."""
     if method is not None:
         raise InputError(f"method={method!r} does not take a multi-state model. Leave it out.")
-    takes = replace(METHODS["km"], name="cox", options=("newdata", "p0", "start_time", "stype"))
-    options, run = split_options(takes, {}, given)
-    if newdata is not None and "newdata" in options:
-        raise TypeError("New rows are given twice, as data and as newdata. Keep newdata.")
-    return model._curves(options.pop("newdata", newdata), run, conf_int, conf_type, **options)
+    newdata, options, run = model_options("cox", ("p0", "start_time", "stype"), newdata, given)
+    return model._curves(newdata, run, conf_int, conf_type, **options)
 
 
 def _observed(origin: Ints, target: Ints, events: Bools, count: int) -> list[Pair]:

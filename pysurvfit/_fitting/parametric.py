@@ -43,7 +43,7 @@ from .._results.result import Origin, Warnings, remembering
 from .._sample import IntervalSample, Sample
 from .._types import Floats
 from .faults import problems
-from .methods import METHODS
+from .model_call import model_options
 from .regression import (
     RegressionData,
     arranged,
@@ -54,7 +54,7 @@ from .regression import (
     saved_rows,
     user_rows,
 )
-from .request import split_options, written
+from .request import written
 
 _MOST_STRATA, _MOST_KNOTS = 500, 30
 _TERMS = ("pspline", "ridge")
@@ -305,10 +305,6 @@ def curves_of_survreg(
             f"method={method!r} takes a formula or a Cox model. Leave it out: the curves of a "
             "model from survreg already go on beyond the data."
         )
-    takes = replace(METHODS["km"], name=model.method, options=("newdata",))
-    options, run = split_options(takes, {}, given)
-    if newdata is not None and "newdata" in options:
-        raise TypeError("New rows are given twice, as data and as newdata. Keep newdata.")
+    rows, _, run = model_options(model.method, (), newdata, given)
     with Warnings() as raised:
-        rows = options.get("newdata", newdata)
         return raised.onto(model._source.curves(rows, (conf_int, conf_type), run))

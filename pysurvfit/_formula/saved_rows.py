@@ -118,7 +118,8 @@ def _sources_of(reader: CallReader) -> dict[Node, Column]:
             names = (node for node in part.walk() if node.kind == "name" and node in known)
             found |= {n: _narrowed(known[n]) for n in names if len(known[n]) == len(response.time)}
         elif part.label == response.status.label and response.kind == "lifetimes":
-            examples = [(response.status.values == value).argmax() for value in (0, 1)]
+            status = response.status.values
+            examples = [(status == status.dtype.type(value)).argmax() for value in (0, 1)]
             found[part] = known[part].take(np.array(examples))
     return found
 
