@@ -8,8 +8,9 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from pysurvfit import coxph, crr, datasets
+from pysurvfit import coxph, crr, datasets, survreg
 
 FOLDER = Path(__file__).parent / "data" / "models"
 TIMES = [30, 100, 300]
@@ -21,6 +22,13 @@ ROWS = VETERAN.assign(
     centre=[f"centre {k % 7}" for k in range(len(VETERAN))],
     w=1 + VETERAN["age"] % 4 / 2,
 )
+_ILL = ROWS["entry"] > 0
+STAYS = pd.concat(
+    [
+        ROWS.assign(start=0, time=ROWS["entry"], state="ill")[_ILL],
+        ROWS.assign(start=ROWS["entry"], state=np.where(ROWS["status"], "dead", "none")),
+    ]
+).assign(id=lambda d: d.index, state=lambda d: pd.Categorical(d["state"], ["none", "ill", "dead"]))
 NEW = ROWS.iloc[[0, 20, 40, 60]]
 
 LIFE = "Surv(time, status) ~ "
@@ -39,6 +47,13 @@ MODELS = {
         ROWS,
     ),
     "fine-gray": lambda: crr("Surv(time, factor(cause)) ~ karno + factor(trt)", ROWS, failcode=2),
+    "weibull": lambda: survreg(LIFE + "karno + celltype + strata(trt)", ROWS),
+    "spline": lambda: survreg(
+        "Surv(entry, time, status) ~ karno + offset(trt / 9)", ROWS, dist="spline", link="odds"
+    ),
+    "multi-state": lambda: coxph(
+        ["Surv(start, time, state) ~ karno", "1:3 + 2:3 ~ age / common + shared"], STAYS, id="id"
+    ),
 }
 
 

@@ -239,9 +239,8 @@ def cox_zph(
     if isinstance(model, MultiStateCoxModel):
         fit, columns = model._stacked("cox_zph"), model._coefficients_by_term
     else:
-        if not competing:
-            _require_model(model)._fit.require_rows("cox_zph")
-            model._fit.likelihood.require_fixed("cox_zph")
+        (model if competing else _require_model(model))._fit.require_rows("cox_zph")
+        model._fit.likelihood.require_fixed("cox_zph")
         fit, design = model._fit, model._spec.design
         spans = zip(design.model.labels, design.spans, strict=True)
         columns = {name: np.arange(span.start, span.stop) for name, span in spans}

@@ -7,11 +7,19 @@ from .._errors import InputError, shown
 from .._results.conditional.guided_model import GuidedModel
 from .._results.cox.fine_gray import FineGrayModel
 from .._results.cox.model import CoxModel
+from .._results.cox.multistate.model import MultiStateCoxModel
+from .._results.parametric.model import SurvRegModel
 from .._results.saving import Saveable
 from .._storage import archive
 from .._storage.record import Damaged, Newer
 
-_CLASSES: tuple[type[Saveable], ...] = (CoxModel, FineGrayModel, GuidedModel)
+_CLASSES: tuple[type[Saveable], ...] = (
+    CoxModel,
+    MultiStateCoxModel,
+    FineGrayModel,
+    SurvRegModel,
+    GuidedModel,
+)
 KINDS = {own._KIND: own for own in _CLASSES}
 
 
@@ -27,7 +35,7 @@ def load(path: str | PathLike[str]) -> Any:
 
     Returns
     -------
-    CoxModel, FineGrayModel, SurvRegModel or GuidedModel
+    CoxModel, MultiStateCoxModel, FineGrayModel, SurvRegModel or GuidedModel
         It prints and predicts as the fitted model did, with the same tables and confidence
         intervals. What needs the fitted rows, such as `residuals`, raises an error that says so.
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import warn
+from .._errors import needs_rows, warn
 from .._estimators.marginal.km import kaplan_meier
 from .._formula.groups import Groups
 from .._inference.normal import TRANSFORMS
@@ -15,12 +15,15 @@ from .._plotting.time_units import read_scale
 from .._sample import Sample
 from .curves import Curves
 from .curves_base import CurveResult
+from .stored_counts import CountedSample
 
 
 def median_follow_up(
     fit: CurveResult[Any], samples: Mapping[str, Sample], scale: object
 ) -> pd.DataFrame:
     """A row for each group's sample."""
+    if any(isinstance(sample, CountedSample) for sample in samples.values()):
+        raise needs_rows("follow_up", loaded=True)
     unit, confidence = read_scale("scale", scale, fit._about.days)[0], fit._confidence
     kind = confidence.kind if confidence.kind in (*TRANSFORMS, "none") else "log"
     confidence, names = replace(confidence, kind=kind, picks=None), ["median", "lower", "upper"]

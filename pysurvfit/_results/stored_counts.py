@@ -18,14 +18,20 @@ from .._storage.record import Record
 from .._types import Floats, Ints, sum_by
 
 _EXITS = ("events", "censored", "competing")
-_TINY = np.finfo(float).tiny
-_LARGEST_WEIGHT = 1e300
+#: The least and the greatest weight of a row of the table.
+WEIGHTS = float(np.finfo(float).tiny), 1e200
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CountedSample(CauseSample):
     #: For each stratum, the number of observations, and what their weights are worth.
     sizes: tuple[tuple[float, float], ...]
+    #: Whether a time stands for all those since the one before.
+    grouped: bool = False
+
+    @property
+    def counts(self) -> Floats:
+        return self.mass if self.whole else self.mass * (self.n_records / self.mass.sum())
 
     @property
     def n_records(self) -> float:
@@ -50,8 +56,8 @@ def write_counts(
     kept = np.arange(len(sums.time)) if most_times is None else _spread(sums.bounds, most_times)
     first, bounds = np.append(0, kept[:-1] + 1), np.searchsorted(kept, sums.bounds)
     table = {
-        **_write_sizes(sample),
-        "grouped": len(kept) < len(sums.time),
+        **write_sizes(sample),
+        "grouped": len(kept) < len(sums.time) or getattr(sample, "grouped", False),
         "bounds": bounds,
         "time": sums.time[kept],
         "events": np.add.reduceat(sums.events, first),
@@ -64,7 +70,7 @@ def write_counts(
         )
     if sample.start is not None:
         grids = np.split(sums.time[kept], bounds[1:-1]) if table["grouped"] else None
-        table["entries"] = _write_entries(sample, sample.start, grids)
+        table["entries"] = write_entries(sample, grids)
     return table
 
 
@@ -75,7 +81,7 @@ def _spread(bounds: Ints, most: int) -> Ints:
     return np.rint(np.concatenate(even)).astype(np.intp)
 
 
-def _write_sizes(sample: Sample) -> dict[str, Any]:
+def write_sizes(sample: Sample) -> dict[str, Any]:
     if isinstance(sample, CountedSample):
         records, worth = np.array(sample.sizes).T
     else:
@@ -87,10 +93,19 @@ def _write_sizes(sample: Sample) -> dict[str, Any]:
     return {"observations": records, "effective_size": worth, "weights_are_counts": sample.whole}
 
 
-def _write_entries(sample: Sample, start: Floats, grids: list[Floats] | None) -> dict[str, Any]:
+def read_sizes(record: Record, strata: int) -> dict[str, Any]:
+    """As arguments of `CountedSample`."""
+    sizes = (record.floats(key, (strata,), *WEIGHTS) for key in ("observations", "effective_size"))
+    pairs = tuple(zip(*(own.tolist() for own in sizes), strict=True))
+    return {"sizes": pairs, "whole": record.flag("weights_are_counts")}
+
+
+def write_entries(sample: Sample, grids: list[Floats] | None = None) -> dict[str, Any]:
+    """With `grids`, an entry is moved back to the last of its stratum's times before it."""
+    assert sample.start is not None
     times, weights, mass = [], [], sample.mass
     for stratum, rows in enumerate(sample.spans()):
-        own = start[rows]
+        own = sample.start[rows]
         if grids is not None:
             grid = np.union1d(own.min(), grids[stratum])
             own = grid[np.searchsorted(grid, own, "right") - 1]
@@ -107,10 +122,9 @@ def read_counts(record: Record, strata: int) -> CountedSample:
     exits = np.zeros((len(time), len(_EXITS)))
     for column, key in zip(exits.T, _EXITS, strict=True):
         if key != "competing" or record.has(key):
-            column[:] = record.floats(key, time.shape, 0, _LARGEST_WEIGHT)
+            column[:] = record.floats(key, time.shape, 0, WEIGHTS[1])
     leaving = exits.sum(axis=1)
     record.require(np.add.reduceat(leaving, bounds[:-1]).all(), "events", "leave no stratum empty")
-    sizes = (record.floats(key, (strata,), 0) for key in ("observations", "effective_size"))
     present = exits > 0
     # Under interval censoring, a time may be listed at which nobody is expected to leave.
     present[leaving == 0, _EXITS.index("censored")] = True
@@ -121,16 +135,17 @@ def read_counts(record: Record, strata: int) -> CountedSample:
         event=kind == _EXITS.index("events"),
         competing=kind == _EXITS.index("competing"),
         weights=exits[present],
-        whole=record.flag("weights_are_counts"),
-        sizes=tuple(zip(*(own.tolist() for own in sizes), strict=True)),
+        grouped=record.flag("grouped"),
+        **read_sizes(record, strata),
     )
-    return _with_entries(sample, record.record("entries")) if record.has("entries") else sample
+    return with_entries(sample, record) if record.has("entries") else sample
 
 
-def _with_entries(exits: CountedSample, record: Record) -> CountedSample:
+def with_entries[S: Sample](exits: S, table: Record) -> S:
+    record = table.record("entries")
     bounds = record.bounds("bounds", exits.n_groups, least=1)
     time = record.times("time", bounds)
-    weight = record.floats("weight", time.shape, _TINY, _LARGEST_WEIGHT)
+    weight = record.floats("weight", time.shape, *WEIGHTS)
     rows, starts, masses = [], [], []
     for own, span in zip(exits.spans(), starmap(slice, pairwise(bounds)), strict=True):
         left, entered = np.cumsum(exits.mass[own]), np.cumsum(weight[span])
@@ -148,6 +163,6 @@ def _with_entries(exits: CountedSample, record: Record) -> CountedSample:
         record.require(sound, "time", "let everyone enter before leaving")
         rows.append(row)
         starts.append(np.where(late, start[0], start))
-        masses.append(np.maximum(mass[kept], _TINY))
+        masses.append(np.maximum(mass[kept], WEIGHTS[0]))
     paired = exits._take(np.concatenate(rows), np.cumsum([0, *map(len, rows)]))
     return replace(paired, start=np.concatenate(starts), weights=np.concatenate(masses))

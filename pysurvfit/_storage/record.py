@@ -145,10 +145,10 @@ class Record:
         self.require(bounds[0] == 0 and (np.diff(bounds) >= least).all(), key, "rise from 0")
         return bounds
 
-    def times(self, key: str, bounds: Ints) -> Floats:
-        """Times that rise strictly within each group."""
+    def times(self, key: str, bounds: Ints, ties: bool = False) -> Floats:
+        """Times that rise within each group."""
         times = self.floats(key, (int(bounds[-1]),))
-        falls = np.flatnonzero(times[1:] <= times[:-1]) + 1
+        falls = np.flatnonzero((np.less if ties else np.less_equal)(times[1:], times[:-1])) + 1
         self.require(np.isin(falls, bounds).all(), key, "rise within each stratum")
         return times
 

@@ -9,9 +9,9 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose
-from saved_models import FOLDER, LIFE, MODELS, NEW, ROWS, TIMES, answers
+from saved_models import FOLDER, LIFE, MODELS, NEW, ROWS, STAYS, TIMES, answers
 
-from pysurvfit import basehaz, concordance, cox_zph, coxph, crr, load, survfit
+from pysurvfit import basehaz, clogit, concordance, cox_zph, coxph, crr, load, survfit, survreg
 from pysurvfit._api.load import KINDS
 
 COX = {
@@ -29,6 +29,28 @@ OTHERS = {
         "Surv(time, factor(cause)) ~ karno + strata(trt)", ROWS, cluster="age", weights="w"
     ),
 }
+PARAMETRIC = {
+    **{name: MODELS[name] for name in ("weibull", "spline")},
+    "t": lambda: survreg(LIFE + "karno - 1", ROWS, dist="t", parms=7, scale=90),
+    "gompertz": lambda: survreg(LIFE + "karno", ROWS, dist="gompertz", weights="w", robust=True),
+    "penalised": lambda: survreg(LIFE + "pspline(karno, df = 2)", ROWS, dist="gamma"),
+    "intervals": lambda: survreg(
+        "Surv(time %/% 20 * 20 + 1, ifelse(status, time %/% 20 * 20 + 21, NA), type = 'interval2')"
+        " ~ karno",
+        ROWS,
+        dist="lognormal",
+    ),
+}
+STATES = {
+    "multi-state": MODELS["multi-state"],
+    "causes": lambda: coxph(
+        "Surv(time, factor(cause)) ~ karno + celltype + strata(trt)", ROWS, weights="w"
+    ),
+    "own strata": lambda: coxph(
+        ["Surv(start, time, state) ~ karno", "2:3 ~ strata(trt)"], STAYS, id="id", ties="efron"
+    ),
+}
+EVERY = COX | OTHERS | PARAMETRIC | STATES
 
 
 @pytest.fixture
@@ -63,9 +85,9 @@ READINGS = [
 ]
 
 
-@pytest.mark.parametrize("name", [*COX, *OTHERS])
+@pytest.mark.parametrize("name", EVERY)
 def test_a_loaded_model_says_what_the_fitted_one_did(name, reloaded):
-    fitted = (COX | OTHERS)[name]()
+    fitted = EVERY[name]()
     loaded = reloaded(fitted)
     assert type(loaded) is type(fitted)
     # A loaded model is sent to workers as a pickle, and may be saved again.
@@ -83,7 +105,10 @@ def test_a_loaded_cox_model_keeps_its_own_members(name, reloaded):
     loaded = reloaded(fitted := COX[name]())
     for read in [
         *(lambda m, kind=kind: m.predict(NEW, kind) for kind in ("lp", "expected", "terms")),
+        lambda model: model.predict(NEW, se_fit=True),
+        lambda model: model.predict(NEW, "survival", se_fit=True),
         lambda model: model.predict_survival(NEW, TIMES, given="entry"),
+        lambda model: model.curves(NEW, start_time=30, censor=False).to_frame(),
         lambda model: model.tests,
         lambda model: model.df,
         lambda model: model.theta,
@@ -105,6 +130,55 @@ def test_contrasts_and_forecasts(name, reloaded):
     assert_same(lambda model: model.wald("karno"), fitted, loaded)
     assert_same(lambda model: model.forecast(ROWS, [50, 900]), fitted, loaded)
     assert_same(lambda model: survfit(model, NEW, method="extrapolate").rmst(900), fitted, loaded)
+
+
+@pytest.mark.parametrize("name", PARAMETRIC)
+def test_a_loaded_parametric_model_keeps_its_own_members(name, reloaded):
+    loaded = reloaded(fitted := PARAMETRIC[name]())
+    for read in [
+        *(lambda m, kind=kind: m.predict(NEW, kind, se_fit=True) for kind in ("quantile", "terms")),
+        lambda model: model.tests,
+        lambda model: model.df,
+        lambda model: round(model.bic, 9),
+        lambda model: model.curves().quantile(),
+        lambda model: model.curves(NEW).rmst(100),
+    ]:
+        assert_same(read, fitted, loaded)
+    if name == "weibull":
+        assert_same(lambda model: model.forecast(ROWS, TIMES), fitted, loaded)
+
+
+def test_a_parametric_file_does_not_grow_with_the_data(tmp_path):
+    random = np.random.default_rng(0)
+    rows = dict(zip(("entry", "time", "x"), random.exponential(size=(3, 20_000)), strict=True))
+    (fitted := survreg("Surv(entry, entry + time, time < 2) ~ x", rows)).save(tmp_path / "model.zip")
+    assert (tmp_path / "model.zip").stat().st_size < 25_000
+    ours, theirs = (m.curves({"x": 1}) for m in (load(tmp_path / "model.zip"), fitted))
+    columns = ["n", "events", "median", "lower", "upper"]
+    assert_allclose(ours.table[columns], theirs.table[columns])
+    assert "250 intervals of time" in " ".join(repr(ours).split())
+
+
+@pytest.mark.parametrize("name", STATES)
+def test_a_loaded_multistate_model_keeps_its_own_members(name, reloaded):
+    loaded = reloaded(fitted := STATES[name]())
+    for read in [
+        lambda model: model.transitions,
+        lambda model: model.coef_matrix,
+        lambda model: model.tests,
+        lambda model: model.predict(NEW),
+        lambda model: model.predict_risk(NEW, TIMES, given=20, state=model.states[2]),
+        lambda model: model.curves(NEW).table,
+        lambda model: model.curves(NEW).rmst(100),
+        lambda model: model.curves(NEW, start_time=20).summary(TIMES).to_frame(),
+    ]:
+        assert_same(read, fitted, loaded)
+
+
+def test_conditional_logistic_regression(reloaded):
+    fitted = clogit("prior > 0 ~ karno + strata(centre)", ROWS)
+    assert_same(lambda model: repr(model.summary()), fitted, loaded := reloaded(fitted))
+    assert_same(lambda model: model.predict(NEW), fitted, loaded)
 
 
 def test_a_level_without_events_keeps_its_table_and_warning(reloaded):
@@ -136,27 +210,42 @@ def test_columns_of_every_kind(reloaded):
     assert_same(lambda model: model.predict_survival(rows, times), fitted, reloaded(fitted))
 
 
+NEED_ROWS = {
+    "residuals": lambda model: model.residuals(),
+    "predict without newdata": lambda model: model.predict(),
+    "model_matrix": lambda model: model.model_matrix(),
+    "anova": lambda model: model.anova(),
+    "adjusted_curves": lambda model: model.adjusted_curves("celltype"),
+    "cox_zph": cox_zph,
+    "plot_effect": lambda model: model.plot_effect("karno"),
+    "plot_probability": lambda model: model.plot_probability(),
+    "by=": lambda model: model.plot(by="karno"),
+    "bootstrap": lambda model: model.curves(NEW, conf_type="bootstrap"),
+    "stype=1": lambda model: model.curves(NEW, stype=1),
+    "ctype=1": lambda model: model.curves(NEW, ctype=1),
+    "grama": lambda model: survfit(model, NEW, method="grama"),
+    "forecast": lambda model: model.forecast(NEW, 100),
+    "follow_up": lambda model: model.curves(NEW).follow_up(),
+    "compare": lambda model: model.curves(NEW).compare(time=100),
+}
+ALL = ("model_matrix", "plot_effect", "by=", "bootstrap")
+MOST = (*ALL, "residuals", "predict without newdata", "anova")
+
+
 @pytest.mark.parametrize(
-    ("name", "call"),
+    ("kind", "names"),
     [
-        ("residuals", lambda model: model.residuals()),
-        ("predict without newdata", lambda model: model.predict()),
-        ("model_matrix", lambda model: model.model_matrix()),
-        ("anova", lambda model: model.anova()),
-        ("anova", lambda model: MODELS["cox"]().anova(model)),
-        ("adjusted_curves", lambda model: model.adjusted_curves("celltype")),
-        ("cox_zph", cox_zph),
-        ("plot_effect", lambda model: model.plot_effect("karno")),
-        (r"plot\(by=\)", lambda model: model.plot(by="karno")),
-        ("bootstrap", lambda model: model.curves(NEW, conf_type="bootstrap")),
-        ("stype=1", lambda model: model.curves(NEW, stype=1)),
-        ("ctype=1", lambda model: model.curves(NEW, ctype=1)),
-        ("grama", lambda model: survfit(model, NEW, method="grama")),
+        ("cox", [*MOST, "adjusted_curves", "cox_zph", "stype=1", "ctype=1", "grama"]),
+        ("fine-gray", [*ALL, "cox_zph", "forecast", "compare"]),
+        ("weibull", [*MOST, "adjusted_curves", "plot_probability"]),
+        ("multi-state", [*MOST, "cox_zph", "forecast", "follow_up"]),
     ],
 )
-def test_what_needs_rows_is_refused_by_name(name, call):
-    with pytest.raises(ValueError, match=f"{name}.* needs the fitted rows, and a loaded model"):
-        call(load(FOLDER / "cox.zip"))
+def test_what_needs_rows_is_refused_by_name(kind, names):
+    model = load(FOLDER / f"{kind}.zip")
+    for name in names:
+        with pytest.raises(ValueError, match=f"{name}.* needs the fitted rows, and a loaded model"):
+            NEED_ROWS[name](model)
 
 
 def test_a_file_holds_no_index_id_or_covariate(tmp_path):

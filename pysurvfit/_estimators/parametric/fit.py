@@ -109,6 +109,10 @@ class ParametricFit:
         )
 
     @cached_property
+    def column_means(self) -> Floats:
+        return np.asarray(self.columns.centre + self.likelihood.x.mean(axis=0))
+
+    @cached_property
     def uncentring(self) -> Floats:
         """The matrix that takes `theta` to the coefficients of the user's own columns."""
         matrix = np.eye(len(self.theta))

@@ -71,12 +71,13 @@ class FineGrayModel(Regression, Saveable):
     @classmethod
     def _from_record(cls, record: Record, about: About) -> Self:
         spec = read_specification(record.record("specification"))
-        fit = read_fit(record, spec)
+        data = read_data(record, spec)
+        fit = read_fit(record, spec, data.ranges)
         return cls(
             *(about, spec, read_level(record), None, None),
             cast("FineGrayFit", fit),
             record.text("cause"),
-            _data=read_data(record.record("data"), [spec]),
+            _data=data,
             _stored_baselines=read_influence(record.record("cumulative_hazard"), fit),
         )
 

@@ -80,7 +80,7 @@ class CoxModel(Penalisable, Saveable):
             )
         paired = self._stored_pairs or not self._about.summed
         return {
-            **self._shared_fields(),
+            **self._shared_fields(self._fit.centring.ranges),
             "response": self._follow_up and stored.write_follow_up(self._follow_up),
             **stored.write_fit(self._fit, self._names),
             "penalties": write_penalties(self._search),
@@ -94,9 +94,10 @@ class CoxModel(Penalisable, Saveable):
             follow_up = stored.read_follow_up(record.record("response"))
         if record.has("concordance"):
             pairs = stored.read_concordance(record.record("concordance"), len(spec.groups))
-        parts = about, spec, read_level(record), None, None, stored.read_fit(record, spec)
-        data = read_data(record.record("data"), [spec])
-        return cls(*parts, follow_up, _data=data, _stored_pairs=pairs)
+        data = read_data(record, spec)
+        parts = about, spec, read_level(record), None, None
+        fit = stored.read_fit(record, spec, data.ranges)
+        return cls(*parts, fit, follow_up, _data=data, _stored_pairs=pairs)
 
     @cached_property
     def _estimates(self) -> Estimates:

@@ -142,8 +142,10 @@ def write_fit(fit: CoxFit, names: list[str], forecasts: bool = True) -> dict[str
     }
 
 
-def read_fit(record: Record, spec: Specification) -> StoredFit:
+def read_fit(record: Record, spec: Specification, ranges: Floats) -> StoredFit:
+    """`ranges` are those of the design's columns."""
     names, strata = spec.design.names, len(spec.groups)
+    record.require(not spec.design.constant, "specification", "have no intercept column")
     estimates, centring = record.record("estimates"), record.record("centring")
     maximum, robust = read_estimates(estimates, names)
     ties = record.text("ties", ("efron", "breslow", "exact"))
@@ -155,7 +157,7 @@ def read_fit(record: Record, spec: Specification) -> StoredFit:
     tested = estimates.has("robust_score_test")
     return StoredFit(
         likelihood,
-        Centring(centre, centre * np.nan, reference),
+        Centring(centre, ranges, reference),
         CoxSettings(ties, robust is not None),
         maximum,
         baseline=_read_baseline(record.record("baseline"), likelihood, len(names)),
@@ -187,7 +189,7 @@ def write_concordance(pairs: PairCounts) -> dict[str, Any]:
     return {"estimate": pairs.concordance, "std_err": pairs.std_err, "pairs": pairs.counts}
 
 
-def read_concordance(record: Record, strata: int) -> PairCounts:
+def read_concordance(record: Record, strata: int | None) -> PairCounts:
     estimate, error = (record.number(key, 0, finite=False) for key in ("estimate", "std_err"))
     return PairCounts(estimate, error, record.floats("pairs", (strata, len(COUNTS))))
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -17,13 +17,15 @@ from ..._errors import check_choice, check_flag
 from ..._estimators.extrapolation.outlook import DrawnOutlook, Outlook
 from ..._estimators.parametric.distribution import Distribution
 from ..._estimators.parametric.distributions.location_scale import LocationScale
-from ..._estimators.parametric.fit import ParametricFit
+from ..._estimators.parametric.fit import ParametricFit, Settings
 from ..._estimators.parametric.residuals import MATRIX, residuals, responses
 from ..._estimators.penalty_search import PenalisedMaximum
+from ..._formula.model.serialise import read_specification
 from ..._formula.model.specification import Specification
 from ..._inference.normal import critical_value
 from ..._parallel import Run
 from ..._sample import Sample
+from ..._storage.record import Record
 from ..._types import Floats
 from ..cox.residuals import Collapse
 from ..prediction import Predictor
@@ -31,8 +33,11 @@ from ..printout import Block
 from ..regression.estimates import Estimates, Test
 from ..regression.penalised import Penalisable
 from ..regression.rows import labelled
+from ..regression.stored import read_data, read_level
 from ..regression.tables import Scale
-from . import anova, printout
+from ..result import About
+from ..saving import Saveable
+from . import anova, printout, stored
 from .curves import CurveSource, SurvRegCurves
 from .predictions import RESIDUALS, predict, predict_rows
 lazy from ..regression.residual_plot import draw_residuals
@@ -49,7 +54,7 @@ def parameter_names(spec: Specification, distribution: Distribution) -> list[str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SurvRegModel(Penalisable):
+class SurvRegModel(Penalisable, Saveable):
     """A parametric regression, as `survreg` returns it.
 
     It prints as R's does, and `summary` gives R's longer printout. `curves` turns it into
@@ -67,7 +72,21 @@ class SurvRegModel(Penalisable):
     {'(Intercept)': 6.2749, 'age': -0.0123, 'sex': 0.3821}
     """
 
+    _KIND: ClassVar[str] = "parametric"
+
     _fit: ParametricFit
+
+    def _document(self) -> dict[str, Any]:
+        return {**self._shared_fields(), **stored.write_fit(self._source, self._all_names)}
+
+    @classmethod
+    def _from_record(cls, record: Record, about: About) -> Self:
+        spec = read_specification(record.record("specification"))
+        settings = Settings(*stored.read_distribution(record.record("distribution")))
+        own, data = settings.distribution, read_data(record, spec)
+        record.require(own.names or not spec.strata, "distribution", "have a scale for its strata")
+        fit = stored.read_fit(record, spec, settings, parameter_names(spec, own), data.ranges)
+        return cls(about, spec, read_level(record), None, None, fit, _data=data)
 
     @cached_property
     def _parameters(self) -> Estimates:
@@ -313,7 +332,8 @@ class SurvRegModel(Penalisable):
         0  272.4    20.7
         1  404.6    42.0
         """
-        fitted = self._fit, self._spec, self._user_rows("predict")
+        rows = self._user_rows("predict without newdata") if newdata is None else None
+        fitted = self._fit, self._spec, rows
         return predict_rows(*fitted, newdata, type, p, check_flag("se_fit", se_fit))
 
     def residuals(
@@ -347,6 +367,7 @@ class SurvRegModel(Penalisable):
         [-0.035, 0.421, 2.65]
         """
         kind, fit = check_choice("type", type, RESIDUALS), self._fit
+        rows = self._user_rows("residuals")
         if kind == "response":
             values = responses(fit) - predict(fit.parameters, fit.points, kind)[0]
         else:
@@ -354,7 +375,6 @@ class SurvRegModel(Penalisable):
         names = kind if values.ndim == 1 else MATRIX if kind == "matrix" else self._all_names
         if check_flag("weighted", weighted):
             values = (values.T * fit.sample.mass).T
-        rows = self._user_rows("residuals")
         if collapse is None or collapse is False:
             return rows.arrange(values, names)
         groups = Collapse.read(collapse, rows, self._origin and self._origin.source.frame)
@@ -419,6 +439,7 @@ class SurvRegModel(Penalisable):
         age  -1151.894      3.915  1.0   0.048
         sex  -1147.054      9.679  1.0   0.002
         """
+        self._user_rows("anova")
         if other is None and not more:
             return anova.term_by_term(self._fit, self._spec.design)
         models = [self]
@@ -436,7 +457,8 @@ class SurvRegModel(Penalisable):
 
     @cached_property
     def _source(self) -> CurveSource:
-        return CurveSource(self._about, self._spec, self._fit, self._level)
+        kind = stored.StoredSource if isinstance(self._fit, stored.StoredFit) else CurveSource
+        return kind(self._about, self._spec, self._fit, self._level)
 
     def curves(
         self, newdata: Any = None, *, conf_int: float | None = None, conf_type: str | None = None
@@ -496,6 +518,7 @@ class SurvRegModel(Penalisable):
         >>> model.adjusted_curves("sex").predict([365]).round(3).to_dict("list")
         {'sex=1': [0.364], 'sex=2': [0.542]}
         """
+        self._user_rows("adjusted_curves")
         return self._source.adjusted(by, self._fitted_inputs, (conf_int, conf_type))
 
     def plot_probability(self, ax: Axes | None = None, **options: Any) -> Axes:
@@ -525,6 +548,7 @@ class SurvRegModel(Penalisable):
         >>> model.plot_probability().get_ylabel()
         'Probability of the event (%)'
         """
+        self._user_rows("plot_probability")
         return draw_probability(self._source, self._fitted_inputs(), options, ax)
 
     def _closing_lines(self) -> list[Block]:

@@ -74,7 +74,7 @@ def predict(
 
 def _predict_terms(fit: ParametricFit, design: Design, points: Points) -> tuple[Floats, Floats]:
     """Rows x terms. As in R, the columns are centred at their means if there is an intercept."""
-    x = points.x - (fit.columns.centre + fit.likelihood.x.mean(axis=0)) * design.constant
+    x = points.x - fit.column_means * design.constant
     values, errors = np.empty((2, len(x), len(design.spans)))
     for j, span in enumerate(design.spans):
         values[:, j] = x[:, span] @ fit.theta[span]
@@ -85,7 +85,7 @@ def _predict_terms(fit: ParametricFit, design: Design, points: Points) -> tuple[
 def predict_rows(
     fit: ParametricFit,
     spec: Specification,
-    rows: UserRows,
+    rows: UserRows | None,
     newdata: Any,
     kind: str,
     p: Any,
@@ -98,6 +98,7 @@ def predict_rows(
     if p is not None and not quantiles:
         raise TypeError(f"p= has no meaning for type={kind!r}. Add type='quantile'.")
     if newdata is None:
+        assert rows is not None
         points, arrange = fit.points, rows.arrange
     else:
         stratified = quantiles or (kind == "response" and predicts_mean(parameters))

@@ -226,13 +226,13 @@ class Regression(Predicts, Reports):
         summary = self._data.rows[0] if self._data else None
         return [Equation(self._spec, self._tested, self._level, *rows, summary=summary)]
 
-    def _shared_fields(self) -> dict[str, Any]:
-        """Those that every saved regression has."""
+    def _shared_fields(self, ranges: Floats | None = None) -> dict[str, Any]:
+        """Those that every saved regression has. `ranges` are by default its sample's."""
         spec = write_specification(self._spec)
         if (data := self._data) is None:
-            assert self._sample.covariates is not None
-            rows = list(map(summarise_rows, self._equations))
-            data = DataSummary(self.n, self.n_event, column_ranges(self._sample.covariates), rows)
+            x, rows = cast("Floats", self._sample.covariates), map(summarise_rows, self._equations)
+            ranges = column_ranges(x) if ranges is None else ranges
+            data = DataSummary(self.n, self.n_event, ranges, list(rows))
         return {"specification": spec, "confidence_level": self._level, "data": write_data(data)}
 
     if TYPE_CHECKING:

@@ -71,9 +71,12 @@ def write_data(data: DataSummary) -> dict[str, Any]:
     }
 
 
-def read_data(record: Record, specs: Sequence[Specification]) -> DataSummary:
-    """`specs` has that of each linear predictor."""
-    ranges = record.floats("column_ranges", (len(specs[0].design.names),), 0)
+def read_data(
+    model: Record, spec: Specification, parts: Sequence[Specification] = ()
+) -> DataSummary:
+    """From the whole document. `parts` are those of its linear predictors, if it has several."""
+    record, specs = model.record("data"), parts or [spec]
+    ranges = record.floats("column_ranges", (len(spec.design.names),), 0)
     rows = list(map(_read_rows, record.records("equations", len(specs)), specs, strict=True))
     return DataSummary(record.count("observations", 1), record.count("events"), ranges, rows)
 

@@ -26,6 +26,7 @@ from ...regression.scenarios import points_at
 from ...result import About
 from ...states.groups import StateGroups
 from ...states.probabilities import StateProbabilities
+from ...stored_states import CountedStates
 
 _ESTIMAND = (
     "The multi-state Cox model's estimate of the probability of being in each state at time t, "
@@ -66,13 +67,16 @@ def read_initial(p0: Any, states: tuple[str, ...]) -> Floats | None:
     return initial
 
 
-def _counted_rows(fit: MultiStateFit, spec: Specification, start: float | None) -> StateSample:
+def counted_rows(fit: MultiStateFit, spec: Specification, start: float | None) -> StateSample:
     """Those of each stratum; or all together, if some transition's baseline spans strata."""
     sample = replace(fit.sample, covariates=None, start_time=start)
     if (fit.layout.strata != np.arange(sample.n_groups)).any():
         order = np.argsort(sample.time, kind="stable")
         sample = sample._take(order, np.array([0, len(order)], np.intp))
-    if sample.start is not None and sample.subject is not None:
+    if isinstance(sample, CountedStates):
+        # A life table knows only how many subjects there were at the outset.
+        sample = sample if start is None else replace(sample, subject=None)
+    elif sample.start is not None and sample.subject is not None:
         sample = replace(sample, continues=continuing_rows(sample, sample.subject, sample.start))
     if start is None:
         return sample
@@ -119,7 +123,7 @@ def state_curves(
     largest = np.abs(np.append(fit.coef, 0)[fit.layout.places]).max(axis=0)
     centred = points.x - fit.centring.centre
     notes += question_far_points(spec.design.names, centred, fit.centring.ranges, largest)
-    curves = MultiStateCurves(fit, _counted_rows(fit, spec, outset.time), points, outset)
+    curves = MultiStateCurves(fit, counted_rows(fit, spec, outset.time), points, outset)
     notes += [_outset_note(curves), "The counts are those of the fitted rows."]
     if not fit.layout.competing:
         notes.append(

@@ -1,5 +1,6 @@
 """A multi-state Cox model as one equation for each transition, for tables, tests and plots."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,7 +15,7 @@ from ...._formula.model.specification import Inputs, Specification, take
 from ...._formula.terms import Terms
 from ...._sample import Sample
 from ...._types import Ints
-from ...regression.equation import Equation
+from ...regression.equation import Equation, RowSummary
 from ...regression.estimates import Estimates
 
 
@@ -95,4 +96,22 @@ def equations_of(
         found.append(
             Equation(transition_spec(spec, places), tested, level, sample, *fitted, name, own)
         )
+    return found
+
+
+def stored_equations(
+    fit: MultiStateFit,
+    spec: Specification,
+    estimates: Estimates,
+    level: float,
+    summaries: Sequence[RowSummary],
+) -> list[Equation]:
+    """Those of a loaded model."""
+    found = []
+    for k, name in enumerate(transition_names(fit.layout)):
+        places = fit.layout.places[k]
+        own, terms = places[places >= 0], transition_spec(spec, places)
+        tested = some_estimates(estimates, own).with_flat_columns(np.outer([0, 1], fit.ranges[own]))
+        rows = fit.sample, fit.centring.centre[places >= 0], None
+        found.append(Equation(terms, tested, level, *rows, name, own, summaries[k]))
     return found

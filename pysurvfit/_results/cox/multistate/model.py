@@ -4,7 +4,7 @@ from __future__ import annotations  # pandas cannot subscript its classes
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, cast
+from typing import Any, ClassVar, Literal, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -16,27 +16,37 @@ from ...._estimators.cox.multistate.fit import MultiStateFit
 from ...._estimators.cox.multistate.layout import Layout
 from ...._estimators.extrapolation.outlook import Outlook, bootstrap_outlook
 from ...._estimators.product_limit import check_stype
+from ...._formula.model.serialise import read_specification
 from ...._inference.bootstrap import Bootstrap
 from ...._inference.normal import TRANSFORMS
 from ...._parallel import Run
 from ...._sample import Sample
+from ...._storage.record import Record
 from ...._types import Floats, Ints
 from ...printout import Block
 from ...regression.equation import Equation
 from ...regression.estimates import Estimates, Test
 from ...regression.model import Regression
+from ...regression.stored import read_data, read_level
 from ...regression.tables import RatioRow, Report, Scale
-from ...result import Warnings
+from ...result import About, Warnings
+from ...saving import Saveable
 from ...states.probabilities import StateProbabilities
 from ..anova import Fitted, against_nested
-from . import checks, rows
-from .curves import StatePredictor, read_initial, state_curves
-from .equations import coefficient_names, equations_of, transition_names
-from .printout import by_transition, legend, overall_lines, overall_tests
+from . import checks, rows, stored
+from .curves import StatePredictor, counted_rows, read_initial, state_curves
+from .equations import (
+    coefficient_names,
+    equations_of,
+    stored_equations,
+    transition_names,
+    transition_spec,
+)
+from .printout import by_transition, legend, overall_figures, overall_lines, overall_tests
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MultiStateCoxModel(Regression):
+class MultiStateCoxModel(Regression, Saveable):
     """A Cox model for each transition between states, as `coxph` fits to a categorical status.
 
     With competing risks these are the cause-specific Cox models. The coefficients have R's names,
@@ -61,7 +71,22 @@ class MultiStateCoxModel(Regression):
     {'age_1:2': 0.91, 'bili_1:2': 1.12, 'age_1:3': 1.04, 'bili_1:3': 1.15}
     """
 
+    _KIND: ClassVar[str] = "multi-state cox"
+
     _fit: MultiStateFit
+
+    def _document(self) -> dict[str, Any]:
+        fit, counted = self._fit, counted_rows(self._fit, self._spec, None)
+        own = stored.write_fit(fit, self._names, counted, overall_figures(fit))
+        return {**self._shared_fields(fit.centring.ranges), **own}
+
+    @classmethod
+    def _from_record(cls, record: Record, about: About) -> Self:
+        spec = read_specification(record.record("specification"))
+        layout = stored.read_layout(record, spec)
+        data = read_data(record, spec, [transition_spec(spec, own) for own in layout.places])
+        fit = stored.read_fit(record, spec, layout, data.ranges)
+        return cls(about, spec, read_level(record), None, None, fit, _data=data)
 
     @property
     def _layout(self) -> Layout:
@@ -96,8 +121,10 @@ class MultiStateCoxModel(Regression):
 
     @property
     def _equations(self) -> list[Equation]:
-        inputs = self._fitted_inputs()
-        return equations_of(self._fit, self._spec, self._estimates, self._level, inputs)
+        model = self._fit, self._spec, self._estimates, self._level
+        if self._data is not None:
+            return stored_equations(*model, self._data.rows)
+        return equations_of(*model, self._fitted_inputs())
 
     def _report(self, counts: bool) -> Report:
         report, layout, names = (
@@ -126,6 +153,7 @@ class MultiStateCoxModel(Regression):
 
     @property
     def _outlook(self) -> Outlook:
+        self._user_rows("forecast")
         fit, first = self._fit, self.states[0]
         if not self._layout.target.all():
             raise InputError(
@@ -335,6 +363,7 @@ class MultiStateCoxModel(Regression):
         >>> model.anova()["statistic"].round(1).to_dict()
         {'NULL': nan, 'age': 43.1, 'bili': 105.6}
         """
+        self._user_rows("anova")
         if not others:
             return checks.term_by_term(self._fit, self._spec.design)
         compared = []
@@ -413,6 +442,8 @@ class MultiStateCoxModel(Regression):
         level = self._level if conf_int is None else check_number("conf_int", conf_int, 0, 1)
         kinds = (*TRANSFORMS, "none", "bootstrap")
         kind = "logit" if conf_type is None else check_choice("conf_type", conf_type, kinds)
+        if kind == "bootstrap":
+            self._user_rows("The bootstrap")
         start = None if start_time is None else self._time("start_time", start_time)
         outset = Outset(start, read_initial(p0, self.states), check_stype(stype) == 2)
         call = f"survfit({self._about.call}{'' if newdata is None else ', newdata=...'})"

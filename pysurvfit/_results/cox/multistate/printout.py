@@ -5,12 +5,13 @@ import numpy as np
 from ...._estimators.cox.multistate.fit import MultiStateFit
 from ...._estimators.cox.multistate.layout import Layout
 from ...._estimators.optimiser import invert
-from ...._inference.concordance import count_pairs
+from ...._inference.concordance import PairCounts, count_pairs
 from ...._types import Floats
 from ...printout import Block, Note, format_number
 from ...regression.estimates import Test
 from ...regression.printout import coefficient_table
 from ..printout import concordance_line, likelihood_ratio_line, overall_test_lines
+from .stored import StoredFit
 
 
 def by_transition(
@@ -66,13 +67,24 @@ def overall_tests(fit: MultiStateFit) -> dict[str, Test]:
     return {name: Test.of(value, fit.df) for name, value in statistics.items()}
 
 
+def overall_figures(fit: MultiStateFit) -> tuple[PairCounts | None, float]:
+    """The concordance and the robust score test, as far as the fit has them."""
+    if isinstance(fit, StoredFit):
+        return fit.facts.pairs, fit.facts.robust_score
+    if not fit.df:
+        return None, np.nan
+    stacked = fit.stacked
+    index = stacked.index(stacked.likelihood.x, stacked.sample.offset)
+    pairs = count_pairs(stacked.sets, index, stacked.likelihood.run)
+    return pairs, stacked.robust_score_test() if fit.settings.robust else np.nan
+
+
 def overall_lines(fit: MultiStateFit, tests: dict[str, Test], short: bool) -> list[Block]:
     if not fit.df:
         return [f"log likelihood= {format_number(fit.maximum.loglik[1], 7)}"]
     if short:
         return [likelihood_ratio_line(tests["likelihood"])]
-    stacked = fit.stacked
-    index = stacked.index(stacked.likelihood.x, stacked.sample.offset)
-    pairs = count_pairs(stacked.sets, index, stacked.likelihood.run)
-    robust = Test.of(stacked.robust_score_test(), fit.df) if fit.settings.robust else None
+    pairs, score = overall_figures(fit)
+    assert pairs is not None
+    robust = Test.of(score, fit.df) if fit.settings.robust else None
     return [concordance_line(pairs), *overall_test_lines(tests, robust)]
