@@ -174,7 +174,7 @@ def _mark_rows(ax: Axes, surface: DrawnSurface) -> None:
         x, y = time[(event == status).all(axis=1), :2].T
         face = "0.1" if all(status) else "none"
         style: dict[str, Any] = {"color": "0.1", "mfc": face, "mew": 0.6, "ms": 3.5}
-        ax.plot(x, y, marker, label=label, clip_on=False, **style)
+        ax.plot(x, y, marker, label=label, clip_on=False, in_layout=False, **style)
 
 
 def _add_key(panels: Sequence[Axes], own_figure: bool) -> None:
