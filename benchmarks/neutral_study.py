@@ -31,7 +31,7 @@ for (file in list.files(file.path(given[1], "datasets"), "rds$", full.names = TR
   write.csv(data, file.path(given[2], sub("rds$", "csv", basename(file))), row.names = FALSE)
 }
 scores <- as.data.frame(readRDS(file.path(given[1], "results", "production", "scores.rds")))
-scores <- scores[grepl("isbs", scores$tune_measure), c("task_id", "learner_id", "iteration", "isbs")]
+scores <- scores[grepl("isbs", scores$tune_measure), ]
 write.csv(scores, file.path(given[2], "scores.csv"), row.names = FALSE)
 """
 NAMES = {"ORSF": "Oblique forest", "CoxB": "CoxBoost", "CPH": "Cox", "GAM": "Cox with splines"}

@@ -147,9 +147,7 @@ def truths():
 
 
 def coverage(samples=100):
-    print(
-        f"Default 95% confidence intervals on 600 rows: {samples} samples, 10 new rows in each, 4 times"
-    )
+    print(f"95% confidence intervals from 600 rows: {samples} samples, 10 new rows, 4 times")
     table, times = {}, TIMES[1::4]
     for name, truth in TRUTHS.items():
         found = []

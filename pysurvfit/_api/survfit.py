@@ -270,7 +270,8 @@ def survfit(
 
         A curve at any values of the covariates; ``strata(g)`` keeps groups apart:
 
-        - "guided": a flexible Cox model that a kernel corrects. Start here to predict.
+        - "guided": a flexible Cox model that a kernel corrects. Start here to predict. With a
+          categorical status it gives the cumulative incidence of each cause.
         - "beran": Kaplan-Meier of the subjects nearby, for one to three covariates.
         - "kiosse": the same with a local trend, which has less bias at the data's edge.
         - "iglesias": "beran" with less variance, from a logistic model for the event indicator.
@@ -295,8 +296,9 @@ def survfit(
         "guided", "beran" and "kiosse" take weights that are not whole.
     subset : str or array_like, optional
         The rows to use: a condition such as ``"age > 60"``, or an array of booleans.
-    na_action : {"omit", "fail"}, default "omit"
-        Drop and count the rows with missing values, or refuse them.
+    na_action : {"omit", "fail", "keep"}, default "omit"
+        Drop and count the rows with missing values, or refuse them. With "keep", "guided" fits and
+        predicts rows whose covariates are missing, and an unseen level counts as missing.
     conf_int : float, default 0.95
         The level of the confidence intervals.
     conf_type : str, optional
@@ -366,9 +368,9 @@ def survfit(
         For "km" and a Cox model: 1 is Nelson and Aalen's cumulative hazard, and 2 corrects it for
         ties. The default is 1, but 2 for a Cox model with Efron's ties.
     id : str or array_like, optional
-        For "km": the subject to whom each row belongs.
+        For "km" and "guided": the subject to whom each row belongs.
     cluster : str or array_like, optional
-        For "km": clusters of correlated observations, for a robust variance. A term
+        For "km" and "guided": clusters of correlated observations, for a robust variance. A term
         ``cluster(g)`` does the same.
     robust : bool, optional
         For "km": use the infinitesimal jackknife's variance, not Greenwood's. The default is True
@@ -497,6 +499,7 @@ def survfit(
     def request(chosen: Method, reader: Any) -> Request:
         own_options, run = split_options(chosen, METHODS, options)
         shown = {"method": method, **arguments, "conf_type": conf_type}
+        shown |= {"na_action": na_action} if na_action == "keep" else {}
         return Request(
             chosen,
             METHODS,

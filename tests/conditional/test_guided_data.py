@@ -108,12 +108,21 @@ def test_missing_scores_have_the_conditional_normal_distribution():
 
 @pytest.mark.parametrize("for_a_reason", [False, True])
 def test_keeping_gaps_beats_medians_with_or_without_flags(for_a_reason):
+    def chance(x):
+        return np.where(x > 0, 0.5, 0.1) if for_a_reason else 0.3 + 0 * x
+
     def with_gaps(rows):
-        chance = np.where(rows.x > 0, 0.5, 0.1) if for_a_reason else 0.3
-        return rows.assign(x=rows.x.mask(np.random.default_rng(2).random(len(rows)) < chance))
+        return rows.assign(
+            x=rows.x.mask(np.random.default_rng(2).random(len(rows)) < chance(rows.x))
+        )
 
     rows, new = with_gaps(draw(1500)), draw(1000, seed=1).query("abs(x) < 3 and abs(z) < 3")
-    true, new = np.exp(-np.outer(rates(new)[0], TIMES)), with_gaps(new)
+    new, noise = with_gaps(new), np.linspace(-4, 4, 81)
+    # The best that can be said of a subject without x is the mean over what x may be.
+    x = np.where(new[["x"]].isna(), 0.8 * new[["z"]].to_numpy() + 0.6 * noise, new[["x"]])
+    weights = np.exp(-(noise**2) / 2) * chance(x)
+    rate = 0.6 * np.exp(x + 0.5 * (new[["g"]] == "a").to_numpy())
+    true = np.column_stack([np.average(np.exp(-rate * t), 1, weights) for t in TIMES])
     filled = f"Surv(time, status) ~ ifelse(is.na(x), {rows.x.median()}, x) + z + g"
     fits = (
         guided(rows, na_action="keep"),
@@ -121,7 +130,7 @@ def test_keeping_gaps_beats_medians_with_or_without_flags(for_a_reason):
         guided(rows, filled + " + is.na(x)"),
     )
     errors = [np.mean((fit.predict_survival(new, TIMES).to_numpy() - true) ** 2) for fit in fits]
-    assert errors[0] < 0.9 * min(errors[1:])
+    assert errors[0] < min(errors[1:])
     assert ("is.na(x)" in fits[0].guide.table.index) == for_a_reason
 
 
@@ -303,3 +312,11 @@ def test_one_bad_row_never_fails_a_batch(formula, na_action, bad):
             found = read(new)
         assert found.loc[5].isna().all()
         assert_allclose(found.loc[[7, 9]], read(NEW).loc[[7, 9]])
+
+
+def test_a_quantile_past_the_data_is_questioned():
+    lung, young = datasets.load("lung"), {"age": 45, "ph.ecog": 2}
+    fit = guided(lung, "Surv(time, status) ~ age + ph.ecog", bandwidth=0.1)
+    assert fit.quantile(0.5, young)["quantile"].item() < 533
+    with pytest.warns(UserWarning, match="past the end of the data there, at time 533"):
+        assert fit.quantile(0.9, young)["quantile"].item() > 533

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..._errors import check_flag, check_numbers
+from ..._errors import check_flag, check_numbers, counted, warn
 from ..._estimators.conditional.curves import KernelCurves, data_end
 from ..._estimators.conditional.masses import Masses
 from ..._estimators.conditional.sheets import Arrays, Sheet, gather, suits_sheets
@@ -191,11 +191,26 @@ class KernelResult(Curves):
 
         return gather(curves, read, len(probs), _NO_TIMES, drops=True)
 
+    def _question_quantiles(self, quantiles: Floats) -> None:
+        """A guided curve goes on falling by distant subjects, once the near ones are gone."""
+        if not (self._about.effective and self.method == "guided"):
+            return
+        ends = np.array([data_end(curve) for curve in self._curves])
+        if len(late := np.flatnonzero((quantiles > ends[:, None]).any(axis=1))):
+            others = f" and {counted(len(late) - 1, 'other curve')}" * (len(late) > 1)
+            warn(
+                f"For {self._groups.labels[late[0]]}{others}, a quantile is past the end of the "
+                f"data there, at time {ends[late[0]]:g}. It is an extrapolation from subjects who "
+                "are unlike these: ask for an earlier quantile, or widen the bandwidth."
+            )
+
     def quantile(self, probs: ArrayLike = QUARTILES, *, scale: float | str = 1) -> pd.DataFrame:
         levels = check_numbers("probs", probs)
         self._check_rows(len(levels))
         if (curves := self._many) is None or not len(levels) or (np.abs(levels - 0.5) > 0.5).any():
-            return super().quantile(probs, scale=scale)
+            frame = super().quantile(probs)
+            self._question_quantiles(frame["quantile"].to_numpy().reshape(len(self), -1))
+            return in_unit(frame, scale, self._about)
         inner = levels > 0
         found = self._swept_crossings(curves, np.where(inner, levels, 0.5))
         columns = {name: found[name] for name in ("quantile", "lower", "upper")}

@@ -116,8 +116,8 @@ class Guided(Conditional):
         >>> fit = survfit("Surv(time, status == 2) ~ age + bili", pbc, method="guided")
         >>> fit.explain({"age": 40, "bili": [0.7, 8]}).round(1)
            age  bili
-        0 -0.5  -0.9
-        1 -0.5   1.8
+        0 -0.5  -1.2
+        1 -0.5   1.7
         """
         return explained(self._maker.covariates.spec, self._maker.fit.guide.index, newdata)
 

@@ -293,7 +293,7 @@ class GuidedIncidence(Predicts):
         >>> fit = survfit("Surv(time, factor(status)) ~ age + bili", pbc, method="guided")
         >>> fit.explain({"age": 40, "bili": 8}, state=2).round(1)
            age  bili
-        0 -0.5   1.8
+        0 -0.5   1.7
         """
         return explained(self._spec, choose_cause(self.guide, state)._fit.guide.index, newdata)
 

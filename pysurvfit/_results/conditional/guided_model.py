@@ -101,7 +101,7 @@ class GuidedModel(Predicts, Saveable):
     ...     fit.save(f"{folder}/lung.zip")
     ...     model = load(f"{folder}/lung.zip")
     >>> model.predict_risk({"age": 60, "sex": [1, 2]}, 365).round(2).to_numpy().ravel()
-    array([0.64, 0.49])
+    array([0.64, 0.48])
     """
 
     _KIND: ClassVar[str] = "guided"

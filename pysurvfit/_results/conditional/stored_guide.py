@@ -17,7 +17,7 @@ from ..._formula.model.covariates import KernelSpecification
 from ..._storage.record import Record
 from ..._types import Floats
 
-_MOST_STATES, _MOST_PAIRS, _MOST_KNOTS = 100, 16, 64
+_MOST_STATES, _MOST_KNOTS = 100, 64
 # Bounds under which no later sum or product overflows.
 _LARGE, _LARGEST_COVARIATE, _LARGEST_HAZARD = 1e12, 1e101, 1e38
 
@@ -107,7 +107,9 @@ def _read_covariate(record: Record, numeric: bool, gaps: bool) -> Covariate:
     parts = _read_ranks(record), (low, high), mean, deviation, 0.0
     if not gaps:
         return Number(*parts)
-    return Number(*parts, record.floats("expansion", (3, Number.shapes.shape[1]), -_LARGE, _LARGE))
+    return Number(
+        *parts, record.floats("expansion", (3, Number.shapes.shape[1] + 2), -_LARGE, _LARGE)
+    )
 
 
 def _read_basis(record: Record, spec: KernelSpecification) -> GuideBasis:
@@ -118,7 +120,7 @@ def _read_basis(record: Record, spec: KernelSpecification) -> GuideBasis:
     stored = record.records("covariates", given + len(flagged))
     covariates = tuple(_read_covariate(own, k < numbers, gaps) for k, own in enumerate(stored))
     listed = record.records("interactions")
-    record.require(len(listed) <= _MOST_PAIRS, "interactions", f"be at most {_MOST_PAIRS}")
+    record.require(len(listed) <= given + 16, "interactions", "be fewer")
     pairs = [own.ints("pair", (2,), 0, len(covariates) - 1).tolist() for own in listed]
     sizes = [covariate.shapes.shape[1] for covariate in covariates]
     columns = sum(sizes) + sum(sizes[one] * sizes[other] for one, other in pairs)

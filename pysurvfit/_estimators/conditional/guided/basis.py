@@ -6,7 +6,9 @@ It holds no rows. `raw` is subjects x covariates, and a block is subjects x one 
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import accumulate, pairwise
+from statistics import NormalDist
 
 import numpy as np
 
@@ -79,8 +81,8 @@ class Number:
     deviation: float
     #: The probability that its effect follows its ranks, given its skewness alone.
     skew: float
-    #: The regression of its columns on a constant and its contrasts, if it may be missing.
-    expansion: Floats = field(default_factory=lambda: np.empty((0, NUMERIC_SHAPES.shape[1])))
+    #: If it may be missing: its columns and contrasts, as quadratics in its score.
+    expansion: Floats = field(default_factory=lambda: np.empty((0, 0)))
     shapes = NUMERIC_SHAPES
     n_scores = 1
 
@@ -106,8 +108,17 @@ class Number:
     def with_expansion(self, values: Floats, counts: Floats) -> Number:
         some = slice(None, None, 1 + len(values) // _ROWS_FOR_MISSING)
         values, root = values[some], np.sqrt(counts[some, None])
-        design = np.column_stack([np.ones(len(values)), self.contrasts(values)]) * root
-        return replace(self, expansion=np.linalg.lstsq(design, self.columns(values) * root)[0])
+        design = self.scores(values) ** np.arange(3) * root
+        wanted = np.hstack([self.columns(values), self.contrasts(values)]) * root
+        return replace(self, expansion=np.linalg.lstsq(design, wanted)[0])
+
+    def scores(self, values: Floats) -> Floats:
+        """The normal quantiles of the ranks, so that a normal covariate keeps its shape."""
+        return np.interp(values, self.ranks.knots, self._normal_knots)[:, None]
+
+    @cached_property
+    def _normal_knots(self) -> Floats:
+        return np.array(list(map(NormalDist().inv_cdf, self.ranks.shares.clip(1e-4, 1 - 1e-4))))
 
     def columns(self, values: Floats) -> Floats:
         rank, found = self.ranks(values), np.empty((2 + len(_FREQUENCIES), len(values)))
@@ -124,12 +135,13 @@ class Number:
 
     def trend(self, coef: Floats) -> float:
         """About how much the effect rises with a standard deviation."""
-        return float(self.expansion[1] @ coef)
+        return float(self.expansion[1, :-2] @ coef)
 
-    def expected(self, mean: Floats, variance: Floats) -> Floats:
-        """The mean of the contrasts, from the mean and the variance of the first."""
-        mean = mean.clip(-(3**0.5), 3**0.5)
-        return np.hstack([mean, (np.minimum(mean**2 + variance, 3) - 1) / 0.8**0.5])
+    def expected(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        """The means of the columns and of the contrasts, from the moments of the score."""
+        mean = mean.clip(*self._normal_knots[[0, -1]])
+        found = np.hstack([mean**0, mean, mean**2 + variance]) @ self.expansion
+        return found[:, :-2], found[:, -2:]
 
 
 def trend_and_curvature(rank: Floats) -> Floats:
@@ -172,16 +184,21 @@ class Category:
     def contrasts(self, values: Floats) -> Floats:
         return self.columns(values)
 
+    def scores(self, values: Floats) -> Floats:
+        return self.columns(values)
+
     def trend(self, coef: Floats) -> float:
         """Half the rise from the first of two levels to the second. More levels have no order."""
         return float(coef[0]) if len(self.levels) == 2 else 0.0
 
-    def expected(self, mean: Floats, variance: Floats) -> Floats:
-        """The mean of the contrasts, kept within what the levels give."""
-        if not self.n_scores:
-            return np.zeros((len(mean), len(self.levels)))
-        ends = self.columns(self.levels)
-        return np.asarray(mean.clip(ends.min(axis=0), ends.max(axis=0)))
+    def expected(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        """The means of the columns, which are its contrasts, within what the levels give."""
+        if self.n_scores:
+            ends = self.columns(self.levels)
+            mean = mean.clip(ends.min(axis=0), ends.max(axis=0))
+        else:
+            mean = np.zeros((len(mean), len(self.levels)))
+        return mean, mean
 
 
 Covariate = Number | Category
@@ -259,7 +276,7 @@ class GuideBasis:
         parts = []
         for covariate, values in zip(self.covariates, raw.T, strict=False):
             if covariate.n_scores:
-                parts.append(covariate.contrasts(np.nan_to_num(values))[:, : covariate.n_scores])
+                parts.append(covariate.scores(np.nan_to_num(values)))
                 parts[-1][np.isnan(values)] = np.nan
         return np.hstack([np.empty((len(raw), 0)), *parts])
 
@@ -280,8 +297,8 @@ class Encoded:
 
     def __init__(self, basis: GuideBasis, raw: Floats) -> None:
         self.basis, self.values = basis, np.ascontiguousarray(raw.T)
-        #: For a covariate that some rows lack: those rows, and their expected contrasts.
-        self._expected: dict[int, tuple[Ints, Floats]] = {}
+        #: By covariate: the rows that lack it, and their expected columns and contrasts.
+        self._expected: dict[int, tuple[Ints, Floats, Floats]] = {}
         if basis.joint is None:
             return
         gaps = np.isnan(self.values)
@@ -292,22 +309,20 @@ class Encoded:
         for place, own in enumerate(basis.score_spans()):
             if len(lacking := np.flatnonzero(gaps[place, rows])):
                 moments = mean[lacking, own], variance[lacking, own]
-                self._expected[place] = rows[lacking], basis.covariates[place].expected(*moments)
+                self._expected[place] = rows[lacking], *basis.covariates[place].expected(*moments)
 
     def contrasts(self, place: int) -> Floats:
         found = self.basis.covariates[place].contrasts(self.values[place])
         if place in self._expected:
-            rows, expected = self._expected[place]
+            rows, _, expected = self._expected[place]
             found[rows] = expected
         return found
 
     def columns(self, place: int) -> Floats:
-        if not isinstance(covariate := self.basis.covariates[place], Number):
-            return self.contrasts(place)
-        found = covariate.columns(self.values[place])
+        found = self.basis.covariates[place].columns(self.values[place])
         if place in self._expected:
-            rows, expected = self._expected[place]
-            found[rows] = covariate.expansion[0] + expected @ covariate.expansion[1:]
+            rows, expected, _ = self._expected[place]
+            found[rows] = expected
         return found
 
     def coordinate(self, place: int) -> Floats:
@@ -319,7 +334,7 @@ class Encoded:
             # A number between its two values counts as the nearer.
             found = np.rint(np.interp(values, covariate.levels, np.arange(len(covariate.levels))))
         if place in self._expected:
-            rows, expected = self._expected[place]
+            rows, _, expected = self._expected[place]
             if isinstance(covariate, Number):
                 found[rows] = (0.5 + expected[:, 0] / 12**0.5).clip(0, 1)
             else:

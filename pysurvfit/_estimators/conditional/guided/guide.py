@@ -33,6 +33,7 @@ _LONGEST_STEP = 4
 _LOOSER, _ROOM = 4, 0.04
 _MOST_PAIRS, _LEAST_PAIR_SCORE = 4, 3
 _MOST_PAIR_COLUMNS = 40
+_STRONG_TREND = 0.3
 _LARGEST_INDEX = 100
 
 
@@ -205,7 +206,7 @@ def fit_guide(
         linear = [own.start for own in basis.spans()]
         if (effect := guide.inflation(guide.likelihood.x[:, linear])) > 1:
             guide = _fit(sets, Sites.start(basis), guide.coef, run, effect)
-        if pairs := _promising_pairs(guide):
+        if pairs := _promising_pairs(guide) + _inferred_slopes(guide):
             sites, coef = Sites.start(replace(basis, pairs=pairs), guide.sites), guide.coef
             del guide
             guide = _fit(sets, sites, coef, run, effect)
@@ -232,6 +233,16 @@ def _fit(sets: RiskSets, sites: Sites, known: Floats, run: Run, design_effect: f
         if steps and step @ information @ step < _SMALL_STEP:
             break
     return GuideFit(sample, sites, likelihood, centre, coef, covariance, design_effect)
+
+
+def _inferred_slopes(guide: GuideFit) -> tuple[tuple[int, int], ...]:
+    """Each strong covariate with its own indicator, since an inferred value may tell less."""
+    basis, spans = guide.basis, guide.basis.spans()
+    return tuple(
+        (place, flag)
+        for flag, place in enumerate(basis.flagged, basis.n_given)
+        if abs(basis.covariates[place].trend(guide.coef[spans[place]])) > _STRONG_TREND
+    )
 
 
 def _promising_pairs(guide: GuideFit) -> tuple[tuple[int, int], ...]:

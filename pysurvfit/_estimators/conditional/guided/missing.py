@@ -1,6 +1,6 @@
 """What a subject's known covariates say of the missing ones.
 
-Each covariate has a score: its rank if it is a number, and its dummies if it is a category. The
+Each covariate has a score: the normal quantile of its rank, or its dummies if it is a category. The
 scores z are taken as jointly normal, with a mean and a covariance found by the EM algorithm
 (Dempster, Laird and Rubin, 1977) and correlations shrunk towards 0 (Schäfer and Strimmer, 2005).
 With precision matrix P, the missing scores m have the variance inv(P[m, m]) given the known ones,

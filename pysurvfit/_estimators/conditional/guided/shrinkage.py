@@ -26,7 +26,9 @@ _PAIR_SIZE_CHANCES = np.array([0, 0, 0.25, 0.35, 0.25, 0.12, 0.03])
 # A pair acts together with this chance, or less if that would make more than so many pairs.
 _PAIR_CHANCE, _PAIRS_EXPECTED = 0.04, 0.1
 # That a covariate is missing says nothing, unless it is missing for a reason.
-_FLAG_SIZE_CHANCES, _FLAGS_WORTH = np.array([0.6, 0.06, 0.08, 0.1, 0.09, 0.05, 0.02]), 1.5
+_FLAG_SIZE_CHANCES, _FLAGS_WORTH = np.array([0.3, 0.1, 0.18, 0.2, 0.13, 0.06, 0.03]), 1.5
+# By how much an inferred value's slope differs from a known one's.
+_INFERRED_SIZE_CHANCES = np.array([0.3, 0.25, 0.3, 0.12, 0.03, 0, 0])
 # The indicators share nothing, one effect, or one multiple of a trend: the probabilities, the
 # standard deviations of the last two, and that of an indicator's own effect about what is shared.
 _SHARING_CHANCES, _SHARED_SIZES = np.array([0.7, 0.15, 0.15]), np.array([0.3, 0.7])
@@ -140,8 +142,11 @@ class Sites:
         possible = max(given * (given - 1) / 2, 1)
         size = min(_PAIR_CHANCE, _PAIRS_EXPECTED / possible) * _PAIR_SIZE_CHANCES
         size[0] = 1 - size.sum()
-        for own in self.chances[len(covariates) :]:
-            priors.append(np.outer([1] if len(own) == 1 else [0.75, 0.25], size))
+        for (one, other), own in zip(
+            self.basis.pairs, self.chances[len(covariates) :], strict=True
+        ):
+            sizes = _INFERRED_SIZE_CHANCES if self.basis.owner(other) == one else size
+            priors.append(np.outer([1] if len(own) == 1 else [0.75, 0.25], sizes))
         return priors
 
 

@@ -1,0 +1,71 @@
+"""Guided models through a file."""
+
+import pickle
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from saved_models import LIFE, ROWS, TIMES
+
+from pysurvfit import GuidedModel, load, survfit
+
+GAPS = ROWS.assign(karno=ROWS["karno"].mask(ROWS["age"] % 5 == 0))
+CAUSES = "Surv(entry, time, factor(cause)) ~ "
+FITS = {
+    "plain": (LIFE + "karno + log(age) + celltype + strata(trt)", ROWS, {"bandwidth": np.inf}),
+    "categories": (LIFE + "celltype + factor(trt)", ROWS, {"bandwidth": {"celltype": 0.4}}),
+    "gaps": (LIFE + "karno + age + celltype", GAPS, {"na_action": "keep", "bandwidth": 0.3}),
+    "causes": (
+        CAUSES + "karno + prior",
+        GAPS,
+        {"na_action": "keep", "bandwidth": {"(index)": 0.3}},
+    ),
+}
+
+
+def through_a_file(model, folder):
+    model.save(folder / "model.zip")
+    return load(folder / "model.zip")
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_loaded_model_predicts_as_the_fitted_one_did(name, tmp_path):
+    formula, rows, options = FITS[name]
+    fitted = survfit(formula, rows, method="guided", **options)
+    loaded = through_a_file(fitted, tmp_path)
+    assert isinstance(loaded, GuidedModel)
+    state = {"state": 2} if name == "causes" else {}
+    for model in (loaded, through_a_file(pickle.loads(pickle.dumps(loaded)), tmp_path)):
+        assert model.bandwidth == fitted.bandwidth
+        for read in (
+            lambda m: m.predict_survival(rows, TIMES, given="entry"),
+            lambda m: m.predict_risk(rows, TIMES, **state),
+            lambda m: m.explain(rows, **state),
+        ):
+            pd.testing.assert_frame_equal(read(model), read(fitted), rtol=1e-12)
+    pd.testing.assert_frame_equal(
+        loaded.predict(TIMES, rows), fitted.predict(TIMES, rows), atol=1e-3
+    )
+    assert "kernel" in repr(loaded)
+    for member in ("curves", "summary", "plot", "guide"):
+        with pytest.raises(ValueError, match=f"{member} needs the fitted rows"):
+            getattr(loaded, member)
+    with pytest.raises(ValueError, match="forecast needs the fitted rows"):
+        loaded.forecast(rows, 100)
+
+
+def test_a_file_holds_no_index_or_id_and_only_nine_quantiles_of_a_covariate(tmp_path):
+    rows = ROWS.assign(
+        patient=[f"secret-{k}" for k in range(len(ROWS))],
+        age=ROWS["age"] + np.sin(np.arange(len(ROWS))),
+    ).set_axis([f"secret row {k}" for k in range(len(ROWS))])
+    options = {"id": "patient", "bandwidth": 0.2, "na_action": "keep"}
+    survfit(LIFE + "age + celltype", rows, method="guided", **options).save(tmp_path / "model.zip")
+    with zipfile.ZipFile(tmp_path / "model.zip") as archive:
+        content = b"".join(map(archive.read, archive.namelist()))
+    assert b"secret" not in content
+    held = [
+        x for x in rows["age"] if np.float64(x).tobytes() in content or repr(x).encode() in content
+    ]
+    assert len(held) <= 9
