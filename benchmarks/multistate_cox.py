@@ -24,15 +24,16 @@ b <- best(function() found <<- survfit(fit, d[1:10, ]));
 cat(a, b, sprintf("%.12g", c(sqrt(diag(vcov(fit))), found$pstate[length(found$time) %/% 2, , ])))"""
 
 
-def three_causes(rows, seed=0):
-    """Five covariates, no tied times, and a quarter censored."""
+def three_causes(rows, seed=0, tied=True):
+    """Five covariates, and a quarter censored. Tied times are whole days, about 1,800 of them."""
     random = np.random.default_rng(seed)
     x = random.normal(size=(rows, 5))
     rates = np.exp(x @ random.normal(0, 0.3, (5, 3)))
     times = random.exponential(size=(rows, 4)) / np.column_stack([np.ones(rows), rates])
     data = pd.DataFrame(x, columns=[f"x{j}" for j in range(5)])
     cause = pd.Categorical(times.argmin(axis=1))
-    return data.assign(time=times.min(axis=1), cause=cause, id=np.arange(rows))
+    time = np.ceil(1000 * times.min(axis=1)) if tied else times.min(axis=1)
+    return data.assign(time=time, cause=cause, id=np.arange(rows))
 
 
 def fit(data):
@@ -62,6 +63,10 @@ def speed():
         pstate = model.curves(new).pstate.reshape(40, -1)
         ours = np.append(table["std_err"], pstate[:, pstate.shape[1] // 2 - 1])
         print(f"  standard errors and probabilities differ by {np.abs(ours - theirs).max():.0e}")
+    # R takes minutes over these curves.
+    untied = fit(three_causes(100_000, tied=False))[0]
+    (curves,) = best_times(lambda: untied.curves(new, conf_type="none").pstate, rounds=ROUNDS)
+    print(f"  with no tied times, ten subjects' curves {curves:.3f} s")
     for size in (100_000, 400_000):
         data = three_causes(size)
         print(f"{size:,} rows: at most {peak_megabytes(lambda data=data: fit(data)):.0f} MB")

@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...._core import markov as core
 from ...._errors import check_size
 from ...._sample import Points, StateSample
 from ...._types import Floats, Ints, sum_by
@@ -68,9 +69,13 @@ class Course:
 
     @cached_property
     def pstate(self) -> Floats:
-        times = np.append(-np.inf, self.moves.time)
-        start = self.stratum.initial, times, None, self.outset.exponential
-        return np.asarray(self.known * state_probabilities(self.moves, self.risk[None], *start)[0])
+        steps = np.arange(len(self.moves.time) + 1)
+        found = np.empty((1, len(steps), self.states))
+        self._chain().advance(self.risk[None], self.stratum.initial, steps[:1], steps[None], found)
+        return np.multiply(found[0].clip(0, 1), self.known)
+
+    def _chain(self) -> core.Chain:
+        return self.moves.chain(self.states, self.outset.exponential)
 
     def _on_coef(self, transition: Ints, place: Ints) -> Floats:
         """The loadings of some steps of the subject's hazards on the coefficients' errors."""
@@ -82,8 +87,7 @@ class Course:
     def _levers(self) -> Floats:
         """How the probabilities after each move's step change with its rate."""
         levers = np.zeros((len(self.moves.place), self.states))
-        chain = self.moves.chain(self.states, self.outset.exponential)
-        chain.levers(self.risk, self.pstate, levers)
+        self._chain().levers(self.risk, self.pstate, levers)
         return levers
 
     @cached_property
@@ -96,15 +100,14 @@ class Course:
         np.add.at(noise, first[same], error[:, None] * levers)
         on_coef, variance = self._on_coef(moves.transition, moves.place), np.zeros_like(self.pstate)
         work = np.zeros((on_coef.shape[1], self.states)), np.zeros((self.states, self.states))
-        chain = moves.chain(self.states, self.outset.exponential)
-        chain.spread(self.risk, levers, on_coef, noise, *work, variance[1:])
+        self._chain().spread(self.risk, levers, on_coef, noise, *work, variance[1:])
         return self.known * np.sqrt(np.maximum(variance, 0))
 
     def loadings(self, state: int, weights: Floats) -> Floats:
         """Of the sum of a state's probabilities times these weights."""
         moves, worth = self.moves, np.zeros((len(self.moves.time), self.states))
         worth[:, state] = weights[1:]
-        moves.chain(self.states, self.outset.exponential).pull_back(self.risk, worth)
+        self._chain().pull_back(self.risk, worth)
         on_rate = np.einsum("ij,ij->i", self._levers(), worth[self.stratum.step_of_move])
         errors = np.sqrt(self.fit.step_variances)
         on_steps = sum_by(moves.place, on_rate * self.risk[moves.transition], len(errors))
