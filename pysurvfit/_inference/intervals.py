@@ -224,10 +224,13 @@ def _within_range(
 
     An extrapolated mean is skewed if it is imprecise, and its lower limit may then be negative.
     """
-    if curves[0].stepped:
-        return spread
     room, chosen = tau - start, np.zeros(len(means), bool)
-    for k, curve in enumerate(curves):
+    if (first := curves[0]).stepped:
+        if not first.mean_is_skewed(tau):
+            return spread
+        room = tau - (start or first.origin)
+        chosen = (means > 0) & (means < room)
+    for k, curve in enumerate(() if first.stepped else curves):
         if curve.extends and curve.positive and curve.origin >= 0 and 0 < means[k] < room:
             least = means[k] / 2 if tau > curve.time[-1] else 0
             chosen[k] = curve.mean_is_skewed(tau) or spread.lower[k] < least

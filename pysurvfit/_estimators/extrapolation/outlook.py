@@ -70,8 +70,8 @@ class DrawnOutlook:
         if self.ends is not None and (past := times.max(axis=1) > self.ends[points.group]).any():
             yield (
                 f"For {past.mean():.0%} of the rows the forecast goes past the end of the data, "
-                "where this fit expects no more events, so the counts are too low. coxph, survreg "
-                "and method='guided' can extrapolate."
+                "where this fit expects no more events, so the counts are too low. For one kind of "
+                "event, coxph, survreg and method='guided' can extrapolate."
             )
 
 

@@ -423,5 +423,6 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
         legend = [f"   *restricted mean time in state (max time = {format_number(tau, 7)} )"]
         if start := self._usual_start():
             legend.append(f"    counted from time {format_number(start, 7)}")
-        table = Table(cells, len(self), shown._groups.labels)
+        table = Table(cells, len(self), shown._groups.captions)
+        legend += filter(None, [self._groups.shared])
         return [*self._about.head(), table, *legend, *self._about.foot()]

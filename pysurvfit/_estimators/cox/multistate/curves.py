@@ -174,6 +174,9 @@ class ModelStateCurve(StateCurve):
         edges = np.concatenate([[start], self.course.moves.time, [tau]]).clip(start, tau)
         return self.course.loadings(self.state, np.nan_to_num(np.diff(edges), posinf=0))
 
+    def mean_is_skewed(self, tau: float) -> bool:
+        return True
+
     def area_std_err(self, start: float, tau: float) -> float:
         return float(np.linalg.norm(self._area_loadings(start, tau)))
 
