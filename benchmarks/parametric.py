@@ -37,6 +37,12 @@ def ours(rows, **options):
     return model.table, model.loglik
 
 
+def like_flexsurv(rows, **options):
+    """Without the intercept-only model, which flexsurv does not fit."""
+    model = survreg(formula_of(rows), rows, **options)
+    return model.table, model.aic
+
+
 def large():
     rows = simulated(1_000_000, 10)
     for dist in ("weibull", "lognormal"):
@@ -60,7 +66,7 @@ def flexsurv():
             command = [os.environ.get("RSCRIPT", "Rscript"), "-e", R, file.name, formula_of(rows)]
             output = subprocess.check_output([*command, options["dist"]], text=True)
             theirs, loglik = map(float, output.split())
-            (own,) = best_times(partial(ours, rows, **options), rounds=ROUNDS)
+            (own,) = best_times(partial(like_flexsurv, rows, **options), rounds=ROUNDS)
             print(
                 f"{options['dist']}, 10,000 x 5: {own:.4f} s, flexsurv {theirs:.2f} s: "
                 f"{theirs / own:.0f} times; log likelihood higher by "

@@ -253,7 +253,7 @@ class _Search:
             before = self.strengths.copy()
             for place in places:
                 start = math.log(self.strengths[place])
-                log = _root(partial(surplus, place), start, self.limits[place], 1e-9)
+                log = nearest_root(partial(surplus, place), start, self.limits[place], 1e-9)
                 self.strengths[place] = before[place] if log == start else math.exp(log)
             if np.allclose(before, self.strengths, rtol=1e-12, atol=0):
                 break
@@ -264,7 +264,7 @@ class _Search:
         term, limits = self.penalties[place], self.limits[place]
         start = min(math.log(self.strengths[place]), limits[1])
         if term.tuning.method == "marginal":
-            log = _root(partial(self._slope, place), start, limits, 1e-6)
+            log = nearest_root(partial(self._slope, place), start, limits, 1e-6)
         else:
             log = _least(partial(self._aic, place), None if first else start, limits)
         vanished = term.is_frailty and log >= limits[1]
@@ -294,7 +294,7 @@ class _Search:
         return math.log(expected / seen) if expected > 0 and seen > 0 else 1.0
 
 
-def _root(
+def nearest_root(
     falling: Callable[[float], float], start: float, limits: tuple[float, float], accuracy: float
 ) -> float:
     """The nearest root in the direction that the sign shows, or else that limit."""

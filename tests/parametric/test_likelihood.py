@@ -98,6 +98,16 @@ def test_theta_is_found_from_the_degrees_of_freedom(lung, dist):
     assert_allclose(survreg(held, lung, dist=dist).coef, model.coef, 1e-5, 1e-7)
 
 
+@pytest.mark.parametrize("dist", ["weibull", "lognormal"])
+def test_the_degrees_of_freedom_are_met_against_a_strong_effect(dist):
+    random = np.random.default_rng(0)
+    age = random.uniform(30, 80, 200)
+    rows = {"age": age, "time": np.exp(3 * np.sin(age / 8)) * random.weibull(5, 200)}
+    model = survreg("Surv(time) ~ pspline(age, df = 4)", rows, dist=dist)
+    assert model.df.iloc[1] == pytest.approx(4, abs=1e-4)
+    assert np.corrcoef(model.predict(type="lp"), np.sin(age / 8))[0, 1] > 0.98
+
+
 def test_a_ridge_fits_more_columns_than_subjects():
     random = np.random.default_rng(0)
     rows = pd.DataFrame(random.normal(size=(30, 40))).add_prefix("x")
