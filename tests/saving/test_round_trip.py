@@ -151,7 +151,9 @@ def test_a_loaded_parametric_model_keeps_its_own_members(name, reloaded):
 def test_a_parametric_file_does_not_grow_with_the_data(tmp_path):
     random = np.random.default_rng(0)
     rows = dict(zip(("entry", "time", "x"), random.exponential(size=(3, 20_000)), strict=True))
-    (fitted := survreg("Surv(entry, entry + time, time < 2) ~ x", rows)).save(tmp_path / "model.zip")
+    (fitted := survreg("Surv(entry, entry + time, time < 2) ~ x", rows)).save(
+        tmp_path / "model.zip"
+    )
     assert (tmp_path / "model.zip").stat().st_size < 25_000
     ours, theirs = (m.curves({"x": 1}) for m in (load(tmp_path / "model.zip"), fitted))
     columns = ["n", "events", "median", "lower", "upper"]
