@@ -1,17 +1,21 @@
 """`save`, and the steps of loading that every kind of model shares."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from importlib import import_module
 from os import PathLike
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from .._errors import InputError
+from .._errors import InputError, check_count
 from .._formula.model.outcome import OutcomeReader
 from .._storage import archive
 from .._storage.record import Damaged, Record
+from .pooled_sums import pool_sums
 from .result import About, Result
+
+_POOLED = "The model was saved with min_events, so its curves' standard errors are approximate."
 
 
 class Saveable(Result):
@@ -32,7 +36,7 @@ class Saveable(Result):
     @abstractmethod
     def _from_record(cls, record: Record, about: About) -> Self: ...
 
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self, path: str | PathLike[str], *, min_events: int = 1) -> None:
         """Write the model to a file that `pysurvfit.load` opens, in this release or a later one.
 
         The file is a zip of JSON and arrays. It holds the formula, the estimates, and counts and
@@ -42,6 +46,12 @@ class Saveable(Result):
         ----------
         path : str or path-like
             Such as ``"model.zip"``. An existing file is replaced in one step, or not at all.
+        min_events : int, default 1
+            A Cox or Fine-Gray model keeps its risk sets' mean covariates, for the confidence
+            intervals of its curves, and from them many subjects' covariates can be worked out.
+            Before sharing a file, give 10 or more, to pool them over that many event times. Those
+            intervals are then approximate, and the estimates unchanged. Other models keep no
+            such means.
 
         Raises
         ------
@@ -65,11 +75,14 @@ class Saveable(Result):
         place, version = archive.check_path(path), import_module("pysurvfit").__version__
         head = {"kind": self._KIND, "written_by": f"pysurvfit {version}"}
         outcome = self._outcome if self._origin is None else OutcomeReader.of(self._origin.source)
-        shared = {
-            "description": _write_about(self._about),
-            "outcome": outcome and outcome.written(),
-        }
-        members = archive.members_of({**head, **shared, **self._document()})
+        document, about = (
+            {"outcome": outcome and outcome.written(), **self._document()},
+            self._about,
+        )
+        if check_count("min_events", min_events) > 1 and "gradient" in document.get("baseline", ()):
+            pool_sums(document, min_events)
+            about = replace(about, warnings=tuple(dict.fromkeys([*about.warnings, _POOLED])))
+        members = archive.members_of({**head, "description": _write_about(about), **document})
         # A file that cannot be opened must fail now, while the model is still at hand.
         try:
             self._restored(archive.document_of(members))

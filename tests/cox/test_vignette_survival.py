@@ -175,7 +175,9 @@ def nafld():
     for name in ("diabetes", "htn", "dyslipidemia"):
         rows = tmerge(rows, events[events["event"] == name], id="id", **{name: "tdc(days)"})
     rows = tmerge(rows, events.query("event != 'nafld'"), id="id", comorbid="cumevent(days)")
-    assert_printed(list(rows.attrs["tcount"]["comorbid"].values())[:9], "16078 0 0 0 4922 4 7 575 0")
+    assert_printed(
+        list(rows.attrs["tcount"]["comorbid"].values())[:9], "16078 0 0 0 4922 4 7 575 0"
+    )
     levels = ("0mc", "1mc", "2mc", "3mc")
     return rows.assign(
         cstate=states(rows.eval("diabetes + htn + dyslipidemia"), *levels),

@@ -272,6 +272,40 @@ def test_a_file_holds_no_index_id_or_covariate(tmp_path):
         _ = loaded.frailties
 
 
+def worked_out(path, rows):
+    """How many rows' covariates the differences between a file's risk sets give."""
+    with zipfile.ZipFile(path) as archive:
+        hazard, gradient, centre = (
+            np.load(archive.open(f"arrays/{name}.npy"))
+            for name in ("baseline.hazard", "baseline.gradient", "centring.center")
+        )
+    risk, sums = 1 / hazard, -gradient / hazard[:, None] ** 2
+    found = centre + np.diff(sums, axis=0) / np.diff(risk)[:, None]
+    return np.isclose(found[:, None], rows[["x", "z"]], 1e-6).all(axis=2).any(axis=0).sum()
+
+
+def test_min_events_hides_the_covariates_that_risk_sets_would_give(tmp_path):
+    random, path = np.random.default_rng(0), tmp_path / "model.zip"
+    rows = pd.DataFrame(random.normal(size=(200, 2)), columns=["x", "z"])
+    rows["time"] = random.exponential(np.exp(-rows["x"] / 2))
+    fitted = coxph("Surv(time, time < 1) ~ x + z", rows)
+    fitted.save(path)
+    assert worked_out(path, rows) > 100
+    fitted.save(path, min_events=10)
+    assert worked_out(path, rows) == 0
+
+
+@pytest.mark.parametrize("name", ["cox", "clustered fine-gray", "own strata"])
+def test_min_events_changes_only_the_standard_errors_of_curves(name, tmp_path):
+    (fitted := EVERY[name]()).save(tmp_path / "model.zip", min_events=3)
+    loaded = load(tmp_path / "model.zip")
+    assert_same(lambda model: model.table, fitted, loaded)
+    assert_same(lambda model: model.predict_risk(NEW, TIMES), fitted, loaded)
+    ours, theirs = (model.curves(NEW).std_err for model in (loaded, fitted))
+    assert 0 < np.abs(ours - theirs).max() < 0.03
+    assert "approximate" in repr(loaded.curves(NEW))
+
+
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
