@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pysurvfit import coxph, crr, datasets, survreg
+from pysurvfit import coxph, crr, datasets, survfit, survreg
 
 FOLDER = Path(__file__).parent / "data" / "models"
 TIMES = [30, 100, 300]
@@ -29,6 +29,7 @@ STAYS = pd.concat(
         ROWS.assign(start=ROWS["entry"], state=np.where(ROWS["status"], "dead", "none")),
     ]
 ).assign(id=lambda d: d.index, state=lambda d: pd.Categorical(d["state"], ["none", "ill", "dead"]))
+GAPS = ROWS.assign(karno=ROWS["karno"].mask(ROWS["age"] % 5 == 0))
 NEW = ROWS.iloc[[0, 20, 40, 60]]
 
 LIFE = "Surv(time, status) ~ "
@@ -54,12 +55,33 @@ MODELS = {
     "multi-state": lambda: coxph(
         ["Surv(start, time, state) ~ karno", "1:3 + 2:3 ~ age / common + shared"], STAYS, id="id"
     ),
+    "guided": lambda: survfit(
+        LIFE + "karno + log(age) + celltype + strata(trt)", ROWS, method="guided", bandwidth=np.inf
+    ),
+    "guided-missing": lambda: survfit(
+        LIFE + "karno + age + factor(trt)",
+        GAPS,
+        method="guided",
+        na_action="keep",
+        bandwidth={"karno": 2, "factor(trt)": 0.5},
+    ),
+    "guided-causes": lambda: survfit(
+        "Surv(time, factor(cause)) ~ karno + age", ROWS, method="guided", bandwidth={"(index)": 2}
+    ),
 }
+
+
+def _last(model):
+    return model._predictor.parameters.states[-1]
 
 
 def answers(model):
     """What a file must go on giving."""
     found = {"risk": model.predict_risk(NEW, TIMES).to_numpy()}
+    if model.method == "guided":
+        if model._predictor.spec.keeps_missing:
+            found["without karno"] = model.predict_risk(NEW.assign(karno=np.nan), TIMES).to_numpy()
+        return found | {"last state": model.predict_risk(NEW, TIMES, state=_last(model)).to_numpy()}
     curves = model.curves(NEW).summary(TIMES, extend=True).to_frame()
     found["intervals"] = curves[["lower", "upper"]].to_numpy()
     if hasattr(model, "coef"):

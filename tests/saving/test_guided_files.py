@@ -6,11 +6,10 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-from saved_models import LIFE, ROWS, TIMES
+from saved_models import GAPS, LIFE, ROWS, TIMES
 
 from pysurvfit import GuidedModel, load, survfit
 
-GAPS = ROWS.assign(karno=ROWS["karno"].mask(ROWS["age"] % 5 == 0))
 CAUSES = "Surv(entry, time, factor(cause)) ~ "
 FITS = {
     "plain": (LIFE + "karno + log(age) + celltype + strata(trt)", ROWS, {"bandwidth": np.inf}),
