@@ -152,8 +152,8 @@ def test_a_risk_table_keeps_the_users_layout():
 def test_conditional_curves_carried_past_their_data(method, count):
     fit = survfit("Surv(time, status) ~ age", LUNG, method=method)
     ages = {"age": np.linspace(55, 70, count)}
-    fit.rmst(1022, ages)
-    with pytest.warns(UserWarning, match="tau=2000 is past .* 1022"):
+    fit.rmst(700, ages)
+    with pytest.warns(UserWarning, match="tau=2000 is past .* 10[12]"):
         fit.rmst(2000, ages)
 
 
@@ -212,3 +212,14 @@ def test_other_models_at_wild_new_rows(fit, status):
     with pytest.warns(UserWarning, match="'age' is far outside the fitted range"):
         assert "far outside" in str(model.curves({"age": [1e6, -1e6]}).summary([100]))
     model.curves({"age": [0, 120]})
+
+
+def test_a_kernel_curve_whose_own_data_end_early():
+    random = np.random.default_rng(0)
+    x = random.random(2000)
+    life, limit = random.exponential(np.exp(x)), np.where(x > 0.7, 0.5, 9)
+    rows = {"x": x, "t": np.minimum(life, limit), "s": life <= limit}
+    fit = survfit("Surv(t, s) ~ x", rows, method="beran", bandwidth=0.03)
+    fit.rmst(2, {"x": 0.3})
+    with pytest.warns(UserWarning, match=r"tau=2 is past .* 0.5 for 'x=0.95'"):
+        fit.rmst(2, {"x": [0.3, 0.95]})

@@ -265,6 +265,7 @@ def test_kernels(rows, quick, kernel):
         ("Surv(time, status) ~ g", {"newdata": {"g": "b"}}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:tau=2 is past the end of follow-up")
 def test_beran_options(rows, quick, formula, options):
     assert_same_curves(formula, quick, rows, **{"newdata": {"x": [-1, 1], "y": 0.5}, **options})
 

@@ -30,6 +30,10 @@ from ..summary import (
 )
 
 _SUMMARIES_PRINTED = 20
+# Each curve is built afresh when asked for, so of many only the end of all the data is checked.
+_MOST_QUESTIONED = 100
+# Distant rows keep a kernel's curve a little above 0 after all the near ones have had the event.
+_NEARLY_SPENT = 0.01
 _NO_TIMES = np.empty(0)
 _COUNTS = "Counts are kernel weights, scaled to the effective sample size."
 
@@ -251,11 +255,19 @@ class KernelResult(Curves):
         return super()._horizon(tau)
 
     def _open_ends(self, time: float) -> dict[str, float]:
-        # Each curve is built afresh when asked for, so it is done only past all of the data.
-        if not isinstance(self._curves, KernelCurves):
+        """A kernel's curve ends with the data near its point; a guide goes on from the others."""
+        curves = self._curves
+        if isinstance(curves, KernelCurves) and len(curves) > _MOST_QUESTIONED:
+            last = curves.last_time()
+            return {"": last} if time > last and any(curve.is_open for curve in curves) else {}
+        if self.method == "guided" or not self._about.effective:
             return super()._open_ends(time)
-        last = self._curves.last_time()
-        return {"": last} if time > last and any(c.is_open for c in self._curves) else {}
+        return {
+            label: end
+            for label, curve in zip(self._groups.labels, curves, strict=True)
+            if (end := data_end(curve)) < time
+            and curve.at("probability", np.array([end]))[0] > _NEARLY_SPENT
+        }
 
     def rmst(
         self,
@@ -278,7 +290,8 @@ class KernelResult(Curves):
             lower, upper = enclosing(
                 means, [self._confidence.normal(*corrected)[:2]], (lower, upper)
             )
-        self._question_reach("tau", limit)
+        if tau is not None:
+            self._question_reach("tau", limit)
         columns = {"std_err": errors, "lower": lower, "upper": upper}
         found = strata_frame(self._groups, 1, {"tau": limit, "rmst": means, **columns})
         return in_unit(found, scale, self._about)
