@@ -21,6 +21,8 @@ TERMS = {
     "splines-and-frailty": "splines; pspline; penalised splines; frailty; random effects; ridge",
     "competing-risks": "competing risks; cumulative incidence; cause-specific hazards; Fine-Gray; "
     "subdistribution hazard; Gray's test",
+    "multistate-cox": "multi-state Cox model; cause-specific Cox model; transition hazards; "
+    "transition probabilities; time in state",
     "states": "multi-state models; Aalen-Johansen; illness-death model",
     "interval-censoring": "interval censoring; interval censored; left censoring; Turnbull",
     "informative-censoring": "informative censoring; dependent censoring",

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, check_flag, check_size, counted, listed, warn
+from .._errors import InputError, check_flag, check_size, counted, listed, muted, warn
 from .._estimators.cox.fit import CoxSettings, centre_columns
-from .._estimators.cox.multistate.fit import MultiStateFit, fit_multistate
+from .._estimators.cox.multistate.fit import MultiStateFit, first_states, fit_multistate
 from .._estimators.cox.multistate.layout import Layout
 from .._formula.call_reader import CallReader
 from .._formula.column import Column
@@ -136,16 +136,23 @@ def _usable(
     if not gaps:
         return frame, observed, plan
     complete = ~np.any(list(gaps.values()), axis=0)
-    useful, wanted, lost = complete.copy(), {node: np.zeros_like(complete) for node in gaps}, []
+    useful, unplaced, counted_events = complete.copy(), np.zeros_like(complete), []
+    wanted = {node: np.zeros_like(complete) for node in gaps}
     for (start, end), terms in zip(observed, plan.terms, strict=True):
-        needed = *Terms(tuple(map(tuple, terms))).columns, *specials.offsets, *specials.strata
+        own = Terms(tuple(map(tuple, terms)))
+        strata = [arg for node in own.variables if node.calls("strata") for arg in node.args]
         at_risk = origin == start
-        for node in filter(gaps.__contains__, needed):
+        for node in filter(gaps.__contains__, (*own.columns, *specials.offsets, *strata)):
             wanted[node] |= gaps[node] & (origin == start)
             at_risk &= ~gaps[node]
+            if node in strata:
+                unplaced |= gaps[node] & (origin == start)
         useful |= at_risk
-        if not (at_risk & events & (target == end)).any():
-            lost.append((start, end))
+        counted_events.append(at_risk & events & (target == end))
+    useful &= ~unplaced
+    lost = [
+        pair for pair, own in zip(observed, counted_events, strict=True) if not own[useful].any()
+    ]
     dropped = (
         wanted if na_action.endswith("fail") else {n: own & ~useful for n, own in gaps.items()}
     )
@@ -163,7 +170,8 @@ def _usable(
             "model has no such transition, and its probabilities are too high for the others."
         )
         observed.remove((start, end))
-    return kept, observed, specials.plan(names, observed) if lost else plan
+    with muted():
+        return kept, observed, specials.plan(names, observed) if lost else plan
 
 
 def _filled(column: Column, gaps: Bools) -> Column:
@@ -239,6 +247,8 @@ def _fit(
     origin, entered = states.values[data.rows], entered_states(status, states)[data.rows]
     target = np.where(lifetimes.event, entered, origin)
     sample = StateSample(**vars(lifetimes), origin=origin, target=target, states=layout.states)
+    if not (starts := np.bincount(first_states(sample)))[0]:
+        layout = replace(layout, entry=int(starts.argmax()))
     start = read_init(options.init, coefficient_names(layout, data.spec.design.names))
     settings = CoxSettings(options.ties, robust, options.max_iter)
     return data, fit_multistate(sample, centring, layout, settings, start, run)

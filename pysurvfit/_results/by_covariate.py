@@ -19,6 +19,8 @@ from .._sample import Sample
 from .._types import Bools, Floats
 from .curves_base import CurveResult
 from .drawing import draw_curves, last_supported, options_for
+from .states.drawing import draw_states
+from .states.groups import StateGroups
 
 _PERCENTILES = (0.1, 0.5, 0.9)
 # A number with no more values than this is drawn at each of them.
@@ -82,9 +84,13 @@ def draw_by(
     supported: Sequence[float] | None = None,
 ) -> Axes:
     """The legend names what differs between the curves, and the title what they share."""
-    keys = fit._groups.keys
+    states = isinstance(fit._groups, StateGroups) and fit.method == "cox"
+    keys = fit._groups.keys[: -1 if states else None]
     moved = [key for key in keys if np.ptp(key.values) or key.label == by.label]
     remark = held_at([key for key in keys if key not in moved])
+    if states:
+        fit = replace(fit, _groups=StateGroups((*moved, fit._groups.keys[-1]), rounded=True))
+        return draw_states(fit, {"conf_int": True, **words}, False, ax, remark)
     if moved:
         fit = replace(fit, _groups=Groups(tuple(moved), rounded=True))
     # Under a term such as strata(age > 60), many values make one curve.

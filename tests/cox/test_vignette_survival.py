@@ -215,7 +215,7 @@ def test_cox_model_of_comorbidities(nafld):
     summary = str(model.summary())
     assert "n= 22683, unique id= 17549, number of events= 6186" in summary
     assert "Concordance= 0.569  (se = 0.004 )" in summary
-    assert "Robust = 326.7" in summary
+    assert_printed(float(summary.split("Robust = ")[1].split()[0]), "326.7")
     shared = coxph([*formulas, "1:5 + 2:5 + 3:5 ~ male / common + shared"], nafld, **options)
     assert list(shared.coef.index[11:]) == ["male_4:5", "ph(2:5/1:5)", "ph(3:5/1:5)"]
 

@@ -32,17 +32,21 @@ _NOT_FOR_STACKS = {
 _GRAY = "Gray's test"
 
 
-def draw_states(fit: CurveResult[Any], words: dict[str, Any], stacked: bool, ax: Any) -> Axes:
+def draw_states(
+    fit: CurveResult[Any], words: dict[str, Any], stacked: bool, ax: Any, remark: str = ""
+) -> Axes:
     refused = _NOT_FOR_STACKS if stacked else _NOT_FOR_LINES
     options = options_for(fit, words, refused, ("cumhaz", "pct"))
     if stacked:
         return _draw_stacks(fit, options, ax)
     states = cast("StateGroups", fit._groups).states
     picks = [i for i, state in enumerate(states) if state != ENTRY_STATE]
-    return _draw_lines(fit._pick(picks) if picks else fit, options, ax)
+    return _draw_lines(
+        fit._pick(picks) if picks else fit, options, ax, remark or fit._groups.shared
+    )
 
 
-def _draw_lines(fit: CurveResult[Any], options: PlotOptions, ax: Any) -> Axes:
+def _draw_lines(fit: CurveResult[Any], options: PlotOptions, ax: Any, remark: str) -> Axes:
     curves, groups = cast("list[StateCurve]", list(fit._curves)), cast("StateGroups", fit._groups)
     if options.fun == "cumhaz" and (
         mixed := [n for n, c in zip(groups.labels, curves, strict=True) if np.isnan(c.cumhaz[-1])]
@@ -58,8 +62,10 @@ def _draw_lines(fit: CurveResult[Any], options: PlotOptions, ax: Any) -> Axes:
         for own in places([groups.strata[i] for i in picks]).values():
             first, entered = picks[own[0]], [curves[picks[k]] for k in own]
             name = "" if layout.groups[first] == groups.states[first] else layout.groups[first]
-            rows[name] = _counts(entered, fit._curves.opening, options)
-        return rows
+            rows[name] = _counts(entered, fit, options)
+        # A model's curves count the rows of their stratum, which are of no one curve.
+        same = len({id(curves[i].occupancy) for i in picks}) == 1
+        return {"": rows[name]} if same and fit.method == "cox" else rows
 
     def test(picks: list[int]) -> str:
         if fit.method != "km":
@@ -86,12 +92,14 @@ def _draw_lines(fit: CurveResult[Any], options: PlotOptions, ax: Any) -> Axes:
         about = replace(fit._about, value_label=f"Probability of {names.label(state)}")
         fit, layout = replace(fit, _about=about), layout._replace(states=[""] * len(curves))
         options = replace(options, labels={n: v for n, v in names.labels.items() if n != state})
-    return draw_laid_out(fit, layout, count, test, options, ax)
+    return draw_laid_out(fit, layout, count, test, options, ax, remark)
 
 
-def _counts(curves: list[StateCurve], opening: float, options: PlotOptions) -> Counts:
+def _counts(curves: list[StateCurve], fit: CurveResult[Any], options: PlotOptions) -> Counts:
     """Of one group: those in any state, and the entries into these states."""
-    return counts_of(curves[0].everyone, curves, opening, options)
+    whose = " (whole stratum)" if "strata(" in fit._about.call else " (all rows)"
+    form = "{}" + whose * (fit.method == "cox")
+    return counts_of(curves[0].everyone, curves, fit._curves.opening, options, form)
 
 
 def _draw_stacks(fit: CurveResult[Any], options: PlotOptions, ax: Any) -> Axes:
@@ -102,7 +110,7 @@ def _draw_stacks(fit: CurveResult[Any], options: PlotOptions, ax: Any) -> Axes:
     for label, own in places(groups.strata).items():
         times = np.unique(np.concatenate([drawn_times(curves[i], options) for i in own]))
         shares = {groups.states[i]: curves[i].at("probability", times) for i in own}
-        counts = _counts([curves[i] for i in own], fit._curves.opening, options)
+        counts = _counts([curves[i] for i in own], fit, options)
         stacks.append(Stack(label if len(groups.keys) > 1 else "", times / unit, shares, counts))
     span = min(curve.origin for curve in curves) / unit, fit._horizon(options.xmax) / unit
     captions = options.time_caption(fit._about.time_label), value_label(fit._about, options.fun)

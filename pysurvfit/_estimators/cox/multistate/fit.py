@@ -34,6 +34,15 @@ def at_risk_of(sample: StateSample, layout: Layout, transition: int) -> Bools:
     return rows
 
 
+def first_states(sample: StateSample) -> Ints:
+    """The state of each subject's first row."""
+    origin, subject = sample.origin, sample.subject
+    if subject is None or not origin.any():
+        return origin
+    order = np.lexsort((sample.time, subject))
+    return origin[order[np.diff(subject[order], prepend=-1) > 0]]
+
+
 @dataclass(frozen=True, eq=False)
 class Block:
     """The transitions that have one baseline."""
@@ -143,12 +152,8 @@ class MultiStateFit:
 
     @cached_property
     def mixed_entry(self) -> bool:
-        """Whether some subject's first row is not in the first state."""
-        origin, subject = self.sample.origin, self.sample.subject
-        if subject is None or not origin.any():
-            return bool(origin.any())
-        order = np.lexsort((self.sample.time, subject))
-        return bool(origin[order[np.diff(subject[order], prepend=-1) > 0]].any())
+        """Whether some subjects start in another state than that of the predictions."""
+        return bool((first_states(self.sample) != self.layout.entry).any())
 
     @property
     def mean_offset(self) -> float:

@@ -21,6 +21,8 @@ class Layout:
     ratio: Ints
     #: Transitions x the strata of all variables together: the stratum of its own variables.
     strata: Ints
+    #: The state that predictions start in.
+    entry: int = 0
 
     def __len__(self) -> int:
         return len(self.origin)
@@ -37,8 +39,13 @@ class Layout:
 
     @property
     def competing(self) -> bool:
-        """Whether all transitions lead out of the first state."""
-        return not self.origin.any() and bool(self.target.all())
+        """Whether all transitions lead out of the state of entry."""
+        return bool((self.origin == self.entry).all()) and not self.returns
+
+    @property
+    def returns(self) -> bool:
+        """Whether the state of entry can be entered again."""
+        return self.entry in self.target
 
     def coefficients(self, transition: int) -> Ints:
         own = np.append(self.places[transition], self.ratio[transition])

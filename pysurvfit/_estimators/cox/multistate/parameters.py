@@ -32,8 +32,13 @@ class MultiStateParameters:
     last: Ints
 
     @property
+    def _order(self) -> list[int]:
+        return sorted(range(len(self.layout.states)), key=self.layout.entry.__ne__)
+
+    @property
     def states(self) -> tuple[str, ...]:
-        return self.layout.states
+        """The state of entry comes first."""
+        return tuple(self.layout.states[place] for place in self._order)
 
     def centred(self, transition: int, x: Floats) -> Floats:
         """Rows x coefficients: how the logarithm of each row's risk rises with them."""
@@ -70,7 +75,7 @@ class MultiStateParameters:
     def probabilities(self, points: Points, times: Floats, since: Floats | None = None) -> Floats:
         """Of points that are in the first state at the outset, or at their own time `since`."""
         found = np.empty((len(points), times.shape[-1], len(self.states)))
-        risk, initial = self.risk(points), np.eye(len(self.states))[0]
+        risk, initial = self.risk(points), np.eye(len(self.states))[self.layout.entry]
         order = np.argsort(points.group, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(points.group[order])) + 1):
             found[rows] = state_probabilities(
@@ -80,4 +85,4 @@ class MultiStateParameters:
                 times[rows] if times.ndim > 1 else times,
                 None if since is None else since[rows],
             )
-        return found
+        return found[..., self._order] if self.layout.entry else found

@@ -154,8 +154,8 @@ class MultiStateCoxModel(Regression, Saveable):
     @property
     def _outlook(self) -> Outlook:
         self._user_rows("forecast")
-        fit, first = self._fit, self.states[0]
-        if not self._layout.target.all():
+        fit, first = self._fit, self.states[self._layout.entry]
+        if self._layout.returns:
             raise InputError(
                 f"forecast counts those who have left {first!r}, and here subjects can return to "
                 "it. Add up predict_risk for the state that you want."
@@ -169,15 +169,18 @@ class MultiStateCoxModel(Regression, Saveable):
         )
 
     def _prediction_caveat(self, states: list[int], conditional: bool) -> str:
-        first = self.states[0]
-        if states == [0] and not self._layout.target.all():
-            return f"This is the probability of being in {first!r}, to which subjects can return."
+        first, caveats = self.states[self._layout.entry], []
         if self._fit.mixed_entry:
-            return (
+            caveats.append(
                 f"The fitted subjects start in several states, and this is for one who is in "
                 f"{first!r}{' at given' * conditional}. For another, use curves(newdata, p0=)."
             )
-        return ""
+        if self._layout.returns and (states == [0] or len(states) > 1):
+            caveats.append(
+                f"Subjects can return to {first!r}, so this is about where they are at each time, "
+                "not whether they have ever left."
+            )
+        return " ".join(caveats)
 
     @property
     def states(self) -> tuple[str, ...]:

@@ -76,6 +76,7 @@ def write_fit(
     return {
         "ties": fit.settings.ties,
         "states": layout.states,
+        "entry_state": layout.entry,
         "subjects": {
             "count": fit.n_subjects,
             "start_in_several_states": fit.mixed_entry,
@@ -127,7 +128,8 @@ def read_layout(record: Record, spec: Specification) -> Layout:
     own.require(whole, "coefficients", "number those of whole terms from 0, without gaps")
     baseline = own.ints("shares_baseline_of", (count,), 0, count - 1)
     strata = own.ints("strata", (count, len(spec.groups)), 0, len(spec.groups) - 1)
-    return Layout(tuple(states), origin, target, places, baseline, ratio, strata)
+    entry = record.count("entry_state", 0, len(states) - 1) if record.has("entry_state") else 0
+    return Layout(tuple(states), origin, target, places, baseline, ratio, strata, entry)
 
 
 def _has_whole_terms(present: Any, design: Design) -> bool:
