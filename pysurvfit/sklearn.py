@@ -108,6 +108,15 @@ class SurvivalRegressor(BaseEstimator):  # type: ignore[misc]
         -------
         SurvivalRegressor
             This estimator.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from pysurvfit.sklearn import SurvivalRegressor
+        >>> X, y = [[1], [0], [1], [0]], np.rec.fromarrays([[True] * 4, [1, 2, 3, 6]])
+        >>> estimator = SurvivalRegressor("exponential").fit(X, y)
+        >>> estimator.model_.coef.round(3).to_dict()
+        {'(Intercept)': 1.386, 'x0': -0.693}
         """
         model = check_choice("model", self.model, ("guided", "cox", *DISTRIBUTIONS))
         if not isinstance(self.terms, str) or "~" in self.terms:
@@ -152,6 +161,15 @@ class SurvivalRegressor(BaseEstimator):  # type: ignore[misc]
         numpy.ndarray
             For a Cox model without strata, its linear predictor. Otherwise the logarithm of the
             mean cumulative hazard at 19 quantiles of the fitted event times.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from pysurvfit.sklearn import SurvivalRegressor
+        >>> X, y = [[1], [0], [1], [0]], np.rec.fromarrays([[True] * 4, [1, 2, 3, 6]])
+        >>> estimator = SurvivalRegressor("exponential").fit(X, y)
+        >>> np.diff(estimator.predict([[0], [1]])).round(3)
+        array([0.693])
         """
         check_is_fitted(self)
         if isinstance(self.model_, CoxModel) and not self.model_._spec.strata:
@@ -177,6 +195,15 @@ class SurvivalRegressor(BaseEstimator):  # type: ignore[misc]
         -------
         numpy.ndarray
             By default a function of time for each row, with those times and values as `x` and `y`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from pysurvfit.sklearn import SurvivalRegressor
+        >>> X, y = [[1], [0], [1], [0]], np.rec.fromarrays([[True] * 4, [1, 2, 3, 6]])
+        >>> estimator = SurvivalRegressor("exponential").fit(X, y)
+        >>> estimator.predict_survival_function([[1]])[0]([2, 4]).round(3)
+        array([0.368, 0.135])
         """
         return self._batch(X, cumulative_hazard=False).curves(self.unique_times_, return_array)
 
@@ -196,6 +223,15 @@ class SurvivalRegressor(BaseEstimator):  # type: ignore[misc]
         -------
         numpy.ndarray
             As from `predict_survival_function`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from pysurvfit.sklearn import SurvivalRegressor
+        >>> X, y = [[1], [0], [1], [0]], np.rec.fromarrays([[True] * 4, [1, 2, 3, 6]])
+        >>> estimator = SurvivalRegressor("exponential").fit(X, y)
+        >>> estimator.predict_cumulative_hazard_function([[1]], return_array=True).round(3)
+        array([[0.5, 1. , 1.5, 3. ]])
         """
         return self._batch(X, cumulative_hazard=True).curves(self.unique_times_, return_array)
 
@@ -213,6 +249,15 @@ class SurvivalRegressor(BaseEstimator):  # type: ignore[misc]
         -------
         float
             From 0 to 1, where 0.5 is no better than chance.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from pysurvfit.sklearn import SurvivalRegressor
+        >>> X, y = [[1], [0], [1], [0]], np.rec.fromarrays([[True] * 4, [1, 2, 3, 6]])
+        >>> estimator = SurvivalRegressor("exponential").fit(X, y)
+        >>> round(estimator.score(X, y), 3)
+        0.667
         """
         risk = self.predict(X)
         event, time = _outcomes(y, len(risk))

@@ -48,8 +48,9 @@ def prepare(app, config):
 
 
 def hide_constructor(app, what, name, found, options, signature, returns):
-    """Users construct only `Surv`; the other classes are results."""
-    return ("", None) if what == "class" and found is not pysurvfit.Surv else None
+    """Users construct only `Surv` and `SurvivalRegressor`; the other classes are results."""
+    is_result = what == "class" and found.__name__ not in ("Surv", "SurvivalRegressor")
+    return ("", None) if is_result else None
 
 
 def link_names(app, tree):

@@ -131,12 +131,12 @@ class Record:
     def flags(self, key: str, shape: Shape) -> Bools:
         return self._array(key, shape, np.dtype(bool))
 
-    def covariance(self, key: str, size: int) -> Floats:
-        """A fit that failed may have left NaN in it."""
-        matrix = self.floats(key, (size, size), finite=False)
-        # Rounding can leave a variance of 0 a hair below.
-        least = -1e-8 * np.abs(matrix[np.isfinite(matrix)]).max(initial=0)
-        self.require(not (matrix.diagonal() < least).any(), key, "have no negative variance")
+    def covariance(self, key: str, size: int, finite: bool = True) -> Floats:
+        matrix = self.floats(key, (size, size), finite=finite)
+        spread = np.sqrt(matrix.diagonal().clip(0))
+        # Cauchy and Schwarz's bound, with room for the rounding of a nearly singular fit.
+        bound = 2 * np.outer(spread, spread) + 1e-8 * np.nanmax(spread, initial=0) ** 2
+        self.require(not (np.abs(matrix) > bound).any(), key, "be a covariance matrix")
         return matrix
 
     def bounds(self, key: str, groups: int, least: int = 0) -> Ints:

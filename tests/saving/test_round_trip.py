@@ -334,3 +334,19 @@ def test_files_of_format_1_still_open(name):
 
 def test_every_kind_has_a_kept_file():
     assert {load(path)._KIND for path in FOLDER.glob("*.zip")} == set(KINDS)
+
+
+def field_names(value):
+    items = value.items() if isinstance(value, dict) else ((None, item) for item in value)
+    for name, item in items:
+        yield from [name] * (name not in (None, "array"))
+        yield from field_names(item) if isinstance(item, dict | list) else ()
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_manual_defines_every_field(name, tmp_path):
+    MODELS[name]().save(tmp_path / "model.zip")
+    with zipfile.ZipFile(tmp_path / "model.zip") as archive:
+        names = set(field_names(json.loads(archive.read("model.json"))))
+    manual = (FOLDER.parents[2] / "docs/methods/model-file.md").read_text(encoding="utf-8")
+    assert {name for name in names if f"`{name}`" not in manual} == set()

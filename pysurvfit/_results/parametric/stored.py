@@ -164,7 +164,7 @@ def read_fit(
     size, estimates = len(design.names), record.record("estimates")
     centring, null = record.record("centring"), record.record("null_model")
     record.require(not design.frailties, "specification", "have no frailty")
-    maximum, robust = read_estimates(estimates, names)
+    maximum, robust = read_estimates(estimates, names, finite=False)
     sample = read_counts(record.record("life_table"), strata)
     spans = [*[slice(0, 1)] * design.constant, *design.spans]
     ranges = np.where(np.arange(size) < design.constant, 1, ranges)

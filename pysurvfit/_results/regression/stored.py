@@ -141,15 +141,17 @@ def write_estimates(names: list[str], found: Maximum, robust: Floats | None) -> 
     }
 
 
-def read_estimates(record: Record, names: list[str]) -> tuple[Maximum, Floats | None]:
-    """With the robust covariance, if the fit has one."""
+def read_estimates(
+    record: Record, names: list[str], finite: bool = True
+) -> tuple[Maximum, Floats | None]:
+    """With the robust covariance, if the fit has one. Unless `finite`, covariances may be NaN."""
     record.require(record.texts("names") == names, "names", "be those that the formula gives")
     size = len(names)
     found = Maximum(
         init=record.floats("initial_values", (size,)),
         coef=record.floats("values", (size,)),
         information=record.floats("information", (size, size), finite=False),
-        variance=record.covariance("covariance", size),
+        variance=record.covariance("covariance", size, finite),
         used=~record.flags("aliased", (size,)),
         infinite=record.flags("infinite", (size,)),
         loglik=(
@@ -161,7 +163,7 @@ def read_estimates(record: Record, names: list[str]) -> tuple[Maximum, Floats | 
         converged=record.flag("converged"),
     )
     robust = record.has("robust_covariance")
-    return found, record.covariance("robust_covariance", size) if robust else None
+    return found, record.covariance("robust_covariance", size, finite) if robust else None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
