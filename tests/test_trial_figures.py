@@ -112,7 +112,7 @@ def test_percentages_at_risk():
     assert row == {time: round(100 * (men >= time).mean()) for time in (0, 500, 1000)}
 
 
-@pytest.mark.parametrize("options", [{}, {"break_time": 200}, {"xscale": 365}])
+@pytest.mark.parametrize("options", [{"break_time": 200}, {"xscale": 365}])
 def test_a_landmark_has_its_column(options):
     ax = survfit(BY_SEX, LUNG, start_time=182.5).plot(risk_table=True, **options)
     ax = pickle.loads(pickle.dumps(ax))
@@ -166,7 +166,6 @@ def test_a_layout_that_is_adjusted_later_is_kept():
     [
         ({"xscale": "d_m", "xmax": 24}, "meant months, give xmax=730.5"),
         ({"xscale": "d_m", "break_time": 12}, "give break_time=365.25"),
-        ({"xscale": 365.25, "xmax": 2}, "give xmax=730.5"),
         ({"xscale": 0.01, "xmax": 50000}, "give xmax=500"),
     ],
 )

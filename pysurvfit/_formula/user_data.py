@@ -101,8 +101,8 @@ def _other_frame(data: Any, role: str) -> Any:
     if isinstance(frame, nw.LazyFrame):
         raise InputError(
             f"{role} is a lazy frame, but this needs every row in memory: only survfit's 'km', "
-            "'grama' and 'beran', coxph, survdiff, pairwise_survdiff and gray_test can leave their "
-            "data on the engine. Collect it, or a sample of it, first."
+            "'grama' and 'beran', coxph, survdiff, maxcombo, pairwise_survdiff and gray_test can "
+            "leave their data on the engine. Collect it, or a sample of it, first."
         )
     if isinstance(data, tuple) and data and hasattr(data[0], "columns"):
         raise TypeError(

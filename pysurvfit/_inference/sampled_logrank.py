@@ -58,4 +58,4 @@ class SampledScores:
         """About how much the ties add to the variance, as a share of it."""
         size = self.sums.at_risk * weight.at(self.sums) ** 2
         added, sound = (self.hazard - self.plain) ** 2, self.plain * (1 - self.plain)
-        return float(size @ added / max(size @ sound, 1e-300))
+        return float(size @ added) / max(float(size @ sound), 1e-300)

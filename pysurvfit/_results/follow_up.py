@@ -44,7 +44,7 @@ def _reversed(sample: Sample) -> Sample:
     """Its events are the censorings, but for those after which a subject's next row starts."""
     leaves = ~sample.event if sample.continues is None else ~(sample.event | sample.continues)
     plain = {field.name: getattr(sample, field.name) for field in fields(Sample)}
-    return Sample(**plain | {"event": leaves})
+    return replace(Sample(**plain), event=leaves)
 
 
 def _may_be_split(sample: Sample) -> bool:
