@@ -1,27 +1,31 @@
 """The Cox model from the call to its summary, beside its peers; and its memory and growth.
 
-Usage: python benchmarks/cox.py [peers] [growth]. The peers need the `bench` extra, and R.
+Usage: python benchmarks/cox.py [peers] [growth]. The peers need R, and what rivals.py says.
+Each side gets the same number of runs.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
-import warnings
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import rivals
 from measure import best_times, peak_megabytes
 
 from pysurvfit import coxph
 
 SIZES = [(228, 3), (20_000, 100), (1_000_000, 10)]
-PATIENCE = 120
+PEERS, PATIENCE = ("rust", "lifelines", "scikit_survival", "statsmodels"), 60
 R = """library(survival); rows <- read.csv(commandArgs(TRUE)[1])
-times <- as.integer(commandArgs(TRUE)[2])
-job <- function() summary(coxph(Surv(time, status) ~ ., rows))
-cat(min(replicate(min(times, 3), system.time(for (k in 1:times) job())[[3]] / times)))"""
+job <- function() {
+  began <- Sys.time(); summary(coxph(Surv(time, status) ~ ., rows))
+  as.numeric(Sys.time() - began, units = "secs")
+}
+cat(min(replicate(as.integer(commandArgs(TRUE)[2]), job())))"""
 
 
 def simulated(size, columns):
@@ -42,64 +46,27 @@ def ours(rows, more="", **options):
     return coxph(formula_of(rows, **options) + more, rows).summary()
 
 
-def rust(rows):
-    import survival
-
-    return survival.model_summary(survival.coxph(formula_of(rows), data=rows))
-
-
-def lifelines(rows):
-    from lifelines import CoxPHFitter
-
-    fit = CoxPHFitter().fit(rows, "time", "status")
-    return fit.summary, fit.concordance_index_
-
-
-def scikit_survival(rows):
-    from sksurv.linear_model import CoxPHSurvivalAnalysis
-    from sksurv.util import Surv
-
-    outcome = Surv.from_arrays(rows.status == 1, rows.time)
-    return CoxPHSurvivalAnalysis(ties="efron").fit(rows.filter(regex="^x"), outcome)
-
-
-def statsmodels(rows):
-    from statsmodels.duration.hazard_regression import PHReg
-
-    return PHReg(rows.time, rows.filter(regex="^x"), rows.status, ties="efron").fit().summary()
-
-
-PEERS = {peer.__name__: peer for peer in (rust, lifelines, scikit_survival, statsmodels)}
-
-
-def time_one(name, size, columns):
-    warnings.simplefilter("ignore")
-    job = {"ours": ours, **PEERS}[name]
-    job(simulated(228, 3))
-    rounds = 200 if size < 1000 else 5 if name == "ours" else 1
-    (best,) = best_times(partial(job, simulated(size, columns)), rounds=rounds)
-    print(best)
-
-
-def seconds(command):
-    """In a process of its own, so that a peer can be given up."""
-    try:
-        return float(subprocess.run(command, capture_output=True, timeout=PATIENCE).stdout)
-    except subprocess.TimeoutExpired, ValueError:
-        return np.nan
+def in_r(rows, rounds):
+    with tempfile.TemporaryDirectory() as folder:
+        rows.to_csv(path := Path(folder, "rows.csv"), index=False)
+        command = [os.environ.get("RSCRIPT", "Rscript"), "-e", R, path, str(rounds)]
+        return float(subprocess.run(command, capture_output=True, check=True).stdout)
 
 
 def peers():
     table = {}
     for size, columns in SIZES:
-        own = [sys.executable, __file__, "one"]
-        row = {name: seconds([*own, name, str(size), str(columns)]) for name in ("ours", *PEERS)}
-        with tempfile.TemporaryDirectory() as folder:
-            simulated(size, columns).to_csv(path := Path(folder, "rows.csv"), index=False)
-            row["R"] = seconds(["Rscript", "-e", R, path, "50" if size < 1000 else "1"])
-        row["lead"] = np.nanmin(list(row.values())[1:]) / row["ours"]
-        table[f"{size:,} x {columns}"] = row
-    print(f"Seconds; NaN is over {PATIENCE}.", pd.DataFrame(table).T.round(4).to_string(), sep="\n")
+        rows, rounds = simulated(size, columns), 200 if size < 1000 else 3
+        ours(rows[:2000])
+        row = {"ours": best_times(partial(ours, rows), rounds=rounds)[0]}
+        for name in PEERS:
+            row[name] = rivals.timed(f"cox_{name}", formula_of(rows), rows, rounds, PATIENCE)[0]
+        row["R"] = in_r(rows, rounds)
+        table[f"{size:,} x {columns}"] = {"seconds": row["ours"]} | {
+            name: seconds / row["ours"] for name, seconds in list(row.items())[1:]
+        }
+    print(f"Multiples of our time; NaN if the runs took over {PATIENCE} s in all.")
+    print(pd.DataFrame(table).T.to_string(float_format="{:.3g}".format))
 
 
 def growth():
@@ -120,8 +87,5 @@ def growth():
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["one"]:
-        time_one(sys.argv[2], *map(int, sys.argv[3:]))
-    else:
-        for name in sys.argv[1:] or ("peers", "growth"):
-            {"peers": peers, "growth": growth}[name]()
+    for name in sys.argv[1:] or ("peers", "growth"):
+        {"peers": peers, "growth": growth}[name]()

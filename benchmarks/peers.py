@@ -1,11 +1,12 @@
 """Runs pysurvfit and its peers in turn on the same data, and checks that their answers agree.
 
-pip install -e ".[bench]"; python benchmarks/peers.py [km small groups beran ...]
+pip install -e ".[bench]"; python benchmarks/peers.py [km days small groups beran ...]
 
-Times run from the call to the numbers. R takes part if Rscript is on the path.
+Times run from the call to the numbers, and each side gets the same number of runs. Kaplan-Meier's
+peers need R, and what rivals.py says.
 """
 
-import shutil
+import os
 import subprocess
 import sys
 import tempfile
@@ -15,14 +16,17 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import rivals
 from measure import best_times, resident_megabytes
 from numpy.testing import assert_allclose
 
-from pysurvfit import Surv, datasets, simulate, survfit
+from pysurvfit import datasets, simulate, survfit
 
 PLAIN = "Surv(time, status) ~ 1"
 KERNEL = "Surv(time, status) ~ x + y"
 BANDWIDTH = 0.3
+#: By whether they compute confidence intervals.
+KM_PEERS = {False: ("statsmodels", "surpyval"), True: ("rust", "scikit_survival", "lifelines", "R")}
 
 
 def lifetimes(rows):
@@ -34,16 +38,13 @@ def lifetimes(rows):
     return pd.DataFrame({**columns, "g": random.integers(0, 1000, rows), "x": x, "y": y})
 
 
-def race(title, jobs, agree, rounds=5, calls=1, in_r=None):
+def race(title, jobs, agree, rounds=5):
     """Print each job's time beside the first's. `agree` takes the first's answer and another's."""
     first, *others = (job() for job in jobs.values())
     for answer in others:
         agree(first, answer)
-    times = dict(zip(jobs, best_times(*jobs.values(), rounds=rounds * calls), strict=True))
+    times = dict(zip(jobs, best_times(*jobs.values(), rounds=rounds), strict=True))
     memory = {name: f"{resident_megabytes(job):.0f}" for name, job in jobs.items()}
-    if in_r and shutil.which("Rscript"):
-        times["R"], answer = run_r(*in_r, calls)
-        agree(first, answer)
     print(f"\n{title}\n\n| | ms | ratio | peak MB |\n|---|---|---|---|")
     for name, seconds in times.items():
         ratio = seconds / next(iter(times.values()))
@@ -52,91 +53,65 @@ def race(title, jobs, agree, rounds=5, calls=1, in_r=None):
         )
 
 
-def run_r(formula, data, calls):
+def in_r(formula, data, rounds):
     with tempfile.TemporaryDirectory() as folder:
         data.to_csv(Path(folder, "data.csv"), index=False)
         script = f"""library(survival); data <- read.csv("data.csv")
-            once <- function() system.time(for (i in 1:{calls}) fit <<- survfit({formula}, data))
-            cat(min(replicate(2, once()[["elapsed"]])) / {calls})
+            once <- function() {{
+              began <- Sys.time(); fit <<- survfit({formula}, data)
+              as.numeric(Sys.time() - began, units = "secs")
+            }}
+            cat(min(replicate({rounds}, once())))
             writeBin(fit$surv[fit$n.event > 0], "surv.bin")"""
-        done = subprocess.run(
-            ["Rscript", "-e", script], cwd=folder, check=True, capture_output=True
-        )
-        return float(done.stdout), (np.fromfile(Path(folder, "surv.bin")), None)
-
-
-def km_jobs(formula, data):
-    """Each gives the curve, which `same_steps` compares, and its standard errors or intervals."""
-    import survival
-    from lifelines import KaplanMeierFitter
-    from sksurv.nonparametric import kaplan_meier_estimator
-    from statsmodels.duration.survfunc import SurvfuncRight
-    from surpyval import KaplanMeier
-
-    def with_formula(function):
-        fit = function(formula, data)
-        return fit.surv, fit.std_err
-
-    def statsmodels(time, status):
-        fit = SurvfuncRight(time, status)
-        return fit.surv_prob, fit.surv_prob_se
-
-    def lifelines(time, status):
-        fit = KaplanMeierFitter().fit(time, status)
-        return fit.survival_function_.to_numpy()[:, 0], fit.confidence_interval_
-
-    def scikit_survival(time, status):
-        return kaplan_meier_estimator(status > 0, time, conf_type="log-log")[1:]
-
-    def surpyval(time, status):
-        fit = KaplanMeier.fit(time, c=1 - status)
-        return fit.R, fit.greenwood
-
-    def by_group(peer):
-        parts = [data] if formula == PLAIN else [part for _, part in data.groupby("g")]
-        fits = [peer(part["time"].to_numpy(), part["status"].to_numpy()) for part in parts]
-        return fits[0] if len(fits) == 1 else (np.concatenate([fit[0] for fit in fits]), fits)
-
-    return {
-        "pysurvfit": partial(with_formula, survfit),
-        "statsmodels": partial(by_group, statsmodels),
-        "survival (Rust)": partial(with_formula, survival.survfit),
-        "scikit-survival": partial(by_group, scikit_survival),
-        "surpyval": partial(by_group, surpyval),
-        "lifelines": partial(by_group, lifelines),
-    }
+        command = [os.environ.get("RSCRIPT", "Rscript"), "-e", script]
+        done = subprocess.run(command, cwd=folder, check=True, capture_output=True)
+        return float(done.stdout), np.nan, [np.fromfile(Path(folder, "surv.bin"))]
 
 
 def same_steps(ours, theirs):
     """The packages differ in which times they list, so the values that occur are compared."""
-    first, second = (np.unique(np.append(answer[0], 1.0)) for answer in (ours, theirs))
+    first, second = (np.unique(np.append(answer, 1.0)) for answer in (ours, theirs))
     for values, others in ((first, second), (second, first)):
         assert_allclose(others[np.searchsorted(others, values - 1e-9)], values, rtol=0, atol=2e-9)
 
 
+def km_race(title, data, rounds, formula=PLAIN):
+    """Against a peer that computes confidence intervals, we do too."""
+
+    def ours(intervals):
+        fit = survfit(formula, data)
+        return fit.surv, fit.std_err, *((fit.lower, fit.upper) if intervals else ())
+
+    print(f"\n{title}\n\n| | ms | ratio | peak MB |\n|---|---|---|---|")
+    for intervals, names in KM_PEERS.items():
+        job, label = partial(ours, intervals), "intervals" if intervals else "standard errors"
+        surv, (own,) = job()[0], best_times(job, rounds=rounds)
+        print(f"| pysurvfit, with {label} | {1e3 * own:.4g} | 1 | {resident_megabytes(job):.0f} |")
+        for name in names:
+            peer = in_r if name == "R" else partial(rivals.timed, f"km_{name}")
+            seconds, memory, (answer,) = peer(formula, data, rounds)
+            same_steps(surv, answer)
+            print(f"| {name} | {1e3 * seconds:.4g} | {seconds / own:.2f} | {memory:.0f} |")
+
+
 def km():
-    data = lifetimes(1_000_000)[["time", "status"]]
-    title = "Kaplan-Meier with standard errors, 1,000,000 distinct times"
-    race(title, km_jobs(PLAIN, data), same_steps, rounds=3, in_r=(PLAIN, data))
+    km_race("Kaplan-Meier, 1,000,000 distinct times", lifetimes(1_000_000)[["time", "status"]], 5)
+
+
+def days():
+    time = np.ceil(np.random.default_rng(1).exponential(700, 1_000_000)).astype(int)
+    data = lifetimes(1_000_000)[["status"]].assign(time=time)
+    km_race("Kaplan-Meier, 1,000,000 times in whole days", data, 5)
 
 
 def small():
-    data = datasets.load("lung").assign(status=lambda lung: lung["status"] - 1)
-    title = "The same, 228 rows, a repeated call"
-    columns = data["time"].to_numpy(), data["status"].to_numpy()
-
-    def given_arrays():
-        fit = survfit(Surv(*columns))
-        return fit.surv, fit.std_err
-
-    jobs = km_jobs(PLAIN, data) | {"pysurvfit, given arrays": given_arrays}
-    race(title, jobs, same_steps, calls=100, in_r=(PLAIN, data))
+    data = datasets.load("lung")[["time", "status"]] - [0, 1]
+    km_race("Kaplan-Meier, 228 rows, a repeated call", data, 500)
 
 
 def groups():
-    data, formula = lifetimes(1_000_000)[["time", "status", "g"]], "Surv(time, status) ~ g"
-    title = "The same, 1,000,000 rows in 1,000 groups"
-    race(title, km_jobs(formula, data), same_steps, rounds=2, in_r=(formula, data))
+    data = lifetimes(1_000_000)[["time", "status", "g"]]
+    km_race("Kaplan-Meier, 1,000,000 rows in 1,000 groups", data, 2, "Surv(time, status) ~ g")
 
 
 def beran():
@@ -242,7 +217,7 @@ def imports():
         print(f"| `{code}` | {1e3 * seconds:.0f} | {seconds / best[0]:.2f} |")
 
 
-RACES = (km, small, groups, beran, likelihood, dabrowska, jensen, imports)
+RACES = (km, days, small, groups, beran, likelihood, dabrowska, jensen, imports)
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
