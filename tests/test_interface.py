@@ -24,7 +24,7 @@ def test_overloads_offer_each_methods_options():
     offered = {name: set() for name in METHODS}
     for overload in typing.get_overloads(pysurvfit.survfit):
         hints = overload.__annotations__
-        if hints["formula"] is pysurvfit.CoxModel:
+        if str not in typing.get_args(hints["formula"]):
             continue
         (options,) = typing.get_args(hints["options"])
         for name in literals(hints["method"]):

@@ -6,6 +6,7 @@ from typing import Any, Literal, Unpack, overload
 
 from .._errors import InputError, check_choice, check_flag, check_number
 from .._fitting.cox import curves_of_model
+from .._fitting.guided_tail import curves_of_guided
 from .._fitting.methods import METHODS, method_for
 from .._fitting.multistate_cox import curves_of_states_model
 from .._fitting.parametric import curves_of_survreg
@@ -68,7 +69,7 @@ def survfit(
 ) -> ExtrapolatedCurves: ...
 @overload
 def survfit(
-    formula: CoxModel,
+    formula: CoxModel | Guided,
     data: Any = None,
     *,
     method: Literal["extrapolate"],
@@ -243,9 +244,10 @@ def survfit(
 
     Parameters
     ----------
-    formula : str, Surv, CoxModel, MultiStateCoxModel or SurvRegModel
+    formula : str, Surv, CoxModel, MultiStateCoxModel, SurvRegModel or Guided
         Such as ``"Surv(time, status) ~ sex"``, in R's dialect. A formula is code: never build
         one from untrusted text. A model from `coxph` or `survreg` gives its curves at `newdata`.
+        With ``method="extrapolate"``, a Cox or guided fit's go on beyond the data.
     data : frame or dict, optional
         A pandas, Polars or Arrow frame, or a dict of arrays; for "km", "extrapolate", "grama" and
         "beran" also a lazy frame. Names that it lacks are looked up in the caller's scope. It is
@@ -485,9 +487,11 @@ def survfit(
             "survfit takes a formula, or a model from coxph or survreg. For the cumulative "
             "incidence under a model from crr, use model.curves(newdata)."
         )
-    if isinstance(formula, CoxModel | MultiStateCoxModel | SurvRegModel):
+    if isinstance(formula, CoxModel | MultiStateCoxModel | SurvRegModel | Guided):
         if weights is not None or subset is not None or (na_action, timefix) != ("omit", True):
             raise TypeError("A model's rows are fixed: give weights and subset when you fit it.")
+        if isinstance(formula, Guided):
+            return curves_of_guided(formula, data, method, conf_int, conf_type, options)
         if isinstance(formula, SurvRegModel):
             return curves_of_survreg(formula, data, method, conf_int, conf_type, options)
         if isinstance(formula, MultiStateCoxModel):

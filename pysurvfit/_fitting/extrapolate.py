@@ -8,7 +8,7 @@ from .._errors import InputError, warn
 from .._estimators.cox.baseline import Baselines
 from .._estimators.cox.curves import CoxCurves
 from .._estimators.curve import StepCurve
-from .._estimators.extrapolation import curves as estimator
+from .._estimators.extrapolation.curves import ExtrapolatedCurve, ExtrapolatedSet
 from .._estimators.extrapolation.life_table import LifeTable, require_table
 from .._estimators.extrapolation.outlook import ProportionalOutlook, cox_outlook
 from .._estimators.extrapolation.posterior import HazardPosterior
@@ -39,7 +39,7 @@ def fit_extrapolated(request: Request) -> ExtrapolatedCurves:
         table = LifeTable.of(heads[number].sample, heads[number].observed)
         table = require_table(table, label if groups.keys else "")
         posterior = HazardPosterior(table, (request.run.seed, number))
-        curves.append(estimator.ExtrapolatedCurve(heads[number], posterior))
+        curves.append(ExtrapolatedCurve(heads[number], posterior))
     confidence = request.confidence(heads, heads.sample, kaplan_meier)
     about = request.about(frame, advice(frame, groups))
     return _result(Curves(about, heads, groups, confidence), curves)
@@ -59,7 +59,7 @@ def extrapolate_model(
         heads._curves, points.group.tolist(), *outlook.relative(points), strict=True
     ):
         assert isinstance(head, StepCurve)
-        curves.append(estimator.ExtrapolatedCurve(head, outlook.posterior(stratum), risk, x))
+        curves.append(ExtrapolatedCurve(head, outlook.posterior(stratum), risk, x))
     estimand = (
         f"{heads.estimand} Beyond the data the baseline hazard is forecast, and the hazard ratios "
         "are assumed to last."
@@ -80,8 +80,8 @@ def extrapolate_cox(
     return extrapolate_model(heads, points, outlook, conf_type, call)
 
 
-def _result(heads: Curves, each: Sequence[estimator.ExtrapolatedCurve]) -> ExtrapolatedCurves:
-    curves = estimator.ExtrapolatedCurves(each, heads._curves)
+def _result(heads: Curves, each: Sequence[ExtrapolatedCurve]) -> ExtrapolatedCurves:
+    curves = ExtrapolatedSet(each, heads._curves)
     for message in problems(curves, heads._groups):
         warn(message)
     confidence = PosteriorIntervals(**vars(heads._confidence))

@@ -32,7 +32,7 @@ def curves_of_guided(
         heads = fit.curves(newdata)
         level = check_number("conf_int", conf_int, 0, 1)
         heads = replace(heads, _confidence=replace(heads._confidence, level=level))
-        points = cast("GuidedCurves", heads._curves).points
+        points = cast("GuidedCurves", heads._curves).given
         call = written_around(fit._about.call, shown)
         outlook = fit._outlook_with(run.seed)
         return raised.onto(extrapolate_model(heads, points, outlook, conf_type, call))

@@ -18,7 +18,7 @@ class PosteriorIntervals(ConfidenceIntervals):
         assert isinstance(curve, ExtrapolatedCurve)
         lower, upper = super()._by_formula(curve.head, np.minimum(times, curve.joint))
         if self.kind != "none" and (later := times > curve.joint).any():
-            low, high = curve.interval(times[later], self.level)
+            low, high = curve.for_intervals.interval(times[later], self.level)
             estimate = curve.at("probability", times[later])
             lower[later] = np.minimum(np.fmin(low, lower[later]), estimate)
             upper[later] = np.maximum(high, estimate)
@@ -30,7 +30,8 @@ class PosteriorIntervals(ConfidenceIntervals):
         means, spread = super().restricted_means(curves, tau, start, discount)
         for index, curve in enumerate(cast("list[ExtrapolatedCurve]", list(curves))):
             if tau > curve.joint:
-                found = self.percentiles(curve.drawn_area(start or 0, tau, discount), means[index])
+                areas = curve.for_intervals.drawn_area(start or 0, tau, discount)
+                found = self.percentiles(areas, means[index])
                 for part, value in zip(spread, found, strict=True):
                     part[index] = value
         return means, spread
@@ -39,4 +40,4 @@ class PosteriorIntervals(ConfidenceIntervals):
         each = cast("list[ExtrapolatedCurve]", list(curves))
         if all(time <= curve.joint for curve in each):
             return None
-        return np.column_stack([curve.drawn_value(time, area) for curve in each])
+        return np.column_stack([curve.for_intervals.drawn_value(time, area) for curve in each])

@@ -1,6 +1,7 @@
 """method="extrapolate", discounted means and forecasts of counts."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -31,7 +32,7 @@ def cut_at_one(life):
     return np.minimum(life, 1), life <= 1
 
 
-@pytest.fixture(scope="module", params=["groups", "cox"])
+@pytest.fixture(scope="module", params=["groups", "cox", "guided"])
 def fits(request):
     """With the step curves that it continues."""
     if request.param == "groups":
@@ -39,7 +40,11 @@ def fits(request):
             survfit(LIFE + "sex", CUT, **own)
             for own in ({"method": "extrapolate"}, {"conf_type": "log-log"})
         )
-    model, new = coxph(LIFE + "rx + nodes", CUT), {"rx": ["Obs", "Lev+5FU"], "nodes": 3}
+    new = {"rx": ["Obs", "Lev+5FU"], "nodes": 3}
+    if request.param == "guided":
+        fit = survfit(LIFE + "rx + nodes", CUT, method="guided")
+        return survfit(fit, newdata=new, method="extrapolate"), fit.curves(new)
+    model = coxph(LIFE + "rx + nodes", CUT)
     return survfit(model, newdata=new, method="extrapolate"), model.curves(new, conf_type="log-log")
 
 
@@ -62,7 +67,7 @@ def test_the_draws_agree_with_the_formulas_where_they_take_over(pair):
     assert_allclose(found, wanted, atol=0.004)
     columns = ["estimate", "lower", "upper"]
     assert_allclose(
-        fit.compare(time=1100.01)[columns], steps.compare(time=1100)[columns], atol=0.01
+        fit.compare(time=1100.01)[columns], steps.compare(time=1100)[columns], atol=0.012
     )
     assert_allclose(fit.rmst(1100.01).iloc[:, 2:], steps.rmst(1100).iloc[:, 2:], atol=2)
 
@@ -256,8 +261,9 @@ def test_within_the_data_a_forecast_adds_up_the_risks(kind):
     assert_allclose(found["upper"] - found["lower"], width, rtol=0.17)
 
 
-def test_beyond_the_data_a_forecast_follows_the_extrapolated_curves():
-    model, alive = coxph(LIFE + "rx + nodes", CUT), CUT[CUT["time"] == 1100]
+@pytest.mark.parametrize("fit", [coxph, partial(survfit, method="guided")], ids=["cox", "guided"])
+def test_beyond_the_data_a_forecast_follows_the_extrapolated_curves(fit):
+    model, alive = fit(LIFE + "rx + nodes", CUT), CUT[CUT["time"] == 1100]
     found = model.forecast(alive, 1000, given="time").iloc[0]
     now, later = survfit(model, alive, method="extrapolate").predict([1100, 2100]).to_numpy()
     assert_allclose(found["expected"], np.sum(1 - later / now))

@@ -45,6 +45,17 @@ class ExtrapolatedCurve(JoinedCurve):
             theta = np.minimum(1 / (risk * posterior.hazard[PAST_CELLS:]), 1e300)
         self.tail = Tail(edges, theta, np.zeros((len(edges), 0)))
 
+    @cached_property
+    def companions(self) -> Sequence[ExtrapolatedCurve]:
+        """A smoothed head's less biased twins, with the same forecast."""
+        twins = (twin for twin in self.head.companions if isinstance(twin, StepCurve))
+        return [ExtrapolatedCurve(twin, self.posterior, self.risk, self.x) for twin in twins]
+
+    @property
+    def for_intervals(self) -> ExtrapolatedCurve:
+        """The curve whose draws give the intervals beyond the joint."""
+        return self.companions[0] if self.companions else self
+
     def evaluate(self, quantity: Quantity, times: Floats) -> Floats:
         value = self.head.at(quantity, np.minimum(times, self.joint))
         if not (later := times > self.joint).any():
@@ -197,7 +208,7 @@ class ExtrapolatedCurve(JoinedCurve):
         return float(np.diff(np.quantile(self.drawn_area(start, tau), [0.1587, 0.8413]))[0] / 2)
 
 
-class ExtrapolatedCurves(CurveList):
+class ExtrapolatedSet(CurveList):
     curves: Sequence[ExtrapolatedCurve]
 
     def __init__(self, curves: Sequence[ExtrapolatedCurve], heads: CurveSet) -> None:

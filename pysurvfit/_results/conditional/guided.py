@@ -149,9 +149,12 @@ class Guided(Conditional):
 
     @cached_property
     def _outlook(self) -> ProportionalOutlook:
+        return self._outlook_with(self._maker.fit.run.seed)
+
+    def _outlook_with(self, seed: int) -> ProportionalOutlook:
         """Beyond the data the guide's baseline goes on, without the kernel."""
         maker, guide = self._maker, self._maker.fit.guide
-        labels, seed = maker.covariates.spec.groups.labels, maker.fit.run.seed
+        labels = maker.covariates.spec.groups.labels
         baselines = BaselineForecasts(guide.hazards, guide.root, labels, seed)
         return ProportionalOutlook(maker, baselines, self._relative)
 
