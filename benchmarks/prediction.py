@@ -1,7 +1,7 @@
 """How well guided curves predict, beside Beran's, a Cox model, a forest and boosting.
 
 Usage: python benchmarks/prediction.py [real] [truths] [coverage] [linear] [wide] [speed]
-[batch] [--ours]
+[together] [batch] [--ours]
 The forest and boosting are scikit-survival's, from the `bench` extra; --ours leaves them out.
 """
 
@@ -193,6 +193,17 @@ def wide():
     print(pd.Series(errors(partial(normal, 25), 600, five_of_many, names, 10)).round(2).to_string())
 
 
+def ten_pairs(d):
+    x = d.to_numpy()
+    return 0.3 * x[:, :5].sum(axis=1) + 0.25 * (x[:, :5] * (x[:, 1:6] - x[:, 3:8])).sum(axis=1), 1
+
+
+def together():
+    print("Error on 3,000 rows of 8 covariates, among which ten pairs interact; 5 samples")
+    names = [name for name in METHODS if name != "beran"]
+    print(pd.Series(errors(partial(normal, 8), 3000, ten_pairs, names, 5)).round(2).to_string())
+
+
 def crossing(d):
     return 0.5 * d.x0 + np.sin(d.x1) + 0.4 * d.x3 * d.x4, np.exp(0.3 * d.x2)
 
@@ -232,6 +243,6 @@ def batch():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (real, truths, coverage, linear, wide, speed, batch)}
+    parts = {part.__name__: part for part in (real, truths, coverage, linear, wide, together, speed, batch)}
     for name in [name for name in sys.argv[1:] if name in parts] or parts:
         parts[name]()

@@ -45,6 +45,6 @@ def plot_guide(panels: Sequence[GuidePanel], ax: Axes | None) -> Any:
         own.axhline(1, color="0.45", linestyle="--", linewidth=0.9, zorder=1)
         ratio_scale(own, "y", heights)
         own.set_ylim(heights.min() / 1.15, heights.max() * 1.1)
-        set_labels(own, shorten(panel.name), "Hazard ratio" if starts_row(own) else "")
+        set_labels(own, shorten(panel.name), "Hazard ratio" * (len(axes) == 1 or starts_row(own)))
         set_title(own, panel.title, remark=True)
     return axes[0] if len(axes) == 1 else np.array(axes)

@@ -31,7 +31,10 @@ _SMALL_STEP = 0.01
 _LONGEST_STEP = 4
 # For confidence intervals: the factor on the prior's variances, and what each effect's gains.
 _LOOSER, _ROOM = 4, 0.04
-_MOST_PAIRS, _LEAST_PAIR_SCORE = 4, 3
+# The variance of an effect's nonlinear part: a multiple of its own, and a total for all to share.
+_BEND, _SHARED_BEND = 2, 0.1
+_PAIRS_TRIED, _LEAST_PAIR_SCORE = 4, 3
+_MOST_PAIRS, _CLEAR_PAIR_SCORE = 16, 2
 _MOST_PAIR_COLUMNS = 40
 _STRONG_TREND = 0.3
 _LARGEST_INDEX = 100
@@ -139,14 +142,16 @@ class GuideFit:
     def loosened(self) -> GuideFit:
         """Shrunk so little that its error dwarfs its bias: for confidence intervals.
 
-        Every effect is left some room, and may bend by about as much as it varies.
+        Every effect is left some room, and may be nonlinear by more than it varies.
         """
         variance = _LOOSER * self.sites.variance
+        numbers = sum(isinstance(covariate, Number) for covariate in self.basis.covariates)
         for covariate, own in zip(self.basis.covariates, self.basis.spans(), strict=False):
             variance[own] += _ROOM * covariate.shapes[0]
             if isinstance(covariate, Number):
                 effect = self.likelihood.x[:, own] @ self.coef[own]
-                variance[own] += np.average(effect**2, weights=self.sample.mass) * MILD_CURVATURE
+                spread = np.average(effect**2, weights=self.sample.mass)
+                variance[own] += (_BEND * spread + _SHARED_BEND / numbers) * MILD_CURVATURE
         score, information = (part / self.design_effect for part in self.hazards.derivatives()[1:3])
         covariance = np.asarray(np.linalg.inv(information + np.diag(1 / variance)), np.float64)
         return replace(
@@ -264,4 +269,10 @@ def _promising_pairs(guide: GuideFit) -> tuple[tuple[int, int], ...]:
         if block.size <= _MOST_PAIR_COLUMNS and one != guide.basis.owner(other):
             found[one, other] = max(block[0, 0], block.sum() - 1.5 * block.size)
     best = sorted(found, key=found.__getitem__, reverse=True)[:_MOST_PAIRS]
-    return tuple(pair for pair in best if found[pair] > _LEAST_PAIR_SCORE)
+    chosen = [pair for pair in best[:_PAIRS_TRIED] if found[pair] > _LEAST_PAIR_SCORE]
+    # More enter only on scores that noise would hardly give to any pair.
+    clear, room = _CLEAR_PAIR_SCORE + 2 * np.log(len(found) or 1), max(len(guide.coef), 64)
+    for one, other in best[_PAIRS_TRIED:]:
+        room -= parts[one].shape[1] * parts[other].shape[1]
+        chosen += [(one, other)] * bool(found[one, other] > clear and room >= 0)
+    return tuple(chosen)
