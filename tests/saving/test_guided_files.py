@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 from saved_models import GAPS, LIFE, ROWS, TIMES
 
-from pysurvfit import GuidedModel, load, survfit
+from pysurvfit import GuidedModel, datasets, load, score, survfit
+from pysurvfit._storage import archive
 
 CAUSES = "Surv(entry, time, factor(cause)) ~ "
 FITS = {
@@ -68,3 +69,18 @@ def test_a_file_holds_no_index_or_id_and_only_nine_quantiles_of_a_covariate(tmp_
         x for x in rows["age"] if np.float64(x).tobytes() in content or repr(x).encode() in content
     ]
     assert len(held) <= 9
+
+
+@pytest.mark.parametrize("left", ["status", "factor(cause)"])
+def test_pooling_hides_single_events_and_a_loaded_model_is_scored(left, tmp_path):
+    lung = datasets.load("lung").assign(cause=lambda d: (d["status"] - 1) * (1 + d.index % 2))
+    fitted = survfit(f"Surv(time, {left}) ~ age", lung, method="guided", bandwidth=0.4)
+    fitted.save(tmp_path / "pooled.zip", min_events=10)
+    baseline = archive.read(tmp_path / "pooled.zip").records("hazards")[0].record("baseline")
+    place = baseline.floats("place", (None,))
+    assert np.diff(np.flatnonzero(place % 1 == 0), prepend=-1).min() >= 10
+    risks = (model.predict_risk(lung, TIMES) for model in (load(tmp_path / "pooled.zip"), fitted))
+    pd.testing.assert_frame_equal(*risks, atol=0.02)
+    state = {} if left == "status" else {"state": 1}
+    tables = (score(m, lung, **state).table for m in (through_a_file(fitted, tmp_path), fitted))
+    pd.testing.assert_frame_equal(*tables)

@@ -121,7 +121,7 @@ class Guided(Conditional):
         """
         return explained(self._maker.covariates.spec, self._maker.fit.guide.index, newdata)
 
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self, path: str | PathLike[str], *, min_events: int = 1) -> None:
         """Write what prediction needs to a file, which `pysurvfit.load` opens as a `GuidedModel`.
 
         The file holds no row, index or id. The manual lists its contents.
@@ -130,6 +130,10 @@ class Guided(Conditional):
         ----------
         path : str or path-like
             Such as ``"model.zip"``. An existing file is replaced in one step, or not at all.
+        min_events : int, default 1
+            A kernel's steps show the ranks, along its directions, of each subject who had an event.
+            Before sharing a file, give 10 or more, to pool them over that many event times. The
+            predictions then move a little.
 
         Examples
         --------
@@ -143,9 +147,10 @@ class Guided(Conditional):
         array([[0.36]])
         """
         maker, findings = self._maker, tuple(self.guide._in_words())
-        GuidedModel.of(maker.about, maker.covariates.spec, maker.fit.parameters, findings).save(
-            path
+        model = GuidedModel.of(
+            maker.about, maker.covariates.spec, maker.fit.parameters, findings, self._origin
         )
+        model.save(path, min_events=min_events)
 
     @cached_property
     def _outlook(self) -> ProportionalOutlook:

@@ -297,13 +297,17 @@ class GuidedIncidence(Predicts):
         """
         return explained(self._spec, choose_cause(self.guide, state)._fit.guide.index, newdata)
 
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self, path: str | PathLike[str], *, min_events: int = 1) -> None:
         """Write what prediction needs to a file, as `Guided.save` does.
 
         Parameters
         ----------
         path : str or path-like
             Such as ``"model.zip"``.
+        min_events : int, default 1
+            A kernel's steps show the ranks, along its directions, of each subject who had an event.
+            Before sharing a file, give 10 or more, to pool them over that many event times. The
+            predictions then move a little.
 
         Examples
         --------
@@ -315,7 +319,10 @@ class GuidedIncidence(Predicts):
         ...     list(load(f"{folder}/pbc.zip").bandwidth)
         ['1', '2']
         """
-        GuidedModel.of(self._about, self._spec, self._fit.parameters, self._findings()).save(path)
+        model = GuidedModel.of(
+            self._about, self._spec, self._fit.parameters, self._findings(), self._origin
+        )
+        model.save(path, min_events=min_events)
 
     def _findings(self) -> tuple[str, ...]:
         sample, found = self._fit.sample, []

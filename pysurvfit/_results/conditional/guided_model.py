@@ -1,13 +1,15 @@
 """A guided fit without its rows, as a file holds it."""
 
+from copy import copy
 from dataclasses import dataclass, replace
+from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 lazy from numpy.typing import ArrayLike
 
-from ..._errors import InputError, check_choice, check_size, listed, needs_rows, warn
+from ..._errors import InputError, check_choice, check_count, check_size, listed, needs_rows, warn
 from ..._estimators.conditional.guided.competing import CompetingParameters
 from ..._estimators.conditional.guided.guide import Index
 from ..._estimators.conditional.guided.parameters import GuidedParameters
@@ -20,7 +22,7 @@ from ..._storage.record import Record
 from ..._types import Floats
 from ..prediction import Predictor, Predicts, index_of, warn_of_unpredicted
 from ..printout import Block, Note
-from ..result import About, Warnings
+from ..result import About, Origin, Warnings, remembering
 from ..saving import Saveable
 from ..states.groups import StateGroups
 from .guide import bandwidths, covariate_names
@@ -126,13 +128,23 @@ class GuidedModel(Predicts, Saveable):
         spec: KernelSpecification,
         parameters: GuidedParameters | CompetingParameters | None,
         findings: tuple[str, ...],
+        origin: Origin | None,
     ) -> Self:
         if parameters is None:
             raise InputError(
                 "The kernel has too many directions, levels or strata for a table, so this fit "
                 "needs its rows and cannot be saved. Give bandwidth= for at most three covariates."
             )
-        return cls(about, spec, parameters, findings)
+        model = cls(about, spec, parameters, findings)
+        return model if origin is None else remembering(model, origin)
+
+    def save(self, path: str | PathLike[str], *, min_events: int = 1) -> None:
+        model = copy(self)
+        if check_count("min_events", min_events) > 1:
+            object.__setattr__(model, "_parameters", self._parameters.pooled(min_events))
+        Saveable.save(model, path)
+
+    save.__doc__ = Saveable.save.__doc__
 
     @property
     def _predictor(self) -> Predictor:

@@ -1,4 +1,4 @@
-"""A guided fit's parameters, to and from the fields of docs/methods/guided.md."""
+"""A guided fit's parameters, to and from the fields of docs/methods/model-file.md."""
 
 from math import prod
 from typing import Any
