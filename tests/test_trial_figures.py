@@ -50,6 +50,14 @@ def test_a_test_that_was_run_is_quoted_by_its_name():
     assert remark(weighted) == "Weighted log-rank p = 0.002"
 
 
+def test_no_weighted_test_is_quoted_for_subjects_with_several_rows():
+    fit = survfit(
+        "Surv(start, stop, event) ~ surgery", datasets.load("heart"), id="id", weights="1 + id / 7"
+    )
+    with pytest.raises(InputError, match="independent rows"):
+        fit.plot(pvalue=True)
+
+
 def test_a_test_of_other_groups_names_them():
     test = survdiff(BY_ARM, DEATHS, subset="rx != 'Lev'")
     ax = survfit(BY_ARM, DEATHS).plot(pvalue=test, labels=["A", "B", "C"])

@@ -38,7 +38,8 @@ TERMS = {
     "marginal": "hazard function; presmoothing",
     "smoothing": "kernel density",
     "figures": "subgroup analysis; multiple imputation; median follow-up; forest plot; "
-    "risk table; number at risk",
+    "risk table; number at risk; univariable; MaxCombo; Fleming-Harrington; "
+    "weighted log-rank test; reverse Kaplan-Meier; Rubin's rules; martingale residuals",
     "input": "missing values",
     "methods/confidence-intervals": "coverage",
 }

@@ -219,6 +219,10 @@ class Comparison:
         if self.sampled:
             weights = ", and takes the weights as sampling weights" * self._weighted
             notes = (*notes, f"The variance is the robust one{weights}.", *self._few_events())
+            if self.frame.responses[0].start is not None:
+                notes += (
+                    "It takes each row as a subject. For several rows each, see coxph's id=.",
+                )
         return About(self.call, self.function, estimand, self.frame.n_dropped, notes=notes)
 
 

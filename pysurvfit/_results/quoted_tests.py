@@ -77,10 +77,13 @@ def pooled_arms[SampleT: Sample](
 
 
 def _dependent(arrays: dict[str, Any]) -> bool:
-    """A subject's rows may follow one another, so long as just one of them ends in an event."""
+    """A subject's rows may follow one another, so long as just one of them ends in an event.
+
+    That does not hold under sampling weights, which come with `repeats`.
+    """
     units = arrays.get("cluster", arrays.get("subject"))
     if units is None:
         return False
-    if "cluster" not in arrays and "start" in arrays:
+    if "cluster" not in arrays and "start" in arrays and "repeats" not in arrays:
         units = units[arrays["event"]]
     return len(np.unique(units)) < len(units)

@@ -83,6 +83,7 @@ def test_sampling_weights_with_strata_and_left_truncation():
     formula = "Surv(entry, untied, status) ~ sex + strata(ages)"
     for weights in ("w", "w / 1000"):
         assert survdiff(formula, LUNG, weights=weights).statistic == pytest.approx(R["truncated"])
+    assert "each row as a subject" in str(survdiff(formula, LUNG, weights="w"))
 
 
 def test_the_other_tests_take_sampling_weights():
