@@ -243,6 +243,9 @@ def batch():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (real, truths, coverage, linear, wide, together, speed, batch)}
+    parts = {
+        part.__name__: part
+        for part in (real, truths, coverage, linear, wide, together, speed, batch)
+    }
     for name in [name for name in sys.argv[1:] if name in parts] or parts:
         parts[name]()

@@ -21,7 +21,7 @@ def cohort(random: np.random.Generator, size: int) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    samples, covered = int(sys.argv[1]) if len(sys.argv) > 1 else 400, {}
+    samples, covered = int(sys.argv[1]) if len(sys.argv) > 1 else 300, {}
     for seed in range(samples):
         rows = cohort(np.random.default_rng(seed), 300)
         old = cohort(np.random.default_rng((seed, 1)), 150)

@@ -70,6 +70,12 @@ def test_one_bad_row_never_fails_a_batch(fit, column, value, reason):
     assert_allclose(found.drop(2), fit.predict_risk(NEW.drop(2), TIMES))
 
 
+def test_many_rows_with_one_bad_date():
+    rows = pd.concat([spoilt("text", "unknown")] * 1000)
+    with pytest.warns(UserWarning, match="NaN for 1,000 rows"):
+        assert FITS["cox"]().predict_risk(rows, 100).drop(2).notna().all(axis=None)
+
+
 def test_a_bad_given_time_costs_only_its_row():
     model = FITS["cox"]()
     with pytest.warns(UserWarning, match="NaN for 1 row.*'t' is missing, or not a finite"):

@@ -28,6 +28,8 @@ TERMS = {
     "informative-censoring": "informative censoring; dependent censoring",
     "scores": "Brier score; IPCW; inverse probability of censoring weights; time-dependent AUC; "
     "calibration; cross-validation; index of prediction accuracy",
+    "saving": "save; load; pickle; deployment; batch prediction",
+    "scikit-learn": "scikit-learn; sklearn; pipeline; grid search; scikit-survival",
     "pseudo": "pseudo-values; pseudo values; pseudo-observations",
     "conditional": "Beran; conditional Kaplan-Meier; conditional curves; bandwidth; "
     "variable importance",

@@ -14,7 +14,7 @@ from .._estimators.parametric.distributions.location_scale import LocationScale
 from .._formula.call_reader import CallReader, argument_node
 from .._formula.column import Column
 from .._formula.evaluate import Evaluator
-from .._formula.model.scored import read_like
+from .._formula.model.outcome import read_like
 from .._formula.model_frame import ModelFrame, usable_rows
 from .._formula.prepare import prepare
 from .._formula.syntax import name_node

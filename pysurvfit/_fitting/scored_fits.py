@@ -7,8 +7,7 @@ from typing import Any
 from .._errors import InputError, check_choice, listed, needs_rows, shown
 from .._estimators.prediction import LIFETIME
 from .._formula.column import value_name
-from .._formula.model.outcome import OutcomeReader
-from .._formula.model.scored import read_like
+from .._formula.model.outcome import OutcomeReader, read_like
 from .._formula.model_frame import ModelFrame
 from .._formula.states import stated_origins
 from .._results.cox.fine_gray import FineGrayModel

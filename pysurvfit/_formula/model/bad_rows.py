@@ -12,7 +12,7 @@ from ..._types import Bools, Ints
 from ..column import Column
 from ..user_data import read_column
 
-_MOST_TRIALS = 20_000
+_MOST_TRIALS = 2000
 _CELLS = {"date": (date, np.datetime64), "duration": (timedelta, np.timedelta64)}
 
 

@@ -141,6 +141,13 @@ class OutcomeReader:
         )
 
 
+def read_like(source: SavedRows, data: Any) -> ModelFrame:
+    """The outcomes of new rows, with their inputs as they were given."""
+    own = source.frame
+    needed = [node for node in own.transforms.inputs if node not in own.time_names]
+    return OutcomeReader.of(source).read(data, needed)
+
+
 def with_known_outcome(frame: ModelFrame, timefix: bool) -> ModelFrame:
     """The rows that can be scored. Their covariates may be missing."""
     bare = usable_rows(replace(frame, variables={}, rows=None), None, "omit", timefix).with_weight()

@@ -282,11 +282,24 @@ class Specification:
             offset[kept] = 0 if found.offset is None else found.offset
         return Points(x, group, offset)
 
+    def _as_dates(self, text: Column, node: Node) -> Column:
+        def read(rows: Ints | slice) -> Column:
+            evaluator = self.transforms.replay({node: text.take(rows)})
+            return evaluator.column(self.transforms.date_readers[node]).named(text.label)
+
+        try:
+            return read(slice(None))
+        except InputError as error:
+            # Many rows may share one bad text, so each text is tried only once.
+            _, first, same = np.unique(text.values, return_index=True, return_inverse=True)
+            faulty = rows_at_fault(lambda own: read(first[own]), len(first))
+            error.rows = None if faulty is None else faulty[same]
+            raise
+
     def _like_fitted(self, column: Column, node: Node) -> Column:
         fitted = self.transforms.inputs[node]
         if column.coded and node in self.transforms.date_readers:
-            reader = self.transforms.date_readers[node]
-            column = self.transforms.replay({node: column}).column(reader).named(column.label)
+            column = self._as_dates(column, node)
         elif column.coded and fitted.kind == "number":
             column = Column(column.label, "number", column.numbers())
         if (gaps := column.missing()) is not None:
