@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from measure import best_times, peak_megabytes
 
-from pysurvfit import survdiff, survfit
+from pysurvfit import coxph, coxph_each, maxcombo, survdiff, survfit, survreg
 
 PLAIN = "Surv(time, status) ~ 1"
 ONE, TWO = "Surv(time, status) ~ x", "Surv(time, status) ~ x + y"
@@ -43,6 +43,8 @@ def rows(count, days=None):
         "status2": other <= limit,
         "start": seen * random.uniform(-0.5, 0.9, count),
         "unit": random.integers(0, count // 5, count),
+        "whole": np.ceil(seen),
+        "id": np.arange(count),
         "cause": pd.Categorical((life <= limit) * random.integers(1, 3, count)),
         "left": seen // visit * visit,
         "right": np.where(life <= limit, (seen // visit + 1) * visit, np.inf),
@@ -63,27 +65,58 @@ def of(method, formula=PLAIN, **options):
     return partial(curve, formula, method=method, **options)
 
 
+def regression(fit, formula, data, **options):
+    return repr(fit(formula, data, **options).summary())
+
+
+def predicted(data):
+    return survfit(TWO, data, method="guided").predict_survival(data, np.linspace(100, 2000, 20))
+
+
 # The job, its smaller number of rows, and the order of its time. Memory is O(n) for all.
 SORT = "n log n"
 JOBS = {
     "km": (of("km"), 10**6, SORT),
+    "km, whole days": (of("km", "Surv(whole, status) ~ 1"), 10**6, "n"),
     "km, left truncation": (of("km", "Surv(start, time, status) ~ 1"), 10**5, SORT),
     "km, clusters": (of("km", cluster="unit"), 10**5, SORT),
     "km, likelihood intervals": (of("km", conf_type="likelihood"), 10**5, SORT),
     "km, bootstrap of 100": (of("km", conf_type="bootstrap", n_boot=100), 10**4, SORT),
     "km, competing risks": (of("km", "Surv(time, cause) ~ 1"), 10**5, SORT),
     "km, interval censoring": (
-        lambda data: survfit("Surv(left, right, type='interval2') ~ 1", data).surv,
+        of("km", "Surv(left, right, type='interval2') ~ 1"),
         10**4,
         "n log n, then n an iteration",
     ),
     "survdiff": (lambda data: survdiff("Surv(time, status) ~ I(y > 0)", data), 10**5, SORT),
-    **{name: (of(name), 10**5, SORT) for name in ("grama", "exponential", "weibull")},
+    **{
+        name: (of(name), 10**5, SORT) for name in ("extrapolate", "grama", "exponential", "weibull")
+    },
+    "maxcombo": (lambda data: repr(maxcombo("Surv(time, status) ~ I(y > 0)", data)), 10**5, SORT),
+    "coxph": (partial(regression, coxph, TWO), 10**5, SORT),
+    "coxph_each": (lambda data: coxph_each(TWO, data).table, 10**5, SORT),
+    "coxph, spline": (partial(regression, coxph, f"{ONE} + pspline(y)"), 10**5, SORT),
+    "coxph, frailty": (partial(regression, coxph, f"{ONE} + frailty(unit)"), 10**4, SORT),
+    "coxph, tt": (
+        partial(regression, coxph, f"{ONE} + tt(x)", tt=lambda x, t: x * np.log(t)),
+        2000,
+        "n²",
+    ),
+    "coxph, two causes": (
+        partial(regression, coxph, "Surv(time, cause) ~ x + y", id="id"),
+        10**5,
+        SORT,
+    ),
+    **{
+        f"survreg, {dist}": (partial(regression, survreg, TWO, dist=dist), count, SORT)
+        for dist, count in (("weibull", 10**5), ("spline", 10**5), ("gengamma", 10**4))
+    },
     "smooth": (of("smooth"), 10**4, SORT),
     "dikta": (of("dikta", TWO), 10**5, SORT),
     **{name: (of(name, ONE), 25_000, "n times the grid") for name in ("jensen", "cheng")},
     "jensen, two covariates": (of("jensen", TWO), 25_000, "n times the grid"),
     "guided": (of("guided", TWO), 10**5, SORT),
+    "guided, predicting every row": (predicted, 10**5, SORT),
     **{name: (of(name, TWO), 10**5, SORT) for name in ("beran", "kiosse", "iglesias", "gebauer")},
     **{
         name: (partial(surface, name), 2000, "n²")
