@@ -17,10 +17,11 @@ from ..._estimators.extrapolation.outlook import Outlook
 from ..._formula.column import value_name
 from ..._formula.model.covariates import KernelSpecification
 from ..._formula.model.serialise import read_specification, write_specification
+from ..._formula.model.specification import warn_of_unpredicted
 from ..._sample import Points
 from ..._storage.record import Record
 from ..._types import Floats
-from ..prediction import Predictor, Predicts, index_of, warn_of_unpredicted
+from ..prediction import Predictor, Predicts, index_of
 from ..printout import Block, Note
 from ..result import About, Origin, Warnings, remembering
 from ..saving import Saveable
