@@ -12,9 +12,12 @@ from interrupt cimport allow_interrupt_after
 
 cdef enum:
     MOST_STATES = 100
+    LANES = 32
 
 # One step's hazard of leaving a state is cut to this, which bounds the work of the series.
 cdef double LARGEST_RATE = 1000
+# Under this, five terms give 1 - exp(-rate) to the last digit.
+cdef double SMALL_RATE = 2e-3
 
 
 cdef struct Step:
@@ -26,14 +29,17 @@ cdef struct Step:
     double* rate
     double largest  # the most that leaves any state
     bint exponential
+    bint one_origin
+
+
+cdef inline double small_share(double rate) noexcept nogil:
+    return rate * (1 - rate * (0.5 - rate * (1. / 6 - rate * (1. / 24 - rate * (1. / 120)))))
 
 
 cdef inline double share_moved(double rate, bint exponential) noexcept nogil:
     if not exponential:
         return min(rate, 1)
-    if rate < 1e-3:
-        return rate * (1 - rate * (0.5 - rate * (1. / 6 - rate * (1. / 24 - rate * (1. / 120)))))
-    return 1 - exp(-rate)
+    return small_share(rate) if rate < SMALL_RATE else 1 - exp(-rate)
 
 
 cdef inline void load(
@@ -45,10 +51,12 @@ cdef inline void load(
     cdef double total, most = LARGEST_RATE if step.exponential else 1
     cdef Py_ssize_t m
     step.transition, step.count, step.largest = transition, count, 0
+    step.one_origin = True
     memset(leaving, 0, step.states * sizeof(double))
     for m in range(count):
         step.rate[m] = min(hazard[m] * risk[transition[m]], 1e300)
         leaving[step.origin[transition[m]]] += step.rate[m]
+        step.one_origin &= step.origin[transition[m]] == step.origin[transition[0]]
     for m in range(count):
         total = leaving[step.origin[transition[m]]]
         if total > most:
@@ -109,12 +117,16 @@ cdef inline void move(
 
 
 cdef inline void carry(const Step* step, double* v) noexcept nogil:
-    """v becomes v M."""
-    cdef Py_ssize_t k = step.transition[0]
-    if step.count == 1:
-        move(v, step.origin[k], step.target[k], share_moved(step.rate[0], step.exponential))
-    else:
+    """v becomes v M. Moves out of one state share what leaves it in proportion to their rates."""
+    cdef Py_ssize_t m, origin = step.origin[step.transition[0]]
+    cdef double leaving
+    if not step.one_origin:
         series(step, v, NULL, 0)
+    elif step.largest > 0:
+        leaving = v[origin] * share_moved(step.largest, step.exponential)
+        v[origin] -= leaving
+        for m in range(step.count):
+            v[step.target[step.transition[m]]] += leaving * (step.rate[m] / step.largest)
 
 
 cdef class Chain:
@@ -176,10 +188,68 @@ cdef class Chain:
                                 share_moved(self.hazard[m] * risk[i, k], exponential),
                             )
                         else:
-                            series(self.at(t, &risk[i, 0]), p, NULL, 0)
+                            carry(self.at(t, &risk[i, 0]), p)
                         t += 1
                     memcpy(&found[i, j, 0], p, size)
                 allow_interrupt_after(&work, 10. * (t - since[i] + until.shape[1]))
+
+    def advance_together(
+        self,
+        const double[:, :, ::1] risk,
+        const double[:, ::1] largest,
+        const double[::1] initial,
+        Py_ssize_t since,
+        const Py_ssize_t[::1] until,
+        double[::1] own_risk,
+        double[:, :, :, ::1] found,
+    ):
+        """`advance` in vector code, for subjects who have the same times.
+
+        `risk` is blocks x transitions x LANES, and `largest` its maximum over the last axis.
+        `found` is blocks x times x states x LANES. `own_risk` has room for one subject's risks.
+        """
+        cdef double p[MOST_STATES * LANES]
+        cdef double flow[LANES]
+        cdef double own[MOST_STATES]
+        cdef const double* risks
+        cdef double* start
+        cdef double* end
+        cdef Py_ssize_t b, i, j, t, m, k, s, states = self.step.states
+        cdef double hazard, work = 0
+        if risk.shape[2] != LANES:
+            raise ValueError("The blocks have the wrong size.")
+        with nogil:
+            for b in range(risk.shape[0]):
+                for i in range(states * LANES):
+                    p[i] = initial[i // LANES]
+                t = since
+                for j in range(until.shape[0]):
+                    while t < until[j]:
+                        m = self.bounds[t]
+                        k, hazard = self.transition[m], self.hazard[m]
+                        if (
+                            self.bounds[t + 1] == m + 1 and self.step.exponential
+                            and hazard * largest[b, k] < SMALL_RATE
+                        ):
+                            risks = &risk[b, k, 0]
+                            start, end = &p[self.origin[k] * LANES], &p[self.target[k] * LANES]
+                            for i in range(LANES):
+                                flow[i] = start[i] * small_share(hazard * risks[i])
+                                start[i] -= flow[i]
+                            for i in range(LANES):
+                                end[i] += flow[i]
+                        else:
+                            for i in range(LANES):
+                                for m in range(self.bounds[t], self.bounds[t + 1]):
+                                    own_risk[self.transition[m]] = risk[b, self.transition[m], i]
+                                for s in range(states):
+                                    own[s] = p[s * LANES + i]
+                                carry(self.at(t, &own_risk[0]), own)
+                                for s in range(states):
+                                    p[s * LANES + i] = own[s]
+                        t += 1
+                    memcpy(&found[b, j, 0, 0], p, states * LANES * sizeof(double))
+                allow_interrupt_after(&work, 10. * LANES * (t - since + until.shape[0]))
 
     def levers(self, const double[::1] risk, const double[:, ::1] before, double[:, ::1] found):
         """found[m], which is 0, becomes the derivative of before[t] M(t) in the rate of move m."""

@@ -15,6 +15,16 @@ class Chain:
     def advance(
         self, risk: Floats, initial: Floats, since: Ints, until: Ints, found: Floats
     ) -> None: ...
+    def advance_together(
+        self,
+        risk: Floats,
+        largest: Floats,
+        initial: Floats,
+        since: int,
+        until: Ints,
+        own_risk: Floats,
+        found: Floats,
+    ) -> None: ...
     def levers(self, risk: Floats, before: Floats, found: Floats) -> None: ...
     def spread(
         self,

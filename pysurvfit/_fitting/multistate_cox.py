@@ -10,8 +10,8 @@ import pandas as pd
 
 from .._errors import InputError, check_flag, check_size, counted, listed, muted, warn
 from .._estimators.cox.fit import CoxSettings, centre_columns
-from .._estimators.cox.multistate.fit import MultiStateFit, first_states, fit_multistate
-from .._estimators.cox.multistate.layout import Layout
+from .._estimators.multistate.fit import MultiStateFit, first_states, fit_multistate
+from .._estimators.multistate.layout import Layout
 from .._formula.call_reader import CallReader
 from .._formula.column import Column
 from .._formula.competing import censoring_note, question_first_level

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from .._errors import InputError, shown
 from .._estimators.conditional.curves import FEWEST_ROWS
 from .._estimators.conditional.local import WeightedCurve
-from .._estimators.cox.curves import CoxCurve, ModelCurve
+from .._estimators.cox.curves import ModelCurve, SubjectCurve
 from .._estimators.curve import Curve
 from .._estimators.extrapolation.curves import ExtrapolatedCurve
 from .._inference.intervals import ConfidenceIntervals, Interval
@@ -88,7 +88,7 @@ def draw_curves(
         own, whose = {layout.groups[i]: curves[i] for i in picks}, ""
         first = curves[picks[0]]
         # A model's curves count the rows of their stratum, which are of no one curve.
-        modelled = isinstance(first, CoxCurve | WeightedCurve) and not about.effective
+        modelled = isinstance(first, SubjectCurve | WeightedCurve) and not about.effective
         alike = isinstance(first, ModelCurve | WeightedCurve) and all(
             np.array_equal(curve.n_risk, first.n_risk) and np.array_equal(curve.time, first.time)
             for curve in own.values()

@@ -124,6 +124,18 @@ def test_a_term_may_be_known_in_one_state_only():
     assert_allclose(model.coef_matrix["2:1"], alone.coef, 1e-6)
 
 
+def test_many_rows_are_predicted_as_single_ones_are():
+    rows = histories(1500)
+    late = (rows["stop"] > 3) & (rows["to"] == "dead")
+    rows["stop"] = rows["stop"].mask(late, np.ceil(rows["stop"]))  # so that some times are tied
+    model = coxph(STAYS, rows, id="id", istate="state")
+    new, times = rows.head(70), [2, 0.1, 9]
+    for given in (None, 0.5):
+        together = model.predict_risk(new, times, given, "ill")
+        apart = [model.predict_risk(new[k : k + 10], times, given, "ill") for k in range(0, 70, 10)]
+        assert_frame_equal(together, pd.concat(apart), rtol=1e-12)
+
+
 def test_row_order_and_units_do_not_matter():
     formulas = [FORMULA, "1:2 + 1:3 ~ 1 / shared"]
     model, moved = coxph(formulas, MGUS), coxph(formulas, MGUS[::-1].assign(age=MGUS["age"] * 1e6))

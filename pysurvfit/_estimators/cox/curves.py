@@ -55,7 +55,18 @@ def model_loadings(baseline: Baseline, on_hazard: Floats, on_coef: Floats) -> Fl
     return -np.append(steps, (on_coef - on_hazard @ baseline.slopes) @ source.fit.variance_root)
 
 
-class CoxCurve(ModelCurve):
+class SubjectCurve(ModelCurve):
+    """One subject's curve, whose standard error follows from that of its cumulative hazard."""
+
+    @cached_property
+    def std_err(self) -> Floats:
+        return self.probability * np.where(self.probability == 0, 0, self.std_chaz)
+
+    def crossings(self, function: Falling, probs: Floats) -> Floats:
+        return crossings_as_in_r(self, function, probs) * self.initial
+
+
+class CoxCurve(SubjectCurve):
     def __init__(self, baselines: Baselines, stratum: int, x: Floats, risk: float) -> None:
         super().__init__(baselines.fit.sample.group(stratum), baselines.observed.group(stratum))
         self.baseline, self.x, self.risk = baselines[stratum], x, risk
@@ -81,13 +92,6 @@ class CoxCurve(ModelCurve):
         variance = baseline.variance + np.einsum("ij,ij->i", slopes, slopes)
         with np.errstate(over="ignore"):
             return np.asarray(self.risk * np.sqrt(variance[self._passed]))
-
-    @cached_property
-    def std_err(self) -> Floats:
-        return self.probability * np.where(self.probability == 0, 0, self.std_chaz)
-
-    def crossings(self, function: Falling, probs: Floats) -> Floats:
-        return crossings_as_in_r(self, function, probs) * self.initial
 
     def _loadings(self, weights: Floats) -> Floats:
         cumhaz = self.baseline.cumhaz

@@ -14,10 +14,10 @@ import numpy as np
 from ..._errors import check_size
 from ..._sample import Points, Sample
 from ..._types import Floats, Ints, sum_by
-from ..curve import Count, CurveSet, Falling, Quantity, crossings_as_in_r
+from ..curve import Count, CurveSet, Quantity
 from ..risk import RiskSums
 from .baseline import Baselines
-from .curves import ModelCurve
+from .curves import SubjectCurve
 
 _MOST_CURVES_KEPT = 64
 
@@ -34,7 +34,7 @@ class Path:
     origin: float | None
 
 
-class PathCurve(ModelCurve):
+class PathCurve(SubjectCurve):
     def __init__(self, baselines: Baselines, path: Path, censor: bool) -> None:
         self.baselines, self.path = baselines, path
         sums, spans = baselines.observed, []
@@ -110,13 +110,6 @@ class PathCurve(ModelCurve):
         with np.errstate(over="ignore"):
             own = self._running(self.baselines.variances[self._step] * self._risk[self._leg])
             return np.asarray(np.sqrt(own + np.square(self._running(self._on_coef())).sum(axis=1)))
-
-    @cached_property
-    def std_err(self) -> Floats:
-        return self.probability * np.where(self.probability == 0, 0, self.std_chaz)
-
-    def crossings(self, function: Falling, probs: Floats) -> Floats:
-        return crossings_as_in_r(self, function, probs) * self.initial
 
     def _loadings(self, weights: Floats) -> Floats:
         later = np.cumsum((weights * self.probability)[::-1])[::-1]

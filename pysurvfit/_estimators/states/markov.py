@@ -14,6 +14,11 @@ from ..._core import markov as core
 from ..._ordering import sort_values
 from ..._types import Floats, Ints
 
+# As in csrc/markov.pyx.
+_LANES = 32
+# With fewer steps than this, few are small enough for its vector code.
+_MANY_STEPS = 500
+
 
 @dataclass(frozen=True, eq=False)
 class Moves:
@@ -63,15 +68,30 @@ def state_probabilities(
     size, order = len(risk), np.argsort(times, axis=-1, kind="stable")
     until = np.searchsorted(moves.time, np.take_along_axis(times, order, axis=-1), "right")
     first = np.searchsorted(moves.time, -np.inf if since is None else since, "right")
-    found = np.empty((size, times.shape[-1], len(initial)))
-    moves.chain(len(initial), exponential).advance(
-        np.ascontiguousarray(risk),
-        initial,
-        np.broadcast_to(first, size),
-        np.broadcast_to(until, found.shape[:2]),
-        found,
-    )
+    chain = moves.chain(len(initial), exponential)
+    if size >= _LANES and len(moves.time) > _MANY_STEPS and np.ptp(first) == 0 and _alike(until):
+        found = _in_blocks(chain, risk, initial, int(np.max(first)), np.atleast_2d(until)[0])
+    else:
+        found = np.empty((size, times.shape[-1], len(initial)))
+        spans = np.broadcast_to(first, size), np.broadcast_to(until, found.shape[:2])
+        chain.advance(np.ascontiguousarray(risk), initial, *spans, found)
     if (np.diff(order) < 0).any():
         back = np.broadcast_to(np.argsort(order, axis=-1), found.shape[:2])
         found = np.take_along_axis(found, back[..., None], axis=1)
     return found.clip(0, 1, out=found)
+
+
+def _alike(until: Ints) -> bool:
+    return until.ndim == 1 or bool((until == until[0]).all())
+
+
+def _in_blocks(chain: core.Chain, risk: Floats, initial: Floats, first: int, until: Ints) -> Floats:
+    """Subjects of like risk share a block, so that a few high risks do not slow all blocks."""
+    order, count = np.argsort(risk.sum(axis=1)), -(-len(risk) // _LANES)
+    padded = risk[np.pad(order, (0, count * _LANES - len(risk)), "edge")]
+    blocks = np.ascontiguousarray(padded.reshape(count, _LANES, -1).transpose(0, 2, 1))
+    made = np.empty((count, len(until), len(initial), _LANES))
+    chain.advance_together(blocks, blocks.max(axis=2), initial, first, until, risk[0].copy(), made)
+    found = np.empty((len(risk), *made.shape[1:3]))
+    found[order] = made.transpose(0, 3, 1, 2).reshape(count * _LANES, *made.shape[1:3])[: len(risk)]
+    return found

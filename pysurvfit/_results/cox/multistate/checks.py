@@ -7,9 +7,9 @@ import pandas as pd
 
 from ...._errors import InputError
 from ...._estimators.cox.fit import CoxFit
-from ...._estimators.cox.multistate.fit import MultiStateFit
-from ...._estimators.cox.multistate.layout import Layout
 from ...._estimators.cox.subset import fit_rows
+from ...._estimators.multistate.fit import MultiStateFit
+from ...._estimators.multistate.layout import Layout
 from ...._formula.model.design import Design
 from ...._types import Ints
 from ..anova import likelihood_table

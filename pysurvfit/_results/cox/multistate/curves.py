@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...._errors import InputError, check_choice, check_numbers, listed, shown
-from ...._estimators.cox.multistate.curves import MultiStateCurves, Outset
-from ...._estimators.cox.multistate.fit import MultiStateFit
-from ...._estimators.cox.multistate.parameters import MultiStateParameters
+from ...._estimators.multistate.curves import MultiStateCurves, Outset
+from ...._estimators.multistate.fit import MultiStateFit
+from ...._estimators.multistate.parameters import MultiStateParameters
 from ...._formula.column import value_name
 from ...._formula.model.specification import Sifted, Specification
 from ...._formula.prepare import continuing_rows

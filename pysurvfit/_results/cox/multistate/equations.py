@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...._estimators.cox.multistate.fit import MultiStateFit, at_risk_of
-from ...._estimators.cox.multistate.layout import Layout
+from ...._estimators.multistate.fit import MultiStateFit, at_risk_of
+from ...._estimators.multistate.layout import Layout
 from ...._formula.model.design import Design
 from ...._formula.model.regression import FittedInputs
 from ...._formula.model.specification import Inputs, Specification, take
@@ -17,6 +17,7 @@ from ...._sample import Sample
 from ...._types import Ints
 from ...regression.equation import Equation, RowSummary
 from ...regression.estimates import Estimates
+from ...regression.tables import NOT_ESTIMABLE, RatioRow, Report
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,3 +116,22 @@ def stored_equations(
         rows = fit.sample, fit.centring.centre[places >= 0], None
         found.append(Equation(terms, tested, level, *rows, name, own, summaries[k]))
     return found
+
+
+def with_baseline_ratios(report: Report, layout: Layout, estimates: Estimates) -> Report:
+    """With a row for each transition whose baseline is a multiple of another's."""
+    if not len(own := np.flatnonzero(layout.ratio >= 0)):
+        return report
+    names, rows = transition_names(layout), list(report.rows)
+    units = np.eye(layout.size)[layout.ratio[own]]
+    found = estimates.compare(units, report.level, units.any(axis=0))
+    for j, k in enumerate(own):
+        row = RatioRow(f"Baseline vs {names[layout.baseline[k]]}", part=names[k])
+        if found.aliased[j] or found.infinite[j]:
+            rows.append(row._replace(remark=NOT_ESTIMABLE))
+        else:
+            values = found.estimate[j], found.lower[j], found.upper[j]
+            rows.append(row._replace(values=values, pvalue=found.pvalue[j]))
+    rows.sort(key=lambda row: names.index(row.part))
+    note = "Baselines are compared where all columns of the design are 0."
+    return report._replace(rows=rows, notes=[*report.notes, note])

@@ -11,10 +11,10 @@ import pandas as pd
 
 from ...._errors import InputError, check_choice, check_number
 from ...._estimators.cox.fit import CoxFit
-from ...._estimators.cox.multistate.curves import Outset
-from ...._estimators.cox.multistate.fit import MultiStateFit
-from ...._estimators.cox.multistate.layout import Layout
 from ...._estimators.extrapolation.outlook import Outlook, bootstrap_outlook
+from ...._estimators.multistate.curves import Outset
+from ...._estimators.multistate.fit import MultiStateFit
+from ...._estimators.multistate.layout import Layout
 from ...._estimators.product_limit import check_stype
 from ...._formula.model.serialise import read_specification
 from ...._inference.bootstrap import Bootstrap
@@ -28,7 +28,7 @@ from ...regression.equation import Equation
 from ...regression.estimates import Estimates, Test
 from ...regression.model import Regression
 from ...regression.stored import read_data, read_level
-from ...regression.tables import RatioRow, Report, Scale
+from ...regression.tables import Report, Scale
 from ...result import About, Warnings
 from ...saving import Saveable
 from ...states.probabilities import StateProbabilities
@@ -39,8 +39,8 @@ from .equations import (
     coefficient_names,
     equations_of,
     stored_equations,
-    transition_names,
     transition_spec,
+    with_baseline_ratios,
 )
 from .printout import by_transition, legend, overall_figures, overall_lines, overall_tests
 
@@ -127,25 +127,7 @@ class MultiStateCoxModel(Regression, Saveable):
         return equations_of(*model, self._fitted_inputs())
 
     def _report(self, counts: bool) -> Report:
-        report, layout, names = (
-            super()._report(counts),
-            self._layout,
-            transition_names(self._layout),
-        )
-        if not len(own := np.flatnonzero(layout.ratio >= 0)):
-            return report
-        units = np.eye(layout.size)[layout.ratio[own]]
-        found = self._tested.compare(units, self._level, units.any(axis=0))
-        for j, k in enumerate(own):
-            row = RatioRow(f"Baseline vs {names[layout.baseline[k]]}", part=names[k])
-            if found.aliased[j] or found.infinite[j]:
-                report.rows.append(row._replace(remark="not estimable"))
-            else:
-                values = found.estimate[j], found.lower[j], found.upper[j]
-                report.rows.append(row._replace(values=values, pvalue=found.pvalue[j]))
-        report.rows.sort(key=lambda row: names.index(row.part))
-        report.notes.append("Baselines are compared where all columns of the design are 0.")
-        return report
+        return with_baseline_ratios(super()._report(counts), self._layout, self._tested)
 
     @property
     def _predictor(self) -> StatePredictor:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...._estimators.cox.multistate.fit import MultiStateFit
-from ...._estimators.cox.multistate.layout import Layout
+from ...._estimators.multistate.fit import MultiStateFit
+from ...._estimators.multistate.layout import Layout
 from ...._estimators.optimiser import invert
 from ...._inference.concordance import PairCounts, count_pairs
 from ...._types import Floats

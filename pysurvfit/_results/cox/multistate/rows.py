@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...._estimators.cox.multistate.fit import MultiStateFit
+from ...._estimators.multistate.fit import MultiStateFit
 from ...._formula.model.specification import Specification
 from ...._types import Floats
 from ...prediction import index_of

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...._errors import needs_rows
 from ...._estimators.cox.fit import Centring, CoxSettings
-from ...._estimators.cox.multistate.fit import MultiStateFit
-from ...._estimators.cox.multistate.layout import Layout
-from ...._estimators.cox.multistate.parameters import MultiStateParameters
+from ...._estimators.multistate.fit import MultiStateFit
+from ...._estimators.multistate.layout import Layout
+from ...._estimators.multistate.parameters import MultiStateParameters
 from ...._formula.model.design import Design
 from ...._formula.model.specification import Specification
 from ...._inference.concordance import PairCounts
@@ -48,12 +48,12 @@ class StoredFit(MultiStateFit):
 
     facts: Facts
 
-    parameters = property(lambda self: self.facts.parameters)  # type: ignore[assignment]
-    variance = property(lambda self: self.facts.parameters.covariance)  # type: ignore[assignment]
-    step_variances = property(lambda self: self.facts.step_variances)  # type: ignore[assignment]
-    hazard_slopes = property(lambda self: self.facts.hazard_slopes)  # type: ignore[assignment]
-    events = property(lambda self: self.facts.events)  # type: ignore[assignment]
-    mixed_entry = property(lambda self: self.facts.mixed_entry)  # type: ignore[assignment]
+    parameters = property(lambda self: self.facts.parameters)
+    variance = property(lambda self: self.facts.parameters.covariance)
+    step_variances = property(lambda self: self.facts.step_variances)
+    hazard_slopes = property(lambda self: self.facts.hazard_slopes)
+    events = property(lambda self: self.facts.events)
+    mixed_entry = property(lambda self: self.facts.mixed_entry)
     ranges = property(lambda self: self.facts.ranges)
     mean_offset = property(lambda self: self.facts.mean_offset)
     n_subjects = property(lambda self: self.facts.n_subjects)

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...._sample import Points
-from ...._types import Floats, Ints
-from ...states.markov import Moves, state_probabilities
-from ..parameters import linear_predictor
+from ..._sample import Points
+from ..._types import Floats, Ints
+from ..cox.parameters import linear_predictor
+from ..states.markov import Moves, state_probabilities
 from .layout import Layout
 
 
@@ -43,7 +43,7 @@ class MultiStateParameters:
     def centred(self, transition: int, x: Floats) -> Floats:
         """Rows x coefficients: how the logarithm of each row's risk rises with them."""
         every = np.arange(len(self.coef))
-        return np.subtract(self.layout.scattered(transition, x, every), self.centre[transition])
+        return np.asarray(self.layout.scattered(transition, x, every) - self.centre[transition])
 
     def risk(self, points: Points) -> Floats:
         """Points x transitions: each hazard as a multiple of its baseline."""

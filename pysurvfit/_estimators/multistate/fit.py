@@ -12,15 +12,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ...._ordering import sort_rows
-from ...._parallel import SERIAL, Run
-from ...._sample import Sample, StateSample
-from ...._types import Bools, Floats, Ints
-from ...optimiser import Derivatives, Maximum, maximise
-from ..fit import Centring, CoxFit, CoxSettings, centre_columns, sum_by_cluster
-from ..likelihood import Hazards, PartialLikelihood
-from ..risk_sets import RiskSets
-from ..variance import root_of, variance_for_tests
+from ..._ordering import sort_rows
+from ..._parallel import SERIAL, Run
+from ..._sample import Sample, StateSample
+from ..._types import Bools, Floats, Ints
+from ..cox.fit import Centring, CoxFit, CoxSettings, centre_columns, sum_by_cluster
+from ..cox.likelihood import Hazards, PartialLikelihood
+from ..cox.risk_sets import RiskSets
+from ..cox.variance import root_of, variance_for_tests
+from ..optimiser import Derivatives, Maximum, maximise
 from .layout import Layout
 from .parameters import MultiStateParameters
 

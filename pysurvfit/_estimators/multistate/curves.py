@@ -12,14 +12,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ...._core import markov as core
-from ...._errors import check_size
-from ...._sample import Points, StateSample
-from ...._types import Floats, Ints, sum_by
-from ...curve import Count, CurveSet, Quantity, StepCurve
-from ...states.aalen_johansen import StateCurve
-from ...states.markov import Moves, state_probabilities
-from ...states.occupancy import Occupancy
+from ..._core import markov as core
+from ..._errors import check_size
+from ..._sample import Points, StateSample
+from ..._types import Floats, Ints, sum_by
+from ..curve import Count, CurveSet, Quantity, StepCurve
+from ..states.aalen_johansen import StateCurve
+from ..states.markov import Moves, state_probabilities
+from ..states.occupancy import Occupancy
 from .fit import MultiStateFit
 
 _MOST_COURSES_KEPT = 64
@@ -72,7 +72,7 @@ class Course:
         steps = np.arange(len(self.moves.time) + 1)
         found = np.empty((1, len(steps), self.states))
         self._chain().advance(self.risk[None], self.stratum.initial, steps[:1], steps[None], found)
-        return np.multiply(found[0].clip(0, 1), self.known)
+        return np.asarray(found[0].clip(0, 1) * self.known)
 
     def _chain(self) -> core.Chain:
         return self.moves.chain(self.states, self.outset.exponential)
