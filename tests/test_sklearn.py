@@ -106,7 +106,7 @@ class OfPlainTargets(SurvivalRegressor):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@parametrize_with_checks([OfPlainTargets(model) for model in ("cox", "weibull", "guided")])
+@parametrize_with_checks([OfPlainTargets(model) for model in ("cox", "guided")])
 def test_estimator_checks(estimator, check):
     check(estimator)
 

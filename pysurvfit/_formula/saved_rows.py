@@ -112,7 +112,7 @@ class SavedRows:
 def _sources_of(reader: CallReader) -> dict[Node, Column]:
     if not reader.left or not reader.left[0].calls("Surv"):
         return {}
-    response, known, found = reader.responses[0], reader.evaluator.known, {}
+    response, known, found = reader.responses[0], reader.evaluator.known, dict[Node, Column]()
     for part in sorted(reader.left[0].children, key=lambda node: node.kind != "call"):
         if part.kind == "call":
             names = (node for node in part.walk() if node.kind == "name" and node in known)

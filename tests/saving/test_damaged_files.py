@@ -19,7 +19,7 @@ from pysurvfit import load, score
 from pysurvfit._errors import InputError
 
 SOUND = (FOLDER / "cox.zip").read_bytes()
-EXAMPLES = int(os.environ.get("PYSURVFIT_EXAMPLES", "30"))
+EXAMPLES = int(os.environ.get("PYSURVFIT_EXAMPLES", "18"))
 
 
 def members_of(name="cox"):

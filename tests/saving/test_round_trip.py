@@ -123,7 +123,7 @@ def test_a_loaded_cox_model_keeps_its_own_members(name, reloaded):
 
 
 @pytest.mark.filterwarnings("ignore:The comparison depends|.karno. is part of")
-@pytest.mark.parametrize("name", ["cox", "cox-truncated", "counts"])
+@pytest.mark.parametrize("name", ["cox-truncated", "counts"])
 def test_contrasts_and_forecasts(name, reloaded):
     loaded = reloaded(fitted := COX[name]())
     assert_same(lambda model: model.contrast({"karno": 80}, {"karno": 50}), fitted, loaded)

@@ -38,12 +38,12 @@ def read_cells(values: Any, label: str, kind: str) -> Column:
     return read_column(values, label)
 
 
-def rows_at_fault(attempt: Callable[[Ints], object], size: int) -> Bools | None:
-    """By bisection, for an error that does not say. None if the fault is not of some rows."""
+def rows_at_fault(attempt: Callable[[Ints], object], among: Ints) -> Bools | None:
+    """Which of these rows cause an error that does not say, by bisection; None if it fails."""
 
     def fails(rows: Ints) -> bool:
         try:
-            attempt(rows)
+            attempt(among[rows])
         except InputError as error:
             # A row with a fault of the kind that marks itself is found in its own turn.
             if error.rows is None or len(error.rows) != len(rows) or not error.rows.any():
@@ -51,6 +51,7 @@ def rows_at_fault(attempt: Callable[[Ints], object], size: int) -> Bools | None:
             return not error.rows.all() and fails(rows[~error.rows])
         return False
 
+    size = len(among)
     rows, faulty = np.arange(size), np.zeros(size, bool)
     if all(fails(rows[[place]]) for place in np.linspace(0, size - 1, 5).astype(np.intp)):
         return None

@@ -240,7 +240,7 @@ class Specification:
                     raise
                 if faulty is None or len(faulty) != len(kept):
                     with muted():
-                        faulty = rows_at_fault(lambda own, of=kept: points_of(of[own]), len(kept))
+                        faulty = rows_at_fault(points_of, kept)
                 if faulty is None:
                     raise
                 kept = kept[~faulty]
@@ -292,7 +292,7 @@ class Specification:
         except InputError as error:
             # Many rows may share one bad text, so each text is tried only once.
             _, first, same = np.unique(text.values, return_index=True, return_inverse=True)
-            faulty = rows_at_fault(lambda own: read(first[own]), len(first))
+            faulty = rows_at_fault(read, first)
             error.rows = None if faulty is None else faulty[same]
             raise
 

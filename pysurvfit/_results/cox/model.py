@@ -138,7 +138,8 @@ class CoxModel(Penalisable, Saveable):
         >>> model.frailties.head(3).round(3).to_dict()
         {1.0: 0.104, 2.0: 0.284, 3.0: -0.17}
         """
-        return frailty_effects(self._spec, self._search, self._inputs and self._fitted_inputs)
+        fitted = None if self._inputs is None else self._fitted_inputs
+        return frailty_effects(self._spec, self._search, fitted)
 
     @property
     def _scale(self) -> Scale:

@@ -10,12 +10,12 @@ import pandas as pd
 
 from ..._errors import InputError, check_choice, listed, nearest, warn
 from ..._formula.groups import Groups
-from ..._formula.model.specification import Inputs, count_points, label_key
+from ..._formula.model.specification import Inputs, count_points, label_key, warn_of_unpredicted
 from ..._formula.syntax import Node
 from ..._formula.terms import Terms, variable_of
 from ..._formula.user_data import UserData
 from ..._types import Floats
-from ..prediction import index_of, warn_of_unpredicted
+from ..prediction import index_of
 from .equation import Equation
 from .estimates import Contrasted, Estimates
 

@@ -15,10 +15,10 @@ lazy from matplotlib.axes import Axes
 from ..._errors import InputError, counted, needs_rows
 from ..._formula.model.regression import FittedInputs
 from ..._formula.model.serialise import write_specification
-from ..._formula.model.specification import Inputs, Specification
+from ..._formula.model.specification import Inputs, Specification, warn_of_unpredicted
 from ..._sample import Sample
 from ..._types import Bools, Floats, column_ranges, divide
-from ..prediction import Predicts, index_of, warn_of_unpredicted
+from ..prediction import Predicts, index_of
 from ..printout import Block
 from ..result import About, Result
 from .equation import Equation
