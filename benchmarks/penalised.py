@@ -48,7 +48,10 @@ def fit(right, rows):
 
 
 def speed():
-    """Each side warms up on 300 rows, and is then timed once."""
+    """Each side warms up on 300 rows, and is then timed once.
+
+    The frailty's coefficients differ slightly, since R ends its search for theta early.
+    """
     print("| Job | Rows | R, s | pysurvfit, s | Ratio | x1 in R | x1 here |")
     for name, (right, size) in JOBS.items():
         rows = simulated(size, 2000)
