@@ -94,6 +94,13 @@ def test_refusals(change, options, message):
         coxph(HEART, datasets.load("heart")).curves(PATHS.assign(**change), **options)
 
 
+def test_a_stratum_that_has_ended_has_no_curve(lung):
+    model = coxph("Surv(time, status) ~ age + strata(ph.ecog)", lung)
+    with pytest.warns(UserWarning, match=r"'ph.ecog=3, age=60' starts after the follow-up ends"):
+        curves = model.curves({"age": 60}, start_time=200)
+    assert curves.predict(300).isna().iloc[0].tolist() == [False, False, False, True]
+
+
 def test_a_path_needs_intervals(lung):
     with pytest.raises(ValueError, match=r"Surv\(start, stop, status\)"):
         coxph(LUNG, lung).curves(lung, id="inst")

@@ -33,6 +33,10 @@ class Path:
     #: Where the curve begins, if that is not the outset.
     origin: float | None
 
+    def starts_after(self, observed: RiskSums) -> bool:
+        """Whether its stratum's follow-up has ended before it begins."""
+        return bool(self.start[0] >= observed.time[observed.bounds[self.points.group[0] + 1] - 1])
+
 
 class PathCurve(SubjectCurve):
     def __init__(self, baselines: Baselines, path: Path, censor: bool) -> None:
@@ -57,7 +61,7 @@ class PathCurve(SubjectCurve):
         observed = RiskSums(time, events, censored, at_risk, np.array([0, len(time)], np.intp))
         super().__init__(self._rows(), observed)
         self._risk = baselines.parameters.risk(path.points)
-        self.initial = np.nan if np.isnan(self._risk).any() else 1.0
+        self.initial = np.nan if np.isnan(self._risk).any() or path.starts_after(sums) else 1.0
 
     def _rows(self) -> Sample:
         """Those that are at risk along the path, in the curve's time."""

@@ -13,7 +13,9 @@ from ..._errors import (
     check_flag,
     check_number,
     check_numbers,
+    listed,
     shown,
+    warn,
 )
 from ..._estimators.cox.adjusted import AdjustedCurves, Scenario
 from ..._estimators.cox.baseline import Baselines
@@ -102,6 +104,15 @@ class CurveSource:
             notes = [*self._far_outside(points), _ALONG_A_PATH]
             if since is None and any(path.origin is not None for path in paths):
                 given += " and survival until it starts"
+        if isinstance(curves, PathCurves):
+            late = [path.starts_after(baselines.observed) for path in curves.paths]
+            if any(late):
+                names = listed(np.array(labels.labels)[late].tolist(), 5)
+                warn(
+                    message
+                    := f"The curve of {names} starts after the follow-up ends, so it is NaN."
+                )
+                notes.append(message)
         if since is not None:
             given += f" and survival until time {since:g}"
         estimand = (
