@@ -110,6 +110,22 @@ def test_a_state_of_a_multistate_model(state):
     assert score(model, state=state, folds=2).table["auc"].iloc[0] > 0.5
 
 
+def test_subjects_may_begin_in_a_state_that_is_not_the_first():
+    rows = illness_and_death(200)[1]
+    reordered = rows.assign(to=rows["to"].cat.set_categories(["none", "dead", "ill", "well"]))
+    tables = []
+    for own in (rows, reordered):
+        formula, links = "Surv(start, stop, to) ~ ", {"id": "id", "istate": "at"}
+        fits = {
+            "cox": coxph(formula + "x", own, **links),
+            "km": survfit(formula + "1", own, **links),
+        }
+        tables.append(score(fits, own, state="ill").table)
+    assert_frame_equal(*tables)
+    with pytest.raises(InputError, match=r"begin in 'ill', and predictions are for .* 'well'"):
+        score(fits, rows[rows["at"] == "ill"], state="dead")
+
+
 def test_new_rows_may_lack_the_level_of_censoring():
     model, ended = crr(CAUSES + "age", PBC, failcode=2), PBC[PBC["cause"] > 0]
     happened = (ended["time"] <= 1000) & (ended["cause"] == 2)

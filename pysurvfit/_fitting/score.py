@@ -49,8 +49,9 @@ def fit_score(
     frames = shared_rows(known, labels)
     readers = [fit.outcome for fit in fits.values()]
     timefix, sampling = all(r.timefix for r in readers), any(r.sampling for r in readers)
-    chosen = choose_state(state, fits, frames)
-    scored = scored_rows(frames, folds, run.seed, timefix, sampling, chosen)
+    target = choose_state(state, fits, frames)
+    scored = scored_rows(frames, folds, run.seed, timefix, sampling, target)
+    chosen = None if target is None else target.name
     outcomes = Outcomes(scored.sample)
     if not len(outcomes.events[0]):
         of_state = f" of the state {chosen!r}" * bool(chosen)

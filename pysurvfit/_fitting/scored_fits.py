@@ -11,6 +11,7 @@ from .._formula.model.outcome import OutcomeReader, read_like
 from .._formula.model_frame import ModelFrame
 from .._formula.states import stated_origins
 from .._results.cox.fine_gray import FineGrayModel
+from .._results.cox.multistate.model import MultiStateCoxModel
 from .._results.curves import Curves
 from .._results.prediction import Predicts
 from .._results.result import Origin, Result
@@ -18,7 +19,7 @@ from .._results.saving import Saveable
 from .._results.score import NO_COVARIATES
 from .._results.states.probabilities import StateProbabilities
 from .scored_functions import Function
-from .scored_rows import Frames, with_links
+from .scored_rows import Frames, ScoredState, with_links
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +97,8 @@ def _checked(name: str, fit: Result, refitted: bool) -> ScoredFit:
     return ScoredFit(fit, origin, OutcomeReader.of(origin.source))
 
 
-def choose_state(state: Any, fits: Mapping[str, ScoredFit], frames: Frames) -> str | None:
-    """Its name, or None for a single kind of event."""
+def choose_state(state: Any, fits: Mapping[str, ScoredFit], frames: Frames) -> ScoredState | None:
+    """None for a single kind of event."""
     frame = with_links(frames)
     status = frame.responses[0].status
     if frame.responses[0].kind != "states":
@@ -124,4 +125,5 @@ def choose_state(state: Any, fits: Mapping[str, ScoredFit], frames: Frames) -> s
                 f"The fit {name} is Fine and Gray's model of {cause!r}, and says nothing of "
                 f"{chosen!r}. Fit it with failcode={chosen!r}."
             )
-    return chosen
+    models = (fit.result for fit in fits.values() if isinstance(fit.result, MultiStateCoxModel))
+    return ScoredState(chosen, next((m.states[m._layout.entry] for m in models), None))

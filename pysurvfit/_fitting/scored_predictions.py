@@ -31,6 +31,9 @@ class Prediction:
         with Warnings(quiet=True):
             self._rows = spec.sift(given, None if spec.strata else np.zeros(len(frame), np.intp))
         self._entry = None if start is None else start.values.astype(np.float64)
+        if state is not None and start is not None and not start.values.any():
+            # All are at the outset, in whichever state the fit starts them.
+            self._entry = None
 
     def __call__(self, times: Floats) -> Floats:
         """P(T > t), or that of being outside the state, given survival to the row's entry.

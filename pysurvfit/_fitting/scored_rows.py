@@ -5,6 +5,7 @@ from __future__ import annotations  # pandas cannot subscript its classes
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -73,6 +74,12 @@ def _codes(frames: Frames, name: str) -> list[Ints]:
     return [column.as_factor().values for column in sorted(columns, key=lambda c: c.label)]
 
 
+class ScoredState(NamedTuple):
+    name: str
+    #: The state in which the fits' predictions start, if any of them says.
+    entry: str | None
+
+
 @dataclass(frozen=True, eq=False)
 class ScoredRows:
     #: The outcomes, with the fold as `cell`.
@@ -94,7 +101,12 @@ class ScoredRows:
 
 
 def scored_rows(
-    frames: Frames, folds: int | None, seed: int, timefix: bool, sampling: bool, state: str | None
+    frames: Frames,
+    folds: int | None,
+    seed: int,
+    timefix: bool,
+    sampling: bool,
+    state: ScoredState | None,
 ) -> ScoredRows:
     """`state` is the one that is scored, if the status is categorical."""
     first = next(iter(frames.values()))
@@ -140,11 +152,12 @@ def scored_rows(
 class _Histories:
     """The frames' rows as stays in states."""
 
-    def __init__(self, frames: Frames, state: str) -> None:
+    def __init__(self, frames: Frames, state: ScoredState) -> None:
         traced = trace_histories(with_links(frames), gaps=True)
         self._response, states = traced.responses[0], traced.extras["istate"]
         self._names, self._origin = states.level_names(), states.values
-        self._state, moves = self._names.index(state), self._response.status.values > 0
+        self._state, moves = self._names.index(state.name), self._response.status.values > 0
+        self._entry = state.entry
         target = entered_states(self._response.status, states)
         self.entering = moves & (target == self._state)
         #: Whether a row ends in a state that nobody leaves.
@@ -152,10 +165,11 @@ class _Histories:
 
     def outcomes(self, sample: Sample, rows: Ints, last: Ints, opener: Ints) -> StateOutcomes:
         """`rows` open the sample's follow-ups. The others are as `_follow_ups` gives them."""
-        if (others := np.setdiff1d(self._origin[rows], 0)).size:
+        begun = [self._names[k] for k in np.unique(self._origin[rows])]
+        if begun != [entry := self._entry or begun[0]]:
             raise InputError(
-                f"Some subjects begin in {listed(self._names[k] for k in others)}, and predictions "
-                f"are for those who begin in {self._names[0]!r}. Score only those, as data=."
+                f"Some subjects begin in {listed(name for name in begun if name != entry)}, and "
+                f"predictions are for those who begin in {entry!r}. Score only those, as data=."
             )
         late = sample.start is not None and np.ptp(sample.start) > 0
         if late and (self._origin.any() or self._state == 0):
