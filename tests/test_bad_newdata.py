@@ -92,6 +92,15 @@ def test_predict_fails_only_if_no_row_is_left(kind):
         model.predict(rows.loc[[2]])
 
 
+@pytest.mark.parametrize(("time", "reason"), [("long", "'long'"), (5, "stops before it starts")])
+def test_a_bad_follow_up_costs_only_its_row(time, reason):
+    model = coxph("Surv(t, time + 1, status) ~ age", ROWS[ROWS["time"] > 10])
+    with pytest.warns(UserWarning, match=f"NaN for 1 row.*{reason}"):
+        found = model.predict(spoilt("time", time), "expected")
+    assert np.isnan(found[2])
+    assert_allclose(found.drop(2), model.predict(NEW.drop(2), "expected"))
+
+
 def test_a_fault_of_the_whole_column_is_still_an_error(fit):
     with pytest.raises(ValueError, match="'day' must be a date"):
         fit.predict_risk(NEW.assign(day=5), TIMES)

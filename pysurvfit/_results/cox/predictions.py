@@ -12,7 +12,7 @@ from ..._estimators.cox.baseline import Baselines
 from ..._estimators.cox.fit import CoxFit
 from ..._estimators.cox.penalised import PenalisedCoxFit
 from ..._estimators.penalty_search import PenalisedMaximum
-from ..._formula.model.specification import Specification
+from ..._formula.model.specification import Specification, count_points, take, warn_of_unpredicted
 from ..._formula.special_terms import Frailty
 from ..._formula.syntax import Node
 from ..._sample import Points
@@ -29,16 +29,23 @@ class FollowUp:
     nodes: tuple[Node, ...]
     origin: float
 
-    def read(self, newdata: Any) -> Floats:
-        """Rows x nodes."""
+    def read(self, newdata: Any, batch: bool = False) -> Floats:
+        """Rows x nodes. In a `batch`, a row whose times cannot be read is NaN, with a warning."""
         try:
-            evaluator = self.spec.transforms.replay(self.spec.read(newdata, gaps=True))
+            given = self.spec.columns(newdata)
+            rows = self.spec.sift(given, np.zeros(count_points(given), np.intp))
+            if rows.points is None or not batch:
+                rows = rows._replace(kept=np.arange(rows.size))
+            evaluator = self.spec.transforms.replay(self.spec.conform(take(given, rows.kept)))
         except InputError as error:
             raise InputError(
                 f"{error} This prediction is for each row's own follow-up. For other times, use "
                 "predict_survival(newdata, times)."
             ) from None
-        return np.column_stack([evaluator.column(n).numbers() for n in self.nodes]) - self.origin
+        warn_of_unpredicted(rows.size - len(rows.kept), rows.reasons)
+        times = np.full((rows.size, len(self.nodes)), np.nan)
+        times[rows.kept] = np.column_stack([evaluator.column(n).numbers() for n in self.nodes])
+        return times - self.origin
 
 
 class Asked(NamedTuple):
@@ -105,12 +112,14 @@ class RowPredictor:
                 f"type={asked.kind!r} reads the times from newdata, so write Surv(...) in the "
                 "formula, or use predict_survival(newdata, times)."
             )
-        times = follow_up.read(newdata)
+        times = follow_up.read(newdata, batch=True)
         times = np.broadcast_to(times, (len(points), times.shape[1]))
-        if (np.diff(times) < 0).any():
-            raise InputError(
-                "In newdata a row stops before it starts. Check the order of its times."
-            )
+        if (backwards := (np.diff(times) < 0).any(axis=1)).any():
+            reason = "In newdata a row stops before it starts. Check the order of its times."
+            if backwards.all():
+                raise InputError(reason)
+            warn_of_unpredicted(int(backwards.sum()), [reason])
+            times = np.where(backwards[:, None], np.nan, times)
         hazard = self.baselines().parameters.cumhaz(points, times)
         values = np.diff(np.where(np.isnan(times), np.nan, hazard), prepend=0)[:, -1]
         errors = self._hazard_std_err(points, times) + 0 * values if asked.se_fit else None
