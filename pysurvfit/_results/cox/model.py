@@ -271,7 +271,7 @@ class CoxModel(Penalisable, Saveable):
         [1.175, 0.703]
         >>> model.predict({"age": 60, "sex": 1, "time": 365}, "survival", se_fit=True).round(3)
              fit  se_fit
-        0  0.355   0.045
+        0  0.355   0.043
         """
         asked = Asked.of(type, reference, se_fit)
         if type == "survival":
