@@ -83,7 +83,7 @@ class Block:
         time = np.arange(ends[-1]) + np.repeat(first - start - ends + counts, counts)
         # Small integers are sorted in linear time.
         order = np.argsort(time.astype(np.min_scalar_type(stop - start)), kind="stable")
-        return np.repeat(rows, counts)[order]
+        return np.asarray(np.repeat(rows, counts)[order])
 
     @property
     def time(self) -> Floats:

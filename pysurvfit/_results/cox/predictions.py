@@ -45,7 +45,7 @@ class FollowUp:
         warn_of_unpredicted(rows.size - len(rows.kept), rows.reasons)
         times = np.full((rows.size, len(self.nodes)), np.nan)
         times[rows.kept] = np.column_stack([evaluator.column(n).numbers() for n in self.nodes])
-        return times - self.origin
+        return np.asarray(times - self.origin)
 
 
 class Asked(NamedTuple):
