@@ -11,7 +11,7 @@ from ...._sample import Sample
 from ..beran import beran
 from ..fit import KernelFit, Stratum
 from .basis import Ranks
-from .correction import Correction, choose_correction
+from .correction import INDEX, Correction, choose_correction
 from .guide import GuideFit, fit_guide, subject_mass
 from .layer import Layer
 from .parameters import GuidedParameters, Limits
@@ -49,9 +49,8 @@ class GuidedFit(KernelFit):
         precisions = self.correction.precisions
         narrower = {d: p * _NARROWER ** (1 / len(precisions)) for d, p in precisions.items()}
         correction = replace(self.correction, precisions=narrower)
-        return _assemble(
-            self.sample, self.numbers, self.guide.loosened(), correction, self.rule, self.run
-        )
+        guide = self.guide.loosened(precisions, INDEX in precisions)
+        return _assemble(self.sample, self.numbers, guide, correction, self.rule, self.run)
 
     def refit(self, sample: Sample) -> GuidedFit:
         """The fit to a bootstrap sample, with the same columns and kernel."""

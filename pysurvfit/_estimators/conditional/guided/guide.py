@@ -5,7 +5,7 @@ likelihood is raised to the power 1 / (design effect), as in Rao and Scott (1981
 is Lin and Wei's (1989) sandwich. `x` is observations x columns.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
@@ -139,19 +139,23 @@ class GuideFit:
     def baseline_inflation(self) -> float:
         return self.inflation(np.ones((len(self.sample), 1)))
 
-    def loosened(self) -> GuideFit:
+    def loosened(self, corrected: Collection[int], along_index: bool) -> GuideFit:
         """Shrunk so little that its error dwarfs its bias: for confidence intervals.
 
-        Every effect is left some room, and may be nonlinear by more than it varies.
+        Every effect is left some room, and may be nonlinear by more than it varies. That is left to
+        the kernel for the `corrected` covariates, and for the strongest if it runs `along_index`:
+        an average over time that bends at the edge would add to their bias.
         """
-        variance = _LOOSER * self.sites.variance
-        numbers = sum(isinstance(covariate, Number) for covariate in self.basis.covariates)
-        for covariate, own in zip(self.basis.covariates, self.basis.spans(), strict=False):
+        variance, spans, spreads = _LOOSER * self.sites.variance, self.basis.spans(), {}
+        for place, (covariate, own) in enumerate(zip(self.basis.covariates, spans, strict=False)):
             variance[own] += _ROOM * covariate.shapes[0]
             if isinstance(covariate, Number):
                 effect = self.likelihood.x[:, own] @ self.coef[own]
-                spread = np.average(effect**2, weights=self.sample.mass)
-                variance[own] += (_BEND * spread + _SHARED_BEND / numbers) * MILD_CURVATURE
+                spreads[place] = np.average(effect**2, weights=self.sample.mass)
+        for place, spread in spreads.items():
+            if place not in corrected and not (along_index and spread == max(spreads.values())):
+                bend = _BEND * spread + _SHARED_BEND / len(spreads)
+                variance[spans[place]] += bend * MILD_CURVATURE
         score, information = (part / self.design_effect for part in self.hazards.derivatives()[1:3])
         covariance = np.asarray(np.linalg.inv(information + np.diag(1 / variance)), np.float64)
         return replace(
