@@ -277,7 +277,7 @@ class Curves(CurveResult["Curves"]):
         if self._about.effective:
             cells |= {names[name]: format_fixed(overview[name], 1) for name in ("n", "events")}
         labels = self._groups.take(rows).captions if self._groups.keys else ["[1,]"]
-        table = [Table(cells, len(self), labels), *filter(None, [self._groups.shared])]
+        table: list[Block] = [Table(cells, len(self), labels), *filter(None, [self._groups.shared])]
         page = [*self._about.head(), *table, *self._details(), *self._about.foot()]
         if names.get("n.max") == "n" and not np.allclose(overview["n"], overview["n.max"]):
             page.append(Note("As in R, n is the most at risk at once: n_max in .table."))
