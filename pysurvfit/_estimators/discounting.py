@@ -40,7 +40,25 @@ def discounted_area(curve: Curve, start: float, tau: float, rate: float) -> tupl
         areas = curve.probability * _widths(np.append(curve.time, stop).clip(start, stop), rate)
         if np.isfinite(variance := curve.area_variance(np.cumsum(areas[::-1])[::-1])):
             return mean, float(np.sqrt(variance))
+    if stop > start and (loadings := discounted_loadings(curve, start, tau, rate)) is not None:
+        return mean, float(np.linalg.norm(loadings))
     return mean, _from_plain_areas(curve, start, stop, rate)
+
+
+def discounted_loadings(curve: Curve, start: float, tau: float, rate: float) -> Floats | None:
+    """As `Curve.loadings`. All curves get the same stretches, so that their errors cancel."""
+    span = min(tau - start, _FADED / rate)
+    if not span > 0:
+        return curve.loadings(start, True)
+    shares = np.linspace(0, -np.expm1(-rate * span / 3), 4 * _STRETCHES + 1)
+    edges = start - 3 * np.log1p(-shares) / rate
+    plain = [own for edge in edges.tolist() if (own := curve.loadings(edge, True)) is not None]
+    return np.asarray(-_steps_of_discount(edges, rate) @ plain) if plain else None
+
+
+def _steps_of_discount(edges: Floats, rate: float) -> Floats:
+    """At each edge, the change in the mean discount factor, which is 0 outside the stretches."""
+    return np.diff(_widths(edges, rate) / np.diff(edges), prepend=0, append=0)
 
 
 def _widths(edges: Floats, rate: float) -> Floats:
@@ -61,7 +79,6 @@ def _from_plain_areas(curve: Curve, start: float, stop: float, rate: float) -> f
     edges = np.interp(np.linspace(running[0], running[-1], _STRETCHES + 1), running, fine)
     if not np.isfinite(edges).all():
         return np.nan
-    contrast = np.diff(_widths(edges, rate) / np.diff(edges), prepend=0, append=0)
-    pairs = combinations(zip(edges.tolist(), contrast, strict=True), 2)
+    pairs = combinations(zip(edges.tolist(), _steps_of_discount(edges, rate), strict=True), 2)
     variance = -sum(c * d * curve.area_std_err(a, b) ** 2 for (a, c), (b, d) in pairs)
     return float(np.sqrt(np.maximum(variance, 0)))

@@ -136,6 +136,14 @@ def _check_times(frame: ModelFrame, index: pd.Index[Any], dist: str) -> None:
             "before time t as left-censored, or use dist='gaussian', 'logistic' or 'extreme'."
         ),
     )
+    if early.any() and not (time.values[early].any() or response.status.values[early].any()):
+        # Leaving out every row that starts at 0 would lose the earliest events.
+        end = response.end
+        ended = f" | {end.code} < Inf" if end is not None and end.code != time.code else ""
+        remedy = (
+            "A row that is censored at 0, such as a unit not yet inspected, says nothing of the "
+            f"lifetime. Leave those out with subset='{time.code} > 0{ended}'."
+        )
     if not early.any() and start is not None:
         time, early, fault = start, start.values < 0, "negative"
         remedy = "Count the times from the start of life."
@@ -225,9 +233,8 @@ def fit_model(
     estimand = f"{distribution.title} model of the lifetime, by maximum likelihood."
     estimand += f" {distribution.effect[1]}" * bool(spec.design.spans)
     about = describe_regression(frame, spec, call, options.dist, estimand)
-    if frame.responses[0].end is not None and about.time_label == frame.responses[0].time.label:
-        # The name of an interval's left end is no name for the time axis.
-        about = replace(about, time_label="Time")
+    remarks = (distribution.remark(fit.theta[places]) for places in fit.likelihood.places)
+    about = replace(about, notes=(*about.notes, *dict.fromkeys(filter(None, remarks))))
     if fit.search is not None:
         about = replace(about, notes=(*about.notes, TWO_STANDARD_ERRORS))
     if data.weightless:

@@ -9,6 +9,7 @@ import numpy as np
 from .._errors import InputError, counted, listed, warn
 from .._formula.model.specification import take
 from .._results.regression.model import Regression
+from .._results.regression.penalised import TWO_STANDARD_ERRORS
 from .._results.regression.pooled import PooledModel
 
 
@@ -47,9 +48,9 @@ def pool_models(given: Any) -> PooledModel:
         f"Rubin's rules over {len(models)} imputations, with Barnard and Rubin's degrees of "
         f"freedom. fmi is the fraction of missing information. {first._about.estimand}"
     )
-    about = replace(
-        first._about, call=f"pool({first._about.call})", method="pool", estimand=estimand
-    )
+    notes = tuple(note for note in first._about.notes if note != TWO_STANDARD_ERRORS)
+    call = f"pool({first._about.call})"
+    about = replace(first._about, call=call, method="pool", estimand=estimand, notes=notes)
     return PooledModel(about, models, max(size - len(first.table), 1))
 
 

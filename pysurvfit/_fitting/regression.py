@@ -127,9 +127,7 @@ def _from_design(fitted: FittedInputs, x: Floats, centre: Floats, rows: Ints) ->
 def describe_regression(
     frame: ModelFrame, spec: Specification, call: str, method: str, estimand: str
 ) -> About:
-    time = frame.responses[0].time
-    days = time.kind == "duration"
-    label = ("Time" if time.label in ("time", "stop") else time.label) + " (days)" * days
+    days, label = frame.responses[0].time.kind == "duration", frame.responses[0].time_label
     notes = tuple(
         f"{node.label} is ordered, so as in R its columns are a linear trend (.L) and higher "
         "powers. to_table() has the ratios between its levels."

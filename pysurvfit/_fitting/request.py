@@ -204,12 +204,9 @@ class Request:
         return f"method={self.method.name!r} cannot honour {problem}. These methods can: {others}."
 
     def about(self, frame: ModelFrame, notes: tuple[str, ...] = (), **changes: Any) -> About:
-        time, end = frame.responses[0].time, frame.responses[0].end
-        # The name of an interval's left end is no name for the time axis.
-        unnamed = time.label in ("time", "stop") or (end is not None and end.label != time.label)
-        label = "Time" if unnamed else time.label
+        time, label = frame.responses[0].time, frame.responses[0].time_label
         if time.kind == "duration":
-            label, notes = f"{label} (days)", (*notes, "Times are in days.")
+            notes = (*notes, "Times are in days.")
         weights = frame.weights()
         if self.conf_type == "likelihood" and weights is not None and (weights % 1).any():
             notes = (*notes, _UNRELATED_WEIGHTS)

@@ -53,6 +53,13 @@ class Response:
         return [column for column in columns if column is not None]
 
     @property
+    def time_label(self) -> str:
+        """For an axis. The name of an interval's left end is no name for that."""
+        time, end = self.time, self.end
+        unnamed = time.label in ("time", "stop") or (end is not None and end.label != time.label)
+        return ("Time" if unnamed else time.label) + " (days)" * (time.kind == "duration")
+
+    @property
     def call(self) -> str:
         return _call([self.time] if self.start is None else [self.start, self.time])
 

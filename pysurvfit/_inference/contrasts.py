@@ -11,6 +11,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._estimators.curve import Curve, CurveSet
+from .._estimators.discounting import discounted_area, discounted_loadings
 from .._types import Floats, divide
 from .bootstrap import Spread
 from .intervals import CALIBRATED, ConfidenceIntervals, enclosing, lone_curves, spanning
@@ -23,13 +24,23 @@ class Measure:
 
     time: float
     area: bool
+    #: The rate by which an area is discounted, and the time at which such an area starts.
+    discount: float = 0
+    start: float = 0
 
     def __call__(self, curve: Curve) -> tuple[float, float]:
         """The estimate and its standard error."""
+        if self.discount:
+            return discounted_area(curve, self.start, self.time, self.discount)
         if self.area:
             return curve.restricted_mean(self.time)
         at = np.array([self.time])
         return curve.at("probability", at)[0], curve.at("std_err", at)[0]
+
+    def loadings(self, curve: Curve) -> Floats | None:
+        if self.discount:
+            return discounted_loadings(curve, self.start, self.time, self.discount)
+        return curve.loadings(self.time, self.area)
 
 
 class Contrasts(NamedTuple):
@@ -47,7 +58,8 @@ def contrasts(
         return _against(reference, np.array([measure(curve)[0] for curve in fitted]))
 
     estimate = on_test_scale(curves)
-    if (draws := confidence.draws(curves, measure.time, measure.area)) is not None:
+    draws = confidence.draws(curves, measure.time, measure.area, measure.discount)
+    if draws is not None:
         scaled = np.array([_against(reference, row) for row in np.maximum(draws, 1e-300)])
         spread = confidence.percentiles(scaled, estimate)
     elif confidence.kind == "bootstrap":
@@ -94,7 +106,7 @@ def _loadings(curves: CurveSet, measure: Measure) -> Floats | None:
     """A row for each curve, or None if the curves are independent."""
     rows = []
     for curve in curves:
-        if (row := curve.loadings(measure.time, measure.area)) is None:
+        if (row := measure.loadings(curve)) is None:
             if curves.dependence:
                 raise InputError(
                     f"These curves are not independent, since {curves.dependence}. Fit with "

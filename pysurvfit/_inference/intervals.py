@@ -143,7 +143,7 @@ class ConfidenceIntervals:
             spread = Spread(*sides, spread.std_err)
         return means, _within_range(curves, means, spread, tau, start or 0)
 
-    def draws(self, curves: CurveSet, time: float, area: bool) -> Floats | None:
+    def draws(self, curves: CurveSet, time: float, area: bool, discount: float) -> Floats | None:
         """Draws x curves of the value at a time, or of the area until then, if those are used."""
         return None
 

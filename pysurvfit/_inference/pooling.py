@@ -43,20 +43,24 @@ def rubin(estimates: Floats, variances: Floats, complete_df: float, level: float
 
 
 def pooled_wald(
-    estimates: Floats, variance: Floats, complete_df: float
-) -> tuple[float, int, float]:
-    """The F statistic, its first degrees of freedom and its p-value, given the mean variance."""
+    estimates: Floats, variance: Floats, df: float, complete_df: float
+) -> tuple[float, float, float]:
+    """The F statistic, its first degrees of freedom and its p-value, given the mean variance.
+
+    `df` is that of the test in one analysis: under a penalty, the effective degrees of freedom.
+    """
     inverse, kept = invert(variance)
-    if (size := int(kept.sum())) == 1:
+    if kept.sum() == 1:
         found = rubin(estimates[:, kept], variance[kept][:, kept], complete_df, 0.95)
         return float((found.estimate / found.std_err)[0] ** 2), 1, float(found.pvalue[0])
-    count, mean = len(estimates), estimates.mean(axis=0)
+    # The floor is that of a single fit's test.
+    count, mean, size = len(estimates), estimates.mean(axis=0), max(df, 0.5)
     rise = max((1 + 1 / count) * np.trace(np.cov(estimates.T) @ inverse) / size, 1e-12)
     statistic, t = float(mean @ inverse @ mean / size / (1 + rise)), size * (count - 1)
-    return statistic, size, float(fdtrc(size, _joint_df(rise, t, size, complete_df), statistic))
+    return statistic, df, float(fdtrc(size, _joint_df(rise, t, size, complete_df), statistic))
 
 
-def _joint_df(rise: float, t: int, size: int, complete_df: float) -> float:
+def _joint_df(rise: float, t: float, size: float, complete_df: float) -> float:
     """Reiter's. Where that is undefined, the large-sample one, up to `complete_df`."""
     if t <= 4:
         return min(t * (1 + 1 / size) * (1 + 1 / rise) ** 2 / 2, complete_df)

@@ -36,8 +36,10 @@ class PosteriorIntervals(ConfidenceIntervals):
                     part[index] = value
         return means, spread
 
-    def draws(self, curves: CurveSet, time: float, area: bool) -> Floats | None:
+    def draws(self, curves: CurveSet, time: float, area: bool, discount: float) -> Floats | None:
         each = cast("list[ExtrapolatedCurve]", list(curves))
         if all(time <= curve.joint for curve in each):
             return None
-        return np.column_stack([curve.for_intervals.drawn_value(time, area) for curve in each])
+        return np.column_stack(
+            [curve.for_intervals.drawn_value(time, area, discount) for curve in each]
+        )

@@ -86,6 +86,8 @@ def plot_forest(forest: Forest, options: PlotOptions, ax: Axes | None) -> Axes:
         _scale_forest(ax, estimate, lower, upper, colour)
     ax.set_yticks(places, [shorten(row.label) for row in rows], **LITERAL, ha="left")
     ax.set_ylim(len(rows) - 0.35, -0.6)
+    # A heading that runs on across the axes hides the lines behind it.
+    ax.set_axisbelow(False)
     ax.spines[["left", "top", "right"]].set_visible(False)
     for label, row in zip(ax.get_yticklabels(), rows, strict=True):
         label.set_fontweight("bold" if row.heading else "normal")

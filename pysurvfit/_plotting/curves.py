@@ -303,6 +303,11 @@ def _scale_axes(axes: Sequence[Axes], options: PlotOptions) -> None:
             parts = (line for ax in axes for line in ax.lines if _is_curve(line, ax))
             highest = max(np.fmax.reduce(np.asarray(p.get_ydata()), initial=0) for p in parts)
             top = min(float(drawn.y1), 1.5 * highest) if highest > 0 else 1.0
+            # A band may run off the top, but not the observed rates.
+            marked = (line for ax in axes for line in ax.lines if line.get_linestyle() == "None")
+            top = max(
+                [top, *(np.fmax.reduce(np.asarray(p.get_ydata()), initial=0) for p in marked)]
+            )
         ylim = -0.02 * top, 1.03 * top
     for ax in axes:
         set_view(ax, xlim, ylim, options)

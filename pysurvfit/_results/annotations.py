@@ -1,11 +1,14 @@
 """What a plot of curves quotes from other results: a test that was run, or a model's ratios."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from .._errors import InputError, listed, shown, warn
 from .._formula.groups import Groups
+from .._formula.syntax import Node, parse
 from .printout import paper_pvalue
+from .result import About
 
 #: From the label of a group or a state to the user's name for it.
 Label = Callable[[str], str]
@@ -68,6 +71,26 @@ def quote_ratios(model: Any, groups: Groups, picks: Sequence[int], label: Label)
     keys = groups.keys[: len(groups.keys) - ("state" in headings)]
     varying = {key.label: key.as_factor().level_names() for key in keys}
     return str(model._quoted_ratios({k: v for k, v in varying.items() if len(v) > 1}, label))
+
+
+def question_outcome(option: str, quoted: About, drawn: About) -> None:
+    """Warn if the two statuses share no variable. The times may differ, as days and months do."""
+    theirs, ours = _status_of(quoted), _status_of(drawn)
+    if theirs and ours and not set(theirs.names()) & set(ours.names()):
+        warn(
+            f"The result in {option}= has the status {theirs.label!r}, and the curves have "
+            f"{ours.label!r}. Check that they are of the same outcome."
+        )
+
+
+def _status_of(about: About) -> Node | None:
+    if not (found := re.search(r"""["'](Surv\(.*?\)) ~""", about.call)):
+        return None
+    try:
+        response = parse(found[1])
+    except InputError:
+        return None
+    return dict(response.keywords).get("event") or next(iter(response.args[:0:-1]), None)
 
 
 def _whole_panel(option: str, strata: Sequence[str], picks: Sequence[int]) -> list[str]:

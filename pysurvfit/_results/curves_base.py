@@ -17,6 +17,7 @@ from .._inference.bands import BANDS, bands
 from .._inference.contrasts import Measure, contrasts
 from .._inference.intervals import ConfidenceIntervals, Interval
 from .._inference.normal import TRANSFORMS
+from .._plotting.time_units import read_scale
 from .._types import Floats, read_only
 from .result import About, Result
 from .summary import (
@@ -518,7 +519,13 @@ class CurveResult[PartT](Result):
         return limit
 
     def compare(
-        self, *, time: float | None = None, tau: float | None = None, reference: str | int = 0
+        self,
+        *,
+        time: float | None = None,
+        tau: float | None = None,
+        reference: str | int = 0,
+        discount: float = 0,
+        scale: float | str = 1,
     ) -> pd.DataFrame:
         """The difference and the ratio of each curve to a reference, with confidence intervals.
 
@@ -530,6 +537,11 @@ class CurveResult[PartT](Result):
             Compare the restricted means up to this time.
         reference : str or int, default 0
             The label or the position of the curve that the others are set against.
+        discount : float, default 0
+            With `tau`, a continuous rate for one unit of time, as for `rmst`.
+        scale : float or str, default 1
+            Divides the times in the result, as for `summary`. The arguments stay in the data's
+            unit.
 
         Returns
         -------
@@ -559,19 +571,26 @@ class CurveResult[PartT](Result):
         name, at = (
             ("tau", self._horizon(tau)) if time is None else ("time", self._time("time", time))
         )
-        found = contrasts(self._curves, self._confidence, Measure(at, area=time is None), base)
+        if (rate := self._discount(discount, at)) and time is not None:
+            raise InputError("A discount is for restricted means. Give tau= in place of time=.")
+        measure = Measure(at, time is None, rate, np.nan_to_num(self._usual_start()))
+        found = contrasts(self._curves, self._confidence, measure, base)
+        unit = read_scale("scale", scale, self._about.days)[0]
+        # Of the contrasts, only a difference of means is a time.
+        units = np.tile([unit if measure.area else 1, 1], len(self) - 1)
         self._question_reach(name, at)
         others = self._groups.take(np.delete(np.arange(len(self)), base))
         columns = {
             "reference": self._groups.labels[base],
-            name: at,
+            name: at / unit,
             "contrast": ["difference", "ratio"] * len(others),
-            "estimate": found.estimate,
-            "std_err": found.spread.std_err,
-            "lower": found.spread.lower,
-            "upper": found.spread.upper,
+            "estimate": found.estimate / units,
+            "std_err": found.spread.std_err / units,
+            "lower": found.spread.lower / units,
+            "upper": found.spread.upper / units,
             "pvalue": found.pvalue,
         }
+        columns |= {"discount": rate * unit} if rate else {}
         return strata_frame(others, 2, columns)
 
     def band(

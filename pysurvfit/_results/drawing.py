@@ -22,7 +22,7 @@ from .._plotting.risk_table import Counts, check_table_size
 from .._plotting.style import check_line_count
 from .._plotting.time_units import read_scale
 from .._types import Floats, Ints, divide
-from .annotations import quote_ratios, quote_test
+from .annotations import question_outcome, quote_ratios, quote_test
 from .curves_base import CurveResult
 from .layout import Layout, lay_out
 from .quoted_tests import log_rank_text, no_test
@@ -135,6 +135,10 @@ def draw_laid_out(
         return "\n".join(filter(None, texts))
 
     tests = list(map(remark_on, members.values()))
+    for name, quoted in (("pvalue", options.pvalue), ("hazard_ratio", options.hazard_ratio)):
+        # A model of one state, as on finegray's rows, has a status of its own.
+        if isinstance(quoted, Result) and fit._VALUE == "surv":
+            question_outcome(name, quoted._about, about)
     choose = partial(drawn_times, options=options)
     if options.conf_int and confidence.kind != "none":
         intervals = confidence.pointwise(curves, choose)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations  # pandas cannot subscript its classes
 
+import re
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,17 @@ import numpy as np
 import pandas as pd
 lazy from numpy.typing import ArrayLike
 
-from .._errors import InputError, check_choice, check_size, counted, listed, nearest, shown, warn
+from .._errors import (
+    InputError,
+    check_choice,
+    check_numbers,
+    check_size,
+    counted,
+    listed,
+    nearest,
+    shown,
+    warn,
+)
 from .._estimators.extrapolation.outlook import Outlook, prediction_interval
 from .._estimators.prediction import Parameters
 from .._formula.column import value_name
@@ -52,8 +63,22 @@ def index_of(newdata: Any, size: int) -> pd.Index[Any]:
     return newdata.index if isinstance(newdata, pd.DataFrame) else pd.RangeIndex(size)
 
 
+def _column(newdata: Any, name: str, option: str) -> Any:
+    if name not in (table := UserData(newdata, "newdata")):
+        raise InputError(
+            f"newdata has no column {name!r}.{nearest(name, table.names())} {option} is a "
+            f"number, or one of {listed(table.names())}."
+        )
+    return table[name]
+
+
 def count_events(
-    outlook: Outlook, rows: Sifted, times: Floats, given: Floats | None, level: float
+    outlook: Outlook,
+    rows: Sifted,
+    times: Floats,
+    given: Floats | None,
+    counts: Floats,
+    level: float,
 ) -> tuple[Floats, int]:
     """The expected counts above their prediction interval, and how many rows they leave out."""
     if rows.points is None or not len(times):
@@ -67,11 +92,16 @@ def count_events(
     if not len(known):
         return np.full((3, len(times)), np.nan), rows.size
     points, at, risks = rows.points.take(known), at[known], risks[known]
+    counts = counts[rows.kept[known]]
     for message in outlook.cautions(points, at):
         warn(message)
     with Warnings(quiet=True):
-        interval = prediction_interval(outlook, points, at, risks, level)
-    return np.vstack([risks.sum(axis=0), interval]), rows.size - len(known)
+        interval = (
+            prediction_interval(outlook, points, at, risks, counts, level)
+            if counts.any()
+            else np.zeros((2, len(times)))
+        )
+    return np.vstack([counts @ risks, interval]), rows.size - len(known)
 
 
 class Predicts(Result):
@@ -168,7 +198,12 @@ class Predicts(Result):
         return ""
 
     def forecast(
-        self, newdata: Any, times: ArrayLike, given: float | str | None = None
+        self,
+        newdata: Any,
+        times: ArrayLike,
+        given: float | str | None = None,
+        *,
+        weights: str | ArrayLike | None = None,
     ) -> pd.DataFrame:
         """How many of these subjects will have had the event by each time.
 
@@ -185,6 +220,8 @@ class Predicts(Result):
         given : float or str, optional
             How long the subjects have been free of the event so far, or the name of the column
             that says so. `times` then count from there.
+        weights : str or array_like, optional
+            How many subjects each row stands for, or the name of the column that says so.
 
         Returns
         -------
@@ -207,7 +244,8 @@ class Predicts(Result):
         """
         with Warnings(quiet=True) as heard:
             rows, at, start = self._rows_to_predict(newdata, times, given)
-            counts, lost = count_events(self._outlook, rows, at, start, self._level)
+            sizes = self._subjects_in_rows(newdata, weights, rows.size)
+            counts, lost = count_events(self._outlook, rows, at, start, sizes, self._level)
         reasons = [f"The counts leave out {counted(lost, 'row')}."] * bool(lost)
         reasons += [*rows.reasons, *heard.messages, self._prediction_caveat([1], given is not None)]
         if subject := self._about.subject:
@@ -216,6 +254,27 @@ class Predicts(Result):
         return pd.DataFrame(
             dict(zip(("time", "expected", "lower", "upper"), (at, *counts), strict=True))
         )
+
+    def _subjects_in_rows(self, newdata: Any, weights: Any, size: int) -> Floats:
+        if weights is None:
+            fitted = re.search(r'weights="([^"]+)"', self._about.call)
+            if size and fitted and fitted[1] in UserData(newdata, "newdata"):
+                warn(
+                    f"Each row of newdata counts as one subject. If {fitted[1]!r} says how many it "
+                    f"stands for, give weights={fitted[1]!r}; if not, give weights=1."
+                )
+            return np.ones(size)
+        if isinstance(weights, str):
+            weights = _column(newdata, weights, "weights")
+        counts = check_numbers("weights", weights)
+        if len(counts) not in (1, size):
+            raise InputError(f"weights has {len(counts):,} values. Give one for each row.")
+        if (wrong := ~np.isfinite(counts) | (counts < 0) | (counts != counts.round())).any():
+            raise InputError(
+                f"weights has {shown(counts[wrong][0])}, and here they are numbers of subjects. "
+                "Give whole numbers of 0 or more."
+            )
+        return np.resize(counts, size)
 
     @property
     def _outlook(self) -> Outlook:
@@ -262,12 +321,8 @@ class Predicts(Result):
             return rows, np.full(rows.size, self._time("given", given))
         if not rows.size:
             return rows, np.zeros(0)
-        if given not in (table := UserData(newdata, "newdata")):
-            raise InputError(
-                f"newdata has no column {given!r}.{nearest(given, table.names())} given is a "
-                f"number, or one of {listed(table.names())}."
-            )
-        column = read_cells(table[given], given, "duration" if self._about.days else "number")
+        cells = _column(newdata, given, "given")
+        column = read_cells(cells, given, "duration" if self._about.days else "number")
         if column.kind == "date" or (column.kind == "duration" and not self._about.days):
             raise InputError(
                 f"given={given!r} is a {column.kind}. Give the time survived, as a number in the "

@@ -237,7 +237,7 @@ def test_the_interval_is_the_beta_binomial_s(size):
     drawn = stats.beta.ppf((np.arange(2000) + 0.5) / 2000, 20, 80)
     points = Points(np.zeros((size, 0)), np.zeros(size, int))
     found = outlook.prediction_interval(
-        Known(drawn), points, np.zeros((size, 2)), np.full((size, 1), 0.2), 0.95
+        Known(drawn), points, np.zeros((size, 2)), np.full((size, 1), 0.2), np.ones(size), 0.95
     )
     assert_allclose(
         found[:, 0], stats.betabinom.ppf([0.025, 0.975], size, 20, 80), atol=size // 1000

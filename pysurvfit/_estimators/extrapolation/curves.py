@@ -124,12 +124,14 @@ class ExtrapolatedCurve(JoinedCurve):
             )
 
     def drawn_area(self, start: float, tau: float, discount: float = 0) -> Floats:
-        """Of the area under the curve, for a `tau` beyond the joint."""
-        areas = np.zeros(DRAWS)
-        if start < self.joint:
-            mean, std_err = discounted_area(self.head, start, self.joint, discount)
-            errors = self._head_errors(self.joint, True, 1)
-            areas += (mean + std_err * errors / (errors.std() or 1)).clip(0, self.joint - start)
+        """Of the area under the curve."""
+        areas, seen = np.zeros(DRAWS), min(tau, self.joint)
+        if start < seen:
+            mean, std_err = discounted_area(self.head, start, seen, discount)
+            errors = self._head_errors(seen, True, 1)
+            areas += (mean + std_err * errors / (errors.std() or 1)).clip(0, seen - start)
+        if tau <= self.joint:
+            return areas
         edges = self.tail.edges.clip(start, tau)
         rates = self._drawn_future() + discount
         with np.errstate(over="ignore"):
@@ -138,11 +140,13 @@ class ExtrapolatedCurve(JoinedCurve):
             areas + (np.exp(-self.drawn_cumhaz(edges) - discount * edges) * within).sum(axis=1)
         )
 
-    def drawn_value(self, time: float, area: bool) -> Floats:
+    def drawn_value(self, time: float, area: bool, discount: float) -> Floats:
         """Of survival at any time, or of the area until then."""
         at = np.array([time])
+        if area and (discount or time > self.joint):
+            return self.drawn_area(0, time, discount)
         if time > self.joint:
-            return self.drawn_area(0, time) if area else np.exp(-self.drawn_cumhaz(at)[:, 0])
+            return np.exp(-self.drawn_cumhaz(at)[:, 0])
         value = self.head.at("probability", at)[0], self.head.at("std_err", at)[0]
         mean, std_err = self.head.restricted_mean(time) if area else value
         return np.asarray(

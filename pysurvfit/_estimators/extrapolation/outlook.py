@@ -188,25 +188,29 @@ def _drawn_baselines(posterior: HazardPosterior) -> tuple[Floats, Floats]:
 
 
 def prediction_interval(
-    outlook: Outlook, points: Points, times: Floats, risks: Floats, level: float
+    outlook: Outlook, points: Points, times: Floats, risks: Floats, counts: Floats, level: float
 ) -> Floats:
-    """The lower and upper counts at each time. `risks` are the outlook's, and none is NaN."""
+    """The lower and upper numbers of events at each time, among `counts` subjects at each point.
+
+    `risks` are the outlook's, and none is NaN.
+    """
     # Subjects are taken in proportion to the root of their risk, evenly through its range.
-    size = np.sqrt(risks.max(axis=1)) + 1e-9
+    size, total = counts * (np.sqrt(risks.max(axis=1)) + 1e-9), float(counts.sum())
     order = np.lexsort((times[:, 0], size))
     share = np.ones(len(size))
     if len(size) > _MOST_SUBJECTS:
         share = np.minimum(size * _MOST_SUBJECTS / size.sum(), 1)
     taken = order[np.diff(np.floor(np.cumsum(share[order]) + 0.5), prepend=0) > 0]
     drawn = map(np.nan_to_num, outlook.draws(points.take(taken), times[taken]))
-    sums, squares = np.array([(1 / share[taken]) @ [p, p**2] for p in drawn]).transpose(1, 0, 2)
-    expected = risks.sum(axis=0)
-    mean = (expected + sums[1:] - sums[0]).clip(1e-12, len(risks))
-    probability = np.maximum(divide(squares[1:], sums[1:]), mean / len(risks)).clip(1e-12, 1)
+    weights = counts[taken] / share[taken]
+    sums, squares = np.array([weights @ [p, p**2] for p in drawn]).transpose(1, 0, 2)
+    expected = counts @ risks
+    mean = (expected + sums[1:] - sums[0]).clip(1e-12, total)
+    probability = np.maximum(divide(squares[1:], sums[1:]), mean / total).clip(1e-12, 1)
     trials = mean / probability
     # The least count at which the distribution function reaches each tail, by bisection.
     tails = np.array([[(1 - level) / 2], [(1 + level) / 2]])
-    low, high = np.full((2, len(expected)), -1.0), np.full((2, len(expected)), float(len(risks)))
+    low, high = np.full((2, len(expected)), -1.0), np.full((2, len(expected)), total)
     while (high - low > 1).any():
         middle = np.ceil((low + high) / 2)
         count = middle[:, None]

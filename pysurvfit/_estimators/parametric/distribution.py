@@ -95,6 +95,10 @@ class Distribution(ABC):
         """What is wrong with an estimate, which is `settled` if it is a finite maximum."""
         return ""
 
+    def remark(self, alpha: Floats) -> str:
+        """What a reader should know of a sound estimate."""
+        return ""
+
     def standard(self, alpha: Floats) -> Standard:
         return Student(self.df) if self.link == "t" else STANDARDS[self.link]
 

@@ -199,7 +199,7 @@ class Subgroups(Result):
         shown = [lines[k] for k in rows_to_show(len(lines))]
         names = [heading.rsplit(", ", 1)[0] for heading in headings[:2]] + headings[2:]
         cells = {name: [line.cells[k] for line in shown] for k, name in enumerate(names)}
-        cells["p "] = [line.pvalue or "" for line in shown]
+        cells["p for interaction"] = [line.pvalue or "" for line in shown]
         labels = [": ".join(filter(None, line[:2])) for line in shown]
         notes = (
             f"Counts are events/{self._unit.lower()}.",

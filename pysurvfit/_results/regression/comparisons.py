@@ -224,7 +224,8 @@ class _Table:
             if not setting:
                 contrasts = contrasts * self.equation.estimates.used
             found = self.equation.estimates.compare(contrasts, self.equation.level, related)
-            yield self._test(name, at, "nonlinear", contrasts[~found.aliased], cell)
+            # Not "nonlinear", which would read as a test of linearity.
+            yield self._test(name, at, "joint test", contrasts[~found.aliased], cell)
         else:
             label = RatioRow(self.design.names[self.columns[node].argmax()], at=at)
             label = label if node in self.factors and not at else label._replace(term=name)

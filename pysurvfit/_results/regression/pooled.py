@@ -46,12 +46,14 @@ class _PooledEstimates:
         return Contrasted(*values, np.asarray(aliased), np.asarray(infinite & ~aliased))
 
     def joint(self, contrasts: Floats) -> Test:
-        if any(np.isnan(fit.joint(contrasts).pvalue) for fit in self.fits):
+        tests = [fit.joint(contrasts) for fit in self.fits]
+        if any(np.isnan(test.pvalue) for test in tests):
             return Test(np.nan, 0, np.nan)
         contrasts = self.fits[0].padded(contrasts)
         estimates = np.array([contrasts @ fit.coef for fit in self.fits])
         variance = contrasts @ np.mean([fit.variance for fit in self.fits], axis=0) @ contrasts.T
-        return Test(*pooled_wald(estimates, variance, self.complete_df))
+        df = float(np.mean([test.df for test in tests]))
+        return Test(*pooled_wald(estimates, variance, df, self.complete_df))
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, cast
 
 import numpy as np
@@ -282,7 +282,13 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
         return influence_table(self, times, type, pseudo=False)
 
     def compare(
-        self, *, time: float | None = None, tau: float | None = None, reference: str | int = 0
+        self,
+        *,
+        time: float | None = None,
+        tau: float | None = None,
+        reference: str | int = 0,
+        discount: float = 0,
+        scale: float | str = 1,
     ) -> pd.DataFrame:
         """State by state, the difference and the ratio of each group to a reference group.
 
@@ -294,6 +300,11 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
             Compare the mean times in state up to this time.
         reference : str or int, default 0
             The label or the position of the group that the others are set against.
+        discount : float, default 0
+            With `tau`, a continuous rate for one unit of time, as for `rmst`.
+        scale : float or str, default 1
+            Divides the times in the result, as for `summary`. The arguments stay in the data's
+            unit.
 
         Returns
         -------
@@ -310,9 +321,10 @@ class StateProbabilities(CurveResult["StateProbabilities"]):
         0     1  difference    -0.019
         1     1       ratio     0.749
         """
+        compare = partial(CurveResult.compare, time=time, tau=tau, reference=reference)
         with Warnings():
             frames = [
-                CurveResult.compare(self._pick(picks), time=time, tau=tau, reference=reference)
+                compare(self._pick(picks), discount=discount, scale=scale)
                 for picks in places(self._groups.states).values()
             ]
         return pd.concat(frames, ignore_index=True)

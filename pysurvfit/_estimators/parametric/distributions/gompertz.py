@@ -37,6 +37,13 @@ class Gompertz(Distribution):
     def effect(self) -> tuple[str, str]:
         return HAZARD_RATIO
 
+    def remark(self, alpha: Floats) -> str:
+        levels_off = (
+            "With a negative shape the curve levels off above 0: some subjects never have the "
+            "event, and the mean life is infinite."
+        )
+        return levels_off if alpha[0] < 0 else ""
+
     def index(self, y: Floats, eta: Values, alpha: Floats) -> Expansion:
         y = np.minimum(y, _LAST_LOG_TIME)
         value, first, second = _growth(np.exp(y), alpha[0])

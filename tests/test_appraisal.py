@@ -1,0 +1,119 @@
+"""What an appraisal and a warranty forecast need: discounted gains, and grouped units."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from pysurvfit import compare_distributions, coxph, datasets, pool, survdiff, survfit, survreg
+
+BY_SEX, RATE = "Surv(time, status) ~ sex", 0.002
+INSPECTED = "Surv(left, right, type='interval2') ~ 1"
+LUNG = datasets.load("lung")
+WHEELS = pd.DataFrame(
+    {
+        "left": [0, 6, 12, 6, 12, 18],
+        "right": [6, 12, 18, np.nan, np.nan, np.nan],
+        "n": [4, 9, 11, 300, 250, 200],
+    }
+)
+
+
+@pytest.mark.parametrize("method", ["km", "weibull", "extrapolate"])
+def test_discounted_gain_between_independent_arms(method):
+    fit = survfit(BY_SEX, LUNG, method=method)
+    tau = 1500 if method != "km" else 700
+    means, found = fit.rmst(tau, discount=RATE), fit.compare(tau=tau, discount=RATE)
+    first, second = means["rmst"]
+    assert_allclose(found["estimate"], [second - first, second / first])
+    drawn = method == "extrapolate"
+    assert_allclose(found["std_err"][0], np.hypot(*means["std_err"]), 0.1 if drawn else 1e-9)
+
+
+def test_discounted_gain_under_a_model_is_the_delta_method():
+    model, sexes = survreg(BY_SEX, LUNG, dist="exponential"), np.array([1, 2])
+    rates = np.exp(-(model.coef.iloc[0] + model.coef.iloc[1] * sexes))
+    slopes = rates / (rates + RATE) ** 2
+    gradient = np.array([np.diff(slopes).item(), np.diff(slopes * sexes).item()])
+    found = model.curves({"sex": sexes}).compare(tau=np.inf, discount=RATE).iloc[0]
+    assert_allclose(found["estimate"], np.diff(1 / (rates + RATE)).item(), 1e-6)
+    assert_allclose(found["std_err"], np.sqrt(gradient @ model.vcov.to_numpy() @ gradient), 1e-3)
+
+
+def test_a_slight_discount_is_none_for_curves_that_share_a_model():
+    curves = coxph(BY_SEX + " + age", LUNG).curves({"sex": 1, "age": [60, 62]})
+    columns = ["estimate", "std_err", "pvalue"]
+    found = curves.compare(tau=600, discount=1e-9)[columns]
+    assert_allclose(found, curves.compare(tau=600)[columns], 1e-4)
+
+
+def test_scale_divides_only_the_times_of_a_comparison():
+    fit, columns = survfit(BY_SEX, LUNG), ["estimate", "std_err", "lower", "upper"]
+    days, years = fit.compare(tau=730.5), fit.compare(tau=730.5, scale="d_y")
+    assert_allclose(years[columns], days[columns] / np.array([[365.25], [1]]))
+    at = fit.compare(time=730.5, scale="d_y")
+    assert_allclose(at[columns], fit.compare(time=730.5)[columns])
+    assert years["tau"].tolist() == at["time"].tolist() == [2, 2]
+    with pytest.raises(ValueError, match="restricted means"):
+        fit.compare(time=365, discount=RATE)
+
+
+def test_a_gompertz_curve_that_levels_off_says_so():
+    falling = survreg("Surv(time, status) ~ 1", datasets.load("veteran"), dist="gompertz")
+    assert "levels off" in " ".join(str(falling).split())
+    assert "levels off" not in " ".join(str(survreg(BY_SEX, LUNG, dist="gompertz")).split())
+
+
+def test_grouped_units_are_forecast_as_repeated_rows():
+    model, sound = survreg(INSPECTED, WHEELS, weights="n"), WHEELS.iloc[3:]
+    units = sound.loc[sound.index.repeat(sound["n"]), ["left"]]
+    expected = model.forecast(units, [6, 12], "left")
+    assert_allclose(model.forecast(sound, [6, 12], "left", weights="n"), expected, atol=1)
+    assert not model.forecast(sound, 6, "left", weights=0).iloc[0, 1:].any()
+    with pytest.warns(UserWarning, match="give weights='n'"):
+        model.forecast(sound, 6, "left")
+    with pytest.raises(ValueError, match="whole numbers"):
+        model.forecast(sound, 6, "left", weights=[1, 2.5, 1])
+
+
+def test_the_remedy_for_uninspected_units_keeps_the_first_failures():
+    rows = pd.concat([WHEELS, pd.DataFrame({"left": [0], "right": [np.nan], "n": [90]})])
+    with pytest.raises(ValueError, match="not yet inspected") as refusal:
+        survreg(INSPECTED, rows, weights="n")
+    subset = re.search("subset='(.*)'", str(refusal.value))[1]
+    found = survreg(INSPECTED, rows, weights="n", subset=subset)
+    assert_allclose(found.loglik, survreg(INSPECTED, WHEELS, weights="n").loglik)
+
+
+def test_intervals_have_a_plain_time_axis():
+    found = compare_distributions(INSPECTED, WHEELS, ["weibull"], weights="n")
+    assert found.plot().get_xlabel() == "Time"
+
+
+def test_the_hazard_plot_holds_every_observed_rate():
+    spike = LUNG.assign(
+        time=LUNG["time"].mask(LUNG["time"].between(150, 250), LUNG["time"] / 20 + 190)
+    )
+    ax = survfit("Surv(time, status) ~ 1", spike, method="extrapolate").plot(fun="hazard")
+    (dots,) = (line for line in ax.lines if line.get_marker() == "o")
+    assert 1.02 * dots.get_ydata().max() < ax.get_ylim()[1]
+
+
+def test_pooling_copies_of_a_penalised_fit_gives_its_own_test():
+    model = coxph("Surv(time, status) ~ pspline(age, df = 3)", LUNG)
+    pooled = pool([model] * 5)
+    (remark, pvalue), own = pooled.to_table().iloc[0], model.to_table().iloc[0]
+    assert remark == own.iloc[0] == "joint test, 3 df"
+    assert float(pvalue) == pytest.approx(model.wald("age")["pvalue"], abs=0.02)
+    assert "se2" not in str(pooled)
+
+
+def test_a_figure_questions_a_result_for_another_outcome():
+    rows = LUNG.assign(months=LUNG["time"] / 30, relapse=LUNG["age"] > 60)
+    fit, other = survfit(BY_SEX, rows), "Surv(time, relapse) ~ sex"
+    fit.plot(hazard_ratio=coxph("Surv(months, status == 2) ~ sex", rows))
+    for option in ({"hazard_ratio": coxph(other, rows)}, {"pvalue": survdiff(other, rows)}):
+        with pytest.warns(UserWarning, match="status 'relapse', and the curves have 'status'"):
+            fit.plot(**option)
