@@ -34,7 +34,7 @@ TERMS = {
     "conditional": "Beran; conditional Kaplan-Meier; conditional curves; bandwidth; "
     "variable importance",
     "example-fleet": "Gebauer",
-    "prediction": "prediction; guided curves",
+    "prediction": "prediction; guided curves; missing covariates",
     "long-term-survival": "extrapolation; forecast",
     "bivariate": "bivariate survival; Dabrowska",
     "marginal": "hazard function; presmoothing",

@@ -147,7 +147,7 @@ class Guided(Conditional):
         array([[0.36]])
         """
         maker, findings = self._maker, tuple(self.guide._in_words())
-        model = GuidedModel.of(
+        model = GuidedModel._of(
             maker.about, maker.covariates.spec, maker.fit.parameters, findings, self._origin
         )
         model.save(path, min_events=min_events)

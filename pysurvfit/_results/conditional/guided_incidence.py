@@ -193,21 +193,28 @@ class GuidedIncidence(Predicts):
         extend: bool = False,
         censored: bool = False,
         *,
-        scale: float = 1,
+        scale: float | str = 1,
         newdata: Any = None,
     ) -> Summary:
         """The summary of ``curves(newdata)``. Its `to_frame` has the confidence intervals.
 
         Parameters
         ----------
-        times, extend, censored, scale
-            As for `Curves.summary`.
+        times : float or array_like, optional
+            Where to read the curves; by default at their events.
+        extend : bool, default False
+            Keep the times past the end of the data.
+        censored : bool, default False
+            Without `times`, list the censoring times too.
+        scale : float or str, default 1
+            Divides the times that are shown.
         newdata : frame or dict, optional
             As for `curves`.
 
         Returns
         -------
         Summary
+            The probability of each state, for each row of `newdata`.
 
         Examples
         --------
@@ -232,6 +239,7 @@ class GuidedIncidence(Predicts):
         Returns
         -------
         pandas.DataFrame
+            The columns have the first state for each row, and then the next.
 
         Examples
         --------
@@ -319,7 +327,7 @@ class GuidedIncidence(Predicts):
         ...     list(load(f"{folder}/pbc.zip").bandwidth)
         ['1', '2']
         """
-        model = GuidedModel.of(
+        model = GuidedModel._of(
             self._about, self._spec, self._fit.parameters, self._findings(), self._origin
         )
         model.save(path, min_events=min_events)

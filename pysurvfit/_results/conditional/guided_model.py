@@ -123,7 +123,7 @@ class GuidedModel(Predicts, Saveable):
             raise AttributeError(f"A loaded guided model has no {name!r}.")
 
     @classmethod
-    def of(
+    def _of(
         cls,
         about: About,
         spec: KernelSpecification,
@@ -219,6 +219,7 @@ class GuidedModel(Predicts, Saveable):
         Returns
         -------
         pandas.DataFrame
+            Survival, or with competing risks the probability of each state.
 
         Examples
         --------
