@@ -1,13 +1,24 @@
 """What an appraisal and a warranty forecast need: discounted gains, and grouped units."""
 
 import re
+from itertools import pairwise
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from pysurvfit import compare_distributions, coxph, datasets, pool, survdiff, survfit, survreg
+from pysurvfit import (
+    compare_distributions,
+    coxph,
+    datasets,
+    pool,
+    subgroups,
+    survdiff,
+    survfit,
+    survreg,
+)
 
 BY_SEX, RATE = "Surv(time, status) ~ sex", 0.002
 INSPECTED = "Surv(left, right, type='interval2') ~ 1"
@@ -117,3 +128,42 @@ def test_a_figure_questions_a_result_for_another_outcome():
     for option in ({"hazard_ratio": coxph(other, rows)}, {"pvalue": survdiff(other, rows)}):
         with pytest.warns(UserWarning, match="status 'relapse', and the curves have 'status'"):
             fit.plot(**option)
+
+
+def test_a_median_that_is_never_reached_still_has_a_lower_limit():
+    rng = np.random.default_rng(0)
+    lives = np.where(np.arange(200) < 96, rng.exponential(1, 200), np.inf)
+    rows = {"t": np.minimum(lives, 8), "s": lives < 8}
+    curves = survreg("Surv(t, s) ~ 1", rows, dist="gompertz").curves()
+    found = curves.quantile([0.5, 0.9])
+    assert found[["quantile", "upper"]].isna().all(axis=None)
+    assert np.isnan(found["lower"][1])
+    assert curves.summary([found["lower"][0]]).to_frame()["lower"].item() == pytest.approx(0.5)
+
+
+def test_groups_with_their_own_shapes_have_no_one_ratio():
+    model, caveat = survreg(BY_SEX + " + strata(sex)", LUNG), "no one time ratio"
+    for shown in (model, model.to_table(), pool([model] * 2).to_table()):
+        assert caveat in " ".join(str(shown).split())
+    with pytest.warns(UserWarning, match=caveat):
+        survfit(BY_SEX, LUNG).plot(hazard_ratio=model)
+    assert "no one" not in str(survreg("Surv(time, status) ~ age + strata(sex)", LUNG).to_table())
+
+
+def test_the_printout_says_what_weighted_rows_stand_for():
+    counted = " ".join(str(survreg(INSPECTED, WHEELS, weights="n")).split())
+    assert "774 observations, with 24 events" in counted
+    assert "robust=True" in str(survreg(INSPECTED, WHEELS, weights="n / 7"))
+    assert "rough guide" in str(compare_distributions(BY_SEX, LUNG, "weibull", weights="age / 7"))
+
+
+@pytest.mark.parametrize("dpi", [72, 140, 300])
+def test_a_forest_s_headings_stay_apart_at_any_resolution(dpi):
+    rows = LUNG.assign(arm=np.where(LUNG["sex"] == 1, "Standard chemotherapy", "New chemotherapy"))
+    with plt.rc_context({"figure.figsize": (3.5, 2.8), "font.size": 8}):
+        ax = subgroups("Surv(time, status) ~ arm", rows, "arm", "age > 65").plot()
+        ax.figure.set_dpi(dpi)
+        ax.figure.canvas.draw()
+    boxes = [text.get_window_extent() for text in ax.texts if text.xy == (1, -0.6)]
+    assert len(boxes) == 3
+    assert all(b.x0 - a.x1 > 3 * dpi / 72 for a, b in pairwise(boxes))

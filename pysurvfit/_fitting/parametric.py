@@ -37,6 +37,7 @@ from .._formula.user_data import is_lazy
 from .._parallel import Run
 from .._results.parametric.curves import SurvRegCurves
 from .._results.parametric.model import SurvRegModel, parameter_names
+from .._results.parametric.printout import own_shapes
 from .._results.regression.penalised import TWO_STANDARD_ERRORS
 from .._results.regression.rows import UserRows
 from .._results.result import Origin, Warnings, remembering
@@ -204,6 +205,17 @@ def _read_init(init: Any, names: list[str], n_coef: int) -> Floats | None:
     return read_init(init, names[:n_coef] if short else names)
 
 
+def _on_weights(sample: Sample, robust: bool) -> str:
+    if robust or (sample.mass == 1).all():
+        return ""
+    if not sample.whole:
+        return "As in R, the weights count as repeats. For sampling weights, give robust=True."
+    return (
+        f"n counts rows. By their weights they stand for {sample.mass.sum():,.0f} observations, "
+        f"with {counted(round(sample.mass @ sample.event), 'event')}."
+    )
+
+
 def fit_model(
     data: RegressionData, columns: Columns, rows: UserRows, call: str, options: Options, run: Run
 ) -> SurvRegModel:
@@ -233,13 +245,15 @@ def fit_model(
     estimand = f"{distribution.title} model of the lifetime, by maximum likelihood."
     estimand += f" {distribution.effect[1]}" * bool(spec.design.spans)
     about = describe_regression(frame, spec, call, options.dist, estimand)
-    remarks = (distribution.remark(fit.theta[places]) for places in fit.likelihood.places)
-    about = replace(about, notes=(*about.notes, *dict.fromkeys(filter(None, remarks))))
-    if fit.search is not None:
-        about = replace(about, notes=(*about.notes, TWO_STANDARD_ERRORS))
-    if data.weightless:
-        note = f"Left out, since the weight is 0: {counted(data.weightless, 'row')}."
-        about = replace(about, notes=(*about.notes, note))
+    notes = [
+        own_shapes(spec, distribution.effect[0]),
+        *(distribution.remark(fit.theta[places]) for places in fit.likelihood.places),
+        TWO_STANDARD_ERRORS * (fit.search is not None),
+        _on_weights(sample, robust),
+        f"Left out, since the weight is 0: {counted(data.weightless, 'row')}."
+        * bool(data.weightless),
+    ]
+    about = replace(about, notes=(*about.notes, *dict.fromkeys(filter(None, notes))))
     return SurvRegModel(about, spec, options.level, data.inputs, rows, fit)
 
 

@@ -18,6 +18,10 @@ _ESTIMAND = (
     "A smaller AIC or BIC is a better fit within the data. Neither says which curve is right "
     "beyond them: see plot(xmax=...)."
 )
+_WEIGHTED = (
+    "Under weights that are not counts, AIC and BIC depend on the weights' scale, and are only a "
+    "rough guide."
+)
 
 
 def read_choices(dists: Any) -> dict[str, Options]:
@@ -64,4 +68,5 @@ def compare(
     if problems:
         warn(f"There is a problem with {listed(problems)}: the printout and the table say what.")
     ranked = dict(sorted(fits.items(), key=lambda pair: pair[1].aic))
-    return DistributionComparison(replace(about, notes=()), ranked, problems)
+    notes = () if read.data.sample.whole else (_WEIGHTED,)
+    return DistributionComparison(replace(about, notes=notes), ranked, problems)

@@ -6,6 +6,7 @@ See Meeker and Escobar (1998), Statistical Methods for Reliability Data, section
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -33,5 +34,14 @@ class LinkIntervals(ConfidenceIntervals):
         rows, critical = [], critical_value(self.level)
         for curve in cast("list[RegressionCurve]", curves):
             times = cross(curve, curve.survival)
-            rows.append([times, *curve.quantile_limits(times, critical)])
+            lower, upper = curve.quantile_limits(times, critical)
+            # A curve that levels off may never reach a level that its lower limit does.
+            if (never := np.isnan(times)).any():
+                bound = cross(curve, partial(_lower_limit, curve, critical))
+                lower = np.where(never, bound, lower)
+            rows.append([times, lower, upper])
         return np.array(rows)
+
+
+def _lower_limit(curve: RegressionCurve, critical: float, times: Floats) -> Floats:
+    return curve.link_limits(times, critical)[0]

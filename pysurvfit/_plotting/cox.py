@@ -151,6 +151,7 @@ class _Columns(Follower):
         self._names: list[str] = []
         self._written: list[str] = []
         self._size, self._room = float(self._columns[0][0].get_fontsize()), 0.0
+        self._point = self.point
         ax.xaxis.set_major_formatter(_TickThinner(ax))
         self.refresh(None, False)
 
@@ -166,9 +167,10 @@ class _Columns(Follower):
 
     def refresh(self, renderer: Any, laid_out: bool) -> None:
         room, ax = cell_width(self.ax), self.ax
-        if np.isclose(room / self.point, self._room):
+        # Small letters change their widths with the resolution, as when a figure is saved.
+        if np.isclose(room / self.point, self._room) and self._point == self.point:
             return
-        self._room = room / self.point
+        self._room, self._point = room / self.point, self.point
         roomy = 210 + 60 * len(self._columns)
         size = min(self._size, max(_SMALLEST_FONT, self._size * self._room / roomy))
         ax.tick_params(axis="y", length=0, labelsize=size)

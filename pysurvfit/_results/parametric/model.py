@@ -160,7 +160,7 @@ class SurvRegModel(Penalisable, Saveable):
     @property
     def _scale(self) -> Scale:
         name = self._distribution.effect[0]
-        return Scale(name, ratio=name.endswith("ratio"))
+        return Scale(name, name.endswith("ratio"), printout.own_shapes(self._spec, name))
 
     @property
     def _predictor(self) -> Predictor:

@@ -4,13 +4,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._errors import listed
 from ..._estimators.parametric.fit import ParametricFit
+from ..._formula.model.specification import Specification
 from ..._types import Floats
 from ..printout import Block, Table, format_column, format_number, rows_to_show
 from ..regression.estimates import Estimates, Test
 from ..regression.printout import format_pvalues
 
 _WIDTH = 80
+
+
+def own_shapes(spec: Specification, effect: str) -> str:
+    """A caveat on the variables that are both terms and strata; empty if there are none."""
+    stratified = {name for node in spec.strata for name in node.names()}
+    names = (name for node in spec.design.model.variables for name in node.names())
+    if not (both := [name for name in dict.fromkeys(names) if name in stratified]):
+        return ""
+    return (
+        f"With strata(), the groups of {listed(both)} also differ in shape, so no one "
+        f"{effect.lower()} holds between them at all times: compare their curves()."
+    )
 
 
 def named_numbers(names: Sequence[str], values: Floats, digits: int) -> list[Block]:

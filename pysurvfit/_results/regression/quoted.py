@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from ..._errors import InputError, listed
+from ..._errors import InputError, listed, warn
 from ..._formula.model.specification import Specification
 from ..._formula.syntax import parse
 from .tables import RatioRow, Report
@@ -29,6 +29,8 @@ def quoted_ratios(
             f"and the curves differ by {listed(groups) or 'nothing'}. Give a model that has the "
             "curves' groups as a term."
         )
+    if report.scale.caveat:
+        warn(report.scale.caveat)
     lines: list[str] = []
     for node, name in named.items():
         rows = [row for row in report.rows if row.term == node.label]

@@ -30,7 +30,7 @@ def report_of(
     if counts and not first.saw_rows:
         raise first.needs_rows("counts=True")
     rows = [row._replace(part=own.name) for own in equations for row in ratio_rows(own, counts)]
-    notes = [*table_notes(warnings), *shared_inputs(first)]
+    notes = [*table_notes(warnings), *shared_inputs(first), *filter(None, [scale.caveat])]
     return Report(rows, scale, first.level, first.unit, notes)
 
 

@@ -48,6 +48,8 @@ class Scale(NamedTuple):
     name: str
     #: Whether it is the logarithm of that.
     ratio: bool = True
+    #: Says of which variables that is not true.
+    caveat: str = ""
 
     def shown(self, values: Sequence[float] | Floats) -> list[float]:
         with np.errstate(over="ignore"):
