@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from .._errors import InputError, check_choice, check_flag, check_number
-from .._fitting.concordance import Weighting, of_formula, of_models
+from .._fitting.concordance import PairWeighting, of_formula, of_models
 from .._formula.call_reader import CallReader
 from .._formula.terms import as_text
 from .._inference.concordance import TIME_WEIGHTS
@@ -101,7 +101,7 @@ def concordance(
     first, last = (None if end is None else check_number(name, end) for name, end in ends.items())
     if first is not None and last is not None and first > last:
         raise InputError(f"ymin={first:g} is after ymax={last:g}. Swap them.")
-    weighting = Weighting(check_choice("timewt", timewt, TIME_WEIGHTS), first, last)
+    weighting = PairWeighting(check_choice("timewt", timewt, TIME_WEIGHTS), first, last)
     rows = {"weights": weights, "subset": subset, "cluster": cluster, "na_action": na_action}
     if isinstance(data, Result):
         raise TypeError("Give several models in a list or a dict: concordance([first, second]).")

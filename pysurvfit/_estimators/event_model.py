@@ -24,7 +24,7 @@ def expit(logit: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Logistic:
+class LogisticFit:
     """A fit. Columns that are not `used` repeat earlier ones, and have coefficient 0."""
 
     coef: Floats
@@ -60,13 +60,13 @@ class Logistic:
         ]
 
 
-def fit_event_model(sample: Sample) -> Logistic:
+def fit_event_model(sample: Sample) -> LogisticFit:
     """The maximum-likelihood fit to one group, whose weights are counts."""
     assert sample.design is not None
     size = sample.design.shape[1]
     if sample.event.all() or not sample.event.any():
         certainty = np.inf if sample.event.any() else -np.inf
-        return Logistic(np.zeros(size), np.zeros((size, 0)), np.zeros(size, bool), certainty)
+        return LogisticFit(np.zeros(size), np.zeros((size, 0)), np.zeros(size, bool), certainty)
     basis, used = _orthonormal_basis(sample.design, sample.mass)
     # On orthonormal columns the units of the covariates cannot spoil the convergence.
     columns = basis.T @ sample.design.T
@@ -77,10 +77,10 @@ def fit_event_model(sample: Sample) -> Logistic:
     values, vectors = np.linalg.eigh(found.information)
     root = vectors / np.sqrt(np.maximum(values, 1e-15 * values.max(initial=0)))
     separated = bool(found.infinite.any()) or not found.converged
-    return Logistic(basis @ found.coef, basis @ root, used, separated=separated)
+    return LogisticFit(basis @ found.coef, basis @ root, used, separated=separated)
 
 
-def undetermined(model: Logistic, sample: Sample, design: Floats) -> Bools:
+def undetermined(model: LogisticFit, sample: Sample, design: Floats) -> Bools:
     """The new rows whose probability depends on which aliased columns are dropped."""
     if model.certainty or model.used.all():
         return np.zeros(len(design), bool)

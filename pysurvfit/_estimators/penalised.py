@@ -44,7 +44,7 @@ class SparseBlock(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
+class PenalisedVariance:
     """The variance of the p coefficients, and of the q sparse ones."""
 
     variance: Floats
@@ -141,10 +141,12 @@ class Objective:
 
         return _conjugate_gradients(times, roughly_solve, score, 1e-3)
 
-    def spread(self, used: Bools | bool = True) -> Spread:
+    def spread(self, used: Bools | bool = True) -> PenalisedVariance:
         if self.block is None:
             variance = self._inverse(self._information, used)[0]
-            return Spread(variance, variance @ self.curvature @ variance, np.zeros(0), 0.0)
+            return PenalisedVariance(
+                variance, variance @ self.curvature @ variance, np.zeros(0), 0.0
+            )
         diagonal = self.block.diagonal
         safe = self._reduced(self._shifts(self.block.bound))
         # Where a few large groups make the diagonal far too small, its bound is nearer the truth.
@@ -153,7 +155,7 @@ class Objective:
             diagonal = self.block.bound
         return self._spread(self._shifts(diagonal), diagonal, used)
 
-    def exact_spread(self, used: Bools) -> Spread:
+    def exact_spread(self, used: Bools) -> PenalisedVariance:
         """With the exact variance of the p coefficients, at the cost of p solutions."""
         block, own = self.block, self._parts[3]
         assert block is not None
@@ -167,12 +169,12 @@ class Objective:
             )
         return self._spread(shifts, block.diagonal, used)
 
-    def _spread(self, shifts: Floats, diagonal: Floats, used: Bools | bool) -> Spread:
+    def _spread(self, shifts: Floats, diagonal: Floats, used: Bools | bool) -> PenalisedVariance:
         variance, own = self._inverse(self._reduced(shifts), used)[0], self._parts[3]
         excess = variance @ (self.curvature + shifts.T * own @ shifts) @ variance
         shared = np.einsum("ij,ij->i", shifts @ variance, shifts)
         df = float(np.sum(diagonal / (diagonal + own) - own * shared))
-        return Spread(variance, excess, 1 / (diagonal + own) + shared, max(df, 0.0))
+        return PenalisedVariance(variance, excess, 1 / (diagonal + own) + shared, max(df, 0.0))
 
 
 def _conjugate_gradients(

@@ -24,7 +24,7 @@ from .._parallel import SERIAL, Run
 from .._sample import NO_VARIANCE, Penalty, Tuning
 from .._types import Floats
 from .optimiser import Derivatives, Maximum, maximise
-from .penalised import Objective, SparseBlock, Spread
+from .penalised import Objective, PenalisedVariance, SparseBlock
 
 #: From all coefficients to their score and the first p's information, and the rest of it.
 SparseLikelihood = Callable[[Floats], tuple[Derivatives, SparseBlock | None]]
@@ -42,7 +42,7 @@ class PenalisedMaximum:
     #: Of the design's coefficients. Its `iterations` are those of all inner fits.
     maximum: Maximum
     objective: Objective
-    spread: Spread
+    spread: PenalisedVariance
     #: How many strengths were tried, and whether that search ended.
     rounds: int
     settled: bool

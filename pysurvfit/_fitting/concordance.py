@@ -47,7 +47,7 @@ _OPTIMISTIC = (
 )
 
 
-class Weighting(NamedTuple):
+class PairWeighting(NamedTuple):
     """Which pairs count, and how much."""
 
     timewt: str = "n"
@@ -75,7 +75,7 @@ class _Ranking(NamedTuple):
     places: Ints
 
 
-def _sets_of(sample: Sample, weighting: Weighting) -> RiskSets:
+def _sets_of(sample: Sample, weighting: PairWeighting) -> RiskSets:
     if sample.start is not None and weighting.timewt in ("S/G", "n/G2"):
         raise InputError(
             f"timewt={weighting.timewt!r} needs the distribution of the censoring times, which "
@@ -87,7 +87,7 @@ def _sets_of(sample: Sample, weighting: Weighting) -> RiskSets:
 
 
 def _measure(
-    rankings: dict[str, _Ranking], weighting: Weighting, about: About, several: bool
+    rankings: dict[str, _Ranking], weighting: PairWeighting, about: About, several: bool
 ) -> Concordance:
     """The rankings are of the same rows, but each may have its own strata."""
     pairs, influences = {}, []
@@ -104,7 +104,7 @@ def _measure(
 
 
 def of_formula(
-    reader: CallReader, reverse: bool, rows: dict[str, Any], timefix: bool, weighting: Weighting
+    reader: CallReader, reverse: bool, rows: dict[str, Any], timefix: bool, weighting: PairWeighting
 ) -> Concordance:
     """`rows` has the weights, cluster, subset and na_action."""
     extras = {name: rows[name] for name in ("weights", "cluster")}
@@ -285,7 +285,7 @@ def _on_new_rows(
 
 
 def of_models(
-    given: Any, newdata: Any, rows: dict[str, Any], timefix: bool, weighting: Weighting
+    given: Any, newdata: Any, rows: dict[str, Any], timefix: bool, weighting: PairWeighting
 ) -> Concordance:
     models, several = named_models(given), isinstance(given, list | tuple | Mapping)
     name, first = next(iter(models.items()))

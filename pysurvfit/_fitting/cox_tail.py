@@ -12,7 +12,7 @@ from .._estimators.marginal.cox_tail import CoxTailCurves
 from .._estimators.marginal.threshold import check_search_size
 from .._estimators.product_limit import check_stype
 from .._inference.intervals import CALIBRATED
-from .._results.cox.curves import CurveSource
+from .._results.cox.curves import CoxCurveSource
 from .._results.marginal.fitted import TailCurves, problems
 from .._sample import Sample
 from .marginal import CALIBRATIONS, for_each_group
@@ -25,7 +25,7 @@ _TAIL = (
 
 
 def fit_cox_tail(
-    source: CurveSource, newdata: Any, conf_type: str | None, call: str, options: dict[str, Any]
+    source: CoxCurveSource, newdata: Any, conf_type: str | None, call: str, options: dict[str, Any]
 ) -> TailCurves:
     """`source` has the level and the Run; `options` are grama's own, with their names checked."""
     source.fit.require_rows("method='grama'")

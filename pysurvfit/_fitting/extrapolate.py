@@ -17,7 +17,7 @@ from .._formula.prepare import prepare_groups
 from .._inference.intervals import CALIBRATED
 from .._inference.posterior_intervals import PosteriorIntervals
 from .._parallel import check_separate_fits
-from .._results.cox.curves import CurveSource
+from .._results.cox.curves import CoxCurveSource
 from .._results.curves import Curves
 from .._results.marginal.extrapolated import ExtrapolatedCurves
 from .._results.marginal.fitted import problems
@@ -71,7 +71,7 @@ def extrapolate_model(
 
 
 def extrapolate_cox(
-    source: CurveSource, newdata: Any, conf_type: str | None, call: str, options: dict[str, Any]
+    source: CoxCurveSource, newdata: Any, conf_type: str | None, call: str, options: dict[str, Any]
 ) -> ExtrapolatedCurves:
     baselines = Baselines(source.fit)
     heads = source.curves(baselines, newdata, call)

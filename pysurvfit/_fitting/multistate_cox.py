@@ -11,7 +11,7 @@ import pandas as pd
 from .._errors import InputError, check_flag, check_size, counted, listed, muted, warn
 from .._estimators.cox.fit import CoxSettings, centre_columns
 from .._estimators.multistate.fit import MultiStateFit, first_states, fit_multistate
-from .._estimators.multistate.layout import Layout
+from .._estimators.multistate.layout import TransitionLayout
 from .._formula.call_reader import CallReader
 from .._formula.column import Column
 from .._formula.competing import censoring_note, question_first_level
@@ -180,7 +180,9 @@ def _filled(column: Column, gaps: Bools) -> Column:
     return replace(column, values=np.where(gaps, column.values[gaps.argmin()], column.values))
 
 
-def _layout(spec: Specification, states: tuple[str, ...], pairs: list[Pair], plan: Plan) -> Layout:
+def _layout(
+    spec: Specification, states: tuple[str, ...], pairs: list[Pair], plan: Plan
+) -> TransitionLayout:
     design, numbers = spec.design, dict[tuple[int, int], int]()
     places = np.full((len(pairs), len(design.names)), -1, np.intp)
     strata = np.zeros((len(pairs), len(spec.groups)), np.intp)
@@ -199,7 +201,9 @@ def _layout(spec: Specification, states: tuple[str, ...], pairs: list[Pair], pla
             strata[k] = cross(own)[1]
     ratio = np.where(plan.proportional, len(numbers) + np.cumsum(plan.proportional) - 1, -1)
     origin, target = np.array(pairs, np.intp).T.copy()
-    layout = Layout(states, origin, target, places, np.array(plan.baseline), ratio, strata)
+    layout = TransitionLayout(
+        states, origin, target, places, np.array(plan.baseline), ratio, strata
+    )
     if (differs := (strata != strata[layout.baseline]).any(axis=1)).any():
         k = int(differs.argmax())
         raise InputError(

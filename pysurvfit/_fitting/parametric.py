@@ -25,8 +25,8 @@ from .._errors import (
 from .._estimators.cox.fit import centre_columns
 from .._estimators.parametric.distribution import Distribution
 from .._estimators.parametric.distributions import DISTRIBUTIONS
-from .._estimators.parametric.distributions.spline import LINKS, Spline, place_knots
-from .._estimators.parametric.fit import MAX_ITER, Columns, Settings, fit_parametric
+from .._estimators.parametric.distributions.spline import LINKS, SplineDistribution, place_knots
+from .._estimators.parametric.fit import MAX_ITER, ColumnScales, Settings, fit_parametric
 from .._formula.call_reader import CallReader
 from .._formula.model.regression import Specials
 from .._formula.model_frame import ModelFrame
@@ -169,22 +169,24 @@ def _sample_of(data: RegressionData, robust: bool | None) -> tuple[Sample, bool]
     return replace(sample, cluster=None), False
 
 
-def _centred(data: RegressionData) -> Columns:
+def _centred(data: RegressionData) -> ColumnScales:
     """Centre the design in place, unless there is no intercept to make up for it."""
     x, design = data.sample.covariates, data.spec.design
     assert x is not None
     if not design.constant:
-        return Columns(np.zeros(x.shape[1]), np.abs(x).max(axis=0), design.penalties, design.spans)
+        return ColumnScales(
+            np.zeros(x.shape[1]), np.abs(x).max(axis=0), design.penalties, design.spans
+        )
     found = centre_columns(x, data.sample)
     x[:, 0], found.centre[0], found.ranges[0] = 1, 0, 1
-    return Columns(found.centre, found.ranges, design.penalties, [slice(0, 1), *design.spans])
+    return ColumnScales(found.centre, found.ranges, design.penalties, [slice(0, 1), *design.spans])
 
 
 def _check_strata(data: RegressionData, dist: str, distribution: Distribution) -> None:
     if not data.spec.strata:
         return
     names = ", ".join(node.text for node in data.spec.strata)
-    if distribution.scale or isinstance(distribution, Spline):
+    if distribution.scale or isinstance(distribution, SplineDistribution):
         reason = "here the scale is fixed" if distribution.scale else "a spline has none"
         raise InputError(
             f"strata({names}) gives each stratum its own scale, and {reason}. Use it as a term, or "
@@ -217,7 +219,12 @@ def _on_weights(sample: Sample, robust: bool) -> str:
 
 
 def fit_model(
-    data: RegressionData, columns: Columns, rows: UserRows, call: str, options: Options, run: Run
+    data: RegressionData,
+    columns: ColumnScales,
+    rows: UserRows,
+    call: str,
+    options: Options,
+    run: Run,
 ) -> SurvRegModel:
     """The design is already `centred`."""
     frame, spec, distribution = data.frame, data.spec, choose_distribution(options)
@@ -231,7 +238,7 @@ def fit_model(
             f"All {counted(len(sample), 'row')} are left-censored, so nothing shows how long a "
             "lifetime lasts. Check the response, and any subset."
         )
-    if isinstance(distribution, Spline):
+    if isinstance(distribution, SplineDistribution):
         knots = place_knots(sample, 1 if options.k is None else options.k)
         distribution = replace(distribution, knots=knots)
     if not (names := parameter_names(spec, distribution)):
@@ -262,7 +269,7 @@ class ReadCall:
     """A call's rows, to which any distribution can be fitted."""
 
     data: RegressionData
-    columns: Columns
+    columns: ColumnScales
     rows: UserRows
     #: The arguments that chose and weighted them.
     arguments: dict[str, Any]

@@ -9,7 +9,12 @@ from .._errors import InputError
 from .._estimators.cox.fit import Centring
 from .._estimators.cox.likelihood import PartialLikelihood
 from .._estimators.cox.risk_sets import RiskSets
-from .._estimators.cox.time_columns import Expansion, TimeColumns, risk_set_sizes, some_risk_sets
+from .._estimators.cox.time_columns import (
+    TimeColumns,
+    TimeExpansion,
+    risk_set_sizes,
+    some_risk_sets,
+)
 from .._estimators.cox.time_likelihood import TimeLikelihood
 from .._formula.model.design import Design, Part
 from .._formula.model.regression import FittedInputs
@@ -37,7 +42,7 @@ class TimeTerms(NamedTuple):
     ) -> tuple[TimeLikelihood, Centring]:
         """With the ranges of the columns that vary, by which a runaway coefficient is known."""
         x, centre = plain.x, centring.centre
-        expansion = Expansion(plain.sets, self.columns.functions, self.inputs)
+        expansion = TimeExpansion(plain.sets, self.columns.functions, self.inputs)
         own, ranges = expansion.checked_ranges(), centring.ranges.copy()
         for j, parts in self.columns.parts.items():
             ranges[j] = np.abs(x[:, j] + centre[j]).max() * np.prod([own[f][k] for f, k in parts])

@@ -110,15 +110,15 @@ Part = tuple[int, bool, int]
 
 
 @dataclass(frozen=True)
-class _Product:
+class _ColumnProduct:
     """A column of the design as a product of variables' columns, not yet multiplied out."""
 
     parts: tuple[Part, ...]
 
-    def __mul__(self, other: _Product) -> _Product:
-        return _Product(self.parts + other.parts)
+    def __mul__(self, other: _ColumnProduct) -> _ColumnProduct:
+        return _ColumnProduct(self.parts + other.parts)
 
-    def __rmul__(self, scale: float) -> _Product:
+    def __rmul__(self, scale: float) -> _ColumnProduct:
         return self
 
 
@@ -152,9 +152,9 @@ def layout(
     return sizes, tuple(column.parts for column in materializer.get_model_matrix(spec))
 
 
-def _encode(width: Width, variable: int, reduced_rank: bool, **_: Any) -> dict[int, _Product]:
+def _encode(width: Width, variable: int, reduced_rank: bool, **_: Any) -> dict[int, _ColumnProduct]:
     count = width.contrasts if reduced_rank else width.full
-    return {k: _Product(((int(variable), reduced_rank, k),)) for k in range(count)}
+    return {k: _ColumnProduct(((int(variable), reduced_rank, k),)) for k in range(count)}
 
 
 class _AsInR(FormulaMaterializer):  # type: ignore[misc]

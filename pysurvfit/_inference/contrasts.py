@@ -43,7 +43,7 @@ class Measure:
         return curve.loadings(self.time, self.area)
 
 
-class Contrasts(NamedTuple):
+class CurveContrasts(NamedTuple):
     """For each curve but the reference in turn, its difference and then its ratio."""
 
     estimate: Floats
@@ -53,7 +53,7 @@ class Contrasts(NamedTuple):
 
 def contrasts(
     curves: CurveSet, confidence: ConfidenceIntervals, measure: Measure, reference: int
-) -> Contrasts:
+) -> CurveContrasts:
     def on_test_scale(fitted: CurveSet) -> Floats:
         return _against(reference, np.array([measure(curve)[0] for curve in fitted]))
 
@@ -92,7 +92,7 @@ def contrasts(
         np.exp(part, out=part.copy(), where=is_ratio) for part in (estimate, *spread[:2])
     )
     std_err = spread.std_err * np.where(is_ratio, estimate, 1)
-    return Contrasts(estimate, Spread(lower, upper, std_err), pvalue)
+    return CurveContrasts(estimate, Spread(lower, upper, std_err), pvalue)
 
 
 def _against(reference: int, values: Floats) -> Floats:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from .._estimators.event_model import Logistic, expit
+from .._estimators.event_model import LogisticFit, expit
 from .._parallel import Run
 from .._sample import Sample
 from .._types import Floats, Ints, sum_by
@@ -41,7 +41,7 @@ class LackOfFit:
     n_boot: int
 
 
-def lack_of_fit(model: Logistic, sample: Sample, run: Run) -> LackOfFit:
+def lack_of_fit(model: LogisticFit, sample: Sample, run: Run) -> LackOfFit:
     """Statuses are drawn from the model, which is then refitted by one Newton step."""
     if model.certainty:
         return LackOfFit([], np.zeros(0), np.zeros(0), 1.0, run.n_boot)
@@ -98,7 +98,7 @@ def _orders(rows: Sample, logit: Floats) -> dict[str, tuple[Ints, Ints]]:
     }
 
 
-def misfit_note(fits: Iterable[tuple[Logistic, Sample]], instead: str) -> str:
+def misfit_note(fits: Iterable[tuple[LogisticFit, Sample]], instead: str) -> str:
     """A sentence for the printout if the event model clearly fails in some stratum, else "".
 
     `instead` is a method that needs none, or "". Nothing is drawn, and the cost is linear.
@@ -117,7 +117,7 @@ def misfit_note(fits: Iterable[tuple[Logistic, Sample]], instead: str) -> str:
     )
 
 
-def _binned_tests(model: Logistic, rows: Sample) -> Iterator[tuple[float, str]]:
+def _binned_tests(model: LogisticFit, rows: Sample) -> Iterator[tuple[float, str]]:
     """Score tests for a cubic in each variable's binned ranks, as normal deviates."""
     if model.certainty or model.separated:
         return

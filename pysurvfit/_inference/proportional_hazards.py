@@ -15,7 +15,7 @@ from .._errors import InputError
 from .._estimators.cox.fit import CoxFit
 from .._estimators.cox.penalised import PenalisedCoxFit
 from .._estimators.optimiser import invert
-from .._estimators.penalised import Spread
+from .._estimators.penalised import PenalisedVariance
 from .._estimators.risk import risk_sums
 from .._ordering import sort_rows
 from .._types import Floats, Ints
@@ -118,7 +118,7 @@ class Drift:
         spread = fit.search.spread
         # Sparse frailties are an offset here, and take no degrees of freedom from the others.
         if fit.group is not None:
-            spread = Spread(inverse, inverse @ self._penalty @ inverse, np.zeros(0), 0.0)
+            spread = PenalisedVariance(inverse, inverse @ self._penalty @ inverse, np.zeros(0), 0.0)
         fitted = [spread.df(slice(columns[0], columns[-1] + 1)) for columns in self.terms]
         fitted.append(sum(map(spread.df, fit.spans)))
         found = []

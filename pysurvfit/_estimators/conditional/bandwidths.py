@@ -16,7 +16,7 @@ from ..._kernels.smoother import Smoother
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
 from ..._types import Bools, Floats
-from ..event_model import Logistic
+from ..event_model import LogisticFit
 from .beran import beran
 from .masses import Masses, Weighting
 from .tuning.bootstrap import bootstrap
@@ -53,7 +53,7 @@ def choose_bandwidth(
     *,
     weighting: Weighting = beran,
     inverse: bool = False,
-    model: Logistic | None = None,
+    model: LogisticFit | None = None,
     timed: Bools | None = None,
 ) -> Floats:
     """The bandwidths for one stratum, from a rule's name or the user's numbers.
@@ -82,7 +82,7 @@ def smooth_categories(
     bandwidth: Any,
     levels: Levels,
     method: Estimator,
-    model: Logistic | None,
+    model: LogisticFit | None,
     timed: Bools | None,
 ) -> Smoother:
     """One stratum's kernel over numbers and categories.

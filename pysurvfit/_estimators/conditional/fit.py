@@ -11,7 +11,7 @@ from ..._kernels.smoother import Smoother
 from ..._parallel import SERIAL, Run
 from ..._sample import Sample
 from ..._types import Bools, Floats, sum_by
-from ..event_model import Logistic, fit_event_model
+from ..event_model import LogisticFit, fit_event_model
 from ..product_limit import check_stype
 from .bandwidths import DEFAULT_RULE, Levels, choose_bandwidth, smooth_categories
 from .correction import Corrector, plan_correction
@@ -32,7 +32,7 @@ class Cell:
 class Stratum:
     sample: Sample
     smoother: Smoother
-    model: Logistic | None
+    model: LogisticFit | None
     _cells: dict[int, Cell] = field(default_factory=dict)
     levels: Levels | None = None
 
@@ -112,7 +112,7 @@ class KernelFit:
         return replace(self, strata=strata, run=SERIAL)
 
 
-def _event_model(sample: Sample) -> Logistic | None:
+def _event_model(sample: Sample) -> LogisticFit | None:
     return None if sample.design is None else fit_event_model(sample)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from ..._sample import Sample
 from ..._types import Bools, Floats, divide
 from ..curve import Curve, LikelihoodSums, StepCurve
-from ..event_model import Logistic
+from ..event_model import LogisticFit
 from ..product_limit import ProductLimitCurve
 from ..risk import RiskSums, risk_sums, robust_variance
 
@@ -31,7 +31,7 @@ class Window:
     point: Floats
     stype: int
     #: The event model, and its design at each row's time and the point's covariates.
-    model: Logistic | None = None
+    model: LogisticFit | None = None
     design: Floats | None = None
     #: A time with fewer effective rows than this at risk does not move the curve.
     floor: float = 0

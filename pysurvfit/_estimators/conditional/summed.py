@@ -76,7 +76,7 @@ class _Corrected(CorrectedCurve):
         self._sampled = sums.sampled
 
 
-class _Curve(WeightedCurve):
+class _SummedCurve(WeightedCurve):
     def __init__(self, window: Window, sums: PointSums, held: float) -> None:
         super().__init__(window, window.kernel)
         self._point, self._held = sums, held
@@ -122,4 +122,4 @@ class SummedCurves(KernelCurves):
             return EmptyCurve(stratum.sample)
         sample, point = sums.own.on(sums.kinds), self.points.x[index]
         window = Window(sample, np.ones(len(sample)), point, fit.stype, floor=fit.floor(cell))
-        return _Curve(window, sums, fit.corrected_floor(cell))
+        return _SummedCurve(window, sums, fit.corrected_floor(cell))

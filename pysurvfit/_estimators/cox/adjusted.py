@@ -19,7 +19,7 @@ from ..._sample import Points, Sample
 from ..._types import Bools, Floats, Ints, blockwise, sum_by
 from ..curve import CurveSet
 from ..risk import risk_sums
-from .baseline import Baseline, Baselines
+from .baseline import Baselines, StratumBaseline
 from .curves import ModelCurve, model_loadings
 
 # A curve is so smooth in the index that this many nodes in each unit of it give it to 1e-12.
@@ -29,7 +29,7 @@ _BLOCK_VALUES = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
-class Scenario:
+class AdjustedRows:
     """Every fitted row as it would be, and the rows that really are so, if any."""
 
     points: Callable[[], Points]
@@ -56,7 +56,7 @@ def _interpolation(risk: Floats) -> tuple[Floats, Any]:
 class _Part:
     """The rows of one stratum, condensed to a few risks."""
 
-    baseline: Baseline
+    baseline: StratumBaseline
     rows: Ints
     row_risk: Floats
     risk: Floats
@@ -82,10 +82,10 @@ class _Part:
         return both[:, 0], both[:, 1:] * self.baseline.cumhaz[:, None]
 
 
-class AdjustedCurve(ModelCurve):
+class AdjustedCoxCurve(ModelCurve):
     """Its variance allows for the baselines, the coefficients, and the sampling of the rows."""
 
-    def __init__(self, baselines: Baselines, scenario: Scenario) -> None:
+    def __init__(self, baselines: Baselines, scenario: AdjustedRows) -> None:
         self.baselines = baselines
         fitted = baselines.fit.sample
         own = slice(None) if fitted.row is None else fitted.row
@@ -158,14 +158,14 @@ class AdjustedCurve(ModelCurve):
 
 
 class AdjustedCurves(CurveSet):
-    def __init__(self, baselines: Baselines, scenarios: Sequence[Scenario]) -> None:
+    def __init__(self, baselines: Baselines, scenarios: Sequence[AdjustedRows]) -> None:
         self.baselines, self.scenarios = baselines, scenarios
-        self._curves = [AdjustedCurve(baselines, scenario) for scenario in scenarios]
+        self._curves = [AdjustedCoxCurve(baselines, scenario) for scenario in scenarios]
 
     def __len__(self) -> int:
         return len(self._curves)
 
-    def __getitem__(self, index: int) -> AdjustedCurve:  # type: ignore[override]
+    def __getitem__(self, index: int) -> AdjustedCoxCurve:  # type: ignore[override]
         return self._curves[index]
 
     @property

@@ -20,7 +20,7 @@ _MOST_STEPS = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Baseline:
+class StratumBaseline:
     """One stratum. Running sums have an entry before the first event time, and one after each."""
 
     source: Baselines
@@ -62,12 +62,12 @@ class Baselines:
             fit.require_rows("stype=1")
         efron = fit.likelihood.efron if ctype is None else ctype == 2
         self.hazards = fit.hazards_with(efron and stype == 2)
-        self._strata: dict[int, Baseline] = {}
+        self._strata: dict[int, StratumBaseline] = {}
 
-    def __getitem__(self, stratum: int) -> Baseline:
+    def __getitem__(self, stratum: int) -> StratumBaseline:
         if stratum not in self._strata:
             first, last = self.fit.sets.bounds[stratum : stratum + 2].tolist()
-            self._strata[stratum] = Baseline(self, slice(first, last))
+            self._strata[stratum] = StratumBaseline(self, slice(first, last))
         return self._strata[stratum]
 
     def refit(self, sample: Sample) -> Baselines:

@@ -15,7 +15,7 @@ from ..._errors import check_size
 from ..._sample import Points, Sample
 from ..._types import Floats, Ints, sum_by
 from ..curve import Count, CurveSet, Falling, Quantity, StepCurve, crossings_as_in_r
-from .baseline import Baseline, Baselines
+from .baseline import Baselines, StratumBaseline
 
 _MOST_CURVES_KEPT = 64
 
@@ -43,7 +43,7 @@ class ModelCurve(StepCurve):
         return float(np.linalg.norm(self.loadings(tau, True) - self.loadings(start, True)))
 
 
-def model_loadings(baseline: Baseline, on_hazard: Floats, on_coef: Floats) -> Floats:
+def model_loadings(baseline: StratumBaseline, on_hazard: Floats, on_coef: Floats) -> Floats:
     """Of a sum that falls by `on_hazard` with each of the cumulative hazard's entries.
 
     With the baseline held, it falls by `on_coef` with the coefficients.

@@ -23,7 +23,7 @@ _MOST_CURVES_KEPT = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Path:
+class CovariatePath:
     """Each leg holds a point over (start, stop] of the model's time, shown `shift` later."""
 
     points: Points
@@ -39,7 +39,7 @@ class Path:
 
 
 class PathCurve(SubjectCurve):
-    def __init__(self, baselines: Baselines, path: Path, censor: bool) -> None:
+    def __init__(self, baselines: Baselines, path: CovariatePath, censor: bool) -> None:
         self.baselines, self.path = baselines, path
         sums, spans = baselines.observed, []
         for stratum, start, stop in zip(path.points.group, path.start, path.stop, strict=True):
@@ -127,7 +127,7 @@ class PathCurves(CurveSet):
     """A curve for each path, built when it is asked for. It lists censoring times if `censor`."""
 
     baselines: Baselines
-    paths: Sequence[Path]
+    paths: Sequence[CovariatePath]
     censor: bool
 
     def __len__(self) -> int:
@@ -160,18 +160,20 @@ class PathCurves(CurveSet):
         return replace(self, baselines=self.baselines.refit(sample))
 
 
-def from_time(points: Points, start_time: float | None) -> list[Path]:
+def from_time(points: Points, start_time: float | None) -> list[CovariatePath]:
     """A path for each point. As in R, it counts the events at `start_time` itself."""
     start = np.array([-np.inf if start_time is None else np.nextafter(start_time, -np.inf)])
     stop, shift, rows = np.array([np.inf]), np.zeros(1), np.arange(len(points))[:, None]
-    return [Path(points.take(row), start, stop, shift, start_time) for row in rows]
+    return [CovariatePath(points.take(row), start, stop, shift, start_time) for row in rows]
 
 
-def along(points: Points, start: Floats, stop: Floats, rows: Ints, since: float | None) -> Path:
+def along(
+    points: Points, start: Floats, stop: Floats, rows: Ints, since: float | None
+) -> CovariatePath:
     """The path of some rows. As in R, each leg is shown from where the one before it ended."""
     start, stop = start[rows], stop[rows]
     shift = np.append(0, np.cumsum(stop[:-1] - start[1:]))
     origin = float(start[0]) or None
     if since is not None and since > start[0]:
         start, origin = np.clip(np.nextafter(since - shift, -np.inf), start, stop), since
-    return Path(points.take(rows), start, stop, shift, origin)
+    return CovariatePath(points.take(rows), start, stop, shift, origin)

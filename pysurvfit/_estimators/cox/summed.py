@@ -25,7 +25,7 @@ _SETTLED = 1e-8
 _EVENTS_AT_ONCE = 1 << 15
 
 
-class _CountedSets(RiskSets):
+class _SummedSets(RiskSets):
     """Efron's rule counts the rows behind each kind."""
 
     def __init__(self, sample: Sample) -> None:
@@ -88,7 +88,7 @@ class SummedLikelihood:
     def __init__(
         self, sample: Sample, moments: Callable[[Floats], Floats], base: float, efron: bool
     ) -> None:
-        self.sets, self.moments, self.base, self.efron = _CountedSets(sample), moments, base, efron
+        self.sets, self.moments, self.base, self.efron = _SummedSets(sample), moments, base, efron
         self._found: dict[bytes, tuple[PartialLikelihood | None, Derivatives]] = {}
 
     def __call__(self, coef: Floats) -> Derivatives:

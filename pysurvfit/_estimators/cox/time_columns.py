@@ -58,7 +58,7 @@ class TimeColumns:
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class RiskSetBlock:
     """Some consecutive risk sets, end to end. Each keeps the order of the sample."""
 
     sets: RiskSets
@@ -104,13 +104,15 @@ def risk_set_sizes(sets: RiskSets) -> Ints:
     return np.asarray(np.cumsum(joined - left)[:-1])
 
 
-def some_risk_sets(sets: RiskSets, count: int) -> list[Block]:
+def some_risk_sets(sets: RiskSets, count: int) -> list[RiskSetBlock]:
     """Evenly spread over the event times, each as a block."""
     sizes, times = risk_set_sizes(sets), np.linspace(0, len(sets) - 1, count).astype(int)
-    return [Block(sets, slice(s, s + 1), sizes[s : s + 1]) for s in np.unique(times).tolist()]
+    return [
+        RiskSetBlock(sets, slice(s, s + 1), sizes[s : s + 1]) for s in np.unique(times).tolist()
+    ]
 
 
-class Expansion:
+class TimeExpansion:
     """The terms' values for the fitted rows, whose `inputs` are terms x observations.
 
     All are checked once. That also shows where a function may be given a single time to broadcast.
@@ -123,9 +125,9 @@ class Expansion:
         self._cuts = [0, *(np.flatnonzero(np.diff(share)) + 1).tolist(), len(sets)]
         self._broadcasts: set[tuple[int, int, int]] = set()
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[RiskSetBlock]:
         for start, stop in pairwise(self._cuts):
-            yield Block(self.sets, slice(start, stop), self.sizes[start:stop])
+            yield RiskSetBlock(self.sets, slice(start, stop), self.sizes[start:stop])
 
     @np.errstate(all="ignore")
     def checked_ranges(self) -> list[Floats]:
@@ -144,7 +146,7 @@ class Expansion:
                     self._broadcasts.add((term, block.times.start, block.times.stop))
         return [np.max(own, axis=0) for own in ranges]
 
-    def _can_broadcast(self, term: int, block: Block, values: Floats) -> bool:
+    def _can_broadcast(self, term: int, block: RiskSetBlock, values: Floats) -> bool:
         if self.functions[term].by_set:
             return False
         try:
@@ -153,12 +155,12 @@ class Expansion:
             return False
         return np.array_equal(found, values) or np.allclose(found, values, rtol=1e-14, atol=0)
 
-    def _broadcast(self, term: int, block: Block) -> Floats:
+    def _broadcast(self, term: int, block: RiskSetBlock) -> Floats:
         times = self.sets.time[block.times, None]
         each = map(self.functions[term], block.each(self.inputs[term]), times, strict=True)
         return np.concatenate(list(each), axis=1)
 
-    def values(self, term: int, block: Block) -> Floats:
+    def values(self, term: int, block: RiskSetBlock) -> Floats:
         """A new array of the term's columns x pairs."""
         function, x = self.functions[term], self.inputs[term]
         if (term, block.times.start, block.times.stop) in self._broadcasts:

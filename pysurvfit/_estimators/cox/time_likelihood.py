@@ -20,7 +20,7 @@ from ..._types import Floats, sum_by
 from ..optimiser import Derivatives, Likelihood
 from .likelihood import Hazards, PartialLikelihood
 from .risk_sets import RiskSets
-from .time_columns import Block, Expansion, TimeColumns
+from .time_columns import RiskSetBlock, TimeColumns, TimeExpansion
 
 _core = widest("varying")
 # The places that the compiled loop may use beyond a risk set's end.
@@ -32,7 +32,7 @@ class TimeLikelihood(PartialLikelihood):
 
     def __init__(
         self,
-        expansion: Expansion,
+        expansion: TimeExpansion,
         columns: TimeColumns,
         x: Floats,
         centre: Floats,
@@ -58,7 +58,7 @@ class TimeLikelihood(PartialLikelihood):
             return plain
         return TimeLikelihood(self.expansion, columns, plain.x, self.centre, self.efron, self.run)
 
-    def _varying_in(self, block: Block) -> Floats:
+    def _varying_in(self, block: RiskSetBlock) -> Floats:
         """The varying columns x pairs."""
         parts = self.columns.parts
         terms = {term for own in parts.values() for term, _ in own}
@@ -116,7 +116,7 @@ class TimeLikelihood(PartialLikelihood):
         new[sample.bounds[:-1]] = True
         return np.cumsum(new, dtype=np.float64)
 
-    def stratified(self, block: Block) -> PartialLikelihood:
+    def stratified(self, block: RiskSetBlock) -> PartialLikelihood:
         """The plain likelihood of a block's pairs, with a stratum for each risk set."""
         sample, rows = self.sets.sample, block.rows
         x = self.x[rows]
@@ -151,7 +151,7 @@ class TimeHazards:
     likelihood: TimeLikelihood
     coef: Floats
 
-    def _blocks(self) -> Iterator[tuple[Block, Hazards]]:
+    def _blocks(self) -> Iterator[tuple[RiskSetBlock, Hazards]]:
         for block in self.likelihood.expansion.blocks():
             yield block, self.likelihood.stratified(block).hazards(self.coef)
 

@@ -13,7 +13,7 @@ import numpy as np
 from ..._sample import Sample
 from ..._types import Floats, Ints, blocks, divide, sum_by
 from ..curve import StepCurve
-from .working_model import Columns, WorkingModel, sums_from_end
+from .working_model import RidgeColumns, WorkingModel, sums_from_end
 
 _PERIODS = 64
 _ROWS_A_BLOCK = 8192
@@ -47,8 +47,8 @@ class Coarse:
         return cls(sample, ends, pooled, period)
 
     @cached_property
-    def columns(self) -> Columns:
-        return Columns.of(self.sample)
+    def columns(self) -> RidgeColumns:
+        return RidgeColumns.of(self.sample)
 
     def event_model(self) -> WorkingModel:
         event, never = self.sample.event, np.zeros(len(self.period), bool)

@@ -72,7 +72,7 @@ class _Cell:
         return self.near.tiles(max(min(_TILE, most), fewest, LANES))
 
 
-class _Batch(NamedTuple):
+class _BatchSums(NamedTuple):
     """What some points add to the sums. The areas' terms are 0 unless they were asked for."""
 
     positions: Ints
@@ -143,7 +143,7 @@ class Average:
         spread = np.array([robust_spread(values, counts) for values in points.T])
         return np.maximum(per_bandwidth * scale, divide(per_spread, spread))
 
-    def _batches(self, remaining: Floats | None) -> Iterator[_Batch]:
+    def _batches(self, remaining: Floats | None) -> Iterator[_BatchSums]:
         # A tile is forgotten once it is summed, and with it the rows that it kept.
         tasks = dict(enumerate((cell, tile) for cell in self.cells for tile in cell.tiles()))
         return self.run.map(
@@ -153,7 +153,7 @@ class Average:
             "Averaging",
         )
 
-    def _sum(self, cell: _Cell, tile: Tile, remaining: Floats | None) -> _Batch:
+    def _sum(self, cell: _Cell, tile: Tile, remaining: Floats | None) -> _BatchSums:
         members, near = tile.members, tile.rows()
         points, point_mass = cell.near.points[members], cell.point_mass[members]
         places = np.full(len(cell.point_mass), -1)
@@ -181,7 +181,7 @@ class Average:
             after = remaining[time_index[own]] if hazards else own_area[own] + area[owner[own]]
             noise = mass[own] @ (own_ratio[own] * after) ** 2
             areas[:] = point_mass @ area, point_mass @ area**2, noise
-        return _Batch(positions, steps, float(point_mass @ final), areas)
+        return _BatchSums(positions, steps, float(point_mass @ final), areas)
 
 
 def _codes(columns: Floats) -> Ints:

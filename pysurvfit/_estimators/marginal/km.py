@@ -172,7 +172,7 @@ class KaplanMeierCurve(ProductLimitCurve):
         return self.size if weights is None else float(weights.sum())
 
 
-class KaplanMeierCurves(CurveSet):
+class KaplanMeierCurveSet(CurveSet):
     """All groups' sums are taken in one pass; a curve's object is made only if it is asked for."""
 
     def __init__(self, sample: Sample, settings: KaplanMeierSettings) -> None:
@@ -273,7 +273,7 @@ def kaplan_meier(
     robust: bool | None = None,
     conf_lower: str = "usual",
     entry: bool = False,
-) -> KaplanMeierCurves:
+) -> KaplanMeierCurveSet:
     settings = KaplanMeierSettings(
         check_stype(stype),
         check_choice("ctype", ctype, (1, 2)),
@@ -281,7 +281,7 @@ def kaplan_meier(
         check_choice("conf_lower", conf_lower, ("usual", "peto", "modified")),
         entry,
     )
-    curves = KaplanMeierCurves(sample, settings)
+    curves = KaplanMeierCurveSet(sample, settings)
     if sample.cluster is not None and not settings.robust:
         curves.warnings = ["The clusters are ignored, since robust=False."]
     return curves

@@ -27,14 +27,14 @@ _LONGEST_STEP = 1.0
 
 
 @dataclass(frozen=True, eq=False)
-class Columns:
+class RidgeColumns:
     """Centred columns, and for each the group whose ridge penalty it shares."""
 
     x: Floats
     group: Ints
 
     @classmethod
-    def of(cls, sample: Sample) -> Columns:
+    def of(cls, sample: Sample) -> RidgeColumns:
         """Linear and nonlinear effects of the numbers, their products, and the commonest cells."""
         assert sample.covariates is not None
         share = sample.mass / sample.mass.sum()
@@ -81,7 +81,13 @@ class WorkingModel:
 
     @classmethod
     def fit(
-        cls, columns: Columns, mass: Floats, period: Ints, ends: Bools, early: Bools, n_periods: int
+        cls,
+        columns: RidgeColumns,
+        mass: Floats,
+        period: Ints,
+        ends: Bools,
+        early: Bools,
+        n_periods: int,
     ) -> WorkingModel:
         """Rows are at risk up to their `period`, unless they leave it `early`; some end in it."""
         risk, variance = np.ones(len(mass)), np.zeros((len(columns.group),) * 2)

@@ -39,7 +39,7 @@ class Outset:
 
 
 @dataclass(frozen=True, eq=False)
-class _Stratum:
+class _StratumHazards:
     occupancy: Occupancy
     moves: Moves
     initial: Floats
@@ -216,14 +216,14 @@ class MultiStateCurves(CurveSet):
         return {}
 
     @cached_property
-    def _strata(self) -> dict[int, _Stratum]:
+    def _strata(self) -> dict[int, _StratumHazards]:
         return {}
 
     @cached_property
     def risk(self) -> Floats:
         return self.fit.parameters.risk(self.points)
 
-    def stratum(self, group: int) -> _Stratum:
+    def stratum(self, group: int) -> _StratumHazards:
         if group not in self._strata:
             own = min(group, self.counted.n_groups - 1)
             if own not in self._occupancies:
@@ -231,7 +231,7 @@ class MultiStateCurves(CurveSet):
             occupancy, given = self._occupancies[own], self.outset.initial
             moves = self.fit.parameters.moves(group, self.outset.since)
             initial = occupancy.initial if given is None else given
-            self._strata[group] = _Stratum(occupancy, moves, initial)
+            self._strata[group] = _StratumHazards(occupancy, moves, initial)
         return self._strata[group]
 
     @property

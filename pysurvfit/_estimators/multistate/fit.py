@@ -21,11 +21,11 @@ from ..cox.likelihood import Hazards, PartialLikelihood
 from ..cox.risk_sets import RiskSets
 from ..cox.variance import root_of, variance_for_tests
 from ..optimiser import Derivatives, Maximum, maximise
-from .layout import Layout
+from .layout import TransitionLayout
 from .parameters import MultiStateParameters
 
 
-def at_risk_of(sample: StateSample, layout: Layout, transition: int) -> Bools:
+def at_risk_of(sample: StateSample, layout: TransitionLayout, transition: int) -> Bools:
     """The rows that are in its origin, and have its covariates. A missing one is NaN."""
     assert sample.covariates is not None
     rows: Bools = sample.origin == layout.origin[transition]
@@ -44,7 +44,7 @@ def first_states(sample: StateSample) -> Ints:
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class TransitionBlock:
     """The transitions that have one baseline."""
 
     likelihood: PartialLikelihood
@@ -66,8 +66,13 @@ def _plain(sample: StateSample) -> Sample:
 
 
 def _block(
-    sample: StateSample, centring: Centring, layout: Layout, leader: int, efron: bool, run: Run
-) -> Block | None:
+    sample: StateSample,
+    centring: Centring,
+    layout: TransitionLayout,
+    leader: int,
+    efron: bool,
+    run: Run,
+) -> TransitionBlock | None:
     """None if it has no events, as in some bootstrap samples."""
     assert sample.covariates is not None
     members = np.flatnonzero(layout.baseline == leader).tolist()
@@ -97,10 +102,10 @@ def _block(
         strata = np.where(np.isin(strata, present), np.searchsorted(present, strata), -1)
     assert own.covariates is not None
     likelihood = PartialLikelihood(RiskSets(own), own.covariates, own.offset, efron, run)
-    return Block(likelihood, centring, columns, rows, transition, strata)
+    return TransitionBlock(likelihood, centring, columns, rows, transition, strata)
 
 
-def _derivatives(blocks: list[Block], coef: Floats) -> Derivatives:
+def _derivatives(blocks: list[TransitionBlock], coef: Floats) -> Derivatives:
     loglik, (score, magnitude) = 0.0, np.zeros((2, len(coef)))
     information = np.zeros((len(coef), len(coef)))
     for block in blocks:
@@ -118,8 +123,8 @@ class MultiStateFit:
 
     sample: StateSample
     centring: Centring
-    layout: Layout
-    blocks: list[Block]
+    layout: TransitionLayout
+    blocks: list[TransitionBlock]
     settings: CoxSettings
     maximum: Maximum
 
@@ -261,7 +266,7 @@ class MultiStateFit:
         return fit_multistate(sample, self.centring, self.layout, settings, self.coef)
 
 
-def _ranges(blocks: list[Block], size: int) -> Floats:
+def _ranges(blocks: list[TransitionBlock], size: int) -> Floats:
     ranges = np.zeros(size)
     for block in blocks:
         ranges[block.columns] = np.maximum(ranges[block.columns], block.centring.ranges)
@@ -271,7 +276,7 @@ def _ranges(blocks: list[Block], size: int) -> Floats:
 def fit_multistate(
     sample: StateSample,
     centring: Centring,
-    layout: Layout,
+    layout: TransitionLayout,
     settings: CoxSettings,
     init: Floats,
     run: Run = SERIAL,

@@ -8,7 +8,7 @@ from ..._types import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class TransitionLayout:
     """Arrays have an entry for each transition, in R's order: by target, and then by origin."""
 
     states: tuple[str, ...]

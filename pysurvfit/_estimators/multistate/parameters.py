@@ -13,12 +13,12 @@ from ..._sample import Points
 from ..._types import Floats, Ints
 from ..cox.parameters import linear_predictor
 from ..states.markov import Moves, state_probabilities
-from .layout import Layout
+from .layout import TransitionLayout
 
 
 @dataclass(frozen=True, eq=False)
 class MultiStateParameters:
-    layout: Layout
+    layout: TransitionLayout
     coef: Floats
     covariance: Floats
     #: Transitions x coefficients, and a number for each transition.

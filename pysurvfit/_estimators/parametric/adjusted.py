@@ -36,7 +36,7 @@ def _density(lifetime: Lifetime, times: Floats, eta: Floats) -> Estimate:
     return Estimate(density, np.where(density == 0, 0, slopes - later) * density)
 
 
-class AdjustedCurve(RegressionCurve):
+class AdjustedParametricCurve(RegressionCurve):
     """`points` are the rows of `population`, as they would be in this curve's scenario."""
 
     def __init__(

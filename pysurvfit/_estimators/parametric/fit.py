@@ -16,7 +16,7 @@ from ..._parallel import SERIAL, Run
 from ..._sample import Penalty, Points, Sample
 from ..._types import Bools, Floats, sum_by
 from ..optimiser import Maximum, invert
-from ..penalised import Spread
+from ..penalised import PenalisedVariance
 from ..penalty_search import PenalisedMaximum
 from .climb import climb, is_settled
 from .distribution import Distribution
@@ -28,7 +28,7 @@ MAX_ITER = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Columns:
+class ColumnScales:
     """What was subtracted from the design's columns, and their ranges; 1 for the intercept."""
 
     centre: Floats
@@ -37,13 +37,13 @@ class Columns:
     #: Each term's columns, the intercept among them.
     spans: Sequence[slice] = ()
 
-    def first(self, count: int) -> Columns:
+    def first(self, count: int) -> ColumnScales:
         penalties = [term for term in self.penalties if term.columns.stop <= count]
         spans = [span for span in self.spans if span.stop <= count]
-        return Columns(self.centre[:count], self.ranges[:count], penalties, spans)
+        return ColumnScales(self.centre[:count], self.ranges[:count], penalties, spans)
 
 
-INTERCEPT_ONLY = Columns(np.zeros(1), np.ones(1))
+INTERCEPT_ONLY = ColumnScales(np.zeros(1), np.ones(1))
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class ParametricFit:
     """The sample's groups are the strata, and its `covariates` the centred design."""
 
     likelihood: Likelihood
-    columns: Columns
+    columns: ColumnScales
     settings: Settings
     maximum: Maximum
     #: The step that would come next.
@@ -100,7 +100,7 @@ class ParametricFit:
         return sum(map(self.spread.df, (*self.columns.spans, slice(self.n_coef, None))))
 
     @cached_property
-    def spread(self) -> Spread:
+    def spread(self) -> PenalisedVariance:
         """Of a penalised fit, on the user's scale, where R takes the intercept's df too."""
         assert self.search is not None
         move, own = self.uncentring, self.search.spread
@@ -159,7 +159,7 @@ class ParametricFit:
         estimates = self.columns.centre, self.theta, self.test_variance, self.likelihood.places
         return ParametricParameters(*form, *estimates)
 
-    def _with_design(self, x: Floats, columns: Columns) -> ParametricFit:
+    def _with_design(self, x: Floats, columns: ColumnScales) -> ParametricFit:
         settings = replace(self.settings, max_iter=max(self.settings.max_iter, MAX_ITER))
         sample = replace(self.sample, covariates=x)
         return fit_parametric(sample, columns, settings, None, self.likelihood.run)
@@ -254,7 +254,7 @@ class ParametricFit:
 
 def fit_parametric(
     sample: Sample,
-    columns: Columns,
+    columns: ColumnScales,
     settings: Settings,
     init: Floats | None = None,
     run: Run = SERIAL,

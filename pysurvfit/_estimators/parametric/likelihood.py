@@ -26,7 +26,7 @@ _BLOCK_ROWS = 1 << 13
 _COMPILED = ("extreme", "logistic", "normal")
 
 
-class Block(NamedTuple):
+class RowBlock(NamedTuple):
     """Rows of one stratum that fit the cache. The places of special rows count from its first."""
 
     stratum: int
@@ -52,7 +52,7 @@ def ancillary_places(distribution: Distribution, n_coef: int, n_strata: int) -> 
     return places
 
 
-def _blocks(distribution: Distribution, sample: Sample) -> Iterator[Block]:
+def _blocks(distribution: Distribution, sample: Sample) -> Iterator[RowBlock]:
     none = np.zeros(0, np.intp)
     for stratum, span in enumerate(sample.spans()):
         for first in range(span.start, span.stop, _BLOCK_ROWS):
@@ -70,7 +70,7 @@ def _blocks(distribution: Distribution, sample: Sample) -> Iterator[Block]:
                 entries = distribution.to_y(sample.start[rows])
                 truncated = np.flatnonzero(entries > -np.inf)
             special = earlier, between, ends[between], truncated, entries[truncated]
-            yield Block(stratum, rows, y, exact, *special)
+            yield RowBlock(stratum, rows, y, exact, *special)
 
 
 class Likelihood:
@@ -88,16 +88,16 @@ class Likelihood:
             float(self.weighted(b, np.where(b.exact, b.y, 0)).sum()) for b in self.blocks
         )
 
-    def weighted(self, block: Block, values: Floats) -> Floats:
+    def weighted(self, block: RowBlock, values: Floats) -> Floats:
         return values if self.sample.weights is None else values * self.sample.weights[block.rows]
 
-    def eta(self, block: Block, theta: Floats) -> Floats:
+    def eta(self, block: RowBlock, theta: Floats) -> Floats:
         eta = np.dot(self.x[block.rows], theta[: self.x.shape[1]])
         return np.asarray(
             eta if self.sample.offset is None else eta + self.sample.offset[block.rows]
         )
 
-    def jet(self, block: Block, eta: Floats, alpha: Floats) -> Jet:
+    def jet(self, block: RowBlock, eta: Floats, alpha: Floats) -> Jet:
         """Each row's log likelihood for y, without its weight."""
         distribution, y = self.distribution, block.y
         jet = distribution.log_observed(y, eta, alpha, block.exact)
@@ -127,7 +127,7 @@ class Likelihood:
         return found
 
     @np.errstate(all="ignore")
-    def _sums(self, theta: Floats, block: Block) -> tuple[Floats, Floats, Floats]:
+    def _sums(self, theta: Floats, block: RowBlock) -> tuple[Floats, Floats, Floats]:
         """Of the weighted jet; of x times its slope in eta, and that slope's in alpha; X'WX."""
         own, x, k = self.distribution, self.x[block.rows], 1 + self.places.shape[1]
         eta, alpha = self.eta(block, theta), theta[self.places[block.stratum]]

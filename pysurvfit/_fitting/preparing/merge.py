@@ -34,7 +34,7 @@ from .merge_range import (
 )
 from .merge_terms import MergeOptions, Term, kind_of, read_options, read_terms, read_times
 from .pandas_rows import RowReader, as_frame, as_series, take_rows
-from .record import Record, censor_early_pieces, happened, no_event
+from .record import ColumnRoles, censor_early_pieces, happened, no_event
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ def merge_frames(
         name: argument_node(value, table) if isinstance(value, str) else value
         for name, value in {"id": id, **ends}.items()
     }
-    earlier = Record.of(first)
+    earlier = ColumnRoles.of(first)
     if earlier is None:
         id_name = arguments["id"].name if _is_name(arguments["id"]) else "id"
         record = new_record(id_name, options)
@@ -239,7 +239,7 @@ def _question_unused(
             )
 
 
-def _question_added_columns(frame: pd.DataFrame, record: Record) -> None:
+def _question_added_columns(frame: pd.DataFrame, record: ColumnRoles) -> None:
     """A column that the user made from an event would be copied to every piece of its row."""
     added = [name for name in frame.columns if str(name) not in record.columns]
     if added and all(name in frame for name in record.events):
@@ -256,7 +256,7 @@ def _question_added_columns(frame: pd.DataFrame, record: Record) -> None:
         )
 
 
-def _enter(term: Term, record: Record, frame: pd.DataFrame) -> bool:
+def _enter(term: Term, record: ColumnRoles, frame: pd.DataFrame) -> bool:
     """Note the term's column in the record, and say whether an earlier term made it."""
     own, other = record.events, record.covariates
     if not term.is_event:

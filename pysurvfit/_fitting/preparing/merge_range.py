@@ -14,7 +14,7 @@ from ..._formula.column import Column
 from ..._formula.user_data import read_column
 from ..._types import Bools, Ints
 from .merge_terms import MergeOptions, match_ids, number_ids, read_times
-from .record import Record
+from .record import ColumnRoles
 
 REBUILD = (
     "If data1 came from tmerge, it has lost the attrs that say which columns are events, as after "
@@ -58,10 +58,10 @@ class Range:
     stop: Column
 
 
-def new_record(id_name: str, options: MergeOptions) -> Record:
+def new_record(id_name: str, options: MergeOptions) -> ColumnRoles:
     """For a first call."""
     names = {"tstart": options.tstartname or "tstart", "tstop": options.tstopname or "tstop"}
-    record = Record(options.idname or id_name, names["tstart"], names["tstop"], [], [], [])
+    record = ColumnRoles(options.idname or id_name, names["tstart"], names["tstop"], [], [], [])
     if len({record.id, record.start, record.stop}) < 3:
         raise InputError(
             f"The id, start and stop would be named {listed([record.id, *names.values()])}. Give "
@@ -71,7 +71,7 @@ def new_record(id_name: str, options: MergeOptions) -> Record:
 
 
 def question_overwritten(
-    frame: pd.DataFrame, record: Record, intervals: Range, given: Collection[str]
+    frame: pd.DataFrame, record: ColumnRoles, intervals: Range, given: Collection[str]
 ) -> None:
     """As in R, a first call replaces data1's own tstart and tstop. `given` are its arguments."""
     ends = {"tstart": (record.start, intervals.start), "tstop": (record.stop, intervals.stop)}
@@ -85,7 +85,7 @@ def question_overwritten(
             )
 
 
-def check_later_call(record: Record, options: MergeOptions, given: set[str]) -> None:
+def check_later_call(record: ColumnRoles, options: MergeOptions, given: set[str]) -> None:
     names = {"idname": record.id, "tstartname": record.start, "tstopname": record.stop}
     changed = [key for key, name in names.items() if getattr(options, key) not in (None, name)]
     if refused := [*sorted(given), *changed]:
@@ -122,7 +122,7 @@ def first_range(subjects: Subjects, start: Column | None, stop: Column) -> Range
     return _checked(Range(subjects.second, subjects.second, start, stop), subjects)
 
 
-def later_range(frame: pd.DataFrame, record: Record, subjects: Subjects) -> Range:
+def later_range(frame: pd.DataFrame, record: ColumnRoles, subjects: Subjects) -> Range:
     start, stop = (
         read_times(read_column(frame[name], name)) for name in (record.start, record.stop)
     )

@@ -40,7 +40,7 @@ class TermCounts(dict[str, dict[str, int]]):
 
 
 @dataclass(frozen=True)
-class Record:
+class ColumnRoles:
     """The parts that a frame's columns play."""
 
     id: str
@@ -52,11 +52,11 @@ class Record:
     columns: list[str]
 
     @staticmethod
-    def of(frame: pd.DataFrame) -> Record | None:
+    def of(frame: pd.DataFrame) -> ColumnRoles | None:
         """None also for a frame that has inherited a record but not the intervals."""
         if _KEY not in frame.attrs:
             return None
-        record = Record(**frame.attrs[_KEY])
+        record = ColumnRoles(**frame.attrs[_KEY])
         return record if record.start in frame and record.stop in frame else None
 
     def onto(self, frame: pd.DataFrame, counts: dict[str, dict[str, int]]) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from ..._formula.syntax import Node
 from ..._formula.terms import uses_dot
 from ..._types import Floats
 from .pandas_rows import as_frame, as_series, take_rows
-from .record import Record, censor_early_pieces
+from .record import ColumnRoles, censor_early_pieces
 
 _MOST_CELLS = 200_000_000
 # Each row also takes about so many numbers while it is being made.
@@ -71,7 +71,7 @@ def split_rows(
         if role in names:
             result[names[role]] = values
 
-    record = Record.of(frame)
+    record = ColumnRoles.of(frame)
     if record is None:
         return result
     events = [name for name in record.events if name in kept]

@@ -10,7 +10,7 @@ import pandas as pd
 lazy from matplotlib.axes import Axes
 
 from ..._errors import InputError, check_choice, check_count, check_flag, counted, listed, warn
-from ..._estimators.event_model import Logistic, undetermined
+from ..._estimators.event_model import LogisticFit, undetermined
 from ..._formula.model.covariates import Covariates
 from ..._inference.lack_of_fit import LackOfFit, lack_of_fit
 from ..._inference.normal import critical_value, two_sided_pvalue, wilson
@@ -141,7 +141,7 @@ class EventModel(Printable):
     {'(Intercept)': -1.0143, 'time': 0.0331, 'amount': 0.0, 'age': -0.0187}
     """
 
-    _fit: Logistic
+    _fit: LogisticFit
     _covariates: Covariates
     #: The rows that it was fitted to.
     _sample: Sample

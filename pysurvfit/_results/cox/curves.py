@@ -17,7 +17,7 @@ from ..._errors import (
     shown,
     warn,
 )
-from ..._estimators.cox.adjusted import AdjustedCurves, Scenario
+from ..._estimators.cox.adjusted import AdjustedCurves, AdjustedRows
 from ..._estimators.cox.baseline import Baselines
 from ..._estimators.cox.curves import CoxCurves
 from ..._estimators.cox.fit import CoxFit
@@ -50,7 +50,7 @@ _CLUSTERED = (
 
 
 @dataclass(frozen=True, eq=False)
-class CurveSource:
+class CoxCurveSource:
     """All that a model's curves are made from."""
 
     about: About
@@ -60,7 +60,7 @@ class CurveSource:
     conf_type: str = "log"
     run: Run = Run()  # noqa: RUF009
 
-    def choosing(self, conf_int: float | None, conf_type: str | None) -> CurveSource:
+    def choosing(self, conf_int: float | None, conf_type: str | None) -> CoxCurveSource:
         level = self.level if conf_int is None else check_number("conf_int", conf_int, 0, 1)
         kinds = (*TRANSFORMS, "none", "bootstrap")
         kind = "log" if conf_type is None else check_choice("conf_type", conf_type, kinds)
@@ -164,7 +164,8 @@ class CurveSource:
             else scenarios_of(self.spec, by, inputs)
         )
         scenarios = [
-            Scenario(partial(found.points, k), own, external) for k, own in enumerate(found.actual)
+            AdjustedRows(partial(found.points, k), own, external)
+            for k, own in enumerate(found.actual)
         ]
         curves = AdjustedCurves(baselines, scenarios)
         estimand, notes = f"The Cox model's {found.estimand}", [found.note]

@@ -23,7 +23,7 @@ from ..regression.model import Regression
 from ..regression.stored import read_data, read_level
 from ..result import About
 from ..saving import Saveable
-from .curves import CurveSource
+from .curves import CoxCurveSource
 from .incidence import CumulativeIncidence
 from .stored import read_fit, write_fit
 from .stored_incidence import read_influence, write_influence
@@ -171,7 +171,7 @@ class FineGrayModel(Regression, Saveable):
                 f"The incidence depends on {listed(node.label for node in inputs)}. Give their "
                 "values as newdata, in a frame or a dict."
             )
-        source = CurveSource(self._about, self._spec, self._fit, self._level)
+        source = CoxCurveSource(self._about, self._spec, self._fit, self._level)
         source = source.choosing(conf_int, conf_type)
         points, labels, notes = source.at(self._baselines, newdata)
         curves = IncidenceCurves(self._baselines, points)

@@ -37,7 +37,7 @@ from ..result import About
 from ..saving import Saveable
 from . import stored
 from .anova import Fitted, against_nested, term_by_term
-from .curves import CurveSource
+from .curves import CoxCurveSource
 from .frailties import frailty_effects
 from .predictions import Asked, FollowUp, RowPredictor
 from .printout import concordance_line, likelihood_ratio_line, overall_test_lines
@@ -404,9 +404,9 @@ class CoxModel(Penalisable, Saveable):
         return Fitted(self._fit, self._spec.design, self.n, places)
 
     @property
-    def _source(self) -> CurveSource:
+    def _source(self) -> CoxCurveSource:
         self._require_times()
-        return CurveSource(self._about, self._spec, self._fit, self._level)
+        return CoxCurveSource(self._about, self._spec, self._fit, self._level)
 
     def _baselines_for(self, stype: int, ctype: int | None) -> Baselines:
         if check_stype(stype) == 2 and ctype is None:

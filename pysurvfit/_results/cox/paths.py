@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError, counted, listed, nearest, shown, warn
-from ..._estimators.cox.paths import Path, along
+from ..._estimators.cox.paths import CovariatePath, along
 from ..._formula.column import Column
 from ..._formula.groups import Groups, cross
 from ..._formula.model.specification import Specification
@@ -29,7 +29,7 @@ def _subjects(newdata: Any, id: Any) -> Column:
 
 def read_paths(
     spec: Specification, follow_up: FollowUp | None, newdata: Any, id: Any, since: float | None
-) -> tuple[list[Path], Groups, Points]:
+) -> tuple[list[CovariatePath], Groups, Points]:
     """Each subject's path and label, and the points of all rows."""
     if follow_up is None or len(follow_up.nodes) != 2:
         raise InputError(

@@ -10,7 +10,7 @@ import numpy as np
 from ..._errors import check_choice, check_number, shown
 from ..._estimators.curve import CurveList, CurveSet
 from ..._estimators.marginal.parametric import observed_sums
-from ..._estimators.parametric.adjusted import AdjustedCurve
+from ..._estimators.parametric.adjusted import AdjustedParametricCurve
 from ..._estimators.parametric.curves import RegressionCurve, RegressionCurves
 from ..._estimators.parametric.fit import ParametricFit
 from ..._estimators.parametric.parameters import ParametricParameters
@@ -159,7 +159,7 @@ def _adjusted(
     rows = population.row
     return _Adjusted(
         [
-            AdjustedCurve(parameters, points.take(rows), population, *counts)
+            AdjustedParametricCurve(parameters, points.take(rows), population, *counts)
             for points, counts in parts
         ]
     )

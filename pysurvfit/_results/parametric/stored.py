@@ -11,8 +11,8 @@ from ..._estimators.marginal.parametric import observed_sums
 from ..._estimators.parametric.distribution import Distribution
 from ..._estimators.parametric.distributions import DISTRIBUTIONS
 from ..._estimators.parametric.distributions.location_scale import LocationScale
-from ..._estimators.parametric.distributions.spline import LINKS, Spline
-from ..._estimators.parametric.fit import Columns, ParametricFit, Settings
+from ..._estimators.parametric.distributions.spline import LINKS, SplineDistribution
+from ..._estimators.parametric.fit import ColumnScales, ParametricFit, Settings
 from ..._estimators.parametric.likelihood import Likelihood, ancillary_places
 from ..._estimators.risk import RiskSums
 from ..._formula.model.specification import Specification
@@ -137,7 +137,7 @@ def _joined_sums(sample: Sample) -> RiskSums:
 
 def _write_distribution(settings: Settings) -> dict[str, Any]:
     own, found = settings.distribution, dict[str, Any](name=settings.dist)
-    if isinstance(own, Spline):
+    if isinstance(own, SplineDistribution):
         link = next(name for name, standard in LINKS.items() if standard == own.link)
         return {**found, "link": link, "log_time_knots": own.knots}
     return {**found, "fixed_scale": own.scale or None, "df": own.df if own.link == "t" else None}
@@ -145,7 +145,7 @@ def _write_distribution(settings: Settings) -> dict[str, Any]:
 
 def read_distribution(record: Record) -> tuple[str, Distribution]:
     own = DISTRIBUTIONS[name := record.text("name", DISTRIBUTIONS)]
-    if isinstance(own, Spline):
+    if isinstance(own, SplineDistribution):
         knots = record.floats("log_time_knots", (None,), -750, 750)
         rising = 2 <= len(knots) <= _MOST_KNOTS and (np.diff(knots) > 0).all()
         record.require(rising, "log_time_knots", f"be 2 to {_MOST_KNOTS} rising numbers")
@@ -173,7 +173,7 @@ def read_fit(
     null.require(unit is None or unit.any(), "coefficients_of_one", "not all be 0")
     return StoredFit(
         _NoLikelihood(sample, ancillary_places(settings.distribution, size, strata)),
-        Columns(centring.floats("center", (size,)), ranges, design.penalties, spans),
+        ColumnScales(centring.floats("center", (size,)), ranges, design.penalties, spans),
         replace(settings, robust=robust is not None),
         maximum,
         np.zeros(len(names)),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._estimators.optimiser import Derivatives, Maximum
-from ..._estimators.penalised import Objective, Spread
+from ..._estimators.penalised import Objective, PenalisedVariance
 from ..._estimators.penalty_search import PenalisedMaximum
 from ..._formula.column import Column
 from ..._formula.model.design import Design
@@ -200,7 +200,7 @@ def read_penalties(model: Record, design: Design, found: Maximum) -> PenalisedMa
     strengths = record.floats("strengths", (len(terms),), 0)
     positive = all(own > 0 for term, own in zip(terms, strengths, strict=True) if term.is_frailty)
     record.require(positive, "strengths", "be positive for a frailty")
-    spread = Spread(
+    spread = PenalisedVariance(
         record.covariance("covariance", size),
         record.floats("bias_covariance", (size, size), finite=False),
         record.floats("frailty_variances", (len(coef) - size,), 0),

@@ -11,7 +11,7 @@ from ...._kernels.tally import Sources, Targets, binned_sums
 from ...._parallel import Run
 from ...._sample import Sample
 from ...._types import Bools, Floats, Ints, column_ranges, divide, sum_by
-from ...event_model import Logistic, expit
+from ...event_model import LogisticFit, expit
 from ..masses import Masses, Weighting
 
 #: Rows are split into parts that have at most the square of this many pairs.
@@ -159,7 +159,7 @@ class Problem:
 def pose(
     sample: Sample,
     method: Estimator,
-    model: Logistic | None,
+    model: LogisticFit | None,
     timed: Bools | None,
     levels: Floats | None = None,
 ) -> Problem | None:

@@ -5,7 +5,7 @@ from .gamma import Gamma
 from .gengamma import GeneralisedGamma
 from .gompertz import Gompertz
 from .location_scale import LocationScale
-from .spline import Spline
+from .spline import SplineDistribution
 
 DISTRIBUTIONS: dict[str, Distribution] = {
     "weibull": LocationScale("Weibull"),
@@ -20,5 +20,5 @@ DISTRIBUTIONS: dict[str, Distribution] = {
     "gompertz": Gompertz("Gompertz"),
     "gamma": Gamma("Gamma", "log-gamma"),
     "gengamma": GeneralisedGamma("Generalised gamma", "log-gamma"),
-    "spline": Spline("Royston-Parmar spline"),
+    "spline": SplineDistribution("Royston-Parmar spline"),
 }

@@ -34,7 +34,7 @@ _GRID = 1000
 
 
 @dataclass(frozen=True)
-class Spline(Distribution):
+class SplineDistribution(Distribution):
     @property
     def names(self) -> list[str]:
         return [f"gamma{j}" for j in range(1, len(self.knots))]

@@ -9,13 +9,15 @@ from ...._errors import InputError
 from ...._estimators.cox.fit import CoxFit
 from ...._estimators.cox.subset import fit_rows
 from ...._estimators.multistate.fit import MultiStateFit
-from ...._estimators.multistate.layout import Layout
+from ...._estimators.multistate.layout import TransitionLayout
 from ...._formula.model.design import Design
 from ...._types import Ints
 from ..anova import likelihood_table
 
 
-def coefficients_by_term(layout: Layout, design: Design, names: list[str]) -> dict[str, Ints]:
+def coefficients_by_term(
+    layout: TransitionLayout, design: Design, names: list[str]
+) -> dict[str, Ints]:
     """A term has an entry for each transition, or for the first of those that have it in common."""
     found: dict[int, tuple[str, Ints]] = {}
     for label, places in zip(layout.labels, layout.places, strict=True):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...._estimators.multistate.fit import MultiStateFit, at_risk_of
-from ...._estimators.multistate.layout import Layout
+from ...._estimators.multistate.layout import TransitionLayout
 from ...._formula.model.design import Design
 from ...._formula.model.regression import FittedInputs
 from ...._formula.model.specification import Inputs, Specification, take
@@ -31,7 +31,7 @@ class _SomeTerms(Design):
         return self.coded
 
 
-def coefficient_names(layout: Layout, columns: list[str]) -> list[str]:
+def coefficient_names(layout: TransitionLayout, columns: list[str]) -> list[str]:
     """R's: a column that has several coefficients names the first transition of each."""
     names, labels = dict[int, str](), layout.labels
     for name, places in zip(columns, layout.places.T, strict=True):
@@ -43,7 +43,7 @@ def coefficient_names(layout: Layout, columns: list[str]) -> list[str]:
     return [names[place] for place in range(layout.size)]
 
 
-def transition_names(layout: Layout) -> list[str]:
+def transition_names(layout: TransitionLayout) -> list[str]:
     """A competing risk goes by its cause alone."""
     states = layout.states
     if layout.competing:
@@ -118,7 +118,7 @@ def stored_equations(
     return found
 
 
-def with_baseline_ratios(report: Report, layout: Layout, estimates: Estimates) -> Report:
+def with_baseline_ratios(report: Report, layout: TransitionLayout, estimates: Estimates) -> Report:
     """With a row for each transition whose baseline is a multiple of another's."""
     if not len(own := np.flatnonzero(layout.ratio >= 0)):
         return report

@@ -14,7 +14,7 @@ from ...._estimators.cox.fit import CoxFit
 from ...._estimators.extrapolation.outlook import Outlook, bootstrap_outlook
 from ...._estimators.multistate.curves import Outset
 from ...._estimators.multistate.fit import MultiStateFit
-from ...._estimators.multistate.layout import Layout
+from ...._estimators.multistate.layout import TransitionLayout
 from ...._estimators.product_limit import check_stype
 from ...._formula.model.serialise import read_specification
 from ...._inference.bootstrap import Bootstrap
@@ -89,7 +89,7 @@ class MultiStateCoxModel(Regression, Saveable):
         return cls(about, spec, read_level(record), None, None, fit, _data=data)
 
     @property
-    def _layout(self) -> Layout:
+    def _layout(self) -> TransitionLayout:
         return self._fit.layout
 
     @cached_property

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...._estimators.multistate.fit import MultiStateFit
-from ...._estimators.multistate.layout import Layout
+from ...._estimators.multistate.layout import TransitionLayout
 from ...._estimators.optimiser import invert
 from ...._inference.concordance import PairCounts, count_pairs
 from ...._types import Floats
@@ -15,7 +15,7 @@ from .stored import StoredFit
 
 
 def by_transition(
-    layout: Layout, names: list[str], columns: dict[str, Floats], robust: bool
+    layout: TransitionLayout, names: list[str], columns: dict[str, Floats], robust: bool
 ) -> list[Block]:
     """`names` are the design's. Transitions whose coefficients are all common have one table."""
     alike: dict[tuple[int, ...], list[int]] = {}
@@ -44,7 +44,7 @@ def by_transition(
     return page
 
 
-def legend(layout: Layout) -> list[Block]:
+def legend(layout: TransitionLayout) -> list[Block]:
     page: list[Block] = [
         Note("States: " + ", ".join(f"{k}= {s}" for k, s in enumerate(layout.states, 1)))
     ]

@@ -9,7 +9,7 @@ import numpy as np
 from ...._errors import needs_rows
 from ...._estimators.cox.fit import Centring, CoxSettings
 from ...._estimators.multistate.fit import MultiStateFit
-from ...._estimators.multistate.layout import Layout
+from ...._estimators.multistate.layout import TransitionLayout
 from ...._estimators.multistate.parameters import MultiStateParameters
 from ...._formula.model.design import Design
 from ...._formula.model.specification import Specification
@@ -112,7 +112,7 @@ def write_fit(
     }
 
 
-def read_layout(record: Record, spec: Specification) -> Layout:
+def read_layout(record: Record, spec: Specification) -> TransitionLayout:
     states, own, design = record.texts("states"), record.record("transitions"), spec.design
     distinct = 1 < len(set(states)) == len(states) <= _MOST_STATES
     record.require(distinct, "states", f"be 2 to {_MOST_STATES} different names")
@@ -129,14 +129,16 @@ def read_layout(record: Record, spec: Specification) -> Layout:
     baseline = own.ints("shares_baseline_of", (count,), 0, count - 1)
     strata = own.ints("strata", (count, len(spec.groups)), 0, len(spec.groups) - 1)
     entry = record.count("entry_state", 0, len(states) - 1) if record.has("entry_state") else 0
-    return Layout(tuple(states), origin, target, places, baseline, ratio, strata, entry)
+    return TransitionLayout(tuple(states), origin, target, places, baseline, ratio, strata, entry)
 
 
 def _has_whole_terms(present: Any, design: Design) -> bool:
     return all((present[:, span] == present[:, span][:, :1]).all() for span in design.spans)
 
 
-def read_fit(record: Record, spec: Specification, layout: Layout, ranges: Floats) -> StoredFit:
+def read_fit(
+    record: Record, spec: Specification, layout: TransitionLayout, ranges: Floats
+) -> StoredFit:
     """`ranges` are those of the design's columns."""
     estimates, centring = record.record("estimates"), record.record("centring")
     subjects, size = record.record("subjects"), layout.size
@@ -174,7 +176,7 @@ def read_fit(record: Record, spec: Specification, layout: Layout, ranges: Floats
 
 
 def _read_parameters(
-    record: Record, layout: Layout, coef: Floats, variance: Floats
+    record: Record, layout: TransitionLayout, coef: Floats, variance: Floats
 ) -> MultiStateParameters:
     own, baseline = record.record("transitions"), record.record("baseline")
     time = baseline.floats("time", (None,))
