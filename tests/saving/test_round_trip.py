@@ -128,7 +128,7 @@ def test_contrasts_and_forecasts(name, reloaded):
     loaded = reloaded(fitted := COX[name]())
     assert_same(lambda model: model.contrast({"karno": 80}, {"karno": 50}), fitted, loaded)
     assert_same(lambda model: model.wald("karno"), fitted, loaded)
-    assert_same(lambda model: model.forecast(ROWS, [50, 900]), fitted, loaded)
+    assert_same(lambda model: model.forecast(ROWS, [50, 900], weights=1), fitted, loaded)
     assert_same(lambda model: survfit(model, NEW, method="extrapolate").rmst(900), fitted, loaded)
 
 
