@@ -104,10 +104,9 @@ def test_intervals_have_a_plain_time_axis():
 
 
 def test_the_hazard_plot_holds_every_observed_rate():
-    spike = LUNG.assign(
-        time=LUNG["time"].mask(LUNG["time"].between(150, 250), LUNG["time"] / 20 + 190)
-    )
-    ax = survfit("Surv(time, status) ~ 1", spike, method="extrapolate").plot(fun="hazard")
+    treated = datasets.load("colon").query("etype == 2 and rx == 'Lev+5FU'")
+    early = "Surv(pmin(time, 1096), status == 1 & time <= 1096) ~ 1"
+    ax = survfit(early, treated, method="extrapolate").plot(fun="hazard")
     (dots,) = (line for line in ax.lines if line.get_marker() == "o")
     assert 1.02 * dots.get_ydata().max() < ax.get_ylim()[1]
 
@@ -167,3 +166,32 @@ def test_a_forest_s_headings_stay_apart_at_any_resolution(dpi):
     boxes = [text.get_window_extent() for text in ax.texts if text.xy == (1, -0.6)]
     assert len(boxes) == 3
     assert all(b.x0 - a.x1 > 3 * dpi / 72 for a, b in pairwise(boxes))
+
+
+def test_follow_up_on_the_age_scale_is_said_to_be_an_age():
+    fit = survfit("Surv(age + inst / 99, age + 1 + time / 365, status) ~ 1", LUNG)
+    with pytest.warns(UserWarning, match="not a length of follow-up"):
+        fit.follow_up()
+
+
+def test_landmark_curves_question_a_model_of_all_subjects():
+    late = survfit(BY_SEX, LUNG, start_time=200)
+    late.plot(hazard_ratio=coxph(BY_SEX, LUNG, subset="time >= 200"))
+    with pytest.warns(UserWarning, match="165 events, and with start_time= the curves have 93"):
+        late.plot(hazard_ratio=coxph(BY_SEX, LUNG))
+
+
+def test_a_comparison_of_distributions_questions_the_unit_of_xmax():
+    found = compare_distributions(BY_SEX, LUNG, "weibull")
+    found.plot(xscale="d_y", xmax=7305)
+    with pytest.warns(UserWarning, match="give xmax=7305"):
+        found.plot(xscale="d_y", xmax=20)
+
+
+def test_probability_paper_names_the_fit_and_keeps_its_numbers_apart():
+    with plt.rc_context({"figure.figsize": (3.5, 2.8), "font.size": 8}):
+        ax = survreg("Surv(3 * time, status) ~ 1", LUNG, dist="gompertz").plot_probability()
+        ax.figure.canvas.draw()
+    assert ax.get_title("left") == "Gompertz fit on Weibull paper"
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels() if label.get_text()]
+    assert all(b.x0 > a.x1 for a, b in pairwise(boxes))

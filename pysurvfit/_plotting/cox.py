@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from .._types import Floats
 from .effects import EffectPanel, plot_effects
@@ -22,6 +22,7 @@ from .style import (
     set_labels,
     shorten,
 )
+from .ticks import TickThinner
 
 GUIDE: dict[str, Any] = {"color": "0.45", "linestyle": "--", "linewidth": 0.9, "zorder": 1}
 GUIDE["label"] = UNLISTED
@@ -152,7 +153,7 @@ class _Columns(Follower):
         self._written: list[str] = []
         self._size, self._room = float(self._columns[0][0].get_fontsize()), 0.0
         self._point = self.point
-        ax.xaxis.set_major_formatter(_TickThinner(ax))
+        ax.xaxis.set_major_formatter(TickThinner(ax))
         self.refresh(None, False)
 
     def height(self) -> float:
@@ -217,30 +218,6 @@ class _Columns(Follower):
             self._notes.text.set_fontsize(size)
             self._notes.text.xyann = -widest / self.point - gap, -5
             self._notes.fit(0.92 * room, renderer)
-
-
-class _TickThinner(Formatter):
-    """Plain numbers, less those that would touch on a narrow axis. No effect is always shown."""
-
-    def __init__(self, ax: Axes) -> None:
-        self._ax = ax
-
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        return f"{x:g}".replace("-", "\N{MINUS SIGN}")
-
-    def format_ticks(self, values: list[float]) -> list[str]:
-        ax, texts = self._ax, list(map(self, values))
-        places = ax.get_xaxis_transform().transform([(v, 0) for v in values] or np.zeros((0, 2)))
-        letter = 0.64 * float(ax.xaxis.majorTicks[0].label1.get_fontsize()) * ax.figure.dpi / 72
-        middle = ax.get_xaxis_transform().transform((ax.get_xscale() == "log", 0))[0]
-        kept: list[int] = []
-        for k in np.argsort(np.abs(places[:, 0] - middle)).tolist():
-            if all(
-                abs(places[k, 0] - places[j, 0]) > letter * (len(texts[k] + texts[j]) + 0.6) / 2
-                for j in kept
-            ):
-                kept.append(k)
-        return [text * (k in kept) for k, text in enumerate(texts)]
 
 
 def ratio_scale(ax: Axes, side: str, values: Floats) -> None:

@@ -172,8 +172,10 @@ def is_clear(ax: Axes, box: Bbox, renderer: Any, own: Artist | None = None) -> b
         for path in area.get_paths()
     )
     texts = (t for t in ax.texts if t is not own and t.get_visible() and t.get_label() != OUTSIDE)
+    dots = (line for line in ax.lines if line.get_marker() == "o")
     return not (
         any(path.intersects_bbox(box, filled=False) for path in lines)
+        or any(box.count_contains(d.get_transform().transform(d.get_xydata())) for d in dots)
         or any(path.intersects_bbox(box) for path in areas)
         or any(box.overlaps(text.get_window_extent(renderer)) for text in texts)
     )

@@ -78,7 +78,8 @@ class PlotOptions:
         """
         scale, meant = self.xscale, {}
         if self.xmax is not None and scale > 1:
-            meant["xmax"] = self.xmax < end / 5 and self.xmax * scale <= 3 * end
+            reach = (20 if extends else 3) * end
+            meant["xmax"] = self.xmax < end / 5 and self.xmax * scale <= reach
         elif self.xmax is not None and scale < 1:
             meant["xmax"] = self.xmax > 3 * end >= self.xmax * scale and not extends
         if (step := self.break_time) is not None and scale != 1:

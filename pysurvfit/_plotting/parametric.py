@@ -22,6 +22,7 @@ from .style import (
     starts_row,
     top_right,
 )
+from .ticks import TickThinner
 
 _LOOKS = ("labels", "colors", "linestyles", "legend", "xmax", "ylim")
 NOT_ON_PAPER = only((*_LOOKS, "conf_int"), "probability paper has axes of its own")
@@ -109,20 +110,23 @@ def plot_paper(
     return ax
 
 
+def _written(value: float) -> str:
+    return f"{value:,.0f}" if 1 <= value < 1e7 and value % 1 == 0 else f"{value:g}"
+
+
 def _rule(ax: Axes, height: Callable[[Any], Any], logged: bool) -> None:
     (low, high), ticks = ax.get_ylim(), list[float]()
     gap = (height(high) - height(low)) / _MOST_TICKS
     for value in _PER_CENTS:
         if low <= value <= high and all(abs(height(value) - height(t)) > gap for t in ticks):
             ticks.append(value)
-    plain = FuncFormatter(
-        lambda value, _: f"{value:,.0f}" if 1 <= value < 1e7 and value % 1 == 0 else f"{value:g}"
-    )
+    plain = FuncFormatter(lambda value, _: _written(value))
     ax.yaxis.set(major_locator=FixedLocator(sorted(ticks)), major_formatter=plain)
     ax.yaxis.set_minor_locator(NullLocator())
     if logged and (decades := np.ptp(np.log10(ax.get_xlim()))) > 0.7:
         steps = LogLocator(subs=(1, 2, 5) if decades < 3.2 else (1,))
-        ax.xaxis.set(major_locator=steps, major_formatter=plain, minor_formatter=NullFormatter())
+        ax.xaxis.set(major_locator=steps, major_formatter=TickThinner(ax, _written))
+        ax.xaxis.set_minor_formatter(NullFormatter())
     elif logged:
         ax.xaxis.set(major_formatter=plain, minor_formatter=plain)
     ax.grid(color="0.9", linewidth=0.6)

@@ -83,6 +83,16 @@ def question_outcome(option: str, quoted: About, drawn: About) -> None:
         )
 
 
+def question_subjects(model: Any, drawn: About, events: float) -> None:
+    """Warn if curves of some of the subjects, with these `events`, quote a model of more."""
+    narrowed = re.search(r"\b(start_time|subset)=", drawn.call)
+    if narrowed and "weights=" not in drawn.call and getattr(model, "n_event", 0) > events:
+        warn(
+            f"The model in hazard_ratio= has {model.n_event:,} events, and with {narrowed[0]} the "
+            f"curves have {events:,.0f}. For their own ratio, fit the model with subset=."
+        )
+
+
 def _status_of(about: About) -> Node | None:
     if not (found := re.search(r"""["'](Surv\(.*?\)) ~""", about.call)):
         return None

@@ -22,7 +22,7 @@ from .._plotting.risk_table import Counts, check_table_size
 from .._plotting.style import check_line_count
 from .._plotting.time_units import read_scale
 from .._types import Floats, Ints, divide
-from .annotations import question_outcome, quote_ratios, quote_test
+from .annotations import question_outcome, question_subjects, quote_ratios, quote_test
 from .curves_base import CurveResult
 from .layout import Layout, lay_out
 from .quoted_tests import log_rank_text, no_test
@@ -139,6 +139,9 @@ def draw_laid_out(
         # A model of one state, as on finegray's rows, has a status of its own.
         if isinstance(quoted, Result) and fit._VALUE == "surv":
             question_outcome(name, quoted._about, about)
+    if isinstance(options.hazard_ratio, Result) and about.method == "km" and fit._VALUE == "surv":
+        events = sum(float(curve.n_event.sum()) for curve in curves)
+        question_subjects(options.hazard_ratio, about, events)
     choose = partial(drawn_times, options=options)
     if options.conf_int and confidence.kind != "none":
         intervals = confidence.pointwise(curves, choose)

@@ -32,6 +32,12 @@ def median_follow_up(
             "Most censored rows stop where another starts, and each counts as the end of a "
             "subject's follow-up. If subjects have several rows, fit with id=."
         )
+    elif any(map(_enter_late, samples.values())):
+        warn(
+            "Subjects enter at different times, so this median is a time on the curves' scale, "
+            "such as an age, and not a length of follow-up. For that, fit the time since entry, "
+            "as in Surv(stop - start, status)."
+        )
     curves = (
         Curves(fit._about, kaplan_meier(_reversed(sample)), Groups(), confidence)
         for sample in samples.values()
@@ -52,3 +58,12 @@ def _may_be_split(sample: Sample) -> bool:
         return False
     stops = sample.time[~sample.event]
     return bool(np.isin(stops, sample.start).sum() > len(stops) / 2)
+
+
+def _enter_late(sample: Sample) -> bool:
+    """Whether more rows start late than those that carry on an earlier one."""
+    if sample.start is None:
+        return False
+    first = max(sample.start.min(), -np.inf if sample.start_time is None else sample.start_time)
+    carried = 0 if sample.continues is None else sample.counts @ sample.continues
+    return bool(sample.counts @ (sample.start > first) > carried)

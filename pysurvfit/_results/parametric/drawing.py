@@ -125,12 +125,14 @@ def draw_probability(
         for part, c in zip(dots, curves, strict=True)
     ]
     lifetime, name = curves[0].lifetime, _PAPERS[own.logged].get(own.link, own.title)
+    same = name.replace("-", "").lower() == own.title.replace("-", "").lower()
+    title = f"{name} probability plot" if same else f"{own.title} fit on {name} paper"
     paper = Paper(
         own.standard(lifetime.alpha).quantile,
         lambda z: -np.expm1(lifetime.log_survival_at(z)),
         own.logged,
         (source.about.time_label, "Probability of the event (%)"),
-        f"{name} probability plot{remark}",
+        title + remark,
     )
     return plot_paper(drawn, plain_names(groups.labels), paper, options, ax)
 
@@ -155,6 +157,8 @@ def draw_comparison(
     latest = sample.end if isinstance(sample, IntervalSample) else sample.time
     opening = min(0.0, sample.time.min()) if sample.start is None else sample.start.min()
     last = latest.max() if options.xmax is None else check_number("xmax", options.xmax, opening)
+    options.check_breaks(last - opening)
+    options.question_unit(latest.max() - opening, latest.max(), extends=True)
     panels = []
     for g, label in enumerate(groups.labels):
         rows, members = as_one_group(sample, codes == g), np.flatnonzero(codes == g)
