@@ -96,7 +96,8 @@ def count_lifetimes(
     groups = None if group is None else np.ascontiguousarray(group)
     counts = grid.counts(np.ascontiguousarray(event).view(np.uint8), groups, count)
     owner, place, status = held = np.nonzero(counts)
-    return status == 1, grid.distinct[place], group_bounds(owner, count), counts[held] * 1.0
+    sizes = counts[held].astype(np.float64)
+    return status == 1, grid.distinct[place], group_bounds(owner, count), sizes
 
 
 def _sort_with_status(time: Floats, status: NDArray[np.uint8]) -> tuple[NDArray[np.uint8], Floats]:

@@ -12,7 +12,7 @@ from .._estimators.conditional.guided.competing import fit_competing
 from .._estimators.conditional.guided.correction import INDEX
 from .._estimators.conditional.guided.curves import GuidedCurves
 from .._estimators.conditional.guided.fit import fit_guided
-from .._estimators.conditional.guided.incidence import GuidedStateCurves
+from .._estimators.states.guided import GuidedStateCurves
 from .._formula.competing import censoring_note, question_first_level
 from .._formula.model.covariates import Covariates, prepare_covariates
 from .._formula.model_frame import ModelFrame

@@ -117,7 +117,7 @@ def _draw_points(
         shape: dict[str, Any] = {**styles[name], "marker": "o", "linestyle": ""}
         firm = np.where(thin, np.nan, values)
         (drawn[name],) = ax.plot(x, firm, gid=_EFFECT, label=scheme.label(name), **shape)
-        ax.plot(x[thin], values[thin], label=UNLISTED, **shape | {"alpha": FAINT})
+        ax.plot(x[thin], values[thin], label=UNLISTED, **dict[str, Any](shape, alpha=FAINT))
         ax.vlines(x, lower, upper, color=shape["color"], linewidth=1.2, label=UNLISTED)
     return drawn
 

@@ -41,8 +41,10 @@ class LocalLinearBatch:
         (numbers, centres), smoother = self._scaled(), self.smoother
         moments = np.zeros((len(centres) + 1, len(centres) + 1, LANES))
         rows = self.cell.x, numbers, self.cell.sample.mass
-        where = smoother.coordinates(self.x), centres, *smoother.settings, self.anchor
-        _core.widest_lanes.local_moments(*rows, *where, smoother.workspace(), moments)
+        points = smoother.coordinates(self.x), centres
+        _core.widest_lanes.local_moments(
+            *rows, *points, *smoother.settings, self.anchor, smoother.workspace(), moments
+        )
         return local_slopes(moments.transpose(2, 0, 1))
 
     def _hazards(self) -> tuple[Floats, Floats, Floats, Floats]:

@@ -12,8 +12,8 @@ lazy from numpy.typing import ArrayLike
 
 from ..._errors import InputError, counted, warn
 from ..._estimators.conditional.guided.competing import CompetingFit
-from ..._estimators.conditional.guided.incidence import GuidedStateCurves
 from ..._estimators.extrapolation.outlook import Outlook
+from ..._estimators.states.guided import GuidedStateCurves
 from ..._formula.model.covariates import KernelSpecification
 from ..._formula.model.specification import Inputs
 from ..._inference.intervals import ConfidenceIntervals

@@ -27,7 +27,7 @@ class UserRows:
         full[self.places] = values
         if (self.padded and self.chosen is None) or len(values) == len(full):
             return labelled(full, self.index, names)
-        kept = self.chosen if self.padded else np.sort(self.places)
+        kept = self.chosen if self.padded and self.chosen is not None else np.sort(self.places)
         return labelled(full[kept], self.index[kept], names)
 
 

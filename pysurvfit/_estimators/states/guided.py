@@ -10,13 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ...._sample import KernelPoints, StateSample
-from ...._types import Floats, divide
-from ...curve import Curve, CurveSet
-from ...states.aalen_johansen import StateCurve
-from ...states.occupancy import Occupancy
-from .competing import CompetingFit, leaving_rates
-from .curves import GuidedCurve, GuidedCurves
+from ..._sample import KernelPoints, StateSample
+from ..._types import Floats, divide
+from ..conditional.guided.competing import CompetingFit, leaving_rates
+from ..conditional.guided.curves import GuidedCurve, GuidedCurves
+from ..curve import Curve, CurveSet
+from .aalen_johansen import StateCurve
+from .occupancy import Occupancy
 
 # Up to this many points, each is joined at every event time.
 _MOST_POINTS_JOINED = 200
