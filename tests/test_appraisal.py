@@ -85,6 +85,7 @@ def test_grouped_units_are_forecast_as_repeated_rows():
     assert not model.forecast(sound, 6, "left", weights=0).iloc[0, 1:].any()
     with pytest.warns(UserWarning, match="give weights='n'"):
         model.forecast(sound, 6, "left")
+    model.forecast(sound.assign(n=1.5), 6, "left")
     with pytest.raises(ValueError, match="whole numbers"):
         model.forecast(sound, 6, "left", weights=[1, 2.5, 1])
 

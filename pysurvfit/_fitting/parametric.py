@@ -214,7 +214,7 @@ def _on_weights(sample: Sample, robust: bool) -> str:
         return "As in R, the weights count as repeats. For sampling weights, give robust=True."
     return (
         f"n counts rows. By their weights they stand for {sample.mass.sum():,.0f} observations, "
-        f"with {counted(round(sample.mass @ sample.event), 'event')}."
+        f"with {counted(int(sample.mass[sample.event].sum()), 'event')}."
     )
 
 

@@ -256,17 +256,20 @@ class Predicts(Result):
         )
 
     def _subjects_in_rows(self, newdata: Any, weights: Any, size: int) -> Floats:
+        def read(name: str) -> Floats:
+            return read_cells(_column(newdata, name, "weights"), name, "number").numbers()
+
         if weights is None:
-            fitted = re.search(r'weights="([^"]+)"', self._about.call)
-            if size and fitted and fitted[1] in UserData(newdata, "newdata"):
+            named = re.search(r'weights="([^"]+)"', self._about.call)
+            name = named[1] if named and size else None
+            # Sampling weights are no counts.
+            if name and name in UserData(newdata, "newdata") and not (read(name) % 1).any():
                 warn(
-                    f"Each row of newdata counts as one subject. If {fitted[1]!r} says how many it "
-                    f"stands for, give weights={fitted[1]!r}; if not, give weights=1."
+                    f"Each row of newdata counts as one subject. If {name!r} says how many it "
+                    f"stands for, give weights={name!r}; if not, give weights=1."
                 )
             return np.ones(size)
-        if isinstance(weights, str):
-            weights = _column(newdata, weights, "weights")
-        counts = check_numbers("weights", weights)
+        counts = read(weights) if isinstance(weights, str) else check_numbers("weights", weights)
         if len(counts) not in (1, size):
             raise InputError(f"weights has {len(counts):,} values. Give one for each row.")
         if (wrong := ~np.isfinite(counts) | (counts < 0) | (counts != counts.round())).any():
