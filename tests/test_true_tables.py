@@ -54,10 +54,14 @@ def random_rows(random):
     )
 
 
-def random_terms(random):
+def random_terms(random, last=None):
+    """`last` gives other ways to write a number, which then enters no interaction."""
     ways = FACTORS | NUMBERS
     names = ["arm", *random.permutation([name for name in ways if name != "arm"])[:3]]
     a, b, c, d = (random.choice(ways[name]) for name in random.permutation(names))
+    if last is not None:
+        a, b, c = (random.choice(ways[name]) for name in random.permutation([*FACTORS, "sex"])[:3])
+        d = random.choice(last)
     if random.random() < 0.2:
         return f"{a} * {b} + {b} * {c} + {d}"
     return f"{random.choice(CROSSINGS).format(a, b)} + {c} + {d}"
@@ -124,13 +128,8 @@ def standard_errors(model, pairs):
     return np.sqrt(np.sum(differences @ variance * differences, axis=1))
 
 
-@pytest.mark.parametrize("seed", range(MODELS))
-def test_each_ratio_is_that_of_two_predictions(seed):
-    random = np.random.default_rng(seed)
-    rows, terms = random_rows(random), random_terms(random)
-    model, predict = fit_of(["cox", "weibull", "cox", "crr"][seed % 4], terms, rows)
-    found = list(ratios_of(model.to_table(digits=10)))
-    assert found, terms
+def assert_true_rows(found, model, predict, rows, random):
+    assert found, model
     pairs = []
     for term, level, reference, _ in found:
         others = rows.iloc[random.integers(SIZE)].to_dict()
@@ -139,7 +138,71 @@ def test_each_ratio_is_that_of_two_predictions(seed):
     shown = np.array([values for *_, values in found])
     margin = 1.959964 * standard_errors(model, new)
     expected = (first / second)[:, None] * np.exp(np.outer(margin, [0, -1, 1]))
-    np.testing.assert_allclose(shown, expected, rtol=1e-5, atol=1e-9, err_msg=terms)
+    np.testing.assert_allclose(shown, expected, rtol=1e-5, atol=1e-9, err_msg=str(model))
+
+
+@pytest.mark.parametrize("seed", range(MODELS))
+def test_each_ratio_is_that_of_two_predictions(seed):
+    random = np.random.default_rng(seed)
+    rows, terms = random_rows(random), random_terms(random)
+    model, predict = fit_of(["cox", "weibull", "cox", "crr"][seed % 4], terms, rows)
+    assert_true_rows(list(ratios_of(model.to_table(digits=10))), model, predict, rows, random)
+
+
+@pytest.mark.parametrize("seed", range(MODELS // 4))
+def test_each_ratio_of_a_penalised_model_is_that_of_two_predictions(seed):
+    random = np.random.default_rng(seed)
+    rows = random_rows(random).assign(centre=random.integers(12, size=SIZE))
+    kind = "weibull" if seed % 3 == 2 else "cox"
+    terms = random_terms(random, ["pspline(x, df = 3) + dose", "ridge(x, dose, theta = 20)"])
+    terms += " + frailty(centre, theta = 0.3)" * (seed % 3 == 1)
+    model, predict = fit_of(kind, terms, rows)
+    found = [
+        (re.sub(r"ridge\((\w+)\)", r"\1", term), *rest)
+        for term, *rest in ratios_of(model.to_table(digits=10))
+    ]
+    assert {"dose"} <= {term for term, *_ in found}
+    assert_true_rows(found, model, predict, rows, random)
+
+
+@pytest.mark.parametrize("seed", range(MODELS // 4))
+def test_each_ratio_of_a_transition_is_that_of_its_own_model(seed):
+    random = np.random.default_rng(seed)
+    rows, terms = random_rows(random), random_terms(random, ["x", "ns(x, 3)"])
+    formulas = [f"Surv(time, factor(cause)) ~ {terms}", "1:3 ~ log(dose)"]
+    found = list(ratios_of(coxph(formulas, rows, robust=False).to_table(digits=10)))
+    parts = [(*re.fullmatch(r"(.+) \((\d)\)", term).groups(), rest) for term, *rest in found]
+    for cause, own in (("1", terms), ("2", f"{terms} + log(dose)")):
+        model, predict = fit_of("cox", own, rows.assign(cause=1 * (rows.cause == int(cause))))
+        shown = [(term, *rest) for term, part, rest in parts if part == cause]
+        assert len(shown) == len(list(ratios_of(model.to_table())))
+        assert_true_rows(shown, model, predict, rows, random)
+
+
+@pytest.mark.parametrize("seed", range(MODELS // 6))
+def test_each_ratio_beside_a_time_transform_is_that_of_predicted_hazards(seed):
+    random = np.random.default_rng(seed)
+    rows, terms = random_rows(random), random_terms(random, ["x + tt(x)"])
+    cut, late = rows.time.quantile([0.2, 0.3])
+    model = coxph(f"Surv(time, cause > 0) ~ {terms}", rows, tt=lambda x, t: (x - 50) * (t > cut))
+    found = list(ratios_of(model.to_table(digits=10)))
+    assert {"x at tt(x)=0", "tt(x)"} <= {term for term, *_ in found}
+    for term, level, reference, (estimate, *_) in found:
+        name = "x" if "tt(x)" in term else term
+        others = rows.iloc[random.integers(SIZE)].to_dict()
+        new = pd.DataFrame([others | own for own in settings_named(name, level, reference, rows)])
+        hazards = np.diff(-np.log(model.predict_survival(new, [0, cut, late]).to_numpy()))
+        before, after = hazards[0] / hazards[1]
+        assert estimate == pytest.approx(after / before if term == "tt(x)" else before, rel=1e-5)
+
+
+def test_a_table_says_which_ratios_are_common_or_within_groups():
+    formulas = ["Surv(time, factor(status)) ~ age", "0:0 ~ bili / common"]
+    (note,) = coxph(formulas, datasets.load("pbc")).to_table().attrs["notes"]
+    assert note == "The effect of bili is taken to be common to (1) and (2)."
+    model = coxph("Surv(time, status) ~ sex + frailty(inst, theta = 0.3)", datasets.load("lung"))
+    (note,) = model.to_table().attrs["notes"]
+    assert "compare subjects of the same inst" in note
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -14,6 +14,7 @@ from .._formula.call_reader import CallReader, argument_node, terms_of
 from .._formula.column import Column
 from .._formula.syntax import Node, parse
 from .._parallel import SERIAL
+from .._results.cox.inference import estimates_of
 from .._results.cox.model import CoxModel
 from .._results.cox.subgroups import MISSING, OVERALL, Subgroups
 from .._results.regression.equation import count_subjects
@@ -166,9 +167,7 @@ class _Trial:
     def _fit(self, rows: Bools, *columns: Floats) -> tuple[CoxFit, Estimates]:
         """The other terms come first, so a treatment that follows from them is what is aliased."""
         fit = fit_rows(self.sample, np.column_stack([self.others, *columns]), rows, self.settings)
-        found, variances = fit.maximum, (fit.variance, fit.test_variance, None)
-        estimates = Estimates(found.coef, found.used, found.infinite, *variances, found.information)
-        return fit, estimates.with_flat_columns(fit.sample.covariates)
+        return fit, estimates_of(fit).with_flat_columns(fit.sample.covariates)
 
     def rows(
         self, variable: str, level: str, rows: Bools, pvalue: float

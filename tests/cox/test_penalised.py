@@ -218,3 +218,34 @@ def test_a_lazy_frame_is_refused_by_name(medium, term):
     polars = pytest.importorskip("polars")
     with pytest.raises(ValueError, match=rf"no {term.partition('(')[0]}\(\) terms.*lazy frame"):
         coxph(LIFE + term, polars.from_pandas(medium.select_dtypes("number")).lazy())
+
+
+@pytest.mark.parametrize("sparse", ["TRUE", "FALSE"])
+def test_a_curve_without_its_group_says_that_its_frailty_is_one(corners, sparse):
+    model = coxph(f"{LIFE}x + frailty(site, theta = 0.5, sparse = {sparse})", corners)
+
+    def says_so(curves):
+        return "at a frailty of 1" in " ".join(str(curves).split())
+
+    assert says_so(model.curves())
+    assert says_so(model.curves({"x": 0}))
+    assert says_so(model.adjusted_curves(newdata={"x": [0, 1]}))
+    assert not says_so(model.curves(corners.head(1)))
+    assert not says_so(model.adjusted_curves(newdata=corners))
+    assert not says_so(model.adjusted_curves({"x": [0, 1]}))
+
+
+def test_a_vanishing_penalty_with_entry_weights_and_ties_gives_the_plain_fit(corners):
+    rows = corners.assign(time=np.ceil(corners.time), entry=corners.time / 3)
+    plain, ridge = (
+        coxph(f"Surv(entry, time, status) ~ {terms}", rows, weights="w", cluster="id")
+        for terms in ("x + age", "ridge(x, age, theta = 1e-9)")
+    )
+    assert_allclose(ridge.coef, plain.coef, rtol=1e-6)
+    assert_allclose(ridge.vcov, plain.vcov, rtol=1e-6)
+
+
+def test_the_effect_plot_of_a_frailty_points_to_the_frailties(corners):
+    model = coxph(f"{LIFE}x + frailty(site, theta = 0.5)", corners)
+    with pytest.raises(ValueError, match=r"'site' names the groups of a frailty.*frailties"):
+        model.plot_effect("site")

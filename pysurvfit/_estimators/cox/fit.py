@@ -138,10 +138,6 @@ class CoxFit:
     def variance_root(self) -> Floats:
         return root_of(self.variance)
 
-    def wald_test(self) -> float:
-        moved = self.coef - self.maximum.init
-        return float(moved @ invert(self.test_variance)[0] @ moved)
-
     def robust_score_test(self) -> float:
         parts = self._by_cluster(self.likelihood.hazards(self.maximum.init))[:, self.maximum.used]
         score = parts.sum(axis=0)

@@ -32,7 +32,13 @@ from ..._parallel import Run
 from ..._sample import Points, Sample
 from ..curves import Curves
 from ..regression.far_points import question_far_points
-from ..regression.scenarios import AT_THE_MEANS, points_at, population_of, scenarios_of
+from ..regression.scenarios import (
+    AT_THE_MEANS,
+    points_at,
+    population_of,
+    scenarios_of,
+    typical_groups,
+)
 from ..result import About
 from .paths import read_paths
 from .predictions import FollowUp
@@ -72,7 +78,8 @@ class CoxCurveSource:
         """Each curve's point and label, and notes on them."""
         spec = self.spec
         if newdata is None:
-            return baselines.reference(), spec.groups, [AT_THE_MEANS] * bool(spec.inputs)
+            notes = [AT_THE_MEANS] * bool(spec.inputs) + typical_groups(spec, ())
+            return baselines.reference(), spec.groups, notes
         points, labels, notes = points_at(spec, newdata)
         return points, labels, [*notes, *self._far_outside(points)]
 
@@ -169,6 +176,8 @@ class CoxCurveSource:
         ]
         curves = AdjustedCurves(baselines, scenarios)
         estimand, notes = f"The Cox model's {found.estimand}", [found.note]
+        if external:
+            notes += typical_groups(self.spec, found.inputs() | found.values)
         if not external and sample.subject is not None and sample.subject.max() + 1 < len(sample):
             notes.append("A subject counts once for each of its rows, with that row's covariates.")
         ends = sample.time[sample.bounds[1:] - 1]

@@ -4,8 +4,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self, cast
 
-import numpy as np
-
 from ..._errors import InputError, listed
 from ..._estimators.cox.fine_gray import FineGrayFit
 from ..._estimators.cox.incidence import IncidenceBaselines, IncidenceCurves
@@ -18,13 +16,14 @@ from ..._storage.record import Record
 from ..._types import Floats
 from ..prediction import Predictor
 from ..printout import Block, format_number
-from ..regression.estimates import Estimates, Test
+from ..regression.estimates import Estimates
 from ..regression.model import Regression
 from ..regression.stored import read_data, read_level
 from ..result import About
 from ..saving import Saveable
 from .curves import CoxCurveSource
 from .incidence import CumulativeIncidence
+from .inference import estimates_of, overall_tests
 from .stored import read_fit, write_fit
 from .stored_incidence import read_influence, write_influence
 
@@ -83,9 +82,7 @@ class FineGrayModel(Regression, Saveable):
 
     @cached_property
     def _estimates(self) -> Estimates:
-        fit, found = self._fit, self._fit.maximum
-        variances = fit.variance, fit.test_variance, None
-        return Estimates(found.coef, found.used, found.infinite, *variances, found.information)
+        return estimates_of(self._fit)._replace(naive_variance=None)
 
     @property
     def _sample(self) -> Sample:
@@ -194,8 +191,7 @@ class FineGrayModel(Regression, Saveable):
         )
 
     def _closing_lines(self) -> list[Block]:
-        df = int(np.count_nonzero(self._fit.maximum.used))
-        return [Test.of(self._fit.wald_test(), df).line("Wald test")] if df else []
+        return [overall_tests(self._fit)["wald"].line("Wald test")] if self._fit.df else []
 
     def _summary_lines(self) -> list[Block]:
         start, end = (format_number(value, 6) for value in self.loglik)

@@ -26,7 +26,7 @@ from ..._storage.record import Record
 from ..._types import Floats
 from ..curves import Curves
 from ..prediction import Predictor, index_of
-from ..printout import Block, format_number
+from ..printout import Block
 from ..regression.estimates import Estimates, Test
 from ..regression.penalised import Penalisable
 from ..regression.reports import Settings
@@ -39,8 +39,9 @@ from . import stored
 from .anova import Fitted, against_nested, term_by_term
 from .curves import CoxCurveSource
 from .frailties import frailty_effects
+from .inference import estimates_of, overall_tests
 from .predictions import Asked, FollowUp, RowPredictor
-from .printout import concordance_line, likelihood_ratio_line, overall_test_lines
+from .printout import likelihood_line, likelihood_ratio_line, summary_lines
 from .residuals import Collapse, residuals
 from .time_effects import draw_over_time, time_predictor, varying_covariate
 lazy from ..regression.residual_plot import draw_residuals
@@ -78,13 +79,13 @@ class CoxModel(Penalisable, Saveable):
                 f"A model with {terms[0].text} cannot be saved, since it holds a Python function "
                 "and a file holds no code. Cut the follow-up with surv_split, and fit that."
             )
-        paired = self._stored_pairs or not self._about.summed
+        pairs = self._known_pairs
         return {
             **self._shared_fields(self._fit.centring.ranges),
             "response": self._follow_up and stored.write_follow_up(self._follow_up),
             **stored.write_fit(self._fit, self._names),
             "penalties": write_penalties(self._search),
-            "concordance": stored.write_concordance(self._pairs) if paired else None,
+            "concordance": None if pairs is None else stored.write_concordance(pairs),
         }
 
     @classmethod
@@ -101,11 +102,7 @@ class CoxModel(Penalisable, Saveable):
 
     @cached_property
     def _estimates(self) -> Estimates:
-        fit, found = self._fit, self._fit.maximum
-        naive = found.variance if fit.settings.robust else None
-        variances = fit.variance, fit.test_variance, naive
-        estimates = Estimates(found.coef, found.used, found.infinite, *variances, found.information)
-        return estimates.with_penalties(self._search)
+        return estimates_of(self._fit).with_penalties(self._search)
 
     @property
     def _sample(self) -> Sample:
@@ -179,14 +176,14 @@ class CoxModel(Penalisable, Saveable):
             fit.sets, fit.index(fit.likelihood.x, fit.sample.offset), fit.likelihood.run
         )
 
+    @property
+    def _known_pairs(self) -> PairCounts | None:
+        """A lazy frame's sums do not give them."""
+        return self._stored_pairs if self._about.summed else self._pairs
+
     @cached_property
     def _tests(self) -> dict[str, Test]:
-        before, after = self.loglik
-        if self._search is not None:
-            return {"likelihood": Test.of(2 * (after - before), self._df)}
-        found = 2 * (after - before), self._fit.wald_test(), self._fit.maximum.score_test
-        names = ("likelihood", "wald", "score")
-        return {name: Test.of(value, self._df) for name, value in zip(names, found, strict=True)}
+        return overall_tests(self._fit, penalised=self._search is not None)
 
     @property
     def tests(self) -> pd.DataFrame:
@@ -518,20 +515,12 @@ class CoxModel(Penalisable, Saveable):
 
     def _closing_lines(self) -> list[Block]:
         if not self._names and self._search is None:
-            return [f"log likelihood= {format_number(self.loglik[1], 7)}"]
+            return [likelihood_line(self.loglik[1])]
         return [*self._search_lines(), likelihood_ratio_line(self._tests["likelihood"])]
 
-    def _concordance_lines(self) -> list[Block]:
-        if self._about.summed and self._stored_pairs is None:
-            return []
-        return [concordance_line(self._pairs)]
-
     def _summary_lines(self) -> list[Block]:
-        if self._search is not None:
-            line = self._tests["likelihood"].line("Likelihood ratio test")
-            return [*self._search_lines(), *self._concordance_lines(), line]
-        if not self._df:
+        if not self._df and self._search is None:
             return self._closing_lines()
-        robust = self._fit.settings.robust
-        score = Test.of(self._fit.robust_score_test(), self._df) if robust else None
-        return [*self._concordance_lines(), *overall_test_lines(self._tests, score)]
+        robust = self._fit.settings.robust and "score" in self._tests
+        score = self._fit.robust_score_test() if robust else None
+        return [*self._search_lines(), *summary_lines(self._known_pairs, self._tests, score)]

@@ -67,6 +67,11 @@ def shared_inputs(equation: Equation) -> list[str]:
         for node, names in users.items()
         if len(set(names) - set(timed)) > 1
     ]
+    notes += [
+        f"With {node.label}, the ratios of the other terms compare subjects of the same "
+        f"{node.args[0].label}, or of equal frailty."
+        for node in equation.spec.design.frailties
+    ]
     return notes + [
         f"With {name} the hazard ratio changes over time, so no one row gives it: a row of {name} "
         "is the factor for each unit of that column. See plot_effect()."

@@ -171,6 +171,11 @@ def _find(term: str, spec: Specification) -> Node:
             known[factor.label] = inputs[0]
     if isinstance(term, str) and term not in known and "(" in term:
         term = parse(term).label
+    if term in (node.label for node in spec.group_inputs):
+        raise InputError(
+            f"{term!r} names the groups of a frailty, which have no order to draw along. Their "
+            "effects are in the model's frailties."
+        )
     if term in (node.label for node in spec.inputs) and term not in known:
         raise InputError(
             f"{term!r} is categorical, so its ratios are in the forest plot: use plot(). The "

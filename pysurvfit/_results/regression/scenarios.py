@@ -1,6 +1,6 @@
 """Where a regression's curves are taken: at new rows, or over all rows with some values set."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -17,6 +17,7 @@ from ..._formula.model.specification import (
     label_key,
     take,
 )
+from ..._formula.syntax import Node
 from ..._sample import Points
 from ..._types import Bools
 
@@ -34,7 +35,18 @@ def points_at(spec: Specification, newdata: Any) -> tuple[Points, Groups, list[s
     rows = spec.sift(inputs, stratum, only_missing=True)
     gaps = rows.size - len(rows.kept)
     notes = [f"{counted(gaps, 'curve')} with a missing value in newdata: NaN."] * bool(gaps)
+    notes += typical_groups(spec, inputs)
     return replace(spec.padded(rows), group=stratum), labels, notes
+
+
+def typical_groups(spec: Specification, given: Container[Node]) -> list[str]:
+    """A note for each frailty whose group is not among the `given` inputs."""
+    return [
+        f"No {group.label} is given, so this is at a frailty of 1. It is not the average over the "
+        "groups, which adjusted_curves gives from the fitted rows."
+        for group in (node.args[0] for node in spec.design.frailties)
+        if not all(part in given for part in spec.transforms.inputs_of([group]))
+    ]
 
 
 @dataclass(frozen=True, eq=False)

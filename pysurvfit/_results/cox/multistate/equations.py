@@ -1,5 +1,6 @@
 """A multi-state Cox model as one equation for each transition, for tables, tests and plots."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -116,6 +117,20 @@ def stored_equations(
         rows = fit.sample, fit.centring.centre[places >= 0], None
         found.append(Equation(terms, tested, level, *rows, name, own, summaries[k]))
     return found
+
+
+def common_coefficients(layout: TransitionLayout, design: Design) -> list[str]:
+    """Notes on rows that agree by assumption, which a reader would take for separate findings."""
+    names, terms = transition_names(layout), defaultdict(list)
+    for label, span in zip(design.model.labels, design.spans, strict=True):
+        places = layout.places[:, span].max(axis=1, initial=-1)
+        for place in np.unique(places[places >= 0]):
+            if len(sharing := np.flatnonzero(places == place)) > 1:
+                terms[" and ".join(f"({names[k]})" for k in sharing)].append(label)
+    return [
+        f"The effect of {', '.join(labels)} is taken to be common to {transitions}."
+        for transitions, labels in terms.items()
+    ]
 
 
 def with_baseline_ratios(report: Report, layout: TransitionLayout, estimates: Estimates) -> Report:

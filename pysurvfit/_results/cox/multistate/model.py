@@ -33,16 +33,18 @@ from ...result import About, Warnings
 from ...saving import Saveable
 from ...states.probabilities import StateProbabilities
 from ..anova import Fitted, against_nested
+from ..inference import estimates_of, overall_tests
 from . import checks, rows, stored
 from .curves import StatePredictor, counted_rows, read_initial, state_curves
 from .equations import (
     coefficient_names,
+    common_coefficients,
     equations_of,
     stored_equations,
     transition_spec,
     with_baseline_ratios,
 )
-from .printout import by_transition, legend, overall_figures, overall_lines, overall_tests
+from .printout import by_transition, legend, overall_figures, overall_lines
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,10 +100,7 @@ class MultiStateCoxModel(Regression, Saveable):
 
     @cached_property
     def _estimates(self) -> Estimates:
-        fit, found = self._fit, self._fit.maximum
-        naive = found.variance if fit.settings.robust else None
-        variances = fit.variance, fit.test_variance, naive
-        return Estimates(found.coef, found.used, found.infinite, *variances, found.information)
+        return estimates_of(self._fit)
 
     @property
     def _sample(self) -> Sample:
@@ -127,7 +126,9 @@ class MultiStateCoxModel(Regression, Saveable):
         return equations_of(*model, self._fitted_inputs())
 
     def _report(self, counts: bool) -> Report:
-        return with_baseline_ratios(super()._report(counts), self._layout, self._tested)
+        report = super()._report(counts)
+        notes = [*report.notes, *common_coefficients(self._layout, self._spec.design)]
+        return with_baseline_ratios(report._replace(notes=notes), self._layout, self._tested)
 
     @property
     def _predictor(self) -> StatePredictor:

@@ -4,13 +4,12 @@ import numpy as np
 
 from ...._estimators.multistate.fit import MultiStateFit
 from ...._estimators.multistate.layout import TransitionLayout
-from ...._estimators.optimiser import invert
 from ...._inference.concordance import PairCounts, count_pairs
 from ...._types import Floats
-from ...printout import Block, Note, format_number
+from ...printout import Block, Note
 from ...regression.estimates import Test
 from ...regression.printout import coefficient_table
-from ..printout import concordance_line, likelihood_ratio_line, overall_test_lines
+from ..printout import likelihood_line, likelihood_ratio_line, summary_lines
 from .stored import StoredFit
 
 
@@ -57,16 +56,6 @@ def legend(layout: TransitionLayout) -> list[Block]:
     return page
 
 
-def overall_tests(fit: MultiStateFit) -> dict[str, Test]:
-    found, moved = fit.maximum, fit.coef - fit.maximum.init
-    statistics = {
-        "likelihood": 2 * (found.loglik[1] - found.loglik[0]),
-        "wald": float(moved @ invert(fit.test_variance)[0] @ moved),
-        "score": found.score_test,
-    }
-    return {name: Test.of(value, fit.df) for name, value in statistics.items()}
-
-
 def overall_figures(fit: MultiStateFit) -> tuple[PairCounts | None, float]:
     """The concordance and the robust score test, as far as the fit has them."""
     if isinstance(fit, StoredFit):
@@ -81,10 +70,8 @@ def overall_figures(fit: MultiStateFit) -> tuple[PairCounts | None, float]:
 
 def overall_lines(fit: MultiStateFit, tests: dict[str, Test], short: bool) -> list[Block]:
     if not fit.df:
-        return [f"log likelihood= {format_number(fit.maximum.loglik[1], 7)}"]
+        return [likelihood_line(fit.maximum.loglik[1])]
     if short:
         return [likelihood_ratio_line(tests["likelihood"])]
     pairs, score = overall_figures(fit)
-    assert pairs is not None
-    robust = Test.of(score, fit.df) if fit.settings.robust else None
-    return [concordance_line(pairs), *overall_test_lines(tests, robust)]
+    return summary_lines(pairs, tests, score if fit.settings.robust else None)
