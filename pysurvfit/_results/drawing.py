@@ -24,7 +24,7 @@ from .._plotting.time_units import read_scale
 from .._types import Floats, Ints, divide
 from .annotations import question_outcome, question_subjects, quote_ratios, quote_test
 from .curves_base import CurveResult
-from .layout import Layout, lay_out
+from .layout import CurveLayout, lay_out
 from .quoted_tests import log_rank_text, no_test
 from .result import About, Result
 from .risk_counts import counts_of
@@ -108,7 +108,7 @@ def draw_curves(
 
 def draw_laid_out(
     fit: CurveResult[Any],
-    layout: Layout,
+    layout: CurveLayout,
     count: Callable[[list[int]], dict[str, Counts]],
     test: Callable[[list[int]], str],
     options: PlotOptions,

@@ -9,7 +9,7 @@ from .._plotting.naming import Names, Scheme
 from .._plotting.options import PlotOptions
 
 
-class Layout(NamedTuple):
+class CurveLayout(NamedTuple):
     """For each curve its group, state and panel, which are "" where there is none."""
 
     groups: list[str]
@@ -40,7 +40,7 @@ def aliases(groups: Groups) -> Names:
     return found
 
 
-def lay_out(groups: Groups, states: list[str] | None, lone: str, facet: bool | str) -> Layout:
+def lay_out(groups: Groups, states: list[str] | None, lone: str, facet: bool | str) -> CurveLayout:
     """`groups` has no key for the `states`. `lone` is the name of a curve that has neither."""
     blank = [""] * len(states or groups.labels)
     variables = [key.label for key in groups.keys]
@@ -60,5 +60,5 @@ def lay_out(groups: Groups, states: list[str] | None, lone: str, facet: bool | s
         groups = Groups(tuple(key for key in groups.keys if key.label != facet), groups.rounded)
         panels, known = split.labels, {**aliases(split), **aliases(groups)}
     if groups.keys:
-        return Layout(groups.captions, states or blank, panels, known)
-    return Layout(states or (panels if facet else [lone]), blank, panels, known)
+        return CurveLayout(groups.captions, states or blank, panels, known)
+    return CurveLayout(states or (panels if facet else [lone]), blank, panels, known)

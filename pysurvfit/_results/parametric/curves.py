@@ -68,7 +68,7 @@ def as_one_group(sample: Sample, keep: Bools | None = None) -> Sample:
 
 
 @dataclass(frozen=True, eq=False)
-class CurveSource:
+class ParametricCurveSource:
     """All that a model's curves are made from."""
 
     about: About

@@ -28,7 +28,7 @@ from ..._plotting.parametric import (
 )
 from ..._sample import IntervalSample, Points, Sample
 from ..._types import Floats, Ints
-from .curves import CurveSource, as_one_group
+from .curves import ParametricCurveSource, as_one_group
 
 _MOST_ON_PAPER, _MOST_PANELS = 12, 6
 _MOST_POINTS, _GRID = 1000, 300
@@ -89,7 +89,7 @@ def _at_the_mean(fit: ParametricFit) -> tuple[Sample, Points]:
 
 
 def draw_probability(
-    source: CurveSource, inputs: Inputs, words: Mapping[str, Any], ax: Axes | None
+    source: ParametricCurveSource, inputs: Inputs, words: Mapping[str, Any], ax: Axes | None
 ) -> Axes:
     options, fit, spec = read_options(words, NOT_ON_PAPER), source.fit, source.spec
     own, sample, remark = fit.settings.distribution, fit.sample, ""

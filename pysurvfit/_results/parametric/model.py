@@ -38,7 +38,7 @@ from ..regression.tables import Scale
 from ..result import About
 from ..saving import Saveable
 from . import anova, printout, stored
-from .curves import CurveSource, SurvRegCurves
+from .curves import ParametricCurveSource, SurvRegCurves
 from .predictions import RESIDUALS, predict, predict_rows
 lazy from ..regression.residual_plot import draw_residuals
 lazy from .drawing import draw_probability
@@ -456,8 +456,12 @@ class SurvRegModel(Penalisable, Saveable):
         return anova.between([model._fit for model in models], places, labels)
 
     @cached_property
-    def _source(self) -> CurveSource:
-        kind = stored.StoredSource if isinstance(self._fit, stored.StoredFit) else CurveSource
+    def _source(self) -> ParametricCurveSource:
+        kind = (
+            stored.StoredSource
+            if isinstance(self._fit, stored.StoredFit)
+            else ParametricCurveSource
+        )
         return kind(self._about, self._spec, self._fit, self._level)
 
     def curves(

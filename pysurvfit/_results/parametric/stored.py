@@ -22,7 +22,7 @@ from ..._types import Bools, Floats, Ints
 from ..regression.stored import read_estimates, read_penalties, write_estimates, write_penalties
 from ..result import About
 from ..stored_counts import CountedSample, read_counts, write_counts
-from .curves import CurveSource
+from .curves import ParametricCurveSource
 
 #: Its curves only print their counts, so the file need not grow with the data.
 _MOST_TIMES = 250
@@ -85,7 +85,7 @@ class StoredFit(ParametricFit):
         return self.score_statistic
 
 
-class StoredSource(CurveSource):
+class StoredSource(ParametricCurveSource):
     fit: StoredFit
 
     def reference(self) -> Points:
@@ -102,7 +102,7 @@ class StoredSource(CurveSource):
         return super()._describe(call, estimand, [*notes, *[_GROUPED] * grouped])
 
 
-def write_fit(source: CurveSource, names: list[str]) -> dict[str, Any]:
+def write_fit(source: ParametricCurveSource, names: list[str]) -> dict[str, Any]:
     fit, reference = source.fit, source.reference()
     robust, tested = fit.settings.robust, fit.search is None
     maximum = replace(fit.maximum, score_test=fit.score_test() if tested else np.nan)
