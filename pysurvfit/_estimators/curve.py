@@ -163,6 +163,10 @@ class Curve(ABC):
         """
         return None
 
+    def own_loadings(self, time: float, area: bool) -> Floats | None:
+        """The same for covariances within this curve, which may be known where those are not."""
+        return self.loadings(time, area)
+
     def hazard(self, times: Floats) -> Floats:
         raise InputError(
             "A step curve has no hazard function. Draw fun='cumhaz', or fit with method='smooth' "

@@ -4,6 +4,7 @@ It is the plain area on the clock u = -exp(-rate t) / rate. A step curve's is ex
 one's is by Gauss-Legendre quadrature between its knots.
 """
 
+from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
@@ -40,19 +41,22 @@ def discounted_area(curve: Curve, start: float, tau: float, rate: float) -> tupl
         areas = curve.probability * _widths(np.append(curve.time, stop).clip(start, stop), rate)
         if np.isfinite(variance := curve.area_variance(np.cumsum(areas[::-1])[::-1])):
             return mean, float(np.sqrt(variance))
-    if stop > start and (loadings := discounted_loadings(curve, start, tau, rate)) is not None:
+    loadings = discounted_loadings(curve.own_loadings, start, tau, rate) if stop > start else None
+    if loadings is not None:
         return mean, float(np.linalg.norm(loadings))
     return mean, _from_plain_areas(curve, start, stop, rate)
 
 
-def discounted_loadings(curve: Curve, start: float, tau: float, rate: float) -> Floats | None:
+def discounted_loadings(
+    loadings: Callable[[float, bool], Floats | None], start: float, tau: float, rate: float
+) -> Floats | None:
     """As `Curve.loadings`. All curves get the same stretches, so that their errors cancel."""
     span = min(tau - start, _FADED / rate)
     if not span > 0:
-        return curve.loadings(start, True)
+        return loadings(start, True)
     shares = np.linspace(0, -np.expm1(-rate * span / 3), 4 * _STRETCHES + 1)
     edges = start - 3 * np.log1p(-shares) / rate
-    plain = [own for edge in edges.tolist() if (own := curve.loadings(edge, True)) is not None]
+    plain = [own for edge in edges.tolist() if (own := loadings(edge, True)) is not None]
     return np.asarray(-_steps_of_discount(edges, rate) @ plain) if plain else None
 
 

@@ -79,8 +79,8 @@ class Maximum:
                 'Add constraints = "center".' if cubic else "Drop the term, or its unused levels."
             )
             yield (
-                f"No coefficient can be estimated for {listed(aliased)}: among the rows at risk "
-                "together, that is constant, or follows from earlier columns. It is NaN, and "
+                f"No coefficient can be estimated for {listed(aliased)}: among the rows that "
+                "are compared, that is constant, or follows from earlier columns. It is NaN, and "
                 f"predictions take it as 0. {remedy}"
             )
         if infinite := listed(names[j] for j in np.flatnonzero(self.infinite)):

@@ -147,7 +147,7 @@ def read_column(values: Any, label: str) -> Column:
     if isinstance(values, np.ma.MaskedArray):
         # As Python's objects, nanoseconds would be plain integers.
         timed = values.dtype.kind in "mM"
-        values = values.filled(np.array("NaT", values.dtype)[()]) if timed else values.tolist()
+        values = values.filled(np.array("NaT", values.dtype).flat[0]) if timed else values.tolist()
     if isinstance(values, np.ndarray):
         return _from_array(values, label)
     if isinstance(values, pd.api.extensions.ExtensionArray):

@@ -39,7 +39,7 @@ class Measure:
 
     def loadings(self, curve: Curve) -> Floats | None:
         if self.discount:
-            return discounted_loadings(curve, self.start, self.time, self.discount)
+            return discounted_loadings(curve.loadings, self.start, self.time, self.discount)
         return curve.loadings(self.time, self.area)
 
 

@@ -199,7 +199,7 @@ def test_a_discounted_mean_life_of_an_exponential():
     fit = survfit(LIFE + "1", LUNG, method="exponential")
     rate, found = 165 / LUNG["time"].sum(), fit.rmst(np.inf, discount=1e-3).iloc[0]
     assert_allclose(found["rmst"], 1 / (rate + 1e-3))
-    assert_allclose(found["std_err"], rate / 165**0.5 / (rate + 1e-3) ** 2, rtol=0.01)
+    assert_allclose(found["std_err"], rate / 165**0.5 / (rate + 1e-3) ** 2, rtol=0.002)
 
 
 @pytest.mark.parametrize("method", ["cox", "states", "beran", "grama", "smooth", "jensen"])

@@ -40,10 +40,16 @@ class LocalLinearBatch:
     def _slopes(self) -> tuple[Floats, Bools]:
         (numbers, centres), smoother = self._scaled(), self.smoother
         moments = np.zeros((len(centres) + 1, len(centres) + 1, LANES))
-        rows = self.cell.x, numbers, self.cell.sample.mass
-        points = smoother.coordinates(self.x), centres
         _core.widest_lanes.local_moments(
-            *rows, *points, *smoother.settings, self.anchor, smoother.workspace(), moments
+            self.cell.x,
+            numbers,
+            self.cell.sample.mass,
+            smoother.coordinates(self.x),
+            centres,
+            *smoother.settings,
+            self.anchor,
+            smoother.workspace(),
+            moments,
         )
         return local_slopes(moments.transpose(2, 0, 1))
 

@@ -58,6 +58,9 @@ class ParametricCurve(FormulaCurve):
     def loadings(self, time: float, area: bool) -> None:
         """Each group has its own parameters."""
 
+    def own_loadings(self, time: float, area: bool) -> Floats | None:
+        return super().loadings(time, area)
+
     def lack_of_fit(self) -> float:
         """The p-value of the events, against those expected, in stretches with equally many."""
         passed, rows = np.cumsum(self.n_event), self.sample
