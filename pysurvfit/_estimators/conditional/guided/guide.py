@@ -34,7 +34,7 @@ _LOOSER, _ROOM = 4, 0.04
 # The variance of an effect's nonlinear part: a multiple of its own, and a total for all to share.
 _BEND, _SHARED_BEND = 2, 0.1
 _PAIRS_TRIED, _LEAST_PAIR_SCORE = 4, 3
-_MOST_PAIRS, _CLEAR_PAIR_SCORE = 16, 2
+_MOST_PAIRS, _CLEAR_PAIR_SCORE = 16, 8
 _MOST_PAIR_COLUMNS = 40
 _STRONG_TREND = 0.3
 _LARGEST_INDEX = 100
@@ -215,8 +215,11 @@ def fit_guide(
         linear = [own.start for own in basis.spans()]
         if (effect := guide.inflation(guide.likelihood.x[:, linear])) > 1:
             guide = _fit(sets, Sites.start(basis), guide.coef, run, effect)
-        if pairs := _promising_pairs(guide) + _inferred_slopes(guide):
-            sites, coef = Sites.start(replace(basis, pairs=pairs), guide.sites), guide.coef
+        for choose in (_promising_pairs, _further_pairs):
+            if not (pairs := choose(guide)):
+                break
+            basis = replace(basis, pairs=basis.pairs + pairs)
+            sites, coef = Sites.start(basis, guide.sites), guide.coef
             del guide
             guide = _fit(sets, sites, coef, run, effect)
     return replace(guide, thinned=sample is not scaled)
@@ -255,11 +258,31 @@ def _inferred_slopes(guide: GuideFit) -> tuple[tuple[int, int], ...]:
 
 
 def _promising_pairs(guide: GuideFit) -> tuple[tuple[int, int], ...]:
-    """By score tests of all products at once, which cost two matrix products."""
+    best = list(_pair_scores(guide).items())[:_PAIRS_TRIED]
+    return tuple(pair for pair, (score, _) in best if score > _LEAST_PAIR_SCORE) + _inferred_slopes(
+        guide
+    )
+
+
+def _further_pairs(guide: GuideFit) -> tuple[tuple[int, int], ...]:
+    """Once the first are fitted: those with scores that noise would hardly give to any pair."""
+    if len(guide.basis.pairs) < _PAIRS_TRIED:
+        return ()
+    found, chosen = _pair_scores(guide), []
+    clear, room = _CLEAR_PAIR_SCORE + 2 * np.log(len(found) or 1), max(len(guide.coef), 64)
+    for pair, (score, columns) in found.items():
+        if pair not in guide.basis.pairs and score > clear and columns <= room:
+            chosen.append(pair)
+            room -= columns
+    return tuple(chosen[: _MOST_PAIRS - _PAIRS_TRIED])
+
+
+def _pair_scores(guide: GuideFit) -> dict[tuple[int, int], tuple[float, int]]:
+    """Each pair's score test and number of columns, the best first. All cost two products."""
     raw, covariates = guide.sample.covariates, guide.basis.covariates
     assert raw is not None
     if len(covariates) < 2:
-        return ()
+        return {}
     parts = list(map(Encoded(guide.basis, raw).contrasts, range(len(covariates))))
     ends = np.cumsum([0, *(block.shape[1] for block in parts)])
     contrasts, expected = np.hstack(parts), guide.hazards.expected
@@ -271,12 +294,5 @@ def _promising_pairs(guide: GuideFit) -> tuple[tuple[int, int], ...]:
     for one, other in combinations(range(len(parts)), 2):
         block = squares[ends[one] : ends[one + 1], ends[other] : ends[other + 1]]
         if block.size <= _MOST_PAIR_COLUMNS and one != guide.basis.owner(other):
-            found[one, other] = max(block[0, 0], block.sum() - 1.5 * block.size)
-    best = sorted(found, key=found.__getitem__, reverse=True)[:_MOST_PAIRS]
-    chosen = [pair for pair in best[:_PAIRS_TRIED] if found[pair] > _LEAST_PAIR_SCORE]
-    # More enter only on scores that noise would hardly give to any pair.
-    clear, room = _CLEAR_PAIR_SCORE + 2 * np.log(len(found) or 1), max(len(guide.coef), 64)
-    for one, other in best[_PAIRS_TRIED:]:
-        room -= parts[one].shape[1] * parts[other].shape[1]
-        chosen += [(one, other)] * bool(found[one, other] > clear and room >= 0)
-    return tuple(chosen)
+            found[one, other] = max(block[0, 0], block.sum() - 1.5 * block.size), block.size
+    return dict(sorted(found.items(), key=lambda item: -item[1][0]))
