@@ -24,7 +24,8 @@ def read_only[ArrayT: NDArray[Any]](array: ArrayT) -> ArrayT:
 
 def divide(top: Floats | float, bottom: Floats, otherwise: float = 0.0) -> Floats:
     """top / bottom, and `otherwise` where bottom is 0."""
-    result = np.full(np.broadcast(top, bottom).shape, otherwise, np.float64)
+    result = np.empty(np.broadcast(top, bottom).shape)
+    result.fill(otherwise)
     np.divide(top, bottom, out=result, where=bottom != 0)
     return result
 

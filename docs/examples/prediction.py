@@ -11,6 +11,7 @@ outcome = np.where(mgus["pstat"] == 1, 1, 2 * mgus["death"])
 mgus["outcome"] = pd.Categorical.from_codes(outcome, ["censored", "progression", "death"])
 mgus["years"] = mgus["ptime"] / 12
 fit = survfit("Surv(years, outcome) ~ age + mspike + hgb", mgus, method="guided", na_action="keep")
+print(fit)
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(9.5, 4.2), layout="constrained")
 curves = fit.curves({"age": [55, 75], "mspike": 2, "hgb": 13})

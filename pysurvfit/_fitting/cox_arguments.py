@@ -4,8 +4,6 @@ import inspect
 from collections.abc import Callable, Iterable
 from typing import Any
 
-import numpy as np
-
 from .._errors import check_numbers, listed, nearest
 from .._types import Floats
 from .cox import CoxOptions
@@ -45,5 +43,5 @@ def refuse_for_states(options: CoxOptions) -> None:
 
 def read_nocenter(given: Any) -> Floats | None:
     """None stands for R's default, which is known without a search of each column."""
-    values = np.unique(check_numbers("nocenter", () if given is None else given))
-    return None if values.tolist() == [-1, 0, 1] else values
+    values = check_numbers("nocenter", () if given is None else given)
+    return None if set(values.tolist()) == {-1, 0, 1} else values

@@ -20,6 +20,8 @@ from .surv import Surv
 from .syntax import Node
 from .user_data import Aligner, UserData, read_column
 
+_NO_ROWS = np.empty(0, np.intp)
+
 
 @dataclass(frozen=True, eq=False)
 class TransformState:
@@ -46,11 +48,7 @@ class TransformState:
         """A copy of what these nodes need, in which an input is only its kind and its levels."""
         used = {part for node in nodes for part in node.walk()}
         return TransformState(
-            {
-                n: replace(c, values=c.values[:0].copy())
-                for n, c in self.inputs.items()
-                if n in used
-            },
+            {n: c.take(_NO_ROWS) for n, c in self.inputs.items() if n in used},
             {n: replace(c, values=c.values.copy()) for n, c in self.constants.items() if n in used},
             self.callables,
             {node: memory for node, memory in self.memories.items() if node in used},

@@ -132,7 +132,7 @@ def _holds_only_causes(codes: Column) -> bool:
 
 def question_losses(frame: ModelFrame) -> None:
     """Warn if the rows dropped for missing values are all, or most, of those with one status."""
-    if (asked := frame.asked) is None:
+    if (asked := frame.asked) is None or frame.n_dropped < 2:
         return
     if "subset" in asked.extras:
         asked = asked.take(asked.extras["subset"].values == 1)

@@ -73,7 +73,9 @@ class Response:
         if self.kind == "states":
             names = [name for name in self.status.level_names() if not is_mark(name)]
             remedy = f"Name one event. {event_advice(self.status, self.call)}"
-            if len(names) > 2:
+            if self.status.label.startswith("factor(") and names in (["0", "1"], ["1", "2"]):
+                remedy = "For one kind of event, leave factor() out."
+            elif len(names) > 2:
                 either = self.call.format(f"{self.status.code} != {names[0]!r}")
                 remedy = (
                     "For each cause's risk use survfit's method='km' or 'guided', coxph or crr, "

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import chain
 from typing import Any
 
@@ -27,11 +27,11 @@ class Terms:
     terms: tuple[Term, ...]
     intercept: bool = True
 
-    @property
+    @cached_property
     def variables(self) -> list[Node]:
         return list(dict.fromkeys(node for term in self.terms for node in term))
 
-    @property
+    @cached_property
     def columns(self) -> list[Node]:
         """The variables, with a basis such as ns(x, 3) as the x that it expands."""
         return list(dict.fromkeys(chain.from_iterable(map(variables_of, self.variables))))

@@ -209,7 +209,8 @@ class Predicts(Result):
 
         The prediction interval allows for the uncertainty of the fit, and for the random
         variation of the count. Beyond the data, a Cox or guided fit forecasts its baseline
-        hazard, as ``method="extrapolate"`` does.
+        hazard, as ``method="extrapolate"`` does. With several kinds of event, those fits count all
+        kinds together, and do not extrapolate.
 
         Parameters
         ----------

@@ -192,8 +192,16 @@ def test_incidence_is_near_the_truth_and_adds_up(causes):
     assert causes.explain(NEW, state=2).loc[7, "z"] > 0.1
     with pytest.raises(ValueError, match="Give state="):
         causes.explain(NEW)
-    with pytest.raises(ValueError, match="forecast counts one kind of event"):
-        causes.forecast(NEW, 1)
+
+
+def test_a_forecast_counts_events_of_any_cause():
+    pbc = datasets.load("pbc")
+    fit = survfit("Surv(time, factor(status)) ~ bili", pbc, method="guided")
+    found, risks = fit.forecast(pbc, 1500).iloc[0], fit.predict_risk(pbc, 1500)[1500]
+    assert_allclose(found["expected"], risks.sum())
+    # As many subjects as were fitted: the fit adds about as much variance as the count's own.
+    width = 2 * 1.96 * np.sqrt(2 * (risks * (1 - risks)).sum())
+    assert_allclose(found["upper"] - found["lower"], width, rtol=0.25)
 
 
 def test_incidence_joins_the_cause_specific_fits():

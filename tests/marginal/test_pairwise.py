@@ -66,4 +66,4 @@ def test_bad_input():
     with pytest.raises(ValueError, match="Did you mean 'BH'"):
         pairwise_survdiff(FORMULA, frame("pbc"), "bh")
     with pytest.raises(ValueError, match="2 to 200 groups"):
-        pairwise_survdiff("Surv(time, cause > 0) ~ time", frame("pbc"))
+        pairwise_survdiff("Surv(time, cause > 0) ~ day", frame("pbc").eval("day = time"))

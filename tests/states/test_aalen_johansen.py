@@ -259,15 +259,20 @@ def test_several_rows_of_a_subject_need_entry_times():
 
 
 @pytest.mark.parametrize("method", [*(name for name in METHODS if name != "km"), survdiff])
-@pytest.mark.parametrize("response", ["Surv(time, factor(status))", "Surv(time, sex, type='left')"])
+@pytest.mark.parametrize(
+    "response", ["Surv(time, factor(status))", "Surv(time, status, type='left')"]
+)
 def test_only_km_takes_states_and_intervals(lung, method, response):
     function, options = (method, {}) if callable(method) else (survfit, {"method": method})
     if method in ("exponential", "weibull") and "left" in response:
         pytest.skip("A parametric curve takes any censoring.")
+    if method == "guided" and "factor" in response:
+        pytest.skip("Guided curves take competing risks.")
     if method == "reduced-sample":
         options["censor_times"] = ("time", "time")
     plain = ["Surv(time, status)"] * (0 if callable(method) else METHODS[method].responses[0] - 1)
-    with pytest.raises(InputError, match="only survfit's method='km' takes"):
+    message = "only survfit's method='km' takes" if "left" in response else "leave factor.. out"
+    with pytest.raises(InputError, match=message):
         function(" + ".join([*plain, response]) + " ~ sex", lung, **options)
 
 

@@ -3,22 +3,23 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 lazy from matplotlib.axes import Axes
 lazy from numpy.typing import ArrayLike
 
-from ..._errors import InputError, counted, warn
+from ..._errors import counted, warn
 from ..._estimators.conditional.guided.competing import CompetingFit
-from ..._estimators.extrapolation.outlook import Outlook
+from ..._estimators.extrapolation.outlook import Outlook, bootstrap_outlook
+from ..._estimators.prediction import Parameters
 from ..._estimators.states.guided import GuidedStateCurves
 from ..._formula.model.covariates import KernelSpecification
 from ..._formula.model.specification import Inputs
 from ..._inference.intervals import ConfidenceIntervals
 from ..._kernels.spread import weighted_quantile
-from ..._sample import KernelPoints, Points
+from ..._sample import KernelPoints, Points, StateSample
 from ..._types import Floats
 from ..prediction import Predictor, Predicts
 from ..printout import Block, Note, Table, format_column, rows_to_show
@@ -45,6 +46,11 @@ class _FromCurves:
                 own
             )
         return found
+
+
+def _parameters_of(fit: CompetingFit) -> Parameters:
+    tabled = fit.parameters
+    return _FromCurves(fit, fit.sample.states) if tabled is None else Watched(tabled)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,16 +97,16 @@ class GuidedIncidence(Predicts):
 
     @property
     def _predictor(self) -> Predictor:
-        if (parameters := self._fit.parameters) is None:
-            return Predictor(self._spec, _FromCurves(self._fit, self.states))
-        return Predictor(self._spec, Watched(parameters))
+        return Predictor(self._spec, _parameters_of(self._fit))
 
     @property
     def _outlook(self) -> Outlook:
-        raise InputError(
-            "forecast counts one kind of event, and this fit has competing risks. For one cause's "
-            "expected count, add up predict_risk(..., state=). For events of any cause, fit again "
-            "with a status that is true for all of them."
+        fit, draw = self._fit, self._confidence.bootstrap.draw
+        return bootstrap_outlook(
+            _parameters_of(fit),
+            lambda sample: _parameters_of(fit.refit(cast("StateSample", sample))),
+            fit.sample,
+            draw,
         )
 
     @property
