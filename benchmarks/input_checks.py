@@ -31,9 +31,9 @@ spent: list[float] = []
 
 
 def timed(check: Callable[..., Any]) -> Callable[..., Any]:
-    def call(*args: Any) -> Any:
+    def call(*args: Any, **options: Any) -> Any:
         began = time.perf_counter()
-        found = check(*args)
+        found = check(*args, **options)
         spent.append(time.perf_counter() - began)
         return found
 
