@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/prediction.py [real] [truths] [coverage] [linear] [wide] [speed]
 [together] [batch] [--ours]
-The forest and boosting are scikit-survival's, from the `bench` extra; --ours leaves them out.
+The forest and boosting need scikit-survival in this interpreter; --ours leaves them out.
 """
 
 import sys

@@ -265,12 +265,12 @@ def cox_zph(
     call = f"cox_zph({model._about.call})"
     naive = fit.settings.robust and not competing
     statistic, df = drift.tests()
-    doubts = untestable(drift, list(tested), statistic)
-    warnings = (*model._about.warnings, *doubts)
+    problems = untestable(drift, list(tested), statistic)
+    warnings = (*model._about.warnings, *problems)
     about = replace(
         model._about, call=call, estimand=estimand, notes=notes * naive, warnings=warnings
     )
-    for message in doubts:
+    for message in problems:
         warn(message)
     return CoxZph(about, drift, list(tested), statistic, df, model)
 

@@ -40,5 +40,5 @@ def test_one_numeric_effect_as_a_mixture_of_normal_posteriors(seed):
             means.append(prior @ np.linalg.solve(prior + noise, estimate))
     # Evenly spread values have no skewness, which would change the shapes' prior.
     sites, mean = settled(np.linspace(0, 1, 50)[:, None], 1, information, estimate)
-    assert_allclose(sites.chances[0].ravel(), weights / np.sum(weights), atol=1e-7)
+    assert_allclose(sites.probabilities[0].ravel(), weights / np.sum(weights), atol=1e-7)
     assert_allclose(mean, np.average(means, 0, weights), atol=1e-7)

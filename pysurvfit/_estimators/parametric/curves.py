@@ -155,7 +155,7 @@ class RegressionCurve(FormulaCurve):
         own, z = self.lifetime, self.index(times)
         rate = -own.distribution.standard(own.alpha).log_tail(z)[1]
         margin = critical * std_err(self.read_cumhaz(times)[1]) / rate
-        # Where the curve is 0 or 1 to the last digit, so are its limits.
+        # Where the curve is 0 or 1 to the last digit, so are its confidence limits.
         margin[~np.isfinite(margin) & np.isin(self.survival(times), (0, 1))] = 0
         return np.exp(own.log_survival_at(z + margin)), np.exp(own.log_survival_at(z - margin))
 

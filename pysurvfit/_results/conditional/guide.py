@@ -103,7 +103,9 @@ class Guide(Printable):
             else:
                 bent = 1 - np.corrcoef(effect, x[:, own.start])[0, 1] ** 2 > _NONLINEAR
                 shape = (
-                    "curved" if bent and guide.sites.chances[place][0].sum() < 0.5 else "straight"
+                    "curved"
+                    if bent and guide.sites.probabilities[place][0].sum() < 0.5
+                    else "straight"
                 )
             if place < guide.basis.n_given or shape != "unclear":
                 found[label] = _Effect(shape, self._ratio(place, effect, mass), spread, error)

@@ -15,15 +15,15 @@ from .basis import NUMERIC_SHAPES, GuideBasis
 
 #: The standard deviation of an effect on the log hazard, from none to overwhelming.
 _SIZES = np.array([0.001, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6])
-# The chances of those sizes and of the shapes. Each covariate also learns them from the others,
+# The probabilities of those sizes and shapes. Each covariate also learns them from the others,
 # against which these count as so many covariates.
 _SIZE_CHANCES, _SIZES_WORTH = np.array([0.12, 0.02, 0.05, 0.24, 0.37, 0.16, 0.04]), 6
 _SHAPE_CHANCES, _SHAPES_WORTH = np.array([0.93, 0.02, 0.03, 0.02]), 5
-# Of many covariates few matter: the chances shrink where they would expect more than so many.
+# Of many covariates few matter: the probabilities shrink where they would expect more than so many.
 _EFFECTS_EXPECTED = 12
 _SHAPES_IF_SKEWED = np.array([0, 0.7, 0.3, 0])
 _PAIR_SIZE_CHANCES = np.array([0, 0, 0.25, 0.35, 0.25, 0.12, 0.03])
-# A pair acts together with this chance, or less if that would make more than so many pairs.
+# A pair acts together with this probability, or less if that would make more than so many pairs.
 _PAIR_CHANCE, _PAIRS_EXPECTED = 0.04, 0.1
 # That a covariate is missing says nothing, unless it is missing for a reason.
 _FLAG_SIZE_CHANCES, _FLAGS_WORTH = np.array([0.3, 0.1, 0.18, 0.2, 0.13, 0.06, 0.03]), 1.5
@@ -43,8 +43,8 @@ class Sites:
     basis: GuideBasis
     variance: Floats
     pull: Floats
-    #: For each effect, the posterior chance of each shape (rows) and size (columns).
-    chances: list[Floats] = field(default_factory=list)
+    #: For each effect, the posterior probability of each shape (rows) and size (columns).
+    probabilities: list[Floats] = field(default_factory=list)
     #: For each indicator of missing values, the slope and the precision of its likelihood.
     flag_estimates: dict[int, tuple[float, float]] = field(default_factory=dict)
 
@@ -54,11 +54,11 @@ class Sites:
         shapes = basis.shapes()
         variance = np.concatenate([[], *(0.03 * own.mean(axis=0) for own in shapes)])
         sites = cls(basis, variance, 0 * variance)
-        sites.chances = [np.zeros((len(own), len(_SIZES))) for own in shapes]
+        sites.probabilities = [np.zeros((len(own), len(_SIZES))) for own in shapes]
         if earlier is not None:
             known = slice(len(earlier.variance))
             sites.variance[known], sites.pull[known] = earlier.variance, earlier.pull
-            sites.chances[: len(earlier.chances)] = earlier.chances
+            sites.probabilities[: len(earlier.probabilities)] = earlier.probabilities
             sites.flag_estimates = dict(earlier.flag_estimates)
         return sites
 
@@ -95,12 +95,12 @@ class Sites:
         scaled = np.eye(len(slope)) + roots[:, :, None] * precision * roots[:, None, :]
         means = roots * np.linalg.solve(scaled, (roots * slope)[..., None])[..., 0]
         evidence = (means @ slope - np.linalg.slogdet(scaled)[1]) / 2
-        chances = prior.ravel() * np.exp(evidence - evidence[prior.ravel() > 0].max())
-        chances /= chances.sum()
-        self.chances[place] = chances.reshape(prior.shape)
+        probabilities = prior.ravel() * np.exp(evidence - evidence[prior.ravel() > 0].max())
+        probabilities /= probabilities.sum()
+        self.probabilities[place] = probabilities.reshape(prior.shape)
         kept = 1 / (1 + variances * np.maximum(precision.diagonal(), 0))
-        variance = chances @ (variances * kept) / (chances @ kept)
-        return np.maximum(variance, _LEAST_VARIANCE), chances @ means
+        variance = probabilities @ (variances * kept) / (probabilities @ kept)
+        return np.maximum(variance, _LEAST_VARIANCE), probabilities @ means
 
     def _flag_centre(self, place: int, coef: Floats) -> float:
         """What the other indicators of missing values say of this one's effect.
@@ -123,7 +123,7 @@ class Sites:
 
     def _priors(self) -> list[Floats]:
         covariates, given = self.basis.covariates, self.basis.n_given
-        mains, flags = self.chances[:given], self.chances[given : len(covariates)]
+        mains, flags = self.probabilities[:given], self.probabilities[given : len(covariates)]
         expected = _SIZE_CHANCES[1:].sum() * len(mains)
         acting = _SIZE_CHANCES[1:] / max(expected / _EFFECTS_EXPECTED, 1)
         sizes = _SIZES_WORTH * np.append(1 - acting.sum(), acting)
@@ -143,7 +143,7 @@ class Sites:
         size = min(_PAIR_CHANCE, _PAIRS_EXPECTED / possible) * _PAIR_SIZE_CHANCES
         size[0] = 1 - size.sum()
         for (one, other), own in zip(
-            self.basis.pairs, self.chances[len(covariates) :], strict=True
+            self.basis.pairs, self.probabilities[len(covariates) :], strict=True
         ):
             sizes = _INFERRED_SIZE_CHANCES if self.basis.owner(other) == one else size
             priors.append(np.outer([1] if len(own) == 1 else [0.75, 0.25], sizes))
