@@ -6,7 +6,7 @@ bridge, so a knot is placed each time that the bridge's variance has grown by a 
 """
 
 from collections.abc import Sequence
-from math import ceil
+from math import ceil, exp
 
 import numpy as np
 
@@ -88,7 +88,7 @@ def _costs(layer: Layer, spread: float) -> Floats:
     steps = layer.plain_steps[0]
     # A probability moves by at most 1/e of the baseline's relative change.
     scale = np.maximum(np.cumsum(steps), 1 / np.quantile(layer.risk, 0.999))
-    noise = spread / layer.event_counts * (steps / (2 * np.e * scale * _NOISE)) ** 2
+    noise = spread / layer.event_counts * (steps / (2 * exp(1) * scale * _NOISE)) ** 2
     return np.asarray(noise + steps / scale / _GROWTH + (len(steps) <= _FEW_TIMES))
 
 
