@@ -61,11 +61,12 @@ def pairs_with_influence(
     sample = sets.sample
     rank, sizes = _ranks(sets, risk)
     rows = rank, sets.mass, sample.event.view(np.uint8), sets.begin, sets.end, sets.bounds, sizes
+    in_bits = sample.weights is None and timewt is None and sizes.sum() == len(rank)
 
     def count(job: tuple[Callable[..., None], int]) -> tuple[Floats, Floats, Floats]:
         net, paired = np.zeros((2, len(rank)))
         counts, tree = np.zeros((sample.n_groups, job[1])), np.empty(sizes.max() * 8 // 7 + 200)
-        job[0](*rows, sets.leaving, sets.leavers, timewt, tree, net, paired, counts)
+        job[0](*rows, sets.leaving, sets.leavers, timewt, in_bits, tree, net, paired, counts)
         return net, paired, counts
 
     jobs = [(core.rank_events, 3), (core.rank_survivors, 2)]

@@ -134,3 +134,21 @@ def test_refusals(call, error, message):
 def test_no_pairs_before_ymax():
     with pytest.warns(UserWarning, match="NaN. Check ymin and ymax"):
         assert np.isnan(concordance(LIFE + "x", OLD, ymax=0.5, timewt="S").concordance)
+
+
+@pytest.mark.parametrize("truncated", [False, True])
+@pytest.mark.parametrize("decimals", [2, 15])
+def test_pairs_and_their_standard_error_by_brute_force(truncated, decimals):
+    random, size = np.random.default_rng(4), 1500
+    x, site = random.normal(size=size).round(decimals), 1 * (random.random(size) < 0.2)
+    stop, event = random.integers(5, 400, size), random.random(size) < 0.7
+    start = np.floor(stop * random.random(size)) * truncated
+    outlives = (stop > stop[:, None]) | ((stop == stop[:, None]) & ~event)
+    paired = event[:, None] & outlives & (start < stop[:, None]) & (site == site[:, None])
+    signs = paired * np.sign(x[:, None] - x)
+    somers = signs.sum() / paired.sum()
+    influence = ((signs - somers * paired).sum(0) + (signs - somers * paired).sum(1)) / paired.sum()
+    left = "Surv(start, stop, event)" if truncated else "Surv(stop, event)"
+    found = concordance(f"{left} ~ x + strata(site)", reverse=True)
+    assert found.concordance == pytest.approx((1 + somers) / 2, abs=1e-12)
+    assert found.std_err == pytest.approx(np.linalg.norm(influence) / 2, rel=1e-10)
