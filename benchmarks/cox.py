@@ -42,8 +42,12 @@ def formula_of(rows, left="Surv(time, status)"):
     return f"{left} ~ {' + '.join(name for name in rows if name.startswith('x'))}"
 
 
+def summary(formula, rows):
+    return coxph(formula, rows).summary()
+
+
 def ours(rows, more="", **options):
-    return coxph(formula_of(rows, **options) + more, rows).summary()
+    return summary(formula_of(rows, **options) + more, rows)
 
 
 def in_r(rows, rounds):
@@ -57,10 +61,11 @@ def peers():
     table = {}
     for size, columns in SIZES:
         rows, rounds = simulated(size, columns), 200 if size < 1000 else 3
-        ours(rows[:2000])
-        row = {"ours": best_times(partial(ours, rows), rounds=rounds)[0]}
+        formula = formula_of(rows)
+        summary(formula, rows[:2000])
+        row = {"ours": best_times(partial(summary, formula, rows), rounds=rounds)[0]}
         for name in PEERS:
-            row[name] = rivals.timed(f"cox_{name}", formula_of(rows), rows, rounds, PATIENCE)[0]
+            row[name] = rivals.timed(f"cox_{name}", formula, rows, rounds, PATIENCE)[0]
         row["R"] = in_r(rows, rounds)
         table[f"{size:,} x {columns}"] = {"seconds": row["ours"]} | {
             name: seconds / row["ours"] for name, seconds in list(row.items())[1:]

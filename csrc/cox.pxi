@@ -5,9 +5,10 @@
 # leaving[s]:leaving[s + 1] of another list. Sums from which rows leave are kept in two parts, so
 # that a heavy row takes no digits with it.
 
-from libc.math cimport exp, fabs, log, log1p, sqrt
+from libc.math cimport NAN, exp, fabs, log, log1p, sqrt
 
 from interrupt cimport allow_interrupt_after
+from prefetch cimport prefetch
 
 
 cdef inline void add_exactly(double* high, double* low, double value) noexcept nogil:
@@ -70,6 +71,18 @@ def subtract_from_rows(double[:, ::1] x, const double[::1] centre):
         for i in range(x.shape[0]):
             for j in range(x.shape[1]):
                 x[i, j] -= centre[j]
+
+
+def sum_within(const double[::1] eta, const double[::1] observed, double largest):
+    """The sum of observed * eta; NaN unless every eta is at most `largest` in size."""
+    cdef Py_ssize_t i
+    cdef double total = 0
+    cdef bint within = True
+    with nogil:
+        for i in range(eta.shape[0]):
+            total += observed[i] * eta[i]
+            within &= fabs(eta[i]) <= largest
+    return total if within else NAN
 
 
 def hazard_steps(
@@ -159,6 +172,21 @@ def sum_while_at_risk(
                 sums[i] = (running[b, 0] - running[a, 0]) + (running[b, 1] - running[a, 1])
 
 
+def spare_tied_events(
+    const double[::1] spared,
+    const Py_ssize_t[::1] last,
+    const unsigned char[::1] event,
+    double[::1] sums,
+):
+    """Take from each event's sum what Efron's rule spares it of its own time's step."""
+    cdef Py_ssize_t i
+    cdef double[2] taken = [0, 0]
+    with nogil:
+        for i in range(sums.shape[0]):
+            taken[1] = spared[max(last[i] - 1, 0)]
+            sums[i] -= taken[event[i] != 0]  # no branch, which could not be predicted
+
+
 def weigh_rows(
     const double[:, ::1] x,
     const double[::1] expected,
@@ -171,6 +199,7 @@ def weigh_rows(
     cdef double root, residual
     with nogil:
         for i in range(x.shape[0]):
+            prefetch(<char*>&x[i, 0] + 2048)
             root, residual = sqrt(max(expected[i], 0)), observed[i] - expected[i]
             for j in range(x.shape[1]):
                 weighed[i, j] = root * x[i, j]
@@ -214,6 +243,9 @@ def mix_risk_sums(
                     high[j] = low[j] = 0
             for i in range(begin[s], end[s]):
                 factor = risk[i]
+                # The processor does not foresee a walk that goes back in steps that go forward.
+                prefetch(&x[max(i - 24, 0), 0])
+                prefetch(&x[max(i - 24, 0), p // 2])
                 if entry:
                     for j in range(p):
                         add_exactly(high + j, low + j, factor * x[i, j])

@@ -253,3 +253,16 @@ def test_few_clusters_and_ordered_factors_are_pointed_out():
     assert "is ordered, so as in R" in str(coxph("Surv(t, s) ~ ordered(w)", ROWS))
     veteran = datasets.load("veteran").assign(band=lambda rows: pd.qcut(rows.karno, 3))
     assert len(coxph("Surv(time, status) ~ factor(band, ordered = FALSE)", veteran).coef) == 2
+
+
+@pytest.mark.parametrize("code", [1, 9999])
+@pytest.mark.filterwarnings("ignore:.*ph.ecog")
+def test_copies_of_the_rows_shared_among_threads_keep_breslows_coefficients(code):
+    lung = datasets.load("lung").dropna(subset=["ph.ecog", "ph.karno"]).sort_values("time")
+    lung.loc[lung.index[0], "ph.ecog"] = code
+    formula = "Surv(time, status) ~ age + sex + ph.ecog + log(ph.karno) + offset(age / 50)"
+    once = coxph(formula, lung, ties="breslow")
+    copies = lung.loc[lung.index.repeat(600)]
+    shared, alone = (coxph(formula, copies, ties="breslow", workers=n) for n in (2, 1))
+    np.testing.assert_allclose(shared.coef, once.coef, rtol=1e-4)
+    np.testing.assert_array_equal(shared.coef, alone.coef)

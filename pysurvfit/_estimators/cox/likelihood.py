@@ -5,17 +5,18 @@ information is X'EX - M'M, where X is observations x columns, E is diagonal with
 events, and M has the risk sets' scaled means. So no matrix is summed for each observation.
 """
 
-from collections.abc import Callable
+import math
+import operator
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from itertools import pairwise
+from functools import cached_property
 
 import numpy as np
 
 from ..._core import widest_cox as cox
 from ..._parallel import SERIAL, Run
-from ..._types import Floats, blocks, divide
+from ..._types import Floats, blocks
 from ..optimiser import Derivatives, Likelihood
 from ..risk import risk_sums
 from .outliers import narrow_gaps
@@ -23,8 +24,9 @@ from .risk_sets import RiskSets, block_rows
 
 # The largest log risk whose square, and that of its inverse, stay in range.
 _LARGEST_ETA = 300
+_TINY = np.finfo(float).tiny
 # Fixed, so that the order of the sums does not depend on the threads.
-_PARTS = 3
+_PART_ROWS = 1 << 16
 _SMALLEST_SHARED_JOB = 500_000
 # From here on BLAS shares a block's product among threads of its own.
 _MANY_COLUMNS = 48
@@ -69,34 +71,54 @@ class PartialLikelihood:
         return other
 
     def eta(self, coef: Floats) -> Floats:
-        eta = np.zeros(len(self.x))
-        if coef.any():
+        return self._fill_eta(coef, slice(None), np.zeros(len(self.x)))
+
+    def _fill_eta(self, coef: Floats, rows: slice, zeros: Floats) -> Floats:
+        x = self.x[rows]
+        if np.count_nonzero(coef):
             # On more than a block BLAS wakes its own threads, which then spin in the way of ours.
-            for rows in blocks(len(eta), block_rows(len(coef))):
-                np.matmul(self.x[rows], coef, out=eta[rows])
+            for block in blocks(len(x), block_rows(len(coef))):
+                np.matmul(x[block], coef, out=zeros[block])
         if self.offset is not None:
-            eta += self.offset
-        return eta
+            zeros += self.offset[rows]
+        return zeros
 
     def hazards(self, coef: Floats) -> Hazards:
-        eta = self.eta(coef)
-        if eta.min() >= -_LARGEST_ETA and eta.max() <= _LARGEST_ETA:
-            return self._hazards_of(eta)
-        sets, found = self.sets, narrow_gaps(eta, _LARGEST_ETA)
+        sets, risk = self.sets, np.zeros(len(self.x))
+
+        def fill(rows: slice) -> float:
+            eta = self._fill_eta(coef, rows, risk[rows])
+            if not math.isnan(total := cox.sum_within(eta, sets.observed[rows], _LARGEST_ETA)):
+                np.exp(eta, out=eta)
+            return total
+
+        of_rows = sum(self.share(fill, blocks(len(risk), _PART_ROWS)))
+        if not math.isnan(of_rows):
+            return self._hazards_of(risk, of_rows)
+        found = narrow_gaps(self.eta(coef), _LARGEST_ETA)
         of_rows = float(sets.observed @ found.taken_at(found.eta))
-        hazards, events = self._hazards_of(found.eta), sets.of_events(sets.observed)
+        hazards = self._hazards_of(np.exp(found.eta), float(sets.observed @ found.eta))
+        events = sets.of_events(sets.observed)
         with np.errstate(divide="ignore"):
             taken = found.taken_at(np.log(events / hazards.hazard / sets.mass.mean()))
         loglik = hazards.loglik + (of_rows - float(events @ taken))
         return replace(hazards, shift=found.shift, loglik=loglik, taken=taken)
 
-    def _hazards_of(self, eta: Floats) -> Hazards:
-        loglik = float(np.einsum("i,i", self.sets.observed, eta))
-        risk = np.exp(eta, out=eta)
+    def share[Item, Result](
+        self, task: Callable[[Item], Result], items: list[Item]
+    ) -> Iterator[Result]:
+        """Among threads, if the design is large enough to pay for them."""
+        if self.x.size < _SMALLEST_SHARED_JOB or self.x.shape[1] >= _MANY_COLUMNS:
+            return map(task, items)
+        # Threads do not inherit NumPy's settings for overflow.
+        return self.run.map(np.errstate(all="ignore")(task), items, self.x.size, "")
+
+    def _hazards_of(self, risk: Floats, of_rows: float) -> Hazards:
+        """`of_rows` is the sum of w eta over the events."""
         if self.sets.sample.weights is not None:
             risk *= self.sets.mass
         steps, logs = self.sets.hazard_steps(risk, self.efron)
-        return Hazards(self, risk, steps, 0.0, loglik - logs)
+        return Hazards(self, risk, steps, 0.0, of_rows - logs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +150,8 @@ class Hazards:
         sets = self.likelihood.sets
         expected = sets.while_at_risk(self.hazard)
         if self.likelihood.efron:
-            expected[sets.event_rows] -= self.steps[2, sets.event_time_index]
+            event = sets.sample.event.view(np.uint8)
+            cox.spare_tied_events(self.steps[2], sets.last, event, expected)
         expected *= self.risk
         return expected
 
@@ -147,26 +170,17 @@ class Hazards:
         x = self.likelihood.x
         if x.shape[1] == 0:
             return Derivatives(self.loglik, np.zeros(0), np.zeros((0, 0)), np.zeros(0))
-        if x.size < _SMALLEST_SHARED_JOB:
-            means, squares = self._squared_means(), self._squared_rows(0, len(x))
-        else:
-            _ = self.expected
-            spans = pairwise(len(x) * part // _PARTS for part in range(_PARTS + 1))
-            jobs: list[Callable[[], Floats]] = [self._squared_means]
-            jobs += [partial(self._squared_rows, *span) for span in spans]
-            run = SERIAL if x.shape[1] >= _MANY_COLUMNS else self.likelihood.run
-            means, *parts = run.map(lambda job: job(), jobs, x.size, "")
-            squares = np.sum(parts, axis=0)
+        jobs = [self._squared_means, self._squared_rows]
+        means, squares = self.likelihood.share(operator.call, jobs)
         return Derivatives(self.loglik, squares[-1], squares[:-1] - means, squares.diagonal())
 
-    def _squared_rows(self, start: int, stop: int) -> Floats:
-        """X'EX over some rows, with their score as a last row."""
+    def _squared_rows(self) -> Floats:
+        """X'EX, with the score as a last row."""
         x, observed = self.likelihood.x, self.likelihood.sets.observed
-        size = min(block_rows(x.shape[1]), stop - start)
+        size = min(block_rows(x.shape[1]), len(x))
         weighed, sums = np.empty((size, x.shape[1])), np.zeros((x.shape[1] + 1, x.shape[1]))
-        for first in range(start, stop, size):
-            rows = slice(first, min(first + size, stop))
-            block = weighed[: rows.stop - first]
+        for rows in blocks(len(x), size):
+            block = weighed[: len(observed[rows])]
             cox.weigh_rows(x[rows], self.expected[rows], observed[rows], block, sums[-1])
             sums[:-1] += block.T @ block
         return sums
@@ -176,7 +190,7 @@ class Hazards:
         mix = [np.sqrt(self.steps[1])]
         if model.efron:
             # Efron's d means of a time span two directions: this is the root of their 2 x 2 form.
-            of_tied = -divide(self.steps[3], mix[0])
+            of_tied = self.steps[3] / -np.maximum(mix[0], _TINY)
             mix += [of_tied, np.sqrt(np.maximum(self.steps[4] - of_tied * of_tied, 0))]
         total = np.zeros((model.x.shape[1],) * 2)
         for _, block in model.sets.mixed_sums(model.x, model.leaving_x, self.risk, *mix):
