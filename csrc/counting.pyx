@@ -57,8 +57,12 @@ def tally(
     cdef Py_ssize_t i, cell, size = counts.shape[1]
     cdef Py_ssize_t* cells = &counts[0, 0, 0]
     cdef const unsigned short* code = &codes[0]
-    cdef const unsigned char* status = NULL if event is None else &event[0]
-    cdef const Py_ssize_t* own = NULL if group is None else &group[0]
+    cdef const unsigned char* status = NULL
+    cdef const Py_ssize_t* own = NULL
+    if event is not None:
+        status = &event[0]
+    if group is not None:
+        own = &group[0]
     with nogil:
         for i in range(codes.shape[0]):
             cell = 2 * code[i]

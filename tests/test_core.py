@@ -11,6 +11,7 @@ from pandas.testing import assert_frame_equal
 from pysurvfit import _core, _ordering, coxph, survfit
 from pysurvfit._core import likelihood
 from pysurvfit._estimators.risk import risk_sums
+from pysurvfit._formula.column import Column
 from pysurvfit._kernels.shapes import KERNELS
 from pysurvfit._kernels.smoother import Smoother
 from pysurvfit._ordering import break_ties, count_below, merge_near_ties, sort_rows, sort_values
@@ -184,3 +185,15 @@ def test_times_on_a_grid_are_counted_as_they_would_be_sorted(terms, monkeypatch)
     assert_frame_equal(frame, expected[0], rtol=1e-12)
     assert_frame_equal(table, expected[1], rtol=1e-12)
     assert all(map(np.array_equal, order, expected[2], strict=True))
+
+
+@pytest.mark.parametrize("size", [1, 7, 8, 21])
+@pytest.mark.parametrize("odd", [-9.5, 9.5, np.nan, np.inf, -(2**62)])
+def test_a_columns_extremes_wherever_they_lie(size, odd):
+    for place in range(size):
+        values = np.where(np.arange(size) == place, odd, np.arange(size) % 5 - 2)
+        if odd == np.inf:
+            values[place - 1] = -np.inf
+        column = Column("x", "number", values)
+        assert_array_equal(column.extremes, [values.min(), values.max()])
+        assert (column.missing() is not None) == np.isnan(odd)

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from .._errors import InputError, check_flag, counted, warn
@@ -13,10 +12,9 @@ from .._estimators.cox.fit import CoxFit, CoxSettings, centre_columns, fit_likel
 from .._estimators.marginal.km import needs_robust_variance
 from .._estimators.optimiser import Maximum
 from .._formula.call_reader import CallReader
-from .._formula.model.regression import FittedInputs, Specials
-from .._formula.model.specification import Inputs, Specification
+from .._formula.model.regression import Specials
+from .._formula.model.specification import Specification
 from .._formula.model_frame import ModelFrame
-from .._formula.saved_rows import SavedRows
 from .._parallel import Run
 from .._results.cox.model import CoxModel
 from .._results.cox.predictions import FollowUp
@@ -24,7 +22,7 @@ from .._results.curves import Curves
 from .._results.regression.rows import UserRows
 from .._results.result import About, Origin, Warnings, remembering
 from .._sample import Sample
-from .._types import Floats, Ints
+from .._types import Floats
 from .cox_tail import fit_cox_tail
 from .extrapolate import extrapolate_cox
 from .faults import problems
@@ -37,6 +35,7 @@ from .regression import (
     describe_regression,
     read_init,
     require_events,
+    saved_rows,
     user_rows,
 )
 from .time_transform import time_notes, time_terms
@@ -47,7 +46,6 @@ _ON_MODELS: dict[str, Callable[..., Curves]] = {
     "extrapolate": extrapolate_cox,
     "grama": fit_cox_tail,
 }
-_MANY_ROWS = 10_000
 _FEW_CLUSTERS = 10
 
 
@@ -84,7 +82,8 @@ def fit_model(
     model = _fit_model(data, call, options, rows, follow_up_of(reader), run)
     refit = partial(_refit, data.specials, options._replace(init=None))
     assert model._inputs is not None
-    source = _source(reader, replace(data, inputs=model._inputs), model._fit, options.timefix)
+    fit, data = model._fit, replace(data, inputs=model._inputs)
+    source = saved_rows(reader, data, fit.centring.centre, options.timefix, fit.settings.robust)
     return remembering(model, Origin(source, refit))
 
 
@@ -94,22 +93,6 @@ def _refit(specials: Specials, options: CoxOptions, frame: ModelFrame, run: Run)
     )
     rows = UserRows(data.rows, pd.RangeIndex(len(frame)), False)
     return _fit_model(data, "", options, rows, None, run)
-
-
-def _source(reader: CallReader, data: RegressionData, fit: CoxFit, timefix: bool) -> SavedRows:
-    """On large data, without a second copy of the columns that the design holds."""
-    frame, plain = data.frame, data.inputs.plain
-    if len(frame) < _MANY_ROWS or frame.asked is not None:
-        return SavedRows.of(reader, frame, timefix, fit.settings.robust)
-    examples = {node: data.inputs.columns[node] for node in plain}
-    source = SavedRows.of(reader, frame.with_inputs(examples), timefix, fit.settings.robust)
-    source.lacking = partial(_from_design, data.inputs, fit, data.rows)
-    return source
-
-
-def _from_design(fitted: FittedInputs, fit: CoxFit, rows: Ints) -> Inputs:
-    inputs, back = fitted.restored(fit.likelihood.x, fit.centring.centre), np.argsort(rows)
-    return {node: inputs[node].take(back) for node in fitted.plain}
 
 
 def _fit_model(

@@ -65,7 +65,7 @@ def read_regression(
 
 
 def warn_of_negative_times(frame: ModelFrame) -> None:
-    if (time := frame.responses[0].time).values.min() < 0 and frame.responses[0].start is None:
+    if (time := frame.responses[0].time).extremes[0] < 0 and frame.responses[0].start is None:
         warn(
             f"{time.label!r} is negative in {counted(frame.count(time.values < 0), 'row')}. Check "
             "for swapped dates, or a code for missing values."

@@ -188,11 +188,11 @@ class Request:
                 problem = "left truncation (delayed entry), Surv(start, stop, status)"
                 raise InputError(self._cannot(problem, lambda other: other.delayed_entry))
             time = response.time
-            if time.values.min() < 0:
+            if time.extremes[0] < 0:
                 rows = counted(frame.count(time.values < 0), "row")
                 problem = (
                     f"{time.label!r} is negative in {rows}, "
-                    f"down to {shown(time.values.min())}. Check for swapped dates, or a code for "
+                    f"down to {shown(time.extremes[0])}. Check for swapped dates, or a code for "
                     "missing values."
                 )
                 if not self.method.negative_times:

@@ -1,7 +1,9 @@
 """The one form that every kind of input takes once it has been read."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import compress
 from typing import Any, Literal
 
@@ -9,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._core import columns
 from .._errors import InputError, listed, shown
 from .._types import Bools, Floats, Ints
 from .cells import diagnose, is_date, read_number, trimmed
@@ -71,15 +74,23 @@ class Column:
         codes = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
         return replace(self, values=codes[self.values], levels=tuple(compress(self.levels, kept)))
 
+    @cached_property
+    def extremes(self) -> tuple[float, float]:
+        """The least and the greatest value; NaN if one is missing, or there are none."""
+        values = self.values
+        if len(values) == 0:
+            return math.nan, math.nan
+        if values.dtype == np.int64:
+            return columns.integer_extremes(np.ascontiguousarray(values))
+        return columns.float_extremes(np.ascontiguousarray(values, np.float64))
+
     def missing(self) -> Bools | None:
         """The missing rows, or None if there are none."""
         if self.coded:
-            mask = self.values < 0
-        elif self.values.dtype.kind == "f":
-            mask = np.isnan(self.values)
-        else:
-            return None
-        return mask if mask.any() else None
+            return self.values < 0 if self.extremes[0] < 0 else None
+        if self.values.dtype.kind == "f" and len(self.values) and math.isnan(self.extremes[0]):
+            return np.isnan(self.values)
+        return None
 
     def numbers(self) -> Floats:
         """The values as numbers. Text must spell them plainly."""

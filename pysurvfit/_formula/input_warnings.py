@@ -39,7 +39,7 @@ def check_covariate(column: Column) -> None:
     Call it for every variable that is a covariate rather than a group, on the rows that are kept.
     """
     if column.kind == "number" and len(column):
-        least, greatest = float(column.values.min()), float(column.values.max())
+        least, greatest = column.extremes
         if 0 < greatest - least < _NARROWEST:
             raise InputError(
                 f"{column.label!r} varies by only {greatest - least:.2g}, and the limit is "

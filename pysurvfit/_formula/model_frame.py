@@ -129,7 +129,8 @@ def check_finite(column: Column, remedy: str, codes: bool = False) -> None:
     values = column.values
     if values.dtype.kind != "f" or len(values) == 0:
         return
-    if (least := values.min()) >= -_LARGEST and (greatest := values.max()) <= _LARGEST:
+    least, greatest = column.extremes
+    if least >= -_LARGEST and greatest <= _LARGEST:
         if codes:
             question_codes(column, least, greatest)
         return
@@ -213,12 +214,13 @@ def _check_values(frame: ModelFrame) -> ModelFrame:
     if "weights" in frame.extras:
         weights = frame.extras["weights"]
         check_finite(weights, "Weights must be finite.")
-        if weights.values.min() < 0:
+        least, greatest = weights.extremes
+        if least < 0:
             raise InputError(
                 f"The weights {weights.label!r} have a negative value, "
-                f"{shown(weights.values.min())}. Weights must be 0 or more."
+                f"{shown(least)}. Weights must be 0 or more."
             )
-        if weights.values.max() == 0:
+        if greatest == 0:
             raise InputError(f"The weights {weights.label!r} are all 0. Some must be positive.")
     return frame
 

@@ -119,7 +119,10 @@ def _sources_of(reader: CallReader) -> dict[Node, Column]:
             found |= {n: _narrowed(known[n]) for n in names if len(known[n]) == len(response.time)}
         elif part.label == response.status.label and response.kind == "lifetimes":
             status = response.status.values
-            examples = [(status == status.dtype.type(value)).argmax() for value in (0, 1)]
+            if status.dtype == bool:
+                examples = [status.argmin(), status.argmax()]
+            else:
+                examples = [(status == value).argmax() for value in (0, 1)]
             found[part] = known[part].take(np.array(examples))
     return found
 
@@ -150,7 +153,8 @@ def _narrowed(column: Column) -> Column:
     values = column.values
     if values.dtype.kind != "i":
         return _holding(column, values.copy())
-    reach = min(int(values.min()), -1 - int(values.max()), -1)
+    least, greatest = map(int, column.extremes)
+    reach = min(least, -1 - greatest, -1)
     return _holding(column, values.astype(np.min_scalar_type(reach)))
 
 

@@ -46,6 +46,10 @@ def read_status(column: Column, call: Callable[[], str]) -> Column:
     values = _from_text(column, call) if column.coded else column.values
     if len(values) == 0:
         return Column(column.label, "logical", values)
+    if column.values.dtype.kind == "i" and not column.coded:
+        least, greatest = column.extremes
+        if 0 <= least <= greatest <= 1 or 1 <= least <= greatest <= 2:
+            return Column(column.label, "logical", values == max(greatest, 1))
     event = 2 if np.fmax.reduce(values) == 2 else 1
     happened, censored = values == event, values == event - 1
     known = np.count_nonzero(happened) + np.count_nonzero(censored)

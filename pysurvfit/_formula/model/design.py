@@ -137,6 +137,10 @@ class Design:
 
     def matrix(self, columns: Mapping[Node, Column], n_rows: int) -> Floats:
         """A frailty's column, under its own node, has the numbers of the groups."""
+        return np.ascontiguousarray(self.transposed(columns, n_rows).T)
+
+    def transposed(self, columns: Mapping[Node, Column], n_rows: int) -> Floats:
+        """`matrix` as columns x rows, which is how it is filled."""
 
         def columns_of(node: Node, reduced: bool) -> Floats:
             coding = self.codings.get(node)
@@ -149,12 +153,11 @@ class Design:
                 return coding.coding(reduced)[0].T.take(known_codes(column, coding.levels), axis=1)
             return column.numbers()[None] if coding is None else coding.expand(column.numbers()).T
 
-        # Filled a column at a time, so laid out that way until the end.
         matrix = np.empty((len(self._layout[1]) + self.constant, n_rows))
         matrix[: self.constant] = 1
         for place, values in enumerate(self.multiply(columns_of), self.constant):
             matrix[place] = values
-        return np.ascontiguousarray(matrix.T)
+        return matrix
 
     def checked(self, n_rows: int) -> Design:
         """Refuse a design that is too large, before any of it is built."""

@@ -16,15 +16,14 @@ _LEGEND = "Signif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
 
 def format_pvalues(values: Sequence[float] | Floats, digits: int) -> list[str]:
     """R's format.pval: large values share their decimals, and small ones their exponent's form."""
-    pvalues = np.asarray(values, np.float64)
-    cells = np.full(len(pvalues), "NA", object)
-    tiny = pvalues < _SMALLEST_PVALUE
-    fixed = pvalues >= (1e-4 if digits > 1 else 1e-3)
-    for part in (fixed, ~(fixed | tiny | np.isnan(pvalues))):
-        cells[part] = format_column(pvalues[part], digits)
-    roomy = max((len(cell) for cell in cells[~tiny]), default=0) > 6
-    cells[tiny] = "< 2e-16" if roomy else "<2e-16"
-    return list(cells)
+    pvalues, least_fixed = list(map(float, values)), 1e-4 if digits > 1 else 1e-3
+    fixed = [p for p in pvalues if p >= least_fixed]
+    small = [p for p in pvalues if _SMALLEST_PVALUE <= p < least_fixed]
+    cells = {}
+    for part in filter(None, (fixed, small)):
+        cells.update(zip(part, format_column(part, digits), strict=True))
+    tiny = "< 2e-16" if max(map(len, cells.values()), default=0) > 6 else "<2e-16"
+    return [tiny if p < _SMALLEST_PVALUE else cells.get(p, "NA") for p in pvalues]
 
 
 def coefficient_table(
