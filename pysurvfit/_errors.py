@@ -36,6 +36,18 @@ class InputError(ValueError):
         self.rows, self.missing = rows, missing
 
 
+class Naming(str):
+    """A warning that names a subject. A saved model has the `anonymous` one in its place."""
+
+    anonymous: str
+
+    @classmethod
+    def of(cls, message: str, anonymous: str) -> Naming:
+        naming = cls(message)
+        naming.anonymous = anonymous
+        return naming
+
+
 #: The warnings of the call that is running, in this thread or task; None outside any.
 RAISED: ContextVar[list[str] | None] = ContextVar("raised", default=None)
 _MUTED = ContextVar("muted", default=False)

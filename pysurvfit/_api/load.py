@@ -1,7 +1,8 @@
 """`load`, and the kinds of model that a file can hold."""
 
 from os import PathLike
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 from .._errors import InputError, shown
 from .._results.conditional.guided_model import GuidedModel
@@ -23,21 +24,24 @@ _CLASSES: tuple[type[Saveable], ...] = (
 KINDS = {own._KIND: own for own in _CLASSES}
 
 
-def load(path: str | PathLike[str]) -> Any:
+def load(path: str | PathLike[str] | IO[bytes] | bytes) -> Any:
     """Open a model that `save` wrote, in this release or an earlier one.
 
     Loading runs no code from the file, and checks every field before it is used.
 
     Parameters
     ----------
-    path : str or path-like
-        The file.
+    path : str, path-like, binary file object or bytes
+        The file's name, the open file, or its contents. A file object is read from where it
+        stands to its end, and is left open.
 
     Returns
     -------
     CoxModel, MultiStateCoxModel, FineGrayModel, SurvRegModel or GuidedModel
-        It prints and predicts as the fitted model did, with the same tables and confidence
-        intervals. What needs the fitted rows, such as `residuals`, raises an error that says so.
+        It predicts as the fitted model did, or nearly so if it was saved with `min_events`. A
+        regression also keeps its printout, tables, and curves with confidence intervals. A
+        `GuidedModel` only predicts and explains: it has no `curves`, `summary`, `quantile` or
+        `guide`. What needs the fitted rows, such as `residuals`, raises an error that says so.
 
     Raises
     ------
@@ -64,7 +68,8 @@ def load(path: str | PathLike[str]) -> Any:
     0      0.36
     1      0.54
     """
-    place = archive.check_path(path)
+    place = archive.check_source(path)
+    name = repr(str(place)) if isinstance(place, Path) else "The file"
     try:
         record = archive.read(place)
         if (kind := record.text("kind")) not in KINDS:
@@ -72,10 +77,10 @@ def load(path: str | PathLike[str]) -> Any:
         return KINDS[kind]._restored(record)
     except Newer as fault:
         raise InputError(
-            f"{str(place)!r} is from a newer pysurvfit: {fault}. Upgrade pysurvfit to load it."
+            f"{name} is from a newer pysurvfit: {fault}. Upgrade pysurvfit to load it."
         ) from None
     except Damaged as fault:
         raise InputError(
-            f"{str(place)!r} is damaged, or is not a saved model: {fault}. Copy the file again, or "
+            f"{name} is damaged, or is not a saved model: {fault}. Copy the file again, or "
             "write a new one with model.save(path)."
         ) from None

@@ -61,9 +61,8 @@ def fit_cause(
         f"{censoring_note(status)} With {competing}, censoring{within} is assumed not to depend on "
         "the covariates."
     )
-    about = replace(
-        about, notes=(note if sample.competing.any() else censoring_note(status), *about.notes)
-    )
+    notes = note if sample.competing.any() else censoring_note(status), *about.notes
+    about = replace(about, notes=notes, value_label=f"Cumulative incidence of {states[cause]}")
     return FineGrayModel(about, data.spec, level, data.inputs, rows, fit, states[cause])
 
 

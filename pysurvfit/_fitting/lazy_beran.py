@@ -81,7 +81,8 @@ def fit_lazy_beran(formula: object, data: Any, caller: FrameType, request: Reque
 
     chosen = ", and the bandwidth, which is scaled to the full size" * bool(fit.rule)
     sampled = [_FROM_A_SAMPLE.format(chosen)] * (drawn.share < 1 and bool(covariates.spec.numeric))
-    about = request.about(frame, tuple(sampled), effective=True, summed=True)
+    weights = call.weights.label if call.weights else ""
+    about = request.about(frame, tuple(sampled), effective=True, summed=True, weights=weights)
     confidence = KernelIntervals(**vars(request.confidence(curves, kinds, curves.refit)))
     maker = SummedMaker(fit, covariates, about, confidence, on_engine)
     return shown_at(Conditional, maker, wanted, curves, groups, usual=newdata is None)

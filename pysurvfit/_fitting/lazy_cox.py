@@ -86,7 +86,7 @@ def fit_lazy_cox(
     fit = fit_summed(likelihood, centring, settings, init, guess, float(plain[-1]) + base)
 
     about = describe_model(frame, spec, fit, written("coxph", arguments, rows.reader.formula))
-    about = replace(about, summed=True)
+    about = replace(about, summed=True, weights=call.weights.label if call.weights else "")
     return CoxModel(about, spec, options.level, None, None, fit, follow_up_of(rows.reader))
 
 

@@ -314,5 +314,5 @@ def _model(
             f"For missing values, {counted(partly, 'observation')} counted only for some "
             "transitions."
         )
-    about = replace(about, notes=tuple(notes))
+    about = replace(about, notes=tuple(notes), value_label="Probability of the state")
     return MultiStateCoxModel(about, data.spec, options.level, data.inputs, rows, fit)

@@ -261,6 +261,8 @@ def fit_model(
         * bool(data.weightless),
     ]
     about = replace(about, notes=(*about.notes, *dict.fromkeys(filter(None, notes))))
+    if (weights := frame.extras.get("weights")) is not None:
+        about = replace(about, weights=weights.label)
     return SurvRegModel(about, spec, options.level, data.inputs, rows, fit)
 
 

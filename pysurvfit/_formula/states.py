@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._errors import InputError, counted, listed, shown, warn
+from .._errors import InputError, Naming, counted, listed, shown, warn
 from .._ordering import sort_rows
 from .._sample import StateSample
 from .._types import Bools, Ints
@@ -125,9 +125,8 @@ def _follow_subjects(frame: ModelFrame, stated: Column, gaps: bool) -> Ints:
                 f"{gap}, in which the state is unknown.{lost} Add the row, or "
                 + ("give each row's state as istate=." if gaps else "leave out the later ones.")
             )
-        warn(
-            f"{gap}. The subject is not at risk then, and resumes in the state of {stated.label!r}."
-        )
+        rest = f"The subject is not at risk then, and resumes in the state of {stated.label!r}."
+        warn(Naming.of(f"{gap}. {rest}", f"A subject's history has a gap. {rest}"))
         later &= ~faulty
     given = stated.values[order]
     traced = follow_events(response.status.take(order), stated.take(order), later)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations  # pandas cannot subscript its classes
 
-import re
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any
@@ -261,8 +260,7 @@ class Predicts(Result):
             return read_cells(_column(newdata, name, "weights"), name, "number").numbers()
 
         if weights is None:
-            named = re.search(r'weights="([^"]+)"', self._about.call)
-            name = named[1] if named and size else None
+            name = self._about.weights if size else ""
             # Sampling weights are no counts.
             if name and name in UserData(newdata, "newdata") and not (read(name) % 1).any():
                 warn(

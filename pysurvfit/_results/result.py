@@ -37,6 +37,8 @@ class About:
     days: bool = False
     #: Whether an engine gave only sums over the rows of a lazy frame.
     summed: bool = False
+    #: The column or expression that gave the weights, if any did.
+    weights: str = ""
     #: The call's warnings. Those so far are taken at once, for results made from this one later.
     warnings: tuple[str, ...] = field(default_factory=lambda: tuple(RAISED.get() or ()))
 
@@ -123,6 +125,8 @@ class Result(Printable):
 def remembering[ResultT: Result](result: ResultT, origin: Origin) -> ResultT:
     """The result, which must be new, with its origin."""
     object.__setattr__(result, "_origin", origin)
+    if (weights := origin.source._frame.extras.get("weights")) is not None:
+        object.__setattr__(result, "_about", replace(result._about, weights=weights.label))
     return result
 
 

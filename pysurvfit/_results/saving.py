@@ -4,7 +4,7 @@ from abc import abstractmethod
 from dataclasses import replace
 from importlib import import_module
 from os import PathLike
-from typing import Any, ClassVar, Self
+from typing import IO, Any, ClassVar, Self
 
 import numpy as np
 
@@ -12,10 +12,11 @@ from .._errors import InputError, check_count
 from .._formula.model.outcome import OutcomeReader
 from .._storage import archive
 from .._storage.record import Damaged, Record
-from .pooled_sums import pool_sums
+from .disclosure import question_labels, question_small_groups, without_labels
+from .pooled_baselines import pool_baselines
 from .result import About, Result
 
-_POOLED = "The model was saved with min_events, so its curves' standard errors are approximate."
+_POOLED = "The model was saved with min_events, so its predictions and curves are approximate."
 
 
 class Saveable(Result):
@@ -27,6 +28,8 @@ class Saveable(Result):
     _loaded = False
     #: How a loaded one reads the outcomes of new rows, if it can.
     _outcome: OutcomeReader | None = None
+    #: That of the file which it came from.
+    _min_events = 1
 
     @abstractmethod
     def _document(self) -> dict[str, Any]:
@@ -36,7 +39,7 @@ class Saveable(Result):
     @abstractmethod
     def _from_record(cls, record: Record, about: About) -> Self: ...
 
-    def save(self, path: str | PathLike[str], *, min_events: int = 1) -> None:
+    def save(self, path: str | PathLike[str] | IO[bytes], *, min_events: int = 1) -> None:
         """Write the model to a file that `pysurvfit.load` opens, in this release or a later one.
 
         The file is a zip of JSON and arrays. It holds the formula, the estimates, and counts and
@@ -44,19 +47,20 @@ class Saveable(Result):
 
         Parameters
         ----------
-        path : str or path-like
-            Such as ``"model.zip"``. An existing file is replaced in one step, or not at all.
+        path : str, path-like or binary file object
+            Such as ``"model.zip"``. An existing file is replaced in one step, or not at all. A
+            file object, such as `io.BytesIO`, is written to and left open.
         min_events : int, default 1
-            A Cox or Fine-Gray model keeps its risk sets' mean covariates, for the confidence
-            intervals of its curves, and from them many subjects' covariates can be worked out.
-            Before sharing a file, give 10 or more, to pool them over that many event times. Those
-            intervals are then approximate, and the estimates unchanged. Other models keep no
-            such means.
+            An exact baseline hazard lets many subjects' covariates be worked out. Before sharing
+            a file, give 10 or more, to pool it over runs of that many events. Predictions and
+            curves then move a little, and the estimates do not. This is no formal guarantee of
+            privacy. A parametric model has no such baseline.
 
         Raises
         ------
         ValueError
-            If the formula calls a Python function, since the file holds no code.
+            If the formula calls a Python function, since the file holds no code; or if a stratum
+            is too small for `min_events`.
 
         See Also
         --------
@@ -72,16 +76,15 @@ class Saveable(Result):
         ...     load(f"{folder}/lung.zip").coef.round(4).to_dict()
         {'age': 0.017, 'sex': -0.5132}
         """
-        place, version = archive.check_path(path), import_module("pysurvfit").__version__
-        head = {"kind": self._KIND, "written_by": f"pysurvfit {version}"}
+        place, version = archive.check_target(path), import_module("pysurvfit").__version__
+        least = max(check_count("min_events", min_events), self._min_events)
+        head = {"kind": self._KIND, "written_by": f"pysurvfit {version}", "min_events": least}
         outcome = self._outcome if self._origin is None else OutcomeReader.of(self._origin.source)
-        document, about = (
-            {"outcome": outcome and outcome.written(), **self._document()},
-            self._about,
-        )
-        if check_count("min_events", min_events) > 1 and "gradient" in document.get("baseline", ()):
-            pool_sums(document, min_events)
-            about = replace(about, warnings=tuple(dict.fromkeys([*about.warnings, _POOLED])))
+        document = {"outcome": outcome and outcome.written(), **self._document()}
+        warnings = without_labels(self._about.warnings, self._about.call, document)
+        if least > self._min_events and pool_baselines(document, least):
+            warnings.append(_POOLED)
+        about = replace(self._about, warnings=tuple(dict.fromkeys(warnings)))
         members = archive.members_of({**head, "description": _write_about(about), **document})
         # A file that cannot be opened must fail now, while the model is still at hand.
         try:
@@ -90,6 +93,8 @@ class Saveable(Result):
             raise InputError(
                 f"This model cannot be saved, since {fault}. See its warnings, and fit again."
             ) from None
+        question_labels(document)
+        question_small_groups(document, min_events)
         archive.write(place, members)
 
     @classmethod
@@ -101,6 +106,7 @@ class Saveable(Result):
             outcome = OutcomeReader.restored(record.record("outcome"), model._about.days)
             object.__setattr__(model, "_outcome", outcome)
         object.__setattr__(model, "_loaded", True)
+        object.__setattr__(model, "_min_events", record.count("min_events", 1))
         return model
 
 
@@ -118,6 +124,7 @@ def _write_about(about: About) -> dict[str, Any]:
         "curve_label": about.curve_label,
         "time_in_days": about.days,
         "effective_counts": about.effective,
+        "weights": about.weights or None,
     }
 
 
@@ -135,5 +142,6 @@ def _read_about(record: Record) -> About:
         curve_label=record.text("curve_label"),
         days=record.flag("time_in_days"),
         effective=record.flag("effective_counts"),
+        weights=record.text("weights") if record.has("weights") else "",
         summed=True,
     )

@@ -5,6 +5,7 @@ with a weighted row for each time and status, and no covariates. Under left trun
 exits are paired in order of time, which gives the true number at risk whatever the true pairs were.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise, starmap
 from typing import Any, Self
@@ -72,6 +73,24 @@ def write_counts(
         grids = np.split(sums.time[kept], bounds[1:-1]) if table["grouped"] else None
         table["entries"] = write_entries(sample, grids)
     return table
+
+
+def write_step_counts(samples: Sequence[Sample]) -> dict[str, Any]:
+    """The weights of the events and of those at risk, at the event times of each sample in turn."""
+    each = [risk_sums(own, own.weights) for own in samples]
+    weighted = any((own.mass != 1).any() for own in samples)
+    total = sum(own.mass.sum() for own in samples)
+    return {
+        "events": np.concatenate([sums.events[sums.events > 0] for sums in each]),
+        "at_risk": np.concatenate([sums.at_risk[sums.events > 0] for sums in each]),
+        "mean_weight": total / sum(map(len, samples)) if weighted else None,
+    }
+
+
+def read_step_counts(record: Record, size: int) -> dict[str, Any]:
+    counts = {key: record.floats(key, (size,), *WEIGHTS) for key in ("events", "at_risk")}
+    weighted = record.has("mean_weight")
+    return {**counts, "mean_weight": record.number("mean_weight", *WEIGHTS) if weighted else None}
 
 
 def _spread(bounds: Ints, most: int) -> Ints:

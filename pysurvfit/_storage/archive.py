@@ -37,6 +37,7 @@ _MOST_MEMBERS = 10_000
 _MOST_DIRECTORY_BYTES = 1 << 21
 # Arrays are written uncompressed, so only a file that another program packed comes near this.
 _MOST_EXPANSION = 20
+_CHUNK_BYTES = 1 << 20
 
 _MANIFEST, _MODEL = "manifest.json", "model.json"
 _DTYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "|b1"}
@@ -50,10 +51,33 @@ _END = struct.Struct("<4s6xHI6x")
 _ZIP64_LOCATOR, _LOCATOR_BYTES = b"PK\x06\x07", 20
 
 
-def check_path(path: object) -> Path:
+def _check_path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path is {shown(path)}. Give a file's name, such as 'model.zip'.")
+        raise TypeError(
+            f"path is {shown(path)}. Give a file's name, such as 'model.zip', or a binary file "
+            "object, such as io.BytesIO()."
+        )
     return Path(path)
+
+
+def check_target(path: Any) -> Path | IO[bytes]:
+    return _binary(path, "wb") if _is_file(path, "write") else _check_path(path)
+
+
+def check_source(path: Any) -> Path | IO[bytes]:
+    if isinstance(path, bytes | bytearray | memoryview):
+        return io.BytesIO(path)
+    return _binary(path, "rb") if _is_file(path, "read") else _check_path(path)
+
+
+def _is_file(given: object, method: str) -> bool:
+    return hasattr(given, method) and not isinstance(given, os.PathLike)
+
+
+def _binary(file: IO[bytes], mode: str) -> IO[bytes]:
+    if isinstance(file, io.TextIOBase) or getattr(file, "encoding", None):
+        raise TypeError(f"The file is open for text, and a model is binary. Open it with {mode!r}.")
+    return file
 
 
 def members_of(document: Mapping[str, Any]) -> dict[str, bytes]:
@@ -81,7 +105,29 @@ def members_of(document: Mapping[str, Any]) -> dict[str, bytes]:
     return {_MANIFEST: json.dumps(manifest, indent=1).encode(), **members}
 
 
-def write(path: Path, members: Mapping[str, bytes]) -> None:
+def write(target: Path | IO[bytes], members: Mapping[str, bytes]) -> None:
+    if isinstance(target, Path):
+        _replace(target, members)
+        return
+    # Packed apart, so that the bytes do not depend on where the stream stands or whether it seeks.
+    _pack(packed := io.BytesIO(), members)
+    data = packed.getvalue()
+    while data:
+        # A raw stream may take only a part, and one of the user's own may not say how much.
+        taken: int | None = target.write(data)
+        data = b"" if taken is None else data[taken:]
+
+
+def _pack(file: IO[bytes], members: Mapping[str, bytes]) -> None:
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, data in members.items():
+            # With a fixed date, one model always gives the same bytes.
+            entry = zipfile.ZipInfo(name, (1980, 1, 1, 0, 0, 0))
+            packing = zipfile.ZIP_DEFLATED if name.endswith("json") else zipfile.ZIP_STORED
+            archive.writestr(entry, data, packing)
+
+
+def _replace(path: Path, members: Mapping[str, bytes]) -> None:
     """All or nothing: the file is written beside its place, and then renamed."""
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
@@ -93,12 +139,7 @@ def write(path: Path, members: Mapping[str, bytes]) -> None:
         with draft.open("xb") as file:
             if target.exists():
                 shutil.copymode(target, draft)
-            with zipfile.ZipFile(file, "w") as archive:
-                for name, data in members.items():
-                    # With a fixed date, one model always gives the same bytes.
-                    entry = zipfile.ZipInfo(name, (1980, 1, 1, 0, 0, 0))
-                    packing = zipfile.ZIP_DEFLATED if name.endswith("json") else zipfile.ZIP_STORED
-                    archive.writestr(entry, data, packing)
+            _pack(file, members)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(target)
@@ -106,21 +147,43 @@ def write(path: Path, members: Mapping[str, bytes]) -> None:
         draft.unlink(missing_ok=True)
 
 
-def read(path: Path) -> Record:
-    about = path.stat()
-    if not stat.S_ISREG(about.st_mode):
+def read(source: Path | IO[bytes]) -> Record:
+    if not isinstance(source, Path):
+        return _unpack(_rest_of(source))
+    if not stat.S_ISREG(source.stat().st_mode):
         raise Damaged("it is a folder or a device")
-    if about.st_size > MOST_BYTES:
-        raise Damaged(f"it has {about.st_size >> 20:,} MB, and the limit is {MOST_BYTES >> 20:,}")
-    with path.open("rb") as file:
-        _check_ends(file, about.st_size)
-        try:
-            with zipfile.ZipFile(file) as archive:
-                return document_of(_checked_members(archive, about.st_size))
-        except Damaged:
-            raise
-        except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, NotImplementedError) as error:
-            raise Damaged(f"its zip structure is broken ({str(error)[:100]})") from None
+    with source.open("rb") as file:
+        return _unpack(file)
+
+
+def _rest_of(stream: IO[bytes]) -> IO[bytes]:
+    """What is left of it, in a file that can seek."""
+    if getattr(stream, "seekable", bool)():
+        if stream.tell() == 0:
+            return stream
+        if not stream.read(1):
+            raise InputError("The file object is at its end. Call its seek(0) before load.")
+        stream.seek(-1, os.SEEK_CUR)
+    copy = io.BytesIO()
+    while chunk := stream.read(_CHUNK_BYTES):
+        copy.write(chunk)
+        if copy.tell() > MOST_BYTES:
+            raise Damaged(f"it has more than the limit of {MOST_BYTES >> 20:,} MB")
+    return copy
+
+
+def _unpack(file: IO[bytes]) -> Record:
+    file.seek(0, os.SEEK_END)
+    if (size := file.tell()) > MOST_BYTES:
+        raise Damaged(f"it has {size >> 20:,} MB, and the limit is {MOST_BYTES >> 20:,}")
+    _check_ends(file, size)
+    try:
+        with zipfile.ZipFile(file) as archive:
+            return document_of(_checked_members(archive, size))
+    except Damaged:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, NotImplementedError) as error:
+        raise Damaged(f"its zip structure is broken ({str(error)[:100]})") from None
 
 
 def document_of(members: Mapping[str, bytes]) -> Record:
@@ -130,6 +193,7 @@ def document_of(members: Mapping[str, bytes]) -> Record:
 
 def _check_ends(file: IO[bytes], size: int) -> None:
     """zipfile reads a directory of any size, so that is bounded first."""
+    file.seek(0)
     if (start := file.read(4)) != b"PK\x03\x04":
         kind = "looks like a pickle, which is never opened" if start[:1] == b"\x80" else None
         raise Damaged(f"it {kind or ('is not a zip file' if size else 'is empty')}")

@@ -89,8 +89,20 @@ DAMAGED = {
 
 @pytest.mark.parametrize("message", DAMAGED)
 def test_each_kind_of_damage_is_named(message, opened):
-    with pytest.raises(ValueError, match=message):
-        opened(DAMAGED[message]())
+    for read in (opened, load):
+        with pytest.raises(ValueError, match=message):
+            read(DAMAGED[message]())
+
+
+def test_a_stream_is_read_no_further_than_the_size_limit(monkeypatch):
+    class Endless:
+        def read(self, size):
+            return bytes(size)
+
+    monkeypatch.setattr("pysurvfit._storage.archive.MOST_BYTES", 2 << 20)
+    for source in (Endless(), bytes(3 << 20)):
+        with pytest.raises(ValueError, match=r"limit (of|is) 2\b"):
+            load(source)
 
 
 def test_an_argument_cannot_call_python(opened):

@@ -58,7 +58,7 @@ def test_a_loaded_model_predicts_as_the_fitted_one_did(name, tmp_path):
 def test_a_file_holds_no_index_or_id_and_only_nine_quantiles_of_a_covariate(tmp_path):
     rows = ROWS.assign(
         patient=[f"secret-{k}" for k in range(len(ROWS))],
-        age=ROWS["age"] + np.sin(np.arange(len(ROWS))),
+        age=ROWS["age"] + np.sin(1 + np.arange(len(ROWS))),
     ).set_axis([f"secret row {k}" for k in range(len(ROWS))])
     options = {"id": "patient", "bandwidth": 0.2, "na_action": "keep"}
     survfit(LIFE + "age + celltype", rows, method="guided", **options).save(tmp_path / "model.zip")
@@ -78,7 +78,8 @@ def test_pooling_hides_single_events_and_a_loaded_model_is_scored(left, tmp_path
     fitted.save(tmp_path / "pooled.zip", min_events=10)
     baseline = archive.read(tmp_path / "pooled.zip").records("hazards")[0].record("baseline")
     place = baseline.floats("place", (None,))
-    assert np.diff(np.flatnonzero(place % 1 == 0), prepend=-1).min() >= 10
+    events = np.cumsum(baseline.floats("events", (None,)))
+    assert np.diff(events[place % 1 == 0], prepend=0).min() >= 10
     risks = (model.predict_risk(lung, TIMES) for model in (load(tmp_path / "pooled.zip"), fitted))
     pd.testing.assert_frame_equal(*risks, atol=0.02)
     state = {} if left == "status" else {"state": 1}

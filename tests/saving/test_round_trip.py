@@ -1,5 +1,7 @@
 """A loaded model against the fitted one, and the kept files of format 1."""
 
+import hashlib
+import io
 import json
 import pickle
 import zipfile
@@ -272,38 +274,66 @@ def test_a_file_holds_no_index_id_or_covariate(tmp_path):
         _ = loaded.frailties
 
 
-def worked_out(path, rows):
-    """How many rows' covariates the differences between a file's risk sets give."""
-    with zipfile.ZipFile(path) as archive:
-        hazard, gradient, centre = (
-            np.load(archive.open(f"arrays/{name}.npy"))
-            for name in ("baseline.hazard", "baseline.gradient", "centring.center")
-        )
-    risk, sums = 1 / hazard, -gradient / hazard[:, None] ** 2
-    found = centre + np.diff(sums, axis=0) / np.diff(risk)[:, None]
-    return np.isclose(found[:, None], rows[["x", "z"]], 1e-6).all(axis=2).any(axis=0).sum()
+def test_a_file_object_and_bytes_serve_as_a_file_does(tmp_path):
+    class Pipe(io.RawIOBase):
+        """It cannot seek, and passes a little at a time."""
+
+        held = b""
+
+        def write(self, data):
+            self.held += data[:1000]
+            return len(data[:1000])
+
+        def read(self, size):
+            part, self.held = self.held[: min(size, 1000)], self.held[min(size, 1000) :]
+            return part
+
+    (fitted := MODELS["cox"]()).save(path := tmp_path / "model.zip")
+    fitted.save(pipe := Pipe())
+    data = path.read_bytes()
+    assert pipe.held == data
+    (buffer := io.BytesIO()).write(b"head")
+    fitted.save(buffer)
+    with pytest.raises(ValueError, match=r"at its end. Call its seek\(0\)"):
+        load(buffer)
+    buffer.seek(4)
+    with path.open("rb") as file:
+        for source in (data, bytearray(data), memoryview(data), buffer, pipe, file):
+            assert_same(lambda model: model.predict_risk(NEW, TIMES), fitted, load(source))
+        assert not file.closed
+    for call in (load, fitted.save):
+        with pytest.raises(TypeError, match="open for text"):
+            call(io.StringIO())
 
 
-def test_min_events_hides_the_covariates_that_risk_sets_would_give(tmp_path):
-    random, path = np.random.default_rng(0), tmp_path / "model.zip"
-    rows = pd.DataFrame(random.normal(size=(200, 2)), columns=["x", "z"])
-    rows["time"] = random.exponential(np.exp(-rows["x"] / 2))
-    fitted = coxph("Surv(time, time < 1) ~ x + z", rows)
-    fitted.save(path)
-    assert worked_out(path, rows) > 100
-    fitted.save(path, min_events=10)
-    assert worked_out(path, rows) == 0
+def test_fields_say_what_they_hold():
+    def fields(name):
+        with zipfile.ZipFile(FOLDER / f"{name}.zip") as archive:
+            return json.loads(archive.read("model.json"))
+
+    assert fields("multi-state")["description"]["value_label"] == "Probability of the state"
+    assert fields("fine-gray")["description"]["value_label"] == "Cumulative incidence of 2"
+    spec = fields("cox-penalised")["specification"]
+    assert {"name": "centre", "type": "text", "levels": [], "ordered": False} in spec["columns"]
+    # The manual's recipe for a frailty's digests.
+    salt = next(own["salt"] for own in spec["codings"] if own["type"] == "frailty")
+    digests = [hashlib.sha256(f"{salt}centre {k}".encode()).digest()[:8] for k in range(7)]
+    with zipfile.ZipFile(FOLDER / "cox-penalised.zip") as archive:
+        member = next(name for name in archive.namelist() if "group_digests" in name)
+        assert np.load(archive.open(member)).astype(">i8").tobytes() == b"".join(digests)
 
 
-@pytest.mark.parametrize("name", ["cox", "clustered fine-gray", "own strata"])
-def test_min_events_changes_only_the_standard_errors_of_curves(name, tmp_path):
-    (fitted := EVERY[name]()).save(tmp_path / "model.zip", min_events=3)
-    loaded = load(tmp_path / "model.zip")
-    assert_same(lambda model: model.table, fitted, loaded)
-    assert_same(lambda model: model.predict_risk(NEW, TIMES), fitted, loaded)
-    ours, theirs = (model.curves(NEW).std_err for model in (loaded, fitted))
-    assert 0 < np.abs(ours - theirs).max() < 0.03
-    assert "approximate" in repr(loaded.curves(NEW))
+def test_forecast_knows_the_column_of_weights_whatever_the_call_shows(reloaded):
+    rows = ROWS.assign(**{(name := 'n "in all"'): ROWS["trt"]})
+    for model in (
+        fitted := coxph(LIFE + "karno", rows, weights=name),
+        reloaded(fitted),
+        reloaded(survreg(LIFE + "karno", rows, weights=name)),
+        coxph(LIFE + "karno", pl.from_pandas(rows).lazy(), weights=name),
+        survfit(LIFE + "karno", rows, weights=name, method="guided", bandwidth=np.inf),
+    ):
+        with pytest.warns(UserWarning, match="counts as one subject"):
+            model.forecast(rows[:3], 50)
 
 
 @pytest.mark.parametrize(

@@ -121,7 +121,7 @@ class OutcomeReader:
             "arguments": self.arguments,
             "status_levels": self.states,
             "merges_near_ties": self.timefix,
-            "sampling_weights": self.sampling,
+            "robust": self.sampling,
         }
 
     @classmethod
@@ -137,7 +137,7 @@ class OutcomeReader:
             record.texts("status_levels") if record.has("status_levels") else None,
             days,
             record.flag("merges_near_ties"),
-            record.flag("sampling_weights"),
+            record.flag("robust"),
         )
 
 

@@ -5,6 +5,7 @@ kept as text, and reading it checks that it calls only the built-in functions.
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -108,7 +109,7 @@ def _write_transforms(spec: Specification) -> dict[str, Any]:
     # A frailty's groups may be subjects, and new rows are matched to them without these levels.
     private = set(spec.group_inputs)
     for node, column in transforms.inputs.items():
-        own = {"type": "number"} if node in private else write_type(column)
+        own = write_type(replace(column, levels=()) if node in private else column)
         if node in transforms.date_readers:
             own["read_by"] = transforms.date_readers[node].text
         columns.append({"name": node.text, **own})

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -121,19 +121,21 @@ class Guided(Conditional):
         """
         return explained(self._maker.covariates.spec, self._maker.fit.guide.index, newdata)
 
-    def save(self, path: str | PathLike[str], *, min_events: int = 1) -> None:
+    def save(self, path: str | PathLike[str] | IO[bytes], *, min_events: int = 1) -> None:
         """Write what prediction needs to a file, which `pysurvfit.load` opens as a `GuidedModel`.
 
-        The file holds no row, index or id. The manual lists its contents.
+        That predicts and explains, but has no curves, summaries or confidence intervals. The file
+        holds no row, index or id. The manual lists its contents.
 
         Parameters
         ----------
-        path : str or path-like
-            Such as ``"model.zip"``. An existing file is replaced in one step, or not at all.
+        path : str, path-like or binary file object
+            Such as ``"model.zip"``. An existing file is replaced in one step, or not at all. A
+            file object, such as `io.BytesIO`, is written to and left open.
         min_events : int, default 1
-            A kernel's steps show the ranks, along its directions, of each subject who had an event.
-            Before sharing a file, give 10 or more, to pool them over that many event times. The
-            predictions then move a little.
+            An exact baseline hazard shows many subjects' linear predictors, and a kernel their
+            ranks. Before sharing a file, give 10 or more, to pool it over runs of that many
+            events. Predictions then move a little. This is no formal guarantee of privacy.
 
         Examples
         --------
@@ -148,7 +150,7 @@ class Guided(Conditional):
         """
         maker, findings = self._maker, tuple(self.guide._in_words())
         model = GuidedModel._of(
-            maker.about, maker.covariates.spec, maker.fit.parameters, findings, self._origin
+            maker.about, maker.covariates.spec, maker.fit, findings, self._origin
         )
         model.save(path, min_events=min_events)
 

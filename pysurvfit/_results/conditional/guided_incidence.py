@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any, cast
+from typing import IO, TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -311,17 +311,18 @@ class GuidedIncidence(Predicts):
         """
         return explained(self._spec, choose_cause(self.guide, state)._fit.guide.index, newdata)
 
-    def save(self, path: str | PathLike[str], *, min_events: int = 1) -> None:
+    def save(self, path: str | PathLike[str] | IO[bytes], *, min_events: int = 1) -> None:
         """Write what prediction needs to a file, as `Guided.save` does.
 
         Parameters
         ----------
-        path : str or path-like
-            Such as ``"model.zip"``.
+        path : str, path-like or binary file object
+            Such as ``"model.zip"``. An existing file is replaced in one step, or not at all. A
+            file object, such as `io.BytesIO`, is written to and left open.
         min_events : int, default 1
-            A kernel's steps show the ranks, along its directions, of each subject who had an event.
-            Before sharing a file, give 10 or more, to pool them over that many event times. The
-            predictions then move a little.
+            An exact baseline hazard shows many subjects' linear predictors, and a kernel their
+            ranks. Before sharing a file, give 10 or more, to pool it over runs of that many
+            events. Predictions then move a little. This is no formal guarantee of privacy.
 
         Examples
         --------
@@ -333,9 +334,7 @@ class GuidedIncidence(Predicts):
         ...     list(load(f"{folder}/pbc.zip").bandwidth)
         ['1', '2']
         """
-        model = GuidedModel._of(
-            self._about, self._spec, self._fit.parameters, self._findings(), self._origin
-        )
+        model = GuidedModel._of(self._about, self._spec, self._fit, self._findings(), self._origin)
         model.save(path, min_events=min_events)
 
     def _findings(self) -> tuple[str, ...]:

@@ -1,16 +1,15 @@
 """A guided fit without its rows, as a file holds it."""
 
-from copy import copy
 from dataclasses import dataclass, replace
-from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 lazy from numpy.typing import ArrayLike
 
-from ..._errors import InputError, check_choice, check_count, check_size, listed, needs_rows, warn
-from ..._estimators.conditional.guided.competing import CompetingParameters
+from ..._errors import InputError, check_choice, check_size, listed, needs_rows, warn
+from ..._estimators.conditional.guided.competing import CompetingFit, CompetingParameters
+from ..._estimators.conditional.guided.fit import GuidedFit
 from ..._estimators.conditional.guided.guide import Index
 from ..._estimators.conditional.guided.parameters import GuidedParameters
 from ..._estimators.extrapolation.outlook import Outlook
@@ -26,8 +25,9 @@ from ..printout import Block, Note
 from ..result import About, Origin, Warnings, remembering
 from ..saving import Saveable
 from ..states.groups import StateGroups
+from ..stored_counts import write_step_counts
 from .guide import bandwidths, covariate_names
-from .stored_guide import read_parameters, write_parameters
+from .stored_guide import read_counts, read_parameters, write_parameters
 
 _FAR = (
     "The data are far from some rows of newdata: the curve there is an extrapolation. Choose "
@@ -88,8 +88,10 @@ def choose_cause[T](causes: dict[str, T], state: object) -> T:
 class GuidedModel(Predicts, Saveable):
     """A guided fit that `load` has read from a file.
 
-    It predicts exactly as the fitted one did. Confidence intervals, plots and `forecast` need the
-    fitted rows, which a file does not hold.
+    It has `predict_survival`, `predict_risk`, `predict`, `explain` and `bandwidth`. Unless it was
+    saved with `min_events`, it predicts as the fitted one did. `curves`, `summary`, `quantile`,
+    `rmst`, `guide`, confidence intervals, plots and `forecast` need the fitted rows, which a file
+    does not hold.
 
     See Also
     --------
@@ -114,6 +116,8 @@ class GuidedModel(Predicts, Saveable):
     _parameters: GuidedParameters | CompetingParameters
     #: What the fit's printout said of its guide.
     _findings: tuple[str, ...]
+    #: For each hazard, the counts by which `min_events` pools it.
+    _counts: tuple[dict[str, Any], ...]
 
     if not TYPE_CHECKING:
 
@@ -127,25 +131,19 @@ class GuidedModel(Predicts, Saveable):
         cls,
         about: About,
         spec: KernelSpecification,
-        parameters: GuidedParameters | CompetingParameters | None,
+        fit: GuidedFit | CompetingFit,
         findings: tuple[str, ...],
         origin: Origin | None,
     ) -> Self:
-        if parameters is None:
+        if (parameters := fit.parameters) is None:
             raise InputError(
                 "The kernel has too many directions, levels or strata for a table, so this fit "
                 "needs its rows and cannot be saved. Give bandwidth= for at most three covariates."
             )
-        model = cls(about, spec, parameters, findings)
+        causes = [fit] if isinstance(fit, GuidedFit) else fit.causes.values()
+        counts = tuple(write_step_counts([own.sample]) for own in causes)
+        model = cls(about, spec, parameters, findings, counts)
         return model if origin is None else remembering(model, origin)
-
-    def save(self, path: str | PathLike[str], *, min_events: int = 1) -> None:
-        model = copy(self)
-        if check_count("min_events", min_events) > 1:
-            object.__setattr__(model, "_parameters", self._parameters.pooled(min_events))
-        Saveable.save(model, path)
-
-    save.__doc__ = Saveable.save.__doc__
 
     @property
     def _predictor(self) -> Predictor:
@@ -246,7 +244,7 @@ class GuidedModel(Predicts, Saveable):
             "specification": write_specification(self._spec),
             "keeps_missing": self._spec.keeps_missing,
             "findings": self._findings,
-            **write_parameters(self._parameters),
+            **write_parameters(self._parameters, self._counts),
         }
 
     @classmethod
@@ -258,7 +256,8 @@ class GuidedModel(Predicts, Saveable):
         plain = plain and not (spec.design.codings or spec.design.constant or spec.offsets)
         record.require(plain and not spec.stratum_factors, "specification", "have plain terms")
         spec = replace(spec, keeps_missing=record.flag("keeps_missing"))
-        return cls(about, spec, read_parameters(record, spec), tuple(record.texts("findings")))
+        findings = tuple(record.texts("findings"))
+        return cls(about, spec, read_parameters(record, spec), findings, read_counts(record))
 
     def _page(self) -> list[Block]:
         return [*self._about.head(), *map(Note, self._findings), *self._about.foot()]

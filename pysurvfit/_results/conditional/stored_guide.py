@@ -1,5 +1,6 @@
 """A guided fit's parameters, to and from the fields of docs/methods/model-file.md."""
 
+from collections.abc import Sequence
 from math import prod
 from typing import Any
 
@@ -16,17 +17,22 @@ from ..._estimators.conditional.guided.tabulation import MOST_NODES, kernel_leve
 from ..._formula.model.covariates import KernelSpecification
 from ..._storage.record import Record
 from ..._types import Floats
+from ..stored_counts import read_step_counts
 
 _MOST_STATES, _MOST_KNOTS = 100, 64
 # Bounds under which no later sum or product overflows.
 _LARGE, _LARGEST_COVARIATE, _LARGEST_HAZARD = 1e12, 1e101, 1e38
 
 
-def write_parameters(parameters: GuidedParameters | CompetingParameters) -> dict[str, Any]:
+def write_parameters(
+    parameters: GuidedParameters | CompetingParameters, counts: Sequence[dict[str, Any]]
+) -> dict[str, Any]:
+    """`counts` are those of each hazard's steps."""
     limits = {"usual_range": {"low": parameters.limits.low, "high": parameters.limits.high}}
     if isinstance(parameters, GuidedParameters):
-        return {**limits, "hazards": [_write_hazard(parameters)]}
-    hazards = [{"state": k, **_write_hazard(own)} for k, own in parameters.causes.items()]
+        return {**limits, "hazards": [_write_hazard(parameters, counts[0])]}
+    causes = zip(parameters.causes.items(), counts, strict=True)
+    hazards = [{"state": k, **_write_hazard(own, counted)} for (k, own), counted in causes]
     return {**limits, "states": parameters.states, "hazards": hazards}
 
 
@@ -45,7 +51,12 @@ def read_parameters(
     return CompetingParameters(causes, states)
 
 
-def _write_hazard(parameters: GuidedParameters) -> dict[str, Any]:
+def read_counts(record: Record) -> tuple[dict[str, Any], ...]:
+    baselines = (own.record("baseline") for own in record.records("hazards"))
+    return tuple(read_step_counts(own, len(own.floats("time", (None,)))) for own in baselines)
+
+
+def _write_hazard(parameters: GuidedParameters, counts: dict[str, Any]) -> dict[str, Any]:
     index, correction, baselines = parameters.index, parameters.correction, parameters.baselines
     basis = index.basis
     stored = {
@@ -65,6 +76,7 @@ def _write_hazard(parameters: GuidedParameters) -> dict[str, Any]:
             "place": np.concatenate([own.place[1:] for own in baselines]),
             "knot_bounds": np.cumsum([0, *(len(own.table) - 1 for own in baselines)]),
             "table": np.concatenate([own.table[1:] for own in baselines]),
+            **counts,
         },
     }
     if basis.joint is not None:

@@ -32,7 +32,7 @@ class DataSummary:
 
     n: int
     n_event: int
-    #: The range of each of the design's columns.
+    #: The largest value less the smallest, in each of the design's columns.
     ranges: Floats
     #: For each linear predictor.
     rows: Sequence[RowSummary]
@@ -66,7 +66,7 @@ def write_data(data: DataSummary) -> dict[str, Any]:
     return {
         "observations": data.n,
         "events": data.n_event,
-        "column_ranges": data.ranges,
+        "column_widths": data.ranges,
         "equations": list(map(_write_rows, data.rows)),
     }
 
@@ -76,7 +76,7 @@ def read_data(
 ) -> DataSummary:
     """From the whole document. `parts` are those of its linear predictors, if it has several."""
     record, specs = model.record("data"), parts or [spec]
-    ranges = record.floats("column_ranges", (len(spec.design.names),), 0)
+    ranges = record.floats("column_widths", (len(spec.design.names),), 0)
     rows = list(map(_read_rows, record.records("equations", len(specs)), specs, strict=True))
     return DataSummary(record.count("observations", 1), record.count("events"), ranges, rows)
 

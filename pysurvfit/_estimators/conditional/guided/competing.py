@@ -43,10 +43,6 @@ class CompetingParameters:
     def limits(self) -> Limits:
         return next(iter(self.causes.values())).limits
 
-    def pooled(self, least: int) -> CompetingParameters:
-        causes = {k: own.pooled(least) for k, own in self.causes.items()}
-        return CompetingParameters(causes, self.states)
-
     @cached_property
     def _knots(self) -> list[Floats]:
         found = []

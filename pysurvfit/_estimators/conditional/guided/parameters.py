@@ -6,7 +6,7 @@ a prediction costs the same however many rows were fitted.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,19 +59,6 @@ class Baseline:
         place = self.place[np.searchsorted(self.time, times, "right")]
         return np.interp(place, range(len(self.table)), self.table.mean(axis=1, dtype=np.float64))
 
-    def pooled(self, least: int) -> Baseline:
-        """With at least so many event times between knots, if there is a kernel."""
-        if self.table.shape[1] == 1 or not len(self.time):
-            return self
-        kept = [0]
-        for passed in np.flatnonzero(self.place % 1 == 0).tolist():
-            if passed - kept[-1] >= least and len(self.time) - passed >= least:
-                kept.append(passed)
-        kept.append(len(self.time))
-        clock = np.append(0, self.typical(self.time)) + 1e-12 * np.arange(len(self.place))
-        place = np.interp(clock, clock[kept], range(len(kept)))
-        return Baseline(self.time, place, self.table[self.place[kept].astype(np.intp)])
-
     def read(self, nodes: Ints, weights: Floats, times: Floats) -> Floats:
         """Points x times, from `Grid.weights`. `times` is one vector, or has a row a point."""
         place = self.place[np.searchsorted(self.time, times, "right")]
@@ -113,9 +100,6 @@ class GuidedParameters:
     baselines: tuple[Baseline, ...]
     limits: Limits
     states: tuple[str, ...] = LIFETIME
-
-    def pooled(self, least: int) -> GuidedParameters:
-        return replace(self, baselines=tuple(own.pooled(least) for own in self.baselines))
 
     def locate(self, raw: Floats, stratum: int) -> Located:
         eta = self.index(raw)

@@ -18,6 +18,7 @@ from ...._sample import StateSample
 from ...._storage.record import Record
 from ...._types import Floats, Ints
 from ...regression.stored import read_estimates, write_estimates
+from ...stored_counts import read_step_counts, write_step_counts
 from ...stored_states import read_state_counts, write_state_counts
 from ..stored import read_concordance, write_concordance
 from .equations import coefficient_names
@@ -40,6 +41,7 @@ class Facts:
     clustered: bool
     pairs: PairCounts | None
     robust_score: float
+    step_counts: dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,10 @@ def write_fit(
     """`counted` are the rows as curves count them. `overall` has the robust score test too."""
     layout, model, (pairs, robust_score) = fit.layout, fit.parameters, overall
     estimates = write_estimates(names, fit.maximum, fit.variance if fit.settings.robust else None)
+    if isinstance(fit, StoredFit):
+        step_counts = fit.facts.step_counts
+    else:
+        step_counts = write_step_counts([block.likelihood.sets.sample for block in fit.blocks])
     return {
         "ties": fit.settings.ties,
         "states": layout.states,
@@ -100,12 +106,13 @@ def write_fit(
             "reference": fit.centring.reference,
             "mean_offset": fit.mean_offset,
         },
-        "estimates": {**estimates, "robust_score_test": robust_score, "column_ranges": fit.ranges},
+        "estimates": {**estimates, "robust_score_test": robust_score, "column_widths": fit.ranges},
         "baseline": {
             "time": model.time,
             "hazard": model.steps,
             "variance": fit.step_variances,
             "gradient": -fit.hazard_slopes,
+            **step_counts,
         },
         "concordance": pairs and write_concordance(pairs),
         "life_table": write_state_counts(counted),
@@ -152,13 +159,14 @@ def read_fit(
         baseline.floats("variance", model.time.shape, 0, finite=False),
         -baseline.floats("gradient", (len(model.time), size), finite=False),
         record.record("transitions").ints("events", (len(layout),), 0, 2**53),
-        estimates.floats("column_ranges", (size,), 0),
+        estimates.floats("column_widths", (size,), 0),
         centring.number("mean_offset"),
         subjects.count("count") if subjects.has("count") else None,
         subjects.flag("start_in_several_states"),
         subjects.flag("clustered"),
         read_concordance(record.record("concordance"), None) if paired else None,
         estimates.number("robust_score_test", finite=False),
+        read_step_counts(baseline, len(model.time)),
     )
     # Curves count each stratum's rows only if all transitions have the same strata.
     shared = (layout.strata == np.arange(len(spec.groups))).all()
