@@ -10,7 +10,7 @@ from typing import Any
 from .._errors import Naming, listed, warn
 from .._formula.column import value_name
 
-# More labels than this, which no coefficient or stratum goes by, may well be identifiers.
+# More labels than this, besides the fitted categories and strata, may well be identifiers.
 _FEW_LABELS = 10
 # Text as a message quotes it, cut short or whole. After "=" it is an option's value.
 _QUOTED = re.compile(r"""(?<![\w=])(['"])(?:(?:(?!\1).){56}\.\.\.|((?:\\.|(?!\1)[^\\])*)\1)""")
@@ -43,7 +43,7 @@ def _texts(value: Any) -> Iterator[str]:
 
 
 def question_labels(document: dict[str, Any]) -> None:
-    """Warn of labels that the file holds, though the model's printout and curves show none."""
+    """Warn of labels that the file holds only so that new rows can be checked against them."""
     spec, outcome = document["specification"], document["outcome"] or {}
     reader = (document.get("response") or {}).get("specification", {})
     named = [*spec["observed_levels"], *spec["strata"]]
@@ -56,10 +56,10 @@ def question_labels(document: dict[str, Any]) -> None:
             counts[own.get("name") or own["expression"]] = count
     if counts:
         warn(
-            f"The file lists {max(counts.values()):,} values of {listed(counts, 5)} that no "
-            "coefficient or stratum is named after, which may include those of rows that were "
-            "left out. If they identify anyone, compute the term as a column, drop unused rows "
-            "and categories from the data, and fit again."
+            f"The file lists {max(counts.values()):,} values of {listed(counts, 5)} that are not "
+            "among the model's fitted categories or strata, and may be from rows that were left "
+            "out. If they identify anyone, compute the term as a column, drop unused rows and "
+            "categories from the data, and fit again."
         )
 
 

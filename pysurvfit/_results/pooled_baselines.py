@@ -56,10 +56,10 @@ class _Counts:
         events = self.events if self.mean_weight is None else np.ones(len(self.events))
         starts, thin = [], 0
         for first, last in pairwise(self.edges.tolist()):
-            left, gathered = events[first:last].sum(), 0.0
+            left, gathered = float(events[first:last].sum()), 0.0
             crowded = self.at_risk[first:last].max() >= least * (self.mean_weight or 1)
             # A kernel shows where its events lie, however many are at risk.
-            thin += left < least and (kernel or not crowded)
+            thin += bool(left < least and (kernel or not crowded))
             starts.append(first)
             for step, count in enumerate(events[first:last].tolist(), first):
                 gathered, left = gathered + count, left - count
@@ -133,7 +133,7 @@ def _pool_strata(document: Fields, least: int) -> None:
     """Of a Cox or a Fine-Gray model."""
     baseline, table = document["baseline"], document["life_table"]
     # Each stratum's mean covariates are kept as they are.
-    _refuse_thin(np.count_nonzero(table["observations"] < least), least, "subjects")
+    _refuse_thin(int((table["observations"] < least).sum()), least, "subjects")
     at_risk, mean_weight = _at_risk(table)
     stepping = table["events"] > 0
     passed = np.append(0, np.cumsum(stepping))

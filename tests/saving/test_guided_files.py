@@ -1,5 +1,6 @@
 """Guided models through a file."""
 
+import io
 import pickle
 import zipfile
 
@@ -48,7 +49,7 @@ def test_a_loaded_model_predicts_as_the_fitted_one_did(name, tmp_path):
         loaded.predict(TIMES, rows), fitted.predict(TIMES, rows), atol=1e-3
     )
     assert "kernel" in repr(loaded)
-    for member in ("curves", "summary", "plot", "guide"):
+    for member in ("curves", "summary", "quantile", "rmst", "plot", "guide"):
         with pytest.raises(ValueError, match=f"{member} needs the fitted rows"):
             getattr(loaded, member)
     with pytest.raises(ValueError, match="forecast needs the fitted rows"):
@@ -85,3 +86,27 @@ def test_pooling_hides_single_events_and_a_loaded_model_is_scored(left, tmp_path
     state = {} if left == "status" else {"state": 1}
     tables = (score(m, lung, **state).table for m in (through_a_file(fitted, tmp_path), fitted))
     pd.testing.assert_frame_equal(*tables)
+
+
+def test_the_manual_gives_the_order_of_the_coefficients():
+    fitted = survfit(LIFE + "celltype + karno + trt", ROWS, method="guided", bandwidth=np.inf)
+    fitted.save(file := io.BytesIO())
+    file.seek(0)
+    hazard = archive.read(file).records("hazards")[0]
+    karno, trt, celltype = hazard.records("covariates")
+    rank = np.interp(ROWS["karno"], *(karno.floats(k, (None,)) for k in ("quantiles", "ranks")))
+    tame = ROWS["karno"].clip(*karno.floats("winsorised_at", (2,)))
+    u, sines = 12**0.5 * (rank - 0.5), np.sin(np.outer(rank + 0.25, np.arange(1, 9)) * np.pi / 1.5)
+    contrasts = [
+        np.column_stack([u, (u**2 - 1) / 0.8**0.5]),
+        2 * ((ROWS[["trt"]].to_numpy() == 2) - trt.floats("proportions", (2,))[1]),
+        pd.get_dummies(ROWS["celltype"]).to_numpy() - celltype.floats("proportions", (4,)),
+    ]
+    columns = [(tame - karno.number("mean")) / karno.number("sd"), u, 2**0.5 * sines]
+    columns += contrasts[1:]
+    for own in hazard.records("interactions"):
+        first, second = (contrasts[k] for k in own.ints("pair", (2,), 0, 2))
+        columns.append(np.einsum("ij,ik->ijk", first, second).reshape(len(ROWS), -1))
+    centre, coef = (hazard.floats(key, (None,)) for key in ("column_means", "coefficients"))
+    index = (np.column_stack(columns) - centre) @ coef
+    np.testing.assert_allclose(index, fitted.explain(ROWS).sum(axis=1))
