@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, shown
-from .._types import Floats
+from .._types import Bools, Floats
 from .cells import MISSING_TEXT, folded, is_mark, quoted, reread_as_missing, trimmed
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -18,6 +18,9 @@ _DAYS = [
     *(f"%d{gap}%b{gap}%{year}" for gap in ("", "-", " ", "/") for year in "Yy"),
     *("%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%b %d %Y", "%B %d %Y", "%Y-%b-%d"),
 ]
+_WHOLE_DATE = re.compile(r"\d{4}(\d{4}|([-/.])\d\d?\2\d\d?)([ T].*)?")
+# ISO allows a year alone, but 5541 is far more likely a count of days.
+_UNLIKELY_YEAR = re.compile(r"-?(?!1[7-9]|2[01])\d{4}")
 _CLOCKS = ("", " %H:%M", " %H:%M:%S", ":%H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
 
 
@@ -34,15 +37,21 @@ def checked_format(text: str) -> str:
 
 def read_dates(code: str, cells: Sequence[str], layout: str | None = None) -> Floats:
     """Microseconds since 1970, from ISO dates or those in the `layout`. `code` names the column."""
-    dates, bad = _parse(cells, layout)
-    if bad is None:
+    dates, faulty = parse_dates(cells, layout)
+    if not faulty.any():
         return dates
+    bad = cells[int(faulty.argmax())]
     wanted = "such as '2020-12-31'" if layout is None else f"in the format {quoted(layout)}"
     if is_mark(bad):
         remedy = f"If that marks a missing value, {reread_as_missing([bad])}."
     else:
         remedy = date_remedy("{}", {code: cells})
-    raise InputError(f"{code} has {shown(bad)}, which is not a date {wanted}. {remedy}")
+    raise InputError(f"{code} has {shown(bad)}, which is not a date {wanted}. {remedy}", faulty)
+
+
+def is_whole_date(cell: str) -> bool:
+    """Whether it gives a year, a month and a day, in that order."""
+    return bool(_WHOLE_DATE.fullmatch(trimmed(cell)))
 
 
 def date_remedy(template: str, columns: dict[str, Sequence[str]]) -> str:
@@ -75,29 +84,38 @@ def date_remedy(template: str, columns: dict[str, Sequence[str]]) -> str:
 def _layouts(cells: Sequence[str]) -> list[str | None]:
     """The formats that read every cell: None for ISO's; two if day and month could be swapped."""
     dates = [cell for cell in cells if folded(cell) not in MISSING_TEXT and not is_mark(cell)]
-    if all(re.match(r"\d{4}", trimmed(cell)) for cell in dates) and _parse(dates, None)[1] is None:
+    if all(re.match(r"\d{4}", trimmed(cell)) for cell in dates) and _reads_all(dates, None):
         return [None]
     known = (day + clock for day in _DAYS for clock in _CLOCKS)
     likely = (layout for layout in known if _parse_one(trimmed(dates[0]), layout) is not None)
-    found: list[str | None] = [layout for layout in likely if _parse(dates, layout)[1] is None]
+    found: list[str | None] = [layout for layout in likely if _reads_all(dates, layout)]
     return found[:1] if "%b" in str(found).lower() else found
 
 
-def _parse(cells: Sequence[str], layout: str | None) -> tuple[Floats, str | None]:
-    """The dates, and the first cell that is neither one nor missing."""
+def _reads_all(cells: Sequence[str], layout: str | None) -> bool:
+    return not parse_dates(cells, layout)[1].any()
+
+
+def parse_dates(cells: Sequence[str], layout: str | None = None) -> tuple[Floats, Bools]:
+    """The dates, and which cells are neither one nor missing."""
     texts = [trimmed(cell) for cell in cells]
     # pandas would read "today" as a date.
-    given = [text if text.lower() not in ("now", "today") else "" for text in texts]
+    given = [
+        "" if text.lower() in ("now", "today") or _UNLIKELY_YEAR.fullmatch(text) else text
+        for text in texts
+    ]
     parsed = pd.to_datetime(given, format=layout or "ISO8601", errors="coerce", utc=True)
     stamps = parsed.tz_localize(None).to_numpy().astype("datetime64[us]")
     dates: Floats = (stamps - np.datetime64(0, "us")) / np.timedelta64(1, "us")
+    faulty = np.zeros(len(dates), bool)
     for place in np.flatnonzero(np.isnan(dates)).tolist():
         if texts[place].lower() not in (*MISSING_TEXT, "nat"):
             # Beside nanoseconds pandas' dates end in 2262, and 9999-12-31 is a common mark.
             if (date := _parse_one(texts[place], layout)) is None:
-                return dates, cells[place]
-            dates[place] = date
-    return dates, None
+                faulty[place] = True
+            else:
+                dates[place] = date
+    return dates, faulty
 
 
 def _parse_one(text: str, layout: str | None) -> float | None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._errors import InputError, check_choice, listed
 from .._types import Floats
-from .cells import trimmed
+from .cells import is_number, trimmed
 from .column import MICROSECONDS_A_DAY, Column, text_column, value_name
 from .dates import checked_format
 from .groups import cross
@@ -214,8 +214,9 @@ def _as_numeric(x: Column, units: Column | None = None) -> Column:
     if x.kind == "date":
         return number(x.values / MICROSECONDS_A_DAY)
     # Stray cells are missing, as in R, but text without any number is the wrong column or form.
-    if x.kind == "text" and not np.isnan(values := x.numbers_or_missing()).all():
-        return number(values)
+    # New rows have the fitted levels, so a stray one is missing even if it comes alone.
+    if x.kind == "text" and any(map(is_number, x.level_names())):
+        return number(x.numbers_or_missing())
     return number(x.numbers() / _days_in(units))
 
 

@@ -54,7 +54,11 @@ def as_date(column: Column, layout: str | None = None) -> Column:
             f"{column.label!r} does not hold dates such as '2020-12-31'. If it counts days, give "
             "as.Date their origin=: '1899-12-30' for Excel, and '1960-01-01' for SAS and Stata."
         )
-    dates = read_dates(column.code, column.used_names(), layout)
+    try:
+        dates = read_dates(column.code, column.used_names(), layout)
+    except InputError as error:
+        error.rows = None if error.rows is None else np.append(error.rows, False)[column.values]
+        raise
     return Column(column.label, "date", column.map_levels(dates))
 
 

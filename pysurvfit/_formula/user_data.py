@@ -5,6 +5,7 @@ from __future__ import annotations  # pandas cannot subscript its classes
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from .column import MICROSECONDS_A_DAY, Column, text_column, value_name
 _EXACT_IN_A_FLOAT = 2**53
 # Microseconds overflow not far beyond, where databases keep their dates "infinity".
 _MOST_YEARS = 200_000
+_NUMBERS = (int, float, Decimal, np.bool_, np.integer, np.floating)
 #: What pandas.read_sas makes of a 0 in a transport file: 5.397605346934028e-79.
 SAS_ZERO = 2.0**-260
 
@@ -45,6 +47,8 @@ class UserData:
 
     def __init__(self, data: Any, role: str = "data") -> None:
         self.n_rows: int | None = None
+        #: Whether it is a list of records, each of which may have its own keys.
+        self.records = False
         if data is None:
             data = {}
         elif isinstance(data, pd.DataFrame):
@@ -54,7 +58,7 @@ class UserData:
         elif isinstance(data, pd.Series):
             data = data.to_dict()
         elif role == "newdata" and isinstance(data, list) and has_named_fields(data):
-            self.n_rows, data = len(data), _from_records(data)
+            self.n_rows, self.records, data = len(data), True, _from_records(data)
         elif not isinstance(data, Mapping):
             data = _other_frame(data, role)
             self.n_rows = len(data)
@@ -233,6 +237,10 @@ def _from_objects(array: NDArray[Any], label: str) -> Column:
         marked = np.array([type(value).__name__ == "StataMissingValue" for value in array])
         if marked.any():
             return _from_objects(np.where(marked, np.array(None), array), label)
+        types = set(map(type, present))
+        if all(issubclass(own, _NUMBERS) and own is not np.timedelta64 for own in types):
+            # As in R, TRUE among numbers is 1.
+            inferred = "mixed-integer-float"
     if inferred == "integer" and -(2**63) <= present.min() <= present.max() < 2**63:
         return _from_integers(pd.array(np.where(missing, np.array(None), array), "Int64"), label)
     if inferred in ("floating", "mixed-integer-float", "decimal", "boolean", "empty"):
@@ -242,6 +250,10 @@ def _from_objects(array: NDArray[Any], label: str) -> Column:
         return _from_array(_as_times(array, missing, inferred.startswith("date")), label)
     if inferred not in ("string", "bytes") and any(map(pd.api.types.is_list_like, present)):
         raise InputError(f"{label!r} has lists or other collections in it. Give one value a row.")
+    if inferred.startswith("mixed"):
+        # Named first, since True and 1 are one key, which the first to come would name.
+        array = array.copy()
+        array[~missing] = list(map(value_name, present))
     return _from_text(array, label)
 
 

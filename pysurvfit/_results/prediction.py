@@ -25,7 +25,7 @@ from .._errors import (
 from .._estimators.extrapolation.outlook import Outlook, prediction_interval
 from .._estimators.prediction import Parameters
 from .._formula.column import value_name
-from .._formula.model.bad_rows import read_cells
+from .._formula.model.new_columns import read_cells
 from .._formula.model.specification import Sifted, Specification, warn_of_unpredicted
 from .._formula.user_data import UserData, has_named_fields
 from .._types import Floats, divide
@@ -244,7 +244,7 @@ class Predicts(Result):
         0  180.0      25.0   16.0   34.0
         """
         with Warnings(quiet=True) as heard:
-            rows, at, start = self._rows_to_predict(newdata, times, given)
+            rows, at, start = self._rows_to_predict(newdata, times, given, weights)
             sizes = self._subjects_in_rows(newdata, weights, rows.size)
             counts, lost = count_events(self._outlook, rows, at, start, sizes, self._level)
         reasons = [f"The counts leave out {counted(lost, 'row')}."] * bool(lost)
@@ -285,7 +285,7 @@ class Predicts(Result):
         raise InputError("This kind of fit cannot forecast. Add up its predict_risk instead.")
 
     def _rows_to_predict(
-        self, newdata: Any, times: Any, given: Any
+        self, newdata: Any, times: Any, given: Any, weights: Any = None
     ) -> tuple[Sifted, Floats, Floats | None]:
         """With the times, and each row's given time."""
         bare = isinstance(newdata, list | np.ndarray) and not has_named_fields(newdata)
@@ -294,7 +294,8 @@ class Predicts(Result):
                 f"newdata is {shown(newdata)}. Give the covariates first, in a frame, a dict or "
                 "a list of dicts, and then the times."
             )
-        at, rows = self._times("times", times), self._predictor.spec.rows(newdata)
+        at = self._times("times", times)
+        rows = self._predictor.spec.rows(newdata, also=(given, weights))
         check_size((rows.size, len(at)), 1, "Ask for fewer times, or fewer rows, at once.")
         if given is None:
             return rows, at, None
@@ -325,7 +326,9 @@ class Predicts(Result):
             return rows, np.full(rows.size, self._time("given", given))
         if not rows.size:
             return rows, np.zeros(0)
-        cells = _column(newdata, given, "given")
+        table = UserData(newdata, "newdata")
+        absent = table.records and given not in table
+        cells = np.nan if absent else _column(newdata, given, "given")
         column = read_cells(cells, given, "duration" if self._about.days else "number")
         if column.kind == "date" or (column.kind == "duration" and not self._about.days):
             raise InputError(
@@ -334,10 +337,11 @@ class Predicts(Result):
             )
         if len(column) not in (1, rows.size):
             raise InputError(f"{given!r} has {len(column):,} values. Give one for each row.")
-        some = column.coded and not np.isnan(column.numbers_or_missing()).all()
-        start = np.resize(column.numbers_or_missing() if some else column.numbers(), rows.size)
+        numbers = column.numbers_or_missing() if column.coded else column.numbers()
+        start = np.resize(numbers, rows.size)
         if (known := np.isfinite(start[rows.kept])).all():
             return rows, start
         points = rows.points.take(np.flatnonzero(known)) if rows.points and known.any() else None
-        reason = f"In newdata, {given!r} is missing, or not a finite number. Fill it in."
+        hint = nearest(given, table.names()) if absent else ""
+        reason = f"In newdata, {given!r} is missing, or not a finite number.{hint} Fill it in."
         return Sifted(points, rows.kept[known], rows.size, [*rows.reasons, reason]), start

@@ -139,7 +139,7 @@ class KernelSpecification(Specification):
             transforms = replace(transforms, inputs=kinds)
         spec = Specification(transforms=transforms, inputs=tuple(inputs), design=self.event_design)
         given = spec.columns(newdata)
-        size = count_rows(newdata, given)
+        size = count_rows(newdata, given, [node.label for node in (*self.needs, *self.time_names)])
         if clocks:
             given |= dict.fromkeys(clocks, given[inputs[0]])
         return spec.padded(spec.sift(given, np.zeros(size, np.intp), only_missing=True)).x

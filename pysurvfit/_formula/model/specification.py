@@ -5,7 +5,7 @@ them the kinds and levels that were fitted, and `points` evaluates the terms. Ea
 a bad row with an error that marks it, so that `sift` can go on with the others.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -24,9 +24,10 @@ from ..special_terms import Frailty
 from ..syntax import Node
 from ..terms import Terms
 from ..user_data import Aligner, UserData
-from .bad_rows import read_cells, rows_at_fault
+from .bad_rows import rows_at_fault
 from .contrasts import known_codes
 from .design import Design
+from .new_columns import like_fitted, read_cells
 
 #: Values for the columns that the covariates are computed from, one a point.
 Inputs = dict[Node, Column]
@@ -102,14 +103,20 @@ class Specification:
         )
         return [node for node in self.inputs if node not in fixed and not kinds[node].categorical]
 
-    def columns(self, newdata: Any, defaults: Inputs | None = None) -> Inputs:
-        """The inputs as the user gave them. With `defaults`, for one point, some may be absent."""
+    def columns(self, newdata: Any, defaults: Inputs | None = None, batch: bool = False) -> Inputs:
+        """The inputs as the user gave them. With `defaults`, for one point, some may be absent.
+
+        In a `batch` a column that is absent is missing, with a warning, if records lack it or if
+        the fit takes missing values there.
+        """
         table, aligner = UserData(newdata, "newdata"), Aligner()
         given: Inputs = {}
         if table.n_rows == 0:
             raise NoRows
         if defaults is not None:
             _check_spelling(table.names(), [node.label for node in self.needs], self.group_inputs)
+        may_lack = self.may_lack if any(node.label in table for node in self.inputs) else ()
+        optional = (self.needs if table.records else may_lack) if batch else ()
         for node in (*self.needs, *self.group_inputs):
             name = node.label
             if node.calls("$") and name not in table:
@@ -117,15 +124,16 @@ class Specification:
             if name in table:
                 aligner.check(table[name], name)
                 given[node] = read_cells(table[name], node.label, self._kind_given(node))
+                if table.records:
+                    self._question_keys(table, name, given[node])
             elif defaults is not None and node in defaults:
                 given[node] = defaults[node]
+            elif node in optional:
+                warn(f"{self._absence(table, name)} It is taken as missing.")
+                given[node] = Column(node.label, "number", np.full(table.n_rows or 1, np.nan))
             elif node in self.inputs:
-                names = table.names()
-                near = nearest(name, names).replace("Did you mean", "Is it misspelt as")
-                raise InputError(
-                    f"newdata has no column {name!r}.{misread_header(names or ['']) or near} "
-                    f"It needs {listed(node.label for node in self.inputs)}."
-                )
+                needed = listed(node.label for node in self.inputs)
+                raise InputError(f"{self._absence(table, name)} It needs {needed}.")
         lengths = {len(column) for column in given.values()} - {1} or {1}
         if lengths == {0}:
             raise NoRows
@@ -135,12 +143,31 @@ class Specification:
         size = lengths.pop()
         return {node: column.take(np.arange(size) % len(column)) for node, column in given.items()}
 
+    def _unused(self, table: UserData) -> list[str]:
+        used = {node.label for node in (*self.needs, *self.group_inputs)}
+        return [name for name in table.names() if name not in used]
+
+    def _absence(self, table: UserData, name: str) -> str:
+        near = nearest(name, self._unused(table)).replace("Did you mean", "Is it misspelt as")
+        return f"newdata has no column {name!r}.{misread_header(table.names() or ['']) or near}"
+
+    def _question_keys(self, table: UserData, name: str, column: Column) -> None:
+        """A key that only some records misspell would pass for a missing value."""
+        if (gaps := column.missing()) is None:
+            return
+        spelt = np.flatnonzero(~gaps).tolist()
+        instead = [key for key in self._unused(table) if all(table[key][k] is None for k in spelt)]
+        if near := nearest(name, instead).replace("Did you mean", "Is it misspelt as"):
+            warn(f"Some records of newdata lack {name!r}.{near}")
+
     def _kind_given(self, node: Node) -> str:
-        return "text" if node in self.transforms.date_readers else self.transforms.inputs[node].kind
+        """A duration counts as its days, whatever kind of number was fitted."""
+        kind = self.transforms.inputs[node].kind
+        return "duration" if kind == "number" else kind
 
     def conform(self, given: Inputs) -> Inputs:
-        free = self.group_inputs
-        return {n: own if n in free else self._like_fitted(own, n) for n, own in given.items()}
+        free, fitted = self.group_inputs, self.transforms
+        return {n: own if n in free else like_fitted(own, n, fitted) for n, own in given.items()}
 
     def read(self, newdata: Any, defaults: Inputs | None = None, gaps: bool = False) -> Inputs:
         """The inputs of `newdata`, like those fitted. With `gaps`, values may be missing."""
@@ -152,10 +179,13 @@ class Specification:
     def has_strata(self, inputs: Inputs) -> bool:
         return all(node in inputs for node in self.transforms.inputs_of(self.strata))
 
-    def stratum_of(self, inputs: Inputs) -> Ints:
+    def _require_strata(self, inputs: Inputs) -> None:
         if not self.has_strata(inputs):
             names = listed(node.label for node in self.transforms.inputs_of(self.strata))
             raise InputError(f"This depends on each row's stratum. Add {names} to newdata.")
+
+    def stratum_of(self, inputs: Inputs) -> Ints:
+        self._require_strata(inputs)
         group = match(self.groups, self.evaluate(self.strata, inputs), count_points(inputs))
         if (group < 0).any():
             raise InputError(
@@ -207,13 +237,17 @@ class Specification:
         """Each row's group, or -1 if it is new or is not named: then its log frailty is 0."""
         if not all(part in inputs for part in self.transforms.inputs_of([node])):
             return np.full(size, -1, np.intp)
-        _check_complete([column := self.transforms.replay(inputs).column(node)])
+        column = self.transforms.replay(inputs).column(node)
+        if (gaps := column.missing()) is not None:
+            warn(
+                f"In newdata, {node.label!r} is missing in {counted(int(gaps.sum()), 'row')}. That "
+                "is taken as a typical group, with a frailty of 1."
+            )
         codes = frailty.groups_of(column)
-        if (codes < 0).any():
+        if unseen := column.take(codes < 0).as_factor().level_names():
             warn(
                 f"In newdata, {node.label!r} has groups that the fitted data do not have: "
-                f"{listed(column.take(codes < 0).as_factor().level_names(), 5)}. They are taken as "
-                "typical groups, with a frailty of 1."
+                f"{listed(unseen, 5)}. They are taken as typical groups, with a frailty of 1."
             )
         return codes
 
@@ -247,20 +281,33 @@ class Specification:
                 reasons.append(str(error))
         return Sifted(None, kept, size, reasons)
 
-    def rows(self, newdata: Any, stratified: bool = True, only_missing: bool = False) -> Sifted:
+    def rows(
+        self,
+        newdata: Any,
+        stratified: bool = True,
+        only_missing: bool = False,
+        also: Iterable[object] = (),
+    ) -> Sifted:
         """A point for each row of `newdata`. If not `stratified`, it need not name strata.
 
         With `only_missing`, the caller keeps quiet about missing values, as R does. Any other fault
-        is warned of here, and is an error if no row is left.
+        is warned of here, and is an error if no row is left. `also` is as in `count_rows`.
         """
+        stratified = stratified or bool(self.stratum_factors)
+        if self.strata and not stratified and isinstance(newdata, list):
+            # A record need not name its stratum just because another does.
+            return replace(self, strata=()).rows(newdata, False, only_missing, also)
         try:
-            given = self.columns(newdata)
+            given = self.columns(newdata, batch=True)
         except NoRows as empty:
             if only_missing:
                 warn(str(empty))
             return Sifted(None, np.zeros(0, np.intp), 0, [str(empty)])
-        size = count_rows(newdata, given)
-        placed = self.strata and (stratified or self.stratum_factors or self.has_strata(given))
+        size = count_rows(newdata, given, also)
+        if count_points(given) < size:
+            given = take(given, np.zeros(size, np.intp))
+        if placed := self.strata and (stratified or self.has_strata(given)):
+            self._require_strata(given)
         group = None if placed else np.zeros(size, np.intp)
         try:
             return self.sift(given, group, only_missing)
@@ -282,48 +329,6 @@ class Specification:
             offset[kept] = 0 if found.offset is None else found.offset
         return Points(x, group, offset)
 
-    def _as_dates(self, text: Column, node: Node) -> Column:
-        def read(rows: Ints | slice) -> Column:
-            evaluator = self.transforms.replay({node: text.take(rows)})
-            return evaluator.column(self.transforms.date_readers[node]).named(text.label)
-
-        try:
-            return read(slice(None))
-        except InputError as error:
-            # Many rows may share one bad text, so each text is tried only once.
-            _, first, same = np.unique(text.values, return_index=True, return_inverse=True)
-            faulty = rows_at_fault(read, first)
-            error.rows = None if faulty is None else faulty[same]
-            raise
-
-    def _like_fitted(self, column: Column, node: Node) -> Column:
-        fitted = self.transforms.inputs[node]
-        if column.coded and node in self.transforms.date_readers:
-            column = self._as_dates(column, node)
-        elif column.coded and fitted.kind == "number":
-            column = Column(column.label, "number", column.numbers())
-        if (gaps := column.missing()) is not None:
-            values = np.full(len(column), -1 if fitted.coded else np.nan)
-            try:
-                if not gaps.all():
-                    values[~gaps] = self._like_fitted(column.take(~gaps), node).values
-            except InputError as error:
-                if error.rows is not None:
-                    error.rows = np.isin(np.arange(len(gaps)), np.flatnonzero(~gaps)[error.rows])
-                raise
-            return replace(fitted, values=values)
-        if fitted.coded:
-            return replace(fitted, values=known_codes(column, fitted.level_names()))
-        if fitted.kind == "logical":
-            if not column.coded and np.isin(column.values, (0, 1)).all():
-                column = replace(column, kind="logical")
-            return replace(fitted, values=known_codes(column, ["FALSE", "TRUE"]) == 1)
-        if (fitted.kind == "date") != (column.kind == "date"):
-            raise InputError(
-                f"In newdata, {column.label!r} must be a {fitted.kind}, as was fitted."
-            )
-        return replace(fitted, values=column.numbers() if column.coded else column.values)
-
 
 def warn_of_unpredicted(count: int, reasons: list[str]) -> None:
     """One warning, for the rows that are NaN and for anything else that there is to say."""
@@ -336,13 +341,24 @@ def count_points(inputs: Inputs) -> int:
     return len(next(iter(inputs.values()))) if inputs else 1
 
 
-def count_rows(newdata: Any, inputs: Inputs) -> int:
-    """In a dict, columns that the formula does not use may be the only ones of full length."""
+def count_rows(newdata: Any, inputs: Inputs, also: Iterable[object] = ()) -> int:
+    """In a dict, only the inputs count, and the other columns that the call `also` names.
+
+    For a fit without inputs, a dict whose columns all have one length is a table.
+    """
     if (size := count_points(inputs)) > 1:
         return size
-    if isinstance(newdata, Mapping):
-        return max([1, *(len(values) for values in newdata.values() if np.ndim(values) == 1)])
-    return UserData(newdata, "newdata").n_rows or 1
+    if (table := UserData(newdata, "newdata")).n_rows:
+        return table.n_rows
+    sizes = [_length(table[name]) for name in also if isinstance(name, str) and name in table]
+    if not inputs and len(every := {_length(table[name]) for name in table.names()}) == 1:
+        sizes += every
+    return max([1, *sizes])
+
+
+def _length(values: Any) -> int:
+    listlike = pd.api.types.is_list_like(values) and not isinstance(values, Mapping)
+    return len(values) if listlike and isinstance(values, Sized) else 1
 
 
 def take(inputs: Mapping[Node, Column], rows: Ints | slice) -> Inputs:

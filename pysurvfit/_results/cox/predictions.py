@@ -32,7 +32,7 @@ class FollowUp:
     def read(self, newdata: Any, batch: bool = False) -> Floats:
         """Rows x nodes. In a `batch`, a row whose times cannot be read is NaN, with a warning."""
         try:
-            given = self.spec.columns(newdata)
+            given = self.spec.columns(newdata, batch=batch)
             rows = self.spec.sift(given, np.zeros(count_points(given), np.intp))
             if rows.points is None or not batch:
                 rows = rows._replace(kept=np.arange(rows.size))
@@ -103,7 +103,8 @@ class RowPredictor:
 
     def new(self, newdata: Any, follow_up: FollowUp | None, asked: Asked) -> Predicted:
         stratified = asked.absolute or asked.reference == "strata"
-        points = self.spec.padded(self.spec.rows(newdata, stratified, only_missing=True))
+        clocks = [n.label for n in follow_up.spec.inputs] if follow_up and asked.absolute else []
+        points = self.spec.padded(self.spec.rows(newdata, stratified, True, clocks))
         if not asked.absolute:
             centred = replace(points, x=points.x - self.fit.centring.centre)
             return self._relative(centred, self._sparse_groups(newdata, stratified), asked)
