@@ -179,6 +179,11 @@ class Sample(Rows):
     #: Where the curves begin, if the user said so.
     start_time: float | None = None
 
+    @property
+    def last_times(self) -> Floats:
+        """Where each group's follow-up ends."""
+        return self.time[self.bounds[1:] - 1]
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StateSample(Sample):

@@ -59,7 +59,7 @@ def spoilt(column, value):
         ("g", "x", "'x', a category"),
         ("day", "soon", "'soon', which is not a date"),
         ("text", "2020-13-45", "'2020-13-45'"),
-        ("wait", "long", "'long', which is not a duration"),
+        ("wait", "long", "the text 'long'"),
     ],
 )
 def test_one_bad_row_never_fails_a_batch(fit, column, value, reason):
@@ -101,9 +101,11 @@ def test_a_bad_follow_up_costs_only_its_row(time, reason):
     assert_allclose(found.drop(2), model.predict(NEW.drop(2), "expected"))
 
 
-def test_a_fault_of_the_whole_column_is_still_an_error(fit):
-    with pytest.raises(ValueError, match="'day' must be a date"):
-        fit.predict_risk(NEW.assign(day=5), TIMES)
+def test_a_fault_of_the_whole_column_is_an_error_only_for_curves(fit):
+    with pytest.warns(UserWarning, match="NaN for 9 rows.*5, which is not a date"):
+        assert fit.predict_risk(NEW.assign(day=5), TIMES).isna().all(axis=None)
+    with pytest.raises(ValueError, match="5, which is not a date"):
+        fit.curves(NEW.assign(day=5))
 
 
 @pytest.mark.parametrize(

@@ -112,7 +112,8 @@ def test_cox_by_hand():
     rows = {"time": [1, 2, 3, 4], "status": [1, 1, 1, 0], "x": [0, 1, 0, 1]}
     model = coxph("Surv(time, status) ~ x", rows, init=[np.log(2)], max_iter=0)
     hazard = np.cumsum([0, 1 / 6, 1 / 5, 1 / 3])
-    found = model.predict_survival({"x": [0, 1]}, [0.5, 1, 2.5, 9])
+    with pytest.warns(UserWarning, match="past the end of follow-up, which is 4"):
+        found = model.predict_survival({"x": [0, 1]}, [0.5, 1, 2.5, 9])
     assert_allclose(found, np.exp(-np.outer([1, 2], hazard)))
 
 

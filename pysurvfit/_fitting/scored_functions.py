@@ -13,6 +13,7 @@ from .._errors import InputError, check_size, shown
 from .._formula.column import Column
 from .._formula.model_frame import ModelFrame
 from .._formula.saved_rows import SavedRows
+from .._results.past_follow_up import scoring
 from .._types import Floats, Ints, divide
 from .preparing.pandas_rows import as_series
 
@@ -94,7 +95,8 @@ class FunctionPrediction:
             t.copy(deep=False) if isinstance(t, pd.DataFrame) else t for t in self._tables
         )
         try:
-            answer = self._function(train, test, times.copy())
+            with scoring():
+                answer = self._function(train, test, times.copy())
         except Exception as error:
             error.add_note(f"It was raised by the function {self._name}, which score called.")
             if isinstance(train, pd.DataFrame):

@@ -29,6 +29,7 @@ from .._formula.model.new_columns import read_cells
 from .._formula.model.specification import Sifted, Specification, warn_of_unpredicted
 from .._formula.user_data import UserData, has_named_fields
 from .._types import Floats, divide
+from .past_follow_up import past_follow_up
 from .result import Result, Warnings
 
 
@@ -114,6 +115,11 @@ class Predicts(Result):
     @abstractmethod
     def _predictor(self) -> Predictor: ...
 
+    @property
+    def _last_times(self) -> Floats | None:
+        """Where each stratum's follow-up ends; None if the curves go on from there."""
+        return None
+
     def predict_survival(
         self, newdata: Any, times: ArrayLike, given: float | str | None = None
     ) -> pd.DataFrame:
@@ -124,7 +130,8 @@ class Predicts(Result):
         newdata : frame, dict or list of dicts
             The covariates, and any strata.
         times : float or array_like
-            In any order. Past its data, a step curve carries its last value forward.
+            In any order. Past its data, a step curve carries its last value forward, with a
+            warning.
         given : float or str, optional
             How long the rows are known to have survived, or the name of the column that says so.
             `times` then count from there: the result is S(given + t) / S(given).
@@ -315,7 +322,9 @@ class Predicts(Result):
         lost, reasons = np.isnan(values).any(axis=1), [*rows.reasons, *heard.messages]
         if given is not None and lost[rows.kept].any():
             reasons.append("Where the curve is 0 or unknown at given, nothing can follow from it.")
-        reasons += filter(None, [self._prediction_caveat(states, given is not None)])
+        strata = self._predictor.spec.groups
+        held = past_follow_up(self._last_times, strata, rows, until, found[..., 0])
+        reasons += filter(None, [held, self._prediction_caveat(states, given is not None)])
         warn_of_unpredicted(int(lost.sum()), reasons)
         columns = pd.Index(at, name=self._about.subject or "time")
         return pd.DataFrame(values, index_of(newdata, rows.size), columns, copy=False)

@@ -56,7 +56,16 @@ def test_printouts_say_where_the_data_end(method):
         X, rows, method=method, kernel="gaussian", bandwidth=1, newdata={"x": 0}, **options
     )
     for result in (fit, fit[0], fit.curves({"x": 0}), fit.summary([10])):
-        assert any(f"The data end at time {end}" in words(result) for end in (39, 40))
+        assert any(f"near this point end at time {end}" in words(result) for end in (39, 40))
+
+
+def test_a_guided_printout_does_not_take_its_points_end_for_that_of_all_data():
+    rows = two_clusters() | {"status": np.ones(80)}
+    fit = survfit(X, rows, method="guided", bandwidth={"x": 0.05}, newdata={"x": 0})
+    assert any(
+        f"The data near this point end at time {end}." in words(fit) for end in range(35, 41)
+    )
+    assert "The data near the points shown end at times" in words(fit.curves({"x": [0, 8]}))
 
 
 def test_a_distant_event_before_the_near_rows_enter_changes_nothing():

@@ -51,6 +51,7 @@ def one_by_one(fit, rows, times):
         ("time", "", {"x": 0.3, "z": 0.3, "(index)": 0.4}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:For .* past the end of follow-up")
 def test_the_table_is_within_a_thousandth_of_the_rows(left, terms, bandwidth):
     fit = guided(
         draw(1200, crossing=0.4), f"Surv({left}, status) ~ x + z + g{terms}", bandwidth=bandwidth
@@ -178,6 +179,7 @@ def causes():
     return guided(draw(2500), CAUSES)
 
 
+@pytest.mark.filterwarnings("ignore:For .* past the end of follow-up")
 def test_incidence_is_near_the_truth_and_adds_up(causes):
     assert isinstance(causes, GuidedIncidence)
     total = rates(NEW).sum(axis=0)
@@ -240,6 +242,7 @@ def test_standard_errors_of_incidence_are_those_of_a_cause_specific_cox_model():
         assert_allclose(read(ours)["std_err"], read(theirs)["std_err"], rtol=0.25)
 
 
+@pytest.mark.filterwarnings("ignore:For .* past the end of follow-up")
 def test_rare_and_absent_causes():
     rows = draw(200).assign(cause=lambda d: np.where(d.index < 2, 2, d.status))
     with pytest.warns(UserWarning, match="2 events of cause '2'|'3' has no events") as heard:

@@ -124,6 +124,7 @@ def test_a_term_may_be_known_in_one_state_only():
     assert_allclose(model.coef_matrix["2:1"], alone.coef, 1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:For .* past the end of follow-up")
 def test_many_rows_are_predicted_as_single_ones_are():
     rows = histories(1500)
     late = (rows["stop"] > 3) & (rows["to"] == "dead")

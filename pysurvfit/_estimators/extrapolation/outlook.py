@@ -146,8 +146,9 @@ def bootstrap_outlook(
     draw: Callable[[int], Sample],
 ) -> DrawnOutlook:
     """For a fit whose curves end with its data. `draw` gives a bootstrap sample by its number."""
-    ends = sample.time[sample.bounds[1:] - 1]
-    return DrawnOutlook(parameters, lambda: (refit(draw(b)) for b in range(_REFITS)), ends)
+    return DrawnOutlook(
+        parameters, lambda: (refit(draw(b)) for b in range(_REFITS)), sample.last_times
+    )
 
 
 def cox_outlook(baselines: Baselines, labels: Sequence[str], seed: int = 0) -> ProportionalOutlook:

@@ -59,14 +59,14 @@ class KernelResult(Curves):
         return ["", *map(Note, ending)] if ending else []
 
     def _ending(self, shown: Ints, why: str = "") -> list[str]:
-        """Where the data behind the printed curves end."""
+        """Where the subjects near the printed points run out. Others may be followed for longer."""
         ends = np.array([data_end(self._curves[index]) for index in shown])
         if np.isnan(ends).all():
             return []
         first, last = f"{np.nanmin(ends):.6g}", f"{np.nanmax(ends):.6g}"
         span = f"time {first}" if first == last else f"times from {first} to {last}"
-        which = "" if len(shown) == len(self) else " of the curves shown"
-        return [f"The data{which} end at {span}{why}."]
+        which = "this point" if len(self) == 1 else "the points shown"
+        return [f"The data near {which} end at {span}{why}."]
 
     def _array(self, name: Count | Quantity) -> Floats:
         if (curves := self._many) is None or not self._confidence.se_fit:

@@ -80,6 +80,10 @@ class Conditional(Curves, Predicts):
         return self._confidence.level
 
     @property
+    def _last_times(self) -> Floats:
+        return self._confidence.bootstrap.sample.last_times
+
+    @property
     def _outlook(self) -> Outlook:
         if self._about.summed:
             raise needs_rows("forecast")

@@ -100,6 +100,10 @@ class GuidedIncidence(Predicts):
         return Predictor(self._spec, _parameters_of(self._fit))
 
     @property
+    def _last_times(self) -> Floats:
+        return self._fit.sample.last_times
+
+    @property
     def _outlook(self) -> Outlook:
         fit, draw = self._fit, self._confidence.bootstrap.draw
         return bootstrap_outlook(

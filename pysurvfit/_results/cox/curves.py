@@ -180,7 +180,7 @@ class CoxCurveSource:
             notes += typical_groups(self.spec, found.inputs() | found.values)
         if not external and sample.subject is not None and sample.subject.max() + 1 < len(sample):
             notes.append("A subject counts once for each of its rows, with that row's covariates.")
-        ends = sample.time[sample.bounds[1:] - 1]
+        ends = sample.last_times
         if ends.min() < self.fit.sets.time.max():
             notes.append(
                 f"A stratum's follow-up ends at time {ends.min():g}. Its curves are held flat from "

@@ -102,6 +102,10 @@ class FineGrayModel(Regression, Saveable):
         return Predictor(self._spec, replace(self._baselines.parameters, states=states))
 
     @property
+    def _last_times(self) -> Floats:
+        return self._sample.last_times
+
+    @property
     def _outlook(self) -> Outlook:
         self._fit.require_rows("forecast")
         baselines, samples = self._baselines, Bootstrap(self._sample, self._fit.refit, Run())

@@ -161,6 +161,10 @@ class CoxModel(Penalisable, Saveable):
         return Predictor(self._spec, self._baselines.parameters)
 
     @property
+    def _last_times(self) -> Floats:
+        return self._sample.last_times
+
+    @property
     def _outlook(self) -> Outlook:
         return cox_outlook(self._baselines, self._spec.groups.labels)
 

@@ -80,7 +80,7 @@ def counted_rows(fit: MultiStateFit, spec: Specification, start: float | None) -
         sample = replace(sample, continues=continuing_rows(sample, sample.subject, sample.start))
     if start is None:
         return sample
-    ends = sample.time[sample.bounds[1:] - 1]
+    ends = sample.last_times
     if ends.min() <= start:
         where = f" of {spec.groups.labels[ends.argmin()]}" * (len(ends) > 1)
         raise InputError(

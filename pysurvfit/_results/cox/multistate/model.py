@@ -135,6 +135,13 @@ class MultiStateCoxModel(Regression, Saveable):
         return StatePredictor(self._spec, self._fit.parameters)
 
     @property
+    def _last_times(self) -> Floats:
+        ends, count = self._sample.last_times, len(self._spec.groups)
+        # Where a transition's baseline spans strata, it moves them all until the last one ends.
+        apart = (self._layout.strata == np.arange(count)).all()
+        return ends if apart else np.full(count, ends.max())
+
+    @property
     def _outlook(self) -> Outlook:
         self._user_rows("forecast")
         fit, first = self._fit, self.states[self._layout.entry]
