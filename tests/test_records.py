@@ -117,6 +117,11 @@ def test_a_lone_bad_date_is_nan(value):
         assert FITS["survreg"]().predict_risk(PATIENT | {"text": value}, 200).isna().all(axis=None)
 
 
+def test_score_refuses_data_of_which_no_row_can_be_read():
+    with pytest.raises(ValueError, match=r"can predict no row.*5, which is not a date"):
+        score(FITS["survreg"](), ROWS.assign(day=5))
+
+
 def test_a_lone_level_among_numbers():
     rows = ROWS.assign(filled=ROWS.index % 3, g=["x", "1", "2"] * 76)
     model = coxph("Surv(time, status) ~ ifelse(g == 'x', 0, as.numeric(g))", rows)

@@ -138,7 +138,10 @@ class _Scoring:
             return self._cross_validated(name, fit.origin)
         fitted = None if fit.origin is None else _fitted_rows(fit.origin)
         _question_new_rows(name, frame, fit, fitted)
-        return Prediction(fit.result, fitted, frame.at(self.scored.rows), self.state)
+        prediction = Prediction(fit.result, fitted, frame.at(self.scored.rows), self.state)
+        if prediction.refusal:
+            raise InputError(f"The fit {name} can predict no row of data. {prediction.refusal}")
+        return prediction
 
     def _cross_validated(self, name: str, origin: Origin) -> FoldPredictions:
         frame, folds, heard = self.frames[name], self.outcomes.folds, Counter[str]()

@@ -30,6 +30,8 @@ class Prediction:
         given = {node: frame.transforms.inputs[node] for node in (*spec.needs, *spec.group_inputs)}
         with Warnings(quiet=True):
             self._rows = spec.sift(given, None if spec.strata else np.zeros(len(frame), np.intp))
+        #: Why no row can be predicted; "" if some can.
+        self.refusal = " ".join(self._rows.reasons) if self._rows.points is None else ""
         self._entry = None if start is None else start.values.astype(np.float64)
         if state is not None and start is not None and not start.values.any():
             # All are at the outset, in whichever state the fit starts them.

@@ -237,8 +237,8 @@ def _from_objects(array: NDArray[Any], label: str) -> Column:
         marked = np.array([type(value).__name__ == "StataMissingValue" for value in array])
         if marked.any():
             return _from_objects(np.where(marked, np.array(None), array), label)
-        types = set(map(type, present))
-        if all(issubclass(own, _NUMBERS) and own is not np.timedelta64 for own in types):
+        types: set[type] = set(map(type, present))
+        if np.timedelta64 not in types and all(issubclass(own, _NUMBERS) for own in types):
             # As in R, TRUE among numbers is 1.
             inferred = "mixed-integer-float"
     if inferred == "integer" and -(2**63) <= present.min() <= present.max() < 2**63:

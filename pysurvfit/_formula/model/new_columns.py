@@ -148,4 +148,4 @@ def _dates(column: Column, node: Node, transforms: TransformState) -> Floats:
             f"a date. Give a date, or text {form}.",
             bad[factor.values],
         )
-    return dates[factor.values]
+    return factor.map_levels(dates)

@@ -81,7 +81,7 @@ class Conditional(Curves, Predicts):
 
     @property
     def _last_times(self) -> Floats:
-        return self._confidence.bootstrap.sample.last_times
+        return np.asarray(self._confidence.bootstrap.sample.last_times)
 
     @property
     def _outlook(self) -> Outlook:
