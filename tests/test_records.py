@@ -175,7 +175,7 @@ def test_a_time_past_the_stratums_follow_up_is_warned_of(kind):
         assert_allclose(model.predict_risk(rows, 365, given=900), 0, atol=1e-12)
 
 
-@pytest.mark.parametrize("kind", ["crr", "multi-state"])
+@pytest.mark.parametrize("kind", ["crr", "multi-state", "guided"])
 def test_a_loaded_model_knows_where_follow_up_ends(kind, tmp_path):
     FITS[kind]().save(tmp_path / "model.zip")
     model = load(tmp_path / "model.zip")

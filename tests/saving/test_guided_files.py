@@ -31,6 +31,7 @@ def through_a_file(model, folder):
 
 
 @pytest.mark.parametrize("name", FITS)
+@pytest.mark.filterwarnings("ignore:For .* past the end of follow-up")
 def test_a_loaded_model_predicts_as_the_fitted_one_did(name, tmp_path):
     formula, rows, options = FITS[name]
     fitted = survfit(formula, rows, method="guided", **options)

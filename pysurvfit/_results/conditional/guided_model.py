@@ -118,6 +118,8 @@ class GuidedModel(Predicts, Saveable):
     _findings: tuple[str, ...]
     #: For each hazard, the counts by which `min_events` pools it.
     _counts: tuple[dict[str, Any], ...]
+    #: Where each stratum's follow-up ends, if the file says.
+    _ends: Floats | None
 
     if not TYPE_CHECKING:
 
@@ -142,12 +144,16 @@ class GuidedModel(Predicts, Saveable):
             )
         causes = [fit] if isinstance(fit, GuidedFit) else fit.causes.values()
         counts = tuple(write_step_counts([own.sample]) for own in causes)
-        model = cls(about, spec, parameters, findings, counts)
+        model = cls(about, spec, parameters, findings, counts, fit.sample.last_times)
         return model if origin is None else remembering(model, origin)
 
     @property
     def _predictor(self) -> Predictor:
         return Predictor(self._spec, Watched(self._parameters))
+
+    @property
+    def _last_times(self) -> Floats | None:
+        return self._ends
 
     @property
     def _outlook(self) -> Outlook:
@@ -244,6 +250,7 @@ class GuidedModel(Predicts, Saveable):
             "specification": write_specification(self._spec),
             "keeps_missing": self._spec.keeps_missing,
             "findings": self._findings,
+            **({} if self._ends is None else {"last_times": self._ends}),
             **write_parameters(self._parameters, self._counts),
         }
 
@@ -257,7 +264,10 @@ class GuidedModel(Predicts, Saveable):
         record.require(plain and not spec.stratum_factors, "specification", "have plain terms")
         spec = replace(spec, keeps_missing=record.flag("keeps_missing"))
         findings = tuple(record.texts("findings"))
-        return cls(about, spec, read_parameters(record, spec), findings, read_counts(record))
+        ends = (
+            record.floats("last_times", (len(spec.groups),)) if record.has("last_times") else None
+        )
+        return cls(about, spec, read_parameters(record, spec), findings, read_counts(record), ends)
 
     def _page(self) -> list[Block]:
         return [*self._about.head(), *map(Note, self._findings), *self._about.foot()]
