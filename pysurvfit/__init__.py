@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from . import smoothing as smoothing
     from ._api.public import *  # noqa: F403
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 _MODULES = ("datasets", "simulate", "smoothing")
 
 

@@ -2,12 +2,13 @@
 
 Run as a script, it stores the names and the examples of a built export of a release:
 
-    PYTHONPATH=EXPORT python tests/release.py EXPORT COMMIT
+    PYTHONPATH=EXPORT python tests/release.py EXPORT RELEASE
 """
 
 import doctest
 import gzip
 import inspect
+import io
 import json
 import re
 import sys
@@ -19,9 +20,10 @@ import numpy as np
 import pandas as pd
 
 import pysurvfit
-from pysurvfit import Surv, datasets, screen, simulate, smoothing, survdiff, survfit
+from pysurvfit import Surv, datasets, screen, simulate, sklearn, smoothing, survdiff, survfit
 
-COMMITS = ("e041d02", "706d723")
+#: By commit, or by version.
+RELEASES = ("e041d02", "706d723", "0.3.0")
 GROUPS, COVARIATE = "Surv(time, status) ~ sex", "Surv(time, status) ~ age"
 CAUSES = "Surv(time, factor(status * (1 + status2))) ~ sex"
 PAIRS = "Surv(time, status) + Surv(time2, status2) ~ 1"
@@ -70,8 +72,8 @@ METHODS = {
 }
 
 
-def store(commit):
-    return Path(__file__).with_name("data") / f"release_{commit}.json.gz"
+def store(name):
+    return Path(__file__).with_name("data") / f"release_{name}.json.gz"
 
 
 @cache
@@ -108,7 +110,21 @@ def results():
         found[f"{name}.summary"] = found[name].summary(*[5] * (1 + (name == "dabrowska")))
     model = pysurvfit.coxph("Surv(time, status) ~ age + sex", rows())
     causes = pysurvfit.crr(CAUSES, rows())
+    weibull = pysurvfit.survreg(COVARIATE, rows())
+    guided = io.BytesIO()
+    found["guided"].save(guided)
     return found | {
+        "survreg": weibull,
+        "survreg.curves": weibull.curves({"age": 60}),
+        "compare_distributions": pysurvfit.compare_distributions(COVARIATE, rows(), ["weibull"]),
+        "coxph.states": pysurvfit.coxph(CAUSES, rows(), id=np.arange(60)),
+        "coxph_each": pysurvfit.coxph_each(COVARIATE, rows()),
+        "subgroups": pysurvfit.subgroups(GROUPS, rows(), "sex", ["age > 60"]),
+        "pool": pysurvfit.pool([model, model]),
+        "maxcombo": pysurvfit.maxcombo(GROUPS, rows()),
+        "extrapolate": survfit(GROUPS, rows(), method="extrapolate"),
+        "guided.causes": survfit(CAUSES, rows(), method="guided"),
+        "guided.loaded": pysurvfit.load(guided.getvalue()),
         "coxph": model,
         "coxph.summary": model.summary(),
         "coxph.curves": model.curves({"age": 60, "sex": 1}),
@@ -141,7 +157,7 @@ def results():
 
 def owners():
     """All that has public members."""
-    modules = (pysurvfit, datasets, simulate, smoothing)
+    modules = (pysurvfit, datasets, simulate, smoothing, sklearn)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return {module.__name__: module for module in modules} | results()
@@ -173,7 +189,15 @@ def _members(owner):
         return owner.__all__
     protocols = ("__len__", "__getitem__", "__iter__", "__contains__", "_repr_html_")
     public = [name for name in dir(owner) if not name.startswith("_") or name in protocols]
-    return [name for name in public if hasattr(owner, name)]
+    return [name for name in public if _answers(owner, name)]
+
+
+def _answers(owner, name):
+    """A property such as `frailties` refuses a model without that term."""
+    try:
+        return hasattr(owner, name)
+    except ValueError:
+        return False
 
 
 def examples(root):

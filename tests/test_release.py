@@ -12,8 +12,8 @@ from pysurvfit import datasets, survfit
 from pysurvfit._fitting.methods import METHODS
 
 RELEASED = {
-    commit: json.loads(gzip.decompress(release.store(commit).read_bytes()))
-    for commit in release.COMMITS
+    version: json.loads(gzip.decompress(release.store(version).read_bytes()))
+    for version in release.RELEASES
 }
 #: Members that have gone from the results for which they could only raise an error.
 WORKS_ONLY_FOR = {
@@ -66,13 +66,13 @@ def owners():
 
 
 def each(part):
-    return [(commit, name) for commit, stored in RELEASED.items() for name in stored[part]]
+    return [(version, name) for version, stored in RELEASED.items() for name in stored[part]]
 
 
-@pytest.mark.parametrize(("commit", "label"), each("members"))
-def test_names_arguments_and_columns(owners, commit, label):
+@pytest.mark.parametrize(("version", "label"), each("members"))
+def test_names_arguments_and_columns(owners, version, label):
     owner = owners[label]
-    for name, released in RELEASED[commit]["members"][label].items():
+    for name, released in RELEASED[version]["members"][label].items():
         if label not in WORKS_ONLY_FOR.get(name, [label]):
             continue
         today = release.describe(owner, name)
@@ -83,9 +83,9 @@ def test_names_arguments_and_columns(owners, commit, label):
         assert [column for column in today.get("columns", []) if column in columns] == columns, name
 
 
-@pytest.mark.parametrize("commit", RELEASED)
-def test_datasets(commit):
-    for name, columns in RELEASED[commit]["datasets"].items():
+@pytest.mark.parametrize("version", RELEASED)
+def test_datasets(version):
+    for name, columns in RELEASED[version]["datasets"].items():
         assert name in datasets.names()
         assert list(datasets.load(name).columns)[: len(columns)] == columns
 
@@ -121,9 +121,9 @@ def test_the_default_bootstrap():
     pd.testing.assert_frame_equal(*(fit.to_frame() for fit in fits))
 
 
-@pytest.mark.parametrize(("commit", "page"), each("examples"))
-def test_examples_go_on_running(commit, page, tmp_path, monkeypatch):
-    statements = RELEASED[commit]["examples"][page]
+@pytest.mark.parametrize(("version", "page"), each("examples"))
+def test_examples_go_on_running(version, page, tmp_path, monkeypatch):
+    statements = RELEASED[version]["examples"][page]
     if release.examples(Path(__file__).parents[1]).get(page, [])[: len(statements)] == statements:
         pytest.skip("today's docs have the same examples, which test_docs.py runs")
     monkeypatch.chdir(tmp_path)

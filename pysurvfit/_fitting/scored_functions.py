@@ -120,9 +120,9 @@ class FunctionPrediction:
                 f"The function {self._name} returned the shape {found.shape}, and not {shape}. "
                 f"{wanted}{hint}."
             )
-        if (wild := (found < -_ROUNDING) | (found > 1 + _ROUNDING)).any():
+        if (outside := (found < -_ROUNDING) | (found > 1 + _ROUNDING)).any():
             raise InputError(
-                f"The function {self._name} returned {shown(found[wild][0])}, which is not a "
+                f"The function {self._name} returned {shown(found[outside][0])}, which is not a "
                 f"probability. {wanted}, with NaN where there is none."
             )
         rise = np.nansum(found[:, -1] - found[:, 0]) * (1 if self._target.state is None else -1)
