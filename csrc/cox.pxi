@@ -206,6 +206,18 @@ def weigh_rows(
                 score[j] += residual * x[i, j]
 
 
+def efron_roots(const double[:, ::1] steps, double[:, ::1] roots):
+    """Efron's d means of a time span two directions: this is the root of their 2 x 2 form."""
+    cdef Py_ssize_t s
+    cdef double first, crossed, rest
+    with nogil:
+        for s in range(steps.shape[1]):
+            first = sqrt(steps[1, s])
+            crossed = -steps[3, s] / (1 if first == 0 else first)
+            rest = steps[4, s] - crossed * crossed
+            roots[0, s], roots[1, s], roots[2, s] = first, crossed, sqrt(0 if rest < 0 else rest)
+
+
 def mix_risk_sums(
     const double[:, ::1] x,
     const double[::1] risk,

@@ -41,6 +41,7 @@ def spare_tied_events(
 def weigh_rows(
     x: Floats, expected: Floats, observed: Floats, weighed: Floats, score: Floats
 ) -> None: ...
+def efron_roots(steps: Floats, roots: Floats) -> None: ...
 def mix_risk_sums(
     x: Floats,
     risk: Floats,

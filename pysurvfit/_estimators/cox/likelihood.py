@@ -24,7 +24,6 @@ from .risk_sets import RiskSets, block_rows
 
 # The largest log risk whose square, and that of its inverse, stay in range.
 _LARGEST_ETA = 300
-_TINY = np.finfo(float).tiny
 # Fixed, so that the order of the sums does not depend on the threads.
 _PART_ROWS = 1 << 16
 _SMALLEST_SHARED_JOB = 500_000
@@ -187,11 +186,10 @@ class Hazards:
 
     def _squared_means(self) -> Floats:
         model = self.likelihood
-        mix = [np.sqrt(self.steps[1])]
         if model.efron:
-            # Efron's d means of a time span two directions: this is the root of their 2 x 2 form.
-            of_tied = self.steps[3] / -np.maximum(mix[0], _TINY)
-            mix += [of_tied, np.sqrt(np.maximum(self.steps[4] - of_tied * of_tied, 0))]
+            cox.efron_roots(self.steps, mix := np.empty((3, self.steps.shape[1])))
+        else:
+            mix = np.sqrt(self.steps[1:2])
         total = np.zeros((model.x.shape[1],) * 2)
         for _, block in model.sets.mixed_sums(model.x, model.leaving_x, self.risk, *mix):
             total += block.T @ block
