@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.columns import put_rows
+from ..._core import columns as core
 from ..._errors import InputError
 from ..._kernels.spread import weighted_quantile
 from ..._parallel import Run
@@ -190,7 +190,7 @@ def prepare_regression(
         if factors:
             stratum = np.searchsorted(bounds, place[rows], "right") - 1
             block |= {node: own.take(stratum) for node, own in factors.items()}
-        put_rows(design.transposed(block, len(place[rows])), place[rows], x)
+        core.put_rows(design.transposed(block, len(place[rows])), place[rows], x)
 
     list(run.map(fill, range(0, len(x), size), 10 * min(x.size, _BLOCK_VALUES), "Design"))
     offsets = [columns[node].numbers()[order] for node in specials.offsets]

@@ -19,7 +19,7 @@ def format_pvalues(values: Sequence[float] | Floats, digits: int) -> list[str]:
     pvalues, least_fixed = list(map(float, values)), 1e-4 if digits > 1 else 1e-3
     fixed = [p for p in pvalues if p >= least_fixed]
     small = [p for p in pvalues if _SMALLEST_PVALUE <= p < least_fixed]
-    cells = {}
+    cells: dict[float, str] = {}
     for part in filter(None, (fixed, small)):
         cells.update(zip(part, format_column(part, digits), strict=True))
     tiny = "< 2e-16" if max(map(len, cells.values()), default=0) > 6 else "<2e-16"
