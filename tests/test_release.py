@@ -126,6 +126,9 @@ def test_examples_go_on_running(version, page, tmp_path, monkeypatch):
     statements = RELEASED[version]["examples"][page]
     if release.examples(Path(__file__).parents[1]).get(page, [])[: len(statements)] == statements:
         pytest.skip("today's docs have the same examples, which test_docs.py runs")
+    earlier = release.RELEASES[: release.RELEASES.index(version)]
+    if any(RELEASED[other]["examples"].get(page) == statements for other in earlier):
+        pytest.skip("an earlier release has the same examples, which are run as its own")
     monkeypatch.chdir(tmp_path)
     scope = {"__name__": "__main__"}
     for source, raises in statements:
